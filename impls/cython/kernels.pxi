@@ -1,0 +1,68 @@
+# The kernels behind impls.tiled, and the vector operations that they are written in.
+# Loops with a step use `for … from … by`: range() becomes a C loop only if its step is a literal.
+
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, fabs, log, sqrt
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, memset
+from libcpp.vector cimport vector
+
+from impls import rules
+
+cdef extern from "simd.hpp" nogil:
+    enum:
+        DOUBLE_LANES
+        FLOAT_LANES
+
+    cdef cppclass Doubles:
+        Doubles operator+(Doubles)
+        Doubles operator-(Doubles)
+        Doubles operator*(Doubles)
+        Doubles operator/(Doubles)
+        void store(double*)
+
+    cdef cppclass Floats:
+        Floats operator+(Floats)
+        Floats operator-(Floats)
+        Floats operator*(Floats)
+        void store(float*)
+
+    Doubles load "Doubles::load"(const double*)
+    Doubles splat "Doubles::splat"(double)
+    Floats load_floats "Floats::load"(const float*)
+    Floats splat_floats "Floats::splat"(float)
+    Doubles load_widened(const float*)
+    void store_narrowed(Doubles, float*)
+
+    W multiply_add[W](W, W, W)
+    W minimum[W](W, W)
+    W maximum[W](W, W)
+    W where_above[W](W, W, W, W)
+    uint64_t above[W](W, W)
+    double lane_sum(Doubles)
+    Doubles as_exponent(Doubles)
+    int first_lane "__builtin_ctzll"(uint64_t)
+
+    T* scratch[T](vector[char]&, size_t) except +
+    void wait_for_team(int64_t*, int64_t)
+    bint runs_avx2()
+    bint runs_avx512()
+
+LANES = DOUBLE_LANES
+
+cdef double TIE_MARGIN = rules.TIE_MARGIN
+cdef double PROBABILITY_FLOOR = rules.PROBABILITY_FLOOR
+cdef double MIN_CURVATURE = rules.MIN_CURVATURE
+cdef int MAX_LLOYD_STEPS = rules.MAX_LLOYD_STEPS
+cdef int POWER_STEPS = rules.POWER_STEPS
+
+
+def runnable_levels():
+    return ["avx512"] * runs_avx512() + ["avx2"] * runs_avx2() + ["baseline"]
+
+
+include "tiles.pxi"
+include "lloyd.pxi"
+include "split.pxi"
+include "predict.pxi"
+include "smo.pxi"
+include "nearest.pxi"

@@ -1,0 +1,212 @@
+# Lloyd's algorithm: a float32 screen decides most points, and float64 settles the close calls.
+# docs/speed.md derives the screen's error bound.
+
+cdef struct Lloyd:
+    const double* points
+    Py_ssize_t count, width, centre_count, chunks
+    const float* tiles     # Per tile: the shifted, scaled columns, then the squared norms.
+    const double* origin
+    double scale
+    double* centres
+    float* labels          # Floats, so that they compare with the screen's lanes directly.
+    float* screen          # Per centre: −c, then |c|²/2, shifted and scaled like the tiles.
+    double* sums           # Per chunk and centre: the sums, their rounding errors, the size.
+    int64_t* moves         # Per chunk: how many points changed centre.
+
+
+cdef double pack_tiles(
+    const double* points, Py_ssize_t count, Py_ssize_t width, const double* origin, float* tiles
+) noexcept nogil:
+    """Fill the tiles. Return the scale, which brings every value within ±1."""
+    cdef double largest = 1e-300, row_largest, scale
+    cdef Py_ssize_t first, row, column, lane
+    cdef Floats values, norms
+    for row in range(count):
+        row_largest = 0
+        for column in range(width):
+            row_largest += fabs(points[row * width + column] - origin[column])
+        largest = max(largest, row_largest)
+    scale = 1 / largest
+    for first from 0 <= first < count by FLOAT_LANES:
+        for lane in range(FLOAT_LANES):
+            row = min(first + lane, count - 1)
+            for column in range(width):
+                tiles[column * FLOAT_LANES + lane] = <float>(
+                    (points[row * width + column] - origin[column]) * scale
+                )
+        norms = splat_floats(0)
+        for column in range(width):
+            values = load_floats(tiles + column * FLOAT_LANES)
+            norms = multiply_add(values, values, norms)
+        norms.store(tiles + width * FLOAT_LANES)
+        tiles += (width + 1) * FLOAT_LANES
+    return scale
+
+
+cdef void write_screen(Lloyd* job) noexcept nogil:
+    cdef Py_ssize_t centre, column, width = job.width
+    cdef double value, norm
+    for centre in range(job.centre_count):
+        norm = 0
+        for column in range(width):
+            value = (job.centres[centre * width + column] - job.origin[column]) * job.scale
+            job.screen[centre * (width + 1) + column] = <float>-value
+            norm += value * value
+        job.screen[centre * (width + 1) + width] = <float>(norm / 2)
+
+
+cdef inline uint64_t screen_tile(Lloyd* job, const float* tile, Floats* winners) noexcept nogil:
+    """Find each lane's nearest centre in float32. Return the lanes where that is certain."""
+    cdef Py_ssize_t centre, column, width = job.width
+    cdef const float* one
+    cdef const float* two
+    cdef Floats values, first, second, winner = splat_floats(0)
+    cdef Floats best = splat_floats(1e30), runner_up = splat_floats(1e30)
+    for centre in range(0, job.centre_count, 2):
+        # Two centres share each load. An odd one out is paired with itself, at infinity.
+        one = job.screen + centre * (width + 1)
+        two = one + width + 1 if centre + 1 < job.centre_count else one
+        first = splat_floats(one[width])
+        second = splat_floats(two[width] if two != one else INFINITY)
+        for column in range(width):
+            values = load_floats(tile + column * FLOAT_LANES)
+            first = multiply_add(values, splat_floats(one[column]), first)
+            second = multiply_add(values, splat_floats(two[column]), second)
+        winner = where_above(best, first, splat_floats(centre), winner)
+        runner_up = minimum(runner_up, maximum(best, first))
+        best = minimum(best, first)
+        winner = where_above(best, second, splat_floats(centre + 1), winner)
+        runner_up = minimum(runner_up, maximum(best, second))
+        best = minimum(best, second)
+    winners[0] = winner
+    values = multiply_add(load_floats(tile + width * FLOAT_LANES), splat_floats(2.5), runner_up)
+    values = multiply_add(values, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
+    return above(runner_up - best, values)
+
+
+cdef Py_ssize_t nearest_centre(Lloyd* job, const double* point) noexcept nogil:
+    cdef Py_ssize_t centre, width = job.width
+    cdef double best = INFINITY
+    for centre in range(job.centre_count):
+        best = min(best, squared_distance(point, job.centres + centre * width, width))
+    # Ties go to the first centre, so every back end agrees on integer data.
+    for centre in range(job.centre_count):
+        if squared_distance(point, job.centres + centre * width, width) <= best * (1 + TIE_MARGIN):
+            return centre
+    return 0
+
+
+cdef inline void accumulate(
+    double* sums, const double* values, double sign, Py_ssize_t width
+) noexcept nogil:
+    """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
+    cdef Py_ssize_t column
+    cdef double value, total, absorbed
+    for column in range(width):
+        value = sign * values[column]
+        total = sums[column] + value
+        absorbed = total - sums[column]
+        sums[width + column] += (sums[column] - (total - absorbed)) + (value - absorbed)
+        sums[column] = total
+
+
+cdef inline void count_point(
+    Lloyd* job, double* sums, Py_ssize_t row, double sign
+) noexcept nogil:
+    sums += <Py_ssize_t>job.labels[row] * (2 * job.width + 1)
+    accumulate(sums, job.points + row * job.width, sign, job.width)
+    sums[2 * job.width] += sign
+
+
+cdef void assign_chunk(Lloyd* job, Py_ssize_t chunk) noexcept nogil:
+    cdef Py_ssize_t tile_count = (job.count + FLOAT_LANES - 1) // FLOAT_LANES
+    cdef Py_ssize_t start = tile_count * chunk // job.chunks * FLOAT_LANES
+    cdef Py_ssize_t stop = min(tile_count * (chunk + 1) // job.chunks * FLOAT_LANES, job.count)
+    cdef Py_ssize_t size = job.centre_count * (2 * job.width + 1)
+    cdef double* sums = job.sums + chunk * size
+    cdef Py_ssize_t first, lane, row, moves = 0, close_calls = 0
+    cdef uint64_t certain, pending
+    cdef Floats winners, labels
+    cdef float[FLOAT_LANES] chosen
+    for first from start <= first < stop by FLOAT_LANES:
+        certain = screen_tile(job, job.tiles + first * (job.width + 1), &winners)
+        labels = load_floats(job.labels + first)
+        pending = ~certain | above(winners, labels) | above(labels, winners)
+        pending &= ~(<uint64_t>0) >> (64 - min(<Py_ssize_t>FLOAT_LANES, stop - first))
+        winners.store(chosen)
+        while pending:
+            lane = first_lane(pending)
+            pending &= pending - 1
+            row = first + lane
+            if not certain >> lane & 1:
+                chosen[lane] = nearest_centre(job, job.points + row * job.width)
+                close_calls += 1
+            if chosen[lane] != job.labels[row]:
+                if job.labels[row] >= 0:
+                    count_point(job, sums, row, -1)
+                job.labels[row] = chosen[lane]
+                count_point(job, sums, row, 1)
+                moves += 1
+    job.moves[chunk] = moves
+    # Outliers that blind the screen can also swamp the error terms as they pass through.
+    if 2 * close_calls > stop - start:
+        memset(sums, 0, size * sizeof(double))
+        for row in range(start, stop):
+            count_point(job, sums, row, 1)
+
+
+cdef void move_centres(Lloyd* job, double* total) noexcept nogil:
+    cdef Py_ssize_t centre, chunk, column, width = job.width, stride = 2 * job.width + 1
+    cdef const double* sums
+    for centre in range(job.centre_count):
+        memcpy(total, job.sums + centre * stride, stride * sizeof(double))
+        for chunk in range(1, job.chunks):
+            sums = job.sums + (chunk * job.centre_count + centre) * stride
+            accumulate(total, sums, 1, width)
+            for column in range(width, stride):
+                total[column] += sums[column]
+        if total[2 * width] > 0:
+            for column in range(width):
+                job.centres[centre * width + column] = (
+                    (total[column] + total[width + column]) / total[2 * width]
+                )
+
+
+cdef void run_lloyd(
+    Lloyd* job, double* total, int64_t* arrivals, Py_ssize_t member, Py_ssize_t team
+) noexcept nogil:
+    """Every member of the team runs this, each on its own chunks. Member 0 moves the centres."""
+    cdef Py_ssize_t step, chunk, moves
+    for step in range(MAX_LLOYD_STEPS + 1):
+        if member == 0:
+            if step:
+                move_centres(job, total)
+            write_screen(job)
+        wait_for_team(arrivals, team)
+        for chunk in range(job.chunks * member // team, job.chunks * (member + 1) // team):
+            assign_chunk(job, chunk)
+        wait_for_team(arrivals, team)
+        moves = 0
+        for chunk in range(job.chunks):
+            moves += job.moves[chunk]
+        if moves == 0:
+            return
+
+
+def pack(const double[:, ::1] points, const double[::1] origin, float[:, :, ::1] tiles):
+    return pack_tiles(&points[0, 0], points.shape[0], points.shape[1], &origin[0], &tiles[0, 0, 0])
+
+
+def lloyd(
+    const double[:, ::1] points, const float[:, :, ::1] tiles, const double[::1] origin,
+    double scale, double[:, ::1] centres, float[::1] labels, float[:, ::1] screen,
+    double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total, int64_t[::1] arrivals,
+    Py_ssize_t member, Py_ssize_t team,
+):
+    cdef Lloyd job = Lloyd(
+        &points[0, 0], points.shape[0], points.shape[1], centres.shape[0], sums.shape[0],
+        &tiles[0, 0, 0], &origin[0], scale, &centres[0, 0], &labels[0], &screen[0, 0],
+        &sums[0, 0, 0], &moves[0],
+    )
+    with nogil:
+        run_lloyd(&job, &total[0], &arrivals[0], member, team)

@@ -1,0 +1,140 @@
+# Distances and kernel values between one tile of points and single rows.
+
+cdef enum:
+    LINEAR, POLYNOMIAL, RBF, SIGMOID
+
+cdef enum:
+    BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
+
+cdef struct Kernel:
+    int kind
+    double gamma
+    double coef0
+    int degree
+
+
+cdef inline double squared_distance(
+    const double* a, const double* b, Py_ssize_t width
+) noexcept nogil:
+    """The defined distance: summed in column order, with no fused operations."""
+    cdef double total = 0
+    cdef Py_ssize_t column
+    for column in range(width):
+        total += (a[column] - b[column]) * (a[column] - b[column])
+    return total
+
+
+cdef void fill_tile(
+    const double* points, Py_ssize_t count, Py_ssize_t width, double* tile
+) noexcept nogil:
+    """Lanes beyond `count` repeat the last point."""
+    cdef Py_ssize_t lane, column
+    for lane in range(DOUBLE_LANES):
+        for column in range(width):
+            tile[column * DOUBLE_LANES + lane] = points[min(lane, count - 1) * width + column]
+
+
+cdef inline void tile_distances(
+    const double* tile, const double* rows, Py_ssize_t count, Py_ssize_t width, double* out
+) noexcept nogil:
+    cdef Doubles values, gap, first, second
+    cdef Py_ssize_t row, column
+    # Two rows share each load of the tile.
+    for row in range(0, count - 1, 2):
+        first = second = splat(0)
+        for column in range(width):
+            values = load(tile + column * DOUBLE_LANES)
+            gap = values - splat(rows[row * width + column])
+            first = multiply_add(gap, gap, first)
+            gap = values - splat(rows[(row + 1) * width + column])
+            second = multiply_add(gap, gap, second)
+        first.store(out + row * DOUBLE_LANES)
+        second.store(out + (row + 1) * DOUBLE_LANES)
+    if count % 2:
+        first = splat(0)
+        for column in range(width):
+            gap = load(tile + column * DOUBLE_LANES) - splat(rows[(count - 1) * width + column])
+            first = multiply_add(gap, gap, first)
+        first.store(out + (count - 1) * DOUBLE_LANES)
+
+
+cdef inline void tile_products(
+    const double* tile, const double* rows, Py_ssize_t count, Py_ssize_t width, double* out
+) noexcept nogil:
+    cdef Doubles total
+    cdef Py_ssize_t row, column
+    for row in range(count):
+        total = splat(0)
+        for column in range(width):
+            total = multiply_add(
+                load(tile + column * DOUBLE_LANES), splat(rows[row * width + column]), total
+            )
+        total.store(out + row * DOUBLE_LANES)
+
+
+cdef inline Doubles exp_parts(Doubles x, Doubles* power_of_two) noexcept nogil:
+    """Write exp(x) as 2ⁿ(1 + q), and return q. Needs |x| ≤ 700."""
+    # Adding 1.5·2⁵² rounds to a whole number and leaves it, plus the bias, in the low bits.
+    cdef Doubles rounder = splat(6755399441055744.0 + 1023)
+    cdef Doubles shifted = multiply_add(x, splat(1.4426950408889634), rounder)
+    cdef Doubles r = multiply_add(shifted - rounder, splat(-0.6931471805599453), x)
+    power_of_two[0] = as_exponent(shifted)
+    # Taylor's series on |r| ≤ ln(2)/2 is good to 1e-14 at this length.
+    cdef Doubles q = multiply_add(r, splat(1.0 / 39916800), splat(1.0 / 3628800))
+    q = multiply_add(r, q, splat(1.0 / 362880))
+    q = multiply_add(r, q, splat(1.0 / 40320))
+    q = multiply_add(r, q, splat(1.0 / 5040))
+    q = multiply_add(r, q, splat(1.0 / 720))
+    q = multiply_add(r, q, splat(1.0 / 120))
+    q = multiply_add(r, q, splat(1.0 / 24))
+    q = multiply_add(r, q, splat(1.0 / 6))
+    q = multiply_add(r, q, splat(0.5))
+    return multiply_add(r * r, q, r)
+
+
+cdef inline Doubles decay(Doubles x) noexcept nogil:
+    """exp(x) for x ≤ 0. The floor, 1e-261, keeps later products clear of slow subnormals."""
+    cdef Doubles scale
+    cdef Doubles q = exp_parts(maximum(x, splat(-600)), &scale)
+    return multiply_add(scale, q, scale)
+
+
+cdef inline Doubles tanh(Doubles x) noexcept nogil:
+    cdef Doubles scale
+    cdef Doubles q = exp_parts(minimum(maximum(x + x, splat(-80)), splat(80)), &scale)
+    cdef Doubles expm1 = multiply_add(scale, q, scale - splat(1))
+    return expm1 / (expm1 + splat(2))
+
+
+cdef inline Doubles power(Doubles base, int degree) noexcept nogil:
+    cdef Doubles result = splat(1)
+    while degree:
+        if degree & 1:
+            result = result * base
+        base = base * base
+        degree >>= 1
+    return result
+
+
+cdef inline void measure(
+    Kernel kernel, const double* tile, const double* rows, Py_ssize_t count, Py_ssize_t width,
+    double* out,
+) noexcept nogil:
+    if kernel.kind == RBF:
+        tile_distances(tile, rows, count, width, out)
+    else:
+        tile_products(tile, rows, count, width, out)
+
+
+cdef inline void finish(Kernel kernel, double* values, Py_ssize_t count) noexcept nogil:
+    """Turn what `measure` wrote into kernel values, in place."""
+    cdef Doubles inner
+    cdef Py_ssize_t at
+    if kernel.kind == RBF:
+        for at from 0 <= at < count * DOUBLE_LANES by DOUBLE_LANES:
+            decay(load(values + at) * splat(-kernel.gamma)).store(values + at)
+    elif kernel.kind != LINEAR:
+        for at from 0 <= at < count * DOUBLE_LANES by DOUBLE_LANES:
+            inner = multiply_add(load(values + at), splat(kernel.gamma), splat(kernel.coef0))
+            inner = tanh(inner) if kernel.kind == SIGMOID else power(inner, kernel.degree)
+            inner.store(values + at)

@@ -1,0 +1,106 @@
+"""Array steps that turn a library's fast, rounded results into the defined ones.
+
+The numpy and libsvm back ends both need them, since BLAS and SciPy sum in their own order.
+"""
+
+import numpy as np
+
+from impls.interface import Floats, Ints, Neighbours, Reach
+from impls.rules import POWER_STEPS, TIE_MARGIN
+
+BLOCK_VALUES = 2**16  # A block of float64 that stays in the L2 cache.
+
+
+def summable_parts(points: Floats) -> Floats:
+    """Cut each value into parts, side by side, whose column sums have no rounding error."""
+    spare_bits = len(points).bit_length() + 1
+    parts, rest = [], points
+    while True:
+        _, exponents = np.frexp(np.abs(rest).max(axis=0))
+        # Adding and removing a large power of two leaves a multiple of its last place.
+        large = np.ldexp(1.0, exponents + spare_bits)
+        parts.append((rest + large) - large)
+        rest = rest - parts[-1]
+        if not rest.any():
+            return np.hstack(parts[::-1])
+
+
+def move_to_means(centres: Floats, part_sums: Floats, sizes: Ints) -> None:
+    sums = part_sums.reshape(len(centres), -1, centres.shape[1]).sum(axis=1)
+    np.divide(sums, sizes[:, None], out=centres, where=sizes[:, None] > 0)
+
+
+def first_nearest(squared_distances: Floats) -> Ints:
+    """For each column, the first row within the tie margin of the smallest."""
+    limits = squared_distances.min(axis=0) * (1 + TIE_MARGIN)
+    first: Ints = (squared_distances <= limits).argmax(axis=0)
+    return first
+
+
+def principal_step(gaps: Floats) -> Floats:
+    """The defined power iteration: an eigensolver would give a slightly different step."""
+    covariance = gaps.T @ gaps / len(gaps)
+    largest = covariance.diagonal().max()
+    vector = np.zeros(len(covariance))
+    if largest == 0:
+        return vector
+    vector[np.argmax(covariance.diagonal() >= largest * (1 - TIE_MARGIN))] = 1
+    covariance /= largest
+    for _ in range(POWER_STEPS):
+        vector = covariance @ vector
+        length = np.sqrt(vector @ vector)
+        vector /= length
+    step: Floats = vector * np.sqrt(2 * length * largest / np.pi)
+    return step
+
+
+def standard_projections(gaps: Floats, children: Floats) -> Floats:
+    direction = children[0] - children[1]
+    values = gaps @ (direction / np.abs(direction).max())
+    values -= values.mean()
+    values /= np.abs(values).max()
+    scores: Floats = np.sort(values / np.sqrt(values @ values / len(values)))
+    return scores
+
+
+def anderson_darling(log_below: Floats, log_above: Floats) -> float:
+    """A*² from ln Φ(z) and ln Φ(−z) of the sorted scores."""
+    n = len(log_below)
+    total = np.arange(1.0, 2 * n, 2) @ (log_below + log_above[::-1])
+    return float((-n - total / n) * (1 + 4 / n - 25 / n**2))
+
+
+def settle_neighbours(
+    estimates: Floats, errors: Floats, points: Floats, queries: Floats, k: int, reach: Reach | None
+) -> Neighbours:
+    """Exact neighbours from squared distances good to 1e-10 plus each query's `errors`."""
+    slack = 1 + 1e-9
+    cutoffs = (np.partition(estimates, k - 1, axis=1)[:, k - 1] + 2 * errors) * slack
+    query, row = np.divmod(np.flatnonzero(estimates <= cutoffs[:, None]), len(points))
+    distances = _pair_distances(queries, query, points, row)
+    order = np.lexsort((distances, query))  # Stable, so equal distances keep their row order.
+    best = order[np.searchsorted(query, np.arange(len(queries)))[:, None] + np.arange(k)]
+    if reach is None:
+        return Neighbours(row[best], distances[best], None)
+    maybe = estimates <= reach.squared_radii * slack + errors[:, None]
+    near_query, near_row = np.divmod(np.flatnonzero(maybe), len(points))
+    inside = _pair_distances(queries, near_query, points, near_row) < reach.squared_radii[near_row]
+    cells = (near_query * reach.group_count + reach.groups[near_row])[inside]
+    reached = np.bincount(cells, minlength=len(queries) * reach.group_count)
+    return Neighbours(row[best], distances[best], reached.reshape(len(queries), -1))
+
+
+def joined(blocks: list[Neighbours]) -> Neighbours:
+    rows, distances, reached = zip(*blocks, strict=True)
+    all_reached = None if reached[0] is None else np.concatenate(reached)
+    return Neighbours(np.concatenate(rows), np.concatenate(distances), all_reached)
+
+
+def _pair_distances(queries: Floats, query: Ints, points: Floats, row: Ints) -> Floats:
+    distances = np.empty(len(row))
+    size = max(1, BLOCK_VALUES // points.shape[1])
+    for start in range(0, len(row), size):
+        block = slice(start, start + size)
+        squares = (queries[query[block]] - points[row[block]]) ** 2
+        distances[block] = np.cumsum(squares, axis=1)[:, -1]  # cumsum keeps the column order.
+    return distances

@@ -1,0 +1,133 @@
+"""What a back end supplies. docs/backends.md describes each kernel's contract."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from impls.errors import BackendUnavailableError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+
+KERNEL_KINDS = ("linear", "polynomial", "rbf", "sigmoid")  # In libsvm's numbering.
+
+
+class Candidate(NamedTuple):
+    """A cluster to test. Its children start at centre ∓ step; None asks for the principal step."""
+
+    members: Ints
+    centre: Floats
+    step: Floats | None
+
+
+class Split(NamedTuple):
+    """A tested cluster's two refined children and its corrected Anderson-Darling statistic."""
+
+    children: ArrayLike
+    statistic: float
+
+
+class Clusterer(Protocol):
+    """The G-means kernels over one set of points, held in the back end's own form."""
+
+    def refine(self, centres: Floats) -> tuple[ArrayLike, ArrayLike]:
+        """Run Lloyd from these centres. Return the centres and each point's label."""
+
+    def try_splits(self, candidates: Sequence[Candidate]) -> Sequence[Split | None]:
+        """Split each candidate in two. None stands for a child left without points."""
+
+
+class Kernel(NamedTuple):
+    kind: str
+    gamma: float = 0.0
+    coef0: float = 0.0
+    degree: int = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A C-SVC in libsvm's layout: vectors grouped by class, pairs in the order (0,1), (0,2)…"""
+
+    kernel: Kernel
+    labels: Ints
+    vectors_per_class: Ints
+    vectors: Floats
+    coefficients: Floats  # One row per other class, one column per vector.
+    rho: Floats
+
+    @property
+    def class_starts(self) -> Ints:
+        return np.concatenate([[0], np.cumsum(self.vectors_per_class)]).astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """A two-class problem. The first `positives` points belong to the first class."""
+
+    kernel: Kernel
+    points: Floats
+    diagonal: Floats  # K(x, x) of every point.
+    positives: int
+    positive_cost: float
+    negative_cost: float
+    tolerance: float
+    cache_bytes: int
+    max_steps: int
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The box around each coefficient y·α."""
+        positive = np.arange(len(self.points)) < self.positives
+        return (
+            np.where(positive, 0.0, -self.negative_cost),
+            np.where(positive, self.positive_cost, 0.0),
+        )
+
+
+class Solution(NamedTuple):
+    """Each point's y·α, the offset, and whether the tolerance was met."""
+
+    coefficients: ArrayLike
+    rho: float
+    converged: bool
+
+
+class Reach(NamedTuple):
+    """Asks, per query and group, how many rows have the query strictly inside their radius."""
+
+    squared_radii: Floats
+    groups: Ints
+    group_count: int
+
+
+class Neighbours(NamedTuple):
+    """Per query: the nearest rows in order, their squared distances, and the `Reach` counts."""
+
+    rows: ArrayLike
+    squared_distances: ArrayLike
+    reached: ArrayLike | None
+
+
+KERNEL_NAMES = ("clusterer", "decision_values", "solve_dual", "neighbours")
+
+
+@dataclass(frozen=True)
+class Backend:
+    """A named set of kernels. Any may be missing. The last argument is the thread count."""
+
+    name: str
+    clusterer: Callable[[Floats, int], Clusterer] | None = None
+    decision_values: Callable[[Model, Floats, int], ArrayLike] | None = None
+    solve_dual: Callable[[Dual], Solution] | None = None
+    neighbours: Callable[[Floats, Floats, int, Reach | None, int], Neighbours] | None = None
+    detail: str = ""
+
+    def supplies(self, kernel: str) -> bool:
+        return getattr(self, kernel) is not None
+
+    def lacks(self, kernel: str) -> BackendUnavailableError:
+        return BackendUnavailableError(
+            f"The {self.name} back end has no {kernel} kernel. Choose another back end."
+        )

@@ -1,0 +1,90 @@
+"""libsvm's C functions, fed whole arrays instead of its row-by-row Python helpers."""
+
+from ctypes import CFUNCTYPE, POINTER, addressof, byref, c_double, c_int, c_void_p, cast
+from typing import Any
+
+import numpy as np
+from libsvm import svm
+from numpy.typing import NDArray
+
+from impls.interface import KERNEL_KINDS, Dual, Floats, Kernel, Model, Solution
+from impls.threads import blocks
+
+_ROWS_PER_BLOCK = 4096
+_NODE = np.dtype([("index", np.intc), ("value", np.float64)], align=True)
+# Plain addresses spare ctypes a pointer object per row.
+_predict_values = cast(
+    svm.libsvm.svm_predict_values, CFUNCTYPE(c_double, c_void_p, c_void_p, c_void_p)
+)
+_SILENT = svm.PRINT_STRING_FUN(svm.print_null)
+
+
+def _nodes(points: Floats) -> NDArray[np.void]:
+    nodes = np.zeros((len(points), points.shape[1] + 1), dtype=_NODE)
+    nodes["index"] = [*range(1, points.shape[1] + 1), -1]
+    nodes["value"][:, :-1] = points
+    return nodes
+
+
+def _row_addresses(table: NDArray[Any]) -> NDArray[np.uintp]:
+    return table.ctypes.data + table.strides[0] * np.arange(len(table), dtype=np.uintp)
+
+
+def _pointer(array: NDArray[Any], target: Any) -> Any:
+    return array.ctypes.data_as(POINTER(target))
+
+
+def _parameters(kernel: Kernel) -> Any:
+    parameters = svm.svm_parameter("")
+    parameters.kernel_type = KERNEL_KINDS.index(kernel.kind)
+    parameters.gamma, parameters.coef0 = kernel.gamma, kernel.coef0
+    parameters.degree = kernel.degree
+    return parameters
+
+
+def decision_values(model: Model, points: Floats, threads: int) -> Floats:
+    # The C structure only borrows these arrays, so each keeps a name until the end.
+    vectors, coefficients = _nodes(model.vectors), np.ascontiguousarray(model.coefficients)
+    vector_rows, coefficient_rows = _row_addresses(vectors), _row_addresses(coefficients)
+    labels, sizes = model.labels.astype(np.intc), model.vectors_per_class.astype(np.intc)
+    native = svm.svm_model()
+    native.param = _parameters(model.kernel)
+    native.nr_class, native.l = len(labels), len(vectors)
+    native.SV = _pointer(vector_rows, POINTER(svm.svm_node))
+    native.sv_coef = _pointer(coefficient_rows, POINTER(c_double))
+    native.rho = _pointer(model.rho, c_double)
+    native.label, native.nSV = _pointer(labels, c_int), _pointer(sizes, c_int)
+
+    decisions = np.empty((len(points), len(model.rho)))
+    for block in blocks(len(points), _ROWS_PER_BLOCK):
+        nodes = _nodes(points[block])
+        inputs, outputs = _row_addresses(nodes).tolist(), _row_addresses(decisions[block]).tolist()
+        for row, result in zip(inputs, outputs, strict=True):
+            _predict_values(addressof(native), row, result)
+    return decisions
+
+
+def solve_dual(dual: Dual) -> Solution:
+    nodes = _nodes(dual.points)
+    rows = _row_addresses(nodes)
+    signs = np.where(np.arange(len(nodes)) < dual.positives, 1.0, -1.0)
+    problem = svm.svm_problem.__new__(svm.svm_problem)
+    problem.l, problem.y = len(nodes), _pointer(signs, c_double)
+    problem.x = _pointer(rows, POINTER(svm.svm_node))
+    parameters = _parameters(dual.kernel)
+    parameters.eps, parameters.cache_size = dual.tolerance, dual.cache_bytes / 2**20
+    parameters.C, parameters.nr_weight = 1.0, 2
+    parameters.weight_label = (c_int * 2)(1, -1)
+    parameters.weight = (c_double * 2)(dual.positive_cost, dual.negative_cost)
+
+    svm.libsvm.svm_set_print_string_function(_SILENT)
+    trained = svm.libsvm.svm_train(byref(problem), byref(parameters))
+    try:
+        model = trained.contents
+        coefficients = np.zeros(len(nodes))
+        used = np.array(model.sv_indices[: model.l], dtype=np.intp) - 1
+        coefficients[used] = model.sv_coef[0][: model.l]
+        # libsvm reports its own step limit on standard error.
+        return Solution(coefficients, model.rho[0], converged=True)
+    finally:
+        svm.libsvm.svm_free_and_destroy_model(byref(trained))

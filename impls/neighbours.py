@@ -1,0 +1,127 @@
+"""kNN and eNN (Tang and He, 2015) on a back end's nearest-neighbour kernel.
+
+Classes are numbered from 0, in the order of their labels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from impls.errors import InputError
+from impls.interface import Backend, Floats, Ints, Neighbours, Reach
+from impls.validation import as_points, require_count
+
+SCORE_TIE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    points: Floats
+    classes: Ints
+    k: int
+
+    @property
+    def class_count(self) -> int:
+        return int(self.classes.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class EnnStatistics:
+    """What the incremental eNN keeps from fitting."""
+
+    examples: Examples
+    coherence: Floats  # T of each class.
+    reach: Reach  # Group 2c + 1 holds class c's rows whose k-th neighbour is of class c too.
+
+
+def as_examples(values: ArrayLike, classes: Ints, k: int, *, spare: int = 0) -> Examples:
+    """Validate training rows. eNN needs one `spare`, as no row is its own neighbour."""
+    require_count("n_neighbors", k)
+    points = as_points(values)
+    if classes.shape != (len(points),):
+        raise InputError(f"There are {len(points)} rows but {len(classes)} labels.")
+    if len(points) < k + spare:
+        raise InputError(
+            f"k = {k} needs at least {k + spare} training rows, got n_samples = {len(points)}."
+        )
+    if classes.max() == 0:
+        raise InputError("The training rows hold one class only. At least two are needed.")
+    return Examples(points, classes, int(k))
+
+
+def knn_votes(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
+    """How many of each query's k neighbours are in each class."""
+    found = _search(backend, examples.points, queries, examples.k, None, threads)
+    return _votes(examples, np.asarray(found.rows))
+
+
+def knn(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
+    return _best(knn_votes(backend, examples, queries, threads).astype(np.float64))
+
+
+def fit_enn(backend: Backend, examples: Examples, threads: int = 1) -> EnnStatistics:
+    rows, distances = _neighbours_within(backend, examples.points, examples.k, threads)
+    same_class = examples.classes[rows] == examples.classes[:, None]
+    groups = 2 * examples.classes + same_class[:, -1]
+    reach = Reach(distances[:, -1].copy(), groups, 2 * examples.class_count)
+    return EnnStatistics(examples, _coherence(examples.classes, rows), reach)
+
+
+def enn(backend: Backend, fitted: EnnStatistics, queries: ArrayLike, threads: int = 1) -> Ints:
+    examples, k = fitted.examples, fitted.examples.k
+    found = _search(backend, examples.points, queries, k, fitted.reach, threads)
+    reached = np.asarray(found.reached)
+    gain, lose = reached[:, 0::2], reached[:, 1::2]
+    sizes = np.bincount(examples.classes)
+    votes = _votes(examples, np.asarray(found.rows))
+    own_change = (gain + votes - k * fitted.coherence) / ((sizes + 1) * k)
+    losses = lose / (sizes * k)
+    return _best(own_change - (losses.sum(axis=1, keepdims=True) - losses))
+
+
+def basic_enn(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
+    """eNN by its definition: a search over all pairs of rows for every query."""
+    points = as_points(queries, examples.points.shape[1])
+    scores = np.empty((len(points), examples.class_count))
+    for score, query in zip(scores, points, strict=True):
+        joined = np.vstack([examples.points, query])
+        rows, _ = _neighbours_within(backend, joined, examples.k, threads)
+        for tried in range(examples.class_count):
+            score[tried] = _coherence(np.append(examples.classes, tried), rows).sum()
+    return _best(scores)
+
+
+def _search(
+    backend: Backend, points: Floats, queries: ArrayLike, k: int, reach: Reach | None, threads: int
+) -> Neighbours:
+    if backend.neighbours is None:
+        raise backend.lacks("neighbours")
+    return backend.neighbours(points, as_points(queries, points.shape[1]), k, reach, threads)
+
+
+def _neighbours_within(
+    backend: Backend, points: Floats, k: int, threads: int
+) -> tuple[Ints, Floats]:
+    found = _search(backend, points, points, k + 1, None, threads)
+    rows, distances = np.asarray(found.rows), np.asarray(found.squared_distances)
+    others = rows != np.arange(len(points))[:, None]
+    # Earlier duplicates can crowd a row out of its own list; then the last entry is the spare.
+    others[others.all(axis=1), -1] = False
+    return rows[others].reshape(-1, k), distances[others].reshape(-1, k)
+
+
+def _coherence(classes: Ints, rows: Ints) -> Floats:
+    shares = (classes[rows] == classes[:, None]).mean(axis=1)
+    return np.bincount(classes, weights=shares) / np.bincount(classes)
+
+
+def _votes(examples: Examples, rows: Ints) -> Ints:
+    count = examples.class_count
+    cells = examples.classes[rows] + count * np.arange(len(rows))[:, None]
+    return np.bincount(cells.ravel(), minlength=count * len(rows)).reshape(-1, count)
+
+
+def _best(scores: Floats) -> Ints:
+    best: Ints = (scores >= scores.max(axis=1, keepdims=True) - SCORE_TIE).argmax(axis=1)
+    return best

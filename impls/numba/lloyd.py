@@ -1,0 +1,212 @@
+"""Lloyd's algorithm: a float32 screen decides most points, and float64 settles the close calls.
+
+docs/speed.md derives the screen's error bound. The buffers:
+
+- tiles: per tile, the shifted and scaled columns, then the squared norms;
+- screen: per centre, −c and then |c|²/2, shifted and scaled like the tiles;
+- labels: floats, so that they compare with the screen's lanes directly;
+- sums: per chunk and centre, the sums, their rounding errors and the size.
+"""
+
+import numpy as np
+
+from impls.numba.jit import Array, helper, kernel
+from impls.numba.simd import (
+    FLOAT_LANES,
+    Vector,
+    above,
+    fetch_and_add,
+    first_lane,
+    lane_of,
+    load,
+    maximum,
+    minimum,
+    multiply_add,
+    splat_floats,
+    store,
+    where_above,
+    yield_thread,
+)
+from impls.numba.tiles import squared_distance
+from impls.rules import MAX_LLOYD_STEPS, TIE_MARGIN
+
+
+@kernel
+def pack(points: Array, origin: Array, tiles: Array) -> float:
+    """Fill the tiles. Return the scale, which brings every value within ±1."""
+    count, width = points.shape
+    largest = 1e-300
+    for row in range(count):
+        spread = 0.0
+        for column in range(width):
+            spread += abs(points[row, column] - origin[column])
+        largest = max(largest, spread)
+    scale = 1 / largest
+    for number in range(len(tiles)):
+        for lane in range(FLOAT_LANES):
+            row = min(number * FLOAT_LANES + lane, count - 1)
+            for column in range(width):
+                tiles[number, column, lane] = (points[row, column] - origin[column]) * scale
+        start, norms = number * (width + 1) * FLOAT_LANES, splat_floats(0.0)
+        for column in range(width):
+            values = load(tiles, start + column * FLOAT_LANES)
+            norms = multiply_add(values, values, norms)
+        store(norms, tiles, start + width * FLOAT_LANES)
+    return scale
+
+
+@helper
+def _write_screen(centres: Array, origin: Array, scale: float, screen: Array) -> None:
+    for centre in range(len(centres)):
+        norm = 0.0
+        for column in range(len(origin)):
+            value = (centres[centre, column] - origin[column]) * scale
+            screen[centre, column] = -value
+            norm += value * value
+        screen[centre, len(origin)] = norm / 2
+
+
+@helper
+def _screen_tile(tile: Array, screen: Array) -> tuple[Vector, int]:
+    """Each lane's nearest centre in float32, and the lanes where that is certain."""
+    count, width = len(screen), len(tile) - 1
+    winner = splat_floats(0.0)
+    best = runner_up = splat_floats(1e30)
+    for centre in range(0, count, 2):
+        # Two centres share each load. An odd one out is paired with itself, at infinity.
+        one, two = screen[centre], screen[min(centre + 1, count - 1)]
+        first = splat_floats(one[width])
+        second = splat_floats(two[width] if centre + 1 < count else np.float32(np.inf))
+        for column in range(width):
+            values = load(tile, column * FLOAT_LANES)
+            first = multiply_add(values, splat_floats(one[column]), first)
+            second = multiply_add(values, splat_floats(two[column]), second)
+        winner = where_above(best, first, splat_floats(centre), winner)
+        runner_up, best = minimum(runner_up, maximum(best, first)), minimum(best, first)
+        winner = where_above(best, second, splat_floats(centre + 1), winner)
+        runner_up, best = minimum(runner_up, maximum(best, second)), minimum(best, second)
+    size = multiply_add(load(tile, width * FLOAT_LANES), splat_floats(2.5), runner_up)
+    error = multiply_add(size, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
+    return winner, above(runner_up - best, error)
+
+
+@helper
+def _nearest_centre(points: Array, row: int, centres: Array) -> int:
+    best = np.inf
+    for centre in range(len(centres)):
+        best = min(best, squared_distance(points, row, centres, centre))
+    # Ties go to the first centre, so every back end agrees on integer data.
+    for centre in range(len(centres)):
+        if squared_distance(points, row, centres, centre) <= best * (1 + TIE_MARGIN):
+            return centre
+    return 0
+
+
+@helper
+def _accumulate(sums: Array, values: Array, sign: float) -> None:
+    """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
+    errors = sums[len(values) :]
+    for column in range(len(values)):
+        before, value = sums[column], sign * values[column]
+        total = before + value
+        absorbed = total - before
+        errors[column] += (before - (total - absorbed)) + (value - absorbed)
+        sums[column] = total
+
+
+@helper
+def _count_point(sums: Array, label: float, point: Array, sign: float) -> None:
+    _accumulate(sums[int(label)], point, sign)
+    sums[int(label), -1] += sign
+
+
+@helper
+def _assign_chunk(
+    points: Array, tiles: Array, centres: Array, screen: Array, labels: Array, sums: Array
+) -> int:
+    """Relabel one chunk and update its sums. Return how many points changed centre."""
+    moves = close_calls = 0
+    for number in range(len(tiles)):
+        first = number * FLOAT_LANES
+        winners, certain = _screen_tile(tiles[number], screen)
+        previous = load(labels, first)
+        pending = ~certain | above(winners, previous) | above(previous, winners)
+        while pending:
+            lane = first_lane(pending)
+            pending &= pending - 1
+            row = first + lane
+            if lane >= FLOAT_LANES or row >= len(points):
+                break
+            label = lane_of(winners, lane)
+            if not certain >> lane & 1:
+                label = np.float32(_nearest_centre(points, row, centres))
+                close_calls += 1
+            if label != labels[row]:
+                if labels[row] >= 0:
+                    _count_point(sums, labels[row], points[row], -1.0)
+                labels[row] = label
+                _count_point(sums, label, points[row], 1.0)
+                moves += 1
+    # Outliers that blind the screen can also swamp the error terms as they pass through.
+    if 2 * close_calls > len(points):
+        sums[:] = 0.0
+        for row in range(len(points)):
+            _count_point(sums, labels[row], points[row], 1.0)
+    return moves
+
+
+@helper
+def _move_centres(sums: Array, total: Array, centres: Array) -> None:
+    width = centres.shape[1]
+    for centre in range(len(centres)):
+        total[:] = 0.0
+        for chunk in range(len(sums)):
+            share = sums[chunk, centre]
+            _accumulate(total, share[:width], 1.0)
+            for column in range(width + 1):
+                total[width + column] += share[width + column]
+        if total[-1] > 0:
+            for column in range(width):
+                centres[centre, column] = (total[column] + total[width + column]) / total[-1]
+
+
+@helper
+def _wait_for_team(arrivals: Array, team: int) -> None:
+    everyone = (fetch_and_add(arrivals, 1) // team + 1) * team
+    while fetch_and_add(arrivals, 0) < everyone:
+        yield_thread()
+
+
+@kernel
+def lloyd(
+    points: Array,
+    tiles: Array,
+    origin: Array,
+    scale: float,
+    centres: Array,
+    labels: Array,
+    screen: Array,
+    sums: Array,
+    moves: Array,
+    total: Array,
+    arrivals: Array,
+    member: int,
+    team: int,
+) -> None:
+    """Every member of the team runs this, each on its own chunks. Member 0 moves the centres."""
+    chunks = len(sums)
+    for step in range(MAX_LLOYD_STEPS + 1):
+        if member == 0:
+            if step:
+                _move_centres(sums, total, centres)
+            _write_screen(centres, origin, scale, screen)
+        _wait_for_team(arrivals, team)
+        for chunk in range(chunks * member // team, chunks * (member + 1) // team):
+            start, stop = len(tiles) * chunk // chunks, len(tiles) * (chunk + 1) // chunks
+            low, high = start * FLOAT_LANES, stop * FLOAT_LANES
+            moves[chunk] = _assign_chunk(
+                points[low:high], tiles[start:stop], centres, screen, labels[low:high], sums[chunk]
+            )
+        _wait_for_team(arrivals, team)
+        if moves.sum() == 0:
+            return

@@ -1,0 +1,41 @@
+"""Buffers and arguments in the form that the compiled kernels take."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from impls.interface import KERNEL_KINDS, Kernel
+from impls.threads import blocks
+
+Kernels = Any  # A compiled module, which mypy cannot see into.
+
+_CACHE_LINE = 64
+_PAIRS_WORTH_A_THREAD = 2_000_000
+_PAIRS_PER_CALL = 50_000_000  # Ctrl-C is noticed between calls.
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """An empty array on a cache line: a vector load that straddles two lines costs double."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, dtype=np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def tile_count(rows: int, lanes: int) -> int:
+    return -(-rows // lanes)
+
+
+def kernel_arguments(kernel: Kernel) -> tuple[int, float, float, int]:
+    kind = KERNEL_KINDS.index(kernel.kind)
+    return kind, float(kernel.gamma), float(kernel.coef0), int(kernel.degree)
+
+
+def query_blocks(queries: int, rows: int, lanes: int, threads: int) -> list[slice]:
+    """Whole tiles of queries: several blocks per thread, unless the job is too small to share."""
+    pairs = queries * rows
+    shares = 1 if threads == 1 else min(8 * threads, pairs // _PAIRS_WORTH_A_THREAD)
+    count = max(1, shares, pairs // _PAIRS_PER_CALL)
+    return blocks(queries, lanes * tile_count(queries, count * lanes))
