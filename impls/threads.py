@@ -1,7 +1,9 @@
 """Running GIL-free kernels side by side, without OpenMP."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -13,8 +15,13 @@ def map_in_threads(
 ) -> list[Result]:
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+    return list(_pool(threads, os.getpid()).map(function, items))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, as new threads can share one core for milliseconds. A forked child needs its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="heartclass")
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -43,7 +43,8 @@ cdef extern from "simd.hpp" nogil:
     int first_lane "__builtin_ctzll"(uint64_t)
 
     T* scratch[T](vector[char]&, size_t) except +
-    void wait_for_team(int64_t*, int64_t)
+    int64_t fetch_and_add(int64_t*, int64_t)
+    int sched_yield()
     bint runs_avx2()
     bint runs_avx512()
 

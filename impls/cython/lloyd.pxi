@@ -1,6 +1,10 @@
 # Lloyd's algorithm: a float32 screen decides most points, and float64 settles the close calls.
 # docs/speed.md derives the screen's error bound.
 
+cdef enum:
+    TAKEN, FINISHED, OPEN  # The counters of progress: chunks, chunks and steps.
+    CLOSED = 1 << 30
+
 cdef struct Lloyd:
     const double* points
     Py_ssize_t count, width, centre_count, chunks
@@ -172,25 +176,31 @@ cdef void move_centres(Lloyd* job, double* total) noexcept nogil:
                 )
 
 
-cdef void run_lloyd(
-    Lloyd* job, double* total, int64_t* arrivals, Py_ssize_t member, Py_ssize_t team
-) noexcept nogil:
-    """Every member of the team runs this, each on its own chunks. Member 0 moves the centres."""
-    cdef Py_ssize_t step, chunk, moves
-    for step in range(MAX_LLOYD_STEPS + 1):
-        if member == 0:
-            if step:
-                move_centres(job, total)
+cdef void run_lloyd(Lloyd* job, double* total, int64_t* progress) noexcept nogil:
+    """Any number of threads take chunks in turn. Whoever finishes a step opens the next."""
+    cdef Py_ssize_t ticket, step, chunk, moves
+    while True:
+        ticket = fetch_and_add(progress + TAKEN, 1)
+        step = ticket // job.chunks
+        if ticket == 0:
             write_screen(job)
-        wait_for_team(arrivals, team)
-        for chunk in range(job.chunks * member // team, job.chunks * (member + 1) // team):
-            assign_chunk(job, chunk)
-        wait_for_team(arrivals, team)
+            fetch_and_add(progress + OPEN, 1)
+        while fetch_and_add(progress + OPEN, 0) <= step:
+            sched_yield()
+        if fetch_and_add(progress + OPEN, 0) >= CLOSED:
+            return
+        assign_chunk(job, ticket % job.chunks)
+        if fetch_and_add(progress + FINISHED, 1) + 1 < (step + 1) * job.chunks:
+            continue
         moves = 0
         for chunk in range(job.chunks):
             moves += job.moves[chunk]
-        if moves == 0:
-            return
+        if moves == 0 or step == MAX_LLOYD_STEPS:
+            fetch_and_add(progress + OPEN, CLOSED)
+        else:
+            move_centres(job, total)
+            write_screen(job)
+            fetch_and_add(progress + OPEN, 1)
 
 
 def pack(const double[:, ::1] points, const double[::1] origin, float[:, :, ::1] tiles):
@@ -200,8 +210,7 @@ def pack(const double[:, ::1] points, const double[::1] origin, float[:, :, ::1]
 def lloyd(
     const double[:, ::1] points, const float[:, :, ::1] tiles, const double[::1] origin,
     double scale, double[:, ::1] centres, float[::1] labels, float[:, ::1] screen,
-    double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total, int64_t[::1] arrivals,
-    Py_ssize_t member, Py_ssize_t team,
+    double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total, int64_t[::1] progress,
 ):
     cdef Lloyd job = Lloyd(
         &points[0, 0], points.shape[0], points.shape[1], centres.shape[0], sums.shape[0],
@@ -209,4 +218,4 @@ def lloyd(
         &sums[0, 0, 0], &moves[0],
     )
     with nogil:
-        run_lloyd(&job, &total[0], &arrivals[0], member, team)
+        run_lloyd(&job, &total[0], &progress[0])

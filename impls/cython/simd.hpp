@@ -127,10 +127,7 @@ template <class T> T *scratch(std::vector<char> &storage, size_t count) {
     return reinterpret_cast<T *>(storage.data() + -reinterpret_cast<uintptr_t>(storage.data()) % 64);
 }
 
-inline void wait_for_team(int64_t *arrivals, int64_t team) {
-    int64_t everyone = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / team + 1) * team;
-    while (__atomic_load_n(arrivals, __ATOMIC_ACQUIRE) < everyone) sched_yield();
-}
+inline int64_t fetch_and_add(int64_t *counter, int64_t amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_ACQ_REL); }
 
 #if defined(__x86_64__)
 inline bool runs_avx2() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }

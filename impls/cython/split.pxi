@@ -93,24 +93,24 @@ cdef void write_scores(Lloyd* job, double* direction, double* scores) noexcept n
 
 
 def split(
-    const double[:, ::1] points, const Py_ssize_t[::1] members, const double[::1] centre,
-    const double[::1] given_step, double[:, ::1] children, double[::1] scores,
+    const double[:, ::1] points, const double[::1] centre, const double[::1] given_step,
+    double[:, ::1] children, double[::1] scores,
 ):
     """Fill `children` and `scores`. Return whether both children have points."""
-    cdef Py_ssize_t count = members.shape[0], width = points.shape[1], row, column
+    cdef Py_ssize_t count = points.shape[0], width = points.shape[1], row, column
     cdef Py_ssize_t padded = (count + FLOAT_LANES - 1) // FLOAT_LANES * FLOAT_LANES
     cdef Py_ssize_t stride = 2 * width + 1
     cdef vector[char] double_storage, float_storage
-    cdef double* own
+    cdef const double* own = &points[0, 0]
     cdef double* step
     cdef double* total
     cdef float* tiles
-    cdef int64_t moves = 0, arrivals = 0
+    cdef int64_t moves = 0
+    cdef int64_t[3] progress = [0, 0, 0]
     cdef Lloyd job
     cdef bint both
     with nogil:
-        own = scratch[double](double_storage, (count + 1) * width + 3 * stride)
-        step = own + count * width
+        step = scratch[double](double_storage, width + 3 * stride)
         total = step + width
         tiles = scratch[float](float_storage, padded * (width + 2) + 2 * (width + 1))
         job = Lloyd(
@@ -118,7 +118,6 @@ def split(
             tiles + padded * (width + 1), tiles + padded * (width + 2), total + stride, &moves,
         )
         for row in range(count):
-            memcpy(own + row * width, &points[members[row], 0], width * sizeof(double))
             job.labels[row] = -1
         if given_step.shape[0]:
             memcpy(step, &given_step[0], width * sizeof(double))
@@ -128,7 +127,7 @@ def split(
             children[0, column] = centre[column] - step[column]
             children[1, column] = centre[column] + step[column]
         job.scale = pack_tiles(own, count, width, &centre[0], tiles)
-        run_lloyd(&job, total, &arrivals, 0, 1)
+        run_lloyd(&job, total, progress)
         both = 0 < job.sums[2 * width] < count
         if both:
             write_scores(&job, step, &scores[0])

@@ -30,6 +30,9 @@ from impls.numba.simd import (
 from impls.numba.tiles import squared_distance
 from impls.rules import MAX_LLOYD_STEPS, TIE_MARGIN
 
+_TAKEN, _FINISHED, _OPEN = range(3)  # The counters of progress: chunks, chunks and steps.
+_CLOSED = 1 << 30
+
 
 @kernel
 def pack(points: Array, origin: Array, tiles: Array) -> float:
@@ -170,13 +173,6 @@ def _move_centres(sums: Array, total: Array, centres: Array) -> None:
                 centres[centre, column] = (total[column] + total[width + column]) / total[-1]
 
 
-@helper
-def _wait_for_team(arrivals: Array, team: int) -> None:
-    everyone = (fetch_and_add(arrivals, 1) // team + 1) * team
-    while fetch_and_add(arrivals, 0) < everyone:
-        yield_thread()
-
-
 @kernel
 def lloyd(
     points: Array,
@@ -189,24 +185,29 @@ def lloyd(
     sums: Array,
     moves: Array,
     total: Array,
-    arrivals: Array,
-    member: int,
-    team: int,
+    progress: Array,
 ) -> None:
-    """Every member of the team runs this, each on its own chunks. Member 0 moves the centres."""
+    """Any number of threads take chunks in turn. Whoever finishes a step opens the next."""
     chunks = len(sums)
-    for step in range(MAX_LLOYD_STEPS + 1):
-        if member == 0:
-            if step:
-                _move_centres(sums, total, centres)
+    while True:
+        step, chunk = divmod(fetch_and_add(progress, _TAKEN, 1), chunks)
+        if step == chunk == 0:
             _write_screen(centres, origin, scale, screen)
-        _wait_for_team(arrivals, team)
-        for chunk in range(chunks * member // team, chunks * (member + 1) // team):
-            start, stop = len(tiles) * chunk // chunks, len(tiles) * (chunk + 1) // chunks
-            low, high = start * FLOAT_LANES, stop * FLOAT_LANES
-            moves[chunk] = _assign_chunk(
-                points[low:high], tiles[start:stop], centres, screen, labels[low:high], sums[chunk]
-            )
-        _wait_for_team(arrivals, team)
-        if moves.sum() == 0:
+            fetch_and_add(progress, _OPEN, 1)
+        while fetch_and_add(progress, _OPEN, 0) <= step:
+            yield_thread()
+        if fetch_and_add(progress, _OPEN, 0) >= _CLOSED:
             return
+        start, stop = len(tiles) * chunk // chunks, len(tiles) * (chunk + 1) // chunks
+        low, high = start * FLOAT_LANES, stop * FLOAT_LANES
+        moves[chunk] = _assign_chunk(
+            points[low:high], tiles[start:stop], centres, screen, labels[low:high], sums[chunk]
+        )
+        if fetch_and_add(progress, _FINISHED, 1) + 1 < (step + 1) * chunks:
+            continue
+        if moves.sum() == 0 or step == MAX_LLOYD_STEPS:
+            fetch_and_add(progress, _OPEN, _CLOSED)
+        else:
+            _move_centres(sums, total, centres)
+            _write_screen(centres, origin, scale, screen)
+            fetch_and_add(progress, _OPEN, 1)

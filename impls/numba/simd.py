@@ -188,9 +188,9 @@ def as_exponent(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def fetch_and_add(_: Any, counter: Any, amount: Any) -> Any:
-    emit = _lowered(lambda b, _, data, value: b.atomic_rmw("add", data, value, "seq_cst"))
-    return types.int64(counter, types.int64), emit
+def fetch_and_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    emit = _lowered(lambda b, _, data, at, n: b.atomic_rmw("add", b.gep(data, [at]), n, "seq_cst"))
+    return types.int64(counters, types.intp, types.int64), emit
 
 
 @intrinsic

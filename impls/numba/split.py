@@ -91,20 +91,13 @@ def _write_scores(
 
 
 @kernel
-def split(
-    points: Array, members: Array, centre: Array, given_step: Array, children: Array, scores: Array
-) -> bool:
+def split(points: Array, centre: Array, given_step: Array, children: Array, scores: Array) -> bool:
     """Fill `children` and `scores`. Return whether both children have points."""
-    count, width = len(members), len(centre)
-    own = np.empty((count, width))
-    for row in range(count):
-        member = members[row]
-        for column in range(width):
-            own[row, column] = points[member, column]
+    count, width = points.shape
     step, spare = given_step, np.empty(width)
     if len(given_step) == 0:
         step, scatter = np.zeros(width), np.zeros((width, width))
-        _add_scatter(own, centre, scratch(width * _BLOCK, np.float64), scatter)
+        _add_scatter(points, centre, scratch(width * _BLOCK, np.float64), scatter)
         _principal_step(scatter, count, spare, step)
     for column in range(width):
         children[0, column] = centre[column] - step[column]
@@ -112,16 +105,14 @@ def split(
 
     padded = -(-count // FLOAT_LANES) * FLOAT_LANES
     tiles = scratch(padded * (width + 1), np.float32).reshape((-1, width + 1, FLOAT_LANES))
-    scale = pack(own, centre, tiles)
+    scale = pack(points, centre, tiles)
     labels = np.full(padded, -1, np.float32)
     screen, sums = np.empty((2, width + 1), np.float32), np.zeros((1, 2, 2 * width + 1))
-    moves, total, arrivals = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(1, np.int64)
-    # Member 0 of 1. Literals would make numba compile `lloyd` a second time.
-    alone = len(moves) - 1, len(moves)
-    lloyd(own, tiles, centre, scale, children, labels, screen, sums, moves, total, arrivals, *alone)
+    moves, total, progress = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(3, np.int64)
+    lloyd(points, tiles, centre, scale, children, labels, screen, sums, moves, total, progress)
     if not 0 < sums[0, 0, -1] < count:
         return False
-    _write_scores(own, centre, children, scale, spare, scores)
+    _write_scores(points, centre, children, scale, spare, scores)
     return True
 
 

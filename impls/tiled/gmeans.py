@@ -1,7 +1,6 @@
 """Buffers and threads for the compiled G-means kernels."""
 
-from collections.abc import Callable, Sequence
-from threading import Barrier, BrokenBarrierError, Thread
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,12 +36,11 @@ class Clusterer:
             np.zeros((self.chunks, count, 2 * width + 1)),
             np.zeros(self.chunks, dtype=np.int64),
             np.empty(2 * width + 1),
-            np.zeros(1, dtype=np.int64),
+            np.zeros(3, dtype=np.int64),
         )
         data = (self.points, self.tiles, self.origin, self.scale, centres, self.labels)
-        _as_team(
-            lambda member: self.kernels.lloyd(*data, *workspace, member, self.threads),
-            self.threads,
+        map_in_threads(
+            lambda _: self.kernels.lloyd(*data, *workspace), range(self.threads), self.threads
         )
         return centres, self.labels[: len(self.points)]
 
@@ -57,34 +55,9 @@ class Clusterer:
         members, centre, step = candidate
         children, scores = np.empty((2, len(centre))), np.empty(len(members))
         step = _PRINCIPAL if step is None else step
-        if not self.kernels.split(self.points, members, centre, step, children, scores):
+        whole = len(members) == len(self.points)
+        points = self.points if whole else self.points.take(members, axis=0)
+        if not self.kernels.split(points, centre, step, children, scores):
             return None
         scores.sort()  # NumPy's sort is itself vectorised.
         return Split(children, self.kernels.anderson_darling(scores))
-
-
-def _as_team(work: Callable[[int], None], size: int) -> None:
-    """Run members that wait for each other inside the kernel: all of them start, or none."""
-    if size == 1:
-        work(0)
-        return
-    ready = Barrier(size)
-
-    def member(number: int) -> None:
-        try:
-            ready.wait()
-        except BrokenBarrierError:
-            return
-        work(number)
-
-    # Daemons, so that Ctrl-C just before the first member enters cannot hang the exit.
-    others = [Thread(target=member, args=(n,), daemon=True) for n in range(1, size)]
-    try:
-        for thread in others:
-            thread.start()
-    except BaseException:
-        ready.abort()
-        raise
-    member(0)
-    for thread in others:
-        thread.join()
