@@ -27,6 +27,10 @@ def backend_names() -> list[str]:
     return [*BUILT_IN, *sorted(_outside())]
 
 
+def module_of(name: str) -> str:
+    return f"impls.{name}" if name in BUILT_IN else _outside()[name].module
+
+
 @cache
 def load_backend(name: str) -> Backend:
     """Load a back end by name. "auto" is the fastest one that loads."""
@@ -37,7 +41,7 @@ def load_backend(name: str) -> Backend:
             f"No back end is called {name!r}. Choose from {', '.join(backend_names())}."
         )
     try:
-        module = import_module(f"impls.{name}") if name in BUILT_IN else _outside()[name].load()
+        module = import_module(module_of(name)) if name in BUILT_IN else _outside()[name].load()
     except Exception as error:  # Native libraries fail to load in many ways besides ImportError.
         fix = _FIXES.get(name, "Reinstall the package that provides it.")
         raise BackendUnavailableError(

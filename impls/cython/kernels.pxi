@@ -38,6 +38,7 @@ cdef extern from "simd.hpp" nogil:
     W maximum[W](W, W)
     W where_above[W](W, W, W, W)
     uint64_t above[W](W, W)
+    Doubles in_registers(Doubles)
     double lane_sum(Doubles)
     Doubles as_exponent(Doubles)
     int first_lane "__builtin_ctzll"(uint64_t)
@@ -53,6 +54,7 @@ LANES = DOUBLE_LANES
 cdef double TIE_MARGIN = rules.TIE_MARGIN
 cdef double PROBABILITY_FLOOR = rules.PROBABILITY_FLOOR
 cdef double MIN_CURVATURE = rules.MIN_CURVATURE
+cdef double[9] POWER_OF_TWO_SERIES = rules.POWER_OF_TWO_SERIES
 cdef int MAX_LLOYD_STEPS = rules.MAX_LLOYD_STEPS
 cdef int POWER_STEPS = rules.POWER_STEPS
 

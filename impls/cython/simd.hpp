@@ -102,6 +102,14 @@ template <class W> INLINE uint64_t above(const W &a, const W &b) {
     return bits;
 }
 
+// Without this, GCC reads a value from memory again at each use, and loads become the limit.
+INLINE Doubles in_registers(Doubles a) {
+#if defined(__AVX2__)
+    EACH_REGISTER asm("" : "+v"(a.r[i]));
+#endif
+    return a;
+}
+
 INLINE double lane_sum(const Doubles &a) {
     DoubleRegister folded = (a.r[0] + a.r[1]) + (a.r[2] + a.r[3]);
     double sum = 0;

@@ -1,7 +1,7 @@
 # Distances and kernel values between one tile of points and single rows.
 
 cdef enum:
-    LINEAR, POLYNOMIAL, RBF, SIGMOID
+    LINEAR, POLYNOMIAL, RBF, SIGMOID, POWER_OF_TWO
 
 cdef enum:
     BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
@@ -61,15 +61,35 @@ cdef inline void tile_distances(
 cdef inline void tile_products(
     const double* tile, const double* rows, Py_ssize_t count, Py_ssize_t width, double* out
 ) noexcept nogil:
-    cdef Doubles total
+    cdef Doubles values, first, second
     cdef Py_ssize_t row, column
-    for row in range(count):
-        total = splat(0)
+    for row in range(0, count - 1, 2):
+        first = second = splat(0)
         for column in range(width):
-            total = multiply_add(
-                load(tile + column * DOUBLE_LANES), splat(rows[row * width + column]), total
-            )
-        total.store(out + row * DOUBLE_LANES)
+            values = in_registers(load(tile + column * DOUBLE_LANES))
+            first = multiply_add(values, splat(rows[row * width + column]), first)
+            second = multiply_add(values, splat(rows[(row + 1) * width + column]), second)
+        first.store(out + row * DOUBLE_LANES)
+        second.store(out + (row + 1) * DOUBLE_LANES)
+    if count % 2:
+        first = splat(0)
+        for column in range(width):
+            values = load(tile + column * DOUBLE_LANES)
+            first = multiply_add(values, splat(rows[(count - 1) * width + column]), first)
+        first.store(out + (count - 1) * DOUBLE_LANES)
+
+
+cdef inline Doubles power_of_two(Doubles x) noexcept nogil:
+    """2ˣ for x up to about 0, with the floor of `decay`."""
+    cdef Doubles rounder = splat(6755399441055744.0 + 1023)
+    cdef Doubles shifted, r, q = splat(POWER_OF_TWO_SERIES[0])
+    cdef int term
+    x = maximum(x, splat(-860))
+    shifted = x + rounder
+    r = x - (shifted - rounder)
+    for term in range(1, 9):
+        q = multiply_add(r, q, splat(POWER_OF_TWO_SERIES[term]))
+    return q * as_exponent(shifted)
 
 
 cdef inline Doubles exp_parts(Doubles x, Doubles* power_of_two) noexcept nogil:
@@ -133,6 +153,9 @@ cdef inline void finish(Kernel kernel, double* values, Py_ssize_t count) noexcep
     if kernel.kind == RBF:
         for at from 0 <= at < count * DOUBLE_LANES by DOUBLE_LANES:
             decay(load(values + at) * splat(-kernel.gamma)).store(values + at)
+    elif kernel.kind == POWER_OF_TWO:
+        for at from 0 <= at < count * DOUBLE_LANES by DOUBLE_LANES:
+            power_of_two(load(values + at)).store(values + at)
     elif kernel.kind != LINEAR:
         for at from 0 <= at < count * DOUBLE_LANES by DOUBLE_LANES:
             inner = multiply_add(load(values + at), splat(kernel.gamma), splat(kernel.coef0))

@@ -14,8 +14,9 @@ from impls.numba.simd import (
     splat,
     store,
 )
+from impls.rules import POWER_OF_TWO_SERIES
 
-LINEAR, POLYNOMIAL, RBF, SIGMOID = range(4)
+LINEAR, POLYNOMIAL, RBF, SIGMOID, POWER_OF_TWO = range(5)
 BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
 KernelSettings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
@@ -75,16 +76,42 @@ def tile_distances(tile: Array, rows: Array, out: Array) -> None:
 
 
 @helper
+def _tile_products(tile: Array, rows: Array, out: Array) -> None:
+    count, width = rows.shape
+    for row in range(0, count - 1, 2):
+        one, two = rows[row], rows[row + 1]
+        first = second = splat(0.0)
+        for column in range(width):
+            values = load(tile, column * DOUBLE_LANES)
+            first = multiply_add(values, splat(one[column]), first)
+            second = multiply_add(values, splat(two[column]), second)
+        store(first, out, row * DOUBLE_LANES)
+        store(second, out, (row + 1) * DOUBLE_LANES)
+    if count % 2:
+        one, first = rows[count - 1], splat(0.0)
+        for column in range(width):
+            first = multiply_add(load(tile, column * DOUBLE_LANES), splat(one[column]), first)
+        store(first, out, (count - 1) * DOUBLE_LANES)
+
+
+@helper
 def measure(kind: int, tile: Array, rows: Array, out: Array) -> None:
-    """Squared distances for the RBF kernel, dot products for the others."""
     if kind == RBF:
         tile_distances(tile, rows, out)
-        return
-    for row in range(len(rows)):
-        total = splat(0.0)
-        for column in range(rows.shape[1]):
-            total = multiply_add(load(tile, column * DOUBLE_LANES), splat(rows[row, column]), total)
-        store(total, out, row * DOUBLE_LANES)
+    else:
+        _tile_products(tile, rows, out)
+
+
+@helper
+def _power_of_two(x: Vector) -> Vector:
+    """2ˣ for x up to about 0. The floor keeps later products clear of slow subnormals."""
+    x = maximum(x, splat(-860.0))
+    shifted = x + splat(_ROUNDER)
+    r = x - (shifted - splat(_ROUNDER))
+    q = splat(POWER_OF_TWO_SERIES[0])
+    for term in range(1, len(POWER_OF_TWO_SERIES)):
+        q = multiply_add(r, q, splat(POWER_OF_TWO_SERIES[term]))
+    return q * as_exponent(shifted)
 
 
 @helper
@@ -125,6 +152,9 @@ def finish(settings: KernelSettings, values: Array, count: int) -> None:
             # The floor, 1e-261, keeps later products clear of slow subnormals.
             scale, q = _exp_parts(maximum(load(values, at) * splat(-gamma), splat(-600.0)))
             store(multiply_add(scale, q, scale), values, at)
+    elif kind == POWER_OF_TWO:
+        for at in range(0, count * DOUBLE_LANES, DOUBLE_LANES):
+            store(_power_of_two(load(values, at)), values, at)
     elif kind != LINEAR:
         for at in range(0, count * DOUBLE_LANES, DOUBLE_LANES):
             inner = multiply_add(load(values, at), splat(gamma), splat(coef0))

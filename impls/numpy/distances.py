@@ -31,7 +31,7 @@ def as_right(points: Floats, origin: Floats) -> Floats:
 
 def errors(left: Floats) -> Floats:
     """Each row's absolute error bound. The rest of the error is a tiny share of the distance."""
-    return left[:, -2] * (8 * (left.shape[1] + 4) * np.finfo(np.float64).eps)
+    return left[:, -2] * float(8 * (left.shape[1] + 4) * np.finfo(np.float64).eps)
 
 
 def direct(points: Floats, others: Floats) -> Floats:

@@ -56,7 +56,9 @@ class _Lloyd:
             # The parts add without error, so the sums need follow only the points that moved.
             for block in blocks(len(moved), block_size):
                 rows = moved[block]
-                change = np.subtract(labels[rows] == numbers, previous[rows] == numbers, dtype=float)
+                change = np.subtract(
+                    labels[rows] == numbers, previous[rows] == numbers, dtype=float
+                )
                 sums += change @ self.parts[rows]
             exact.move_to_means(centres, sums, np.bincount(labels, minlength=len(centres)))
         return centres, labels

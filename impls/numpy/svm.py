@@ -71,7 +71,7 @@ def solve_dual(dual: Dual) -> Solution:
 
     @lru_cache(maxsize=max(2, dual.cache_bytes // (4 * len(points))))
     def cached_row(row: int) -> NDArray[np.float32]:
-        return matrix.block(slice(row, row + 1), slice(None))[0].astype(np.float32)
+        return matrix.block(slice(row, row + 1), slice(None)).ravel().astype(np.float32)
 
     converged = False
     for _ in range(dual.max_steps):

@@ -38,7 +38,8 @@ class Clusterer:
 
 
 def dot(left: Sequence[float], right: Sequence[float]) -> float:
-    return sum(map(mul, left, right))
+    total: float = sum(map(mul, left, right))
+    return total
 
 
 def nearest(point: Point, centres: list[Point]) -> tuple[int, float]:

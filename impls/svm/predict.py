@@ -12,7 +12,7 @@ from impls.interface import Backend, Floats, Ints, Model
 from impls.svm import kernels
 from impls.validation import as_points
 
-_CLOSE_CALL = 1e-13  # Of the largest possible Σ|coef·K|: hundreds of rounding errors.
+_CLOSE_CALL = 2e-11  # Of the largest possible Σ|coef·K|: above any back end's rounding error.
 
 
 @dataclass(frozen=True, eq=False)

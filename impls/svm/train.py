@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from impls.errors import InputError
 from impls.interface import KERNEL_KINDS, Backend, Dual, Floats, Ints, Kernel, Model, Solution
 from impls.svm import kernels
-from impls.svm.predict import pair_terms
+from impls.svm.predict import pair_terms, predict
 from impls.threads import map_in_threads
 from impls.validation import as_points, require_count, require_positive
 
@@ -90,17 +90,15 @@ def train(
     return Training(model, support)
 
 
-def dual_objectives(model: Model) -> Floats:
+def dual_objectives(model: Model, predictor: Backend) -> Floats:
     """½ βᵀKβ − Σ|β| for each pair, from the model alone, so that no solver marks its own work."""
-    objectives = []
-    for numbers, weights in pair_terms(model):
-        vectors, weights = model.vectors[numbers[weights != 0]], weights[weights != 0]
-        quadratic = sum(
-            weight * (kernels.against_row(model.kernel, vectors, vector) @ weights)
-            for weight, vector in zip(weights, vectors, strict=True)
-        )
-        objectives.append(quadratic / 2 - np.abs(weights).sum())
-    return np.array(objectives)
+    sums = predict(predictor, model, model.vectors).decision_values + model.rho
+    return np.array(
+        [
+            weights @ sums[numbers, pair] / 2 - np.abs(weights).sum()
+            for pair, (numbers, weights) in enumerate(pair_terms(model))
+        ]
+    )
 
 
 def offset(coefficients: Floats, residuals: Floats, lower: Floats, upper: Floats) -> float:

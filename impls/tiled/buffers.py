@@ -10,6 +10,7 @@ from impls.interface import KERNEL_KINDS, Kernel
 from impls.threads import blocks
 
 Kernels = Any  # A compiled module, which mypy cannot see into.
+Settings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
 _CACHE_LINE = 64
 _PAIRS_WORTH_A_THREAD = 2_000_000
@@ -28,7 +29,7 @@ def tile_count(rows: int, lanes: int) -> int:
     return -(-rows // lanes)
 
 
-def kernel_arguments(kernel: Kernel) -> tuple[int, float, float, int]:
+def kernel_arguments(kernel: Kernel) -> Settings:
     kind = KERNEL_KINDS.index(kernel.kind)
     return kind, float(kernel.gamma), float(kernel.coef0), int(kernel.degree)
 
