@@ -1,0 +1,192 @@
+"""Working out a table's separator and header from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from impls.errors import InputError
+
+Line = tuple[int, str]
+
+COMMENT_MARKS = ("#", "%", "//")
+_SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces.
+_NUMBER_LIKE = re.compile(r"'?[-+−]?([.,]?\d[\d.,:]*(e[-+]?\d+)?|nan|inf(inity)?)'?", re.I)
+_NAMED_VALUE = re.compile(r"([a-z_]+?)(-?\d.*|-?nan|-?inf)")
+_UNIT = re.compile(r"['(\[]?([muµμ]?v|m?s|sec(onds)?|samples?|hh:mm:ss\S*?|-|)[')\]]?", re.I)
+_INTEGER_PAIR = re.compile(r"-?\d+,\d+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str | None
+    header: tuple[str, ...] | None
+    first_line: int  # Of the data.
+    width: int
+    names_in_cells: bool = False  # The 2016 report's variant: "r_peak82.0 r_peak_value1.37".
+
+
+def normalised(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    # "#N/A" and its kin are a spreadsheet's damaged cells.
+    return text.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?]|##+[,;\t])", text)
+
+
+def split_cells(line: str, separator: str | None) -> list[str]:
+    """A line's cells, trimmed, without the empty ones at its end."""
+    if '"' in line:
+        text = line if separator else line.strip().replace("\t", " ")
+        try:
+            cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_layout(sample: Sequence[Line], known: Collection[str], source: str) -> Layout:
+    """`known` holds normalised column names, which mark the header wherever it stands."""
+    content = [line for line in sample if line[1].strip(' \t,;"') and not is_comment(line[1])]
+    if not content:
+        raise InputError(f"{source}, line 1: the file holds no rows.")
+    return (
+        _with_names_in_cells(content, known)
+        or _with_known_header(sample, content, known)
+        or _with_numbers(sample, content, source)
+    )
+
+
+def _with_names_in_cells(content: Sequence[Line], known: Collection[str]) -> Layout | None:
+    for number, text in content[:10]:
+        separator = _separator([text])
+        cells = split_cells(text, separator)
+        matches = (_NAMED_VALUE.fullmatch(cell) for cell in cells)
+        names = tuple(match[1] if match else "" for match in matches)
+        if sum(name in known for name in names) > max(2, len(names) / 2):
+            return Layout(separator, names, number, len(names), names_in_cells=True)
+        if _is_numeric(cells):
+            break
+    return None
+
+
+def _with_known_header(
+    sample: Sequence[Line], content: Sequence[Line], known: Collection[str]
+) -> Layout | None:
+    best: tuple[tuple[int, bool], int, str | None, list[str]] | None = None
+    for number, text in sample[:100]:
+        commented = is_comment(text)
+        for separator in _SEPARATORS:
+            cells = split_cells(text.lstrip("#%/ ") if commented else text, separator)
+            score = len({normalised(cell) for cell in cells}.intersection(known)), not commented
+            if score[0] >= 2 and (best is None or score > best[0]):
+                best = score, number, separator, cells
+        if not commented and _is_numeric(split_cells(text, _separator([text]))):
+            break
+    if best is None:
+        return None
+    (_, plain), number, separator, header = best
+    data = [line for line in content if line[0] > number]
+    if data and not plain:
+        separator = _separator([text for _, text in data])
+        if len(split_cells(data[0][1], separator)) != len(header):
+            return None  # A remark that happens to name some columns.
+    return _under_header(header, number, data, separator)
+
+
+def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) -> Layout:
+    numeric = [line for line in content if _is_numeric(split_cells(line[1], _separator([line[1]])))]
+    if not numeric:
+        number, text = content[0]
+        raise InputError(
+            f"{source}, line {number}: found {text.strip()[:40]!r}, but neither the expected "
+            "header nor rows of numbers."
+        )
+    first = numeric[0][0]
+    texts = [text.strip() for _, text in numeric]
+    separator = _separator([text for _, text in numeric])
+    above = [line for line in content if line[0] < first]
+    if all(_INTEGER_PAIR.fullmatch(text) or text.lstrip("-").isdigit() for text in texts):
+        separator = _pairs_or_decimals(texts, above, separator, f"{source}, line {first}")
+    widths = Counter(len(split_cells(text, separator)) for _, text in numeric)
+    width = widths.most_common(1)[0][0]
+    if len(above) > 1 and _are_units(split_cells(above[-1][1], separator)):
+        above.pop()
+    if not above:  # NumPy writes its header as a comment.
+        remarks = [(n, text.lstrip("#%/ ")) for n, text in sample if n == first - 1]
+        above = [line for line in remarks if len(split_cells(line[1], separator)) == width > 1]
+    if above:
+        number, text = above[-1]
+        header = split_cells(text, separator) if width > 1 else [text.strip(' "')]
+        if len(header) >= max(width - 1, min(width, 2)) and (separator or len(header) <= width):
+            data = [line for line in content if line[0] > number]
+            return _under_header(header, number, data, separator)
+    return Layout(separator, None, first, width)
+
+
+def _under_header(
+    header: list[str], number: int, data: Sequence[Line], separator: str | None
+) -> Layout:
+    header = [name.strip("'") for name in header]
+    rows = [split_cells(text, separator) for _, text in data[:50]]
+    if rows and _are_units(rows[0]):
+        units = [unit.strip("'()[]") for unit in rows.pop(0)] + [""] * len(header)
+        pairs = zip(header, units, strict=False)
+        header = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        number = data[0][0]
+    # R, and pandas with spaces, leave the index column out of the header.
+    if rows and all(len(row) == len(header) + 1 and row[0].isdigit() for row in rows):
+        steps = {int(row[0]) - position for position, row in enumerate(rows)}
+        header = ["", *header] if steps in ({0}, {1}) else header
+    return Layout(separator, tuple(header), number + 1, len(header))
+
+
+def _separator(texts: Sequence[str]) -> str | None:
+    def mostly(flags: list[bool]) -> bool:
+        return 2 * sum(flags) > len(flags)
+
+    for separator in "\t;|":
+        if mostly([separator in text.strip() for text in texts]):
+            spaced = [bool(re.search(r"\d +[-\d]", text)) for text in texts]
+            return None if separator == "\t" and mostly(spaced) else separator
+    # "1,5 2,5" is two numbers; "1,5, 2,5" and "1,5,2,5" are four.
+    words = [text.split() for text in texts]
+    if mostly([len(row) > 1 and all(_is_one_number(word) for word in row) for row in words]):
+        return None
+    return "," if any("," in text for text in texts) else None
+
+
+def _pairs_or_decimals(
+    texts: Sequence[str], above: Sequence[Line], separator: str | None, place: str
+) -> str | None:
+    if separator is None:
+        return None
+    if above:
+        return "," if "," in above[-1][1] else None
+    if any(re.search(r"^-0,|,0\d", text) or "," not in text for text in texts):
+        return None
+    raise InputError(
+        f"{place}: {texts[0]!r} may be two whole numbers or one with a decimal comma. "
+        "Add a header line."
+    )
+
+
+def _is_one_number(word: str) -> bool:
+    return word.count(",") <= 1 and not word.endswith(",") and not word.startswith(",")
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
