@@ -1,0 +1,67 @@
+"""Reading WFDB annotations, and giving a package's beats their true labels."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heartclass.packages import RATE, Package
+from heartclass.scoring import AAMI_OF_SYMBOL, NO_BEAT, match
+from impls.errors import InputError
+from impls.interface import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Annotations:
+    times: Floats  # In seconds.
+    symbols: list[str]
+
+    def beats(self) -> "Annotations":
+        """Without the marks of rhythm, noise and the like."""
+        kept = [at for at, symbol in enumerate(self.symbols) if symbol in AAMI_OF_SYMBOL]
+        return Annotations(self.times[kept], [self.symbols[at] for at in kept])
+
+    def in_flutter(self, times: Floats) -> NDArray[np.bool_]:
+        """Which of these times fall in an episode of ventricular flutter, marked [ to ]."""
+        edges = [at for at, symbol in enumerate(self.symbols) if symbol in ("[", "]")]
+        opens = np.array([False, *(self.symbols[at] == "[" for at in edges)])
+        inside: NDArray[np.bool_] = opens[np.searchsorted(self.times[edges], times, side="right")]
+        return inside
+
+
+def read_annotations(path: Path, fallback_fs: float = RATE) -> Annotations:
+    """The rate comes from the file or the header beside it, if either has one."""
+    import wfdb
+
+    if not path.is_file():
+        raise InputError(f"{path}: no such annotation file.")
+    try:
+        marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    except Exception as error:  # wfdb has no error class of its own.
+        raise InputError(f"{path} is not a WFDB annotation file ({error}).") from None
+    if not path.read_bytes().endswith(b"\0\0"):
+        raise InputError(f"{path} lacks the end mark of an annotation file. Is it cut short?")
+    order = np.argsort(marks.sample, kind="stable")
+    times = marks.sample[order] / (marks.fs or fallback_fs)
+    return Annotations(times, [str(marks.symbol[at]) for at in order])
+
+
+def true_symbols(package: Package, folder: Path | None) -> list[str]:
+    """Each beat's label, from FOLDER/NAME.atr or else the label column. NO_BEAT if unmatched."""
+    if folder is None:
+        if package.labels is None:
+            raise InputError(
+                f"Package {package.name} has no label column. Pass --annotations with the folder "
+                "of its WFDB annotations, or run `heartclass fetch mitdb`."
+            )
+        return list(package.labels)
+    path = folder / f"{package.name}.atr"
+    beats = read_annotations(path).beats()
+    partners = match(package.r_peaks / RATE, beats.times)
+    if 2 * np.count_nonzero(partners >= 0) < len(partners):
+        raise InputError(
+            f"Most beats of package {package.name} match no annotation in {path}. "
+            "Are they from the same recording?"
+        )
+    return [beats.symbols[at] if at >= 0 else NO_BEAT for at in partners]

@@ -1,0 +1,65 @@
+"""G-means as a scikit-learn clusterer."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import ClusterMixin
+
+from heartclass.estimators.base import BackendEstimator, Data
+from impls import exact, gmeans
+from impls.interface import Ints
+from impls.threads import blocks
+
+
+class GMeans(ClusterMixin, BackendEstimator):
+    """k-means that splits clusters until each looks Gaussian (Hamerly and Elkan, 2003).
+
+    Fitting sets `labels_`, `cluster_centers_`, `n_clusters_`, `inertia_` and `representatives_`,
+    the row number of each cluster's member nearest its centre.
+    """
+
+    def __init__(
+        self,
+        max_clusters: int = gmeans.MAX_CLUSTERS,
+        *,
+        critical_value: float = gmeans.CRITICAL_VALUE,
+        split: str = "principal",
+        backend: str = "auto",
+        threads: int = 1,
+    ) -> None:
+        self.max_clusters = max_clusters
+        self.critical_value = critical_value
+        self.split = split
+        self.backend = backend
+        self.threads = threads
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        points = self._points(X, fitting=True)
+        with self._running() as backend:
+            clustering = gmeans.cluster(
+                backend,
+                points,
+                max_clusters=self.max_clusters,
+                critical_value=self.critical_value,
+                split=self.split,
+                threads=self.threads,
+            )
+        self.labels_, self.cluster_centers_ = clustering.labels, clustering.centres
+        self.n_clusters_ = len(clustering.centres)
+        self.representatives_ = gmeans.representatives(points, clustering)
+        self.inertia_ = float(((points - clustering.centres[clustering.labels]) ** 2).sum())
+        return self
+
+    def predict(self, X: Data) -> Ints:
+        points = self._points(X)
+        centres = self.cluster_centers_[:, None, :]
+        return np.concatenate(
+            [
+                exact.first_nearest(((points[block] - centres) ** 2).sum(axis=2))
+                for block in blocks(len(points), exact.BLOCK_VALUES // centres.size)
+            ]
+        )
+
+    def score(self, X: Data, y: Data = None) -> float:
+        """The negated sum of squared distances to the nearest centres, as for KMeans."""
+        return -float(((self._points(X) - self.cluster_centers_[self.predict(X)]) ** 2).sum())

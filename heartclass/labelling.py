@@ -1,0 +1,34 @@
+"""Clustering beats and giving each a class."""
+
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from heartclass.models import StoredModel
+from heartclass.packages import Package
+from heartclass.profiles import SVM_COLUMNS, prepare
+from impls import gmeans
+from impls.interface import Backend, Ints
+from impls.svm.predict import predict
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    clusters: Ints
+    by_beat: list[str]
+    by_representative: list[str]
+
+
+def label_package(
+    package: Package, profile: str, stored: StoredModel, backend: Backend, threads: int = 1
+) -> Labelling:
+    stored.require_inputs(SVM_COLUMNS, profile)
+    inputs = prepare(package, profile)
+    points = inputs.cluster_input
+    with threadpool_limits(threads):
+        clustering = gmeans.cluster(backend, points, split=inputs.split, threads=threads)
+        prediction = predict(backend, stored.model, inputs.svm_input, threads)
+    stored.warn_if_distant(prediction, f"the beats of {package.name}")
+    classes = [str(name) for name in stored.class_names(prediction.labels)]
+    spokesmen = gmeans.representatives(points, clustering)[clustering.labels]
+    return Labelling(clustering.labels, classes, [classes[beat] for beat in spokesmen])

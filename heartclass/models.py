@@ -1,0 +1,134 @@
+"""Model files: libsvm's text, and beside it what the model expects of its inputs."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heartclass.files import format_document, read_document, write_files
+from heartclass.tables.text import read_text
+from impls.errors import InputError
+from impls.interface import Floats, Ints, Model
+from impls.svm.model_text import format_model, parse_model
+from impls.svm.predict import Prediction, fitted_to_width
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2**30
+_BIAS_SHARE = 0.9
+
+
+class DistantInputWarning(UserWarning):
+    """The inputs lie so far from a model's vectors that its bias decides their class."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredModel:
+    """A model with what is known about its inputs. A bare libsvm file says none of it."""
+
+    name: str
+    model: Model
+    width: int | None = None
+    columns: tuple[str, ...] | None = None
+    scaling: str | None = None
+    classes: tuple[Any, ...] | None = None  # The class behind each of `model.labels`.
+
+    @property
+    def digest(self) -> str:
+        return _digest(format_model(self.model))
+
+    def class_names(self, labels: Ints) -> list[Any]:
+        own = self.model.labels.tolist()
+        names = dict(zip(own, self.classes or own, strict=True))
+        return [names[label] for label in labels.tolist()]
+
+    def require_inputs(self, columns: Sequence[str], scaling: str) -> None:
+        if self.columns not in (None, tuple(columns)):
+            raise InputError(
+                f"{self.name} expects the columns {', '.join(self.columns or ())}, but this "
+                f"command supplies {', '.join(columns)}. Choose or train another model."
+            )
+        if self.scaling not in (None, scaling):
+            raise InputError(
+                f"{self.name} expects {self.scaling} scaling, but the inputs have {scaling} "
+                "scaling. Change --profile, or train a model for this one."
+            )
+        self.require_width(len(columns))
+
+    def require_width(self, width: int) -> None:
+        vectors = self.model.vectors
+        # A sparse file leaves out columns that are zero in every vector; a dense one cannot.
+        sparse = self.width is None and not vectors.all(axis=1).any()
+        expected = self.width or vectors.shape[1]
+        if width != expected and not (sparse and width > expected):
+            raise InputError(f"The rows have {width} columns, but {self.name} expects {expected}.")
+
+    def warn_if_distant(self, prediction: Prediction, inputs: str) -> None:
+        if self.scaling is not None or self.model.kernel.kind != "rbf":
+            return
+        share = bias_share(self.model, prediction.decision_values)
+        if share >= _BIAS_SHARE:
+            warnings.warn(
+                f"{share:.0%} of {inputs} lie so far from the vectors of {self.name} that its "
+                "bias decides their class. Scale them as the model's training data was scaled.",
+                DistantInputWarning,
+                stacklevel=3,
+            )
+
+
+def bias_share(model: Model, decisions: Floats) -> float:
+    """The share of rows whose kernel sums stay under a hundredth of the bias in every pair."""
+    return float((np.abs(decisions + model.rho) <= 0.01 * np.abs(model.rho)).all(axis=1).mean())
+
+
+def sidecar_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def read_model(path: Path) -> StoredModel:
+    text = read_text(path, MAX_BYTES)
+    model = parse_model(text, str(path))
+    sidecar = sidecar_of(path)
+    if not sidecar.exists():
+        return StoredModel(path.name, model)
+    fields = read_document(sidecar, "model", FORMAT_VERSION)
+    if fields.get("model_sha256") != _digest(text):
+        raise InputError(f"{sidecar} describes another model than {path}. Restore or remove it.")
+    width, columns, scaling, classes = map(fields.get, ("width", "columns", "scaling", "classes"))
+    if not (
+        type(width) is int
+        and width == model.vectors.shape[1]
+        and (columns is None or _is_list_of(columns, (str,), width))
+        and (scaling is None or isinstance(scaling, str))
+        and _is_list_of(classes, (str, int, float), len(model.labels))
+    ):
+        raise InputError(f"{sidecar}: its width, columns, scaling or classes do not fit {path}.")
+    names = tuple(columns) if columns else None
+    return StoredModel(path.name, model, width, names, scaling, tuple(classes or ()))
+
+
+def write_model(stored: StoredModel, path: Path) -> None:
+    width = stored.width or stored.model.vectors.shape[1]
+    text = format_model(fitted_to_width(stored.model, width))
+    fields = {
+        "model_sha256": _digest(text),
+        "width": width,
+        "columns": stored.columns,
+        "scaling": stored.scaling,
+        "classes": stored.class_names(stored.model.labels),
+    }
+    write_files({path: text, sidecar_of(path): format_document("model", FORMAT_VERSION, fields)})
+
+
+def _digest(text: str) -> str:
+    # Git and editors change line ends, which leaves the model as it was.
+    return sha256(" ".join(text.split()).encode()).hexdigest()
+
+
+def _is_list_of(value: object, kinds: tuple[type, ...], length: int) -> bool:
+    if not isinstance(value, list):
+        return False
+    return len(value) == length and all(isinstance(item, kinds) for item in value)

@@ -1,0 +1,25 @@
+"""The data that ships with heartclass."""
+
+import csv
+from pathlib import Path
+
+FOLDER = Path(__file__).parents[1] / "reference_data"
+PACKAGES = FOLDER / "packages"
+BEAT_MODEL = FOLDER / "models" / "beats.model"
+
+
+def package_model(profile: str) -> Path:
+    return FOLDER / "models" / f"{profile}.model"
+
+
+def published(table: str) -> dict[str, dict[str, str]]:
+    """A table of the 2016 report, by package and column."""
+    with (FOLDER / "published" / f"{table}.csv").open(encoding="utf-8") as file:
+        rows = csv.DictReader(line for line in file if not line.startswith("#"))
+        return {row.pop("package"): row for row in rows}
+
+
+def checksums(data_set: str) -> dict[str, str]:
+    """SHA-256 by file name."""
+    lines = (FOLDER / "checksums" / f"{data_set}.txt").read_text(encoding="utf-8").splitlines()
+    return dict(line.split() for line in lines)
