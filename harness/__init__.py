@@ -1,0 +1,1 @@
+"""Checking, timing and reporting. The command line is its only public face."""

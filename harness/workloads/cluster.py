@@ -1,0 +1,35 @@
+"""G-means: the same clusters for every beat, and centres within rounding."""
+
+import numpy as np
+
+from harness.stage import Answer, Case, Stage, first_unequal
+from impls import gmeans
+from impls.interface import Backend
+
+TOLERANCE = 1e-9  # Of each column's largest magnitude.
+
+
+def run(backend: Backend, case: Case, threads: int) -> gmeans.Clustering:
+    return gmeans.cluster(backend, case.cluster_input, split=case.split, threads=threads)
+
+
+def answer(clustering: gmeans.Clustering, case: Case) -> Answer:
+    return {"clusters": clustering.labels, "centres": clustering.centres}
+
+
+def difference(one: Answer, other: Answer, case: Case) -> str | None:
+    unequal = first_unequal(one["clusters"], other["clusters"], "cluster")
+    if one["centres"].shape != other["centres"].shape:
+        return f"{len(one['centres'])} clusters against {len(other['centres'])}, {unequal}"
+    if unequal:
+        return unequal
+    gaps = np.abs(one["centres"] - other["centres"])
+    close = (gaps <= TOLERANCE * np.abs(case.cluster_input).max(axis=0)).all(axis=1)
+    if close.all():
+        return None
+    beat = np.flatnonzero(~close[one["clusters"]])[0]
+    number = one["clusters"][beat]
+    return f"first at beat {beat}: its centre, number {number}, is off by {gaps[number].max():.3g}"
+
+
+STAGE = Stage("G-means", ("clusterer",), run, answer, difference, ("clusters",), count="centres")
