@@ -1,0 +1,87 @@
+"""One recording's work, as a batch task. Files come back as contents, for the caller to write."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from heartclass.ecg.analysis import analyse_beats
+from heartclass.ecg.beats import Beats, find_beats
+from heartclass.ecg.extract import extract_package
+from heartclass.ecg.recording import Announce, read_recording
+from heartclass.ecg.review import format_beats, format_clusters, read_review
+from heartclass.ecg.source import ReadOptions
+from heartclass.models import StoredModel
+from heartclass.packages import format_package
+from heartclass.scoring import AAMI_CLASSES
+from heartclass.tables.write import format_csv
+from impls.registry import load_backend
+
+
+@dataclass(frozen=True)
+class Outcome:
+    files: dict[str, str | bytes]  # By path below --out.
+    summary: str
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class AnalyseSettings:
+    model: StoredModel
+    backend: str
+    max_clusters: int
+    threads: int
+
+
+def quiet(description: str) -> None:
+    """Progress has no way back from another process."""
+
+
+def extract_record(options: ReadOptions, announce: Announce, path: Path) -> Outcome:
+    beats = find_beats(read_recording(path, options, announce), announce)
+    name, rows = beats.recording.name, extract_package(beats)
+    return Outcome({f"{name}.txt": format_package(rows)}, f"{len(rows):,} rows", _notes(beats))
+
+
+def analyse_record(
+    options: ReadOptions,
+    settings: AnalyseSettings,
+    announce: Announce,
+    task: tuple[Path, Path | None],
+) -> Outcome:
+    from harness.report.analysis import analysis_page
+    from heartclass.ecg.wfdb_files import format_annotations
+
+    path, labels = task
+    beats = find_beats(read_recording(path, options, announce), announce)
+    name, fs, backend = (
+        beats.recording.name,
+        beats.recording.source_fs,
+        load_backend(settings.backend),
+    )
+    analysis = analyse_beats(
+        beats, settings.model, backend, settings.max_clusters, settings.threads, announce
+    )
+    if labels:
+        analysis = analysis.with_review(read_review(labels, analysis))
+    announce(f"Writing the results for {name}")
+    classes = analysis.classes.tolist()
+    stretches = [[f"{start:.3f}", f"{end:.3f}", cause] for start, end, cause in beats.skipped]
+    files: dict[str, str | bytes] = {
+        "beats.csv": format_beats(analysis),
+        "clusters.csv": format_clusters(analysis),
+        "skipped.csv": format_csv(["start_s", "end_s", "cause"], stretches),
+        "report.html": analysis_page(analysis),
+        f"{name}.ann": format_annotations(analysis.samples, classes, analysis.clusters, fs),
+    }
+    counts = ", ".join(f"{classes.count(c):,} {c}" for c in AAMI_CLASSES if c in classes)
+    summary = f"{len(classes):,} beats ({counts}) in {len(analysis.representatives)} clusters"
+    return Outcome({f"{name}/{file}": data for file, data in files.items()}, summary, _notes(beats))
+
+
+def _notes(beats: Beats) -> list[str]:
+    notes = list(beats.recording.notes)
+    for cause in sorted({stretch.cause for stretch in beats.skipped}):
+        own = [stretch for stretch in beats.skipped if stretch.cause == cause]
+        seconds = sum(stretch.end_s - stretch.start_s for stretch in own)
+        where = f"from {own[0].start_s:.1f} s" + (f", in {len(own)} stretches" if own[1:] else "")
+        notes.append(f"Skipped {seconds:.1f} s ({cause}) {where}.")
+    return notes

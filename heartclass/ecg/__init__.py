@@ -1,0 +1,1 @@
+"""From a raw ECG recording to beats, their measurements and their classes."""

@@ -1,0 +1,88 @@
+"""A recording's beats: where their R peaks are, and the intervals between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from heartclass.ecg.detect import detect_beats, is_noise
+from heartclass.ecg.filters import samples, windows
+from heartclass.ecg.recording import Announce, Recording, Stretch, merged
+from impls.errors import InputError
+from impls.interface import Floats, Ints
+
+FEWEST_BEATS = 3
+_CHUNK_S, _MARGIN_S = 600, 15
+_SHORTEST_STRETCH_S = 1.0
+_R_SEARCH_S = 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    recording: Recording
+    peaks: Ints  # At the working rate.
+    skipped: list[Stretch]
+
+    @property
+    def times(self) -> Floats:
+        return self.peaks / self.recording.rate
+
+    def intervals(self) -> Floats:
+        """Seconds before each beat, then after the last. Across a gap, the usual one stands in."""
+        steps = np.diff(self.times)
+        gaps = np.searchsorted([stretch.start_s for stretch in self.skipped], self.times)
+        known = np.flatnonzero((np.diff(gaps) == 0) & (steps > 0))
+        if not len(known):
+            return np.ones(len(self.peaks) + 1)
+        usual = ndimage.median_filter(steps[known], 9, mode="mirror")
+        intervals: Floats = np.interp(np.arange(-1, len(steps) + 1), known, usual)
+        intervals[known + 1] = steps[known]
+        return intervals
+
+
+def find_beats(recording: Recording, announce: Announce = lambda _: None) -> Beats:
+    found, skipped, rate = [np.empty(0, dtype=np.intp)], list(recording.skipped), recording.rate
+    for stretch in recording.usable():
+        length = stretch.stop - stretch.start
+        cuts = np.linspace(stretch.start, stretch.stop, 2 + length // samples(_CHUNK_S)).astype(int)
+        for first, last in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
+            announce(f"Finding beats in {recording.name}: {first / rate / recording.seconds:.0%}")
+            start = max(stretch.start, first - samples(_MARGIN_S))
+            stop = min(stretch.stop, last + samples(_MARGIN_S))
+            if length < samples(_SHORTEST_STRETCH_S):
+                skipped.append(Stretch(first / rate, last / rate, "too short"))
+            elif leads := [
+                x for x in recording.signal[:, start:stop].astype(float) if not is_noise(x)
+            ]:
+                centres = start + detect_beats(np.array(leads))
+                found.append(centres[(centres >= first) & (centres < last)])
+            else:
+                skipped.append(Stretch(first / rate, last / rate, "noise"))
+    centres = np.concatenate(found)
+    if len(centres) < FEWEST_BEATS:
+        causes = sorted({stretch.cause for stretch in skipped})
+        why = f" Skipped: {', '.join(causes)}." if causes else ""
+        raise InputError(
+            f"{recording.name}: no beats found in lead {recording.leads[0]}, or fewer than "
+            f"{FEWEST_BEATS}.{why} Check --lead, --fs and --units."
+        )
+    return Beats(recording, np.unique(r_peaks(recording, centres)), merged(skipped))
+
+
+def beats_at(recording: Recording, times: Floats) -> Beats:
+    """Beats at known times, such as annotated ones, in the same order."""
+    centres = np.round(times * recording.rate).astype(np.intp)
+    return Beats(recording, r_peaks(recording, centres), recording.skipped)
+
+
+def r_peaks(recording: Recording, centres: Ints) -> Ints:
+    """Each beat's tallest wave in the main lead."""
+    around = windows(recording.signal[0], centres, _R_SEARCH_S, _R_SEARCH_S)
+    around = (
+        around - np.median(windows(recording.signal[0], centres, 0.2, 0.2, step=6), axis=1)[:, None]
+    )
+    # The usual direction is favoured, or beats with equal R and S would flip between them.
+    usual = 1 if np.median(around.max(axis=1)) >= -0.6 * np.median(around.min(axis=1)) else -1
+    heights = np.maximum(usual * around, -0.45 * usual * around)
+    peaks = centres + heights.argmax(axis=1) - samples(_R_SEARCH_S)
+    return np.asarray(np.clip(peaks, 0, recording.signal.shape[1] - 1))

@@ -1,0 +1,96 @@
+"""Finding beats in one or two leads. docs/analysis.md compares this with the libraries."""
+
+from bisect import bisect, insort
+
+import numpy as np
+from scipy import ndimage
+from scipy.signal import find_peaks
+
+from heartclass.ecg.filters import band_pass, samples
+from impls.interface import Floats, Ints
+
+_QRS_BAND_HZ = (5.0, 30.0)
+_QRS_S = 0.09
+_REFRACTORY_S = 0.21
+_T_WAVE_S = 0.38
+_BLOCK_S = 1.5  # Long enough to hold a beat at most heart rates.
+_SMALLEST_MV = 0.012
+_NOISE_KURTOSIS = 3.5  # Gaussian noise has 3 and mains hum 1.5; beats make it far higher.
+# Shares of the height of the beats nearby.
+_SURE, _FAINT, _T_WAVE, _INTRUDER = 0.36, 0.1, 0.5, 0.72
+
+
+def detect_beats(leads: Floats) -> Ints:
+    """The centre of each QRS complex. `leads` has a row per lead, and no NaN."""
+    strength, noise = _strength(leads)
+    peaks, _ = find_peaks(strength, height=_FAINT, distance=samples(_REFRACTORY_S))
+    peaks = peaks[strength[peaks] > 1.5 * noise[peaks]]
+    sure = _without_t_waves(peaks[strength[peaks] >= _SURE], strength)
+    if len(sure) < 3:
+        return sure
+    beats = _without_intruders(sure, strength)
+    return _with_faint_beats(beats, peaks[strength[peaks] > 2.5 * noise[peaks]], strength)
+
+
+def is_noise(lead: Floats) -> bool:
+    energy = band_pass(lead, *_QRS_BAND_HZ) ** 2
+    return bool((energy**2).mean() <= _NOISE_KURTOSIS * energy.mean() ** 2)
+
+
+def _strength(leads: Floats) -> tuple[Floats, Floats]:
+    """QRS energy and its floor, both 1 at a typical beat. The clearer lead counts for more."""
+    total, floor, weights = np.zeros((3, leads.shape[1]))
+    for lead in leads:
+        energy = ndimage.uniform_filter1d(band_pass(lead, *_QRS_BAND_HZ) ** 2, samples(_QRS_S))
+        envelope = np.sqrt(np.maximum(energy, 0))
+        size = min(samples(_BLOCK_S), len(envelope))
+        blocks = envelope[: len(envelope) // size * size].reshape(-1, size)
+        height = ndimage.median_filter(blocks.max(axis=1), 7, mode="mirror")
+        height = np.maximum(height, max(_SMALLEST_MV, 0.15 * float(np.median(height))))
+        noise = np.maximum(np.quantile(blocks, 0.4, axis=1), 0.02 * height) / height
+        # A lead that has come off is quiet, not clear.
+        weight = np.minimum(1, blocks.max(axis=1) / (0.3 * height) + 1e-3) ** 2 / noise
+        middles, every = (np.arange(len(blocks)) + 0.5) * size, np.arange(len(envelope))
+        weight = np.interp(every, middles, weight)
+        total += weight * envelope / np.interp(every, middles, height)
+        floor += weight * np.interp(every, middles, noise)
+        weights += weight
+    return total / weights, floor / weights
+
+
+def _without_t_waves(peaks: Ints, strength: Floats) -> Ints:
+    close = np.diff(peaks) < samples(_T_WAVE_S)
+    heights = strength[peaks]
+    kept = np.ones(len(peaks), dtype=bool)
+    kept[1:] &= ~(close & (heights[1:] < _T_WAVE * np.minimum(heights[:-1], 1.5)))
+    return peaks[kept]
+
+
+def _usual_intervals(beats: Ints) -> Floats:
+    return np.asarray(ndimage.median_filter(np.diff(beats).astype(float), 11, mode="mirror"))
+
+
+def _without_intruders(beats: Ints, strength: Floats) -> Ints:
+    """Drop a weak peak whose neighbours are one ordinary interval apart without it."""
+    usual, kept = _usual_intervals(beats), [int(beats[0])]
+    for at in range(1, len(beats) - 1):
+        before, own, after = kept[-1], int(beats[at]), beats[at + 1]
+        weak = strength[own] < _INTRUDER * min(strength[before], strength[after])
+        if not (weak and after - before < 1.3 * usual[at]):
+            kept.append(own)
+    return np.array([*kept, beats[-1]])
+
+
+def _with_faint_beats(beats: Ints, candidates: Ints, strength: Floats) -> Ints:
+    """Search long gaps again, strongest candidate first."""
+    usual, found = _usual_intervals(beats), beats.tolist()
+    for own in candidates[np.argsort(-strength[candidates], kind="stable")].tolist():
+        at = bisect(found, own)
+        if 0 < at < len(found):
+            before, after = found[at - 1], found[at]
+            interval = usual[min(np.searchsorted(beats, own), len(usual)) - 1]
+            past_t_wave = max(samples(_T_WAVE_S), min(interval / 2, samples(0.5)))
+            clear = own - before > past_t_wave and after - own > samples(0.3)
+            if clear and after - before > 1.55 * interval:
+                insort(found, own)
+    return np.array(found)
