@@ -1,0 +1,1 @@
+"""Classifying rhythms from scalograms with a CNN (Tworek, 2020)."""

@@ -1,0 +1,123 @@
+"""Labelled pieces of ECG, from a manifest or from MathWorks' ECGData.mat."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from heartclass.ecg.recording import Announce, read_recording
+from heartclass.ecg.source import ReadOptions
+from heartclass.rhythm.scalogram import PIECE, RATE
+from heartclass.tables.read import open_table
+from heartclass.tables.text import CODE_PAGES
+from impls.errors import InputError
+from impls.interface import Floats
+
+_COLUMNS = ("path", "label", "patient")
+_RHYTHMS = ("ARR", "CHF", "NSR")
+_MAX_MANIFEST_BYTES = 2**26
+_MAX_MAT_BYTES = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One recording's pieces."""
+
+    label: str
+    patient: str
+    pieces: Floats
+
+
+def read_pieces(path: Path, options: ReadOptions, most: int | None) -> tuple[Floats, Floats]:
+    """A recording's first pieces outside its gaps, and the second at which each starts."""
+    recording = read_recording(path, options, rate=RATE, band_hz=None, most_leads=1)
+    starts = [
+        start
+        for stretch in recording.usable()
+        for start in range(stretch.start, stretch.stop - PIECE + 1, PIECE)
+    ][:most]
+    if not starts:
+        raise InputError(
+            f"{path} is shorter than one piece: it needs {PIECE / RATE:.1f} s of signal without "
+            "a gap or a flat stretch."
+        )
+    pieces = recording.signal[0][np.add.outer(starts, np.arange(PIECE))]
+    return pieces.astype(np.float64), np.array(starts) / recording.rate
+
+
+def read_manifest(path: Path, options: ReadOptions, most: int, announce: Announce) -> list[Source]:
+    table = open_table(path, (*_COLUMNS, "lead", "fs"), _MAX_MANIFEST_BYTES)
+    columns, optional = table.require(*_COLUMNS), (table.find("lead"), table.find("fs"))
+    sources: list[Source] = []
+    labels: dict[str, str] = {}
+    seen: set[tuple[Path, str]] = set()
+    for line, cells in table.rows():
+        if empty := [name for name, at in zip(_COLUMNS, columns, strict=True) if not cells[at]]:
+            raise table.error(line, f"the {empty[0]} is empty.")
+        name, label, patient = (cells[at] for at in columns)
+        label = label.upper() if label.upper() in _RHYTHMS else label
+        lead, fs = ("" if at is None else cells[at] for at in optional)
+        file = _located(path.parent, name)
+        if labels.setdefault(patient, label) != label:
+            raise table.error(line, f"patient {patient} is both {labels[patient]} and {label}.")
+        if (file.resolve(), lead) in seen:
+            raise table.error(line, f"{name} is listed twice.")
+        seen.add((file.resolve(), lead))
+        announce(f"Reading {name}")
+        try:
+            rate = float(fs.replace(",", ".")) if fs else options.fs
+            own = ReadOptions(lead or options.lead, rate, options.units)
+            sources.append(Source(label, patient, read_pieces(file, own, most)[0]))
+        except ValueError as error:
+            cause = error if isinstance(error, InputError) else f"fs {fs!r} is not a number."
+            raise table.error(line, str(cause)) from None
+    return sources
+
+
+def read_mat(path: Path, most: int, *, equal_rows: bool) -> list[Source]:
+    """Each row stands as a patient. `equal_rows` keeps the first rows of each class, as many as
+    the smallest has: the thesis's 30."""
+    data, labels = _load_ecg_data(path)
+    if data.shape[1] < PIECE:
+        raise InputError(f"{path}: its rows are shorter than one piece of {PIECE} samples.")
+    if not np.isfinite(data).all():
+        raise InputError(f"{path}, row {np.isfinite(data).all(1).argmin() + 1}: NaN or infinity.")
+    count = min(most, data.shape[1] // PIECE)
+    quota = min(map(labels.count, labels)) if equal_rows else len(labels)
+    return [
+        Source(label, f"row {row + 1}", data[row, : count * PIECE].reshape(count, PIECE).copy())
+        for row, label in enumerate(labels)
+        if labels[:row].count(label) < max(quota, 2)
+    ]
+
+
+def _load_ecg_data(path: Path) -> tuple[Floats, list[str]]:
+    from scipy.io import loadmat
+
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. `heartclass fetch ecgdata` downloads it.")
+    if path.stat().st_size > _MAX_MAT_BYTES:
+        raise InputError(f"{path} is larger than the limit of 2 GiB.")
+    try:
+        struct = loadmat(path, simplify_cells=True, variable_names=["ECGData"]).get("ECGData")
+    except Exception as error:  # SciPy passes on whatever its parsers raise.
+        raise InputError(f"{path} is not a MATLAB file of version 7 or older ({error}).") from None
+    if not isinstance(struct, dict) or not {"Data", "Labels"} <= struct.keys():
+        raise InputError(f"{path} has no struct ECGData with the fields Data and Labels.")
+    data, labels = np.atleast_2d(struct["Data"]), np.atleast_1d(struct["Labels"]).tolist()
+    if data.ndim != 2 or data.dtype.kind not in "iuf" or len(labels) != len(data):
+        raise InputError(f"{path}: ECGData.Data must be numbers, with a row for each label.")
+    if not all(isinstance(label, str) for label in labels):
+        raise InputError(f"{path}: ECGData.Labels must be a cell column of text.")
+    return data.astype(np.float64), [label.strip() for label in labels]
+
+
+def _located(folder: Path, name: str) -> Path:
+    """Old Windows files do not say their code page. The spelling that exists settles it."""
+    spellings = [name, name.replace("\\", "/")]
+    for read_as, written_as in (CODE_PAGES, CODE_PAGES[::-1]):
+        with suppress(UnicodeError):
+            spellings.append(spellings[1].encode(read_as).decode(written_as))
+    exists = (s for s in spellings if (folder / s).exists() or (folder / f"{s}.hea").exists())
+    return folder / next(exists, name)
