@@ -1,0 +1,23 @@
+"""fetch."""
+
+from pathlib import Path
+
+import click
+
+from harness.cli import options
+
+
+@click.command()
+@click.argument("name", type=click.Choice(["mitdb", "report-2016", "ecgdata"]))
+@options.out(None, "The folder to fill.  [default: in the user's cache]")
+@click.option("--mirror", metavar="URL", help="Another address that serves the same files.")
+def fetch(name: str, out: Path | None, mirror: str | None) -> None:
+    """Download a public data set, check it, and print its folder."""
+    from harness.cli.terminal import progress, tell
+    from heartclass import fetch as downloads
+
+    folder = out or downloads.cache_folder(name)
+    with progress(len(downloads.files_of(name))) as announce:
+        downloads.fetch(name, folder, mirror, announce)
+    tell(downloads.DATA_SETS[name].credit)
+    click.echo(folder)

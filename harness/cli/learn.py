@@ -1,0 +1,178 @@
+"""classify, train and evaluate."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from harness.cli import options
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from harness.studies.setup import Setup
+
+_STUDIES = (
+    *("model", "svm", "neighbours", "lda", "report-2016"),
+    *("detection", "boundaries", "beats", "tuning"),
+)
+_labelled_data = options.together(
+    options.data,
+    options.annotations,
+    options.packages,
+    options.profile,
+    options.reading,
+    options.backend,
+    options.threads,
+)
+
+
+@click.command()
+@click.argument("package", type=options.PATH)
+@options.profile
+@options.model
+@options.backend
+@options.threads
+@click.option(
+    "--by",
+    type=click.Choice(["beat", "representative"]),
+    default="beat",
+    help="Label each beat on its own, or as its cluster's representative.",
+)
+def classify(
+    package: Path, profile: str, model: Path | None, backend: str, threads: int, by: str
+) -> None:
+    """Print each beat's r_peak, cluster and class as CSV."""
+    from harness.inputs import load_model, load_packages
+    from heartclass.labelling import label_package
+    from heartclass.tables.write import format_csv
+    from impls.registry import load_backend
+
+    beats, *others = load_packages([package], ())
+    if others:
+        raise click.UsageError(f"{package} holds {1 + len(others)} packages. Name one of them.")
+    labelling = label_package(
+        beats, profile, load_model(model, profile), load_backend(backend), threads
+    )
+    classes = labelling.by_beat if by == "beat" else labelling.by_representative
+    rows = zip((f"{peak:.15g}" for peak in beats.r_peaks), labelling.clusters, classes, strict=True)
+    click.echo(format_csv(["r_peak", "cluster", "class"], rows), nl=False)
+
+
+@click.command()
+@_labelled_data
+@click.option("--records", is_flag=True, help="DATA is raw ECG: fit a model for analyse.")
+@click.option("--kernel", type=click.Choice(["linear", "polynomial", "rbf", "sigmoid"]))
+@click.option("-C", "--cost", type=options.POSITIVE, help="The penalty for a wrong side.")
+@click.option("--gamma", type=options.POSITIVE)
+@click.option("--degree", type=click.IntRange(0, 1000))
+@click.option("--coef0", type=options.Number())
+@options.comma_list("--weights", metavar="S=2,V=2", help="Factors on the cost, by class.")
+@options.comma_list("--classes", metavar="N,S,V", help="Train on these classes only.")
+@click.option("--most-per-class", type=options.COUNT, help="The most beats of a class per record.")
+@options.out("heartclass-model")
+@options.overwrite
+def train(
+    records: bool, weights: tuple[str, ...], out: Path, overwrite: bool, **given: Any
+) -> None:
+    """Fit an SVM to labelled beats: DIR/PROFILE.model, or DIR/beats.model with --records.
+
+    Labels come from --annotations or a label column. Packages are fitted with an RBF kernel,
+    C = 1 and scikit-learn's gamma; records as the bundled model was. Options change either.
+    """
+    from dataclasses import fields, replace
+
+    from harness.cli.terminal import progress
+    from heartclass.models import write_model
+    from heartclass.training import LabelledBeats, Recipe, fit_model
+    from impls.errors import InputError
+
+    given["weights"] = dict(map(_weight, weights))
+    chosen = {field.name: given.pop(field.name) for field in fields(Recipe)}
+    changes = {name: value for name, value in chosen.items() if value not in (None, (), {})}
+    path = out / f"{'beats' if records else given['profile']}.model"
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
+    with progress(None) as announce:
+        setup = _setup(announce, model=None, **given)
+        if records:
+            from heartclass.ecg.annotated import BEAT_RECIPE, training_beats
+            from heartclass.ecg.features import FEATURE_NAMES, SCALING
+
+            beats = [training_beats(annotated) for annotated in setup.records()]
+            recipe, columns, scaling = BEAT_RECIPE, FEATURE_NAMES, SCALING
+        else:
+            from heartclass.profiles import SVM_COLUMNS, prepare
+
+            beats = [
+                LabelledBeats(own.name, prepare(own, setup.profile).svm_input, setup.classes(own))
+                for own in setup.packages()
+            ]
+            recipe, columns, scaling = Recipe(), SVM_COLUMNS, setup.profile
+        announce("Training")
+        recipe = replace(recipe, **changes)
+        stored = fit_model(beats, recipe, columns, scaling, setup.backend, setup.threads)
+    write_model(stored, path)
+    classes = ", ".join(sorted(stored.classes or ()))
+    click.echo(f"Wrote {path}: {len(stored.model.vectors):,} vectors, classes {classes}.")
+
+
+@click.command()
+@_labelled_data
+@options.model
+@click.option("--study", type=click.Choice(_STUDIES), default="model", help="What to score.")
+@options.out(None, "Also write the tables and pictures here.")
+def evaluate(study: str, out: Path | None, **given: Any) -> None:
+    """Score against annotations.
+
+    \b
+    On packages, with --annotations or a label column:
+      model        --model, per beat and per representative
+      svm          train on DS1, score on DS2, with and without scaling
+      neighbours   kNN against eNN, record by record
+      report-2016  what rerunning the 2016 report shows (needs no labels)
+    On recordings, with their annotations beside them:
+      lda          normal against ventricular beats
+      detection    the beat detector
+      boundaries   wave boundaries, against .q1c files
+      beats        the classes and clusters of analyse, on DS2
+      tuning       the beat model, leaving out one DS1 record at a time
+    """
+    from importlib import import_module
+
+    from harness.cli.terminal import progress, show_tables
+    from harness.report.scores import confusion_table, score_files
+    from heartclass.files import write_files
+
+    with progress(None) as announce:
+        module = import_module(f"harness.studies.{study.replace('-', '_')}")
+        findings = module.run(_setup(announce, **given))
+    confusions = [confusion_table(key, *titled) for key, titled in findings.confusions.items()]
+    tables = [*findings.tables, *confusions]
+    if out:
+        files = score_files(findings.title, tables, findings.confusions)
+        write_files({out / f"{study}{ending}": content for ending, content in files.items()})
+    show_tables(tables)
+
+
+def _setup(
+    announce: "Callable[[str], None]",
+    backend: str,
+    lead: str | None,
+    fs: float | None,
+    units: str | None,
+    **given: Any,
+) -> "Setup":
+    from harness.studies.setup import Setup
+    from heartclass.ecg.source import ReadOptions
+    from impls.registry import load_backend
+
+    reading = ReadOptions(lead, fs, units)
+    return Setup(reading=reading, backend=load_backend(backend), announce=announce, **given)
+
+
+def _weight(text: str) -> tuple[str, float]:
+    name, equals, factor = text.rpartition("=")
+    if not equals:
+        raise click.BadParameter(f"{text!r} is not CLASS=FACTOR.", param_hint="--weights")
+    return name, options.POSITIVE.convert(factor, None, None)

@@ -1,0 +1,72 @@
+"""The `heartclass` command, and how it ends."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from harness.cli import bench, data, learn, records, rhythm, runs
+from impls.errors import InputError
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            _drop_output()
+            sys.exit(CLOSED_PIPE)
+        except KeyboardInterrupt:
+            _stop("Interrupted.", INTERRUPTED)
+        except InputError as error:
+            _stop(f"Error: {error}", BAD_INPUT)
+        except MemoryError:
+            _stop("Error: out of memory. Split the input, or use fewer --jobs.", BAD_INPUT)
+        except OSError as error:
+            _drop_output()
+            place = f"{error.filename}: " if error.filename else ""
+            _stop(f"Error: {place}{error.strerror or error}.", BAD_INPUT)
+
+
+def _drop_output() -> None:
+    """Otherwise Python tries the failed write again as it exits, and complains."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _stop(message: str, status: int) -> None:
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[
+        *(bench.check, bench.bench, bench.backends, runs.report, runs.compare),
+        *(learn.classify, learn.train, learn.evaluate, records.extract, records.analyse),
+        *(data.fetch, rhythm.rhythm),
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(package_name="heartclass")
+def main() -> None:
+    """Heartbeat classification in five back ends, proved equal and timed.
+
+    Exit status: 0 for success, 1 if back ends disagree or a comparison finds a regression,
+    2 for bad input.
+    """
+    warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name must not crash an ASCII terminal.

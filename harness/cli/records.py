@@ -1,0 +1,164 @@
+"""extract and analyse, on raw ECG."""
+
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from harness.cli import options
+
+if TYPE_CHECKING:
+    from harness.records import Outcome
+
+_records = options.together(
+    click.argument("paths", metavar="RECORD...", nargs=-1, required=True, type=options.PATH),
+    options.reading,
+    options.jobs,
+    options.scheduler,
+    options.overwrite,
+)
+
+
+@click.command()
+@_records
+@options.out("heartclass-packages")
+def extract(
+    paths: tuple[Path, ...],
+    out: Path,
+    overwrite: bool,
+    jobs: int,
+    scheduler: str | None,
+    **read: Any,
+) -> None:
+    """Measure an 18-column package, NAME.txt, from each recording.
+
+    RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
+    """
+    from harness.records import extract_record
+    from heartclass.ecg.formats import find_records
+    from heartclass.ecg.source import ReadOptions
+
+    task = partial(extract_record, ReadOptions(**read))
+    records = {name: path.absolute() for name, path in find_records(paths).items()}
+    _run(task, records, out, jobs, scheduler, lambda path: not overwrite)
+
+
+@click.command()
+@_records
+@options.out("heartclass-analysis")
+@options.model
+@options.backend
+@options.threads
+@click.option("--max-clusters", type=click.IntRange(1, 100), default=25, help="The most clusters.")
+@click.option(
+    "--labels",
+    type=options.PATH,
+    help="A corrected clusters.csv, or for several records the folder of their analyses.",
+)
+def analyse(
+    paths: tuple[Path, ...],
+    out: Path,
+    overwrite: bool,
+    jobs: int,
+    scheduler: str | None,
+    model: Path | None,
+    backend: str,
+    threads: int,
+    max_clusters: int,
+    labels: Path | None,
+    **read: Any,
+) -> None:
+    """Find, cluster and classify each recording's beats, into DIR/NAME/.
+
+    RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
+    This is a research tool, not a medical device.
+    """
+    from harness.records import AnalyseSettings, analyse_record
+    from heartclass import reference
+    from heartclass.ecg.analysis import require_beat_model
+    from heartclass.ecg.formats import find_records
+    from heartclass.ecg.review import holds_edits
+    from heartclass.ecg.source import ReadOptions
+    from heartclass.models import read_model
+    from impls.registry import load_backend
+
+    stored = read_model(model or reference.BEAT_MODEL)
+    require_beat_model(stored)
+    settings = AnalyseSettings(stored, load_backend(backend).name, max_clusters, threads)
+    records = find_records(paths)
+    if labels and len(records) > 1 and not labels.is_dir():
+        raise click.UsageError("For several records, give --labels the folder of their analyses.")
+    tasks = {name: (path.absolute(), _labels_for(name, labels)) for name, path in records.items()}
+    applied = {file.resolve() for _, file in tasks.values() if file}
+
+    def precious(path: Path) -> bool:
+        is_review = path.name == "clusters.csv" and path.resolve() not in applied
+        return is_review and not overwrite and holds_edits(path)
+
+    task = partial(analyse_record, ReadOptions(**read), settings)
+    _run(task, tasks, out, jobs, scheduler, precious, keep=applied)
+
+
+def _labels_for(name: str, labels: Path | None) -> Path | None:
+    if labels and labels.is_dir():
+        labels = (labels / name if (labels / name).is_dir() else labels) / "clusters.csv"
+    return labels.absolute() if labels else None
+
+
+def _run(
+    task: Callable[..., "Outcome"],
+    items: Mapping[str, object],
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    precious: Callable[[Path], bool],
+    keep: "set[Path] | None" = None,
+) -> None:
+    """Write each outcome. A `precious` file is never changed, and one in `keep` is left alone."""
+    from harness.cli.terminal import progress, tell
+    from harness.processes.batch import Failure, run_batch
+    from harness.records import quiet
+    from harness.report.formats import printable
+    from heartclass.files import write_files
+
+    failures, lines = [], []
+    with progress(None) as announce:
+        elsewhere = scheduler or (jobs > 1 and len(items) > 1)
+        function = partial(task, quiet if elsewhere else announce)
+        outcomes = run_batch(function, list(items.values()), jobs, scheduler)
+        for done, (name, outcome) in enumerate(zip(items, outcomes, strict=True), start=1):
+            announce(f"{done} of {len(items)} recordings done")
+            if isinstance(outcome, Failure):
+                failures.append(
+                    outcome.message if name in outcome.message else f"{name}: {outcome.message}"
+                )
+                continue
+            files = {out / file: data for file, data in outcome.files.items()}
+            files = {
+                path: data for path, data in files.items() if path.resolve() not in (keep or ())
+            }
+            if clash := [p for p, data in files.items() if _differs(p, data) and precious(p)]:
+                failures.append(
+                    f"{clash[0]} exists and holds other content or corrections. Choose another "
+                    "--out, or pass --overwrite to discard it."
+                )
+                continue
+            write_files(files)
+            lines += [f"{name}: {text}" for text in (outcome.summary, *outcome.notes)]
+    for line in lines:
+        click.echo(printable(line))
+    if lines:
+        tell(f"Wrote the results to {out}")
+    for failure in failures:
+        tell(f"Error: {failure}")
+    if failures:
+        sys.exit(2)
+
+
+def _differs(path: Path, data: str | bytes) -> bool:
+    return path.is_file() and path.read_bytes() != (
+        data.encode() if isinstance(data, str) else data
+    )

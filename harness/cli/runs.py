@@ -1,0 +1,60 @@
+"""report and compare, on stored runs."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from harness.cli import options
+from harness.cli.bench import present
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.FOLDER)
+@options.out(None, "Write here instead of into DIR.")
+@options.overwrite
+def report(folder: Path, out: Path | None, overwrite: bool) -> None:
+    """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
+    from harness.store import load_run
+    from impls.errors import InputError
+
+    run = load_run(folder)
+    elsewhere = out is not None and out.resolve() != folder.resolve()
+    if out and elsewhere and not overwrite and any(out.glob("report.*")):
+        raise InputError(f"{out} already holds a report. Choose another --out, or --overwrite it.")
+    present(run, out or folder)
+
+
+@click.command()
+@click.argument("old", type=options.FOLDER)
+@click.argument("new", type=options.FOLDER)
+@click.option(
+    "--threshold",
+    type=options.Number(min=0),
+    default=10.0,
+    metavar="PERCENT",
+    help="The slowdown to let pass.",
+)
+def compare(old: Path, new: Path, threshold: float) -> None:
+    """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
+    from harness.cli.terminal import show_tables, tell
+    from harness.compare import compare_runs
+    from harness.report.formats import printable
+    from harness.report.table import Table, interval, number
+    from harness.store import load_run
+
+    result = compare_runs(load_run(old), load_run(new), threshold / 100)
+    header = ["back end", "stage", "verdict", "old s", "new s", "new / old", "95% interval", "p"]
+    table = Table("compare", "Geometric means over the shared packages", header, text_columns=3)
+    for change in result.changes:
+        times = map(number, (change.old_s, change.new_s, change.ratio.value))
+        test = interval(change.ratio), number(change.p_value, 2)
+        table.rows.append([change.contender, change.stage, change.verdict, *times, *test])
+    show_tables([table] if table.rows else [])
+    for warning in result.warnings:
+        tell(f"Warning: {warning}")
+    for regression in result.regressions:
+        click.echo(f"Regression. {printable(regression)}")
+    if result.regressions:
+        sys.exit(1)
+    click.echo("No regression.")

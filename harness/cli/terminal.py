@@ -1,0 +1,72 @@
+"""Tables and progress on the terminal."""
+
+import errno
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING
+
+import click
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table as RichTable
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from harness.report.table import Table
+
+_PIPE_WIDTH = 200
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")  # Rich would exit with status 1.
+
+
+def show_tables(tables: Iterable["Table"]) -> None:
+    from harness.report.formats import printable
+
+    console = _Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+    for table in tables:
+        grid = RichTable(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
+        for at, name in enumerate(table.header):
+            text = at < table.text_columns
+            grid.add_column(Text(name), justify="left" if text else "right", overflow="fold")
+        for at, row in enumerate(table.marked_rows()):
+            if table.starts_summary(at):
+                grid.add_section()
+            grid.add_row(*(Text(printable(cell)) for cell in row))
+        console.print(Text(printable(table.title), style="bold"), grid)
+        for note in table.notes:
+            console.print(Text(printable(note)), soft_wrap=True)
+        console.print()
+
+
+def tell(message: str) -> None:
+    click.echo(message, err=True)
+
+
+@contextmanager
+def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
+    """Yields a function to call as each step begins. A log gets a line now and then."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    live = console.is_terminal
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=2, disable=not live
+    ) as bar:
+        task, begun, last_line = bar.add_task("Starting", total=steps), 0, monotonic()
+
+        def announce(description: str) -> None:
+            nonlocal begun, last_line
+            bar.update(task, description=description, completed=begun)
+            begun += 1
+            if not live and monotonic() - last_line >= _SECONDS_BETWEEN_LOG_LINES:
+                tell(f"{description} (step {begun} of {steps})" if steps else description)
+                last_line = monotonic()
+
+        yield announce

@@ -1,0 +1,84 @@
+"""Tables of what lies beside the steady state: start-up costs, and growth with size."""
+
+from math import ceil
+
+from harness import statistics
+from harness.report import summary
+from harness.report.packages import time_of
+from harness.report.table import NOTHING, Table, number
+from harness.store import Run
+from harness.workloads import stages
+
+_UNCOMPILED = "numpy"
+_FITTED_FROM_BEATS = 10_000
+_SMALLEST_MIB = 1.0  # Less is lost in the allocator's own steps.
+
+
+def cost_table(run: Run) -> Table:
+    header = ["back end", "import s", "first call s", "cold first call s", "peak MiB", "lines"]
+    table = Table("costs", "Costs beside the steady state", [*header, "pays off", "cold"])
+    for name, costs in run.costs.items():
+        seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
+        figures = [*map(number, seconds), f"{costs.peak_mib:.0f}", str(costs.lines)]
+        table.rows.append([name, *figures, *(_pays_off(run, name, s) for s in seconds[1:])])
+    table.notes.append(
+        f"Measured once, on package {run.rows[0].name}, in a new process. Cold means an empty JIT "
+        "cache, and a quick run leaves it out. The last two columns give the number of packages "
+        f"after which a back end, start-up included, is ahead of {_UNCOMPILED}."
+    )
+    return table
+
+
+def scaling_stages(run: Run) -> list[str]:
+    return [stage for stage in run.settings.stages if run.scaling and not stages()[stage].parts]
+
+
+def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
+    """Seconds or added MiB, by beats."""
+    cells = {
+        row.beats: cell for row in run.scaling if (cell := row.cell(stage, name)) and cell.timed
+    }
+    if not memory:
+        return {beats: cell.seconds for beats, cell in cells.items()}
+    sizes = {beats: cell.added_mib or 0.0 for beats, cell in cells.items()}
+    return {beats: mib for beats, mib in sizes.items() if mib >= _SMALLEST_MIB}
+
+
+def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
+    names = run.settings.backends
+    key, unit = ("memory", "MiB added") if memory else ("time", "seconds")
+    title = f"{stages()[stage].title}: {unit} against beats"
+    table = Table(f"scaling-{stage}-{key}", title, ["beats", *names], summary_rows=1)
+    for row in run.scaling:
+        cells = [row.cell(stage, name) for name in names]
+        texts = [number(c.added_mib) if memory and c and c.timed else time_of(c) for c in cells]
+        table.rows.append([str(row.beats), *texts])
+    slopes = [_exponent(curve(run, stage, name, memory=memory)) for name in names]
+    table.rows.append(["exponent", *(NOTHING if s is None else f"{s:.2f}" for s in slopes)])
+    if not memory:
+        table.notes.append(
+            f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. Exponents "
+            f"are fitted from {_FITTED_FROM_BEATS:,} beats up where three sizes allow it."
+        )
+    return table
+
+
+def _exponent(points: dict[int, float]) -> float | None:
+    large = {beats: value for beats, value in points.items() if beats >= _FITTED_FROM_BEATS}
+    fitted = large if len(large) >= 3 else points
+    return statistics.exponent(list(fitted), list(fitted.values()))
+
+
+def _pays_off(run: Run, name: str, first_call_s: float | None) -> str:
+    if first_call_s is None or name == _UNCOMPILED or _UNCOMPILED not in run.costs:
+        return NOTHING
+    saving = 0.0
+    for stage in run.settings.stages:
+        own, other = (summary.mean_time(run, stage, who) for who in (name, _UNCOMPILED))
+        if not stages()[stage].parts:
+            if not (own and other):
+                return NOTHING
+            saving += other.value - own.value
+    plain = run.costs[_UNCOMPILED]
+    behind = run.costs[name].import_s + first_call_s - plain.import_s - plain.first_call_s
+    return str(1 + max(0, ceil(behind / saving))) if saving > 0 else "never"

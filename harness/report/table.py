@@ -1,0 +1,51 @@
+"""A table of text, and how numbers are written in it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness.statistics import Estimate
+
+NOTHING = "–"
+NOISY_MARK = "*"
+
+
+@dataclass
+class Table:
+    key: str  # Its file name.
+    title: str
+    header: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    text_columns: int = 1  # The rest hold numbers.
+    summary_rows: int = 0  # At the foot, under a rule.
+    noisy: set[tuple[int, int]] = field(default_factory=set)  # By row and column.
+
+    def marked_rows(self) -> list[list[str]]:
+        return [
+            [text + NOISY_MARK * ((row, column) in self.noisy) for column, text in enumerate(cells)]
+            for row, cells in enumerate(self.rows)
+        ]
+
+    def starts_summary(self, row: int) -> bool:
+        return bool(self.summary_rows) and row == len(self.rows) - self.summary_rows
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None:
+        return NOTHING
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def central(estimate: Estimate | None) -> str:
+    return number(estimate.value if estimate else None)
+
+
+def interval(estimate: Estimate | None) -> str:
+    if estimate is None or estimate.low is None:
+        return NOTHING
+    return f"{number(estimate.low)}–{number(estimate.high)}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return NOTHING if share is None else f"{100 * share:.{decimals}f}"

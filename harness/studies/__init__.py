@@ -1,0 +1,1 @@
+"""The experiments behind `heartclass evaluate`. Each module has a `run(setup)`."""

@@ -1,0 +1,54 @@
+"""Wave boundaries against the QT Database's experts (.q1c files)."""
+
+from bisect import bisect
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.report.table import Table
+from harness.studies.setup import Findings, Setup
+from heartclass.annotations import Annotations
+from heartclass.ecg.beats import find_beats
+from heartclass.ecg.extract import wave_offsets
+from heartclass.packages import WAVE_POINTS
+from heartclass.scoring import AAMI_OF_SYMBOL, match
+from impls.interface import Floats
+
+
+def run(setup: Setup) -> Findings:
+    errors: dict[str, list[float]] = {point: [] for point in WAVE_POINTS}
+    for annotated in setup.records(suffix="q1c"):
+        beats = find_beats(annotated.recording)
+        waves = wave_offsets(beats)
+        for point, beat, time in marked_points(annotated.marks, beats.times):
+            found = (beats.peaks[beat] + getattr(waves, point)[beat]) / annotated.recording.rate
+            errors[point].append(1000 * (found - time))
+    header = ["point", "marks", "mean ms", "deviation ms", "median absolute ms"]
+    table = Table("boundaries", "Our boundary minus the expert's", header)
+    for point, own in errors.items():
+        if own:
+            figures = np.mean(own), np.std(own), np.median(np.abs(own))
+            table.rows.append([point, str(len(own)), *(f"{figure:.1f}" for figure in figures)])
+    return Findings("Wave boundaries", tables=[table])
+
+
+def marked_points(marks: Annotations, found: Floats) -> Iterator[tuple[str, int, float]]:
+    """Each marked point, the found beat that it belongs to, and its time.
+
+    A wave is marked by its peak, with ( before it and ) after it where the expert saw them.
+    """
+    symbols = marks.symbols
+    complexes = [at for at, symbol in enumerate(symbols) if symbol in AAMI_OF_SYMBOL]
+    partners = match(marks.times[complexes], found)
+    for at, symbol in enumerate(symbols):
+        wave = "qrs" if symbol in AAMI_OF_SYMBOL else symbol
+        owner = bisect(complexes, at) - (wave != "p")
+        if not 0 <= owner < len(complexes) or partners[owner] < 0:
+            continue
+        for part, place, expected in (
+            ("onset", at - 1, "("),
+            ("peak", at, symbol),
+            ("end", at + 1, ")"),
+        ):
+            if f"{wave}_{part}" in WAVE_POINTS and symbols[place : place + 1] == [expected]:
+                yield f"{wave}_{part}", int(partners[owner]), float(marks.times[place])

@@ -1,0 +1,58 @@
+"""A package model against the true labels, per beat and per representative."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from harness.inputs import load_model
+from harness.report.table import Table, percent
+from harness.studies.setup import Findings, Setup
+from heartclass.labelling import label_package
+from heartclass.models import StoredModel
+from heartclass.packages import Package
+from heartclass.scoring import NO_BEAT, Confusion
+from impls.errors import InputError
+
+
+def run(setup: Setup) -> Findings:
+    return score(setup, setup.packages(), load_model(setup.model, setup.profile))
+
+
+def score(setup: Setup, packages: Sequence[Package], stored: StoredModel) -> Findings:
+    truth: list[str] = []
+    by_beat: list[str] = []
+    by_representative: list[str] = []
+    histograms = {}
+    for package in packages:
+        setup.announce(f"Package {package.name}")
+        labelling = label_package(package, setup.profile, stored, setup.backend, setup.threads)
+        classes = setup.classes(package)
+        truth += classes
+        by_beat += labelling.by_beat
+        by_representative += labelling.by_representative
+        histograms[package.name] = classes, labelling.by_beat
+    own = {str(name) for name in stored.class_names(stored.model.labels)}
+    if not own & set(truth):
+        raise InputError(
+            f"The classes of {stored.name} ({', '.join(sorted(own))}) are none of the true labels "
+            f"({', '.join(sorted(set(truth) - {NO_BEAT}))}). Fit one with `heartclass train`."
+        )
+    confusions = {
+        "per-beat": ("Each beat on its own", Confusion.of(truth, by_beat)),
+        "per-representative": ("By representative", Confusion.of(truth, by_representative)),
+    }
+    table = _histograms(histograms, confusions["per-beat"][1].classes)
+    return Findings(f"The SVM on {len(packages)} packages", confusions, [table])
+
+
+def _histograms(labels: dict[str, tuple[list[str], list[str]]], classes: Sequence[str]) -> Table:
+    counted = [f"{side} {name}" for side in ("true", "called") for name in classes]
+    table = Table(
+        "histograms", "Classes per package", ["package", *counted, "right %", "baseline %"]
+    )
+    for package, sides in labels.items():
+        confusion = Confusion.of(*sides)
+        counts = [str(counter[name]) for counter in map(Counter, sides) for name in classes]
+        table.rows.append(
+            [package, *counts, *map(percent, (confusion.accuracy, confusion.baseline))]
+        )
+    return table

@@ -1,0 +1,62 @@
+"""What a study is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from harness.inputs import chosen_names, load_packages
+from harness.report.table import Table
+from heartclass.annotations import true_symbols
+from heartclass.ecg.formats import find_records
+from heartclass.ecg.source import ReadOptions
+from heartclass.packages import Package
+from heartclass.scoring import Confusion, aami_class
+from impls.errors import InputError
+from impls.interface import Backend
+
+if TYPE_CHECKING:
+    from heartclass.ecg.annotated import Annotated
+
+
+@dataclass(frozen=True)
+class Setup:
+    data: tuple[Path, ...]
+    names: tuple[str, ...]
+    annotations: Path | None
+    model: Path | None
+    profile: str
+    reading: ReadOptions
+    backend: Backend
+    threads: int
+    announce: Callable[[str], None]
+
+    def packages(self, default: Sequence[str] = ()) -> list[Package]:
+        return load_packages(self.data, self.names or default)
+
+    def classes(self, package: Package) -> list[str]:
+        return [aami_class(symbol) for symbol in true_symbols(package, self.annotations)]
+
+    def record_paths(self, default: Sequence[str] = ()) -> dict[str, Path]:
+        """`default` applies if any of the recordings belongs to it."""
+        if not self.data:
+            raise InputError("Name the recordings. `heartclass fetch mitdb` downloads MIT-BIH.")
+        found = find_records(self.data)
+        names = chosen_names(self.names, found) or [name for name in default if name in found]
+        if missing := [name for name in names if name not in found]:
+            raise InputError(f"No recording is called {', '.join(missing)}.")
+        return {name: found[name] for name in names or found}
+
+    def records(self, default: Sequence[str] = (), suffix: str = "atr") -> Iterator["Annotated"]:
+        from heartclass.ecg.annotated import read_annotated
+
+        for name, path in self.record_paths(default).items():
+            self.announce(f"Record {name}")
+            yield read_annotated(path, self.reading, self.annotations, suffix)
+
+
+@dataclass
+class Findings:
+    title: str
+    confusions: dict[str, tuple[str, Confusion]] = field(default_factory=dict)  # Key to title.
+    tables: list[Table] = field(default_factory=list)
