@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard impls/cython/*.pyx impls/cython/*.pxi impls/cython/*.hpp)
+# The shell expands these, not make, so that a path stays one word whatever it holds.
+export DATA MODEL OUT MITDB
+
+.PHONY: bench test lint check-install reference-data
+
+bench: .venv/installed
+	$(BIN)/heartclass bench --quick $${DATA:+"$$DATA"} $${MODEL:+--model "$$MODEL"} $${OUT:+--out "$$OUT"} $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: .venv/installed-dev
+	PYTHON=$(BIN)/python bash .ci/check-install
+
+reference-data: .venv/installed
+	set -e; mitdb="$${MITDB:-$$($(BIN)/heartclass fetch mitdb)}"; \
+	rm -f reference_data/packages/*.gz; \
+	$(BIN)/heartclass extract "$$mitdb" --out reference_data/packages --overwrite; \
+	gzip -9nf reference_data/packages/*.txt; \
+	train() { $(BIN)/heartclass train --packages DS1 --out reference_data/models --overwrite "$$@"; }; \
+	for profile in standard report-2016; do \
+		train --annotations "$$mitdb" --profile $$profile --classes N,S,V --most-per-class 40 --weights N=3; \
+	done; \
+	train --records "$$mitdb"
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch .venv/installed $@
