@@ -18,7 +18,7 @@ from heartclass.profiles import SVM_COLUMNS, prepare
 from heartclass.scoring import AAMI_OF_SYMBOL
 from impls import gmeans
 from impls.errors import BackendUnavailableError, InputError
-from impls.interface import Floats, Ints
+from impls.interface import KERNEL_NAMES, Floats, Ints
 from impls.registry import backend_names, load_backend
 
 _PROBE_SECONDS = 120
@@ -67,10 +67,11 @@ class Plan:
         return [joined(self.sources, beats)] if beats else self.sources
 
 
-def survey() -> dict[str, Offer]:
-    offers = {}
+def survey(wanted: Sequence[str] = ()) -> dict[str, Offer]:
+    """Load the wanted back ends, or all. The rest are tried only if one is needed as a witness."""
+    offers = dict.fromkeys(backend_names(), Offer(kernels=KERNEL_NAMES))
     with Worker(threads=1) as worker:
-        for name in backend_names():
+        for name in [name for name in offers if name in wanted or not wanted]:
             try:
                 if name in PEERS:
                     raise TaskError(f"The name {name} belongs to a peer. Register another.")
@@ -83,13 +84,12 @@ def survey() -> dict[str, Offer]:
 
 def choose_backends(offers: dict[str, Offer], names: Sequence[str]) -> tuple[str, ...]:
     """Every back end that loads, unless some are named: those must load."""
-    chosen = [load_backend(name).name if name == "auto" else name for name in names]
-    for name in chosen:
+    for name in names:
         if name not in offers:
             raise InputError(f"No back end is called {name!r}. Choose from {', '.join(offers)}.")
         if problem := offers[name].problem:
             raise BackendUnavailableError(problem)
-    return tuple(dict.fromkeys(chosen or (name for name in offers if not offers[name].problem)))
+    return tuple(dict.fromkeys(names or (name for name in offers if not offers[name].problem)))
 
 
 def make_cases(

@@ -1,4 +1,4 @@
-"""check, bench and backends."""
+"""check and bench."""
 
 import sys
 from datetime import datetime
@@ -132,22 +132,6 @@ def bench(
     present(run, folder)
 
 
-@click.command()
-def backends() -> None:
-    """List the back ends, and why one is unavailable."""
-    from harness.cli.terminal import show_tables
-    from harness.plan import survey
-    from harness.report.table import Table
-    from impls.interface import KERNEL_NAMES
-
-    table = Table("backends", "Back ends", ["name", "status", "kernels", "detail"], text_columns=4)
-    for name, offer in survey().items():
-        kernels = "all" if offer.kernels == KERNEL_NAMES else ", ".join(offer.kernels)
-        status = "unavailable" if offer.problem else "ready"
-        table.rows.append([name, status, kernels, offer.problem or offer.detail])
-    show_tables([table])
-
-
 def present(run: "Run", folder: Path | None) -> None:
     """Write and print a run's report. Exit with 1 if its check failed."""
     from harness.cli.terminal import show_tables, tell
@@ -188,8 +172,9 @@ def _plan(
     stages = select(workloads or ["main"])
     packages, stored = load_packages(data, names), load_model(model, profile)
     cases = plan.make_cases(packages, stored, profile, stages, annotations)
-    offers = plan.survey()
-    chosen = plan.choose_backends(offers, backends)
+    wanted = [load_backend(name).name if name == "auto" else name for name in backends]
+    offers = plan.survey(wanted)
+    chosen = plan.choose_backends(offers, wanted)
     if not any(offers[name].runs(stage) for name in chosen for stage in stages):
         raise InputError(f"No kernel of {', '.join(chosen)} serves {', '.join(stages)}.")
     if not data:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from harness.cli import bench, data, learn, records, rhythm, runs
+from harness.cli import backends, bench, data, learn, records, rhythm, runs
 from impls.errors import InputError
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
@@ -54,7 +54,14 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 @click.group(
     cls=_Commands,
     commands=[
-        *(bench.check, bench.bench, bench.backends, runs.report, runs.compare),
+        *(
+            bench.check,
+            bench.bench,
+            backends.backends,
+            backends.conformance,
+            runs.report,
+            runs.compare,
+        ),
         *(learn.classify, learn.train, learn.evaluate, records.extract, records.analyse),
         *(data.fetch, rhythm.rhythm),
     ],

@@ -1,0 +1,62 @@
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import synthetic
+from hypothesis import HealthCheck, settings
+
+from impls.registry import BUILT_IN, load_backend
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_temporary_folder(tmp_path_factory):
+    """The timing lock lives there, and tests should not queue for a real benchmark."""
+    with pytest.MonkeyPatch.context() as patch:
+        folder = str(tmp_path_factory.mktemp("temporary"))
+        patch.setenv("TMPDIR", folder)
+        patch.setattr(tempfile, "tempdir", folder)
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("HEARTCLASS_DATA"):
+        pytest.skip("HEARTCLASS_DATA does not name the reference data; see docs/architecture.md")
+    return Path(os.environ["HEARTCLASS_DATA"]).absolute()
+
+
+@pytest.fixture(scope="session", params=BUILT_IN)
+def backend(request):
+    return load_backend(request.param)
+
+
+@pytest.fixture(scope="session")
+def packages(tmp_path_factory):
+    """A folder of three small packages, p0 to p2. Do not change it."""
+    folder = tmp_path_factory.mktemp("packages")
+    for seed in range(3):
+        np.savetxt(folder / f"p{seed}.txt", synthetic.package(seed=seed)[0], fmt="%.4f")
+    return folder
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    """Registers a back end from source text, and returns the environment that finds it."""
+    site = tmp_path / "site"
+
+    def register(name, source):
+        info = site / f"{name}-1.dist-info"
+        info.mkdir(parents=True, exist_ok=True)
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[heartclass.backends]\n{name} = {name}_backend\n")
+        (site / f"{name}_backend.py").write_text(source)
+        return {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    return register

@@ -1,0 +1,62 @@
+"""Helpers that several test files share."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import synthetic
+import wfdb
+from click.testing import CliRunner
+
+from harness.cli.main import main
+from harness.stage import Case
+
+COMMAND = [sys.executable, "-m", "harness"]
+ROOT = Path(__file__).parents[1]
+FAST = ("--backends", "numpy,cython")
+
+
+def cli(*arguments, status=0):
+    """Run a command in this process. An uncaught exception fails the test."""
+    result = CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def spawn(*arguments, status=0, env=None, **options):
+    """Run a command in a process of its own."""
+    command = [*COMMAND, *map(str, arguments)]
+    environment = {**os.environ, **(env or {})}
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
+    assert result.returncode == status, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def case_of(points, model=None, classes=None, split="principal"):
+    return Case("case", points, points, split, model, classes)
+
+
+def write_record(folder, name="rec", fs=360, seconds=60, seed=0, change=None):
+    """A WFDB record with annotations. Returns its path, the beats' times and their classes."""
+    signal, times, classes = synthetic.ecg(seconds, fs, seed)
+    if change:
+        change(signal)
+    settings = {"fmt": ["16"] * 2, "adc_gain": [1000] * 2, "baseline": [0, 0]}
+    folder.mkdir(exist_ok=True)
+    wfdb.wrsamp(name, fs, ["mV"] * 2, ["MLII", "V5"], signal, write_dir=str(folder), **settings)
+    wfdb.wrann(name, "atr", np.round(times * fs).astype(int), list(classes), write_dir=str(folder))
+    return folder / name, times, classes
+
+
+def contents(folder):
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}

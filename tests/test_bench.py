@@ -1,0 +1,179 @@
+import getpass
+import json
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from support import COMMAND, FAST, ROOT, cli, contents, read_csv
+
+from harness.benchmark import alone_on_machine
+from harness.store import load_run
+
+AWKWARD = "a_b&<i>|=1"
+THREE_ROUNDS = (*FAST, "--rounds", 3)
+
+
+@pytest.fixture(scope="module")
+def run(packages, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("zażółć run")
+    inputs = [shutil.copy(packages / "p0.txt", folder / f"{n}.txt") for n in (AWKWARD, "[$\\é心")]
+    cli("bench", *inputs, *THREE_ROUNDS, "--sizes", "300,3000", "--out", folder / "out")
+    return folder / "out"
+
+
+def test_timings_have_intervals_over_processes(run):
+    rows = read_csv(run / "timings.csv")
+    assert list(rows[0]) == ["package", "backend", "stage", "median_s", "low_s", "high_s"]
+    assert len(rows) == 2 * 2 * 3
+    assert all(0 < float(r["low_s"]) <= float(r["median_s"]) <= float(r["high_s"]) for r in rows)
+    cell = load_run(run).rows[0].cell("total", "cython")
+    assert [sample.round for sample in cell.samples] == [0, 1, 2]
+
+
+def test_pyperf_reads_the_stored_json(run):
+    files = run / "pyperf/numpy.json", run / "pyperf/cython.json"
+    for command in (["stats", files[0]], ["compare_to", "--verbose", *files]):
+        output = subprocess.check_output([sys.executable, "-m", "pyperf", *command], text=True)
+        assert f"{AWKWARD}/cluster" in output
+
+
+def test_a_run_names_no_owner_or_path(run):
+    for name, content in contents(run).items():
+        text = re.sub(r"base64,[^\"]*", "", content.decode())
+        for secret in (
+            str(run.parent),
+            str(ROOT),
+            sys.prefix,
+            "hostname",
+            f'"{getpass.getuser()}"',
+        ):
+            assert secret not in text, name
+
+
+def test_a_name_stays_text_in_every_format(run):
+    assert read_csv(run / "clusters.csv")[0]["package"] == AWKWARD
+    assert r"| a\_b&amp;&lt;i&gt;\|=1 |" in (run / "report.md").read_text()
+    page = (run / "report.html").read_text()
+    assert "a_b&amp;&lt;i&gt;|=1" in page
+    assert "<i>" not in page
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    assert page.index("back ends agree") < page.index("Speed-up") < page.index("Table 1")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(run, tmp_path):
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-draftmode"]
+    result = subprocess.run([*command, run / "report.tex"], cwd=tmp_path, capture_output=True)
+    assert result.returncode == 0, result.stdout[-1500:]
+    assert r"a\_b\&\textless{}i\textgreater{}\textbar{}=1" in (run / "report.tex").read_text()
+
+
+def test_report_makes_the_same_files_again(run, tmp_path):
+    cli("report", run, "--out", tmp_path)
+    again = contents(tmp_path)
+    assert {"report.html", "scaling.svg", "tables/table2.tex"} <= again.keys()
+    assert again.items() <= contents(run).items()
+
+
+def test_costs_and_scaling_are_reported(run):
+    assert [row["back end"] for row in read_csv(run / "tables/costs.csv")] == ["numpy", "cython"]
+    sizes = [row["beats"] for row in read_csv(run / "tables/scaling-cluster-time.csv")]
+    assert sizes == ["300", "3000", "exponent"]
+
+
+def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
+    options = "--quick", "--backends", "python,numpy,cython", "--workloads", "classify"
+    sizes = "--sizes", "30000,40000", "--limit", 2
+    output = cli("bench", packages / "p0.txt", *options, *sizes, "--out", tmp_path).output
+    rows = read_csv(tmp_path / "tables/scaling-classify-time.csv")
+    assert [row["python"] for row in rows[:2]] == ["over limit"] * 2
+    assert "no intervals" in output
+    assert {row["low_s"] for row in read_csv(tmp_path / "timings.csv")} == {""}
+
+
+def test_peers_are_timed_or_say_why_not(packages, tmp_path):
+    options = "--quick", "--backend", "cython", "--peers", "--workloads", "main,train,knn"
+    cli("bench", packages / "p0.txt", *options, "--out", tmp_path)
+    row = load_run(tmp_path).rows[0]
+    assert row.cell("cluster", "sklearn-kmeans").count == row.cell("cluster", "cython").count
+    assert row.cell("classify", "scikit-learn").count == load_run(tmp_path).origin.model["vectors"]
+    for stage, peer in (("cluster", "pyclustering"), ("train", "intelex"), ("knn", "scikit-learn")):
+        assert row.cell(stage, peer).timed or "pip install" in row.cell(stage, peer).reason
+
+
+def test_a_run_is_never_overwritten_silently(run, packages):
+    before = contents(run)
+    for command in ("bench", "check"):
+        assert "already holds a run" in cli(command, packages, "--out", run, status=2).stderr
+    assert contents(run) == before
+
+
+def shape(folder):
+    return [
+        (row.name, stage, name, cell.status, cell.digests, sorted(s.round for s in cell.samples))
+        for row in load_run(folder).rows
+        for stage, cells in row.stages.items()
+        for name, cell in sorted(cells.items())
+    ]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_resumes_to_the_same_cells(how, packages, tmp_path):
+    arguments = ["bench", packages, *FAST, "--rounds", "2", "--out"]
+    cli(*arguments, tmp_path / "alone")
+    out = tmp_path / "killed"
+    command = [*COMMAND, *arguments, out]
+    default = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=default
+    ) as process:
+        while not (out / "cells/0001.json").exists() and process.poll() is None:
+            time.sleep(0.005)
+        process.send_signal(how)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == (130 if how == signal.SIGINT else -how)
+    early = load_run(out)
+    assert not early.complete
+
+    assert "threads" in cli(*arguments, out, "--resume", "--threads", 2, status=2).stderr
+    assert "packages" in cli(*arguments, out, "--resume", "--packages", "p0", status=2).stderr
+    cli(*arguments, out, "--resume")
+    assert shape(out) == shape(tmp_path / "alone")
+    kept = load_run(out).rows[0].cell("cluster", "numpy").samples[0]
+    assert kept == early.rows[0].cell("cluster", "numpy").samples[0]
+
+
+def test_resume_refuses_changed_code(packages, tmp_path):
+    arguments = "bench", packages / "p0.txt", "--quick", *FAST, "--out", tmp_path
+    cli(*arguments)
+    fields = json.loads((tmp_path / "run.json").read_text())
+    fields["origin"]["code"] = "older"
+    (tmp_path / "run.json").write_text(json.dumps(fields))
+    assert "changed since it began: code" in cli(*arguments, "--resume", status=2).stderr
+
+
+@pytest.mark.parametrize("content", ["{", "[]", '{"stages": {"cluster": {"numpy": 1}}}'])
+def test_a_damaged_run_is_refused(content, run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "copy")
+    (copy / "cells/0000.json").write_text(content)
+    assert "0000.json" in cli("report", copy, status=2).stderr
+
+
+def test_two_benchmarks_take_turns():
+    events, waiting = [], threading.Event()
+
+    def second():
+        with alone_on_machine(waiting.set):
+            events.append("second")
+
+    with alone_on_machine(lambda: None):
+        (thread := threading.Thread(target=second)).start()
+        assert waiting.wait(30)
+        events.append("first")
+    thread.join()
+    assert events == ["first", "second"]

@@ -1,0 +1,83 @@
+"""Statistics and comparisons, on made-up times."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import cli
+
+from harness import statistics
+from harness.cells import Cell, Row, Sample, Status
+from harness.plan import Settings
+from harness.store import Origin, Run
+
+MODEL = {"name": "m", "sha256": "0", "vectors": 1}
+ORIGIN = Origin(
+    {"processor": "A"}, {}, {}, "code", MODEL, dict.fromkeys("abcdefghijklmnop", "0"), "0"
+)
+
+
+def cell_of(times, digest="same"):
+    samples = [Sample(at, [float(time)], 1, "2026-01-01 00:00:00") for at, time in enumerate(times)]
+    return Cell(Status.OK, digests={"clusters": digest}, samples=samples)
+
+
+def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
+    random = np.random.default_rng(len(folder.name))
+    drift = random.lognormal(0, noise, rounds)
+    cells = [cell_of(factor * drift * random.lognormal(0, 0.01, rounds)) for _ in origin.packages]
+    cells[0] = first or cells[0]
+    rows = [
+        Row(n, 9, {"cluster": {"numpy": c}}) for n, c in zip(origin.packages, cells, strict=True)
+    ]
+    settings = Settings("standard", ("cluster",), ("numpy",), rounds=rounds)
+    run = Run(folder, settings, origin, "today", None, {}, rows, [])
+    for number in range(len(rows)):
+        run.save_row(number)
+    run.finish()
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "message"),
+    [
+        ({}, 0, "same"),
+        ({"factor": 1.25}, 1, "% slower"),
+        ({"factor": 1.07, "noise": 0.001}, 0, "same"),
+        ({"factor": 1.25, "noise": 0.6}, 0, "same"),
+        ({"factor": 0.7}, 0, "faster"),
+        ({"factor": 3, "rounds": 1}, 0, "too few processes"),
+        ({"first": cell_of([3] * 6)}, 1, "Package a, cluster, numpy"),
+        ({"first": cell_of([1] * 6, "other")}, 1, "the answers changed"),
+        ({"first": Cell(Status.FAILED, "It died.")}, 1, "now failed"),
+        ({"origin": replace(ORIGIN, machine={"processor": "B"})}, 0, "machines differ"),
+        ({"origin": replace(ORIGIN, packages={"a": "1"})}, 2, "share no package"),
+    ],
+)
+def test_verdicts(change, status, message, tmp_path):
+    old, new = stored(tmp_path / "old"), stored(tmp_path / "newer", **change)
+    assert message in cli("compare", old, new, status=status).output
+
+
+def test_the_threshold_can_be_raised(tmp_path):
+    old, new = stored(tmp_path / "old"), stored(tmp_path / "newer", 1.25)
+    assert "No regression" in cli("compare", old, new, "--threshold", 40).output
+
+
+def test_more_values_in_a_process_do_not_narrow_the_interval():
+    few = cell_of([1, 1.1, 1.2, 1.3, 1.4, 2])
+    many = replace(few, samples=[replace(s, values=s.values * 50) for s in few.samples])
+    one, other = (statistics.median(statistics.per_process(cell)) for cell in (few, many))
+    assert one == other
+    assert one.low < 1.25 == one.value < one.high
+    assert one.noisy
+
+
+def test_a_round_counts_once_however_many_packages_it_has():
+    cells = [cell_of(np.array([1, 1.1, 0.9]) * scale) for scale in (1, 4, 16)]
+    np.testing.assert_allclose(statistics.across_packages(cells, geometric=True), [4, 4.4, 3.6])
+    assert np.median(statistics.across_packages(cells, geometric=False)) == pytest.approx(7)
+
+
+def test_the_exponent_is_the_slope_on_log_axes():
+    assert statistics.exponent([10, 100, 1000], [3, 300, 30_000]) == pytest.approx(2)

@@ -1,0 +1,32 @@
+import pytest
+from support import spawn
+
+from impls.cython.levels import LEVEL_VARIABLE, available_levels, chosen_level
+
+
+@pytest.mark.parametrize("level", ["baseline", "avx2", "avx512"])
+def test_each_level_conforms(level):
+    if level not in available_levels():
+        pytest.skip(f"this processor has no {level}")
+    forced = {LEVEL_VARIABLE: level}
+    assert "cython conforms" in spawn("conformance", "cython", env=forced).stdout
+
+
+def test_the_fastest_level_is_chosen_unless_one_is_forced(monkeypatch):
+    monkeypatch.delenv(LEVEL_VARIABLE, raising=False)
+    assert chosen_level() == available_levels()[0]
+    monkeypatch.setenv(LEVEL_VARIABLE, "baseline")
+    assert chosen_level() == "baseline"
+
+
+def test_a_back_end_that_cannot_load_is_listed_and_the_others_run(packages):
+    broken = {LEVEL_VARIABLE: "mmx"}
+    listing = spawn("backends", env=broken).stdout
+    assert "unavailable" in listing
+    assert "is mmx" in listing
+    result = spawn("check", packages, "--packages", "p0", env=broken)
+    assert "All 4 back ends agree" in result.stdout
+    assert "Left out: The cython back end cannot load" in result.stdout
+    assert (
+        "Reinstall" in spawn("check", packages, "--backend", "cython", env=broken, status=2).stderr
+    )
