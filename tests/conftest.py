@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import synthetic
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from impls.registry import BUILT_IN, load_backend
 
@@ -22,6 +23,13 @@ def own_temporary_folder(tmp_path_factory):
         folder = str(tmp_path_factory.mktemp("temporary"))
         patch.setenv("TMPDIR", folder)
         patch.setattr(tempfile, "tempdir", folder)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Tests run side by side, and BLAS threads that wait for a busy core spin."""
+    with threadpool_limits(1):
         yield
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import FAST, ROOT, cli, read_csv, spawn
 
 WRONG = {
-    "first at beat 7: cluster": """
+    "clusters against 2, first at beat": """
 from impls.numpy.gmeans import Clusterer
 class clusterer(Clusterer):
     def refine(self, centres):

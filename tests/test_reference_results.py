@@ -53,8 +53,8 @@ def test_the_named_variant_equals_the_plain_one(data, real):
 def test_published_columns_stand_beside_ours(data, tmp_path):
     options = ["--profile", "report-2016", "--model", data / "models/model111", "--quick"]
     options += ["--packages", "100,101", "--backend", "cython", "--out", tmp_path]
-    with pytest.warns(UserWarning, match="bias decides"):
-        output = cli("bench", data / "packages", *options).output
+    output = cli("bench", data / "packages", *options).output
+    assert "bias decides" in output
     assert "2 of 2 counts equal" in output
     assert "other hardware" in output
     assert read_csv(tmp_path / "tables/table2.csv")[0]["2016 python"] == "12.8154"
@@ -92,7 +92,7 @@ def test_neighbours_beat_the_baseline(data, tmp_path):
 
 def test_detection_meets_its_target(data, tmp_path):
     overall = study("detection", data / "mitdb", out=tmp_path)("detection")["all"]
-    assert min(float(overall["Se %"]), float(overall["+P %"])) >= 99.5
+    assert min(float(overall["Se %"]), float(overall["predictivity %"])) >= 99.5
 
 
 def test_boundaries_lie_near_the_experts(data, tmp_path):
@@ -106,7 +106,7 @@ def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path):
     for name, least in (("V", (92, 90)), ("S", (76, 39))):
         row = table("annotated")[name]
         assert float(row["Se %"]) >= least[0]
-        assert float(row["+P %"]) >= least[1]
+        assert float(row["predictivity %"]) >= least[1]
     reviewed, records = table("reviewed"), table("records").values()
     right = sum(int(row[name]) for name, row in reviewed.items())
     assert right / sum(int(row["beats"]) for row in records) >= 0.985

@@ -47,7 +47,7 @@ def test_the_mat_reader_takes_the_first_rows_of_each_class(tmp_path):
 
 
 @pytest.mark.parametrize("by_patient", [True, False])
-def test_sides_are_balanced_and_share_patients_only_if_split_by_piece(by_patient):
+def test_training_is_balanced_and_patients_are_shared_only_if_split_by_piece(by_patient):
     sources = [
         Source(label, f"{label}{number // 2}", np.zeros((pieces, 500)))
         for label, pieces in (("A", 50), ("B", 6))
@@ -55,7 +55,7 @@ def test_sides_are_balanced_and_share_patients_only_if_split_by_piece(by_patient
     ]
     _, training, test = split(sources, by_patient=by_patient, balance=True, seed=0)
     assert np.bincount(training.targets).tolist() == [60, 60]
-    assert np.bincount(test.targets).tolist() == [12, 12]
+    assert np.bincount(test.targets).tolist() == [100 if by_patient else 12, 12]
     assert set(training.patients).isdisjoint(test.patients) == by_patient
 
 

@@ -36,8 +36,10 @@ _LATEX_HEAD = r"""\documentclass{article}
 
 
 def as_csv(table: Table) -> str:
+    # A spreadsheet would take "+P" for a formula.
+    header = [name.replace("+P", "predictivity") for name in table.header]
     return format_csv(
-        table.header, [[c if c != NOTHING else "" for c in row] for row in table.rows]
+        header, [[c if c != NOTHING else "" for c in row] for row in table.rows]
     )
 
 

@@ -24,6 +24,7 @@ def metrics(confusion: Confusion, training: Side, test: Side, **settings: Any) -
     classes = confusion.classes
     fields = {
         "accuracy": confusion.accuracy,
+        "balanced_accuracy": np.mean([confusion.sensitivity(name) or 0.0 for name in classes]),
         "baseline": confusion.baseline,
         "classes": classes,
         "confusion": confusion.counts[:-1, :-1].tolist(),

@@ -4,9 +4,9 @@ from bisect import bisect, insort
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import find_peaks
+from scipy.signal import detrend, find_peaks
 
-from heartclass.ecg.filters import band_pass, samples
+from heartclass.ecg.filters import band_pass, samples, windows
 from impls.interface import Floats, Ints
 
 _QRS_BAND_HZ = (5.0, 30.0)
@@ -16,6 +16,7 @@ _T_WAVE_S = 0.38
 _BLOCK_S = 1.5  # Long enough to hold a beat at most heart rates.
 _SMALLEST_MV = 0.012
 _NOISE_KURTOSIS = 3.5  # Gaussian noise has 3 and mains hum 1.5; beats make it far higher.
+_ALIKE = 0.85  # The correlation from which two beats have one shape.
 # Shares of the height of the beats nearby.
 _SURE, _FAINT, _T_WAVE, _INTRUDER = 0.36, 0.1, 0.5, 0.72
 
@@ -28,7 +29,7 @@ def detect_beats(leads: Floats) -> Ints:
     sure = _without_t_waves(peaks[strength[peaks] >= _SURE], strength)
     if len(sure) < 3:
         return sure
-    beats = _without_intruders(sure, strength)
+    beats = _without_intruders(sure, strength, leads)
     return _with_faint_beats(beats, peaks[strength[peaks] > 2.5 * noise[peaks]], strength)
 
 
@@ -70,15 +71,20 @@ def _usual_intervals(beats: Ints) -> Floats:
     return np.asarray(ndimage.median_filter(np.diff(beats).astype(float), 11, mode="mirror"))
 
 
-def _without_intruders(beats: Ints, strength: Floats) -> Ints:
-    """Drop a weak peak whose neighbours are one ordinary interval apart without it."""
-    usual, kept = _usual_intervals(beats), [int(beats[0])]
+def _without_intruders(beats: Ints, strength: Floats, leads: Floats) -> Ints:
+    """Drop a peak that the rhythm has no room for, if it is weak or its shape never recurs."""
+    shapes = np.hstack([windows(lead, beats, 0.1, 0.25, step=2) for lead in leads])
+    shapes = detrend(shapes.reshape(len(beats), len(leads), -1)).reshape(len(beats), -1)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-9
+    unique = (shapes @ shapes.T > _ALIKE).sum(axis=1) <= 1
+    usual, kept = _usual_intervals(beats), [0]
     for at in range(1, len(beats) - 1):
-        before, own, after = kept[-1], int(beats[at]), beats[at + 1]
+        before, own, after = beats[kept[-1]], beats[at], beats[at + 1]
         weak = strength[own] < _INTRUDER * min(strength[before], strength[after])
-        if not (weak and after - before < 1.3 * usual[at]):
-            kept.append(own)
-    return np.array([*kept, beats[-1]])
+        room = (after - before) / usual[at]
+        if not ((weak and room < 1.3) or (unique[at] and room < 1.2)):
+            kept.append(at)
+    return beats[[*kept, -1]]
 
 
 def _with_faint_beats(beats: Ints, candidates: Ints, strength: Floats) -> Ints:

@@ -12,7 +12,8 @@ from impls.interface import Floats
 from impls.validation import require_positive
 
 _BEFORE_S, _AFTER_S = 0.063, 0.094
-_SMALLEST_MV = 1e-3
+# Floors for the divisors. One ratio to a wave lost in noise would swamp LDA's covariance.
+_NOISE_MV = 0.05
 
 
 class LDA(LinearDiscriminantAnalysis):
@@ -36,9 +37,9 @@ def qrs_features(signal: ArrayLike, r_peaks: ArrayLike, fs: float) -> Floats:
     travel = np.abs(np.diff(windows)).sum(axis=1)
     return np.column_stack(
         [
-            10 * np.abs(windows).sum(axis=1) / np.maximum(travel, _SMALLEST_MV),
+            10 * np.abs(windows).sum(axis=1) / np.maximum(travel, _NOISE_MV),
             samples[peaks],
             (windows**2).sum(axis=1),
-            np.maximum(windows.max(axis=1), 0) / np.maximum(-windows.min(axis=1), _SMALLEST_MV),
+            np.maximum(windows.max(axis=1), 0) / np.maximum(-windows.min(axis=1), _NOISE_MV),
         ]
     )

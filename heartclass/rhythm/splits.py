@@ -46,7 +46,7 @@ def split(
     rows = np.arange(len(targets))
     if by_patient:
         held = _held_out(patients, targets, classes, random, "patient")
-        sides = balanced(rows[~held]), balanced(rows[held])
+        sides = balanced(rows[~held]), rows[held]  # Every test piece is evidence: none is cut.
     else:
         rows = balanced(rows)
         held = _held_out(rows, targets[rows], classes, random, "piece")

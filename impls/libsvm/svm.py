@@ -65,7 +65,9 @@ def decision_values(model: Model, points: Floats, threads: int) -> Floats:
 
 
 def solve_dual(dual: Dual) -> Solution:
-    nodes = _nodes(dual.points)
+    # In training, libsvm expands |x − y|², which a large offset ruins. RBF ignores a shift.
+    shift = np.median(dual.points[:: 1 + len(dual.points) // 15], axis=0)
+    nodes = _nodes(dual.points - shift if dual.kernel.kind == "rbf" else dual.points)
     rows = _row_addresses(nodes)
     signs = np.where(np.arange(len(nodes)) < dual.positives, 1.0, -1.0)
     problem = svm.svm_problem.__new__(svm.svm_problem)
