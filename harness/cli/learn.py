@@ -99,7 +99,7 @@ def train(
             from heartclass.ecg.annotated import BEAT_RECIPE, training_beats
             from heartclass.ecg.features import FEATURE_NAMES, SCALING
 
-            beats = [training_beats(annotated) for annotated in setup.records()]
+            beats = [part for annotated in setup.records() for part in training_beats(annotated)]
             recipe, columns, scaling = BEAT_RECIPE, FEATURE_NAMES, SCALING
         else:
             from heartclass.profiles import SVM_COLUMNS, prepare

@@ -14,9 +14,9 @@ def run(setup: Setup) -> Findings:
         for annotated in setup.records(PATIENT_SETS["DS1"])
     ]
     truth, called = [], []
-    for own, inputs in records:
+    for (own, _), inputs in records:
         setup.announce(f"Leaving out {own.name}")
-        others = [beats for beats, _ in records if beats is not own]
+        others = [part for parts, _ in records for part in parts if part.name != own.name]
         stored = fit_model(
             others, BEAT_RECIPE, FEATURE_NAMES, SCALING, setup.backend, setup.threads
         )

@@ -1,23 +1,26 @@
 """Recordings with their cardiologists' annotations, for training and scoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from heartclass.annotations import Annotations, read_annotations
-from heartclass.ecg.beats import FEWEST_BEATS, Beats, beats_at
+from heartclass.ecg.beats import FEWEST_BEATS, Beats, beats_at, find_beats
 from heartclass.ecg.features import measure_beats
+from heartclass.ecg.filters import band_pass, samples
 from heartclass.ecg.recording import Recording, read_recording
 from heartclass.ecg.source import ReadOptions
-from heartclass.scoring import aami_class
+from heartclass.scoring import NO_BEAT, aami_class, match
 from heartclass.training import LabelledBeats, Recipe
 from impls.errors import InputError
 
-# DS1 has its F beats in two patients and hardly any Q, which is too few to learn from.
-BEAT_RECIPE = Recipe(cost=0.5, gamma=0.02, most_per_class=100, classes=("N", "S", "V"))
+# DS1 has its F beats in two patients, which is too few to learn from.
+BEAT_RECIPE = Recipe(cost=0.5, gamma=0.02, most_per_class=100, classes=("N", "S", "V", "Q"))
 # Beats take turns, so that the model also meets a single lead, and a poor one.
 _LEAD_TURNS = ((0, 1), (0, 1), (0, 1), (0,), (0,), (1,))
+_NOISY_BEATS = {"N": 60, "S": 10, "V": 15, "Q": 10}  # From each record.
+_SECONDS_PER_BURST = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,29 @@ def read_annotated(
     return Annotated(recording, marks)
 
 
-def training_beats(annotated: Annotated) -> LabelledBeats:
+def training_beats(annotated: Annotated) -> list[LabelledBeats]:
+    return [_clean_beats(annotated), _noisy_beats(annotated)]
+
+
+def _noisy_beats(annotated: Annotated) -> LabelledBeats:
+    """Beats found under bursts of made-up noise. A false detection is Q, so that it is not V."""
+    recording = annotated.recording
+    random, signal = np.random.default_rng(recording.signal.shape[1]), recording.signal.copy()
+    for start in random.integers(signal.shape[1], size=int(recording.seconds / _SECONDS_PER_BURST)):
+        burst = signal[:, start : start + random.integers(samples(0.2), samples(4))]
+        for lead in random.permutation(len(signal))[: random.choice([1, 1, 2])]:
+            noise = band_pass(random.standard_t(3, burst.shape[1]), 1, random.choice([4, 8, 15, 40]))
+            burst[lead] += noise * np.hanning(len(noise)) * random.uniform(0.3, 2)
+    beats, classes = find_beats(replace(recording, signal=signal)), annotated.classes
+    partners = match(beats.times, annotated.marks.beats().times)
+    labels = np.array([classes[at] if at >= 0 else "Q" for at in partners])
+    labels[annotated.marks.in_flutter(beats.times)] = NO_BEAT
+    drawn = [random.permutation(np.flatnonzero(labels == c))[:n] for c, n in _NOISY_BEATS.items()]
+    rows = np.sort(np.concatenate(drawn))
+    return LabelledBeats(recording.name, measure_beats(beats).svm_input[rows], labels[rows].tolist())
+
+
+def _clean_beats(annotated: Annotated) -> LabelledBeats:
     beats = annotated.beats()
     turns = _LEAD_TURNS if len(annotated.recording.leads) > 1 else ((0,),)
     views = {leads: measure_beats(beats, leads=leads).svm_input for leads in set(turns)}

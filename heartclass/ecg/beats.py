@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from heartclass.ecg.detect import detect_beats, is_noise
+from heartclass.ecg.detect import detect_beats
 from heartclass.ecg.filters import samples, windows
 from heartclass.ecg.recording import Announce, Recording, Stretch, merged
 from impls.errors import InputError
@@ -51,13 +51,10 @@ def find_beats(recording: Recording, announce: Announce = lambda _: None) -> Bea
             stop = min(stretch.stop, last + samples(_MARGIN_S))
             if length < samples(_SHORTEST_STRETCH_S):
                 skipped.append(Stretch(first / rate, last / rate, "too short"))
-            elif leads := [
-                x for x in recording.signal[:, start:stop].astype(float) if not is_noise(x)
-            ]:
-                centres = start + detect_beats(np.array(leads))
-                found.append(centres[(centres >= first) & (centres < last)])
-            else:
+            elif (own := detect_beats(recording.signal[:, start:stop].astype(float))) is None:
                 skipped.append(Stretch(first / rate, last / rate, "noise"))
+            else:
+                found.append(start + own[(own >= first - start) & (own < last - start)])
     centres = np.concatenate(found)
     if len(centres) < FEWEST_BEATS:
         causes = sorted({stretch.cause for stretch in skipped})

@@ -21,29 +21,27 @@ _ALIKE = 0.85  # The correlation from which two beats have one shape.
 _SURE, _FAINT, _T_WAVE, _INTRUDER = 0.36, 0.1, 0.5, 0.72
 
 
-def detect_beats(leads: Floats) -> Ints:
-    """The centre of each QRS complex. `leads` has a row per lead, and no NaN."""
-    strength, noise = _strength(leads)
+def detect_beats(leads: Floats) -> Ints | None:
+    """The centre of each QRS complex, or None if every lead is noise. A lead is a row."""
+    energies = band_pass(leads, *_QRS_BAND_HZ) ** 2
+    beating = (energies**2).mean(axis=1) > _NOISE_KURTOSIS * energies.mean(axis=1) ** 2
+    if not beating.any():
+        return None
+    strength, noise = _strength(energies[beating])
     peaks, _ = find_peaks(strength, height=_FAINT, distance=samples(_REFRACTORY_S))
     peaks = peaks[strength[peaks] > 1.5 * noise[peaks]]
     sure = _without_t_waves(peaks[strength[peaks] >= _SURE], strength)
     if len(sure) < 3:
         return sure
-    beats = _without_intruders(sure, strength, leads)
+    beats = _without_intruders(sure, strength, leads[beating])
     return _with_faint_beats(beats, peaks[strength[peaks] > 2.5 * noise[peaks]], strength)
 
 
-def is_noise(lead: Floats) -> bool:
-    energy = band_pass(lead, *_QRS_BAND_HZ) ** 2
-    return bool((energy**2).mean() <= _NOISE_KURTOSIS * energy.mean() ** 2)
-
-
-def _strength(leads: Floats) -> tuple[Floats, Floats]:
+def _strength(energies: Floats) -> tuple[Floats, Floats]:
     """QRS energy and its floor, both 1 at a typical beat. The clearer lead counts for more."""
-    total, floor, weights = np.zeros((3, leads.shape[1]))
-    for lead in leads:
-        energy = ndimage.uniform_filter1d(band_pass(lead, *_QRS_BAND_HZ) ** 2, samples(_QRS_S))
-        envelope = np.sqrt(np.maximum(energy, 0))
+    total, floor, weights = np.zeros((3, energies.shape[1]))
+    for energy in energies:
+        envelope = np.sqrt(np.maximum(ndimage.uniform_filter1d(energy, samples(_QRS_S)), 0))
         size = min(samples(_BLOCK_S), len(envelope))
         blocks = envelope[: len(envelope) // size * size].reshape(-1, size)
         height = ndimage.median_filter(blocks.max(axis=1), 7, mode="mirror")

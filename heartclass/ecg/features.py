@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heartclass.ecg.beats import Beats
 from heartclass.ecg.filters import samples
@@ -68,9 +69,9 @@ def measure_beats(
         parts.append(
             np.column_stack([features[name] / _DEVIATIONS[name] for name in FEATURE_NAMES])
         )
-        waveforms.append(shapes)
+        waveforms.append(shapes.astype(np.float32))
     svm_input = np.concatenate(parts)
-    components = _components(np.concatenate(waveforms))
+    components = _components(waveforms)
     cluster_input = np.hstack([components, _WEIGHT_IN_CLUSTERS * svm_input])
     # Rounding hides the last bits, in which processors differ.
     return Measurements(svm_input.round(6), cluster_input.round(4))
@@ -106,12 +107,16 @@ def _nearest_rows(rows: Floats) -> Ints:
     return np.argpartition(closeness, -count, axis=1)[:, -count:]
 
 
-def _components(waveforms: Floats) -> Floats:
-    # Artefacts many times a beat's size would take the clusters for themselves.
-    offsets = waveforms - np.median(waveforms, axis=0)
-    offsets /= np.sqrt(1 + (offsets**2).sum(axis=1, keepdims=True))
-    offsets -= offsets.mean(axis=0)
-    axes = np.linalg.eigh(offsets.T @ offsets).eigenvectors[:, -_COMPONENTS:]
-    return np.asarray(
-        offsets @ (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(_COMPONENTS)]))
-    )
+def _components(waveforms: list[NDArray[np.float32]]) -> Floats:
+    """Principal components, block by block: a day's waveforms are large."""
+    middle = np.median(np.concatenate([block[:: len(waveforms)] for block in waveforms]), axis=0)
+
+    def damped(block: NDArray[np.float32]) -> Floats:
+        # Artefacts many times a beat's size would take the clusters for themselves.
+        offsets = block.astype(np.float64) - middle
+        return np.asarray(offsets / np.sqrt(1 + (offsets**2).sum(axis=1, keepdims=True)))
+
+    scatter = np.sum([np.cov(damped(block).T) for block in waveforms], axis=0)
+    axes = np.linalg.eigh(scatter).eigenvectors[:, -_COMPONENTS:]
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(_COMPONENTS)])
+    return np.concatenate([damped(block) @ axes for block in waveforms])
