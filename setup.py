@@ -47,6 +47,7 @@ extensions = cythonize(
             [f"impls/cython/kernels_{level}.pyx"],
             language="c++",
             include_dirs=["impls/cython"],
+            define_macros=[("CYTHON_INLINE", "inline __attribute__((always_inline))")],
             extra_compile_args=FLAGS + flags,
         )
         for level, flags in LEVELS.items()

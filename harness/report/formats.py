@@ -38,9 +38,7 @@ _LATEX_HEAD = r"""\documentclass{article}
 def as_csv(table: Table) -> str:
     # A spreadsheet would take "+P" for a formula.
     header = [name.replace("+P", "predictivity") for name in table.header]
-    return format_csv(
-        header, [[c if c != NOTHING else "" for c in row] for row in table.rows]
-    )
+    return format_csv(header, [[c if c != NOTHING else "" for c in row] for row in table.rows])
 
 
 def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) -> str:

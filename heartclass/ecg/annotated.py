@@ -65,7 +65,9 @@ def _noisy_beats(annotated: Annotated) -> LabelledBeats:
     for start in random.integers(signal.shape[1], size=int(recording.seconds / _SECONDS_PER_BURST)):
         burst = signal[:, start : start + random.integers(samples(0.2), samples(4))]
         for lead in random.permutation(len(signal))[: random.choice([1, 1, 2])]:
-            noise = band_pass(random.standard_t(3, burst.shape[1]), 1, random.choice([4, 8, 15, 40]))
+            noise = band_pass(
+                random.standard_t(3, burst.shape[1]), 1, random.choice([4, 8, 15, 40])
+            )
             burst[lead] += noise * np.hanning(len(noise)) * random.uniform(0.3, 2)
     beats, classes = find_beats(replace(recording, signal=signal)), annotated.classes
     partners = match(beats.times, annotated.marks.beats().times)
@@ -73,7 +75,9 @@ def _noisy_beats(annotated: Annotated) -> LabelledBeats:
     labels[annotated.marks.in_flutter(beats.times)] = NO_BEAT
     drawn = [random.permutation(np.flatnonzero(labels == c))[:n] for c, n in _NOISY_BEATS.items()]
     rows = np.sort(np.concatenate(drawn))
-    return LabelledBeats(recording.name, measure_beats(beats).svm_input[rows], labels[rows].tolist())
+    return LabelledBeats(
+        recording.name, measure_beats(beats).svm_input[rows], labels[rows].tolist()
+    )
 
 
 def _clean_beats(annotated: Annotated) -> LabelledBeats:

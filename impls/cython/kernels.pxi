@@ -38,7 +38,7 @@ cdef extern from "simd.hpp" nogil:
     W maximum[W](W, W)
     W where_above[W](W, W, W, W)
     uint64_t above[W](W, W)
-    Doubles in_registers(Doubles)
+    W in_registers[W](W)
     double lane_sum(Doubles)
     Doubles as_exponent(Doubles)
     int first_lane "__builtin_ctzll"(uint64_t)

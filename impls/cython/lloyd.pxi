@@ -2,20 +2,27 @@
 # docs/speed.md derives the screen's error bound.
 
 cdef enum:
-    TAKEN, FINISHED, OPEN  # The counters of progress: chunks, chunks and steps.
+    TAKEN, FINISHED, OPEN, MOVED  # The counters of progress: chunks, chunks, steps and centres.
     CLOSED = 1 << 30
+
+cdef enum:
+    NORMS, WINNERS, BEST, RUNNER_UP, TILE_EXTRAS  # A tile's rows after its columns.
+
+cdef enum:
+    HALF_NORM, STALE, LISTED, SCREEN_EXTRAS  # A centre's entries after its columns.
 
 cdef struct Lloyd:
     const double* points
     Py_ssize_t count, width, centre_count, chunks
-    const float* tiles     # Per tile: the shifted, scaled columns, then the squared norms.
+    float* tiles           # Per tile: the shifted, scaled columns, and the last screen's result.
     const double* origin
     double scale
     double* centres
     float* labels          # Floats, so that they compare with the screen's lanes directly.
-    float* screen          # Per centre: −c, then |c|²/2, shifted and scaled like the tiles.
+    float* screen          # Per centre: −c and |c|²/2, scaled like the tiles, and if it moved.
     double* sums           # Per chunk and centre: the sums, their rounding errors, the size.
     int64_t* moves         # Per chunk: how many points changed centre.
+    int64_t* progress
 
 
 cdef double pack_tiles(
@@ -43,47 +50,73 @@ cdef double pack_tiles(
             values = load_floats(tiles + column * FLOAT_LANES)
             norms = multiply_add(values, values, norms)
         norms.store(tiles + width * FLOAT_LANES)
-        tiles += (width + 1) * FLOAT_LANES
+        tiles += (width + TILE_EXTRAS) * FLOAT_LANES
     return scale
 
 
-cdef void write_screen(Lloyd* job) noexcept nogil:
-    cdef Py_ssize_t centre, column, width = job.width
+cdef void write_screen(Lloyd* job, bint first_step) noexcept nogil:
+    """Also list the centres that moved, down the LISTED column."""
+    cdef Py_ssize_t centre, column, width = job.width, stride = width + SCREEN_EXTRAS, listed = 0
     cdef double value, norm
+    cdef float* row
+    cdef bint moved
     for centre in range(job.centre_count):
-        norm = 0
+        row, norm, moved = job.screen + centre * stride, 0, first_step
         for column in range(width):
             value = (job.centres[centre * width + column] - job.origin[column]) * job.scale
-            job.screen[centre * (width + 1) + column] = <float>-value
+            moved |= row[column] != <float>-value
+            row[column] = <float>-value
             norm += value * value
-        job.screen[centre * (width + 1) + width] = <float>(norm / 2)
+        moved |= row[width + HALF_NORM] != <float>(norm / 2)
+        row[width + HALF_NORM] = <float>(norm / 2)
+        row[width + STALE] = 1e30 if moved else 0
+        job.screen[listed * stride + width + LISTED] = centre
+        listed += moved
+    job.progress[MOVED] = listed
 
 
-cdef inline uint64_t screen_tile(Lloyd* job, const float* tile, Floats* winners) noexcept nogil:
-    """Find each lane's nearest centre in float32. Return the lanes where that is certain."""
-    cdef Py_ssize_t centre, column, width = job.width
+cdef inline uint64_t screen_tile(Lloyd* job, float* tile, bint moved_only) noexcept nogil:
+    """Find each lane's nearest centre in float32. Return the lanes where that is certain.
+
+    With `moved_only`, the last result stands in for the centres that stayed.
+    """
+    cdef Py_ssize_t at, a, b, column, lane, width = job.width, stride = width + SCREEN_EXTRAS
+    cdef Py_ssize_t count = job.progress[MOVED] if moved_only else job.centre_count
+    cdef float* kept = tile + width * FLOAT_LANES
     cdef const float* one
     cdef const float* two
     cdef Floats values, first, second, winner = splat_floats(0)
     cdef Floats best = splat_floats(1e30), runner_up = splat_floats(1e30)
-    for centre in range(0, job.centre_count, 2):
+    if moved_only:
+        for lane in range(FLOAT_LANES):
+            a = <int>kept[WINNERS * FLOAT_LANES + lane]
+            kept[BEST * FLOAT_LANES + lane] += job.screen[a * stride + width + STALE]
+        winner = load_floats(kept + WINNERS * FLOAT_LANES)
+        best = load_floats(kept + BEST * FLOAT_LANES)
+        runner_up = load_floats(kept + RUNNER_UP * FLOAT_LANES)
+    for at in range(0, count, 2):
         # Two centres share each load. An odd one out is paired with itself, at infinity.
-        one = job.screen + centre * (width + 1)
-        two = one + width + 1 if centre + 1 < job.centre_count else one
-        first = splat_floats(one[width])
-        second = splat_floats(two[width] if two != one else INFINITY)
+        a, b = at, min(at + 1, count - 1)
+        if moved_only:
+            a = <int>job.screen[a * stride + width + LISTED]
+            b = <int>job.screen[b * stride + width + LISTED]
+        one, two = job.screen + a * stride, job.screen + b * stride
+        first = splat_floats(one[width + HALF_NORM])
+        second = splat_floats(two[width + HALF_NORM] if b != a else INFINITY)
         for column in range(width):
-            values = load_floats(tile + column * FLOAT_LANES)
+            values = in_registers(load_floats(tile + column * FLOAT_LANES))
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        winner = where_above(best, first, splat_floats(centre), winner)
+        winner = where_above(best, first, splat_floats(a), winner)
         runner_up = minimum(runner_up, maximum(best, first))
         best = minimum(best, first)
-        winner = where_above(best, second, splat_floats(centre + 1), winner)
+        winner = where_above(best, second, splat_floats(b), winner)
         runner_up = minimum(runner_up, maximum(best, second))
         best = minimum(best, second)
-    winners[0] = winner
-    values = multiply_add(load_floats(tile + width * FLOAT_LANES), splat_floats(2.5), runner_up)
+    winner.store(kept + WINNERS * FLOAT_LANES)
+    best.store(kept + BEST * FLOAT_LANES)
+    runner_up.store(kept + RUNNER_UP * FLOAT_LANES)
+    values = multiply_add(load_floats(kept + NORMS * FLOAT_LANES), splat_floats(2.5), runner_up)
     values = multiply_add(values, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
     return above(runner_up - best, values)
 
@@ -129,11 +162,17 @@ cdef void assign_chunk(Lloyd* job, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t size = job.centre_count * (2 * job.width + 1)
     cdef double* sums = job.sums + chunk * size
     cdef Py_ssize_t first, lane, row, moves = 0, close_calls = 0
-    cdef uint64_t certain, pending
+    cdef uint64_t certain, pending, all_lanes = ~(<uint64_t>0) >> (64 - FLOAT_LANES)
+    cdef bint few_moved = 2 * job.progress[MOVED] < job.centre_count
+    cdef float* tile
     cdef Floats winners, labels
     cdef float[FLOAT_LANES] chosen
     for first from start <= first < stop by FLOAT_LANES:
-        certain = screen_tile(job, job.tiles + first * (job.width + 1), &winners)
+        tile = job.tiles + first * (job.width + TILE_EXTRAS)
+        certain = screen_tile(job, tile, True) if few_moved else 0
+        if certain != all_lanes:
+            certain = screen_tile(job, tile, False)
+        winners = load_floats(tile + (job.width + WINNERS) * FLOAT_LANES)
         labels = load_floats(job.labels + first)
         pending = ~certain | above(winners, labels) | above(labels, winners)
         pending &= ~(<uint64_t>0) >> (64 - min(<Py_ssize_t>FLOAT_LANES, stop - first))
@@ -176,14 +215,15 @@ cdef void move_centres(Lloyd* job, double* total) noexcept nogil:
                 )
 
 
-cdef void run_lloyd(Lloyd* job, double* total, int64_t* progress) noexcept nogil:
+cdef void run_lloyd(Lloyd* job, double* total) noexcept nogil:
     """Any number of threads take chunks in turn. Whoever finishes a step opens the next."""
     cdef Py_ssize_t ticket, step, chunk, moves
+    cdef int64_t* progress = job.progress
     while True:
         ticket = fetch_and_add(progress + TAKEN, 1)
         step = ticket // job.chunks
         if ticket == 0:
-            write_screen(job)
+            write_screen(job, True)
             fetch_and_add(progress + OPEN, 1)
         while fetch_and_add(progress + OPEN, 0) <= step:
             sched_yield()
@@ -199,7 +239,7 @@ cdef void run_lloyd(Lloyd* job, double* total, int64_t* progress) noexcept nogil
             fetch_and_add(progress + OPEN, CLOSED)
         else:
             move_centres(job, total)
-            write_screen(job)
+            write_screen(job, False)
             fetch_and_add(progress + OPEN, 1)
 
 
@@ -208,14 +248,14 @@ def pack(const double[:, ::1] points, const double[::1] origin, float[:, :, ::1]
 
 
 def lloyd(
-    const double[:, ::1] points, const float[:, :, ::1] tiles, const double[::1] origin,
+    const double[:, ::1] points, float[:, :, ::1] tiles, const double[::1] origin,
     double scale, double[:, ::1] centres, float[::1] labels, float[:, ::1] screen,
     double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total, int64_t[::1] progress,
 ):
     cdef Lloyd job = Lloyd(
         &points[0, 0], points.shape[0], points.shape[1], centres.shape[0], sums.shape[0],
         &tiles[0, 0, 0], &origin[0], scale, &centres[0, 0], &labels[0], &screen[0, 0],
-        &sums[0, 0, 0], &moves[0],
+        &sums[0, 0, 0], &moves[0], &progress[0],
     )
     with nogil:
-        run_lloyd(&job, &total[0], &progress[0])
+        run_lloyd(&job, &total[0])

@@ -1,4 +1,4 @@
-# Nearest neighbours: fused vector distances shortlist, and the defined distance decides.
+# Nearest neighbours: lower bounds from vector products shortlist, and the defined distance decides.
 
 cdef inline void insert(
     Py_ssize_t* rows, double* distances, Py_ssize_t k, Py_ssize_t row, double distance
@@ -12,14 +12,15 @@ cdef inline void insert(
 
 
 def neighbours(
-    const double[:, ::1] points, const double[:, ::1] queries, const double[::1] squared_radii,
+    const double[:, ::1] points, const double[:, ::1] lifted_points, const double[:, ::1] queries,
+    const double[:, ::1] lifted_queries, const double[::1] squared_radii,
     const Py_ssize_t[::1] groups, Py_ssize_t[:, ::1] rows, double[:, ::1] distances,
     Py_ssize_t[:, ::1] reached,
 ):
     cdef Py_ssize_t width = points.shape[1], k = rows.shape[1]
     cdef vector[char] storage
-    cdef double* tile = scratch[double](storage, (width + BATCH + 1) * DOUBLE_LANES)
-    cdef double* estimates = tile + width * DOUBLE_LANES
+    cdef double* tile = scratch[double](storage, (width + 2 + BATCH + 1) * DOUBLE_LANES)
+    cdef double* estimates = tile + (width + 2) * DOUBLE_LANES
     cdef double* cutoffs = estimates + BATCH * DOUBLE_LANES
     cdef Py_ssize_t first, size, start, count, row, lane, query
     cdef double radius, distance
@@ -27,16 +28,16 @@ def neighbours(
     with nogil:
         for first from 0 <= first < queries.shape[0] by DOUBLE_LANES:
             size = min(<Py_ssize_t>DOUBLE_LANES, queries.shape[0] - first)
-            fill_tile(&queries[first, 0], size, width, tile)
+            fill_tile(&lifted_queries[first, 0], size, width + 2, tile)
             splat(INFINITY).store(cutoffs)
             for start from 0 <= start < points.shape[0] by BATCH:
                 count = min(<Py_ssize_t>BATCH, points.shape[0] - start)
-                tile_distances(tile, &points[start, 0], count, width, estimates)
+                tile_products(tile, &lifted_points[start, 0], count, width + 2, estimates)
                 for row in range(start, start + count):
                     radius = squared_radii[row] if squared_radii.shape[0] else 0
                     near = above(
                         maximum(load(cutoffs), splat(radius)),
-                        load(estimates + (row - start) * DOUBLE_LANES) * splat(1 - 1e-9),
+                        load(estimates + (row - start) * DOUBLE_LANES),
                     )
                     near &= ~(<uint64_t>0) >> (64 - size)
                     while near:

@@ -103,7 +103,7 @@ template <class W> INLINE uint64_t above(const W &a, const W &b) {
 }
 
 // Without this, GCC reads a value from memory again at each use, and loads become the limit.
-INLINE Doubles in_registers(Doubles a) {
+template <class W> INLINE W in_registers(W a) {
 #if defined(__AVX2__)
     EACH_REGISTER asm("" : "+v"(a.r[i]));
 #endif

@@ -105,17 +105,21 @@ def split(
     cdef double* step
     cdef double* total
     cdef float* tiles
+    cdef float* labels
     cdef int64_t moves = 0
-    cdef int64_t[3] progress = [0, 0, 0]
+    cdef int64_t[4] progress = [0, 0, 0, 0]
     cdef Lloyd job
     cdef bint both
     with nogil:
         step = scratch[double](double_storage, width + 3 * stride)
         total = step + width
-        tiles = scratch[float](float_storage, padded * (width + 2) + 2 * (width + 1))
+        tiles = scratch[float](
+            float_storage, padded * (width + TILE_EXTRAS + 1) + 2 * (width + SCREEN_EXTRAS)
+        )
+        labels = tiles + padded * (width + TILE_EXTRAS)
         job = Lloyd(
             own, count, width, 2, 1, tiles, &centre[0], 0, &children[0, 0],
-            tiles + padded * (width + 1), tiles + padded * (width + 2), total + stride, &moves,
+            labels, labels + padded, total + stride, &moves, &progress[0],
         )
         for row in range(count):
             job.labels[row] = -1
@@ -127,7 +131,7 @@ def split(
             children[0, column] = centre[column] - step[column]
             children[1, column] = centre[column] + step[column]
         job.scale = pack_tiles(own, count, width, &centre[0], tiles)
-        run_lloyd(&job, total, progress)
+        run_lloyd(&job, total)
         both = 0 < job.sums[2 * width] < count
         if both:
             write_scores(&job, step, &scores[0])

@@ -37,25 +37,14 @@ cdef void fill_tile(
 cdef inline void tile_distances(
     const double* tile, const double* rows, Py_ssize_t count, Py_ssize_t width, double* out
 ) noexcept nogil:
-    cdef Doubles values, gap, first, second
+    cdef Doubles gap, total
     cdef Py_ssize_t row, column
-    # Two rows share each load of the tile.
-    for row in range(0, count - 1, 2):
-        first = second = splat(0)
+    for row in range(count):
+        total = splat(0)
         for column in range(width):
-            values = load(tile + column * DOUBLE_LANES)
-            gap = values - splat(rows[row * width + column])
-            first = multiply_add(gap, gap, first)
-            gap = values - splat(rows[(row + 1) * width + column])
-            second = multiply_add(gap, gap, second)
-        first.store(out + row * DOUBLE_LANES)
-        second.store(out + (row + 1) * DOUBLE_LANES)
-    if count % 2:
-        first = splat(0)
-        for column in range(width):
-            gap = load(tile + column * DOUBLE_LANES) - splat(rows[(count - 1) * width + column])
-            first = multiply_add(gap, gap, first)
-        first.store(out + (count - 1) * DOUBLE_LANES)
+            gap = load(tile + column * DOUBLE_LANES) - splat(rows[row * width + column])
+            total = multiply_add(gap, gap, total)
+        total.store(out + row * DOUBLE_LANES)
 
 
 cdef inline void tile_products(
@@ -63,6 +52,7 @@ cdef inline void tile_products(
 ) noexcept nogil:
     cdef Doubles values, first, second
     cdef Py_ssize_t row, column
+    # Two rows share each load of the tile.
     for row in range(0, count - 1, 2):
         first = second = splat(0)
         for column in range(width):

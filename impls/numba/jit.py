@@ -9,11 +9,15 @@ import numba
 from numpy.typing import NDArray
 
 from impls import rules
+from impls.tiled import buffers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
 
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(rules.__file__)]
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    *(Path(str(module.__file__)) for module in (rules, buffers)),
+]
 _SOURCE_DIGEST = sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 # No fastmath: it would reorder the compensated sums.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

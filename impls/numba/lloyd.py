@@ -2,8 +2,8 @@
 
 docs/speed.md derives the screen's error bound. The buffers:
 
-- tiles: per tile, the shifted and scaled columns, then the squared norms;
-- screen: per centre, −c and then |c|²/2, shifted and scaled like the tiles;
+- tiles: per tile, the shifted and scaled columns, the squared norms, and the last screen's result;
+- screen: per centre, −c and |c|²/2, scaled like the tiles, and whether it moved;
 - labels: floats, so that they compare with the screen's lanes directly;
 - sums: per chunk and centre, the sums, their rounding errors and the size.
 """
@@ -13,7 +13,6 @@ import numpy as np
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import (
     FLOAT_LANES,
-    Vector,
     above,
     fetch_and_add,
     first_lane,
@@ -29,8 +28,12 @@ from impls.numba.simd import (
 )
 from impls.numba.tiles import squared_distance
 from impls.rules import MAX_LLOYD_STEPS, TIE_MARGIN
+from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
 
-_TAKEN, _FINISHED, _OPEN = range(3)  # The counters of progress: chunks, chunks and steps.
+_TAKEN, _FINISHED, _OPEN, _MOVED = range(4)  # Counters of chunks, chunks, steps and centres.
+_NORMS, _WINNERS, _BEST, _RUNNER_UP = range(TILE_EXTRAS)
+_HALF_NORM, _STALE, _LISTED = range(SCREEN_EXTRAS)
+_ALL_LANES = -1 if FLOAT_LANES == 64 else (1 << FLOAT_LANES) - 1
 _CLOSED = 1 << 30
 
 
@@ -50,7 +53,7 @@ def pack(points: Array, origin: Array, tiles: Array) -> float:
             row = min(number * FLOAT_LANES + lane, count - 1)
             for column in range(width):
                 tiles[number, column, lane] = (points[row, column] - origin[column]) * scale
-        start, norms = number * (width + 1) * FLOAT_LANES, splat_floats(0.0)
+        start, norms = number * (width + TILE_EXTRAS) * FLOAT_LANES, splat_floats(0.0)
         for column in range(width):
             values = load(tiles, start + column * FLOAT_LANES)
             norms = multiply_add(values, values, norms)
@@ -59,38 +62,65 @@ def pack(points: Array, origin: Array, tiles: Array) -> float:
 
 
 @helper
-def _write_screen(centres: Array, origin: Array, scale: float, screen: Array) -> None:
+def _write_screen(
+    centres: Array, origin: Array, scale: float, screen: Array, first_step: bool
+) -> int:
+    """Also list the centres that moved, down the _LISTED column. Return how many did."""
+    width, listed = len(origin), 0
     for centre in range(len(centres)):
-        norm = 0.0
-        for column in range(len(origin)):
+        row, norm, moved = screen[centre], 0.0, first_step
+        for column in range(width):
             value = (centres[centre, column] - origin[column]) * scale
-            screen[centre, column] = -value
+            moved |= row[column] != np.float32(-value)
+            row[column] = -value
             norm += value * value
-        screen[centre, len(origin)] = norm / 2
+        moved |= row[width + _HALF_NORM] != np.float32(norm / 2)
+        row[width + _HALF_NORM] = norm / 2
+        row[width + _STALE] = 1e30 if moved else 0.0
+        screen[listed, width + _LISTED] = centre
+        listed += moved
+    return listed
 
 
 @helper
-def _screen_tile(tile: Array, screen: Array) -> tuple[Vector, int]:
-    """Each lane's nearest centre in float32, and the lanes where that is certain."""
-    count, width = len(screen), len(tile) - 1
+def _screen_tile(tile: Array, screen: Array, count: int) -> int:
+    """Find each lane's nearest centre in float32. Return the lanes where that is certain.
+
+    With a `count` below all, only the moved centres are tried, and the last result stands in
+    for those that stayed.
+    """
+    width, moved_only = len(tile) - TILE_EXTRAS, count < len(screen)
+    kept = tile[width:]
     winner = splat_floats(0.0)
     best = runner_up = splat_floats(1e30)
-    for centre in range(0, count, 2):
+    if moved_only:
+        for lane in range(FLOAT_LANES):
+            kept[_BEST, lane] += screen[np.uint32(kept[_WINNERS, lane]), width + _STALE]
+        winner, best = load(kept, _WINNERS * FLOAT_LANES), load(kept, _BEST * FLOAT_LANES)
+        runner_up = load(kept, _RUNNER_UP * FLOAT_LANES)
+    for at in range(0, count, 2):
         # Two centres share each load. An odd one out is paired with itself, at infinity.
-        one, two = screen[centre], screen[min(centre + 1, count - 1)]
-        first = splat_floats(one[width])
-        second = splat_floats(two[width] if centre + 1 < count else np.float32(np.inf))
+        a, b = at, min(at + 1, count - 1)
+        if moved_only:
+            a, b = int(screen[a, width + _LISTED]), int(screen[b, width + _LISTED])
+        one, two = screen[a], screen[b]
+        first = splat_floats(one[width + _HALF_NORM])
+        second = splat_floats(two[width + _HALF_NORM] if b != a else np.float32(np.inf))
         for column in range(width):
             values = load(tile, column * FLOAT_LANES)
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        winner = where_above(best, first, splat_floats(centre), winner)
+        winner = where_above(best, first, splat_floats(a), winner)
         runner_up, best = minimum(runner_up, maximum(best, first)), minimum(best, first)
-        winner = where_above(best, second, splat_floats(centre + 1), winner)
+        winner = where_above(best, second, splat_floats(b), winner)
         runner_up, best = minimum(runner_up, maximum(best, second)), minimum(best, second)
-    size = multiply_add(load(tile, width * FLOAT_LANES), splat_floats(2.5), runner_up)
+    store(winner, kept, _WINNERS * FLOAT_LANES)
+    store(best, kept, _BEST * FLOAT_LANES)
+    store(runner_up, kept, _RUNNER_UP * FLOAT_LANES)
+    size = multiply_add(load(kept, _NORMS * FLOAT_LANES), splat_floats(2.5), runner_up)
     error = multiply_add(size, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
-    return winner, above(runner_up - best, error)
+    certain: int = above(runner_up - best, error)
+    return certain
 
 
 @helper
@@ -125,13 +155,23 @@ def _count_point(sums: Array, label: float, point: Array, sign: float) -> None:
 
 @helper
 def _assign_chunk(
-    points: Array, tiles: Array, centres: Array, screen: Array, labels: Array, sums: Array
+    points: Array,
+    tiles: Array,
+    centres: Array,
+    screen: Array,
+    labels: Array,
+    sums: Array,
+    moved: int,
 ) -> int:
     """Relabel one chunk and update its sums. Return how many points changed centre."""
     moves = close_calls = 0
     for number in range(len(tiles)):
         first = number * FLOAT_LANES
-        winners, certain = _screen_tile(tiles[number], screen)
+        tile = tiles[number]
+        certain = _screen_tile(tile, screen, moved) if 2 * moved < len(screen) else 0
+        if certain != _ALL_LANES:
+            certain = _screen_tile(tile, screen, len(screen))
+        winners = load(tile, (points.shape[1] + _WINNERS) * FLOAT_LANES)
         previous = load(labels, first)
         pending = ~certain | above(winners, previous) | above(previous, winners)
         while pending:
@@ -192,7 +232,7 @@ def lloyd(
     while True:
         step, chunk = divmod(fetch_and_add(progress, _TAKEN, 1), chunks)
         if step == chunk == 0:
-            _write_screen(centres, origin, scale, screen)
+            progress[_MOVED] = _write_screen(centres, origin, scale, screen, True)
             fetch_and_add(progress, _OPEN, 1)
         while fetch_and_add(progress, _OPEN, 0) <= step:
             yield_thread()
@@ -201,7 +241,13 @@ def lloyd(
         start, stop = len(tiles) * chunk // chunks, len(tiles) * (chunk + 1) // chunks
         low, high = start * FLOAT_LANES, stop * FLOAT_LANES
         moves[chunk] = _assign_chunk(
-            points[low:high], tiles[start:stop], centres, screen, labels[low:high], sums[chunk]
+            points[low:high],
+            tiles[start:stop],
+            centres,
+            screen,
+            labels[low:high],
+            sums[chunk],
+            progress[_MOVED],
         )
         if fetch_and_add(progress, _FINISHED, 1) + 1 < (step + 1) * chunks:
             continue
@@ -209,5 +255,5 @@ def lloyd(
             fetch_and_add(progress, _OPEN, _CLOSED)
         else:
             _move_centres(sums, total, centres)
-            _write_screen(centres, origin, scale, screen)
+            progress[_MOVED] = _write_screen(centres, origin, scale, screen, False)
             fetch_and_add(progress, _OPEN, 1)

@@ -1,10 +1,10 @@
-"""Nearest neighbours: fused vector distances shortlist, and the defined distance decides."""
+"""Nearest neighbours: vector products shortlist, and the defined distance decides."""
 
 import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import DOUBLE_LANES, above, first_lane, load, maximum, splat
-from impls.numba.tiles import BATCH, fill_tile, scratch, squared_distance, tile_distances
+from impls.numba.tiles import BATCH, fill_tile, scratch, squared_distance, tile_products
 
 
 @helper
@@ -21,26 +21,28 @@ def _insert(rows: Array, distances: Array, query: int, row: int, distance: float
 @kernel
 def neighbours(
     points: Array,
+    lifted_points: Array,
     queries: Array,
+    lifted_queries: Array,
     squared_radii: Array,
     groups: Array,
     rows: Array,
     distances: Array,
     reached: Array,
 ) -> None:
-    tile = scratch(points.shape[1] * DOUBLE_LANES, np.float64)
+    tile = scratch(lifted_points.shape[1] * DOUBLE_LANES, np.float64)
     estimates = scratch(BATCH * DOUBLE_LANES, np.float64)
-    cutoffs = np.empty(DOUBLE_LANES)
+    cutoffs = scratch(DOUBLE_LANES, np.float64)
     for first in range(0, len(queries), DOUBLE_LANES):
-        fill_tile(queries, first, tile)
+        fill_tile(lifted_queries, first, tile)
         in_use = (1 << min(DOUBLE_LANES, len(queries) - first)) - 1
         cutoffs[:] = np.inf
         for start in range(0, len(points), BATCH):
             stop = min(start + BATCH, len(points))
-            tile_distances(tile, points[start:stop], estimates)
+            tile_products(tile, lifted_points[start:stop], estimates)
             for row in range(start, stop):
                 radius = squared_radii[row] if len(squared_radii) else 0.0
-                least = load(estimates, (row - start) * DOUBLE_LANES) * splat(1 - 1e-9)
+                least = load(estimates, (row - start) * DOUBLE_LANES)
                 near = above(maximum(load(cutoffs, 0), splat(radius)), least) & in_use
                 while near:
                     lane = first_lane(near)

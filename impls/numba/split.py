@@ -9,6 +9,7 @@ from impls.numba.lloyd import lloyd, pack
 from impls.numba.simd import DOUBLE_LANES, FLOAT_LANES, lane_sum, load, multiply_add, splat
 from impls.numba.tiles import scratch
 from impls.rules import POWER_STEPS, PROBABILITY_FLOOR, TIE_MARGIN
+from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
 
 _BLOCK = 8 * DOUBLE_LANES
 
@@ -104,11 +105,12 @@ def split(points: Array, centre: Array, given_step: Array, children: Array, scor
         children[1, column] = centre[column] + step[column]
 
     padded = -(-count // FLOAT_LANES) * FLOAT_LANES
-    tiles = scratch(padded * (width + 1), np.float32).reshape((-1, width + 1, FLOAT_LANES))
+    height = width + TILE_EXTRAS
+    tiles = scratch(padded * height, np.float32).reshape((-1, height, FLOAT_LANES))
     scale = pack(points, centre, tiles)
     labels = np.full(padded, -1, np.float32)
-    screen, sums = np.empty((2, width + 1), np.float32), np.zeros((1, 2, 2 * width + 1))
-    moves, total, progress = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(3, np.int64)
+    screen, sums = np.zeros((2, width + SCREEN_EXTRAS), np.float32), np.zeros((1, 2, 2 * width + 1))
+    moves, total, progress = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(4, np.int64)
     lloyd(points, tiles, centre, scale, children, labels, screen, sums, moves, total, progress)
     if not 0 < sums[0, 0, -1] < count:
         return False

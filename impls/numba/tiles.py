@@ -53,31 +53,19 @@ def fill_tile(points: Array, first: int, tile: Array) -> None:
 
 
 @helper
-def tile_distances(tile: Array, rows: Array, out: Array) -> None:
-    count, width = rows.shape
-    # Two rows share each load of the tile.
-    for row in range(0, count - 1, 2):
-        one, two = rows[row], rows[row + 1]
-        first = second = splat(0.0)
-        for column in range(width):
-            values = load(tile, column * DOUBLE_LANES)
-            gap = values - splat(one[column])
-            first = multiply_add(gap, gap, first)
-            gap = values - splat(two[column])
-            second = multiply_add(gap, gap, second)
-        store(first, out, row * DOUBLE_LANES)
-        store(second, out, (row + 1) * DOUBLE_LANES)
-    if count % 2:
-        one, first = rows[count - 1], splat(0.0)
-        for column in range(width):
-            gap = load(tile, column * DOUBLE_LANES) - splat(one[column])
-            first = multiply_add(gap, gap, first)
-        store(first, out, (count - 1) * DOUBLE_LANES)
+def _tile_distances(tile: Array, rows: Array, out: Array) -> None:
+    for row in range(len(rows)):
+        total = splat(0.0)
+        for column in range(rows.shape[1]):
+            gap = load(tile, column * DOUBLE_LANES) - splat(rows[row, column])
+            total = multiply_add(gap, gap, total)
+        store(total, out, row * DOUBLE_LANES)
 
 
 @helper
-def _tile_products(tile: Array, rows: Array, out: Array) -> None:
+def tile_products(tile: Array, rows: Array, out: Array) -> None:
     count, width = rows.shape
+    # Two rows share each load of the tile.
     for row in range(0, count - 1, 2):
         one, two = rows[row], rows[row + 1]
         first = second = splat(0.0)
@@ -97,9 +85,9 @@ def _tile_products(tile: Array, rows: Array, out: Array) -> None:
 @helper
 def measure(kind: int, tile: Array, rows: Array, out: Array) -> None:
     if kind == RBF:
-        tile_distances(tile, rows, out)
+        _tile_distances(tile, rows, out)
     else:
-        _tile_products(tile, rows, out)
+        tile_products(tile, rows, out)
 
 
 @helper

@@ -12,6 +12,9 @@ from impls.threads import blocks
 Kernels = Any  # A compiled module, which mypy cannot see into.
 Settings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
+# What Lloyd keeps after the columns of a tile and of a centre. The kernels name each entry.
+TILE_EXTRAS, SCREEN_EXTRAS = 4, 3
+
 _CACHE_LINE = 64
 _PAIRS_WORTH_A_THREAD = 2_000_000
 _PAIRS_PER_CALL = 50_000_000  # Ctrl-C is noticed between calls.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from impls.interface import Candidate, Floats, Split
 from impls.threads import map_in_threads
-from impls.tiled.buffers import Kernels, aligned, tile_count
+from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
 
 _POINTS_WORTH_THREADS = 16_384
 _PRINCIPAL = np.empty(0)
@@ -23,7 +23,7 @@ class Clusterer:
         sample = np.sort(points[:: max(1, count // 15)], axis=0)
         self.origin = sample[len(sample) // 2]
         lanes = 2 * kernels.LANES  # float32 fits twice as many.
-        self.tiles = aligned((tile_count(count, lanes), width + 1, lanes), np.float32)
+        self.tiles = aligned((tile_count(count, lanes), width + TILE_EXTRAS, lanes), np.float32)
         self.labels = aligned((len(self.tiles) * lanes,), np.float32)
         self.scale = kernels.pack(points, self.origin, self.tiles)
 
@@ -32,11 +32,11 @@ class Clusterer:
         count, width = centres.shape
         self.labels.fill(-1)
         workspace = (
-            np.empty((count, width + 1), dtype=np.float32),
+            np.zeros((count, width + SCREEN_EXTRAS), dtype=np.float32),
             np.zeros((self.chunks, count, 2 * width + 1)),
             np.zeros(self.chunks, dtype=np.int64),
             np.empty(2 * width + 1),
-            np.zeros(3, dtype=np.int64),
+            np.zeros(4, dtype=np.int64),
         )
         data = (self.points, self.tiles, self.origin, self.scale, centres, self.labels)
         map_in_threads(
