@@ -49,10 +49,9 @@ def read_package(path: str | os.PathLike[str]) -> Package:
     """Read one package file, or the folder that holds its ConvertedQRSRawData.txt."""
     file = _report_file(Path(path)) or Path(path)
     table = open_table(file, {*COLUMNS, *_LABEL_COLUMNS}, MAX_BYTES)
+    table.most_rows = MAX_BEATS
     columns, label_column = _locate_columns(table)
     values = np.ascontiguousarray(table.numbers(columns))
-    if len(values) > MAX_BEATS:
-        raise InputError(f"{file} has more than the limit of {MAX_BEATS:,} beats. Split it.")
     labels = None
     if label_column is not None:
         labels = tuple(cells[label_column] for _, cells in table.rows())

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from harness.cli import options
+from impls.errors import InputError
 
 if TYPE_CHECKING:
     from harness.records import Outcome
+
+Files = dict[Path, str | bytes]
 
 _records = options.together(
     click.argument("paths", metavar="RECORD...", nargs=-1, required=True, type=options.PATH),
@@ -43,7 +46,14 @@ def extract(
 
     task = partial(extract_record, ReadOptions(**read))
     records = {name: path.absolute() for name, path in find_records(paths).items()}
-    _run(task, records, out, jobs, scheduler, lambda path: not overwrite)
+
+    def keep_others(files: Files) -> Files:
+        for path, text in files.items():
+            if not overwrite and path.is_file() and path.read_text(errors="replace") != text:
+                raise _in_the_way(path, "something else. Move it,")
+        return files
+
+    _run(task, records, out, jobs, scheduler, keep_others)
 
 
 @click.command()
@@ -92,14 +102,24 @@ def analyse(
     if labels and len(records) > 1 and not labels.is_dir():
         raise click.UsageError("For several records, give --labels the folder of their analyses.")
     tasks = {name: (path.absolute(), _labels_for(name, labels)) for name, path in records.items()}
-    applied = {file.resolve() for _, file in tasks.values() if file}
 
-    def precious(path: Path) -> bool:
-        is_review = path.name == "clusters.csv" and path.resolve() not in applied
-        return is_review and not overwrite and holds_edits(path)
+    def keep_reviews(files: Files) -> Files:
+        (path,) = (path for path in files if path.name == "clusters.csv")
+        applied = tasks[path.parent.name][1]
+        if applied and path.exists() and applied.samefile(path):
+            del files[path]
+        elif not overwrite and holds_edits(path):
+            if not applied:
+                raise _in_the_way(path, "corrections. Apply them with --labels,")
+            files[path.with_name("clusters.previous.csv")] = path.read_bytes()
+        return files
 
     task = partial(analyse_record, ReadOptions(**read), settings)
-    _run(task, tasks, out, jobs, scheduler, precious, keep=applied)
+    _run(task, tasks, out, jobs, scheduler, keep_reviews)
+
+
+def _in_the_way(path: Path, what: str) -> InputError:
+    return InputError(f"{path} holds {what} choose another --out, or pass --overwrite.")
 
 
 def _labels_for(name: str, labels: Path | None) -> Path | None:
@@ -114,10 +134,9 @@ def _run(
     out: Path,
     jobs: int,
     scheduler: str | None,
-    precious: Callable[[Path], bool],
-    keep: "set[Path] | None" = None,
+    protect: Callable[[Files], Files],
 ) -> None:
-    """Write each outcome. A `precious` file is never changed, and one in `keep` is left alone."""
+    """Write each outcome, once `protect` has seen to it that nobody's work is lost."""
     from harness.cli.terminal import progress, tell
     from harness.processes.batch import Failure, run_batch
     from harness.records import quiet
@@ -136,17 +155,11 @@ def _run(
                     outcome.message if name in outcome.message else f"{name}: {outcome.message}"
                 )
                 continue
-            files = {out / file: data for file, data in outcome.files.items()}
-            files = {
-                path: data for path, data in files.items() if path.resolve() not in (keep or ())
-            }
-            if clash := [p for p, data in files.items() if _differs(p, data) and precious(p)]:
-                failures.append(
-                    f"{clash[0]} exists and holds other content or corrections. Choose another "
-                    "--out, or pass --overwrite to discard it."
-                )
+            try:
+                write_files(protect({out / file: data for file, data in outcome.files.items()}))
+            except InputError as error:
+                failures.append(str(error))
                 continue
-            write_files(files)
             lines += [f"{name}: {text}" for text in (outcome.summary, *outcome.notes)]
     for line in lines:
         click.echo(printable(line))
@@ -156,9 +169,3 @@ def _run(
         tell(f"Error: {failure}")
     if failures:
         sys.exit(2)
-
-
-def _differs(path: Path, data: str | bytes) -> bool:
-    return path.is_file() and path.read_bytes() != (
-        data.encode() if isinstance(data, str) else data
-    )

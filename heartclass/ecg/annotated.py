@@ -65,9 +65,8 @@ def _noisy_beats(annotated: Annotated) -> LabelledBeats:
     for start in random.integers(signal.shape[1], size=int(recording.seconds / _SECONDS_PER_BURST)):
         burst = signal[:, start : start + random.integers(samples(0.2), samples(4))]
         for lead in random.permutation(len(signal))[: random.choice([1, 1, 2])]:
-            noise = band_pass(
-                random.standard_t(3, burst.shape[1]), 1, random.choice([4, 8, 15, 40])
-            )
+            spiky = random.standard_t(3, size=(burst.shape[1],))
+            noise = band_pass(spiky, 1, random.choice([4, 8, 15, 40]))
             burst[lead] += noise * np.hanning(len(noise)) * random.uniform(0.3, 2)
     beats, classes = find_beats(replace(recording, signal=signal)), annotated.classes
     partners = match(beats.times, annotated.marks.beats().times)

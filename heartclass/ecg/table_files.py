@@ -2,18 +2,20 @@
 
 import re
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from heartclass.ecg.source import MILLIVOLTS, Channel, require_usable
-from heartclass.tables.layout import normalised
+from heartclass.tables.layout import holds_text, normalised
 from heartclass.tables.read import Table, open_table
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 
 MAX_BYTES = 2**34
 _MOST_COLUMNS = 256
+_ROWS_TO_JUDGE_BY = 200
 _TIME = re.compile(r"(elapsed_)?(t|time|timestamp|czas|seconds?|sec|s|ms)(_.*)?")
 _INDEX = re.compile(r"(samples?|index|idx|unnamed|n|no|nr|id|row)(_.*)?|")
 _UNIT = re.compile(rf"(.+?)[\s_(\[/]+({'|'.join(MILLIVOLTS)})s?[)\]]?", re.IGNORECASE)
@@ -25,8 +27,9 @@ def open_signal_table(path: Path, fs: float | None) -> list[Channel]:
     if table.width > _MOST_COLUMNS:
         raise table.error(table.first_line, f"{table.width} columns. Give each lead one column.")
     names = table.header or [str(number) for number in range(1, table.width + 1)]
-    values = table.numbers(range(table.width), signal=True)
-    rising = table.width > 1 and len(values) > 2 and bool((np.diff(values[:, 0]) > 0).all())
+    columns = _without_remarks(table)
+    names, values = [names[at] for at in columns], table.numbers(columns, signal=True)
+    rising = len(columns) > 1 and len(values) > 2 and bool((np.diff(values[:, 0]) > 0).all())
     time = next((at for at, name in enumerate(names) if _TIME.fullmatch(normalised(name))), None)
     counts = rising and bool((np.diff(values[:, 0]) == 1).all())
     if time is None and rising and not counts:
@@ -48,6 +51,14 @@ def open_signal_table(path: Path, fs: float | None) -> list[Channel]:
         name, unit = with_unit.groups() if with_unit else (names[at], "")
         channels.append(Channel(name, unit, fs, length, partial(_read, values[:, at], positions)))
     return channels
+
+
+def _without_remarks(table: Table) -> list[int]:
+    """Columns of words are left out, unless there is nothing else: then the error names them."""
+    rows = [cells for _, cells in islice(table.rows(), _ROWS_TO_JUDGE_BY)]
+    filled = [[row[at] for row in rows if row[at]] for at in range(table.width)]
+    columns = [at for at, own in enumerate(filled) if not (own and all(map(holds_text, own)))]
+    return columns or list(range(table.width))
 
 
 def _is_index(name: str, values: Floats) -> bool:

@@ -3,12 +3,14 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
 from heartclass.ecg.recording import Announce, read_recording
 from heartclass.ecg.source import ReadOptions
 from heartclass.rhythm.scalogram import PIECE, RATE
+from heartclass.tables.layout import normalised
 from heartclass.tables.read import open_table
 from heartclass.tables.text import CODE_PAGES
 from impls.errors import InputError
@@ -51,12 +53,13 @@ def read_manifest(path: Path, options: ReadOptions, most: int, announce: Announc
     columns, optional = table.require(*_COLUMNS), (table.find("lead"), table.find("fs"))
     sources: list[Source] = []
     labels: dict[str, str] = {}
+    spellings = {name.lower(): name for name in _RHYTHMS}  # "nsr" is no second class.
     seen: set[tuple[Path, str]] = set()
     for line, cells in table.rows():
         if empty := [name for name, at in zip(_COLUMNS, columns, strict=True) if not cells[at]]:
             raise table.error(line, f"the {empty[0]} is empty.")
         name, label, patient = (cells[at] for at in columns)
-        label = label.upper() if label.upper() in _RHYTHMS else label
+        label = spellings.setdefault(normalised(normalize("NFKC", label)) or label, label)
         lead, fs = ("" if at is None else cells[at] for at in optional)
         file = _located(path.parent, name)
         if labels.setdefault(patient, label) != label:

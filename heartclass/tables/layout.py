@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from impls.errors import InputError
@@ -11,8 +11,12 @@ from impls.errors import InputError
 Line = tuple[int, str]
 
 COMMENT_MARKS = ("#", "%", "//")
+_MOST_LINES_IN_A_CELL = 20
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces.
-_NUMBER_LIKE = re.compile(r"'?[-+−]?([.,]?\d[\d.,:]*(e[-+]?\d+)?|nan|inf(inity)?)'?", re.I)
+DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,+Z-]+")
+_NUMBER_LIKE = re.compile(
+    rf"'?[-+−]?([.,]?\d[\d.,:]*(e[-+]?\d+)?|nan|inf(inity)?)'?|{DATE_AND_TIME.pattern}", re.I
+)
 _NAMED_VALUE = re.compile(r"([a-z_]+?)(-?\d.*|-?nan|-?inf)")
 _UNIT = re.compile(r"['(\[]?([muµμ]?v|m?s|sec(onds)?|samples?|hh:mm:ss\S*?|-|)[')\]]?", re.I)
 _INTEGER_PAIR = re.compile(r"-?\d+,\d+")
@@ -51,6 +55,22 @@ def split_cells(line: str, separator: str | None) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def holds_text(cell: str) -> bool:
+    return any(char.isalpha() for char in cell) and not _NUMBER_LIKE.fullmatch(cell)
+
+
+def whole_rows(lines: Sequence[str], first: int, separator: str | None) -> Iterator[Line]:
+    """Numbered lines, joined where a quoted cell holds line breaks."""
+    at = 0
+    while at < len(lines):
+        text, span = lines[at], 1
+        if separator and text.count('"') % 2 and f'{separator}"' in separator + text:
+            later = lines[at + 1 : at + _MOST_LINES_IN_A_CELL]
+            span = next((n for n, line in enumerate(later, 2) if line.count('"') % 2), 1)
+        yield first + at, " ".join(lines[at : at + span])
+        at += span
 
 
 def find_layout(sample: Sequence[Line], known: Collection[str], source: str) -> Layout:
@@ -138,7 +158,7 @@ def _under_header(
     header = [name.strip("'") for name in header]
     rows = [split_cells(text, separator) for _, text in data[:50]]
     if rows and _are_units(rows[0]):
-        units = [unit.strip("'()[]") for unit in rows.pop(0)] + [""] * len(header)
+        units = [unit.strip("'()[]-") for unit in rows.pop(0)] + [""] * len(header)
         pairs = zip(header, units, strict=False)
         header = [f"{name} ({unit})" if unit else name for name, unit in pairs]
         number = data[0][0]
@@ -180,7 +200,7 @@ def _pairs_or_decimals(
 
 
 def _is_one_number(word: str) -> bool:
-    return word.count(",") <= 1 and not word.endswith(",") and not word.startswith(",")
+    return "," not in word or (word.count(",") == 1 and word == word.strip(",") and "." not in word)
 
 
 def _is_numeric(cells: Sequence[str]) -> bool:

@@ -4,6 +4,8 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 from gzip import GzipFile
 from io import BytesIO
 from itertools import islice
@@ -14,8 +16,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heartclass.tables.layout import Line, find_layout, is_comment, normalised, split_cells
-from heartclass.tables.text import checked_start, line_batches, open_bytes
+from heartclass.tables.layout import (
+    DATE_AND_TIME,
+    Line,
+    find_layout,
+    is_comment,
+    normalised,
+    split_cells,
+    whole_rows,
+)
+from heartclass.tables.text import Batches, checked_start, line_batches, open_bytes
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.validation import LARGEST_VALUE
@@ -33,6 +43,7 @@ class Table(ABC):
     header: tuple[str, ...] | None
     width: int
     first_line: int
+    most_rows = 2**62
     _place = "line"
 
     @abstractmethod
@@ -66,6 +77,12 @@ class Table(ABC):
             raise self.error(line, f"the header has no column {', '.join(missing)}.")
         return [at for at in found if at is not None]
 
+    def _require_within_limit(self, rows: int) -> None:
+        if rows > self.most_rows:
+            raise InputError(
+                f"{self.source} is over the limit of {self.most_rows:,} rows. Split it."
+            )
+
     def _column(self, at: int) -> str:
         return f"column {self.header[at] if self.header and self.header[at] else at + 1}"
 
@@ -75,12 +92,12 @@ def open_table(path: Path, known: Collection[str], limit: int) -> Table:
     start = checked_start(path, limit)
     if start.startswith(b"\x93NUMPY"):
         return _ArrayTable(path)
-    return _TextTable(path, known, limit)
+    return _TextTable(str(path), line_batches(path, start, limit), known)
 
 
 class _TextTable(Table):
-    def __init__(self, path: Path, known: Collection[str], limit: int) -> None:
-        self.source, self._batches = str(path), line_batches(path, limit)
+    def __init__(self, source: str, batches: Batches, known: Collection[str]) -> None:
+        self.source, self._batches = source, batches
         self._layout = find_layout(self._sample(), known, self.source)
         self.header, self.width = self._layout.header, self._layout.width
         self.first_line = self._layout.first_line
@@ -101,6 +118,7 @@ class _TextTable(Table):
                 ]
                 part = np.array(values, dtype=np.float64).reshape(-1, len(columns))
             parts.append(part)
+            self._require_within_limit(sum(map(len, parts)))
         table = np.concatenate(parts)
         if not len(table):
             raise self.error(self.first_line, "no rows follow the header.")
@@ -129,7 +147,7 @@ class _TextTable(Table):
 
     def _split(self, first: int, lines: list[str]) -> Iterator[Row]:
         separator = self._layout.separator
-        for line, text in enumerate(lines, first):
+        for line, text in whole_rows(lines, first, separator):
             if is_comment(text) or not (cells := split_cells(text, separator)):
                 continue
             if separator is None and len(cells) > self.width and cells[self.width][0] in "#%":
@@ -177,6 +195,10 @@ class _TextTable(Table):
         if signal and _CLOCK.fullmatch(text):
             parts = reversed(text.replace(",", ".").split(":"))
             return sum(float(part) * 60.0**place for place, part in enumerate(parts))
+        if signal and DATE_AND_TIME.fullmatch(text):
+            with suppress(ValueError):
+                moment = datetime.fromisoformat(text)
+                return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         if not text:
             raise self.error(line, f"{self._column(at)} is empty.")
         shown = f"{cell[:40]!r} in {self._column(at)}"
@@ -216,6 +238,7 @@ class _ArrayTable(Table):
             yield line, [str(cell) for cell in cells]
 
     def numbers(self, columns: Sequence[int], *, signal: bool = False) -> Floats:
+        self._require_within_limit(len(self._columns[0]))
         for at in columns:
             if self._columns[at].dtype.kind not in "iuf" or self._columns[at].ndim != 1:
                 raise self.error(1, f"{self._column(at)} does not hold real numbers.")

@@ -60,9 +60,8 @@ def checked_start(path: Path, limit: int) -> bytes:
     return start
 
 
-def line_batches(path: Path, limit: int) -> Batches:
+def line_batches(path: Path, start: bytes, limit: int) -> Batches:
     """A function that reads the file from the top each time it is called."""
-    start = checked_start(path, limit)
     if start.startswith(b"PK\x03\x04"):
         return partial(_workbook_batches, path, limit)
     if start.startswith(b"\xd0\xcf\x11\xe0"):

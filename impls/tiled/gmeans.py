@@ -18,7 +18,7 @@ class Clusterer:
         self.kernels, self.points = kernels, points
         count, width = points.shape
         # Sums are kept per chunk, and chunks depend on the size alone, not on the threads.
-        self.chunks = 1 if count < _POINTS_WORTH_THREADS else 8 * tile_count(count, 65_536)
+        self.chunks = 1 if count < _POINTS_WORTH_THREADS else 8 * tile_count(count, 32_768)
         self.threads = min(threads, self.chunks)
         sample = np.sort(points[:: max(1, count // 15)], axis=0)
         self.origin = sample[len(sample) // 2]

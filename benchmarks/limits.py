@@ -1,0 +1,120 @@
+"""The figures of docs/speed.md that `heartclass bench` does not give.
+
+Usage: python benchmarks/limits.py
+The things compared take turns within one process, and each ratio is a median over the turns.
+"""
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from harness.inputs import load_model, load_packages
+from harness.plan import joined, make_cases
+from harness.stage import Case
+from harness.workloads import stages
+from impls.interface import Backend, Kernel
+from impls.numba.simd import DOUBLE_LANES, lane_sum, multiply_add, splat
+from impls.registry import load_backend
+from impls.svm.train import train
+
+TURNS = 15
+FMA_STEPS = 2_000_000
+FMAS_PER_KERNEL_VALUE = 18 + 9 + 2  # The product, the power of two, and a weight per other class.
+CACHE_MB = 20
+
+
+@numba.njit
+def only_fmas(start: float) -> float:
+    """Twelve independent registers, which keeps every multiply-add unit busy."""
+    factor, a, b, c = splat(start), splat(start + 1), splat(start + 2), splat(start + 3)
+    for _ in range(FMA_STEPS):
+        a = multiply_add(a, factor, factor)
+        b = multiply_add(b, factor, factor)
+        c = multiply_add(c, factor, factor)
+    return lane_sum(a + b + c)
+
+
+def in_turns(*calls: Callable[[], object], turns: int = TURNS) -> np.ndarray:
+    """Seconds by call and turn, after one turn to warm up."""
+    times = np.empty((turns + 1, len(calls)))
+    for row in times:
+        for at, call in enumerate(calls):
+            start = perf_counter()
+            call()
+            row[at] = perf_counter() - start
+    return times[1:].T
+
+
+def peak_mib(call: Callable[[], object]) -> float:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def hardware_limit(backend: Backend, case: Case) -> None:
+    fmas, ours = in_turns(
+        partial(only_fmas, 0.5), partial(stages()["classify"].run, backend, case, 1)
+    )
+    limit = 1e9 * fmas / (3 * DOUBLE_LANES * FMA_STEPS) * FMAS_PER_KERNEL_VALUE
+    value = 1e9 * ours / (case.beats * len(case.model.vectors))
+    print(f"  RBF value: {np.median(value):.2f} ns; its FMAs alone: {np.median(limit):.2f} ns")
+
+
+def two_threads(backend: Backend, case: Case) -> None:
+    for stage in ("cluster", "classify", "total"):
+        one, two = in_turns(*(partial(stages()[stage].run, backend, case, n) for n in (1, 2)))
+        print(f"  2 threads, {case.beats:,} beats, {stage}: {np.median(one / two):.2f}×")
+
+
+def growth(backend: Backend, small: Case, large: Case) -> None:
+    def lloyd(case: Case) -> Callable[[], object]:
+        # Shapeless points do not settle, so Lloyd takes all its 100 steps at both sizes.
+        points = np.random.default_rng(0).normal(size=case.cluster_input.shape)
+        return lambda: backend.clusterer(points, 1).refine(points[:50])
+
+    def classify(case: Case) -> Callable[[], object]:
+        return partial(stages()["classify"].run, backend, case, 1)
+
+    for bind in (lloyd, classify):
+        calls = bind(small), bind(large)
+        short, long = in_turns(*calls, turns=3)
+        memory = peak_mib(calls[1]) / peak_mib(calls[0])
+        time = np.median(long / short)
+        print(f"  10× the beats, {bind.__name__}: time {time:.1f}×, memory {memory:.1f}×")
+
+
+def training_memory(backend: Backend, case: Case) -> None:
+    arguments = (
+        backend,
+        case.svm_input,
+        (case.svm_input[:, 14] < -1.5).astype(int),
+        Kernel("rbf", 1 / 16),
+    )
+    beyond = peak_mib(partial(train, *arguments, cache_mb=CACHE_MB)) - CACHE_MB
+    print(f"  training, {case.beats:,} beats: {beyond:.1f} MiB beyond a cache of {CACHE_MB} MiB")
+
+
+def main() -> None:
+    cases = make_cases(load_packages([], []), load_model(None, "standard"), "standard", [])
+    holter = joined(cases, 100_000)
+    for name in ("cython", "numba"):
+        backend = load_backend(name)
+        print(f"{name}, {backend.detail}")
+        hardware_limit(backend, joined(cases, 10_000))
+        two_threads(backend, holter)
+        two_threads(backend, cases[0])
+        growth(backend, holter, joined(cases, 1_000_000))
+        training_memory(backend, joined(cases, 10_000))
+        training_memory(backend, holter)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
