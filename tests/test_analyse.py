@@ -49,13 +49,19 @@ def correct(folder, target, change=lambda frame: frame):
 
 def test_a_review_reaches_every_beat_and_is_never_lost(analysed):
     record, folder, _, _ = analysed
-    labels = correct(folder, folder / "clusters.csv", lambda frame: frame[::-1].assign(note="seen"))
+    labels = correct(
+        folder, folder / "clusters.csv", lambda frame: frame[::-1].assign(note="seen,\nand sure")
+    )
     edited, out = labels.read_bytes(), ("--out", folder.parent)
     assert "corrections" in cli("analyse", record, *out, status=2).stderr
     cli("analyse", record, *out, "--labels", labels)
     beats = pd.read_csv(folder / "beats.csv")
     assert ((beats["class"] == "Q") == (beats["cluster"] == 0)).all()
     assert labels.read_bytes() == edited
+    copy = labels.with_name("copy.csv")
+    copy.write_bytes(edited)
+    cli("analyse", record, *out, "--labels", copy)
+    assert (folder / "clusters.previous.csv").read_bytes() == edited
     cli("analyse", record, *out, "--overwrite")
     assert "Q" not in pd.read_csv(folder / "beats.csv")["class"].tolist()
 

@@ -56,6 +56,11 @@ TABLES = {
     ),
     "second by name": (pd.DataFrame({"V5": SIGNAL[:, 1], "MLII": SIGNAL[:, 0]}), {"fs": 250}),
     "chosen": (pd.DataFrame({"II": SIGNAL[:, 1], "aVF": SIGNAL[:, 0]}), {"fs": 250, "lead": "avf"}),
+    "remarks": (pd.DataFrame({"t": CLOCK, "note": "at rest", "II": SIGNAL[:, 0]}), {}),
+    "dates": (
+        pd.DataFrame({"when": pd.to_datetime(CLOCK + 86_390, unit="s"), "a": SIGNAL[:, 0]}),
+        {},
+    ),
     "dead first lead": (pd.DataFrame({"II": 0.0, "V1": SIGNAL[:, 0]}), {"fs": 250}),
     "clock": (
         pd.DataFrame({"Elapsed time": [f"0:{t:06.3f}" for t in CLOCK], "II": SIGNAL[:, 0]}),

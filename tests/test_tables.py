@@ -132,6 +132,13 @@ def test_a_bomb_is_refused_in_little_memory(tmp_path, monkeypatch):
     assert peak < 2**23
 
 
+@pytest.mark.parametrize("form", ["tabs", "npy"])
+def test_too_many_beats_are_refused(form, tmp_path, monkeypatch):
+    monkeypatch.setattr(package_module, "MAX_BEATS", 11)
+    with pytest.raises(InputError, match="limit of 11 rows"):
+        read_package(written(tmp_path, SAME[form]))
+
+
 @settings(max_examples=400)
 @given(
     form=st.sampled_from(sorted(SAME)),

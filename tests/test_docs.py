@@ -1,0 +1,57 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+from support import ROOT, cli
+
+from harness.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "reference_data/README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def like_the_checkout(tmp_path, monkeypatch):
+    (tmp_path / "reference_data").symlink_to(ROOT / "reference_data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("like_the_checkout")
+def test_the_python_examples_run():
+    examples = [block for page in PAGES for block in blocks(page, "python")]
+    assert examples
+    for example in examples:
+        exec(example, {})
+
+
+@pytest.mark.usefixtures("like_the_checkout")
+def test_the_command_examples_run():
+    (example,) = blocks(ROOT / "docs/commands.md", "sh")
+    for line in example.splitlines():
+        assert cli(*shlex.split(line)[1:]).stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_command_and_option_shown_exists(page):
+    text = "".join(blocks(page, "sh") + blocks(page, "console"))
+    for words in re.findall(r"\bheartclass ([a-z].*?)(?:[)#>]|$)", text, re.M):
+        command, rest = main, words.split()
+        while hasattr(command, "commands"):
+            command = command.commands[rest.pop(0)]
+        known = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+        assert {word for word in rest if word.startswith("--")} <= known, words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

@@ -1,0 +1,48 @@
+"""What earlier releases wrote must keep opening."""
+
+from pathlib import Path
+
+import safetensors.torch
+import synthetic
+import torch
+from support import cli, read_csv, write_record
+
+from heartclass import SVC
+
+FIRST = Path(__file__).parent / "stored/1"
+
+
+def test_a_run(tmp_path):
+    assert "All 2 back ends agree" in cli("report", FIRST / "run", "--out", tmp_path).output
+    assert len(read_csv(tmp_path / "timings.csv")) == 6
+    assert "No regression" in cli("compare", FIRST / "run", FIRST / "run").output
+
+
+def test_a_model():
+    values, classes = synthetic.package(30)
+    called = SVC.load(FIRST / "beats.model").predict(values[:10, 1:4])
+    assert called.tolist() == classes[:10].tolist()
+
+
+def test_reviewed_labels(tmp_path):
+    record, _, _ = write_record(tmp_path, seconds=120)
+    cli("analyse", record, "--labels", FIRST / "clusters.csv", "--out", tmp_path)
+    beats = read_csv(tmp_path / "rec/beats.csv")
+    assert {beat["cluster"] for beat in beats if beat["class"] == "F"} == {"1"}
+
+
+def test_rhythm_weights(tmp_path):
+    """The layout is spelled out, as a stored file would be large."""
+    tensors = {"16.weight": torch.zeros(2, 50_176), "16.bias": torch.tensor([0.0, 9.0])}
+    for layer, inputs, outputs in ((0, 3, 8), (4, 8, 16), (8, 16, 32), (12, 32, 64)):
+        tensors[f"{layer}.weight"] = torch.zeros(outputs, inputs, 3, 3)
+        tensors[f"{layer}.bias"] = torch.zeros(outputs)
+        for name in ("weight", "bias", "running_mean", "running_var"):
+            tensors[f"{layer + 1}.{name}"] = torch.ones(outputs)
+        tensors[f"{layer + 1}.num_batches_tracked"] = torch.tensor(1)
+    metadata = {"format": "heartclass-rhythm", "version": "1", "classes": '["ARR", "NSR"]'}
+    safetensors.torch.save_file(tensors, tmp_path / "weights", metadata)
+    record, _, _ = write_record(tmp_path, seconds=5)
+    assert (
+        "Verdict: NSR" in cli("rhythm", "predict", record, "--model", tmp_path / "weights").stderr
+    )
