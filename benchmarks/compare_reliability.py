@@ -1,7 +1,7 @@
 """How often `heartclass compare` cries wolf, and how often it catches a 25% slowdown.
 
 Usage: python benchmarks/compare_reliability.py OUT
-Each of ten trials makes three runs: a base, the same again, and one slowed down.
+Each trial compares the last unchanged run with a new one, and with one that is slowed down.
 """
 
 import os
@@ -51,16 +51,18 @@ def main() -> None:
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: trial\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[heartclass.backends]\ntrial = trial_backend\n")
     (out / "site/trial_backend.py").write_text(BACKEND)
-    alarms = {"same": 0, "slow": 0}
+
+    def bench(name: str, factor: str) -> Path:
+        options = "--packages", "100,119,203", "--backend", "trial", "--out", out / name
+        heartclass("bench", *options, PYTHONPATH=str(info.parent), SLOWDOWN=factor)
+        return out / name
+
+    base, alarms = bench("base", "1"), {"same": 0, "slow": 0}
     for trial in range(TRIALS):
-        for name, factor in (("base", "1"), ("same", "1"), ("slow", "1.25")):
-            options = "--packages", "100,119,203", "--backend", "trial"
-            folder = out / f"{trial}-{name}"
-            heartclass(
-                "bench", *options, "--out", folder, PYTHONPATH=str(info.parent), SLOWDOWN=factor
-            )
-        for name in alarms:
-            alarms[name] += heartclass("compare", out / f"{trial}-base", out / f"{trial}-{name}")
+        slow, same = bench(f"{trial}-slow", "1.25"), bench(f"{trial}-same", "1")
+        alarms["slow"] += heartclass("compare", base, slow)
+        alarms["same"] += heartclass("compare", base, same)
+        base = same
     print(f"Regressions in {TRIALS} trials: {alarms['same']} unchanged, {alarms['slow']} slowed.")
 
 

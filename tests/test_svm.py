@@ -92,6 +92,14 @@ def test_training_meets_the_rule_on_ecg_with_weights_and_a_tiny_cache(backend):
     assert_trains_like_libsvm(backend, points, labels, Kernel("rbf", 1 / 16), **options)
 
 
+@pytest.mark.parametrize("name", ["numba", "cython"])
+@pytest.mark.parametrize("kind", ["linear", "rbf"])
+def test_training_meets_the_rule_when_it_shrinks(name, kind):
+    points = np.random.default_rng(0).normal(size=(6000, 5))
+    labels = (points[:, 0] + 0.2 * points[:, 1] ** 2 > 1.2).astype(int)
+    assert_trains_like_libsvm(load_backend(name), points, labels, Kernel(kind, 0.3), cost=10)
+
+
 def test_our_libsvm_back_end_trains_what_libsvm_itself_does():
     points, labels = load_digits(return_X_y=True)
     theirs = svmutil.svm_train(labels[:300].tolist(), points[:300].tolist(), "-q -g 0.001 -w3 2")

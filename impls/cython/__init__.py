@@ -3,7 +3,7 @@
 from functools import partial
 
 from impls.cython.levels import chosen_level, load_kernels
-from impls.tiled import gmeans, nearest, svm
+from impls.tiled import gmeans, nearest, svm, training
 
 _level = chosen_level()
 _kernels = load_kernels(_level)
@@ -11,5 +11,5 @@ _kernels = load_kernels(_level)
 DETAIL = f"{_level} kernels"
 clusterer = partial(gmeans.Clusterer, _kernels)
 decision_values = partial(svm.decision_values, _kernels)
-solve_dual = partial(svm.solve_dual, _kernels)
+solve_dual = partial(training.solve_dual, _kernels)
 neighbours = partial(nearest.neighbours, _kernels)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numba
 
 from impls.numba import lloyd, predict, search, simd, smo, split
-from impls.tiled import gmeans, nearest, svm
+from impls.tiled import gmeans, nearest, svm, training
 
 _kernels = SimpleNamespace(
     LANES=simd.DOUBLE_LANES,
@@ -22,5 +22,5 @@ _kernels = SimpleNamespace(
 DETAIL = f"numba {numba.__version__}, {8 * simd.REGISTER_BYTES}-bit vectors"
 clusterer = partial(gmeans.Clusterer, _kernels)
 decision_values = partial(svm.decision_values, _kernels)
-solve_dual = partial(svm.solve_dual, _kernels)
+solve_dual = partial(training.solve_dual, _kernels)
 neighbours = partial(nearest.neighbours, _kernels)
