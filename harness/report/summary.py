@@ -151,11 +151,14 @@ def _headline(run: Run) -> list[str]:
     stage = "total" if "total" in run.settings.stages else run.settings.stages[0]
     slowest = baseline(run, stage)
     gains = {name: speed_up(run, stage, slowest, name) for name in run.settings.backends}
-    ranked = sorted((gain.value, name) for name, gain in gains.items() if gain)
-    if len(ranked) < 2:
+    timed = {name: gain for name, gain in gains.items() if gain}
+    if len(timed) < 2:
         return []
-    gain, name = ranked[-1]
-    return [f"{stages()[stage].title}: {name} is fastest, {number(gain)}× as fast as {slowest}."]
+    best = max(timed.values(), key=lambda gain: gain.value)
+    # A lead inside the interval is no lead.
+    leaders = [name for name, gain in timed.items() if gain.value >= (best.low or best.value)]
+    who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} fastest"
+    return [f"{stages()[stage].title}: {who}, {number(best.value)}× as fast as {slowest}."]
 
 
 def _own_cells(run: Run, row: Row, *names: str) -> list[Cell]:
