@@ -63,4 +63,8 @@ extensions = cythonize(
 for extension in extensions:
     extension.optional = True  # `heartclass backends` explains a build that failed.
 
-setup(ext_modules=extensions, install_requires=dependencies())
+setup(
+    ext_modules=extensions,
+    install_requires=dependencies(),
+    options={"build_ext": {"parallel": len(extensions)}},
+)
