@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from harness.stage import NEIGHBOURS, Case
-from harness.workloads.train import gamma_for
 from impls import exact, gmeans, rules
 from impls.interface import Backend, Candidate, Floats, Ints, Model, Split
+from impls.svm.kernels import scale_gamma
 
 Call = Callable[[], int | None]  # Returns the count to show: clusters or vectors.
 
@@ -110,7 +110,7 @@ def _classify(library: str, case: Case, threads: int) -> Call:
 
 
 def _train(library: str, case: Case, threads: int) -> Call:
-    svc = _estimator(library, "svm", "SVC", threads, gamma=gamma_for(case))
+    svc = _estimator(library, "svm", "SVC", threads, gamma=scale_gamma(case.svm_input))
     return lambda: len(svc.fit(case.svm_input, case.classes).support_)
 
 

@@ -15,7 +15,7 @@ from heartclass.annotations import true_symbols
 from heartclass.models import StoredModel
 from heartclass.packages import Package
 from heartclass.profiles import SVM_COLUMNS, prepare
-from heartclass.scoring import AAMI_OF_SYMBOL
+from heartclass.scoring import AAMI_CLASSES, aami_class
 from impls import gmeans
 from impls.errors import BackendUnavailableError, InputError
 from impls.interface import KERNEL_NAMES, Floats, Ints
@@ -137,6 +137,6 @@ def _classes(package: Package, points: Floats, annotations: Path | None) -> Ints
         return gmeans.cluster(numpy, points, max_clusters=_CLUSTERS_AS_CLASSES).labels
     # A detected beat that matches no annotation goes with the normal ones, to keep every row.
     symbols = [symbol or "N" for symbol in true_symbols(package, annotations)]
-    names = [AAMI_OF_SYMBOL.get(symbol, symbol) for symbol in symbols]
-    numbers = {name: number for number, name in enumerate(dict.fromkeys([*"NSVFQ", *names]))}
+    names = [aami_class(symbol) for symbol in symbols]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys([*AAMI_CLASSES, *names]))}
     return np.array([numbers[name] for name in names], dtype=np.intp)

@@ -10,6 +10,7 @@ from heartclass.models import StoredModel
 from heartclass.scoring import AAMI_CLASSES, NO_BEAT
 from impls.errors import InputError
 from impls.interface import Backend, Floats, Ints, Kernel
+from impls.svm.kernels import scale_gamma
 from impls.svm.train import train
 
 
@@ -50,7 +51,7 @@ def fit_model(
     if unknown := set(recipe.weights) - set(names):
         raise InputError(f"A weight is given for {', '.join(sorted(unknown))}, which no beat has.")
     codes = _codes(names)
-    gamma = recipe.gamma or float(1 / (points.shape[1] * (points.var() or 1.0)))
+    gamma = recipe.gamma or scale_gamma(points)
     with threadpool_limits(threads):
         model = train(
             backend,

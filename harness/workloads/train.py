@@ -5,6 +5,7 @@ import numpy as np
 from harness.stage import Answer, Case, Stage, first_unequal
 from impls.interface import Backend, Kernel, Model
 from impls.registry import load_backend
+from impls.svm.kernels import scale_gamma
 from impls.svm.predict import predict
 from impls.svm.train import dual_objectives, train
 
@@ -12,12 +13,8 @@ OBJECTIVE_TOLERANCE = 1e-4
 EQUAL_PREDICTIONS = 0.999
 
 
-def gamma_for(case: Case) -> float:
-    return float(1 / (case.svm_input.shape[1] * (case.svm_input.var() or 1.0)))
-
-
 def run(backend: Backend, case: Case, threads: int) -> Model:
-    kernel = Kernel("rbf", gamma_for(case))
+    kernel = Kernel("rbf", scale_gamma(case.svm_input))
     return train(backend, case.svm_input, case.classes, kernel, threads=threads).model
 
 

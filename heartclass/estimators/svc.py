@@ -14,6 +14,7 @@ from heartclass.estimators.base import BackendEstimator, Data, Labels
 from heartclass.models import StoredModel, read_model, write_model
 from impls.errors import InputError
 from impls.interface import Floats, Ints, Kernel
+from impls.svm.kernels import scale_gamma
 from impls.svm.predict import Prediction, class_pairs, predict
 from impls.svm.train import train
 from impls.validation import require_count
@@ -153,7 +154,7 @@ class SVC(ClassifierMixin, BackendEstimator):
         if self.gamma == "auto":
             return 1.0 / int(points.shape[1])
         if self.gamma == "scale":
-            return float(1 / (points.shape[1] * (points.var() or 1.0)))
+            return scale_gamma(points)
         if isinstance(self.gamma, str):
             raise InputError(f"gamma must be a number, 'scale' or 'auto', got {self.gamma!r}.")
         return self.gamma

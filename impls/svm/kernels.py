@@ -5,6 +5,11 @@ import numpy as np
 from impls.interface import Floats, Kernel
 
 
+def scale_gamma(points: Floats) -> float:
+    """scikit-learn's gamma="scale"."""
+    return float(1 / (points.shape[1] * (points.var() or 1.0)))
+
+
 def from_products(kernel: Kernel, products: Floats) -> Floats:
     """Finish a linear, polynomial or sigmoid kernel from dot products."""
     if kernel.kind == "linear":
