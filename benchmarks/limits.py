@@ -13,10 +13,10 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness.inputs import load_model, load_packages
-from harness.plan import joined, make_cases
-from harness.stage import Case
+from harness.bench.inputs import load_model, load_packages
+from harness.bench.plan import joined, make_cases
 from harness.workloads import stages
+from harness.workloads.stage import Case
 from impls.interface import Backend, Kernel
 from impls.numba.simd import DOUBLE_LANES, lane_sum, multiply_add, splat
 from impls.registry import load_backend

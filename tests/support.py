@@ -12,7 +12,7 @@ import wfdb
 from click.testing import CliRunner
 
 from harness.cli.main import main
-from harness.stage import Case
+from harness.workloads.stage import Case
 
 COMMAND = [sys.executable, "-m", "harness"]
 ROOT = Path(__file__).parents[1]

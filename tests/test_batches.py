@@ -8,7 +8,7 @@ import pytest
 from distributed import Client
 from support import FAST, cli, contents, write_record
 
-from harness.processes.batch import Failure, run_batch
+from harness.contenders.processes.batch import Failure, run_batch
 
 
 @pytest.fixture

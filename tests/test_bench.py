@@ -11,8 +11,8 @@ import time
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, read_csv
 
-from harness.benchmark import alone_on_machine
-from harness.store import load_run
+from harness.bench.benchmark import alone_on_machine
+from harness.bench.store import load_run
 
 AWKWARD = "a_b&<i>|=1"
 THREE_ROUNDS = (*FAST, "--rounds", 3)

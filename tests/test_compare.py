@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support import cli
 
-from harness import statistics
-from harness.cells import Cell, Row, Sample, Status
-from harness.plan import Settings
-from harness.store import Origin, Run
+from harness.bench.cells import Cell, Row, Sample, Status
+from harness.bench.plan import Settings
+from harness.bench.store import Origin, Run
+from harness.verdicts import statistics
 
 MODEL = {"name": "m", "sha256": "0", "vectors": 1}
 ORIGIN = Origin(

@@ -132,7 +132,10 @@ def test_qrs_features_of_a_known_wave():
 @pytest.mark.parametrize(
     ("modules", "heavy"),
     [
-        ("harness.processes.child, harness.tasks, impls.cython", "sklearn scipy numba pandas"),
+        (
+            "harness.contenders.processes.child, harness.contenders.worker_calls, impls.cython",
+            "sklearn scipy numba pandas",
+        ),
         ("harness.cli.main", "numpy rich"),
     ],
 )

@@ -8,7 +8,7 @@ from libsvm import svmutil
 from sklearn.datasets import load_digits
 from support import case_of
 
-from harness.conformance import awkward_points, random_model
+from harness.bench.conformance import awkward_points, random_model
 from harness.workloads import classify
 from harness.workloads import train as training
 from heartclass import prepare, read_package, reference

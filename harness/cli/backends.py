@@ -8,8 +8,8 @@ import click
 @click.command()
 def backends() -> None:
     """List the back ends, and why one is unavailable."""
+    from harness.bench.plan import survey
     from harness.cli.terminal import show_tables
-    from harness.plan import survey
     from harness.report.table import Table
     from impls.interface import KERNEL_NAMES
 
@@ -25,9 +25,9 @@ def backends() -> None:
 @click.argument("backend")
 def conformance(backend: str) -> None:
     """Check one back end on awkward made-up inputs, with whichever kernels it supplies."""
-    from harness.check import problems
+    from harness.bench.agreement import problems
+    from harness.bench.conformance import check_conformance
     from harness.cli.terminal import show_tables
-    from harness.conformance import check_conformance
     from harness.report.table import Table
 
     rows = check_conformance(backend)

@@ -10,8 +10,8 @@ import click
 from harness.cli import options
 
 if TYPE_CHECKING:
-    from harness.plan import Plan
-    from harness.store import Run
+    from harness.bench.plan import Plan
+    from harness.bench.store import Run
 
 _ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
 _BEATS_FOR_A_WARNING = 200
@@ -54,7 +54,7 @@ def check(out: Path | None, overwrite: bool, jobs: int, scheduler: str | None, *
 
     DATA is package files or folders. Without it, the bundled packages are used.
     """
-    from harness import benchmark, store
+    from harness.bench import benchmark, store
     from harness.cli.terminal import progress
 
     store.require_free(out, resume=False, overwrite=overwrite)
@@ -100,10 +100,10 @@ def bench(
 
     DATA is package files or folders. Without it, the bundled packages are used.
     """
-    from harness import benchmark, store
+    from harness.bench import benchmark, store
+    from harness.bench.scaling import SIZES
     from harness.cli.terminal import progress, tell
-    from harness.peers import PEERS
-    from harness.scaling import SIZES
+    from harness.contenders.peers import PEERS
 
     if resume and (out is None or overwrite):
         raise click.UsageError("--resume needs --out, and excludes --overwrite.")
@@ -161,9 +161,9 @@ def _plan(
     annotations: Path | None,
     **settings: Any,
 ) -> "Plan":
-    from harness import plan
+    from harness.bench import plan
+    from harness.bench.inputs import load_model, load_packages
     from harness.cli.terminal import tell
-    from harness.inputs import load_model, load_packages
     from harness.workloads import select
     from impls.errors import InputError
     from impls.registry import load_backend

@@ -43,7 +43,7 @@ def classify(
     package: Path, profile: str, model: Path | None, backend: str, threads: int, by: str
 ) -> None:
     """Print each beat's r_peak, cluster and class as CSV."""
-    from harness.inputs import load_model, load_packages
+    from harness.bench.inputs import load_model, load_packages
     from heartclass.labelling import label_package
     from heartclass.tables.write import format_csv
     from impls.registry import load_backend

@@ -12,7 +12,7 @@ from harness.cli import options
 from impls.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.records import Outcome
+    from harness.cli.record_tasks import Outcome
 
 Files = dict[Path, str | bytes]
 
@@ -40,7 +40,7 @@ def extract(
 
     RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
     """
-    from harness.records import extract_record
+    from harness.cli.record_tasks import extract_record
     from heartclass.ecg.formats import find_records
     from heartclass.ecg.source import ReadOptions
 
@@ -86,7 +86,7 @@ def analyse(
     RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
     This is a research tool, not a medical device.
     """
-    from harness.records import AnalyseSettings, analyse_record
+    from harness.cli.record_tasks import AnalyseSettings, analyse_record
     from heartclass import reference
     from heartclass.ecg.analysis import require_beat_model
     from heartclass.ecg.formats import find_records
@@ -137,9 +137,9 @@ def _run(
     protect: Callable[[Files], Files],
 ) -> None:
     """Write each outcome, once `protect` has seen to it that nobody's work is lost."""
+    from harness.cli.record_tasks import quiet
     from harness.cli.terminal import progress, tell
-    from harness.processes.batch import Failure, run_batch
-    from harness.records import quiet
+    from harness.contenders.processes.batch import Failure, run_batch
     from harness.report.formats import printable
     from heartclass.files import write_files
 

@@ -15,7 +15,7 @@ from harness.cli.bench import present
 @options.overwrite
 def report(folder: Path, out: Path | None, overwrite: bool) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.store import load_run
+    from harness.bench.store import load_run
     from impls.errors import InputError
 
     run = load_run(folder)
@@ -37,11 +37,11 @@ def report(folder: Path, out: Path | None, overwrite: bool) -> None:
 )
 def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
+    from harness.bench.store import load_run
     from harness.cli.terminal import show_tables, tell
-    from harness.compare import compare_runs
     from harness.report.formats import printable
     from harness.report.table import Table, interval, number
-    from harness.store import load_run
+    from harness.verdicts.compare import compare_runs
 
     result = compare_runs(load_run(old), load_run(new), threshold / 100)
     header = ["back end", "stage", "verdict", "old s", "new s", "new / old", "95% interval", "p"]

@@ -3,12 +3,12 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from harness.measure import contenders
-from harness.peers import PEERS
+from harness.bench.store import Run
+from harness.bench.timing import contenders
+from harness.contenders.peers import PEERS
 from harness.report import costs, summary
 from harness.report.figures import COLOURS, GREY, new_figure, saved
 from harness.report.table import number
-from harness.store import Run
 from harness.workloads import stages
 
 

@@ -2,11 +2,11 @@
 
 from math import ceil
 
-from harness import statistics
+from harness.bench.store import Run
 from harness.report import summary
 from harness.report.packages import time_of
 from harness.report.table import NOTHING, Table, number
-from harness.store import Run
+from harness.verdicts import statistics
 from harness.workloads import stages
 
 _UNCOMPILED = "numpy"

@@ -5,12 +5,12 @@ import re
 
 import pyperf
 
-from harness import statistics
-from harness.cells import Sample
-from harness.measure import contenders
+from harness.bench.cells import Sample
+from harness.bench.store import Run
+from harness.bench.timing import contenders
 from harness.report.formats import printable
 from harness.report.packages import count_of
-from harness.store import Run
+from harness.verdicts import statistics
 from heartclass.tables.write import format_csv
 
 

@@ -2,13 +2,13 @@
 
 from statistics import fmean
 
-from harness import statistics
-from harness.cells import Cell, Status
-from harness.measure import contenders
-from harness.peers import PEERS
+from harness.bench.cells import Cell, Status
+from harness.bench.store import Run
+from harness.bench.timing import contenders
+from harness.contenders.peers import PEERS
 from harness.report import summary
 from harness.report.table import NOISY_MARK, NOTHING, Table, central, interval, number
-from harness.store import Run
+from harness.verdicts import statistics
 from harness.workloads import stages
 from heartclass import reference
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness.bench.store import Run
 from harness.report import charts, costs, exports, formats, packages, summary
 from harness.report.pages import render
 from harness.report.table import Table
-from harness.store import Run
 from harness.workloads import stages
 from heartclass.files import write_files
 

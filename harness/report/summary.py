@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from harness import statistics
-from harness.cells import PROBLEMS, Cell, Row, Status
-from harness.check import problems
-from harness.measure import contenders
+from harness.bench.agreement import problems
+from harness.bench.cells import PROBLEMS, Cell, Row, Status
+from harness.bench.store import Run
+from harness.bench.timing import contenders
 from harness.report.table import Table, central, interval, number
-from harness.statistics import Estimate
-from harness.store import Run
+from harness.verdicts import statistics
+from harness.verdicts.statistics import Estimate
 from harness.workloads import stages
 
 _MOST_PROBLEMS_LISTED = 20

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from harness.inputs import load_model
+from harness.bench.inputs import load_model
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
 from heartclass.labelling import label_package

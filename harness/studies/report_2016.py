@@ -4,7 +4,7 @@ from statistics import fmean
 
 import numpy as np
 
-from harness.inputs import load_model
+from harness.bench.inputs import load_model
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
 from heartclass import reference

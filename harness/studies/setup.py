@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harness.inputs import chosen_names, load_packages
+from harness.bench.inputs import chosen_names, load_packages
 from harness.report.table import Table
 from heartclass.annotations import true_symbols
 from heartclass.ecg.formats import find_records

@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from harness.inputs import load_packages
+from harness.bench.inputs import load_packages
 from harness.report.table import Table, number, percent
 from harness.studies import model
 from harness.studies.setup import Findings, Setup

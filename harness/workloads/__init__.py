@@ -1,11 +1,11 @@
-"""The work that is checked and timed. Each module here defines one `STAGE`."""
+"""The work that is checked and timed. A workload is a module here that defines `STAGE`."""
 
 from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 
-from harness.stage import Stage
+from harness.workloads.stage import Stage
 from impls.errors import InputError
 
 MAIN_JOB = ("cluster", "classify", "total")
@@ -14,7 +14,8 @@ MAIN_JOB = ("cluster", "classify", "total")
 @cache
 def stages() -> dict[str, Stage]:
     names = dict.fromkeys([*MAIN_JOB, *(module.name for module in iter_modules(__path__))])
-    return {name: import_module(f"{__name__}.{name}").STAGE for name in names}
+    modules = {name: import_module(f"{__name__}.{name}") for name in names}
+    return {name: module.STAGE for name, module in modules.items() if hasattr(module, "STAGE")}
 
 
 def select(workloads: Sequence[str]) -> tuple[str, ...]:

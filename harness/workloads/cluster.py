@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.stage import Answer, Case, Stage, first_unequal
+from harness.workloads.stage import Answer, Case, Stage, first_unequal
 from impls import gmeans
 from impls.interface import Backend
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from harness.stage import NEIGHBOURS, Case
 from harness.workloads import knn
+from harness.workloads.stage import NEIGHBOURS, Case
 from impls import neighbours
 from impls.interface import Backend, Ints
 

@@ -1,6 +1,6 @@
 """3-NN: the first two thirds of a package label the last."""
 
-from harness.stage import NEIGHBOURS, Answer, Case, Stage, first_unequal
+from harness.workloads.stage import NEIGHBOURS, Answer, Case, Stage, first_unequal
 from impls import neighbours
 from impls.interface import Backend, Ints
 

@@ -1,7 +1,7 @@
 """The 2016 report's job: cluster a package, then classify its beats."""
 
-from harness.stage import Answer, Case, Stage
 from harness.workloads import classify, cluster
+from harness.workloads.stage import Answer, Case, Stage
 from impls.gmeans import Clustering
 from impls.interface import Backend
 from impls.svm.predict import Prediction

@@ -79,7 +79,13 @@ class Worker:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         with far_end:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "harness.processes.child", str(far_end.fileno())],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "harness.contenders.processes.child",
+                    str(far_end.fileno()),
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=self._log,

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness import tasks
-from harness.cells import PROBLEMS, Cell, Row, Sample, Status
-from harness.check import verify
-from harness.crew import Crew
-from harness.machine import without_paths
-from harness.peers import PEERS
-from harness.plan import Offer, Settings
-from harness.processes.worker import TaskError
-from harness.stage import Case
+from harness.bench.agreement import verify
+from harness.bench.cells import PROBLEMS, Cell, Row, Sample, Status
+from harness.bench.machine import without_paths
+from harness.bench.plan import Offer, Settings
+from harness.bench.worker_pool import Crew
+from harness.contenders import worker_calls as tasks
+from harness.contenders.peers import PEERS
+from harness.contenders.processes.worker import TaskError
 from harness.workloads import stages
+from harness.workloads.stage import Case
 
 FEWEST_PROCESSES = 3
 

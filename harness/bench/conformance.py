@@ -4,11 +4,11 @@ from itertools import cycle
 
 import numpy as np
 
-from harness.cells import Row
-from harness.check import check_case, dismiss_crew
-from harness.plan import Settings, choose_backends, survey
-from harness.stage import Case
+from harness.bench.agreement import check_case, dismiss_crew
+from harness.bench.cells import Row
+from harness.bench.plan import Settings, choose_backends, survey
 from harness.workloads import stages
+from harness.workloads.stage import Case
 from impls.errors import InputError
 from impls.gmeans import SPLIT_RULES
 from impls.interface import KERNEL_KINDS, Floats, Kernel, Model

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from harness.cells import Cell
+from harness.bench.cells import Cell
 from impls.interface import Floats
 
 NOISY_WIDTH = 0.2  # An interval wider than this share of its median.

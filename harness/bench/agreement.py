@@ -5,14 +5,14 @@ import threading
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from harness.cells import PROBLEMS, Cell, Row, Status
-from harness.crew import Crew
-from harness.machine import without_paths
-from harness.peers import PEERS
-from harness.plan import Offer, Settings
-from harness.processes.worker import TaskError, TaskTimeoutError
-from harness.stage import Answer, Case
+from harness.bench.cells import PROBLEMS, Cell, Row, Status
+from harness.bench.machine import without_paths
+from harness.bench.plan import Offer, Settings
+from harness.bench.worker_pool import Crew
+from harness.contenders.peers import PEERS
+from harness.contenders.processes.worker import TaskError, TaskTimeoutError
 from harness.workloads import stages
+from harness.workloads.stage import Answer, Case
 
 _BEATS_WORTH_COMPILING = 20_000
 _idle = threading.local()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import TypeVar
 
-from harness.processes.child import describe
-from harness.processes.worker import TaskError, Worker
+from harness.contenders.processes.child import describe
+from harness.contenders.processes.worker import TaskError, Worker
 from impls.errors import InputError
 
 Item = TypeVar("Item")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.stage import NEIGHBOURS, Case
+from harness.workloads.stage import NEIGHBOURS, Case
 from impls import exact, gmeans, rules
 from impls.interface import Backend, Candidate, Floats, Ints, Model, Split
 from impls.svm.kernels import scale_gamma

@@ -2,10 +2,10 @@
 
 from typing import Self
 
-from harness import tasks
-from harness.plan import Settings
-from harness.processes.worker import Worker
-from harness.stage import Case
+from harness.bench.plan import Settings
+from harness.contenders import worker_calls as tasks
+from harness.contenders.processes.worker import Worker
+from harness.workloads.stage import Case
 
 _JIT_SECONDS = 600.0
 

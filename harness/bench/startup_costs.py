@@ -4,12 +4,12 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from harness import tasks
-from harness.cells import Costs, Row
-from harness.plan import Settings
-from harness.processes.worker import TaskError, Worker
-from harness.stage import Case
+from harness.bench.cells import Costs, Row
+from harness.bench.plan import Settings
+from harness.contenders import worker_calls as tasks
+from harness.contenders.processes.worker import TaskError, Worker
 from harness.workloads import stages
+from harness.workloads.stage import Case
 from impls.registry import module_of
 
 SOURCE_SUFFIXES = (".py", ".pyx", ".pxi", ".hpp")

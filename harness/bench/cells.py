@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from statistics import median
 
+from harness.contenders.sample import Sample as Sample
+
 
 class Status(StrEnum):
     OK = "ok"
@@ -15,22 +17,6 @@ class Status(StrEnum):
 
 
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """One worker process's pyperf run, in seconds per call."""
-
-    round: int
-    values: list[float]
-    loops: int
-    date: str
-    load: float | None = None
-    summed: bool = False  # Added up from the stage's parts, timed back to back.
-
-    @property
-    def seconds(self) -> float:
-        return median(self.values)
 
 
 @dataclass

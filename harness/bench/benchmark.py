@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from harness.cells import Cell, Row, Status
-from harness.check import check_case, dismiss_crew
-from harness.costs import measure_costs
-from harness.crew import Crew
-from harness.measure import measure_case
-from harness.plan import Plan
-from harness.processes.batch import Failure, run_batch
-from harness.scaling import measure_size
-from harness.store import Run
+from harness.bench.agreement import check_case, dismiss_crew
+from harness.bench.cells import Cell, Row, Status
+from harness.bench.plan import Plan
+from harness.bench.scaling import measure_size
+from harness.bench.startup_costs import measure_costs
+from harness.bench.store import Run
+from harness.bench.timing import measure_case
+from harness.bench.worker_pool import Crew
+from harness.contenders.processes.batch import Failure, run_batch
 
 Announce = Callable[[str], None]  # Told of each step as it begins.
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import tasks
-from harness.peers import PEERS
-from harness.processes.worker import TaskError, Worker
-from harness.stage import Case
+from harness.contenders import worker_calls as tasks
+from harness.contenders.peers import PEERS
+from harness.contenders.processes.worker import TaskError, Worker
 from harness.workloads import stages
+from harness.workloads.stage import Case
 from heartclass.annotations import true_symbols
 from heartclass.models import StoredModel
 from heartclass.packages import Package

@@ -40,7 +40,7 @@ def library_versions() -> dict[str, str]:
 
 def commit() -> str | None:
     """The checkout's commit, if heartclass runs from one."""
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     if not (root / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from harness.cells import Cell, Row, Status
-from harness.crew import Crew
-from harness.measure import check_stage
-from harness.plan import Plan, joined
+from harness.bench.cells import Cell, Row, Status
+from harness.bench.plan import Plan, joined
+from harness.bench.timing import check_stage
+from harness.bench.worker_pool import Crew
 from harness.workloads import stages
 
 SIZES = (1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)

@@ -8,10 +8,10 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from harness import machine
-from harness.cells import Cell, Costs, Row, Sample, Status
-from harness.costs import source_files
-from harness.plan import Plan, Settings
+from harness.bench import machine
+from harness.bench.cells import Cell, Costs, Row, Sample, Status
+from harness.bench.plan import Plan, Settings
+from harness.bench.startup_costs import source_files
 from heartclass.files import format_document, read_document, read_json, write_files
 from impls.errors import InputError
 from impls.registry import BUILT_IN, module_of

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.cells import Sample
-from harness.peers import PEERS
-from harness.stage import Answer, Case
+from harness.contenders.peers import PEERS
+from harness.contenders.sample import Sample
 from harness.workloads import stages
+from harness.workloads.stage import Answer, Case
 from impls.interface import KERNEL_NAMES
 from impls.registry import load_backend
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from harness import statistics
-from harness.cells import PROBLEMS, Cell, Row, Status
-from harness.measure import contenders
-from harness.peers import PEERS
-from harness.statistics import Estimate
-from harness.store import Run
+from harness.bench.cells import PROBLEMS, Cell, Row, Status
+from harness.bench.store import Run
+from harness.bench.timing import contenders
+from harness.contenders.peers import PEERS
+from harness.verdicts import statistics
+from harness.verdicts.statistics import Estimate
 from harness.workloads import stages
 from impls.errors import InputError
 

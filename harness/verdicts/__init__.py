@@ -1,0 +1,1 @@
+"""Ratios, intervals and regressions, from stored runs alone."""
