@@ -7,12 +7,17 @@ import sysconfig
 import tempfile
 import tomllib
 from pathlib import Path
+from runpy import run_path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Fused operations appear only where the kernels ask for them.
 FLAGS = ["-O3", "-g0", "-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized"]
+MACROS = [
+    ("CYTHON_INLINE", "inline __attribute__((always_inline))"),
+    ("SOURCE_DIGEST", str(run_path("impls/cython/levels.py")["source_digest"]())),
+]
 LEVELS = {"baseline": []}
 if sysconfig.get_platform().endswith("x86_64"):
     LEVELS["avx2"] = ["-mavx2", "-mfma"]
@@ -47,7 +52,8 @@ extensions = cythonize(
             [f"impls/cython/kernels_{level}.pyx"],
             language="c++",
             include_dirs=["impls/cython"],
-            define_macros=[("CYTHON_INLINE", "inline __attribute__((always_inline))")],
+            define_macros=MACROS,
+            depends=[str(file) for file in Path("impls/cython").glob("*.hpp")],
             extra_compile_args=FLAGS + flags,
         )
         for level, flags in LEVELS.items()

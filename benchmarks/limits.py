@@ -13,8 +13,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from harness.bench.cases import joined, make_case
 from harness.bench.inputs import load_model, load_packages
-from harness.bench.plan import joined, make_cases
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from impls.interface import Backend, Kernel
@@ -68,7 +68,7 @@ def hardware_limit(backend: Backend, case: Case) -> None:
 
 
 def two_threads(backend: Backend, case: Case) -> None:
-    for stage in ("cluster", "classify", "total"):
+    for stage in ("cluster", "classify"):
         one, two = in_turns(*(partial(stages()[stage].run, backend, case, n) for n in (1, 2)))
         print(f"  2 threads, {case.beats:,} beats, {stage}: {np.median(one / two):.2f}×")
 
@@ -102,7 +102,8 @@ def training_memory(backend: Backend, case: Case) -> None:
 
 
 def main() -> None:
-    cases = make_cases(load_packages([], []), load_model(None, "standard"), "standard", [])
+    model = load_model(None, "standard")
+    cases = [make_case(package, "standard", model) for package in load_packages([], [])]
     holter = joined(cases, 100_000)
     for name in ("cython", "numba"):
         backend = load_backend(name)

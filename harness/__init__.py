@@ -1,1 +1,25 @@
-"""Checking, timing and reporting. The command line is its only public face."""
+"""Checking, timing and reporting, from the command line or from Python."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harness.api import CheckFailedError, Result, bench, check, load_run
+
+__all__ = ["CheckFailedError", "Result", "bench", "check", "load_run"]
+
+# `bench` is a function here, and also a folder. Python binds a folder's name once, on its first
+# import, so that is done now and undone.
+import_module("harness.bench")
+del globals()["bench"]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that workers and --help stay light."""
+    if name not in __all__:
+        raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    return getattr(import_module("harness.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

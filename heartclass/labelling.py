@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from heartclass.models import StoredModel
 from heartclass.packages import Package
-from heartclass.profiles import SVM_COLUMNS, prepare
+from heartclass.profiles import prepare, svm_columns
 from impls import gmeans
 from impls.interface import Backend, Ints
 from impls.svm.predict import predict
@@ -22,8 +22,8 @@ class Labelling:
 def label_package(
     package: Package, profile: str, stored: StoredModel, backend: Backend, threads: int = 1
 ) -> Labelling:
-    stored.require_inputs(SVM_COLUMNS, profile)
     inputs = prepare(package, profile)
+    stored.require_inputs(svm_columns(package, profile), profile, inputs.svm_input.shape[1])
     points = inputs.cluster_input
     with threadpool_limits(threads):
         clustering = gmeans.cluster(backend, points, split=inputs.split, threads=threads)

@@ -45,8 +45,9 @@ class StoredModel:
         names = dict(zip(own, self.classes or own, strict=True))
         return [names[label] for label in labels.tolist()]
 
-    def require_inputs(self, columns: Sequence[str], scaling: str) -> None:
-        if self.columns not in (None, tuple(columns)):
+    def require_inputs(self, columns: Sequence[str] | None, scaling: str, width: int = 0) -> None:
+        """`width` stands in for columns that have no names."""
+        if columns and self.columns not in (None, tuple(columns)):
             raise InputError(
                 f"{self.name} expects the columns {', '.join(self.columns or ())}, but this "
                 f"command supplies {', '.join(columns)}. Choose or train another model."
@@ -56,7 +57,7 @@ class StoredModel:
                 f"{self.name} expects {self.scaling} scaling, but the inputs have {scaling} "
                 "scaling. Change --profile, or train a model for this one."
             )
-        self.require_width(len(columns))
+        self.require_width(len(columns) if columns else width)
 
     def require_width(self, width: int) -> None:
         vectors = self.model.vectors

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
 
+from heartclass.tables.libsvm_format import is_libsvm_format
 from heartclass.tables.read import Table, open_table
 from impls.errors import InputError
 from impls.interface import Floats
@@ -24,17 +25,19 @@ RATE = 360  # Positions are in samples at this rate, whatever the recording's.
 MAX_BYTES = 2**30
 MAX_BEATS = 5_000_000
 
-_LABEL_COLUMNS = ("label", "class", "symbol")
+LABEL_COLUMNS = ("label", "class", "symbol")
+_FOR_OTHER_TABLES = "For a table that is not an ECG package, pass --profile table."
 _REPORT_FILES = ("ConvertedQRSRawData", "ConvertedQRSNamedData")
-_SUFFIX = re.compile(r"(\.(txt|csv|tsv|xlsx|npy))?(\.gz)?$", re.I)
+_SUFFIX = re.compile(r"(\.(txt|csv|tsv|xlsx|npy|libsvm|svmlight|svm))?(\.gz)?$", re.I)
 _NOT_PACKAGES = re.compile(r"[.~]|(readme|licen[cs]e|sha256sums)\b", re.I)
 
 
 @dataclass(frozen=True, eq=False)
 class Package:
     name: str
-    values: Floats  # A row per beat, in the order of COLUMNS.
+    values: Floats  # A row per beat.
     labels: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = COLUMNS  # Another table has its own, or no names.
 
     @property
     def r_peaks(self) -> Floats:
@@ -48,33 +51,32 @@ class Package:
 def read_package(path: str | os.PathLike[str]) -> Package:
     """Read one package file, or the folder that holds its ConvertedQRSRawData.txt."""
     file = _report_file(Path(path)) or Path(path)
-    table = open_table(file, {*COLUMNS, *_LABEL_COLUMNS}, MAX_BYTES)
-    table.most_rows = MAX_BEATS
-    columns, label_column = _locate_columns(table)
+    if is_libsvm_format(file, MAX_BYTES):
+        raise InputError(f"{file} is in libsvm's format, not an ECG package. {_FOR_OTHER_TABLES}")
+    try:
+        table = open_table(file, {*COLUMNS, *LABEL_COLUMNS}, MAX_BYTES)
+        table.most_rows = MAX_BEATS
+        columns, label_column = _locate_columns(table)
+    except InputError as error:
+        raise InputError(f"{error} {_FOR_OTHER_TABLES}") from None
     values = np.ascontiguousarray(table.numbers(columns))
     labels = None
     if label_column is not None:
         labels = tuple(cells[label_column] for _, cells in table.rows())
         if "" in labels:
             raise table.error(table.line_of(labels.index("")), "the label is empty.")
-    return Package(_name_of(file), values, labels)
+    return Package(name_of(file), values, labels)
 
 
-def find_packages(paths: Sequence[Path], names: Collection[str] = ()) -> dict[str, Path]:
+def find_packages(paths: Sequence[Path]) -> dict[str, Path]:
     """Package files by name, from files, folders of files and the report's folder tree."""
     found: dict[str, Path] = {}
     for path in paths:
         for file in _files_under(path):
-            name = _name_of(file)
+            name = name_of(file)
             if found.setdefault(name, file).resolve() != file.resolve():
                 raise InputError(f"{found[name]} and {file} are both called {name}. Rename one.")
-    if missing := [name for name in names if name not in found]:
-        raise InputError(f"No package is called {', '.join(missing)}. Found: {', '.join(found)}.")
-    return {name: file for name, file in found.items() if not names or name in names}
-
-
-def read_packages(paths: Sequence[Path], names: Collection[str] = ()) -> list[Package]:
-    return [read_package(file) for file in find_packages(paths, names).values()]
+    return found
 
 
 def format_package(values: Floats) -> str:
@@ -87,7 +89,7 @@ def stem_of(path: Path) -> str:
     return _SUFFIX.sub("", path.name, count=1).encode(errors="replace").decode() or path.name
 
 
-def _name_of(file: Path) -> str:
+def name_of(file: Path) -> str:
     stem = stem_of(file)
     return (file.absolute().parent.name or stem) if stem in _REPORT_FILES else stem
 
@@ -114,7 +116,7 @@ def _files_under(path: Path) -> list[Path]:
             files.append(entry)
     if not files:
         raise InputError(
-            f"{path} holds no packages (.txt, .csv, .tsv, .xlsx, .npy, .gz or "
+            f"{path} holds no packages (.txt, .csv, .tsv, .xlsx, .npy, .libsvm, .gz or "
             "NAME/ConvertedQRSRawData.txt). For raw ECG, run `heartclass extract` first."
         )
     return files
@@ -123,14 +125,14 @@ def _files_under(path: Path) -> list[Path]:
 def _locate_columns(table: Table) -> tuple[list[int], int | None]:
     count = len(COLUMNS)
     if any(table.find(name) is not None for name in COLUMNS):
-        return table.require(*COLUMNS), table.find(*_LABEL_COLUMNS)
+        return table.require(*COLUMNS), table.find(*LABEL_COLUMNS)
     first = 0
     if table.width > count:
         index = table.numbers([0])[:, 0]
         first = int(index[0] in (0, 1) and bool((np.diff(index) == 1).all()))
     line, cells = next(table.rows(), (table.first_line, []))
     labelled = table.width == first + count + 1 and (
-        table.find(*_LABEL_COLUMNS) == table.width - 1 or not re.search(r"\d|nan", cells[-1], re.I)
+        table.find(*LABEL_COLUMNS) == table.width - 1 or not re.search(r"\d|nan", cells[-1], re.I)
     )
     if table.width != first + count + labelled:
         hint = " Is the file cut short?" if table.width == count - 1 else ""

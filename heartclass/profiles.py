@@ -8,7 +8,8 @@ from heartclass.packages import AMPLITUDE_COLUMNS, COLUMNS, Package
 from impls.errors import InputError
 from impls.interface import Floats
 
-PROFILES = ("standard", "report-2016")
+TABLE_PROFILES = ("table", "raw")  # For any table of numbers: z-scored, and as it is.
+PROFILES = ("standard", "report-2016", *TABLE_PROFILES)
 SVM_COLUMNS = (*COLUMNS[4:], "rr_pre_interval", "rr_post_interval")
 SVM_POSITIONS = [COLUMNS.index(name) for name in SVM_COLUMNS]
 
@@ -22,6 +23,9 @@ class Inputs:
 
 def prepare(package: Package, profile: str = "standard") -> Inputs:
     """Scale a package, on its own values, as the profile says."""
+    if profile in TABLE_PROFILES:
+        scaled = z_scores(package.values) if profile == "table" else package.values
+        return Inputs(scaled, scaled, "principal")
     if profile == "standard":
         scaled = z_scores(package.values[:, SVM_POSITIONS])
         return Inputs(scaled, scaled, "principal")
@@ -33,6 +37,11 @@ def prepare(package: Package, profile: str = "standard") -> Inputs:
         scaled[:, AMPLITUDE_COLUMNS] = shifted / np.where(spans > 0, spans, 1)
         return Inputs(scaled, np.ascontiguousarray(scaled[:, SVM_POSITIONS]), "scaled-centre")
     raise InputError(f"profile must be one of {', '.join(PROFILES)}, got {profile!r}.")
+
+
+def svm_columns(package: Package, profile: str) -> tuple[str, ...] | None:
+    """The names of the SVM's inputs, where they have any."""
+    return package.columns if profile in TABLE_PROFILES else SVM_COLUMNS
 
 
 def z_scores(values: Floats, basis: Floats | None = None) -> Floats:

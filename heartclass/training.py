@@ -38,7 +38,7 @@ class Recipe:
 def fit_model(
     records: Sequence[LabelledBeats],
     recipe: Recipe,
-    columns: Sequence[str],
+    columns: Sequence[str] | None,
     scaling: str,
     backend: Backend,
     threads: int = 1,
@@ -64,7 +64,8 @@ def fit_model(
         ).model
     name_of = {code: name for name, code in codes.items()}
     classes = tuple(name_of[code] for code in model.labels.tolist())
-    return StoredModel("the model", model, len(columns), tuple(columns), scaling, classes)
+    column_names = tuple(columns) if columns else None
+    return StoredModel("the model", model, points.shape[1], column_names, scaling, classes)
 
 
 def _codes(names: Sequence[str]) -> dict[str, int]:

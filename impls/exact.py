@@ -1,6 +1,6 @@
 """Array steps that turn a library's fast, rounded results into the defined ones.
 
-The numpy and libsvm back ends both need them, since BLAS and SciPy sum in their own order.
+BLAS and SciPy sum in their own order, and a matrix product cancels far from its origin.
 """
 
 import numpy as np
@@ -9,6 +9,13 @@ from impls.interface import Floats, Ints, Neighbours, Reach
 from impls.rules import POWER_STEPS, TIE_MARGIN
 
 BLOCK_VALUES = 2**16  # A block of float64 that stays in the L2 cache.
+
+
+def median_origin(points: Floats) -> Floats:
+    """An origin among the bulk of the points, whatever their offset or outliers."""
+    sample = np.sort(points[:: 1 + len(points) // 15], axis=0)
+    origin: Floats = sample[len(sample) // 2]
+    return origin
 
 
 def summable_parts(points: Floats) -> Floats:

@@ -12,7 +12,7 @@ BUILT_IN = ("python", "numpy", "numba", "cython", "libsvm")
 _FASTEST_FIRST = ("cython", "numba", "numpy")
 _FIXES = {
     "numba": "Run: pip install --upgrade numba",
-    "cython": "Reinstall heartclass with GCC or Clang on the PATH.",
+    "cython": "Reinstall heartclass (in a clone: pip install -e .) with GCC or Clang on the PATH.",
     "libsvm": "Run: pip install libsvm-official (it needs a C++ compiler with OpenMP)",
 }
 

@@ -1,5 +1,4 @@
 import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +16,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def own_temporary_folder(tmp_path_factory):
-    """The timing lock lives there, and tests should not queue for a real benchmark."""
+def own_lock_and_cache(tmp_path_factory):
+    """Tests should not queue for a real benchmark, nor fill the user's cache."""
     with pytest.MonkeyPatch.context() as patch:
-        folder = str(tmp_path_factory.mktemp("temporary"))
-        patch.setenv("TMPDIR", folder)
-        patch.setattr(tempfile, "tempdir", folder)
+        folder = tmp_path_factory.mktemp("private")
+        patch.setenv("HEARTCLASS_LOCK", str(folder / "timing.lock"))
+        patch.setenv("HEARTCLASS_CACHE", str(folder))
         yield
 
 

@@ -1,17 +1,20 @@
 import getpass
 import json
+import os
 import re
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 
+import numpy as np
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, read_csv
 
-from harness.bench.benchmark import alone_on_machine
+from harness.bench.quiet_machine import alone_on_machine
 from harness.bench.store import load_run
 
 AWKWARD = "a_b&<i>|=1"
@@ -177,3 +180,50 @@ def test_two_benchmarks_take_turns():
         events.append("first")
     thread.join()
     assert events == ["first", "second"]
+
+
+def test_the_lock_is_the_same_under_any_tmpdir(tmp_path, monkeypatch):
+    opened = []
+
+    def refuse(path, *_):
+        opened.append(path)
+        raise PermissionError
+
+    monkeypatch.delenv("HEARTCLASS_LOCK")
+    for name in "ab":
+        monkeypatch.setenv("TMPDIR", str(tmp_path / name))
+        with monkeypatch.context() as patch, pytest.raises(PermissionError):  # noqa: PT012
+            patch.setattr(tempfile, "tempdir", str(tmp_path / name))
+            patch.setattr(os, "open", refuse)
+            alone_on_machine(print).__enter__()
+    assert opened == ["/tmp/heartclass-timing.lock"] * 2
+
+
+def test_ratios_come_from_turns_and_the_run_says_how_busy_the_machine_was(run):
+    rows = [row for row in read_csv(run / "ratios.csv") if row["stage"] == "classify"]
+    assert list(rows[0]) == ["package", "stage", "contender", "baseline", "ratio", "low", "high"]
+    assert [row["package"] for row in rows] == [AWKWARD, "[$\\é心", "all"]
+    stored = load_run(run)
+    ours, theirs = (stored.rows[0].cell("classify", rows[0][k]) for k in ("contender", "baseline"))
+    pairs = zip(ours.samples, theirs.samples, strict=True)
+    logs = [np.median(np.log(np.divide(one.values, other.values))) for one, other in pairs]
+    assert float(rows[0]["ratio"]) == pytest.approx(np.exp(np.mean(logs)), rel=1e-4)
+    assert [activity.seconds > 0 for activity in stored.activity] == [True] * 3
+    assert "load up to" in (run / "report.md").read_text()
+
+
+def test_the_baseline_can_be_chosen_again(run, tmp_path):
+    assert "Paired ratios" in cli("report", run, "--baseline", "cython", "--out", tmp_path).output
+    assert {row["baseline"] for row in read_csv(tmp_path / "ratios.csv")} == {"cython"}
+    assert "not in this run" in cli("report", run, "--baseline", "x", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "rounds", "ending"),
+    [(["--time-budget", 0.01], 1, "time"), (["--rounds", 9, "--precision", 1e6], 6, "narrow")],
+)
+def test_rounds_end_early(options, rounds, ending, packages, tmp_path):
+    cli("bench", packages / "p0.txt", *FAST, "--workloads", "classify", *options, "--out", tmp_path)
+    run = load_run(tmp_path)
+    assert (run.rounds_done, run.ending, run.complete) == (rounds, ending, True)
+    assert ("99% interval" in (tmp_path / "report.md").read_text()) == (ending == "narrow")

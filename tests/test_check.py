@@ -144,3 +144,19 @@ def test_the_example_back_end_installs_conforms_and_is_benchmarked(packages, tmp
 )
 def test_bad_input_exits_with_2(arguments, message):
     assert message in cli("check", *FAST, *arguments, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("names", "timed"), [("numpy,cython,python", {"cython", "python"}), ("numpy,cython", set())]
+)
+def test_a_majority_of_our_back_ends_decides(names, timed, packages, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import impls.numpy as wrong\n"
+        "right = wrong.decision_values\n"
+        "wrong.decision_values = lambda *arguments: right(*arguments) + 1e-5\n"
+    )
+    options = "--quick", "--backends", names, "--workloads", "classify", "--out", tmp_path / "run"
+    env = {"PYTHONPATH": str(tmp_path)}
+    output = spawn("bench", packages / "p0.txt", *options, env=env, status=1).stdout
+    assert {row["backend"] for row in read_csv(tmp_path / "run/timings.csv")} == timed
+    assert ("no majority" in output) == (not timed)

@@ -7,14 +7,13 @@ import pytest
 from support import cli
 
 from harness.bench.cells import Cell, Row, Sample, Status
-from harness.bench.plan import Settings
+from harness.bench.request import Settings
 from harness.bench.store import Origin, Run
+from harness.contenders.protocol import Entry, Role
 from harness.verdicts import statistics
 
 MODEL = {"name": "m", "sha256": "0", "vectors": 1}
-ORIGIN = Origin(
-    {"processor": "A"}, {}, {}, "code", MODEL, dict.fromkeys("abcdefghijklmnop", "0"), "0"
-)
+ORIGIN = Origin({"processor": "A"}, {}, "code", MODEL, dict.fromkeys("abcdefghijklmnop", "0"), "0")
 
 
 def cell_of(times, digest="same"):
@@ -30,11 +29,22 @@ def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
     rows = [
         Row(n, 9, {"cluster": {"numpy": c}}) for n, c in zip(origin.packages, cells, strict=True)
     ]
-    settings = Settings("standard", ("cluster",), ("numpy",), rounds=rounds)
-    run = Run(folder, settings, origin, "today", None, {}, rows, [])
+    settings = Settings("standard", ("cluster",), rounds=rounds)
+    run = Run(
+        folder,
+        settings,
+        origin,
+        [Entry("numpy", Role.OWN, ("cluster",))],
+        "today",
+        None,
+        {},
+        rows,
+        [],
+        complete=True,
+    )
     for number in range(len(rows)):
         run.save_row(number)
-    run.finish()
+    run.save()
     return folder
 
 

@@ -133,7 +133,7 @@ def test_qrs_features_of_a_known_wave():
     ("modules", "heavy"),
     [
         (
-            "harness.contenders.processes.child, harness.contenders.worker_calls, impls.cython",
+            "harness.contenders.worker_calls, harness.workloads.train, impls.cython",
             "sklearn scipy numba pandas",
         ),
         ("harness.cli.main", "numpy rich"),

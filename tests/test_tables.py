@@ -9,6 +9,7 @@ import synthetic
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.bench.inputs import load_packages
 from heartclass import InputError, prepare, read_package
 from heartclass import packages as package_module
 from heartclass.packages import COLUMNS, Package, find_packages
@@ -172,7 +173,7 @@ def test_files_folders_and_the_reports_tree_are_found(tmp_path):
     found = find_packages([tmp_path])
     assert found == {"7": tmp_path / "7/ConvertedQRSRawData.txt", "b": tmp_path / "b.csv.gz"}
     with pytest.raises(InputError, match="No package is called c"):
-        find_packages([tmp_path], ["c"])
+        load_packages([tmp_path], ["c"])
     (tmp_path / "b.txt").touch()
     with pytest.raises(InputError, match="both called b"):
         find_packages([tmp_path])

@@ -1,6 +1,7 @@
 import pytest
 from support import spawn
 
+from impls.cython import levels
 from impls.cython.levels import LEVEL_VARIABLE, available_levels, chosen_level
 
 
@@ -30,3 +31,9 @@ def test_a_back_end_that_cannot_load_is_listed_and_the_others_run(packages):
     assert (
         "Reinstall" in spawn("check", packages, "--backend", "cython", env=broken, status=2).stderr
     )
+
+
+def test_a_build_from_other_sources_does_not_load(monkeypatch):
+    monkeypatch.setattr(levels, "source_digest", lambda: 0)
+    with pytest.raises(ImportError, match="sources have changed"):
+        levels.load_kernels("baseline")

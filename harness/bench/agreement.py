@@ -1,133 +1,126 @@
-"""Proving that the back ends agree on one package."""
+"""Judging one cell's answers. Our own back ends vote, and the others are held to the result."""
 
-import atexit
-import threading
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 from harness.bench.cells import PROBLEMS, Cell, Row, Status
 from harness.bench.machine import without_paths
-from harness.bench.plan import Offer, Settings
-from harness.bench.worker_pool import Crew
-from harness.contenders.peers import PEERS
-from harness.contenders.processes.worker import TaskError, TaskTimeoutError
-from harness.workloads import stages
-from harness.workloads.stage import Answer, Case
-
-_BEATS_WORTH_COMPILING = 20_000
-_idle = threading.local()
-
-
-def check_case(settings: Settings, offers: dict[str, Offer], case: Case) -> Row:
-    """A batch task. The crew stays for the thread's next case, and dies with the process."""
-    crew: Crew | None = getattr(_idle, "crew", None)
-    if crew is None or crew.settings != settings:
-        dismiss_crew()
-        crew = _idle.crew = Crew(settings)
-        atexit.register(crew.__exit__)
-    row = Row(case.name, case.beats)
-    for stage in settings.stages:
-        if not stages()[stage].parts:
-            row.stages[stage] = verify(crew, offers, case, stage, settings.backends)
-    return row
-
-
-def dismiss_crew() -> None:
-    if crew := vars(_idle).pop("crew", None):
-        crew.__exit__()
+from harness.bench.roster import Roster
+from harness.bench.session_pool import SessionPool
+from harness.bench.turns import Attempt, call_all
+from harness.contenders.backends import witnesses
+from harness.contenders.processes.worker import TaskTimeoutError
+from harness.contenders.protocol import Role
+from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
+from harness.workloads.stage import Answer, Case, Stage
+from impls.registry import BUILT_IN
 
 
 def verify(
-    crew: Crew,
-    offers: dict[str, Offer],
+    pool: SessionPool,
+    roster: Roster,
     case: Case,
-    stage: str,
-    contenders: Sequence[str],
-    timed: Collection[str] = (),
+    stage_name: str,
+    names: Sequence[str],
+    round_number: int | None,
+    suspect: Collection[str] = (),
 ) -> dict[str, Cell]:
-    """Run a stage in each contender and compare. A timing survives only if the answers agree."""
-    cells: dict[str, Cell] = {}
-    answers: dict[str, Answer] = {}
+    """Call the contenders and compare. A timing survives only with a verified answer.
 
-    def run(name: str) -> Cell:
-        if name not in PEERS and not offers[name].runs(stage):
-            return Cell(Status.SKIPPED, f"It has no {' or '.join(stages()[stage].kernels)} kernel.")
-        missing = PEERS[name].missing if name in PEERS else None
-        if reason := missing or stages()[stage].reason_to_skip(name, case):
-            return Cell(Status.SKIPPED, reason)
-        try:
-            attempt = crew.attempt(name, stage, case, 0 if name in timed else None)
-        except TaskError as error:
-            over = crew.limit_s is not None and isinstance(error, TaskTimeoutError)
-            return Cell(Status.OVER_LIMIT if over else Status.FAILED, without_paths(str(error)))
-        cell = Cell(Status.OK, count=attempt.count, added_mib=round(attempt.added_mib, 1))
-        cell.samples = [attempt.sample] if attempt.sample else []
-        if name not in PEERS:
-            answers[name], cell.digests = attempt.answer, stages()[stage].digests(attempt.answer)
-        return cell
+    A witness gets a cell only if it differs. Those in `suspect` are not called as witnesses.
+    """
+    stage = stages()[stage_name]
+    cells = {name: cell for name in names if (cell := _excuse(roster, name, stage_name, case))}
+    called = [roster.contenders[name] for name in names if name not in cells]
+    attempts = call_all(pool, called, stage_name, case, round_number)
+    answers = {name: a.outcome.answer for name, a in attempts.items() if a.outcome}
+    for name, attempt in attempts.items():
+        cells[name] = cell_of(attempt, pool)
+    if not answers:
+        return cells
+    votes = {name: answers[name] for name in answers if roster.entries[name].role == Role.OWN}
+    for witness in witnesses(stage_name, case):
+        wanted = len(votes) < 2 or witness.name == stage.reference
+        barred = witness.name in (*cells, *suspect, *roster.unavailable)
+        if wanted and not barred and not witness.reason_to_skip(stage_name, case):
+            (attempt,) = call_all(pool, [witness], stage_name, case, None).values()
+            if attempt.outcome:
+                votes[witness.name] = attempt.outcome.answer
+    if len(votes) < 2:
+        lone = Cell(Status.UNVERIFIED, "Two of our back ends must answer, or there is no proof.")
+        return cells | dict.fromkeys(answers, lone)
 
-    for name in contenders:
-        cells[name] = run(name)
-    reference = stages()[stage].reference
-    for witness in _witnesses(reference, case):
-        wanted = len(answers) == 1 or (bool(answers) and witness == reference)
-        if wanted and witness not in cells and not offers[witness].problem:
-            run(witness)
-    cells |= _objections(answers, stage, case, cells, list(offers))
-    return cells
+    reference, objections = _count_votes(stage, case, votes)
+    if reference is None:
+        split = Cell(Status.UNVERIFIED, "Our back ends split with no majority, so nobody is timed.")
+        return cells | dict.fromkeys(answers, split) | objections
+    for name, answer in answers.items():
+        role = roster.entries[name].role
+        if role == Role.PEER:
+            share = stage.share_differing(answer, votes[reference]) if answer else None
+            cells[name].share_differing = share
+            continue
+        cells[name].digests = stage.digests(answer)
+        if role == Role.HELD and (found := stage.difference(answer, votes[reference], case)):
+            objections[name] = _objection(name, reference, found)
+    return cells | objections
+
+
+def cell_of(attempt: Attempt, pool: SessionPool) -> Cell:
+    """Before its answer is judged."""
+    if attempt.outcome is None:
+        over = pool.limit_s is not None and isinstance(attempt.error, TaskTimeoutError)
+        return Cell(Status.OVER_LIMIT if over else Status.FAILED, without_paths(str(attempt.error)))
+    samples = [attempt.sample] if attempt.sample else []
+    return Cell(
+        Status.OK, count=attempt.outcome.count, samples=samples, added_mib=attempt.added_mib
+    )
 
 
 def problems(row: Row) -> list[str]:
-    return [
-        f"Package {row.name}, {stage}, {name}: {cell.reason}"
-        for stage, cells in row.stages.items()
-        for name, cell in cells.items()
-        if cell.status in PROBLEMS and not (cell.status == Status.UNVERIFIED and _differs(cells))
-    ]
+    found = []
+    for stage, cells in row.stages.items():
+        differs = any(cell.status == Status.DIFFERS for cell in cells.values())
+        for name, cell in cells.items():
+            parts = [row.cell(part, name) for part in PARTS_OF_TOTAL if stage == TOTAL]
+            said = any(part and part.status in PROBLEMS for part in parts)
+            if cell.status in PROBLEMS and not (
+                said or (cell.status == Status.UNVERIFIED and differs)
+            ):
+                found.append(f"Package {row.name}, {stage}, {name}: {cell.reason}")
+    return found
 
 
-def _differs(cells: dict[str, Cell]) -> bool:
-    return any(cell.status == Status.DIFFERS for cell in cells.values())
+def _excuse(roster: Roster, name: str, stage: str, case: Case) -> Cell | None:
+    entry = roster.entries[name]
+    if entry.problem:
+        return Cell(Status.FAILED, entry.problem)
+    reason = (
+        entry.skips.get(stage)
+        or roster.contenders[name].reason_to_skip(stage, case)
+        or stages()[stage].reason_to_skip(case)
+    )
+    return Cell(Status.SKIPPED, reason) if reason else None
 
 
-def _witnesses(reference: str | None, case: Case) -> list[str]:
-    """Back ends that nobody asked for, called in so that a lone answer is still checked."""
-    compiled = ["cython", "numba"]
-    large = case.beats > _BEATS_WORTH_COMPILING
-    order = [*compiled, "numpy"] if large else ["numpy", *compiled, "python"]
-    return [reference, *order] if reference else order
+def _count_votes(
+    stage: Stage, case: Case, votes: dict[str, Answer]
+) -> tuple[str | None, dict[str, Cell]]:
+    """A back end that more than half agree with, if there is one, and those that differ."""
+    order = sorted(votes, key=lambda name: (name != stage.reference, BUILT_IN.index(name)))
+
+    def dissent(reference: str, remark: str = "") -> dict[str, Cell]:
+        return {
+            name: _objection(name, reference, found, remark)
+            for name in order
+            if name != reference
+            and (found := stage.difference(votes[name], votes[reference], case))
+        }
+
+    for candidate in order:
+        if 2 * len(against := dissent(candidate)) < len(order):
+            return candidate, against
+    return None, dissent(order[0], " There is no majority, so nobody is timed.")
 
 
-def _objections(
-    answers: dict[str, Answer],
-    stage_name: str,
-    case: Case,
-    cells: dict[str, Cell],
-    order: list[str],
-) -> dict[str, Cell]:
-    """New cells for the back ends that answered, unless they all agree."""
-    stage, names = stages()[stage_name], [name for name in order if name in answers]
-    if len(names) < 2:
-        lone = Cell(Status.UNVERIFIED, "No other back end answered, so there is no comparison.")
-        return {name: lone for name in names if name in cells}
-    reference = stage.reference if stage.reference in answers else names[0]
-    differences = {
-        name: f"{name} differs from {reference}, {found}."
-        for name in names
-        if name != reference
-        and (found := stage.difference(answers[name], answers[reference], case))
-    }
-    if not differences:
-        return {}
-    if reference in cells and not differences.keys() & cells.keys():
-        differences[reference] = " ".join(differences.values())
-    return {
-        name: replace(
-            cells[name],
-            status=Status.DIFFERS if name in differences else Status.UNVERIFIED,
-            reason=differences.get(name, "Another back end differs."),
-            samples=[],
-        )
-        for name in names
-        if name in cells
-    }
+def _objection(name: str, reference: str, difference: str, remark: str = "") -> Cell:
+    return Cell(Status.DIFFERS, f"{name} differs from {reference}, {difference}.{remark}")

@@ -1,89 +1,124 @@
 """The main path: check, time, and keep each result as it comes."""
 
-import fcntl
-import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
-from pathlib import Path
+from time import monotonic
 
-from harness.bench.agreement import check_case, dismiss_crew
-from harness.bench.cells import Cell, Row, Status
-from harness.bench.plan import Plan
+from harness.bench import machine, pairs, store
+from harness.bench.plan import Plan, make_plan
+from harness.bench.quiet_machine import alone_on_machine, on_idlest_cores
+from harness.bench.request import FEWEST_ROUNDS, Request
+from harness.bench.rounds import Round, has_work, play_round
 from harness.bench.scaling import measure_size
-from harness.bench.startup_costs import measure_costs
-from harness.bench.store import Run
-from harness.bench.timing import measure_case
-from harness.bench.worker_pool import Crew
-from harness.contenders.processes.batch import Failure, run_batch
+from harness.bench.sharing import share_round
+from harness.bench.store import Ending, Run
 
-Announce = Callable[[str], None]  # Told of each step as it begins.
+Announce = Callable[[str], None]  # Told of each step.
+Progress = Callable[[int], AbstractContextManager[Announce]]  # Given the number of steps.
 
 
-def count_steps(plan: Plan) -> int:
-    settings = plan.settings
-    cases = 1 if settings.beats else len(plan.sources)
-    if not settings.rounds:
-        return cases
-    return cases * settings.rounds + len(settings.backends) + len(settings.scaling_sizes)
+def carry_out(request: Request, tell: Callable[[str], None], progress: Progress) -> Run:
+    """A whole check or benchmark."""
+    folder = request.out
+    free = partial(store.require_free, folder, resume=request.resume, overwrite=request.overwrite)
+    free()
+    plan = make_plan(request, tell)
+    queue = partial(alone_on_machine, lambda: tell("Waiting for another benchmark to end."))
+    # On a cluster the workers queue instead, and some may be on this machine.
+    queue_throughout = request.timed and not request.scheduler
+    with queue() if queue_throughout else nullcontext():
+        free()
+        run = (
+            store.resume_run(folder, plan)
+            if folder and request.resume
+            else store.start_run(folder, plan)
+        )
+        with _with_advice_to_resume(run, tell), progress(_count_steps(plan)) as announce:
+            _play_rounds(plan, run, announce, request.jobs, request.scheduler)
+            if request.timed and not run.trouble:
+                with nullcontext() if queue_throughout else queue():
+                    _measure_extras(plan, run, announce)
+    run.complete = not run.trouble
+    run.save()
+    return run
 
 
-def cross_check(
-    plan: Plan, run: Run, announce: Announce, jobs: int = 1, scheduler: str | None = None
-) -> None:
-    cases = plan.cases
-    results = run_batch(partial(check_case, plan.settings, plan.offers), cases, jobs, scheduler)
-    try:
-        for number, (case, result) in enumerate(zip(cases, results, strict=True)):
-            announce(f"Checked {case.name}")
-            if isinstance(result, Failure):
-                failed = dict.fromkeys(plan.settings.backends, Cell(Status.FAILED, result.message))
-                result = Row(case.name, case.beats, {plan.settings.stages[0]: failed})
-            run.rows[number] = result
-            run.save_row(number)
-    finally:
-        dismiss_crew()
-    run.finish()
+def _count_steps(plan: Plan) -> int:
+    return len(plan.cases) * max(1, plan.settings.rounds) + len(plan.settings.scaling_sizes)
 
 
-def benchmark(plan: Plan, run: Run, announce: Announce) -> None:
-    """Do whatever `run` still lacks."""
-    settings, cases = plan.settings, plan.cases
-    for round_number in range(settings.rounds):
-        with Crew(settings) as crew:
-            for number, (case, row) in enumerate(zip(cases, run.rows, strict=True)):
-                announce(f"Round {round_number + 1} of {settings.rounds}: {case.name}")
-                save = partial(run.save_row, number)
-                measure_case(crew, plan.offers, case, row, round_number, number, save)
-    for name in settings.backends:
-        announce(f"First call: {name}")
-        if name not in run.costs and (
-            costs := measure_costs(settings, name, cases[0], run.rows[0])
-        ):
+def _play_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: str | None) -> None:
+    """Do whatever `run` still lacks, and further rounds until there is a reason to stop."""
+    settings, number = plan.settings, 0
+    while number < run.rounds_done or not run.ending:
+        round_, start = Round(settings, plan.roster, number), monotonic()
+
+        def done(
+            at: int, step: str = f"Round {number + 1}:" if settings.rounds else "Checked"
+        ) -> None:
+            run.save_row(at)
+            announce(f"{step} {run.rows[at].name}")
+
+        if address or jobs > 1:
+            run.trouble = share_round(round_, plan, run, done, jobs, address)
+        elif not settings.rounds:
+            play_round(round_, plan.cases, run.rows, done)
+        elif any(has_work(round_, row) for row in run.rows):
+            with on_idlest_cores(settings.threads) as activity:
+                play_round(round_, plan.cases, run.rows, done)
+            run.note_activity(activity, machine.describe_machine())
+        if run.trouble:
+            return
+        if (number := number + 1) > run.rounds_done:
+            seconds = monotonic() - start
+            run.rounds_done, run.spent_s = number, round(run.spent_s + seconds, 2)
+            run.ending = _reason_to_stop(run, seconds)
+            run.save()
+
+
+def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
+    settings, played = run.settings, run.rounds_done
+    if played >= settings.most_rounds:
+        return Ending.ROUNDS
+    if played < settings.rounds:
+        return None
+    if played >= FEWEST_ROUNDS:
+        logs = [
+            pairs.log_ratios(run.rows, stage, *pair)
+            for stage in settings.stages
+            for pair in pairs.comparisons(run.rows, run.contenders, stage, settings.baseline)
+        ]
+        if not any(map(len, logs)):
+            return Ending.ROUNDS
+        if all(pairs.narrow_enough(own, settings.precision) for own in logs if len(own)):
+            return Ending.NARROW
+    over = settings.time_budget_s is not None and run.spent_s + round_s > settings.time_budget_s
+    return Ending.TIME if over else None
+
+
+def _measure_extras(plan: Plan, run: Run, announce: Announce) -> None:
+    """Start-up costs and scaling, on this machine."""
+    settings, first = plan.settings, run.rows[0]
+    for name, contender in plan.roster.contenders.items():
+        passed = [s for s in settings.called_stages if (c := first.cell(s, name)) and c.timed]
+        arguments = passed, plan.cases[0], settings.threads, settings.timeout_s
+        wanted = passed and name not in run.costs
+        if wanted and (costs := contender.startup_costs(*arguments, cold=run.rounds_done > 1)):
             run.costs[name] = costs
             run.save()
     for number, row in enumerate(run.scaling):
         announce(f"Scaling: {row.beats:,} beats")
         smaller = run.scaling[number - 1] if number else None
-        measure_size(plan, row, smaller, partial(run.save_size, number))
-    run.finish()
+        with on_idlest_cores(settings.threads):
+            measure_size(plan, row, smaller, partial(run.save_size, number))
 
 
 @contextmanager
-def alone_on_machine(on_wait: Callable[[], None]) -> Iterator[None]:
-    """Benchmarks queue up, because two at once would measure each other."""
-    path = Path(tempfile.gettempdir(), "heartclass-timing.lock")
+def _with_advice_to_resume(run: Run, tell: Callable[[str], None]) -> Iterator[None]:
     try:
-        lock = os.open(path, os.O_RDONLY)  # It may belong to another user.
-    except FileNotFoundError:
-        lock = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o444)
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            on_wait()
-            fcntl.flock(lock, fcntl.LOCK_EX)
         yield
-    finally:
-        os.close(lock)
+    except KeyboardInterrupt:
+        if run.folder and run.settings.rounds:
+            tell(f"To go on, repeat the command with --resume and --out {run.folder}")
+        raise

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import pairwise
 from statistics import median
-
-from harness.contenders.sample import Sample as Sample
 
 
 class Status(StrEnum):
@@ -19,6 +18,28 @@ class Status(StrEnum):
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
 
 
+@dataclass(frozen=True)
+class Sample:
+    """What one process measured: seconds per call, a value for each of its turns."""
+
+    round: int
+    values: list[float]
+    loops: int
+    date: str
+    load: float | None = None
+    summed: bool = False  # Added up from the stage's parts.
+    host: str = ""
+
+    @property
+    def seconds(self) -> float:
+        return median(self.values)
+
+    def in_stretches(self, count: int) -> list[float]:
+        """A figure for each of `count` equal stretches, to meet a contender with fewer turns."""
+        ends = [len(self.values) * at // count for at in range(count + 1)]
+        return [median(self.values[start:end]) for start, end in pairwise(ends)]
+
+
 @dataclass
 class Cell:
     status: Status
@@ -27,6 +48,7 @@ class Cell:
     digests: dict[str, str] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
     added_mib: float | None = None  # How far the call raised the process's peak memory.
+    share_differing: float | None = None  # Of a peer's labels, from the verified ones.
 
     @property
     def timed(self) -> bool:
@@ -51,13 +73,9 @@ class Row:
     def cell(self, stage: str, contender: str) -> Cell | None:
         return self.stages.get(stage, {}).get(contender)
 
-
-@dataclass(frozen=True)
-class Costs:
-    """What a back end costs before its steady state, on the run's first package."""
-
-    import_s: float
-    first_call_s: float
-    cold_first_call_s: float | None  # With an empty JIT cache.
-    peak_mib: float
-    lines: int
+    @property
+    def hosts(self) -> list[str]:
+        """Where it was timed."""
+        cells = (cell for cells in self.stages.values() for cell in cells.values())
+        samples = sorted((s for cell in cells for s in cell.samples), key=lambda s: s.round)
+        return list(dict.fromkeys(sample.host for sample in samples))

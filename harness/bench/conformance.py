@@ -4,9 +4,10 @@ from itertools import cycle
 
 import numpy as np
 
-from harness.bench.agreement import check_case, dismiss_crew
 from harness.bench.cells import Row
-from harness.bench.plan import Settings, choose_backends, survey
+from harness.bench.request import Request, Settings
+from harness.bench.roster import assemble
+from harness.bench.rounds import Round, play_round
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from impls.errors import InputError
@@ -53,21 +54,20 @@ def random_model(points: Floats, kind: str, classes: int, seed: int = 0) -> Mode
 
 
 def check_conformance(name: str) -> list[Row]:
-    offers = survey([name])
-    chosen = choose_backends(offers, [name])
-    supplied = [
-        key for key, stage in stages().items() if offers[name].runs(key) and not stage.parts
-    ]
+    roster = assemble(Request(backends=(name,)))
+    (entry,) = roster.entries.values()
+    supplied = tuple(
+        stage for stage in stages() if stage in entry.stages and stage not in entry.skips
+    )
     if not supplied:
         raise InputError(f"The {name} back end supplies no kernel.")
-    settings = Settings("standard", tuple(supplied), chosen)
-    try:
-        return [check_case(settings, offers, case) for case in _cases()]
-    finally:
-        dismiss_crew()
+    cases = awkward_cases()
+    rows = [Row(case.name, case.beats) for case in cases]
+    play_round(Round(Settings("standard", supplied), roster, 0), cases, rows, lambda _: None)
+    return rows
 
 
-def _cases() -> list[Case]:
+def awkward_cases() -> list[Case]:
     cases = []
     for title, points in awkward_points().items():
         # Classes that can be learned: a model of noise has rows too near its boundary to compare.

@@ -4,8 +4,10 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from heartclass import reference
+from heartclass.datasets import read_dataset
 from heartclass.models import StoredModel, read_model
-from heartclass.packages import Package, find_packages, read_packages
+from heartclass.packages import Package, find_packages, read_package
+from heartclass.profiles import TABLE_PROFILES
 from heartclass.scoring import PATIENT_SETS
 from impls.errors import InputError
 
@@ -22,9 +24,25 @@ def chosen_names(names: Sequence[str], available: Collection[str]) -> list[str]:
     return chosen
 
 
-def load_packages(data: Sequence[Path], names: Sequence[str]) -> list[Package]:
-    paths = data or [reference.PACKAGES]
-    return read_packages(paths, chosen_names(names, find_packages(paths)))
+def load_packages(
+    data: Sequence[Path],
+    names: Sequence[str],
+    profile: str = "standard",
+    label: str | None = None,
+    *,
+    learnable: bool = False,
+) -> list[Package]:
+    """ECG packages, or under a table profile any tables."""
+    if label is not None and profile not in TABLE_PROFILES:
+        raise InputError("--label goes with --profile table or --profile raw.")
+    found = find_packages(data or [reference.PACKAGES])
+    chosen = chosen_names(names, found)
+    if missing := [name for name in chosen if name not in found]:
+        raise InputError(f"No package is called {', '.join(missing)}. Found: {', '.join(found)}.")
+    files = [file for name, file in found.items() if not chosen or name in chosen]
+    if profile in TABLE_PROFILES:
+        return [read_dataset(file, label, learnable=learnable) for file in files]
+    return list(map(read_package, files))
 
 
 def load_model(path: Path | None, profile: str) -> StoredModel:

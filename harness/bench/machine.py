@@ -3,12 +3,13 @@
 import os
 import platform
 import re
-import subprocess
-from collections.abc import Iterable
 from contextlib import suppress
-from hashlib import sha256
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+from harness.contenders.processes.worker import ROOT
+from harness.contenders.revisions import git
+from harness.contenders.sources import digest_of, source_files
 
 _LIBRARIES = (
     *("heartclass", "numpy", "scipy", "numba", "llvmlite", "libsvm-official", "pyperf"),
@@ -40,19 +41,17 @@ def library_versions() -> dict[str, str]:
 
 def commit() -> str | None:
     """The checkout's commit, if heartclass runs from one."""
-    root = Path(__file__).parents[2]
-    if not (root / ".git").exists():
+    if not (ROOT / ".git").exists():
         return None
-    command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
-    try:
-        found = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True)
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    return found.stdout.strip()
+    # Not `git describe --dirty`, which rewrites the index.
+    head = git(ROOT, "rev-parse", "--short=12", "HEAD")
+    changes = git(ROOT, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+    return head.decode().strip() + "-dirty" * bool(changes) if head else None
 
 
-def digest_of(files: Iterable[Path]) -> str:
-    return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def code_digest() -> str:
+    packages = (ROOT / name / "__init__.py" for name in ("impls", "heartclass", "harness"))
+    return digest_of(file for package in packages for file in source_files(package))
 
 
 def without_paths(message: str) -> str:

@@ -1,27 +1,25 @@
 """Time and memory against the number of beats."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from harness.bench.cases import joined
 from harness.bench.cells import Cell, Row, Status
-from harness.bench.plan import Plan, joined
-from harness.bench.timing import check_stage
-from harness.bench.worker_pool import Crew
-from harness.workloads import stages
-
-SIZES = (1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
+from harness.bench.plan import Plan
+from harness.bench.request import FEWEST_TURNS
+from harness.bench.rounds import Round, check_stage, fail_all
+from harness.bench.session_pool import SessionPool
 
 
 def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], None]) -> None:
-    settings, case = plan.settings, joined(plan.sources, row.beats)
-    for stage in settings.stages:
-        if stages()[stage].parts:
-            continue
+    settings, case = replace(plan.settings, turns=FEWEST_TURNS), joined(plan.sources, row.beats)
+    for stage in settings.called_stages:
         cells = row.stages.setdefault(stage, {})
-        for name in settings.backends:
-            before = smaller.cell(stage, name) if smaller else None
-            if before and before.status == Status.OVER_LIMIT:
+        for name, before in (smaller.stages.get(stage, {}) if smaller else {}).items():
+            if before.status == Status.OVER_LIMIT:
                 cells[name] = Cell(Status.OVER_LIMIT, "Not run: fewer beats passed the limit.")
         # New processes, so that memory freed by one call cannot hide the next one's peak.
-        with Crew(settings, settings.scaling_limit_s) as crew:
-            check_stage(crew, plan.offers, case, row, stage, settings.backends)
+        with SessionPool(settings, settings.scaling_limit_s) as pool:
+            check_stage(Round(settings, plan.roster, 0), pool, case, row, stage)
+            fail_all(row, pool.finish(), [stage])
         save()

@@ -4,31 +4,44 @@ import json
 import shutil
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from enum import StrEnum
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from harness.bench import machine
-from harness.bench.cells import Cell, Costs, Row, Sample, Status
-from harness.bench.plan import Plan, Settings
-from harness.bench.startup_costs import source_files
+from harness.bench import machine, pairs
+from harness.bench.cells import Cell, Row, Sample, Status
+from harness.bench.file_names import file_names
+from harness.bench.migration import from_version_1
+from harness.bench.plan import Plan
+from harness.bench.quiet_machine import Activity
+from harness.bench.request import Settings
+from harness.contenders.protocol import Costs, Entry, Role
 from heartclass.files import format_document, read_document, read_json, write_files
+from heartclass.models import write_model
 from impls.errors import InputError
-from impls.registry import BUILT_IN, module_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FOLDERS = ("cells", "scaling", "pyperf", "tables")
-_FILES = ("clusters.csv", "timings.csv", "report.md", "report.html", "report.tex")
-_CHARTS = ("speedup.svg", "scaling.svg")
+_MODELS = "trained-models"
+_FILES = ("clusters.csv", "timings.csv", "ratios.csv", "report.md", "report.html", "report.tex")
+_CHARTS = ("speedup.svg", "ratios.svg", "scaling.svg")
+
+
+class Ending(StrEnum):
+    """Why no further round was played."""
+
+    ROUNDS = "rounds"
+    NARROW = "narrow"
+    TIME = "time"
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Everything that a run's numbers depend on, beside its settings."""
+    """Everything that a run's numbers depend on, beside its settings and contenders."""
 
     machine: dict[str, str]
     libraries: dict[str, str]
-    backends: dict[str, str]
     code: str
     model: dict[str, Any]
     packages: dict[str, str]
@@ -40,13 +53,40 @@ class Run:
     folder: Path | None
     settings: Settings
     origin: Origin
+    contenders: list[Entry]
     started: str
     commit: str | None
     unavailable: dict[str, str]
     rows: list[Row]
     scaling: list[Row]
     costs: dict[str, Costs] = field(default_factory=dict)
+    hosts: dict[str, dict[str, str]] = field(default_factory=dict)  # Each one's description.
+    activity: list[Activity] = field(default_factory=list)
+    rounds_done: int = 0
+    spent_s: float = 0.0
+    ending: Ending | None = None
+    trouble: str | None = None  # What cut it short.
     complete: bool = False
+
+    @property
+    def level(self) -> float:
+        """Of the intervals for its ratios."""
+        return pairs.EARLY_LEVEL if self.ending == Ending.NARROW else pairs.LEVEL
+
+    def names_in(self, stage: str, *roles: Role) -> list[str]:
+        entries = (entry for entry in self.contenders if entry.role in (roles or Role))
+        return [entry.name for entry in entries if stage in entry.stages]
+
+    def entry(self, name: str) -> Entry:
+        return next(entry for entry in self.contenders if entry.name == name)
+
+    def machine_of(self, host: str) -> dict[str, str]:
+        return self.hosts.get(host, self.origin.machine)
+
+    def note_activity(self, activity: Activity, description: dict[str, str]) -> None:
+        self.activity.append(activity)
+        self.hosts[activity.host] = description
+        self.save()
 
     def save(self) -> None:
         fields = {
@@ -55,9 +95,16 @@ class Run:
             "complete": self.complete,
             "settings": asdict(self.settings),
             "origin": asdict(self.origin),
+            "contenders": [asdict(entry) for entry in self.contenders],
             "unavailable": self.unavailable,
-            "rows": [{"name": row.name, "beats": row.beats} for row in self.rows],
+            "rows": [{"name": r.name, "beats": r.beats, "hosts": r.hosts} for r in self.rows],
             "costs": {name: asdict(costs) for name, costs in self.costs.items()},
+            "hosts": self.hosts,
+            "activity": [asdict(activity) for activity in self.activity],
+            "rounds_done": self.rounds_done,
+            "spent_s": self.spent_s,
+            "ending": self.ending,
+            "trouble": self.trouble,
         }
         self._write("run.json", format_document("run", FORMAT_VERSION, fields))
 
@@ -66,10 +113,6 @@ class Run:
 
     def save_size(self, number: int) -> None:
         self._write(_size_file(self.scaling[number].beats), _format_row(self.scaling[number]))
-
-    def finish(self) -> None:
-        self.complete = True
-        self.save()
 
     def _write(self, name: str, text: str) -> None:
         if self.folder:
@@ -82,7 +125,9 @@ def require_free(folder: Path | None, *, resume: bool, overwrite: bool) -> None:
     if resume and not (folder / "run.json").exists():
         raise InputError(f"{folder} holds no run to resume.")
     taken = [
-        name for name in ("run.json", *_FOLDERS, *_FILES, *_CHARTS) if (folder / name).exists()
+        name
+        for name in ("run.json", *_FOLDERS, _MODELS, *_FILES, *_CHARTS)
+        if (folder / name).exists()
     ]
     if taken and taken[0] != "run.json":
         raise InputError(f"{folder / taken[0]} is in the way. Choose another --out.")
@@ -96,38 +141,48 @@ def require_free(folder: Path | None, *, resume: bool, overwrite: bool) -> None:
 def start_run(folder: Path | None, plan: Plan) -> Run:
     """A new run. One that stands in the folder is removed: call `require_free` first."""
     if folder and (folder / "run.json").exists():
-        for name in _FOLDERS:
+        for name in (*_FOLDERS, _MODELS):
             shutil.rmtree(folder / name, ignore_errors=True)
         for name in (*_FILES, *_CHARTS):
             (folder / name).unlink(missing_ok=True)
-    problems = {name: offer.problem for name, offer in plan.offers.items()}
     run = Run(
         folder,
         plan.settings,
         _origin(plan),
+        list(plan.roster.entries.values()),
         datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         machine.commit(),
-        {name: machine.without_paths(problem) for name, problem in problems.items() if problem},
+        plan.roster.unavailable,
         [Row(case.name, case.beats) for case in plan.cases],
         _empty_sizes(plan.settings),
     )
     run.save()
+    if folder:
+        for name, stem in file_names(plan.trained).items():
+            write_model(plan.trained[name], folder / _MODELS / f"{stem}.model")
     return run
 
 
 def resume_run(folder: Path, plan: Plan) -> Run:
     run = load_run(folder)
-    then = asdict(run.origin) | {"back ends' builds": run.origin.backends} | asdict(run.settings)
-    origin = _origin(plan)
-    now = asdict(origin) | {"back ends' builds": origin.backends} | asdict(plan.settings)
-    # Rows are stored by position, so the packages' order counts too.
-    if changed := [key for key in now if json.dumps(now[key]) != json.dumps(then[key])]:
+
+    def inputs(origin: Origin, settings: Settings, entries: list[Entry]) -> dict[str, str]:
+        each = {f"contender {entry.name}": asdict(entry) for entry in entries}
+        for fields in each.values():
+            fields["problem"] = bool(fields["problem"])  # Its wording may vary.
+        # Rows are stored by position, so the packages' order counts too.
+        return {k: json.dumps(v) for k, v in (asdict(origin) | asdict(settings) | each).items()}
+
+    then = inputs(run.origin, run.settings, run.contenders)
+    now = inputs(_origin(plan), plan.settings, list(plan.roster.entries.values()))
+    if changed := [key for key in now | then if now.get(key) != then.get(key)]:
         raise InputError(
             f"Cannot resume {folder}: these changed since it began: {', '.join(changed)}. "
             "Repeat the first command with --resume, or start a new run."
         )
     for draft in folder.rglob(".*.draft"):
         draft.unlink()
+    run.trouble, run.complete = None, False
     return run
 
 
@@ -137,22 +192,7 @@ def load_run(folder: Path) -> Run:
         raise InputError(f"{folder} is not a run: it has no run.json.")
     fields = read_document(path, "run", FORMAT_VERSION)
     try:
-        listed = fields["settings"].items()
-        values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in listed}
-        settings = Settings(**values)
-        rows = [Row(str(row["name"]), int(row["beats"])) for row in fields["rows"]]
-        run = Run(
-            folder,
-            settings,
-            Origin(**fields["origin"]),
-            fields["started"],
-            fields["commit"],
-            dict(fields["unavailable"]),
-            rows,
-            _empty_sizes(settings),
-            {name: Costs(**costs) for name, costs in fields["costs"].items()},
-            fields["complete"],
-        )
+        run = _parse_run(folder, from_version_1(fields) if fields["version"] == 1 else fields)
         files = [(row, _row_file(number)) for number, row in enumerate(run.rows)]
         for row, name in files + [(row, _size_file(row.beats)) for row in run.scaling]:
             path = folder / name
@@ -167,17 +207,46 @@ def load_run(folder: Path) -> Run:
     return run
 
 
+def _parse_run(folder: Path, fields: dict[str, Any]) -> Run:
+    def with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+        return {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
+
+    settings = Settings(**with_tuples(fields["settings"]))
+    return Run(
+        folder,
+        settings,
+        Origin(**fields["origin"]),
+        [Entry(**with_tuples(own | {"role": Role(own["role"])})) for own in fields["contenders"]],
+        fields["started"],
+        fields["commit"],
+        dict(fields["unavailable"]),
+        [Row(str(row["name"]), int(row["beats"])) for row in fields["rows"]],
+        _empty_sizes(settings),
+        {name: Costs(**costs) for name, costs in fields["costs"].items()},
+        dict(fields["hosts"]),
+        [Activity(**activity) for activity in fields["activity"]],
+        int(fields["rounds_done"]),
+        float(fields["spent_s"]),
+        fields["ending"] and Ending(fields["ending"]),
+        fields["trouble"],
+        fields["complete"],
+    )
+
+
 def _origin(plan: Plan) -> Origin:
-    names = plan.settings.backends
-    outside = [module_of(name) for name in names if name not in BUILT_IN]
-    modules = ["impls", "heartclass", "harness", *outside]
-    model = plan.model
+    models = [plan.model] if plan.model else list(plan.trained.values())
+    digests = [model.digest for model in models]
     return Origin(
         machine.describe_machine(),
         machine.library_versions(),
-        {name: plan.offers[name].detail for name in names},
-        machine.digest_of(file for module in modules for file in source_files(module)),
-        {"name": model.name, "sha256": model.digest, "vectors": len(model.model.vectors)},
+        machine.code_digest(),
+        {
+            "name": ", ".join(dict.fromkeys(model.name for model in models)) or "none",
+            "sha256": digests[0]
+            if len(digests) == 1
+            else sha256(str(digests).encode()).hexdigest(),
+            "vectors": sum(len(model.model.vectors) for model in models),
+        },
         {package.name: package.digest for package in plan.packages},
         sha256(b"".join(case.classes.tobytes() for case in plan.sources)).hexdigest(),
     )
@@ -202,7 +271,7 @@ def _format_row(row: Row) -> str:
 def _parse_stages(fields: dict[str, Any]) -> dict[str, dict[str, Cell]]:
     def parse(cell: dict[str, Any]) -> Cell:
         samples = [Sample(**sample) for sample in cell["samples"]]
-        if not all(sample.seconds > 0 for sample in samples):
+        if not all(0 < min(s.values) <= max(s.values) < float("inf") for s in samples):
             raise ValueError("a time is not positive")
         cell.update(status=Status(cell["status"]), samples=samples)
         return Cell(**cell)

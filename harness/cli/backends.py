@@ -4,20 +4,26 @@ import sys
 
 import click
 
+_BUILD_SECONDS = 600
+
 
 @click.command()
 def backends() -> None:
     """List the back ends, and why one is unavailable."""
-    from harness.bench.plan import survey
-    from harness.cli.terminal import show_tables
+    from harness.bench.roster import built_in
     from harness.report.table import Table
-    from impls.interface import KERNEL_NAMES
+    from harness.report.terminal import show_tables
+    from harness.workloads import stages
 
-    table = Table("backends", "Back ends", ["name", "status", "kernels", "detail"], text_columns=4)
-    for name, offer in survey().items():
-        kernels = "all" if offer.kernels == KERNEL_NAMES else ", ".join(offer.kernels)
-        status = "unavailable" if offer.problem else "ready"
-        table.rows.append([name, status, kernels, offer.problem or offer.detail])
+    table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
+    for name, contender in built_in().items():
+        entry = contender.prepare(_BUILD_SECONDS)
+        served = [stage for stage in stages() if stage in entry.stages and stage not in entry.skips]
+        status = "unavailable" if entry.problem else "ready, if named" if entry.command else "ready"
+        shown = "all" if len(served) == len(stages()) else ", ".join(served)
+        table.rows.append(
+            [name, status, "" if entry.problem else shown, entry.problem or entry.detail]
+        )
     show_tables([table])
 
 
@@ -27,8 +33,8 @@ def conformance(backend: str) -> None:
     """Check one back end on awkward made-up inputs, with whichever kernels it supplies."""
     from harness.bench.agreement import problems
     from harness.bench.conformance import check_conformance
-    from harness.cli.terminal import show_tables
     from harness.report.table import Table
+    from harness.report.terminal import show_tables
 
     rows = check_conformance(backend)
     stages = list(rows[0].stages)

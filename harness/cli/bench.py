@@ -10,36 +10,44 @@ import click
 from harness.cli import options
 
 if TYPE_CHECKING:
-    from harness.bench.plan import Plan
     from harness.bench.store import Run
-
-_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
-_BEATS_FOR_A_WARNING = 200
-_MOST_BEATS = 5_000_000
 
 _work = options.together(
     options.data,
-    options.profile,
+    options.profile_and_label,
     options.model,
-    options.comma_list("--backends", "--backend", "backends", help="[default: all that load]"),
-    options.packages,
+    options.comma_list(
+        "--backends",
+        "--backend",
+        "backends",
+        help="cpp and octave run only if named.  [default: all others that load]",
+    ),
+    click.option(
+        "--contenders",
+        type=options.PATH,
+        multiple=True,
+        metavar="FILE",
+        help="A TOML file of further programs, in any language.",
+    ),
+    click.option(
+        "--against",
+        metavar="REV",
+        help="A git revision, checkout or environment whose back ends run beside these.",
+    ),
+    options.comma_list("--packages", metavar="100,101", help=options.PACKAGES_HELP),
     options.comma_list(
         "--workloads", help="main, train, knn, enn, cluster, classify or all.  [default: main]"
     ),
     options.annotations,
-    click.option(
-        "--beats",
-        type=click.IntRange(1, _MOST_BEATS),
-        help="Join the packages into one input of this many beats.",
-    ),
+    click.option("--beats", type=int, help="Join the packages into one input of this many beats."),
     options.threads,
     click.option(
         "--timeout",
-        "timeout_s",
         type=options.SECONDS,
         default=600.0,
-        help="Seconds after which a call counts as hung.",
+        help="Seconds after which a call or a program's build counts as hung.",
     ),
+    options.scheduler,
     options.overwrite,
 )
 
@@ -48,21 +56,12 @@ _work = options.together(
 @_work
 @options.out(None, "Also store the result here.")
 @options.jobs
-@options.scheduler
-def check(out: Path | None, overwrite: bool, jobs: int, scheduler: str | None, **work: Any) -> None:
-    """Prove that the back ends agree on each package.
+def check(**given: Any) -> None:
+    """Prove that the contenders agree on each package.
 
     DATA is package files or folders. Without it, the bundled packages are used.
     """
-    from harness.bench import benchmark, store
-    from harness.cli.terminal import progress
-
-    store.require_free(out, resume=False, overwrite=overwrite)
-    plan = _plan(**work)
-    run = store.start_run(out, plan)
-    with progress(benchmark.count_steps(plan)) as announce:
-        benchmark.cross_check(plan, run, announce, jobs, scheduler)
-    present(run, out)
+    _carry_out(**given)
 
 
 @click.command()
@@ -70,74 +69,57 @@ def check(out: Path | None, overwrite: bool, jobs: int, scheduler: str | None, *
 @options.out(None, "The run's folder.  [default: heartclass-run-DATE-TIME]")
 @click.option("--quick", is_flag=True, help="One process per cell, and so no intervals.")
 @click.option(
-    "--rounds", type=click.IntRange(1, 1000), help=f"Processes per cell.  [default: {_ROUNDS}]"
+    "--rounds",
+    type=click.IntRange(1, 1000),
+    help="Processes per cell.  [default: 6, and more while the run is under 40 s]",
+)
+@click.option(
+    "--time-budget",
+    type=options.SECONDS,
+    help="Seconds for the rounds. After the first, none begins that would pass them.",
+)
+@click.option(
+    "--precision",
+    type=options.POSITIVE,
+    metavar="PERCENT",
+    help="Stop once every ratio is known this closely.  [default: 1.5]",
 )
 @click.option(
     "--budget",
-    "budget_s",
     type=options.SECONDS,
     default=3.0,
     help="Seconds of calls per cell. A cell that needs more gets three processes.",
+)
+@options.baseline
+@click.option(
+    "--threshold",
+    type=options.Number(min=0),
+    default=1.0,
+    metavar="PERCENT",
+    help="The slowdown that --against lets pass.",
 )
 @click.option("--peers", is_flag=True, help="Time other libraries on the same data.")
 @click.option("--scaling", is_flag=True, help="Also time 1,000 to 1,000,000 beats.")
 @options.comma_list("--sizes", metavar="N,M", help="Other numbers of beats for --scaling.")
 @click.option("--limit", type=options.SECONDS, default=20.0, help="Seconds per --scaling call.")
 @click.option("--resume", is_flag=True, help="Finish the run in --out.")
-def bench(
-    out: Path | None,
-    overwrite: bool,
-    quick: bool,
-    rounds: int | None,
-    peers: bool,
-    scaling: bool,
-    sizes: tuple[str, ...],
-    limit: float,
-    resume: bool,
-    **work: Any,
-) -> None:
-    """Check the back ends, time them, and print the tables.
+def bench(out: Path | None, sizes: tuple[str, ...], **given: Any) -> None:
+    """Check the contenders, time them in turns, and print the tables.
 
     DATA is package files or folders. Without it, the bundled packages are used.
     """
-    from harness.bench import benchmark, store
-    from harness.bench.scaling import SIZES
-    from harness.cli.terminal import progress, tell
-    from harness.contenders.peers import PEERS
-
-    if resume and (out is None or overwrite):
-        raise click.UsageError("--resume needs --out, and excludes --overwrite.")
-    if quick and rounds:
-        raise click.UsageError("--quick means one round. Leave out one of the two.")
-    if not all(size.isdecimal() and 0 < int(size) <= _MOST_BEATS for size in sizes):
-        raise click.UsageError(f"--sizes takes whole numbers from 1 to {_MOST_BEATS}.")
-    folder = out or Path(f"heartclass-run-{datetime.now():%Y%m%d-%H%M%S}")
-    store.require_free(folder, resume=resume, overwrite=overwrite)
-    plan = _plan(
-        **work,
-        rounds=1 if quick else rounds or _ROUNDS,
-        peers=tuple(PEERS) if peers else (),
-        scaling_sizes=tuple(sorted(set(map(int, sizes)))) or (SIZES if scaling else ()),
-        scaling_limit_s=limit,
-    )
-    with benchmark.alone_on_machine(lambda: tell("Waiting for another benchmark to end.")):
-        store.require_free(folder, resume=resume, overwrite=overwrite)
-        run = store.resume_run(folder, plan) if resume else store.start_run(folder, plan)
-        try:
-            with progress(benchmark.count_steps(plan)) as announce:
-                benchmark.benchmark(plan, run, announce)
-        except KeyboardInterrupt:
-            tell(f"To go on, repeat the command with --resume and --out {folder}")
-            raise
-    present(run, folder)
+    if not (out or given["resume"]):
+        out = Path(f"heartclass-run-{datetime.now():%Y%m%d-%H%M%S}")
+    counts = [int(size) if size.isdecimal() else 0 for size in sizes]
+    _carry_out(timed=True, out=out, sizes=counts, **given)
 
 
 def present(run: "Run", folder: Path | None) -> None:
-    """Write and print a run's report. Exit with 1 if its check failed."""
-    from harness.cli.terminal import show_tables, tell
+    """Write and print a run's report. Exit with 1 on a failed check or a regression."""
     from harness.report.formats import printable
     from harness.report.run import build_report, write_report
-    from harness.report.summary import all_problems
+    from harness.report.terminal import show_tables, tell
+    from harness.report.verdict import failures
 
     report = build_report(run)
     if folder:
@@ -147,43 +129,14 @@ def present(run: "Run", folder: Path | None) -> None:
         click.echo(printable(line))
     if folder:
         tell(f"Wrote {folder / 'report.html'} and the tables beside it.")
-    if all_problems(run):
+    if failures(run):
         sys.exit(1)
 
 
-def _plan(
-    data: tuple[Path, ...],
-    profile: str,
-    model: Path | None,
-    backends: tuple[str, ...],
-    names: tuple[str, ...],
-    workloads: tuple[str, ...],
-    annotations: Path | None,
-    **settings: Any,
-) -> "Plan":
-    from harness.bench import plan
-    from harness.bench.inputs import load_model, load_packages
-    from harness.cli.terminal import tell
-    from harness.workloads import select
-    from impls.errors import InputError
-    from impls.registry import load_backend
-    from impls.svm.predict import predict
+def _carry_out(**given: Any) -> None:
+    from harness.bench.benchmark import carry_out
+    from harness.bench.request import Request
+    from harness.report.terminal import progress, tell
 
-    stages = select(workloads or ["main"])
-    packages, stored = load_packages(data, names), load_model(model, profile)
-    cases = plan.make_cases(packages, stored, profile, stages, annotations)
-    wanted = [load_backend(name).name if name == "auto" else name for name in backends]
-    offers = plan.survey(wanted)
-    chosen = plan.choose_backends(offers, wanted)
-    if not any(offers[name].runs(stage) for name in chosen for stage in stages):
-        raise InputError(f"No kernel of {', '.join(chosen)} serves {', '.join(stages)}.")
-    if not data:
-        tell("Using the bundled packages, which heartclass measured. They are not those of 2016.")
-    if "classify" in stages:
-        sample = plan.joined(cases, _BEATS_FOR_A_WARNING).svm_input
-        stored.warn_if_distant(
-            predict(load_backend("numpy"), stored.model, sample), "the first beats"
-        )
-    return plan.Plan(
-        plan.Settings(profile, stages, chosen, **settings), offers, stored, packages, cases
-    )
+    run = carry_out(Request(**given), tell, progress)
+    present(run, run.folder)

@@ -13,7 +13,7 @@ from harness.cli import options
 @click.option("--mirror", metavar="URL", help="Another address that serves the same files.")
 def fetch(name: str, out: Path | None, mirror: str | None) -> None:
     """Download a public data set, check it, and print its folder."""
-    from harness.cli.terminal import progress, tell
+    from harness.report.terminal import progress, tell
     from heartclass import fetch as downloads
 
     folder = out or downloads.cache_folder(name)

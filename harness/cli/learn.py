@@ -20,7 +20,6 @@ _labelled_data = options.together(
     options.data,
     options.annotations,
     options.packages,
-    options.profile,
     options.reading,
     options.backend,
     options.threads,
@@ -29,7 +28,7 @@ _labelled_data = options.together(
 
 @click.command()
 @click.argument("package", type=options.PATH)
-@options.profile
+@options.profile_and_label
 @options.model
 @options.backend
 @options.threads
@@ -40,27 +39,41 @@ _labelled_data = options.together(
     help="Label each beat on its own, or as its cluster's representative.",
 )
 def classify(
-    package: Path, profile: str, model: Path | None, backend: str, threads: int, by: str
+    package: Path,
+    profile: str,
+    label: str | None,
+    model: Path | None,
+    backend: str,
+    threads: int,
+    by: str,
 ) -> None:
-    """Print each beat's r_peak, cluster and class as CSV."""
+    """Print each beat's r_peak, cluster and class as CSV. A table's rows are numbered from 0."""
+    from harness.bench.cases import train_model
     from harness.bench.inputs import load_model, load_packages
+    from harness.report.terminal import tell
     from heartclass.labelling import label_package
+    from heartclass.profiles import TABLE_PROFILES
     from heartclass.tables.write import format_csv
     from impls.registry import load_backend
 
-    beats, *others = load_packages([package], ())
+    is_table = profile in TABLE_PROFILES
+    trains = is_table and model is None
+    beats, *others = load_packages([package], (), profile, label, learnable=trains)
     if others:
         raise click.UsageError(f"{package} holds {1 + len(others)} packages. Name one of them.")
-    labelling = label_package(
-        beats, profile, load_model(model, profile), load_backend(backend), threads
-    )
+    if trains and not beats.labels:
+        raise click.UsageError("A table needs --model, or --label to train one from.")
+    stored = (trains and train_model(beats, profile, tell)) or load_model(model, profile)
+    labelling = label_package(beats, profile, stored, load_backend(backend), threads)
     classes = labelling.by_beat if by == "beat" else labelling.by_representative
-    rows = zip((f"{peak:.15g}" for peak in beats.r_peaks), labelling.clusters, classes, strict=True)
-    click.echo(format_csv(["r_peak", "cluster", "class"], rows), nl=False)
+    places = range(len(classes)) if is_table else (f"{peak:.15g}" for peak in beats.r_peaks)
+    rows = zip(places, labelling.clusters, classes, strict=True)
+    click.echo(format_csv(["row" if is_table else "r_peak", "cluster", "class"], rows), nl=False)
 
 
 @click.command()
 @_labelled_data
+@options.profile_and_label
 @click.option("--records", is_flag=True, help="DATA is raw ECG: fit a model for analyse.")
 @click.option("--kernel", type=click.Choice(["linear", "polynomial", "rbf", "sigmoid"]))
 @click.option("-C", "--cost", type=options.POSITIVE, help="The penalty for a wrong side.")
@@ -82,7 +95,7 @@ def train(
     """
     from dataclasses import fields, replace
 
-    from harness.cli.terminal import progress
+    from harness.report.terminal import progress
     from heartclass.models import write_model
     from heartclass.training import LabelledBeats, Recipe, fit_model
     from impls.errors import InputError
@@ -95,6 +108,7 @@ def train(
         raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
     with progress(None) as announce:
         setup = _setup(announce, model=None, **given)
+        columns: tuple[str, ...] | None
         if records:
             from heartclass.ecg.annotated import BEAT_RECIPE, training_beats
             from heartclass.ecg.features import FEATURE_NAMES, SCALING
@@ -102,13 +116,16 @@ def train(
             beats = [part for annotated in setup.records() for part in training_beats(annotated)]
             recipe, columns, scaling = BEAT_RECIPE, FEATURE_NAMES, SCALING
         else:
-            from heartclass.profiles import SVM_COLUMNS, prepare
+            from heartclass.profiles import prepare, svm_columns
 
+            packages, scaling = setup.packages(), setup.profile
+            if len({(svm_columns(own, scaling), own.values.shape[1]) for own in packages}) > 1:
+                raise InputError("The tables differ in their columns, so one model cannot fit all.")
             beats = [
-                LabelledBeats(own.name, prepare(own, setup.profile).svm_input, setup.classes(own))
-                for own in setup.packages()
+                LabelledBeats(own.name, prepare(own, scaling).svm_input, setup.classes(own))
+                for own in packages
             ]
-            recipe, columns, scaling = Recipe(), SVM_COLUMNS, setup.profile
+            recipe, columns = Recipe(), svm_columns(packages[0], scaling)
         announce("Training")
         recipe = replace(recipe, **changes)
         stored = fit_model(beats, recipe, columns, scaling, setup.backend, setup.threads)
@@ -119,6 +136,7 @@ def train(
 
 @click.command()
 @_labelled_data
+@options.ecg_profile
 @options.model
 @click.option("--study", type=click.Choice(_STUDIES), default="model", help="What to score.")
 @options.out(None, "Also write the tables and pictures here.")
@@ -140,8 +158,8 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
     """
     from importlib import import_module
 
-    from harness.cli.terminal import progress, show_tables
     from harness.report.scores import confusion_table, score_files
+    from harness.report.terminal import progress, show_tables
     from heartclass.files import write_files
 
     with progress(None) as announce:

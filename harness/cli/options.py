@@ -50,19 +50,27 @@ def out(default: str | None, help: str = "The folder to write to.") -> Callable[
 
 
 data = click.argument("data", nargs=-1, type=PATH)
-profile = click.option(
+ecg_profile = click.option(
     "--profile",
     type=click.Choice(["standard", "report-2016"]),
     default="standard",
     help="How packages are scaled and split.",
 )
+profile_and_label = together(
+    click.option(
+        "--profile",
+        type=click.Choice(["standard", "report-2016", "table", "raw"]),
+        default="standard",
+        help="How packages are scaled and split. For any other table: table (z-scored) or raw.",
+    ),
+    click.option("--label", metavar="COLUMN", help="A table's labels, by name or number from 1."),
+)
 model = click.option(
     "--model", type=PATH, metavar="FILE", help="A libsvm text model.  [default: the bundled one]"
 )
 backend = click.option("--backend", default="auto", metavar="NAME", help="The back end to use.")
-packages = comma_list(
-    "--packages", "names", metavar="100,101", help="Only these. DS1 and DS2 name the patient sets."
-)
+PACKAGES_HELP = "Only these. DS1 and DS2 name the patient sets."
+packages = comma_list("--packages", "names", metavar="100,101", help=PACKAGES_HELP)
 threads = click.option("--threads", type=click.IntRange(1, 1024), default=1, help="Threads to use.")
 annotations = click.option(
     "--annotations", type=FOLDER, metavar="DIR", help="A folder with NAME.atr for each package."
@@ -70,6 +78,9 @@ annotations = click.option(
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what stands in --out.")
 jobs = click.option("--jobs", type=COUNT, default=1, help="Processes to share the inputs among.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+baseline = click.option(
+    "--baseline", metavar="NAME", help="Whom ratios are taken against.  [default: the slowest]"
+)
 reading = together(
     click.option("--lead", metavar="NAME", help="The main lead.  [default: II, or the first]"),
     click.option("--fs", type=POSITIVE, help="Samples a second, for tables with no time column."),

@@ -138,34 +138,37 @@ def _run(
 ) -> None:
     """Write each outcome, once `protect` has seen to it that nobody's work is lost."""
     from harness.cli.record_tasks import quiet
-    from harness.cli.terminal import progress, tell
     from harness.contenders.processes.batch import Failure, run_batch
     from harness.report.formats import printable
+    from harness.report.terminal import progress, tell
     from heartclass.files import write_files
 
-    failures, lines = [], []
+    names = list(items)
+    failures: dict[int, str] = {}
+    lines: dict[int, list[str]] = {}
     with progress(None) as announce:
         elsewhere = scheduler or (jobs > 1 and len(items) > 1)
         function = partial(task, quiet if elsewhere else announce)
         outcomes = run_batch(function, list(items.values()), jobs, scheduler)
-        for done, (name, outcome) in enumerate(zip(items, outcomes, strict=True), start=1):
+        for done, (at, outcome) in enumerate(outcomes, start=1):
             announce(f"{done} of {len(items)} recordings done")
+            name = names[at]
             if isinstance(outcome, Failure):
-                failures.append(
+                failures[at] = (
                     outcome.message if name in outcome.message else f"{name}: {outcome.message}"
                 )
                 continue
             try:
                 write_files(protect({out / file: data for file, data in outcome.files.items()}))
             except InputError as error:
-                failures.append(str(error))
+                failures[at] = str(error)
                 continue
-            lines += [f"{name}: {text}" for text in (outcome.summary, *outcome.notes)]
-    for line in lines:
-        click.echo(printable(line))
+            lines[at] = [f"{name}: {text}" for text in (outcome.summary, *outcome.notes)]
+    for at in sorted(lines):
+        click.echo("\n".join(map(printable, lines[at])))
     if lines:
         tell(f"Wrote the results to {out}")
-    for failure in failures:
-        tell(f"Error: {failure}")
+    for at in sorted(failures):
+        tell(f"Error: {failures[at]}")
     if failures:
         sys.exit(2)

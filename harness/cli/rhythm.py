@@ -56,9 +56,9 @@ def train(
     **read: Any,
 ) -> None:
     """Train on a CSV manifest (path, label, patient) or on ECGData.mat."""
-    from harness.cli.terminal import progress, show_tables, tell
     from harness.report import rhythm as report
     from harness.report.scores import confusion_picture, confusion_table
+    from harness.report.terminal import progress, show_tables, tell
     from heartclass.ecg.source import ReadOptions
     from heartclass.files import write_files
     from heartclass.rhythm import network, splits
@@ -119,7 +119,7 @@ def predict(record: Path, model: Path, pieces: int | None, **read: Any) -> None:
     """Print each piece's probabilities as CSV. The last row, their mean, is the verdict."""
     import numpy as np
 
-    from harness.cli.terminal import progress, tell
+    from harness.report.terminal import progress, tell
     from heartclass.ecg.source import ReadOptions
     from heartclass.rhythm import network
     from heartclass.rhythm.pieces import read_pieces

@@ -1,6 +1,7 @@
 """report and compare, on stored runs."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -13,12 +14,17 @@ from harness.cli.bench import present
 @click.argument("folder", metavar="DIR", type=options.FOLDER)
 @options.out(None, "Write here instead of into DIR.")
 @options.overwrite
-def report(folder: Path, out: Path | None, overwrite: bool) -> None:
+@options.baseline
+def report(folder: Path, out: Path | None, overwrite: bool, baseline: str | None) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
     from harness.bench.store import load_run
     from impls.errors import InputError
 
     run = load_run(folder)
+    if baseline:
+        if baseline not in (names := [entry.name for entry in run.contenders]):
+            raise InputError(f"{baseline} is not in this run. Choose from {', '.join(names)}.")
+        run.settings = replace(run.settings, baseline=baseline)
     elsewhere = out is not None and out.resolve() != folder.resolve()
     if out and elsewhere and not overwrite and any(out.glob("report.*")):
         raise InputError(f"{out} already holds a report. Choose another --out, or --overwrite it.")
@@ -38,9 +44,9 @@ def report(folder: Path, out: Path | None, overwrite: bool) -> None:
 def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
     from harness.bench.store import load_run
-    from harness.cli.terminal import show_tables, tell
     from harness.report.formats import printable
     from harness.report.table import Table, interval, number
+    from harness.report.terminal import show_tables, tell
     from harness.verdicts.compare import compare_runs
 
     result = compare_runs(load_run(old), load_run(new), threshold / 100)
@@ -50,6 +56,7 @@ def compare(old: Path, new: Path, threshold: float) -> None:
         times = map(number, (change.old_s, change.new_s, change.ratio.value))
         test = interval(change.ratio), number(change.p_value, 2)
         table.rows.append([change.contender, change.stage, change.verdict, *times, *test])
+    table.notes.append("p allows for the number of tests.")
     show_tables([table] if table.rows else [])
     for warning in result.warnings:
         tell(f"Warning: {warning}")

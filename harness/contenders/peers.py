@@ -9,35 +9,60 @@ from typing import Any
 
 import numpy as np
 
-from harness.workloads.stage import NEIGHBOURS, Case
+from harness.contenders.processes.worker import Worker
+from harness.contenders.protocol import Contender, Entry, Role, Session
+from harness.contenders.worker_calls import Call, Finish
+from harness.contenders.worker_session import WorkerSession
+from harness.workloads import stages
+from harness.workloads.stage import NEIGHBOURS, Answer, Case
 from impls import exact, gmeans, rules
 from impls.interface import Backend, Candidate, Floats, Ints, Model, Split
 from impls.svm.kernels import scale_gamma
 
-Call = Callable[[], int | None]  # Returns the count to show: clusters or vectors.
+Binder = Callable[[Case, int], tuple[Call, Finish]]
 
 
 @dataclass(frozen=True)
-class Peer:
+class Library(Contender):
+    title: str
     module: str
-    stages: dict[str, Callable[[Case, int], Call]]
+    binders: dict[str, Binder]
 
     @property
-    def missing(self) -> str | None:
-        if find_spec(self.module):
-            return None
-        return f'{self.module} is not installed. In the clone, run: pip install ".[peers]"'
+    def name(self) -> str:
+        return self.title
+
+    def prepare(self, timeout_s: float) -> Entry:
+        advice = f'{self.module} is not installed. In the clone, run: pip install ".[peers]"'
+        skips = {} if find_spec(self.module) else dict.fromkeys(self.binders, advice)
+        return Entry(self.name, Role.PEER, tuple(self.binders), skips=skips)
+
+    def start(self, threads: int, timeout_s: float) -> Session:
+        return WorkerSession(Worker(threads), self._bind, threads, timeout_s, timeout_s)
+
+    def _bind(self, stage: str, case: Case, threads: int) -> tuple[Call, Finish]:
+        return self.binders[stage](case, threads)
 
 
-def _pyclustering(case: Case, threads: int) -> Call:
+def _clusters(labels: Ints) -> tuple[Answer, int | None]:
+    answer = stages()["cluster"].from_labels(labels)
+    return answer, stages()["cluster"].count_in(answer)
+
+
+def _pyclustering(case: Case, threads: int) -> tuple[Call, Finish]:
     from pyclustering.cluster.gmeans import gmeans as their_gmeans
 
-    def call() -> int:
+    def call() -> Any:
         rows = case.cluster_input.tolist()
-        found = their_gmeans(rows, k_max=gmeans.MAX_CLUSTERS, repeat=1, random_state=1).process()
-        return len(found.get_centers())
+        return their_gmeans(rows, k_max=gmeans.MAX_CLUSTERS, repeat=1, random_state=1).process()
 
-    return call
+    def finish(found: Any) -> tuple[Answer, int | None]:
+        labels = np.zeros(case.beats, dtype=np.intp)
+        for number, members in enumerate(found.get_clusters()):
+            labels[members] = number
+        return _clusters(labels)
+
+    return call, finish
 
 
 class _OnKMeans:
@@ -69,9 +94,10 @@ def _kmeans(points: Floats, centres: Floats) -> tuple[Floats, Ints]:
     return fitted.cluster_centers_, fitted.labels_
 
 
-def _on_kmeans(case: Case, threads: int) -> Call:
+def _on_kmeans(case: Case, threads: int) -> tuple[Call, Finish]:
     backend = Backend("sklearn-kmeans", clusterer=_OnKMeans)
-    return lambda: len(gmeans.cluster(backend, case.cluster_input, split=case.split).centres)
+    call = partial(gmeans.cluster, backend, case.cluster_input, split=case.split)
+    return call, lambda clustering: _clusters(clustering.labels)
 
 
 def _estimator(library: str, module: str, name: str, threads: int, **settings: Any) -> Any:
@@ -99,40 +125,41 @@ def _stand_in(library: str, model: Model, width: int, threads: int) -> Any:
     return _stand_ins[key]
 
 
-def _classify(library: str, case: Case, threads: int) -> Call:
-    svc = _stand_in(library, case.model, case.svm_input.shape[1], threads)
-
-    def call() -> int:
-        svc.predict(case.svm_input)
-        return len(svc.support_)
-
-    return call
+def _classify(library: str, case: Case, threads: int) -> tuple[Call, Finish]:
+    svc = _stand_in(library, case.given_model(), case.svm_input.shape[1], threads)
+    # The stand-in has other coefficients, so its classes say nothing.
+    return partial(svc.predict, case.svm_input), lambda _: ({}, len(svc.support_))
 
 
-def _train(library: str, case: Case, threads: int) -> Call:
+def _train(library: str, case: Case, threads: int) -> tuple[Call, Finish]:
     svc = _estimator(library, "svm", "SVC", threads, gamma=scale_gamma(case.svm_input))
-    return lambda: len(svc.fit(case.svm_input, case.classes).support_)
+
+    def finish(fitted: Any) -> tuple[Answer, int | None]:
+        return {"classes": fitted.predict(case.svm_input)}, len(fitted.support_)
+
+    return partial(svc.fit, case.svm_input, case.classes), finish
 
 
-def _knn(library: str, case: Case, threads: int) -> Call:
-    settings = {"n_neighbors": NEIGHBOURS, "algorithm": "brute"}
-    knn = _estimator(library, "neighbors", "KNeighborsClassifier", threads, **settings)
+def _knn(library: str, case: Case, threads: int) -> tuple[Call, Finish]:
+    knn = _estimator(library, "neighbors", "KNeighborsClassifier", threads, n_neighbors=NEIGHBOURS)
 
-    def call() -> None:
+    def call() -> Any:
         points, classes, queries = case.two_thirds()
-        knn.fit(points, classes).predict(queries)
+        return knn.fit(points, classes).predict(queries)
 
-    return call
+    return call, lambda classes: ({"classes": classes}, None)
 
 
-def _learners(library: str) -> Peer:
+def _learners(name: str, library: str) -> Library:
     binders = {"classify": _classify, "train": _train, "knn": _knn}
-    return Peer(library, {stage: partial(bind, library) for stage, bind in binders.items()})
+    return Library(
+        name, library, {stage: partial(bind, library) for stage, bind in binders.items()}
+    )
 
 
-PEERS = {
-    "sklearn-kmeans": Peer("sklearn", {"cluster": _on_kmeans}),
-    "pyclustering": Peer("pyclustering", {"cluster": _pyclustering}),
-    "scikit-learn": _learners("sklearn"),
-    "intelex": _learners("sklearnex"),
-}
+PEERS = (
+    Library("sklearn-kmeans", "sklearn", {"cluster": _on_kmeans}),
+    Library("pyclustering", "pyclustering", {"cluster": _pyclustering}),
+    _learners("scikit-learn", "sklearn"),
+    _learners("intelex", "sklearnex"),
+)

@@ -4,23 +4,20 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from harness.bench.store import Run
-from harness.bench.timing import contenders
-from harness.contenders.peers import PEERS
+from harness.contenders.protocol import Role
 from harness.report import costs, summary
-from harness.report.figures import COLOURS, GREY, new_figure, saved
+from harness.report.figures import COLOURS, GREY, label_of, new_figure, saved
 from harness.report.table import number
-from harness.workloads import stages
+from harness.workloads import title_of
 
 
 def speed_up_chart(run: Run) -> bytes | None:
     panels = []
     for stage in run.settings.stages:
         slowest = summary.baseline(run, stage)
-        gains = {
-            n: summary.speed_up(run, stage, slowest, n) for n in contenders(run.settings, stage)
-        }
+        gains = {n: summary.speed_up(run, stage, slowest, n) for n in run.names_in(stage)}
         if timed := {name: gain for name, gain in gains.items() if gain}:
-            panels.append((f"{stages()[stage].title}, against {slowest}", timed))
+            panels.append((f"{title_of(stage)}, against {slowest}", timed))
     if not panels:
         return None
     heights = [len(gains) + 1 for _, gains in panels]
@@ -33,17 +30,17 @@ def speed_up_chart(run: Run) -> bytes | None:
                 low, high = gain.low or gain.value, gain.high or gain.value
                 colour = _colour(run, name)
                 axes.plot([low, high], [at, at], color=colour)
-                axes.plot(gain.value, at, "s" if name in PEERS else "o", color=colour)
+                axes.plot(gain.value, at, _marker(run, name), color=colour)
                 label = f"{number(gain.value)}×"
                 axes.annotate(label, (high, at), (7, 0), textcoords="offset points", va="center")
-            names = [f"{name} (peer)" if name in PEERS else name for name, _ in ranked]
+            names = [label_of(run.entry(name)) for name, _ in ranked]
             axes.set_yticks(range(len(ranked)), names)
             axes.set(xscale="log", xlim=(min(values) / 1.5, max(values) * 4))
             axes.set_ylim(-0.7, len(ranked) - 0.3)
             axes.set_title(title, loc="left", fontsize=10, fontweight="bold")
             axes.grid(axis="x", alpha=0.3)
             _plain_ticks(axes)
-        intervals = " with 95% intervals" if run.settings.rounds > 1 else ""
+        intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
         grid[-1, 0].set_xlabel(f"speed-up{intervals}")
         return saved(figure, "svg")
 
@@ -55,11 +52,12 @@ def scaling_chart(run: Run) -> bytes | None:
     with new_figure(5.6, 2.3 * len(panels)) as figure:
         grid = figure.subplots(len(panels), squeeze=False, sharex=True)
         for axes, (stage, memory) in zip(grid[:, 0], panels, strict=True):
-            for name in run.settings.backends:
+            for name in run.names_in(stage):
                 if points := costs.curve(run, stage, name, memory=memory):
                     x, y = list(points), list(points.values())
-                    axes.loglog(x, y, "o-", color=_colour(run, name), label=name, markersize=4)
-            axes.set_title(stages()[stage].title, loc="left", fontsize=10, fontweight="bold")
+                    style, label = f"{_marker(run, name)}-", label_of(run.entry(name))
+                    axes.loglog(x, y, style, color=_colour(run, name), label=label, markersize=4)
+            axes.set_title(title_of(stage), loc="left", fontsize=10, fontweight="bold")
             axes.set_ylabel("MiB added" if memory else "seconds")
             axes.grid(alpha=0.3)
             _plain_ticks(axes)
@@ -70,7 +68,14 @@ def scaling_chart(run: Run) -> bytes | None:
 
 
 def _colour(run: Run, name: str) -> str:
-    return GREY if name in PEERS else COLOURS[run.settings.backends.index(name) % len(COLOURS)]
+    entry = run.entry(name)
+    return GREY if entry.role == Role.PEER else COLOURS[run.contenders.index(entry) % len(COLOURS)]
+
+
+def _marker(run: Run, name: str) -> str:
+    """Peers are all grey, so their shapes tell them apart."""
+    peers = [entry.name for entry in run.contenders if entry.role == Role.PEER]
+    return "s^vDP"[peers.index(name) % 5] if name in peers else "o"
 
 
 def _plain_ticks(axes: Axes) -> None:

@@ -7,7 +7,7 @@ from harness.report import summary
 from harness.report.packages import time_of
 from harness.report.table import NOTHING, Table, number
 from harness.verdicts import statistics
-from harness.workloads import stages
+from harness.workloads import title_of
 
 _UNCOMPILED = "numpy"
 _FITTED_FROM_BEATS = 10_000
@@ -30,7 +30,7 @@ def cost_table(run: Run) -> Table:
 
 
 def scaling_stages(run: Run) -> list[str]:
-    return [stage for stage in run.settings.stages if run.scaling and not stages()[stage].parts]
+    return run.settings.called_stages if run.scaling else []
 
 
 def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
@@ -45,9 +45,9 @@ def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
 
 
 def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
-    names = run.settings.backends
+    names = run.names_in(stage)
     key, unit = ("memory", "MiB added") if memory else ("time", "seconds")
-    title = f"{stages()[stage].title}: {unit} against beats"
+    title = f"{title_of(stage)}: {unit} against beats"
     table = Table(f"scaling-{stage}-{key}", title, ["beats", *names], summary_rows=1)
     for row in run.scaling:
         cells = [row.cell(stage, name) for name in names]
@@ -73,12 +73,11 @@ def _pays_off(run: Run, name: str, first_call_s: float | None) -> str:
     if first_call_s is None or name == _UNCOMPILED or _UNCOMPILED not in run.costs:
         return NOTHING
     saving = 0.0
-    for stage in run.settings.stages:
+    for stage in run.settings.called_stages:
         own, other = (summary.mean_time(run, stage, who) for who in (name, _UNCOMPILED))
-        if not stages()[stage].parts:
-            if not (own and other):
-                return NOTHING
-            saving += other.value - own.value
+        if not (own and other):
+            return NOTHING
+        saving += other.value - own.value
     plain = run.costs[_UNCOMPILED]
     behind = run.costs[name].import_s + first_call_s - plain.import_s - plain.first_call_s
     return str(1 + max(0, ceil(behind / saving))) if saving > 0 else "never"

@@ -1,64 +1,100 @@
-"""A run's results for other programs: plain CSV, and pyperf's JSON."""
+"""A run's results for other programs: plain tables, and pyperf's JSON."""
 
 import io
-import re
+from typing import NamedTuple
 
 import pyperf
 
 from harness.bench.cells import Sample
+from harness.bench.file_names import file_names
 from harness.bench.store import Run
-from harness.bench.timing import contenders
+from harness.contenders.protocol import Entry, Role
 from harness.report.formats import printable
-from harness.report.packages import count_of
+from harness.report.summary import unlike_machines
 from harness.verdicts import statistics
-from heartclass.tables.write import format_csv
+from harness.verdicts.ratios import ALL, ratios_of
+from harness.verdicts.statistics import Estimate
 
 
-def clusters_csv(run: Run) -> str:
-    names = run.settings.backends
-    rows = [[row.name, *(count_of(row.cell("cluster", n)) for n in names)] for row in run.rows]
-    return format_csv(["package", *names], rows)
+class Records(NamedTuple):
+    header: list[str]
+    rows: list[list[object]]
 
 
-def timings_csv(run: Run) -> str:
-    rows = []
-    for row in run.rows:
-        for stage in run.settings.stages:
-            for name in contenders(run.settings, stage):
-                if (cell := row.cell(stage, name)) and cell.timed:
-                    time = statistics.median(statistics.per_process(cell))
-                    figures = [s and float(f"{s:.6g}") for s in (time.value, time.low, time.high)]
-                    rows.append([row.name, name, stage, *figures])
-    return format_csv(["package", "backend", "stage", "median_s", "low_s", "high_s"], rows)
+def cluster_records(run: Run) -> Records:
+    """A cell without a count has its status. Libraries have a column in Table 1 only."""
+    entries = map(run.entry, run.names_in("cluster"))
+    names = [entry.name for entry in entries if entry.role != Role.PEER or entry.command]
+    rows: list[list[object]] = []
+    for row in run.rows if "cluster" in run.settings.stages else ():
+        cells = (row.cell("cluster", name) for name in names)
+        rows.append(
+            [row.name, *(c and (str(c.status) if c.count is None else c.count) for c in cells)]
+        )
+    return Records(["package", *names], rows)
+
+
+def timing_records(run: Run) -> Records:
+    rows = [
+        [row.name, name, stage, *_figures(statistics.median(statistics.per_process(cell)))]
+        for row in run.rows
+        for stage in run.settings.stages
+        for name in run.names_in(stage)
+        if (cell := row.cell(stage, name)) and cell.timed
+    ]
+    return Records(["package", "backend", "stage", "median_s", "low_s", "high_s"], rows)
+
+
+def ratio_records(run: Run) -> Records:
+    rows = [
+        [
+            ratio.package or ALL,
+            ratio.stage,
+            ratio.contender,
+            ratio.baseline,
+            *_figures(ratio.estimate),
+        ]
+        for ratio in ratios_of(run)
+    ]
+    return Records(["package", "stage", "contender", "baseline", "ratio", "low", "high"], rows)
 
 
 def pyperf_files(run: Run) -> dict[str, str]:
     """A suite per contender. Benchmarks have the same names in each, for `pyperf compare_to`."""
-    files = {}
-    for name in (*run.settings.backends, *run.settings.peers):
+    files, stems = {}, file_names(entry.name for entry in run.contenders)
+    for entry in run.contenders:
         benchmarks = [
-            pyperf.Benchmark([_pyperf_run(run, f"{row.name}/{stage}", s) for s in cell.samples])
+            pyperf.Benchmark(
+                [_pyperf_run(run, entry, f"{row.name}/{stage}", s) for s in cell.samples]
+            )
             for row in run.rows
             for stage in run.settings.stages
-            if (cell := row.cell(stage, name)) and cell.timed
+            if (cell := row.cell(stage, entry.name)) and cell.timed
         ]
         if benchmarks:
             text = io.StringIO()
             pyperf.BenchmarkSuite(benchmarks).dump(text)
-            files[re.sub(r"[^\w.-]", "_", name) + ".json"] = text.getvalue()
+            files[f"{stems[entry.name]}.json"] = text.getvalue()
     return files
 
 
-def _pyperf_run(run: Run, name: str, sample: Sample) -> object:
+def _figures(estimate: Estimate) -> list[object]:
+    return [v and float(f"{v:.6g}") for v in (estimate.value, estimate.low, estimate.high)]
+
+
+def _pyperf_run(run: Run, entry: Entry, name: str, sample: Sample) -> object:
+    machine, alike = run.machine_of(sample.host), not unlike_machines(run)
     metadata = {
         "name": printable(name),
         "unit": "second",
         "loops": sample.loops,
         "date": sample.date,
         "threads": run.settings.threads,
-        "cpu_model_name": run.origin.machine["processor"],
-        "python_version": run.origin.machine["python"],
+        # pyperf refuses runs that differ in the keys that it knows.
+        "cpu_model_name" if alike else "processor": machine["processor"],
+        **({"python_version": machine["python"]} if alike and not entry.command else {}),
         **({"load_avg_1min": sample.load} if sample.load else {}),
         **({"summed_from_parts": "yes"} if sample.summed else {}),
+        **({"timed_from_outside": "with start-up and files"} if entry.timed_outside else {}),
     }
     return pyperf.Run(sample.values, metadata=metadata, collect_metadata=False)

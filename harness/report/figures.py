@@ -1,6 +1,7 @@
 """Making and saving figures, with no window and no global state left behind."""
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,9 +9,12 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from harness.contenders.protocol import Entry, Role
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000")
 GREY = "#8a8a8a"
+_LONGEST_LABEL = 28
 _STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it stays text.
     "svg.fonttype": "none",
@@ -29,5 +33,15 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
 
 def saved(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {})
+    with warnings.catch_warnings():  # An SVG's text is drawn in the reader's own fonts.
+        warnings.filterwarnings("ignore" if kind == "svg" else "default", "Glyph .* missing")
+        figure.savefig(
+            buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {}
+        )
     return buffer.getvalue()
+
+
+def label_of(entry: Entry) -> str:
+    remarks = ["peer"] * (entry.role == Role.PEER) + ["with start-up"] * entry.timed_outside
+    name = entry.name if len(entry.name) <= _LONGEST_LABEL else f"{entry.name[:_LONGEST_LABEL]}…"
+    return f"{name} ({', '.join(remarks)})" if remarks else name

@@ -4,26 +4,23 @@ from statistics import fmean
 
 from harness.bench.cells import Cell, Status
 from harness.bench.store import Run
-from harness.bench.timing import contenders
-from harness.contenders.peers import PEERS
+from harness.contenders.protocol import Role
 from harness.report import summary
 from harness.report.table import NOISY_MARK, NOTHING, Table, central, interval, number
 from harness.verdicts import statistics
-from harness.workloads import stages
+from harness.workloads import TOTAL, stages, title_of
 from heartclass import reference
 
 _SOURCE = "Columns marked 2016 are as published in Moduł HeartClass (Ciszewski, Dudek and Mucha)"
 
 
 def count_table(run: Run, stage: str) -> Table:
-    names = contenders(run.settings, stage)
-    table = Table(
-        f"{stage}-counts", f"{stages()[stage].title}: {stages()[stage].count}", ["package"]
-    )
+    names = run.names_in(stage)
+    table = Table(f"{stage}-counts", f"{title_of(stage)}: {stages()[stage].count}", ["package"])
     table.header += names
     for row in run.rows:
         table.rows.append([row.name, *(count_of(row.cell(stage, name)) for name in names)])
-    if any(name in PEERS for name in names):
+    if run.names_in(stage, Role.PEER):
         table.notes.append("Peers are not held to our answers.")
     if stage == "cluster":
         table.key, table.title = "table1", "Table 1. Clusters per package"
@@ -42,13 +39,13 @@ def count_of(cell: Cell | None) -> str:
 
 
 def time_table(run: Run, stage: str) -> Table:
-    names = contenders(run.settings, stage)
-    table = Table(stage, f"{stages()[stage].title}: seconds per package", ["package", *names])
+    names = run.names_in(stage)
+    table = Table(stage, f"{title_of(stage)}: seconds per package", ["package", *names])
     for at, row in enumerate(run.rows):
         cells = [row.cell(stage, name) for name in names]
         table.rows.append([row.name, *map(time_of, cells)])
         table.noisy |= {(at, column) for column, cell in enumerate(cells, 1) if is_noisy(cell)}
-    if stage == "total":
+    if stage == TOTAL:
         table.key, table.title = "table2", "Table 2. Seconds per package, G-means and SVM"
         if _add_published(table, run, "table2"):
             table.notes.append(
@@ -65,10 +62,11 @@ def time_table(run: Run, stage: str) -> Table:
         ["geometric mean", *map(central, geometric)],
         [f"speed-up over {baseline}", *map(central, gains)],
     ]
-    if run.settings.rounds > 1:
-        foot.append(["95% interval", *map(interval, gains)])
+    if run.rounds_done > 2:
+        foot.append([summary.interval_heading(run), *map(interval, gains)])
     table.rows += [row + [NOTHING] * (len(table.header) - len(row)) for row in foot]
     table.summary_rows = len(foot)
+    table.notes += summary.unlike_machines(run)
     if table.noisy:
         table.notes.append(
             f"{NOISY_MARK} Noisy: the 95% interval is wider than "
@@ -108,7 +106,7 @@ def _against_published(run: Run) -> str:
         )
     equal = 0
     for row in listed:
-        cells = [row.cell("cluster", name) for name in run.settings.backends]
+        cells = [row.cell("cluster", name) for name in run.names_in("cluster", Role.OWN, Role.HELD)]
         counts = {count_of(cell) for cell in cells if not cell or cell.status != Status.SKIPPED}
         equal += counts == {published[row.name]["python"]}
     return f"{equal} of {len(listed)} counts equal the published python column."

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.bench.store import Run
-from harness.report import charts, costs, exports, formats, packages, summary
+from harness.report import charts, costs, exports, formats, packages, ratios, summary
 from harness.report.pages import render
 from harness.report.table import Table
-from harness.workloads import stages
+from harness.report.verdict import failures, verdict
+from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from heartclass.files import write_files
+from heartclass.tables.write import format_csv
 
 
 @dataclass(frozen=True)
@@ -20,32 +22,46 @@ class Report:
 
 
 def build_report(run: Run) -> Report:
-    chosen = run.settings.stages
-    counted = [packages.count_table(run, stage) for stage in chosen if stages()[stage].count]
+    called = run.settings.called_stages
+    counted = [packages.count_table(run, stage) for stage in called if stages()[stage].count]
     tables, details, scaling = counted, [], []
     if run.settings.rounds:
-        parts = {part for stage in chosen for part in stages()[stage].parts}
-        times = {stage: packages.time_table(run, stage) for stage in chosen}
+        times = {stage: packages.time_table(run, stage) for stage in run.settings.stages}
+        # The total speaks for a part, unless someone takes that part alone.
+        parts = [
+            p for p in PARTS_OF_TOTAL if TOTAL in times and run.names_in(p) == run.names_in(TOTAL)
+        ]
         tables = [table for table in counted if table.key == "table1"]
-        details = [times[stage] for stage in chosen if stage in parts] + counted[len(tables) :]
-        tables += [times[stage] for stage in chosen if stage not in parts]
+        details = [times[stage] for stage in parts] + counted[len(tables) :]
+        tables += [table for stage, table in times.items() if stage not in parts]
         tables += [summary.stage_table(run), summary.peer_table(run), costs.cost_table(run)]
+        (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
         scaling = [
             costs.scaling_table(run, stage, memory=memory)
             for stage in costs.scaling_stages(run)
             for memory in (False, True)
         ]
-    tables = [table for table in (*tables, summary.skip_table(run)) if table.rows]
-    verdict = summary.verdict(run)
+    tables = [
+        t for t in (*tables, summary.difference_table(run), summary.skip_table(run)) if t.rows
+    ]
+    details = [table for table in (*details, summary.machine_table(run)) if table.rows]
+    if run.settings.rounds:
+        for table in (*tables, *scaling, *details):
+            _note_outside_timing(run, table)
+    lines = verdict(run)
     if noisy := sum(len(table.noisy) for table in (*tables, *details)):
-        verdict.append(f"Warning: {noisy} of the cells are noisy. The tables mark them.")
-    return Report(verdict, tables, scaling, [*details, summary.setup_table(run)])
+        lines.append(f"The seconds of {noisy} cells are noisy. The tables mark them.")
+    return Report(lines, tables, scaling, [*details, summary.setup_table(run)])
 
 
 def write_report(run: Run, report: Report, folder: Path) -> None:
     title = "heartclass benchmark" if run.settings.rounds else "heartclass check"
     tables = [*report.tables, *report.scaling, *report.details]
-    pictures = {"speedup": charts.speed_up_chart(run), "scaling": charts.scaling_chart(run)}
+    pictures = {
+        "speedup": charts.speed_up_chart(run),
+        "ratios": ratios.forest_plot(run),
+        "scaling": charts.scaling_chart(run),
+    }
     files: dict[str, str | bytes] = {
         "report.md": formats.as_markdown(title, report.verdict, tables),
         "report.tex": formats.as_latex_document(title, report.verdict, tables),
@@ -53,10 +69,12 @@ def write_report(run: Run, report: Report, folder: Path) -> None:
             "run",
             title=title,
             verdict=report.verdict,
-            failed=bool(summary.all_problems(run)),
+            failed=bool(failures(run)),
             tables=report.tables,
             details=[*report.scaling, *report.details],
             speed_up=pictures["speedup"],
+            forest=pictures["ratios"],
+            forest_first=_asks_for_ratios(run),
             scaling=pictures["scaling"],
         ),
         **{f"{name}.svg": picture for name, picture in pictures.items() if picture},
@@ -65,7 +83,18 @@ def write_report(run: Run, report: Report, folder: Path) -> None:
         **{f"pyperf/{name}": text for name, text in exports.pyperf_files(run).items()},
     }
     if "cluster" in run.settings.stages:
-        files["clusters.csv"] = exports.clusters_csv(run)
+        files["clusters.csv"] = format_csv(*exports.cluster_records(run))
     if run.settings.rounds:
-        files["timings.csv"] = exports.timings_csv(run)
+        files["timings.csv"] = format_csv(*exports.timing_records(run))
+        files["ratios.csv"] = format_csv(*exports.ratio_records(run))
     write_files({folder / name: content for name, content in files.items()})
+
+
+def _asks_for_ratios(run: Run) -> bool:
+    return bool(run.settings.baseline) or any(entry.baseline_for for entry in run.contenders)
+
+
+def _note_outside_timing(run: Run, table: Table) -> None:
+    shown = {*table.header, *(cell for row in table.rows for cell in row[: table.text_columns])}
+    if names := [e.name for e in run.contenders if e.timed_outside and e.name in shown]:
+        table.notes.append(f"Timed from outside, with start-up and files: {', '.join(names)}.")

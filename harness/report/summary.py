@@ -1,60 +1,31 @@
-"""A run in a few figures: the verdict, means and speed-ups."""
+"""A run in a few figures: means, speed-ups and the set-up."""
 
+import shlex
 from collections import Counter
+from statistics import fmean
 
-from harness.bench.agreement import problems
-from harness.bench.cells import PROBLEMS, Cell, Row, Status
-from harness.bench.store import Run
-from harness.bench.timing import contenders
-from harness.report.table import Table, central, interval, number
+from harness.bench import pairs
+from harness.bench.cells import Cell, Row, Status
+from harness.bench.store import Ending, Run
+from harness.contenders.protocol import Role
+from harness.report.table import NOTHING, Table, central, interval, number, percent
 from harness.verdicts import statistics
+from harness.verdicts.ratios import overall_ratio
 from harness.verdicts.statistics import Estimate
-from harness.workloads import stages
+from harness.workloads import TOTAL
 
-_MOST_PROBLEMS_LISTED = 20
-
-
-def all_problems(run: Run) -> list[str]:
-    return [problem for row in (*run.rows, *run.scaling) for problem in problems(row)]
-
-
-def verdict(run: Run) -> list[str]:
-    """The first sentence says whether the answers agree."""
-    found, settings = all_problems(run), run.settings
-    checked = [row for row in run.rows if any(c.status == Status.OK for c in _own_cells(run, row))]
-    if found:
-        lines = ["The check FAILED. Cells that are not verified have no timing."]
-        lines += found[:_MOST_PROBLEMS_LISTED]
-        if len(found) > _MOST_PROBLEMS_LISTED:
-            lines.append(f"There are {len(found) - _MOST_PROBLEMS_LISTED} more problems.")
-    elif not checked:
-        lines = ["Nothing was checked."]
-    else:
-        names = [
-            name
-            for name in settings.backends
-            if any(c.status == Status.OK for row in checked for c in _own_cells(run, row, name))
-        ]
-        who = (
-            f"All {len(names)} back ends agree"
-            if names[1:]
-            else f"{names[0]} agrees with a witness"
-        )
-        packages = f"{len(checked)} package{'s' * (len(checked) > 1)}"
-        lines = [f"{who} on {packages} ({sum(row.beats for row in checked):,} beats)."]
-        lines += _headline(run)
-    if not run.complete:
-        lines.append("This run is unfinished. Repeat its command with --resume.")
-    if settings.rounds == 1:
-        lines.append("A quick run has one process per cell, and so no intervals.")
-    return lines + [f"Left out: {reason}" for reason in run.unavailable.values()]
+_ENDINGS = {
+    Ending.NARROW: ", ended as the intervals were narrow enough",
+    Ending.TIME: ", ended by the time budget",
+}
 
 
 def baseline(run: Run, stage: str) -> str:
-    """The slowest of our back ends that has every timing."""
-    means = {name: mean_time(run, stage, name) for name in run.settings.backends}
-    timed = {name: mean.value for name, mean in means.items() if mean}
-    return max(timed, key=timed.__getitem__, default=run.settings.backends[0])
+    """The one asked for if it takes part, and otherwise our slowest back end."""
+    chosen = run.settings.baseline
+    if chosen and _timed(run.rows, stage, chosen):
+        return chosen
+    return pairs.slowest(run.rows, run.contenders, stage) or NOTHING
 
 
 def mean_time(run: Run, stage: str, name: str, *, geometric: bool = False) -> Estimate | None:
@@ -67,56 +38,77 @@ def mean_time(run: Run, stage: str, name: str, *, geometric: bool = False) -> Es
 
 
 def speed_up(run: Run, stage: str, slow: str, fast: str) -> Estimate | None:
-    """The geometric mean over the packages that both have."""
-    rows = [row for row in run.rows if _timed([row], stage, slow) and _timed([row], stage, fast)]
-    if not rows:
-        return None
-    if slow == fast:
-        return Estimate(1.0)
-    times = (
-        statistics.across_packages(_timed(rows, stage, name), geometric=True)
-        for name in (slow, fast)
+    """From pairs of turns: the geometric mean over the packages that both have."""
+    gain = overall_ratio(run, stage, slow, fast)
+    return Estimate(1.0) if gain and slow == fast else gain
+
+
+def interval_heading(run: Run) -> str:
+    return f"{run.level:.0%} interval"
+
+
+def unlike_machines(run: Run) -> list[str]:
+    """A note for wherever seconds are averaged, if one is due."""
+    kinds = {str(run.machine_of(host)) for row in run.rows for host in row.hosts}
+    note = (
+        f"Seconds come from {len(kinds)} unlike machines, and their means mix them. Ratios do not."
     )
-    return statistics.speed_up(*times)
+    return [note] if len(kinds) > 1 else []
+
+
+def other_cores_busy(run: Run) -> float | None:
+    known = [
+        (a.other_cores_busy, a.seconds) for a in run.activity if a.other_cores_busy is not None
+    ]
+    return fmean(*zip(*known, strict=True)) if any(seconds for _, seconds in known) else None
 
 
 def stage_table(run: Run) -> Table:
-    header = [
-        "stage",
-        "back end",
-        "mean s",
-        "95% interval",
-        "speed-up",
-        "95% interval",
-        "processes",
-    ]
-    table = Table("stages", "Stage breakdown", header, text_columns=2)
+    header = ["stage", "back end", "mean s", "95% interval", "speed-up", interval_heading(run)]
+    table = Table("stages", "Stage breakdown", [*header, "processes"], text_columns=2)
     for stage in run.settings.stages:
         slowest = baseline(run, stage)
-        for name in contenders(run.settings, stage):
+        for name in run.names_in(stage):
             mean, gain = mean_time(run, stage, name), speed_up(run, stage, slowest, name)
             if counts := {len(cell.samples) for cell in _timed(run.rows, stage, name)}:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
-                figures = [central(mean), interval(mean)]
-                figures += [central(gain), interval(gain)]
+                figures = [central(mean), interval(mean), central(gain), interval(gain)]
                 table.rows.append([stage, name, *figures, processes])
+    against = run.settings.baseline or "the stage's slowest back end"
     table.notes.append(
-        "Times are medians over worker processes. Speed-ups are geometric means over packages, "
-        "against the stage's slowest back end."
+        "Times are medians over processes. Speed-ups come from pairs of turns, as geometric means "
+        f"over packages, against {against}."
     )
-    if run.settings.rounds > 1:
-        table.notes.append("With fewer than six processes, an interval covers less than 95%.")
+    table.notes += unlike_machines(run)
     return table
 
 
 def peer_table(run: Run) -> Table:
-    header = ["stage", "peer", "back end", "times as fast", "95% interval"]
+    header = ["stage", "peer", "back end", "times as fast", interval_heading(run)]
     table = Table("peers", "Against the peers", header, text_columns=3)
     for stage in run.settings.stages:
-        for peer in contenders(run.settings, stage)[len(run.settings.backends) :]:
-            for name in run.settings.backends:
+        for peer in run.names_in(stage, Role.PEER):
+            for name in run.names_in(stage, Role.OWN, Role.HELD):
                 if name != "python" and (gain := speed_up(run, stage, peer, name)):
                     table.rows.append([stage, peer, name, number(gain.value), interval(gain)])
+    return table
+
+
+def difference_table(run: Run) -> Table:
+    header = ["stage", "peer", "packages that differ", "labels that differ, %", "at worst, %"]
+    table = Table("differences", "How far the peers differ", header, text_columns=2)
+    for stage in run.settings.called_stages:
+        for peer in run.names_in(stage, Role.PEER):
+            cells = [(row.cell(stage, peer), row.beats) for row in run.rows]
+            known = [
+                (c.share_differing, n) for c, n in cells if c and c.share_differing is not None
+            ]
+            if known:
+                shares, beats = zip(*known, strict=True)
+                count = f"{sum(map(bool, shares))} of {len(shares)}"
+                figures = percent(fmean(shares, beats), 2), percent(max(shares), 2)
+                table.rows.append([stage, peer, count, *figures])
+    table.notes.append("Against our verified answer. Clusters are first matched one to one.")
     return table
 
 
@@ -126,44 +118,49 @@ def skip_table(run: Run) -> Table:
         for row in (*run.rows, *run.scaling)
         for stage, cells in row.stages.items()
         for name, cell in cells.items()
-        if cell.status == Status.SKIPPED and not stages()[stage].parts
+        if cell.status == Status.SKIPPED and stage != TOTAL
     )
     rows = [[*key, str(count)] for key, count in sorted(reasons.items())]
     return Table("skipped", "Skipped cells", ["stage", "back end", "why", "cells"], rows, [], 3)
 
 
+def machine_table(run: Run) -> Table:
+    """Empty unless some package was timed elsewhere than the run was made."""
+    table = Table("machines", "Machines", ["package", "host", "machine"], text_columns=3)
+    if len(run.hosts) > 1 or any(own != run.origin.machine for own in run.hosts.values()):
+        for row in run.rows:
+            table.rows += [[row.name, h, ", ".join(run.machine_of(h).values())] for h in row.hosts]
+    return table
+
+
 def setup_table(run: Run) -> Table:
     settings, origin = run.settings, run.origin
-    facts = {
-        "started": run.started,
-        "commit": run.commit or "not a checkout",
-        "profile": settings.profile,
-        "model": f"{origin.model['name']}, {origin.model['vectors']:,} vectors",
-        "threads": str(settings.threads),
-        **origin.machine,
-        **{f"{name} back end": detail for name, detail in origin.backends.items()},
-        "libraries": ", ".join(f"{name} {version}" for name, version in origin.libraries.items()),
-    }
-    return Table("setup", "Set-up", ["what", "value"], [*map(list, facts.items())], text_columns=2)
+    facts = [
+        ("started", run.started),
+        ("commit", run.commit or "not a checkout"),
+        ("profile", settings.profile),
+        ("model", f"{origin.model['name']}, {origin.model['vectors']:,} vectors"),
+        ("threads", str(settings.threads)),
+        *origin.machine.items(),
+    ]
+    if run.activity:
+        ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
+        facts += [("rounds", f"{run.rounds_done}{ending}"), ("machine's activity", _activity(run))]
+    for entry in run.contenders:
+        built = [f"built by {shlex.join(entry.build)}"] if entry.build else []
+        if words := list(filter(None, [shlex.join(entry.command), *built, entry.detail])):
+            facts.append(
+                (entry.name if entry.command else f"{entry.name} back end", "; ".join(words))
+            )
+    facts.append(("libraries", ", ".join(" ".join(item) for item in origin.libraries.items())))
+    return Table("setup", "Set-up", ["what", "value"], [*map(list, facts)], text_columns=2)
 
 
-def _headline(run: Run) -> list[str]:
-    stage = "total" if "total" in run.settings.stages else run.settings.stages[0]
-    slowest = baseline(run, stage)
-    gains = {name: speed_up(run, stage, slowest, name) for name in run.settings.backends}
-    timed = {name: gain for name, gain in gains.items() if gain}
-    if len(timed) < 2:
-        return []
-    best = max(timed.values(), key=lambda gain: gain.value)
-    # A lead inside the interval is no lead.
-    leaders = [name for name, gain in timed.items() if gain.value >= (best.low or best.value)]
-    who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} fastest"
-    return [f"{stages()[stage].title}: {who}, {number(best.value)}× as fast as {slowest}."]
-
-
-def _own_cells(run: Run, row: Row, *names: str) -> list[Cell]:
-    found = (row.cell(stage, n) for stage in row.stages for n in names or run.settings.backends)
-    return [cell for cell in found if cell and cell.status not in PROBLEMS]
+def _activity(run: Run) -> str:
+    busy = other_cores_busy(run)
+    others = "" if busy is None else f", other cores {busy:.0%} busy"
+    load, stolen = max(a.load for a in run.activity), max(a.stolen for a in run.activity)
+    return f"load up to {load:g}{others}, up to {stolen:.1%} of the time stolen by the host"
 
 
 def _timed(rows: list[Row], stage: str, name: str) -> list[Cell]:

@@ -41,10 +41,10 @@ def central(estimate: Estimate | None) -> str:
     return number(estimate.value if estimate else None)
 
 
-def interval(estimate: Estimate | None) -> str:
+def interval(estimate: Estimate | None, digits: int = 3) -> str:
     if estimate is None or estimate.low is None:
         return NOTHING
-    return f"{number(estimate.low)}–{number(estimate.high)}"
+    return f"{number(estimate.low, digits)}–{number(estimate.high, digits)}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -11,6 +11,7 @@ from heartclass.annotations import true_symbols
 from heartclass.ecg.formats import find_records
 from heartclass.ecg.source import ReadOptions
 from heartclass.packages import Package
+from heartclass.profiles import TABLE_PROFILES
 from heartclass.scoring import Confusion, aami_class
 from impls.errors import InputError
 from impls.interface import Backend
@@ -30,11 +31,16 @@ class Setup:
     backend: Backend
     threads: int
     announce: Callable[[str], None]
+    label: str | None = None
 
     def packages(self, default: Sequence[str] = ()) -> list[Package]:
-        return load_packages(self.data, self.names or default)
+        return load_packages(self.data, self.names or default, self.profile, self.label)
 
     def classes(self, package: Package) -> list[str]:
+        if self.profile in TABLE_PROFILES:
+            if package.labels is None:
+                raise InputError(f"{package.name} has no labels. Name their column with --label.")
+            return list(package.labels)
         return [aami_class(symbol) for symbol in true_symbols(package, self.annotations)]
 
     def record_paths(self, default: Sequence[str] = ()) -> dict[str, Path]:

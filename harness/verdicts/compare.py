@@ -1,19 +1,20 @@
 """Two runs side by side: changed answers, and slowdowns that are both significant and large."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from harness.bench.cells import PROBLEMS, Cell, Row, Status
+from harness.bench.pairs import FEWEST_FOR_AN_INTERVAL
 from harness.bench.store import Run
-from harness.bench.timing import contenders
-from harness.contenders.peers import PEERS
+from harness.contenders.protocol import Role
 from harness.verdicts import statistics
 from harness.verdicts.statistics import Estimate
-from harness.workloads import stages
+from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from impls.errors import InputError
 
-ALPHA = 0.01
-_FEWEST_FOR_ALPHA = 5  # With fewer processes a side, the test cannot reach ALPHA.
+ALPHA = 0.01  # For all the tests of one comparison together.
 _LONE_CELL_FACTOR = 2.0
+
+Cells = list[tuple[str, Cell, Cell]]  # The package, the old cell and the new.
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Change:
     old_s: float
     new_s: float
     ratio: Estimate
-    p_value: float | None
-    verdict: str
+    p_value: float | None  # For the direction of the change, allowing for the number of tests.
+    verdict: str = "untested"
 
 
 @dataclass
@@ -38,21 +39,27 @@ def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     """`threshold` is a share: 0.1 lets a slowdown of 10% pass."""
     result = Comparison(warnings=_differences(old, new))
     pairs = _same_inputs(old, new, result)
-    compared = False
+    shared: dict[tuple[str, str], Cells] = {}
     for stage in _comparable_stages(old, new, result):
-        for name in contenders(new.settings, stage):
-            cells = [
-                (after.name, one, other)
-                for before, after in pairs
-                if (one := before.cell(stage, name)) and (other := after.cell(stage, name))
-            ]
-            compared |= bool(cells)
-            if name not in PEERS:
-                result.regressions += _changed_answers(cells, stage, name)
-            if timed := [cell for cell in cells if cell[1].timed and cell[2].timed]:
-                _compare_times(timed, stage, name, threshold, result)
-    if not compared:
+        for name in new.names_in(stage):
+            for before, after in pairs:
+                if (one := before.cell(stage, name)) and (other := after.cell(stage, name)):
+                    shared.setdefault((stage, name), []).append((after.name, one, other))
+    if not shared:
         raise InputError("The runs share no package, stage and back end on the same inputs.")
+    timed = {key: [c for c in cells if c[1].timed and c[2].timed] for key, cells in shared.items()}
+    result.changes = _judged([_change(c, *key) for key, c in timed.items() if c], threshold)
+    slower = {
+        (c.stage, c.contender): c.ratio.value for c in result.changes if c.verdict == "slower"
+    }
+    for (stage, name), cells in shared.items():
+        if new.entry(name).role == Role.PEER:
+            continue
+        result.regressions += _changed_answers(cells, stage, name)
+        if factor := slower.get((stage, name)):
+            result.regressions.append(f"{name}, {stage}: {factor - 1:.0%} slower.")
+        else:
+            result.regressions += _gross_slowdowns(timed[stage, name], stage, name, threshold)
     if any(change.p_value is None for change in result.changes):
         result.warnings.append(
             "Some timings have too few processes for a test, as in a --quick run. "
@@ -71,7 +78,13 @@ def _differences(old: Run, new: Run) -> list[str]:
         keys = [key for key in {**before, **after} if before.get(key) != after.get(key)]
         if changes := [f"{key} {before.get(key)} → {after.get(key)}" for key in keys]:
             found.append(f"The {what} differ: {'; '.join(changes)}.")
-    if gone := [name for name in old.settings.backends if name not in new.settings.backends]:
+    before_hosts, after_hosts = (
+        {str(run.machine_of(host)) for row in run.rows for host in row.hosts} for run in (old, new)
+    )
+    if old.origin.machine == new.origin.machine and len(before_hosts | after_hosts) > 1:
+        found.append("The machines differ: the packages were timed on unlike workers.")
+    present = [entry.name for entry in new.contenders]
+    if gone := [e.name for e in old.contenders if e.role != Role.PEER and e.name not in present]:
         found.append(f"The new run lacks {', '.join(gone)}.")
     return found
 
@@ -96,20 +109,22 @@ def _comparable_stages(old: Run, new: Run, result: Comparison) -> list[str]:
     same_model = old.origin.model["sha256"] == new.origin.model["sha256"]
     comparable = []
     for name in new.settings.stages:
-        if name not in old.settings.stages or name not in stages():
+        if name not in old.settings.stages or name not in (TOTAL, *stages()):
             continue
-        stage = stages()[name]
-        if "decision_values" in stage.kernels and not same_model:
+        parts = [stages()[part] for part in (PARTS_OF_TOTAL if name == TOTAL else [name])]
+        if any(part.needs_model for part in parts) and not same_model:
             result.warnings.append(f"The models differ, so {name} is left out.")
-        elif stage.learns and old.origin.classes != new.origin.classes:
+        elif any(part.learns for part in parts) and old.origin.classes != new.origin.classes:
             result.warnings.append(f"The training labels differ, so {name} is left out.")
         else:
             comparable.append(name)
     return comparable
 
 
-def _changed_answers(cells: list[tuple[str, Cell, Cell]], stage: str, name: str) -> list[str]:
-    exact = not (stages()[stage].reference or stages()[stage].parts)
+def _changed_answers(cells: Cells, stage: str, name: str) -> list[str]:
+    if stage == TOTAL:  # Its parts speak for it.
+        return []
+    exact = not stages()[stage].reference
     found = []
     for package, old, new in cells:
         if old.status == Status.OK and new.status in PROBLEMS:
@@ -119,36 +134,33 @@ def _changed_answers(cells: list[tuple[str, Cell, Cell]], stage: str, name: str)
     return found
 
 
-def _compare_times(
-    cells: list[tuple[str, Cell, Cell]], stage: str, name: str, threshold: float, result: Comparison
-) -> None:
+def _change(cells: Cells, stage: str, name: str) -> Change:
     old = statistics.across_packages([cell[1] for cell in cells], geometric=True)
     new = statistics.across_packages([cell[2] for cell in cells], geometric=True)
-    ratio, p_value, verdict = statistics.speed_up(new, old), None, "untested"
-    if (alpha := _alpha(len(old), len(new))) is not None:
-        p_value, verdict = statistics.chance_of_slower(new, old), "same"
-        if p_value <= alpha and ratio.value > 1 + threshold:
-            verdict = "slower"
-        elif statistics.chance_of_slower(old, new) <= alpha and ratio.value < 1 / (1 + threshold):
-            verdict = "faster"
+    ratio, chance = statistics.unpaired_ratio(new, old)
     medians = statistics.median(old).value, statistics.median(new).value
-    result.changes.append(Change(name, stage, *medians, ratio, p_value, verdict))
-    if name in PEERS:
-        return
-    if verdict == "slower":
-        result.regressions.append(f"{name}, {stage}: {ratio.value - 1:.0%} slower.")
-        return
-    # One package can hide in the mean. Among hundreds of cells, only a gross change is no fluke.
+    return Change(name, stage, *medians, ratio, None if chance is None else min(chance, 1 - chance))
+
+
+def _judged(changes: list[Change], threshold: float) -> list[Change]:
+    chances = {at: c.p_value for at, c in enumerate(changes) if c.p_value is not None}
+    judged = list(changes)
+    for at, chance in zip(
+        chances, statistics.allowing_for_number(list(chances.values())), strict=True
+    ):
+        ratio = changes[at].ratio.value
+        stands_out = chance <= ALPHA and max(ratio, 1 / ratio) > 1 + threshold
+        verdict = ("slower" if ratio > 1 else "faster") if stands_out else "same"
+        judged[at] = replace(changes[at], p_value=chance, verdict=verdict)
+    return judged
+
+
+def _gross_slowdowns(cells: Cells, stage: str, name: str, threshold: float) -> list[str]:
+    """One package can hide in the mean. Among hundreds, only a gross change is no fluke."""
+    found, factor = [], max(_LONE_CELL_FACTOR, 1 + threshold)
     for package, before, after in cells:
-        times = statistics.per_process(before), statistics.per_process(after)
-        factor = max(_LONE_CELL_FACTOR, 1 + threshold)
-        if _alpha(*map(len, times)) and times[1].min() > factor * times[0].max():
+        old, new = statistics.per_process(before), statistics.per_process(after)
+        if min(len(old), len(new)) >= FEWEST_FOR_AN_INTERVAL and new.min() > factor * old.max():
             slowdown = after.seconds / before.seconds - 1
-            result.regressions.append(f"Package {package}, {stage}, {name}: {slowdown:.0%} slower.")
-
-
-def _alpha(old: int, new: int) -> float | None:
-    """Cells that the budget cut to three processes are tested at the level that three allow."""
-    if min(old, new) < 3:
-        return None
-    return ALPHA if min(old, new) >= _FEWEST_FOR_ALPHA else 0.05
+            found.append(f"Package {package}, {stage}, {name}: {slowdown:.0%} slower.")
+    return found

@@ -1,18 +1,18 @@
-"""Medians, intervals and tests. The unit is always a worker process, never a pooled value."""
+"""Medians, intervals and tests. The unit is always a process, never a pooled value."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from statistics import geometric_mean
 
 import numpy as np
-from scipy import stats
+from scipy.special import bdtr, stdtr, stdtrit
 
 from harness.bench.cells import Cell
+from harness.bench.pairs import FEWEST_FOR_AN_INTERVAL, LEVEL, half_width
 from impls.interface import Floats
 
 NOISY_WIDTH = 0.2  # An interval wider than this share of its median.
-_FEWEST_FOR_AN_INTERVAL = 3
-_RESAMPLES = 2000
+_SMALLEST_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,49 @@ def per_process(cell: Cell) -> Floats:
 
 
 def median(times: Floats) -> Estimate:
-    return _bootstrap(np.median, times)
+    """Between order statistics, which assume nothing. Below six, those cannot reach 95%."""
+    ordered, count = np.sort(times), len(times)
+    value = float(np.median(ordered))
+    if rank := int((2 * bdtr(np.arange(count // 2), count, 0.5) <= 1 - LEVEL).sum()):
+        return Estimate(value, float(ordered[rank - 1]), float(ordered[-rank]))
+    around = from_logs(np.log(ordered), LEVEL)
+    if around.low is None or around.high is None:
+        return Estimate(value)
+    return Estimate(value, min(around.low, value), max(around.high, value))
 
 
-def speed_up(slow: Floats, fast: Floats) -> Estimate:
-    def ratio(one: Floats, other: Floats, axis: int = -1) -> Any:
-        return np.median(one, axis=axis) / np.median(other, axis=axis)
+def from_logs(logs: Floats, level: float) -> Estimate:
+    """Their geometric mean, with Student's interval."""
+    return _around(float(logs.mean()), half_width(logs, level))
 
-    return _bootstrap(ratio, slow, fast)
+
+def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
+    """Of two runs' times, by Welch's test on logs. Also the p-value for `new` taking longer."""
+    sides = np.log(new), np.log(old)
+    shift = float(sides[0].mean() - sides[1].mean())
+    if min(map(len, sides)) < FEWEST_FOR_AN_INTERVAL:
+        return _around(shift, None), None
+    shares = np.array([max(s.var(ddof=1) / len(s), _SMALLEST_ERROR**2) for s in sides])
+    freedom = shares.sum() ** 2 / (shares**2 / [len(s) - 1 for s in sides]).sum()
+    error = float(np.sqrt(shares.sum()))
+    width = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
+    return _around(shift, width), float(stdtr(freedom, -shift / error))
+
+
+def chance_if_no_slower(logs: Floats) -> float | None:
+    """The one-sided p-value of paired log ratios."""
+    if len(logs) < FEWEST_FOR_AN_INTERVAL:
+        return None
+    error = max(logs.std(ddof=1) / np.sqrt(len(logs)), _SMALLEST_ERROR)
+    return float(stdtr(len(logs) - 1, -logs.mean() / error))
+
+
+def allowing_for_number(p_values: Sequence[float]) -> list[float]:
+    """Holm's adjustment: the chance of any false finding among them all stays below the level."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
+    return [min(1.0, float(value)) for value in adjusted]
 
 
 def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
@@ -47,33 +82,23 @@ def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
     A round's cells share one process, so they rise and fall together: it counts once.
     """
     by_round: dict[int, list[float]] = {}
-    for cell in cells:
-        for sample in cell.samples:
-            by_round.setdefault(sample.round, []).append(sample.seconds / cell.seconds)
-    drift = np.array([stats.gmean(ratios) for ratios in by_round.values()])
     medians = [cell.seconds for cell in cells]
-    mean = stats.gmean(medians) if geometric else np.mean(medians)
+    for cell, usual in zip(cells, medians, strict=True):
+        for sample in cell.samples:
+            by_round.setdefault(sample.round, []).append(sample.seconds / usual)
+    drift = np.array([geometric_mean(ratios) for ratios in by_round.values()])
+    mean = geometric_mean(medians) if geometric else np.mean(medians)
     return np.asarray(mean * drift / np.median(drift))
-
-
-def chance_of_slower(new: Floats, old: Floats) -> float:
-    """The one-sided Mann-Whitney p-value for `new` taking longer."""
-    return float(stats.mannwhitneyu(new, old, alternative="greater").pvalue)
 
 
 def exponent(sizes: Sequence[float], values: Sequence[float]) -> float | None:
     """The slope on log-log axes."""
     if len(sizes) < 2:
         return None
-    return float(stats.linregress(np.log(sizes), np.log(values)).slope)
+    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
 
 
-def _bootstrap(statistic: Callable[..., Any], *samples: Floats) -> Estimate:
-    value = float(statistic(*samples))
-    if min(map(len, samples)) < _FEWEST_FOR_AN_INTERVAL:
-        return Estimate(value)
-    # Seeded, so that a stored run always gives the same report.
-    low, high = stats.bootstrap(
-        samples, statistic, n_resamples=_RESAMPLES, method="percentile", rng=0
-    ).confidence_interval
-    return Estimate(value, float(low), float(high))
+def _around(centre: float, width: float | None) -> Estimate:
+    if width is None:
+        return Estimate(float(np.exp(centre)))
+    return Estimate(*np.exp([centre, centre - width, centre + width]).tolist())

@@ -1,6 +1,6 @@
 """The work that is checked and timed. A workload is a module here that defines `STAGE`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
@@ -8,21 +8,36 @@ from pkgutil import iter_modules
 from harness.workloads.stage import Stage
 from impls.errors import InputError
 
-MAIN_JOB = ("cluster", "classify", "total")
+# The 2016 report's job. It is not called: its time is the sum of its parts', turn by turn.
+TOTAL, PARTS_OF_TOTAL = "total", ("cluster", "classify")
 
 
 @cache
 def stages() -> dict[str, Stage]:
-    names = dict.fromkeys([*MAIN_JOB, *(module.name for module in iter_modules(__path__))])
+    names = dict.fromkeys([*PARTS_OF_TOTAL, *(module.name for module in iter_modules(__path__))])
     modules = {name: import_module(f"{__name__}.{name}") for name in names}
     return {name: module.STAGE for name, module in modules.items() if hasattr(module, "STAGE")}
 
 
+def title_of(name: str) -> str:
+    parts = PARTS_OF_TOTAL if name == TOTAL else (name,)
+    return " and ".join(stages()[part].title for part in parts)
+
+
+def with_total(names: Collection[str]) -> tuple[str, ...]:
+    """The stages in running order, with the total if both its parts are among them."""
+    chosen = [name for name in stages() if name in names]
+    if set(PARTS_OF_TOTAL) <= set(names):
+        chosen.insert(len(PARTS_OF_TOTAL), TOTAL)
+    return tuple(chosen)
+
+
 def select(workloads: Sequence[str]) -> tuple[str, ...]:
-    """Stage names in running order, each after its parts."""
-    groups = {"main": MAIN_JOB, "all": tuple(stages())}
-    groups |= {name: (*stage.parts, name) for name, stage in stages().items()}
+    """Stage names in running order."""
+    main = (*PARTS_OF_TOTAL, TOTAL)
+    groups = {"main": main, "all": with_total(stages()), TOTAL: main}
+    groups |= {name: (name,) for name in stages()}
     if unknown := [name for name in workloads if name not in groups]:
         raise InputError(f"No workload is called {unknown[0]!r}. Choose from {', '.join(groups)}.")
     wanted = {stage for name in workloads for stage in groups[name]}
-    return tuple(name for name in stages() if name in wanted)
+    return tuple(name for name in groups["all"] if name in wanted)

@@ -10,7 +10,7 @@ TOLERANCE = 1e-9  # Of Σ|coef·K|, or of 1 if that is larger.
 
 
 def run(backend: Backend, case: Case, threads: int) -> Prediction:
-    return predict(backend, case.model, case.svm_input, threads)
+    return predict(backend, case.given_model(), case.svm_input, threads)
 
 
 def answer(prediction: Prediction, case: Case) -> Answer:
@@ -20,11 +20,16 @@ def answer(prediction: Prediction, case: Case) -> Answer:
 def difference(one: Answer, other: Answer, case: Case) -> str | None:
     if unequal := first_unequal(one["classes"], other["classes"], "class"):
         return unequal
+    if "decisions" not in one:  # A program gives classes only.
+        return None
     gaps = np.abs(one["decisions"] - other["decisions"])
     for beat in np.flatnonzero((gaps > TOLERANCE).any(axis=1)):
-        if (gaps[beat] > TOLERANCE * decision_scales(case.model, case.svm_input[beat])).any():
+        scales = decision_scales(case.given_model(), case.svm_input[beat])
+        if not (gaps[beat] <= TOLERANCE * scales).all():
             return f"first at beat {beat}: a decision value is off by {gaps[beat].max():.3g}"
     return None
 
 
-STAGE = Stage("SVM prediction", ("decision_values",), run, answer, difference, ("classes",))
+STAGE = Stage(
+    "SVM prediction", ("decision_values",), run, answer, difference, "classes", needs_model=True
+)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.workloads.stage import Answer, Case, Stage, first_unequal
+from harness.workloads.stage import Answer, Case, Stage, by_first_appearance, first_unequal
 from impls import gmeans
 from impls.interface import Backend
 
@@ -18,6 +18,8 @@ def answer(clustering: gmeans.Clustering, case: Case) -> Answer:
 
 
 def difference(one: Answer, other: Answer, case: Case) -> str | None:
+    if "centres" not in one:  # A program's labels, in any numbering.
+        return first_unequal(one["clusters"], by_first_appearance(other["clusters"]), "cluster")
     unequal = first_unequal(one["clusters"], other["clusters"], "cluster")
     if one["centres"].shape != other["centres"].shape:
         return f"{len(one['centres'])} clusters against {len(other['centres'])}, {unequal}"
@@ -32,4 +34,6 @@ def difference(one: Answer, other: Answer, case: Case) -> str | None:
     return f"first at beat {beat}: its centre, number {number}, is off by {gaps[number].max():.3g}"
 
 
-STAGE = Stage("G-means", ("clusterer",), run, answer, difference, ("clusters",), count="centres")
+STAGE = Stage(
+    "G-means", ("clusterer",), run, answer, difference, "clusters", count="centres", partition=True
+)

@@ -1,7 +1,7 @@
 """What a workload is made of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Any
 
@@ -13,18 +13,18 @@ from impls.interface import Backend, Floats, Ints, Model
 Answer = dict[str, NDArray[Any]]
 
 NEIGHBOURS = 3
-_MOST_BEATS_FOR_PYTHON = 5000
+_MINIATURE_BEATS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One package, scaled and ready."""
+    """One package or table, scaled and ready."""
 
     name: str
     cluster_input: Floats
     svm_input: Floats
     split: str
-    model: Model
+    model: Model | None  # None where the run classifies nothing.
     classes: Ints  # Numbered from 0, for the workloads that learn.
 
     @property
@@ -37,6 +37,17 @@ class Case:
         _, classes = np.unique(self.classes[:cut], return_inverse=True)
         return self.svm_input[:cut], classes, self.svm_input[cut:]
 
+    def given_model(self) -> Model:
+        if self.model is None:
+            raise ValueError(f"{self.name} has no model")
+        return self.model
+
+    def miniature(self) -> "Case":
+        """Enough to make a back end import and compile."""
+        points = np.random.default_rng(0).normal(size=(_MINIATURE_BEATS, self.svm_input.shape[1]))
+        classes = np.arange(_MINIATURE_BEATS) % 2
+        return replace(self, cluster_input=points, svm_input=points, classes=classes)
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -45,25 +56,51 @@ class Stage:
     run: Callable[[Backend, Case, int], Any]  # The timed call; the last argument is the threads.
     answer: Callable[[Any, Case], Answer]
     difference: Callable[[Answer, Answer, Case], str | None]  # The agreement rule.
-    exact: tuple[str, ...]  # The arrays that every repeat must give again, bit for bit.
+    labels: str  # The array with a label per beat, which every repeat must give again.
     count: str | None = None  # The array whose length is shown beside the timing.
-    parts: tuple[str, ...] = ()  # Stages that this one runs back to back.
+    partition: bool = False  # Whether only the grouping of the labels matters to an outsider.
     reference: str | None = None  # Set where answers may differ a little: whom to compare with.
     learns: bool = False  # Whether it needs the case's classes.
+    needs_model: bool = False
 
-    def reason_to_skip(self, contender: str, case: Case) -> str | None:
-        if not self.learns:
-            return None
-        if contender == "python" and case.beats > _MOST_BEATS_FOR_PYTHON:
-            return f"Pure Python needs minutes above {_MOST_BEATS_FOR_PYTHON:,} beats."
-        _, classes, _ = case.two_thirds()
-        if len(classes) <= NEIGHBOURS or classes.max() == 0:
-            return "The first two thirds hold too few beats or one class only."
+    def reason_to_skip(self, case: Case) -> str | None:
+        if self.needs_model and case.model is None:
+            return "The table has no labels and one cluster, so no model could be trained."
+        if self.learns:
+            _, classes, _ = case.two_thirds()
+            if len(classes) <= NEIGHBOURS or classes.max() == 0:
+                return "The first two thirds hold too few beats or one class only."
         return None
 
+    def from_labels(self, labels: Ints) -> Answer:
+        """The answer of a contender that gives labels and nothing else."""
+        return {self.labels: by_first_appearance(labels) if self.partition else labels}
+
+    def count_in(self, answer: Answer) -> int | None:
+        if self.count in answer:
+            return len(answer[self.count])
+        return len(np.unique(answer[self.labels])) if self.partition else None
+
     def digests(self, answer: Answer) -> dict[str, str]:
-        arrays = {key: np.ascontiguousarray(answer[key], dtype="<i8") for key in self.exact}
-        return {key: sha256(array.tobytes()).hexdigest()[:16] for key, array in arrays.items()}
+        labels = np.ascontiguousarray(answer[self.labels], dtype="<i8")
+        return {self.labels: sha256(labels.tobytes()).hexdigest()[:16]}
+
+    def share_differing(self, one: Answer, other: Answer) -> float:
+        """Of the beats. Clusters are first matched one to one, as well as they can be."""
+        mine, theirs = one[self.labels], other[self.labels]
+        if not self.partition:
+            return float(np.mean(mine != theirs))
+        from scipy.optimize import linear_sum_assignment
+
+        shared = np.zeros((mine.max() + 1, theirs.max() + 1), dtype=np.intp)
+        np.add.at(shared, (mine, theirs), 1)
+        return float(1 - shared[linear_sum_assignment(shared, maximize=True)].sum() / len(mine))
+
+
+def by_first_appearance(labels: Ints) -> Ints:
+    """The same partition, numbered so that two equal ones are equal arrays."""
+    _, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[numbers]
 
 
 def first_unequal(one: NDArray[Any], other: NDArray[Any], what: str, start: int = 0) -> str | None:

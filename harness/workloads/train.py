@@ -45,7 +45,7 @@ STAGE = Stage(
     run,
     answer,
     difference,
-    ("classes",),
+    "classes",
     count="vectors",
     reference="libsvm",
     learns=True,

@@ -73,14 +73,16 @@ def whole_rows(lines: Sequence[str], first: int, separator: str | None) -> Itera
         at += span
 
 
-def find_layout(sample: Sequence[Line], known: Collection[str], source: str) -> Layout:
-    """`known` holds normalised column names, which mark the header wherever it stands."""
+def find_layout(
+    sample: Sequence[Line], known: Collection[str], source: str, fewest_known: int = 2
+) -> Layout:
+    """`known` holds normalised column names. Enough of them mark the header wherever it stands."""
     content = [line for line in sample if line[1].strip(' \t,;"') and not is_comment(line[1])]
     if not content:
         raise InputError(f"{source}, line 1: the file holds no rows.")
     return (
         _with_names_in_cells(content, known)
-        or _with_known_header(sample, content, known)
+        or _with_known_header(sample, content, known, fewest_known)
         or _with_numbers(sample, content, source)
     )
 
@@ -99,7 +101,7 @@ def _with_names_in_cells(content: Sequence[Line], known: Collection[str]) -> Lay
 
 
 def _with_known_header(
-    sample: Sequence[Line], content: Sequence[Line], known: Collection[str]
+    sample: Sequence[Line], content: Sequence[Line], known: Collection[str], fewest: int
 ) -> Layout | None:
     best: tuple[tuple[int, bool], int, str | None, list[str]] | None = None
     for number, text in sample[:100]:
@@ -107,7 +109,11 @@ def _with_known_header(
         for separator in _SEPARATORS:
             cells = split_cells(text.lstrip("#%/ ") if commented else text, separator)
             score = len({normalised(cell) for cell in cells}.intersection(known)), not commented
-            if score[0] >= 2 and (best is None or score > best[0]):
+            # One name alone may be a word of a title.
+            marked = score[0] >= 2 or (
+                score[0] >= fewest and _heads(number, cells, content, separator)
+            )
+            if marked and (best is None or score > best[0]):
                 best = score, number, separator, cells
         if not commented and _is_numeric(split_cells(text, _separator([text]))):
             break
@@ -122,8 +128,21 @@ def _with_known_header(
     return _under_header(header, number, data, separator)
 
 
+def _heads(number: int, cells: list[str], content: Sequence[Line], separator: str | None) -> bool:
+    """Whether rows with numbers, and as wide as these cells, follow them."""
+    rows = [split_cells(text, separator) for line, text in content if line > number][:3]
+    rows = [row for row in rows if not _are_units(row)]
+    fitting = [len(row) - len(cells) in (0, 1) and _holds_number(row) for row in rows]
+    return len(cells) > 1 and 2 * sum(fitting) > len(rows) and _holds_number(rows[0])
+
+
 def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) -> Layout:
-    numeric = [line for line in content if _is_numeric(split_cells(line[1], _separator([line[1]])))]
+    rows = [(line, split_cells(line[1], _separator([line[1]]))) for line in content]
+    numeric = [line for line, cells in rows if _is_numeric(cells)]
+    if 2 * len(numeric) < len(rows) and rows[-1][0] not in numeric:  # Mostly words, in every row.
+        shape = [holds_text(cell) for cell in rows[-1][1]]
+        alike = [line for line, cells in rows if [holds_text(cell) for cell in cells] == shape]
+        numeric = alike if 2 * len(alike) > len(rows) and _holds_number(rows[-1][1]) else numeric
     if not numeric:
         number, text = content[0]
         raise InputError(
@@ -206,6 +225,10 @@ def _is_one_number(word: str) -> bool:
 def _is_numeric(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return 2 * sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _holds_number(cells: Sequence[str]) -> bool:
+    return any(map(_NUMBER_LIKE.fullmatch, cells))
 
 
 def _are_units(cells: Sequence[str]) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.tables.layout import (
+    COMMENT_MARKS,
     DATE_AND_TIME,
     Line,
     find_layout,
@@ -83,22 +84,22 @@ class Table(ABC):
                 f"{self.source} is over the limit of {self.most_rows:,} rows. Split it."
             )
 
-    def _column(self, at: int) -> str:
+    def describe_column(self, at: int) -> str:
         return f"column {self.header[at] if self.header and self.header[at] else at + 1}"
 
 
-def open_table(path: Path, known: Collection[str], limit: int) -> Table:
-    """Open a table of at most `limit` bytes. `known` names the columns that mark its header."""
+def open_table(path: Path, known: Collection[str], limit: int, fewest_known: int = 2) -> Table:
+    """Open a table of at most `limit` bytes. `fewest_known` names of `known` mark a header."""
     start = checked_start(path, limit)
     if start.startswith(b"\x93NUMPY"):
         return _ArrayTable(path)
-    return _TextTable(str(path), line_batches(path, start, limit), known)
+    return _TextTable(str(path), line_batches(path, start, limit), known, fewest_known)
 
 
 class _TextTable(Table):
-    def __init__(self, source: str, batches: Batches, known: Collection[str]) -> None:
+    def __init__(self, source: str, batches: Batches, known: Collection[str], fewest: int) -> None:
         self.source, self._batches = source, batches
-        self._layout = find_layout(self._sample(), known, self.source)
+        self._layout = find_layout(self._sample(), known, self.source, fewest)
         self.header, self.width = self._layout.header, self._layout.width
         self.first_line = self._layout.first_line
         self._decimal: tuple[str, int] | None = None  # The mark, and the line that first had it.
@@ -174,12 +175,12 @@ class _TextTable(Table):
             return None
         if marks == [","]:
             lines = text.replace(",", ".").split("\n")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                values = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        if values.shape[1] != self.width:
+        values = _load_text(lines, separator)
+        unused = set(range(self.width)).difference(columns)
+        # Words in the other columns do no harm, unless they make a line a comment.
+        if values is None and unused and not any(mark in text for mark in COMMENT_MARKS):
+            values = _load_text(lines, separator, converters=dict.fromkeys(unused, len))
+        if values is None or values.shape[1] != self.width:
             return None
         values = values[:, columns]
         if _unusable(values, signal).any():
@@ -200,8 +201,8 @@ class _TextTable(Table):
                 moment = datetime.fromisoformat(text)
                 return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         if not text:
-            raise self.error(line, f"{self._column(at)} is empty.")
-        shown = f"{cell[:40]!r} in {self._column(at)}"
+            raise self.error(line, f"{self.describe_column(at)} is empty.")
+        shown = f"{cell[:40]!r} in {self.describe_column(at)}"
         if not _NUMBER.fullmatch(text.replace(",", ".")):
             raise self.error(line, f"{shown} is not a number.")
         if mark := "," if "," in text else "." if "." in text else None:
@@ -241,13 +242,21 @@ class _ArrayTable(Table):
         self._require_within_limit(len(self._columns[0]))
         for at in columns:
             if self._columns[at].dtype.kind not in "iuf" or self._columns[at].ndim != 1:
-                raise self.error(1, f"{self._column(at)} does not hold real numbers.")
+                raise self.error(1, f"{self.describe_column(at)} does not hold real numbers.")
         values = np.stack([np.asarray(self._columns[at], dtype=np.float64) for at in columns], 1)
         if (bad := _unusable(values, signal)).any():
             row, at = np.argwhere(bad)[0]
-            cause = f"{values[row, at]} in {self._column(columns[at])} is not a finite number."
+            cause = (
+                f"{values[row, at]} in {self.describe_column(columns[at])} is not a finite number."
+            )
             raise self.error(row + 1, cause)
         return values
+
+
+def _load_text(lines: list[str], separator: str | None, **options: Any) -> Floats | None:
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        return np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2, **options)
+    return None
 
 
 def _load_array(path: Path) -> NDArray[Any]:

@@ -46,10 +46,12 @@ cdef extern from "simd.hpp" nogil:
     T* scratch[T](vector[char]&, size_t) except +
     int64_t fetch_and_add(int64_t*, int64_t)
     int sched_yield()
+    const uint64_t SOURCE_DIGEST
     bint runs_avx2()
     bint runs_avx512()
 
 LANES = DOUBLE_LANES
+BUILT_FROM = SOURCE_DIGEST
 
 cdef double TIE_MARGIN = rules.TIE_MARGIN
 cdef double PROBABILITY_FLOOR = rules.PROBABILITY_FLOOR

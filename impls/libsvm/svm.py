@@ -7,6 +7,7 @@ import numpy as np
 from libsvm import svm
 from numpy.typing import NDArray
 
+from impls.exact import median_origin
 from impls.interface import KERNEL_KINDS, Dual, Floats, Kernel, Model, Solution
 from impls.threads import blocks
 
@@ -66,8 +67,8 @@ def decision_values(model: Model, points: Floats, threads: int) -> Floats:
 
 def solve_dual(dual: Dual) -> Solution:
     # In training, libsvm expands |x − y|², which a large offset ruins. RBF ignores a shift.
-    shift = np.median(dual.points[:: 1 + len(dual.points) // 15], axis=0)
-    nodes = _nodes(dual.points - shift if dual.kernel.kind == "rbf" else dual.points)
+    shifted = dual.kernel.kind == "rbf"
+    nodes = _nodes(dual.points - median_origin(dual.points) if shifted else dual.points)
     rows = _row_addresses(nodes)
     signs = np.where(np.arange(len(nodes)) < dual.positives, 1.0, -1.0)
     problem = svm.svm_problem.__new__(svm.svm_problem)

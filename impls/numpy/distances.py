@@ -5,13 +5,6 @@ import numpy as np
 from impls.interface import Floats
 
 
-def middle(points: Floats) -> Floats:
-    """An origin among the bulk of the points, whatever their offset or outliers."""
-    sample = np.sort(points[:: max(1, len(points) // 15)], axis=0)
-    origin: Floats = sample[len(sample) // 2]
-    return origin
-
-
 def as_left(points: Floats, origin: Floats) -> Floats:
     """Rows (x, |x|², 1): times `as_right` transposed, they give squared distances."""
     left = np.ones((len(points), points.shape[1] + 2))

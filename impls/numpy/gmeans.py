@@ -16,7 +16,7 @@ class Clusterer:
     def __init__(self, points: Floats, threads: int) -> None:
         self.points = points
         self.parts = exact.summable_parts(points)
-        self.everything = _Lloyd(points, self.parts, distances.middle(points))
+        self.everything = _Lloyd(points, self.parts, exact.median_origin(points))
 
     def refine(self, centres: Floats) -> tuple[Floats, Ints]:
         return self.everything.run(centres.copy())

@@ -11,7 +11,7 @@ from impls.threads import blocks
 def neighbours(
     points: Floats, queries: Floats, k: int, reach: Reach | None, threads: int
 ) -> Neighbours:
-    origin = distances.middle(points)
+    origin = exact.median_origin(points)
     left = distances.as_left(queries, origin)
     right = np.ascontiguousarray(distances.as_right(points, origin).T)
     errors = distances.errors(left)

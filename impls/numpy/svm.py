@@ -25,7 +25,7 @@ class _KernelMatrix:
         self.kernel, self.points, self.vectors = kernel, points, vectors
         self.left, right = points, vectors
         if kernel.kind == "rbf":
-            origin = distances.middle(points)
+            origin = exact.median_origin(points)
             self.left = distances.as_left(points, origin)
             right = distances.as_right(vectors, origin) * -kernel.gamma
             self.inexact = distances.errors(self.left) * kernel.gamma > _EXPONENT_ERROR

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from impls.exact import median_origin
 from impls.interface import Candidate, Floats, Split
 from impls.threads import map_in_threads
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
@@ -20,8 +21,7 @@ class Clusterer:
         # Sums are kept per chunk, and chunks depend on the size alone, not on the threads.
         self.chunks = 1 if count < _POINTS_WORTH_THREADS else 8 * tile_count(count, 32_768)
         self.threads = min(threads, self.chunks)
-        sample = np.sort(points[:: max(1, count // 15)], axis=0)
-        self.origin = sample[len(sample) // 2]
+        self.origin = median_origin(points)
         lanes = 2 * kernels.LANES  # float32 fits twice as many.
         self.tiles = aligned((tile_count(count, lanes), width + TILE_EXTRAS, lanes), np.float32)
         self.labels = aligned((len(self.tiles) * lanes,), np.float32)

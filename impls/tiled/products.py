@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from impls.exact import median_origin
 from impls.interface import KERNEL_KINDS, Floats, Kernel
 from impls.tiled.buffers import Settings, kernel_arguments
 
@@ -33,8 +34,7 @@ def distances_as_products(rows: Floats) -> tuple[Floats, Lift]:
 
 
 def _pair(rows: Floats, cross: float, square: float) -> tuple[Floats, Lift]:
-    sample = np.sort(rows[:: 1 + len(rows) // 15], axis=0)
-    lift = partial(_lift, sample[len(sample) // 2], square)
+    lift = partial(_lift, median_origin(rows), square)
     return lift(cross, -1, rows), partial(lift, 1.0, -2)
 
 

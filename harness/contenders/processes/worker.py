@@ -6,17 +6,22 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from multiprocessing import Pipe
-from typing import Any, Self, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeVar
 
 Result = TypeVar("Result")
 
-THREAD_VARIABLES = (
+ROOT = Path(__file__).parents[3]
+_THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
+    "JULIA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
 )
 
 
@@ -27,13 +32,36 @@ class TaskError(Exception):
 class TaskTimeoutError(TaskError):
     """A task passed its time limit, and its process was killed."""
 
+    def __init__(self, seconds: float | None) -> None:
+        super().__init__(f"No answer within {seconds:g} s.")
+
+
+class Installation(NamedTuple):
+    """An interpreter, and the folder with the heartclass that it runs if not its own."""
+
+    python: str = sys.executable
+    root: Path | None = ROOT
+
+
+def environment_for(threads: int) -> dict[str, str]:
+    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
+
+
+def manner_of_death(status: int) -> str:
+    return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+
 
 class Worker:
     """Starts on first use, and again after a crash."""
 
-    def __init__(self, threads: int, environment: Mapping[str, str] | None = None) -> None:
-        pins = dict.fromkeys(THREAD_VARIABLES, str(threads))
-        self._environment = {**os.environ, **pins, **(environment or {})}
+    def __init__(
+        self,
+        threads: int,
+        environment: Mapping[str, str] | None = None,
+        installation: Installation | None = None,
+    ) -> None:
+        self._environment = environment_for(threads) | dict(environment or {})
+        self._installation = installation or Installation()
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -41,6 +69,10 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
 
     def call(
         self, function: Callable[..., Result], *arguments: Any, timeout: float | None = None
@@ -51,7 +83,7 @@ class Worker:
             self._connection.send((function, arguments))
             if not self._connection.poll(timeout):
                 self.close()
-                raise TaskTimeoutError(f"No answer within {timeout:g} s.")
+                raise TaskTimeoutError(timeout)
             succeeded, result = self._connection.recv()
         except (EOFError, OSError):
             cause = self._cause_of_death(process)
@@ -69,7 +101,8 @@ class Worker:
     def close(self) -> None:
         process, self._process = self._process, None
         if process:
-            process.kill()
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.communicate()
             self._connection.close()
             self._log.close()
@@ -77,15 +110,11 @@ class Worker:
     def _start(self) -> "subprocess.Popen[bytes]":
         self._connection, far_end = Pipe()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
+        python, root = self._installation
+        arguments = [Path(__file__).with_name("child.py"), far_end.fileno(), *filter(None, [root])]
         with far_end:
             self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "harness.contenders.processes.child",
-                    str(far_end.fileno()),
-                ],
+                [python, "-P", *map(str, arguments)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=self._log,
@@ -100,7 +129,6 @@ class Worker:
             status = process.wait(timeout=5)
         except subprocess.TimeoutExpired:
             return "The worker stopped answering."
-        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
         last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        return " ".join([f"The worker died ({how}).", *last_words])
+        return " ".join([f"The worker died ({manner_of_death(status)}).", *last_words])

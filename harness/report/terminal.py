@@ -66,7 +66,8 @@ def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
             bar.update(task, description=description, completed=begun)
             begun += 1
             if not live and monotonic() - last_line >= _SECONDS_BETWEEN_LOG_LINES:
-                tell(f"{description} (step {begun} of {steps})" if steps else description)
+                counted = steps and begun <= steps
+                tell(f"{description} (step {begun} of {steps})" if counted else description)
                 last_line = monotonic()
 
         yield announce

@@ -1,0 +1,88 @@
+"""How often `bench --against` cries wolf, and how often it sees a planted slowdown.
+
+Usage: python benchmarks/gate_reliability.py SLOWDOWN_PERCENT RUNS [--busy]
+
+Two copies of this checkout are compared on three packages, with the default settings. In one, each
+timed call is followed by a spin for that share of its own time. With --busy, another process
+multiplies matrices throughout.
+"""
+
+import csv
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+ROOT = Path(__file__).parents[1]
+PLANT = """
+
+def _slowed(*arguments):
+    start = perf_counter()
+    result = run(*arguments)
+    end = start + (perf_counter() - start) * {factor}
+    while perf_counter() < end:
+        pass
+    return result
+
+
+from dataclasses import replace
+from time import perf_counter
+STAGE = replace(STAGE, run=_slowed)
+"""
+BUSY = """
+import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import numpy
+matrix = numpy.ones((1500, 1500))
+while True: matrix @ matrix
+"""
+
+
+def copy_checkout(folder: Path, percent: float) -> Path:
+    for name in ("impls", "heartclass", "harness", "reference_data"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("kernels_*.cpp"))
+    shutil.copy(ROOT / "setup.py", folder)
+    for stage in ("cluster", "classify") if percent else ():
+        with (folder / f"harness/workloads/{stage}.py").open("a") as file:
+            file.write(PLANT.format(factor=1 + percent / 100))
+    return folder
+
+
+def one_run(new: Path, old: Path) -> tuple[int, float, float, float]:
+    """The exit status, the seconds taken, and the interval of the total's ratio."""
+    options = "--packages", "100,119,203", "--against", str(old), "--out", "run", "--overwrite"
+    start = perf_counter()
+    command = [sys.executable, "-m", "harness", "bench", *options]
+    done = subprocess.run(command, cwd=new, capture_output=True, text=True)
+    if done.returncode > 1 or "back ends agree" not in done.stdout:
+        sys.exit(done.stdout + done.stderr)
+    with (new / "run/ratios.csv").open() as file:
+        rows = {(row["package"], row["stage"]): row for row in csv.DictReader(file)}
+    total = rows["all", "total"]
+    return done.returncode, perf_counter() - start, float(total["low"]), float(total["high"])
+
+
+def main() -> None:
+    percent, runs = float(sys.argv[1]), int(sys.argv[2])
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        new, old = copy_checkout(scratch / "new", percent), copy_checkout(scratch / "old", 0)
+        if "--busy" in sys.argv:
+            stack.callback(subprocess.Popen([sys.executable, "-c", BUSY]).kill)
+        results = []
+        for _ in range(runs):
+            results.append(one_run(new, old))
+            print("status {}, {:.0f} s, {:.4f} to {:.4f}".format(*results[-1]), flush=True)
+    statuses, seconds, lows, highs = zip(*results, strict=True)
+    widths = [high - low for low, high in zip(lows, highs, strict=True)]
+    held = sum(low <= 1 + percent / 100 <= high for low, high in zip(lows, highs, strict=True))
+    print(f"{sum(statuses)} of {runs} runs reported a slowdown; {held} intervals held the truth.")
+    print(f"Width: median {median(widths):.1%}, at most {max(widths):.1%}.")
+    print(f"Seconds: median {median(seconds):.0f}, at most {max(seconds):.0f}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""File names for things that users name. A name is text, and never a path."""
+
+import re
+from collections.abc import Iterable
+
+_LONGEST = 50  # Characters, each of up to four bytes.
+
+
+def file_names(names: Iterable[str]) -> dict[str, str]:
+    """A harmless stem for each name, distinct even where case is ignored."""
+    plain = {name: re.sub(r"^[.-]|[^\w.@+-]", "_", name)[:_LONGEST] or "_" for name in names}
+    stems: dict[str, str] = {}
+    # A name that needs no change has the first claim to itself.
+    for name in sorted(plain, key=lambda name: plain[name] != name):
+        stem, number = plain[name], 1
+        while stem.casefold() in map(str.casefold, stems.values()):
+            stem = f"{plain[name]}-{(number := number + 1)}"
+        stems[name] = stem
+    return stems

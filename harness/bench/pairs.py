@@ -1,0 +1,81 @@
+"""Log ratios of two contenders' times, and when there are enough of them.
+
+The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
+"""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+import numpy as np
+from scipy.special import stdtrit
+
+from harness.bench.cells import Cell, Row
+from harness.contenders.protocol import Entry, Role
+from impls.interface import Floats
+
+LEVEL = 0.95
+# Rounds stop when the spread happens to look small. A wider interval then keeps the coverage.
+EARLY_LEVEL = 0.99
+FEWEST_FOR_AN_INTERVAL = 3
+
+
+def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
+    """For each round that both took part in, the median log ratio within a turn."""
+    if not (cell and baseline and cell.timed and baseline.timed):
+        return {}
+    found = {}
+    for sample in cell.samples:
+        other = baseline.sample_of(sample.round)
+        if other and other.host == sample.host:
+            turns = min(len(sample.values), len(other.values))
+            ratios = np.divide(sample.in_stretches(turns), other.in_stretches(turns))
+            found[sample.round] = float(np.median(np.log(ratios)))
+    return found
+
+
+def log_ratios(rows: Sequence[Row], stage: str, name: str, baseline: str) -> Floats:
+    """One per round. Their mean is the mean over the packages, each counting once."""
+    packages = [by_round(row.cell(stage, name), row.cell(stage, baseline)) for row in rows]
+    means = [(logs, fmean(logs.values())) for logs in packages if logs]
+    if not means:
+        return np.empty(0)
+    shifts: dict[int, list[float]] = {}
+    for logs, mean in means:
+        for number, value in logs.items():
+            shifts.setdefault(number, []).append(value - mean)
+    drift = np.array([fmean(values) for values in shifts.values()])
+    return np.asarray(fmean(mean for _, mean in means) + drift - drift.mean())
+
+
+def half_width(logs: Floats, level: float) -> float | None:
+    """Of Student's interval for their mean."""
+    if len(logs) < FEWEST_FOR_AN_INTERVAL:
+        return None
+    return float(stdtrit(len(logs) - 1, (1 + level) / 2) * logs.std(ddof=1) / np.sqrt(len(logs)))
+
+
+def narrow_enough(logs: Floats, precision: float) -> bool:
+    width = half_width(logs, EARLY_LEVEL)
+    return width is not None and width <= np.log1p(precision)
+
+
+def slowest(rows: Sequence[Row], entries: Sequence[Entry], stage: str) -> str | None:
+    """The default baseline: of those timed on most packages, our slowest back end."""
+
+    def rank(entry: Entry) -> tuple[bool, bool, int, float]:
+        cells = [cell for row in rows if (cell := row.cell(stage, entry.name)) and cell.timed]
+        return bool(cells), entry.role == Role.OWN, len(cells), sum(cell.seconds for cell in cells)
+
+    best = max((entry for entry in entries if stage in entry.stages), key=rank, default=None)
+    return best.name if best else None
+
+
+def comparisons(
+    rows: Sequence[Row], entries: Sequence[Entry], stage: str, baseline: str | None
+) -> list[tuple[str, str]]:
+    """Contender and baseline: each back end with its other revision, and all with the baseline."""
+    present = [entry for entry in entries if stage in entry.stages]
+    pairs = [(entry.baseline_for, entry.name) for entry in present if entry.baseline_for]
+    if baseline := baseline or (None if pairs else slowest(rows, entries, stage)):
+        pairs += [(entry.name, baseline) for entry in present if entry.name != baseline]
+    return list(dict.fromkeys(pairs))

@@ -1,0 +1,87 @@
+"""Keeping a timing to itself: one per machine, on fixed cores, with a record of the rest."""
+
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import psutil
+
+from harness.contenders.processes.host import host_id
+
+LOCK_VARIABLE = "HEARTCLASS_LOCK"
+_LOCK = "/tmp/heartclass-timing.lock"  # Not TMPDIR, which differs between users and jobs.
+_SECONDS_TO_CHOOSE_CORES = 0.05
+
+
+@dataclass
+class Activity:
+    """How busy a host was during one round."""
+
+    host: str
+    seconds: float = 0.0
+    load: float = 0.0
+    other_cores_busy: float | None = None  # A share. None if the timing had every core.
+    stolen: float = 0.0  # The share of time that a virtual machine's host took back.
+
+
+@contextmanager
+def alone_on_machine(on_wait: Callable[[], None]) -> Iterator[None]:
+    """Benchmarks queue up, because two at once would measure each other."""
+    path = os.environ.get(LOCK_VARIABLE) or _LOCK
+    try:
+        lock = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL)
+        os.fchmod(lock, 0o444)  # Other users must open it, whatever our umask.
+    except FileExistsError:
+        lock = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            on_wait()
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(lock)
+
+
+@contextmanager
+def on_idlest_cores(count: int) -> Iterator[Activity]:
+    """Pin this thread, and so the processes that it starts. The activity is filled in last."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+    usage = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_CHOOSE_CORES, percpu=True)))
+    cores = set(sorted(allowed, key=lambda core: (usage.get(core, 0), -core))[:count])
+    activity, before = Activity(host_id()), _core_times()
+    _pin(cores)
+    try:
+        yield activity
+    finally:
+        _pin(allowed)
+        spent = [
+            [b - a for a, b in zip(*pair, strict=True)]
+            for pair in zip(before, _core_times(), strict=False)
+        ]
+        others = [times for core, times in enumerate(spent) if cores and core not in cores]
+        activity.seconds = round(max(total for total, _, _ in spent), 2)
+        activity.load = round(os.getloadavg()[0], 2)
+        activity.other_cores_busy = _share(others, 1) if others else None
+        activity.stolen = _share(spent, 2)
+
+
+def _pin(cores: set[int]) -> None:
+    with suppress(OSError, AttributeError):  # macOS cannot, and a container may forbid it.
+        os.sched_setaffinity(0, cores)
+
+
+def _core_times() -> list[tuple[float, float, float]]:
+    """Each core's seconds so far: in all, busy, and stolen."""
+    found = []
+    for times in psutil.cpu_times(percpu=True):
+        busy, stolen = times.user + times.nice + times.system, getattr(times, "steal", 0.0)
+        found.append((busy + stolen + times.idle + getattr(times, "iowait", 0.0), busy, stolen))
+    return found
+
+
+def _share(spent: list[list[float]], column: int) -> float:
+    return round(sum(times[column] for times in spent) / (sum(times[0] for times in spent) or 1), 3)

@@ -1,0 +1,128 @@
+"""A round: a new process for each contender, taken through the packages. The first is the check."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.bench.agreement import cell_of, verify
+from harness.bench.cells import PROBLEMS, Cell, Row, Sample, Status
+from harness.bench.request import Settings
+from harness.bench.roster import Roster
+from harness.bench.session_pool import SessionPool
+from harness.bench.turns import call_all
+from harness.contenders.protocol import Role
+from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
+from harness.workloads.stage import Case
+
+FEWEST_PROCESSES = 3
+
+
+@dataclass(frozen=True)
+class Round:
+    settings: Settings
+    roster: Roster
+    number: int
+
+
+def play_round(
+    round_: Round, cases: Sequence[Case], rows: Sequence[Row], done: Callable[[int], None]
+) -> None:
+    """Add to the rows what they lack of this round. `done` hears of each row that is to be kept."""
+    with SessionPool(round_.settings) as pool:
+        for at, (case, row) in enumerate(zip(cases, rows, strict=True)):
+            for stage in round_.settings.called_stages:
+                if round_.number == 0:
+                    check_stage(round_, pool, case, row, stage)
+                elif names := _due(round_, row, stage):
+                    _time_again(round_, pool, case, row, stage, names)
+            _add_total(round_, row)
+            done(at)
+        faults = pool.finish()
+    for at, row in enumerate(rows if faults else ()):
+        fail_all(row, faults, round_.settings.called_stages)
+        _add_total(round_, row)
+        done(at)
+
+
+def check_stage(round_: Round, pool: SessionPool, case: Case, row: Row, stage: str) -> None:
+    """Check and time a stage, unless that is done. Failures are tried again, never kept."""
+    old = row.stages.get(stage, {})
+    kept = {name: cell for name, cell in old.items() if cell.status not in PROBLEMS}
+    if missing := [name for name in round_.roster.names_in(stage) if name not in kept]:
+        timed = 0 if round_.settings.rounds else None
+        suspect = [name for name, cell in kept.items() if cell.status != Status.OK]
+        row.stages[stage] = kept | verify(pool, round_.roster, case, stage, missing, timed, suspect)
+
+
+def has_work(round_: Round, row: Row) -> bool:
+    for stage in round_.settings.called_stages:
+        cells = [row.cell(stage, name) for name in round_.roster.names_in(stage)]
+        unchecked = any(cell is None or cell.status in PROBLEMS for cell in cells)
+        if unchecked if round_.number == 0 else _due(round_, row, stage):
+            return True
+    return False
+
+
+def fail_all(row: Row, faults: dict[str, str], stage_names: Iterable[str]) -> None:
+    for cells in (row.stages.get(stage, {}) for stage in stage_names):
+        for name in faults.keys() & cells.keys():
+            if cells[name].status == Status.OK:
+                cells[name] = Cell(Status.FAILED, faults[name])
+
+
+def _due(round_: Round, row: Row, stage: str) -> list[str]:
+    return [
+        name
+        for name, cell in row.stages.get(stage, {}).items()
+        if cell.timed and not cell.sample_of(round_.number) and _joins(round_, cell)
+    ]
+
+
+def _joins(round_: Round, cell: Cell) -> bool:
+    """A cell too slow for its budget joins fewer of the fixed rounds, spread over them."""
+    rounds = round_.settings.rounds
+    if round_.number >= rounds or rounds * cell.samples[0].seconds <= round_.settings.budget_s:
+        return True
+    # Always the same three, so that contenders and a total's parts share rounds.
+    return round_.number in np.linspace(0, rounds - 1, FEWEST_PROCESSES).round()
+
+
+def _time_again(
+    round_: Round, pool: SessionPool, case: Case, row: Row, stage: str, names: list[str]
+) -> None:
+    contenders, cells = [round_.roster.contenders[name] for name in names], row.stages[stage]
+    for name, attempt in call_all(pool, contenders, stage, case, round_.number).items():
+        held = round_.roster.entries[name].role != Role.PEER
+        if not (attempt.outcome and attempt.sample):
+            cells[name] = cell_of(attempt, pool)
+        elif held and stages()[stage].digests(attempt.outcome.answer) != cells[name].digests:
+            cells[name] = Cell(
+                Status.DIFFERS, f"{name} gave another answer when it was timed again."
+            )
+        else:
+            cells[name].samples.append(attempt.sample)
+
+
+def _add_total(round_: Round, row: Row) -> None:
+    if TOTAL in round_.settings.stages and round_.settings.rounds:
+        names = round_.roster.names_in(TOTAL)
+        row.stages[TOTAL] = {n: _total([row.stages[p][n] for p in PARTS_OF_TOTAL]) for n in names}
+
+
+def _total(parts: list[Cell]) -> Cell:
+    if unsound := [part for part in parts if part.status != Status.OK]:
+        worst = max(unsound, key=lambda part: part.status in PROBLEMS)
+        return Cell(worst.status, worst.reason)
+    total = Cell(Status.OK, digests={k: v for part in parts for k, v in part.digests.items()})
+    for first in parts[0].samples:
+        samples = [sample for part in parts if (sample := part.sample_of(first.round))]
+        if len(samples) == len(parts):
+            total.samples.append(_summed(samples))
+    return total
+
+
+def _summed(parts: list[Sample]) -> Sample:
+    turns = min(len(part.values) for part in parts)
+    sums = np.sum([part.in_stretches(turns) for part in parts], axis=0)
+    return replace(parts[0], values=[float(f"{value:.6g}") for value in sums], loops=1, summed=True)

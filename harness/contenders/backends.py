@@ -1,0 +1,118 @@
+"""Back ends as contenders: ours, those that other packages register, and other revisions'."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from harness.contenders import worker_calls
+from harness.contenders.processes.memory import peak_mib
+from harness.contenders.processes.worker import TaskError, Worker
+from harness.contenders.protocol import Contender, Costs, Entry, Role, Session
+from harness.contenders.revisions import Revision
+from harness.contenders.sources import digest_of, source_files
+from harness.contenders.worker_session import WorkerSession
+from harness.workloads import stages, with_total
+from harness.workloads.stage import Case
+from impls.registry import BUILT_IN, module_of
+
+_PROBE_SECONDS = 120
+_JIT_SECONDS = 600.0
+_MOST_BEATS_FOR_PYTHON = 5000
+_BEATS_WORTH_COMPILING = 20_000
+_SHARED_CODE = {
+    **dict.fromkeys(["numba", "cython"], "impls.tiled"),
+    **dict.fromkeys(["numpy", "libsvm"], "impls.exact"),
+}
+
+
+@dataclass(frozen=True)
+class BackendContender(Contender):
+    backend: str
+    revision: Revision | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.backend}@{self.revision.label}" if self.revision else self.backend
+
+    def prepare(self, timeout_s: float) -> Entry:
+        role = Role.OWN if self.backend in BUILT_IN and not self.revision else Role.HELD
+        newer = self.backend if self.revision else None
+        entry = Entry(self.name, role, with_total(stages()), baseline_for=newer)
+        try:
+            if self.revision:
+                self.revision.build()
+            with self._worker(1) as worker:
+                found = worker.call(worker_calls.probe, self.backend, timeout=_PROBE_SECONDS)
+            detail, lacking, files = found
+            if self.revision:
+                detail += f", {self.revision.vouch_for(Path(files[0]))}"
+        except TaskError as error:
+            return replace(entry, problem=str(error))
+        skips = {
+            stage: f"It has no {' or '.join(kernels)} kernel."
+            for stage in stages()
+            if (kernels := lacking.get(stage, list(stages()[stage].kernels)))
+        }
+        digest = digest_of(own for file in files for own in source_files(Path(file)))
+        return replace(entry, detail=detail, digest=digest, skips=skips)
+
+    def start(self, threads: int, timeout_s: float) -> Session:
+        bind = partial(worker_calls.bind_backend, self.backend)
+        # Compiling may take longer than any call is allowed to.
+        rehearsal_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
+        return WorkerSession(self._worker(threads), bind, threads, timeout_s, rehearsal_s)
+
+    def reason_to_skip(self, stage: str, case: Case) -> str | None:
+        slow = self.backend == "python" and stages()[stage].learns
+        if slow and case.beats > _MOST_BEATS_FOR_PYTHON:
+            return f"Pure Python needs minutes above {_MOST_BEATS_FOR_PYTHON:,} beats."
+        return None
+
+    def startup_costs(
+        self, stages: Sequence[str], case: Case, threads: int, timeout_s: float, *, cold: bool
+    ) -> Costs | None:
+        if self.revision:
+            return None
+
+        def first_call(environment: Mapping[str, str]) -> tuple[float, float, float]:
+            with self._worker(threads, environment) as worker:
+                arguments = self.backend, list(stages), case, threads
+                seconds = worker.call(worker_calls.first_call, *arguments, timeout=timeout_s)
+                return *seconds, worker.call(peak_mib) or 0.0
+
+        try:
+            import_s, first_call_s, peak = first_call({})
+            cold_s = None
+            if cold and self.backend == "numba":
+                with tempfile.TemporaryDirectory() as empty:
+                    cold_s = first_call({"NUMBA_CACHE_DIR": empty})[1]
+        except TaskError:
+            return None
+        return Costs(import_s, first_call_s, cold_s, peak, _lines_of_code(self.backend))
+
+    def _worker(self, threads: int, environment: Mapping[str, str] | None = None) -> Worker:
+        return Worker(threads, environment, self.revision.installation if self.revision else None)
+
+
+def witnesses(stage: str, case: Case) -> list[BackendContender]:
+    """Our back ends in the order to call them in, where too few were asked for to agree."""
+    compiled = ["cython", "numba"]
+    large = case.beats > _BEATS_WORTH_COMPILING
+    order = [*compiled, "numpy", "libsvm"] if large else ["numpy", *compiled, "libsvm", "python"]
+    names = dict.fromkeys(filter(None, [stages()[stage].reference, *order]))
+    return [BackendContender(name) for name in names]
+
+
+def _lines_of_code(name: str) -> int:
+    """Lines that are neither blank nor comments, with the helpers it shares with one other."""
+    specs = map(find_spec, filter(None, [module_of(name), _SHARED_CODE.get(name)]))
+    return sum(
+        bool(line.strip()) and not line.lstrip().startswith((b"# ", b"//"))
+        for spec in specs
+        if spec and spec.origin
+        for file in source_files(Path(spec.origin))
+        for line in file.read_bytes().splitlines()
+    )

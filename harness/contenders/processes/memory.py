@@ -1,0 +1,22 @@
+"""A process's peak memory."""
+
+import resource
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+
+def peak_mib(pid: int | None = None) -> float | None:
+    """This process's by default. Only Linux tells another's."""
+    # On Linux, ru_maxrss starts at the parent's size. VmHWM is the process's own.
+    with suppress(OSError, IndexError):
+        status = Path(f"/proc/{pid or 'self'}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 2**10
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return None if pid else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
+def reset_peak_mib(pid: int) -> float | None:
+    with suppress(OSError):
+        Path(f"/proc/{pid}/clear_refs").write_text("5")
+    return peak_mib(pid)

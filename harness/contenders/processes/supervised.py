@@ -1,0 +1,185 @@
+"""Somebody else's program, which may hang, crash, flood its output or leave children behind."""
+
+import os
+import resource
+import secrets
+import selectors
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, cast
+
+import psutil
+
+from harness.contenders.processes import strays
+from harness.contenders.processes.worker import (
+    TaskError,
+    TaskTimeoutError,
+    environment_for,
+    manner_of_death,
+)
+
+_FLOOD_BYTES = 2**26  # Per request, on both streams together.
+_LONGEST_REPLY = 2**14
+_LARGEST_FILE = 2**32
+_KEPT_BYTES = 1000
+_KEPT_LINES = 4
+_CHILDREN_GRACE_S = 1.0
+
+
+class Workspace:
+    """A folder for a program's files, and a mark for its processes.
+
+    Both are cleared away even if we are killed: a shell waits for our end of a pipe to close.
+    """
+
+    def __init__(self) -> None:
+        self.folder, self.mark = Path(tempfile.mkdtemp(prefix="heartclass-")), secrets.token_hex(8)
+        clear = [sys.executable, "-P", strays.__file__, self.mark, str(self.folder)]
+        self._guard = subprocess.Popen(
+            ["/bin/sh", "-c", 'read line; exec "$@"', "sh", *clear],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+    def close(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        if self._guard.returncode is None:
+            self._guard.kill()
+            self._guard.communicate()
+
+
+class Supervised:
+    def __init__(
+        self, command: Sequence[str], folder: Path, threads: int, mark: str, *, serves: bool = False
+    ) -> None:
+        """Standard output holds the replies if it `serves`, and is otherwise only a log."""
+        environment = environment_for(threads) | {strays.MARK_VARIABLE: mark}
+        self._mark, self._older = mark, set(psutil.pids())
+        self._log, self._replies, self._killed = b"", b"", False
+        self._started = self._ended = time.perf_counter()
+        try:
+            self._process = subprocess.Popen(
+                command,
+                bufsize=0,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.PIPE if serves else subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE if serves else subprocess.STDOUT,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise TaskError(f"Cannot start {command[0]}: {error.strerror}.") from None
+        self.pid = self._process.pid
+        with suppress(OSError, AttributeError):  # Only Linux sets another process's limits.
+            resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
+        # A child may hold the pipes open, so the program's end needs a signal of its own.
+        self._end_signal, ended = os.pipe()
+        self._waiter = threading.Thread(target=self._wait, args=[ended], daemon=True)
+        self._waiter.start()
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._end_signal, selectors.EVENT_READ)
+        for stream in filter(None, (self._process.stdout, self._process.stderr)):
+            is_reply = serves and stream is self._process.stdout
+            self._selector.register(stream, selectors.EVENT_READ, is_reply)
+        if self._process.stdin:
+            os.set_blocking(self._process.stdin.fileno(), False)
+
+    def ask(self, request: str, timeout_s: float) -> str:
+        with suppress(BrokenPipeError):  # Its death is reported below, with its last words.
+            cast(IO[bytes], self._process.stdin).write(os.fsencode(request) + b"\n")
+        self._read_until(lambda: b"\n" in self._replies, timeout_s)
+        line, newline, rest = self._replies.partition(b"\n")
+        self._replies = b""
+        if not newline:
+            raise self.failure(f"It ended ({self._manner()}) before it replied.")
+        if rest.strip():
+            raise self.failure(
+                f"It printed more than one line for a request, first {_shown(line)!r}. "
+                "Other output belongs on standard error."
+            )
+        return line.decode(errors="replace").strip()
+
+    def wait(self, timeout_s: float) -> float:
+        """End its input, and give the seconds from its start to its end."""
+        if self._process.stdin:
+            self._process.stdin.close()
+        self._read_until(lambda: False, timeout_s)
+        return self._ended - self._started
+
+    def require_success(self, what: str) -> None:
+        if self._process.returncode:
+            raise self.failure(f"{what} failed ({self._manner()}).")
+
+    def require_no_children(self) -> None:
+        deadline = time.monotonic() + _CHILDREN_GRACE_S
+        while left := strays.find_strays(self._mark, self.pid, self._older):
+            if time.monotonic() > deadline:
+                count = f"{len(left)} child process{'es' * (len(left) > 1)}"
+                raise TaskError(f"It left {count} running, which would slow what is timed next.")
+            time.sleep(0.02)
+
+    def failure(self, cause: str) -> TaskError:
+        lines = self._log.decode(errors="replace").strip().splitlines()[-_KEPT_LINES:]
+        last_words = " | ".join(filter(None, map(str.strip, lines)))
+        return TaskError(f"{cause} Its last output: {last_words}" if last_words else cause)
+
+    def kill(self) -> None:
+        if self._killed:
+            return
+        self._killed = True
+        with suppress(OSError):
+            os.killpg(self.pid, signal.SIGKILL)
+        strays.kill_strays(self._mark, self.pid, self._older)
+        self._waiter.join()
+        self._selector.close()
+        os.close(self._end_signal)
+        for stream in filter(
+            None, (self._process.stdin, self._process.stdout, self._process.stderr)
+        ):
+            stream.close()
+
+    def _wait(self, ended: int) -> None:
+        self._process.wait()
+        self._ended = time.perf_counter()
+        os.close(ended)
+
+    def _manner(self) -> str:
+        return manner_of_death(self._process.returncode)
+
+    def _read_until(self, done: Callable[[], bool], timeout_s: float) -> None:
+        """Or until the program has ended and nothing waits in its pipes."""
+        deadline, received = time.monotonic() + timeout_s, 0
+        while not done():
+            left = deadline - time.monotonic()
+            if left <= 0:
+                raise TaskTimeoutError(timeout_s)
+            ready = [key for key, _ in self._selector.select(left)]
+            if [key.fd for key in ready] == [self._end_signal]:
+                return
+            for key in ready:
+                if key.fd == self._end_signal:
+                    continue
+                if not (block := os.read(key.fd, 2**16)):
+                    self._selector.unregister(key.fd)
+                elif key.data:
+                    self._replies += block
+                else:
+                    self._log = (self._log + block)[-_KEPT_BYTES:]
+                received += len(block)
+            if received > _FLOOD_BYTES or len(self._replies) > _LONGEST_REPLY:
+                raise TaskError("It flooded its output, and was stopped.")
+
+
+def _shown(line: bytes) -> str:
+    return line[:60].decode(errors="replace")

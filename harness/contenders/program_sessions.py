@@ -1,0 +1,142 @@
+"""Talking to a program: one that serves requests, or one that is run once for each call."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from math import isfinite, nan
+from pathlib import Path
+from time import monotonic, perf_counter
+
+from harness.contenders.processes.supervised import Supervised, Workspace
+from harness.contenders.processes.worker import TaskError, TaskTimeoutError
+from harness.contenders.program_files import ProgramFiles
+from harness.contenders.protocol import Outcome, Timing
+from harness.workloads import stages
+from harness.workloads.stage import Case
+
+_CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
+_CLOCK_DRIFT = 1.001
+_SECONDS_TO_END = 10.0
+
+
+class ProgramSession(ABC):
+    def __init__(
+        self,
+        command: Sequence[str],
+        folder: Path,
+        input_format: str,
+        threads: int,
+        timeout_s: float,
+    ) -> None:
+        self._command, self._folder = command, folder
+        self._threads, self._timeout_s = threads, timeout_s
+        self._workspace = Workspace()
+        self._files = ProgramFiles(self._workspace.folder, input_format)
+        self._process: Supervised | None = None
+        self._stage = ""
+        self._warm: set[str] = set()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    def load(self, stage: str, case: Case) -> None:
+        self._stage = stage
+        self._files.write(stage, case)
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        # A stage's first call may compile, or read the program from disk.
+        timing = Timing(self._seconds_for(loops, limit_s), self._stage in self._warm)
+        self._warm.add(self._stage)
+        return timing
+
+    def outcome(self) -> Outcome:
+        stage = stages()[self._stage]
+        answer = stage.from_labels(self._files.read_answer())
+        return Outcome(answer, stage.count_in(answer))
+
+    def finish(self) -> None:
+        self.kill()
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+        self._workspace.close()
+
+    @abstractmethod
+    def _seconds_for(self, loops: int, limit_s: float) -> float: ...
+
+
+class ServingSession(ProgramSession):
+    def load(self, stage: str, case: Case) -> None:
+        super().load(stage, case)
+        self._tell(f"load\t{stage}\t{self._files.input}\t{self._files.model}")
+
+    def outcome(self) -> Outcome:
+        self._files.forget_answer()
+        self._tell(f"write\t{self._files.output}")
+        return super().outcome()
+
+    def finish(self) -> None:
+        try:
+            self._server().wait(min(self._timeout_s, _SECONDS_TO_END))
+            self._server().require_no_children()
+        except TaskTimeoutError:
+            raise TaskError("It went on running after the end of its input.") from None
+        finally:
+            self.kill()
+
+    def _seconds_for(self, loops: int, limit_s: float) -> float:
+        start = perf_counter()
+        reply = self._ask(f"time\t{loops}", limit_s)
+        passed = perf_counter() - start
+        try:
+            seconds = float(reply)
+        except ValueError:
+            seconds = nan
+        if not isfinite(seconds):
+            raise self._server().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
+        if seconds < 0:
+            raise TaskError(f"It reported a negative time, {seconds:g} s.")
+        if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
+            raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
+        return seconds
+
+    def _server(self) -> Supervised:
+        if self._process is None:
+            arguments = self._command, self._folder, self._threads, self._workspace.mark
+            self._process = Supervised(*arguments, serves=True)
+        return self._process
+
+    def _ask(self, request: str, limit_s: float) -> str:
+        reply = self._server().ask(request, limit_s)
+        if reply.startswith("error"):
+            raise self._server().failure(reply[:500])
+        return reply
+
+    def _tell(self, request: str) -> None:
+        if (reply := self._ask(request, self._timeout_s)) != "ok":
+            verb = request.split()[0]
+            raise self._server().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
+
+
+class RunningSession(ProgramSession):
+    def _seconds_for(self, loops: int, limit_s: float) -> float:
+        files, deadline, seconds = self._files, monotonic() + limit_s, 0.0
+        values = {"input": files.input, "model": files.model, "output": files.output}
+        words = {f"{{{key}}}": str(value) for key, value in values.items()} | {
+            "{stage}": self._stage
+        }
+        command = [re.sub(r"\{\w+\}", lambda m: words.get(m[0], m[0]), w) for w in self._command]
+        for _ in range(loops):
+            files.forget_answer()
+            process = Supervised(command, self._folder, self._threads, self._workspace.mark)
+            try:
+                seconds += process.wait(deadline - monotonic())
+                process.require_success("It")
+                process.require_no_children()
+            except TaskTimeoutError:
+                raise TaskTimeoutError(limit_s) from None
+            finally:
+                process.kill()
+        return seconds

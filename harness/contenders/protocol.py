@@ -1,0 +1,94 @@
+"""What the harness needs of anything that it checks and times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+from harness.workloads.stage import Answer, Case
+
+
+class Role(StrEnum):
+    OWN = "own"  # A majority of these decides what the answer is.
+    HELD = "held"  # It must give that answer.
+    PEER = "peer"  # It is shown with how far it differs.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a run records of a contender. Reports know contenders by this alone."""
+
+    name: str
+    role: Role
+    stages: tuple[str, ...]  # Where it has a column.
+    detail: str = ""
+    digest: str = ""  # Of its code, so that a changed one is not resumed.
+    command: tuple[str, ...] = ()
+    build: tuple[str, ...] = ()
+    timed_outside: bool = False  # Its times include start-up and files.
+    baseline_for: str | None = None  # The contender of which it is another revision.
+    skips: dict[str, str] = field(default_factory=dict)  # Why it sits a stage out.
+    problem: str | None = None  # Why it cannot run at all.
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What a back end costs before its steady state, on the run's first package."""
+
+    import_s: float
+    first_call_s: float
+    cold_first_call_s: float | None  # With an empty JIT cache.
+    peak_mib: float
+    lines: int
+
+
+class Timing(NamedTuple):
+    seconds: float  # For all the calls.
+    warm: bool  # False if they may have included imports or compilation.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    answer: Answer  # Empty where a peer has none to compare.
+    count: int | None
+
+
+class Session(Protocol):
+    """A live contender. Any method may raise TaskError, after which only `kill` is called."""
+
+    @property
+    def pid(self) -> int | None:
+        """The process that stays alive and makes the calls, if there is one."""
+
+    def load(self, stage: str, case: Case) -> None: ...
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        """Do the loaded job `loops` times."""
+
+    def outcome(self) -> Outcome:
+        """Of the last call."""
+
+    def finish(self) -> None:
+        """End in good order."""
+
+    def kill(self) -> None: ...
+
+
+class Contender(Protocol):
+    """It is pickled, to go to other processes and hosts."""
+
+    @property
+    def name(self) -> str: ...
+
+    def prepare(self, timeout_s: float) -> Entry:
+        """Build or load it on this host. A failure is the entry's `problem`."""
+
+    def start(self, threads: int, timeout_s: float) -> Session: ...
+
+    def reason_to_skip(self, stage: str, case: Case) -> str | None:
+        return None
+
+    def startup_costs(
+        self, stages: Sequence[str], case: Case, threads: int, timeout_s: float, *, cold: bool
+    ) -> Costs | None:
+        return None

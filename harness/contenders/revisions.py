@@ -1,0 +1,151 @@
+"""Another revision of heartclass: a commit, a checkout or an environment. It is only ever read."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tarfile
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from harness.contenders.processes.worker import ROOT, Installation, TaskError
+from harness.contenders.sources import build_folder, digest_of, fill_once
+from impls.errors import BackendUnavailableError, InputError
+from impls.registry import load_backend
+
+_PACKAGES = ("impls", "heartclass", "harness")
+_BUILD_FILES = ("setup.py", "pyproject.toml", "README.md", "LICENSE")
+_BUILD_PRODUCTS = ("__pycache__", "*.so", "kernels_*.cpp")
+_KERNELS = Path("impls", "cython")
+
+
+@dataclass(frozen=True)
+class Revision:
+    label: str
+    place: Path  # A repository, a checkout, or an environment's interpreter.
+    commit: str | None = None
+    tree: str | None = None  # A checkout's digest.
+    compiled: bool = False  # Whether the Cython kernels are wanted.
+
+    @property
+    def installation(self) -> Installation:
+        if not (source := self.commit or self.tree):
+            return Installation(str(self.place), None)
+        target = sysconfig.get_config_var("EXT_SUFFIX"), os.environ.get("CXXFLAGS")
+        return Installation(sys.executable, build_folder(source, self.compiled and target))
+
+    @property
+    def is_built(self) -> bool:
+        root = self.installation.root
+        return root is None or root.is_dir()
+
+    def build(self) -> None:
+        if root := self.installation.root:
+            fill_once(root, self._fill)
+
+    def vouch_for(self, loaded: Path) -> str:
+        """Say what it is, given where its worker found `impls`. Our own code must not stand in."""
+        root = self.installation.root
+        home = loaded.parents[1].resolve()
+        if home == ROOT.resolve() or (root and home != root.resolve()):
+            raise TaskError(f"{self.label} runs this very code, so there is nothing to compare.")
+        return f"commit {self.commit[:12]}" if self.commit else f"from {self.label}"
+
+    def _fill(self, folder: Path) -> None:
+        if self.commit:
+            wanted = [name for name in (*_PACKAGES, *_BUILD_FILES) if self._holds(name)]
+            archive = git(self.place, "archive", self.commit, *wanted) or b""
+            with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+                packed.extractall(folder, filter="data")
+        else:
+            for file in _checkout_files(self.place):
+                copy = folder / file.relative_to(self.place)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, copy)
+        if self.compiled:
+            built = ROOT if _has_our_kernels(folder) else self._compile(folder)
+            for library in (built / _KERNELS).glob("*.so"):
+                shutil.copy(library, folder / _KERNELS)
+            for leftover in ("build", "installed"):
+                shutil.rmtree(folder / leftover, ignore_errors=True)
+
+    def _holds(self, name: str) -> bool:
+        return git(self.place, "cat-file", "-e", f"{self.commit}:{name}") is not None
+
+    def _compile(self, folder: Path) -> Path:
+        target = folder / "installed"
+        command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", str(target)]
+        if find_spec("Cython") and find_spec("setuptools"):
+            command.append("--no-build-isolation")
+        done = subprocess.run([*command, str(folder)], capture_output=True, errors="replace")
+        # setup.py lets the kernels fail in silence, and that must not reach the cache.
+        if done.returncode or not any((target / _KERNELS).glob("*.so")):
+            cause = " ".join(done.stderr.strip().splitlines()[-3:]) if done.returncode else ""
+            raise TaskError(f"The Cython kernels of {self.label} do not build. {cause}".strip())
+        return target
+
+
+def find_revision(given: str, *, compiled: bool) -> Revision:
+    """A commit wins over a folder of the same name, as in git."""
+    for repository in (ROOT, Path.cwd()):
+        # An installed heartclass may lie inside some other project's repository.
+        top = git(repository, "rev-parse", "--show-toplevel")
+        place = Path(os.fsdecode(top.rstrip(b"\n"))) if top else None
+        if place and _is_checkout(place):
+            found = git(place, "rev-parse", "--verify", "--end-of-options", f"{given}^{{commit}}")
+            if found:
+                revision = Revision(given, place, found.decode().strip(), compiled=compiled)
+                if not all(map(revision._holds, _PACKAGES)):
+                    raise InputError(f"{given} is too old to compare with. Use 94a0e9e or later.")
+                return revision
+    path = Path(given).absolute()
+    label = path.resolve().name
+    if _is_checkout(path):
+        return Revision(label, path, tree=digest_of(_checkout_files(path)), compiled=compiled)
+    if (path / "bin/python").is_file():
+        return Revision(label, path / "bin/python")
+    if path.is_file() and os.access(path, os.X_OK):
+        return Revision(path.parents[1].name or label, path)
+    raise InputError(
+        f"--against {given}: that is no git revision of heartclass, no checkout of it and no "
+        "Python environment. A shallow clone may need `git fetch --unshallow`."
+    )
+
+
+def _is_checkout(folder: Path) -> bool:
+    return all((folder / package / "__init__.py").is_file() for package in _PACKAGES)
+
+
+def _checkout_files(checkout: Path) -> list[Path]:
+    files = [file for package in _PACKAGES for file in sorted((checkout / package).rglob("*"))]
+    return [
+        file
+        for file in (*files, *(checkout / name for name in _BUILD_FILES))
+        if file.is_file()
+        and not any(f.match(p) for f in (file, file.parent) for p in _BUILD_PRODUCTS)
+    ]
+
+
+def _has_our_kernels(folder: Path) -> bool:
+    """Whether our own build, which refuses to load if stale, came from the same sources."""
+
+    def digest(root: Path) -> str:
+        kernels = [file for file in _checkout_files(root) if file.parent == root / _KERNELS]
+        return digest_of([root / "setup.py", *kernels])
+
+    try:
+        load_backend("cython")
+        return digest(folder) == digest(ROOT)
+    except (OSError, BackendUnavailableError):
+        return False
+
+
+def git(repository: Path, *arguments: str) -> bytes | None:
+    try:
+        done = subprocess.run(["git", *arguments], cwd=repository, capture_output=True)
+    except (OSError, ValueError):
+        return None
+    return None if done.returncode else done.stdout

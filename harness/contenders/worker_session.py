@@ -1,0 +1,52 @@
+"""The session of a contender that is Python: a worker process that times its own calls."""
+
+from harness.contenders import worker_calls
+from harness.contenders.processes.worker import Worker
+from harness.contenders.protocol import Outcome, Timing
+from harness.workloads.stage import Case
+
+
+class WorkerSession:
+    def __init__(
+        self,
+        worker: Worker,
+        bind: worker_calls.Bind,
+        threads: int,
+        timeout_s: float,
+        rehearsal_s: float | None = None,
+    ) -> None:
+        """With `rehearsal_s`, each stage first gets that long to warm up on a miniature."""
+        self._worker, self._bind, self._threads = worker, bind, threads
+        self._timeout_s, self._rehearsal_s = timeout_s, rehearsal_s
+        self._warm: set[str] = set()
+        self._stage = ""
+
+    @property
+    def pid(self) -> int | None:
+        return self._worker.pid
+
+    def load(self, stage: str, case: Case) -> None:
+        self._stage = stage
+        if self._rehearsal_s and stage not in self._warm:
+            self._send(case.miniature(), self._rehearsal_s)
+            self.time(1, self._rehearsal_s)
+        self._send(case, self._timeout_s)
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        seconds, compiled = self._worker.call(worker_calls.time_calls, loops, timeout=limit_s)
+        warm = self._stage in self._warm and not compiled
+        self._warm.add(self._stage)
+        return Timing(seconds, warm)
+
+    def outcome(self) -> Outcome:
+        return Outcome(*self._worker.call(worker_calls.outcome, timeout=self._timeout_s))
+
+    def finish(self) -> None:
+        self._worker.close()
+
+    def kill(self) -> None:
+        self._worker.close()
+
+    def _send(self, case: Case, timeout_s: float) -> None:
+        arguments = self._bind, self._stage, vars(case), self._threads
+        self._worker.call(worker_calls.load, *arguments, timeout=timeout_s)

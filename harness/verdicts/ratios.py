@@ -1,0 +1,64 @@
+"""One run's paired ratios, and whether it is slower than the revision that it ran against."""
+
+from dataclasses import dataclass
+
+from harness.bench import pairs
+from harness.bench.store import Run
+from harness.verdicts import statistics
+from harness.verdicts.statistics import Estimate
+from impls.interface import Floats
+
+ALL = "all"
+# The chance of a false alarm in one run: over the sums, and again over the single packages.
+_ALPHA_FOR_SUMS, _ALPHA_FOR_PACKAGES = 0.004, 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """A contender's time over the baseline's, so that above 1 is slower."""
+
+    package: str | None  # None sums up them all.
+    stage: str
+    contender: str
+    baseline: str
+    estimate: Estimate
+    logs: Floats
+
+
+def overall_ratio(run: Run, stage: str, name: str, baseline: str) -> Estimate | None:
+    logs = pairs.log_ratios(run.rows, stage, name, baseline)
+    return statistics.from_logs(logs, run.level) if len(logs) else None
+
+
+def ratios_of(run: Run) -> list[Ratio]:
+    found = []
+    groups = [*((row.name, [row]) for row in run.rows), (None, run.rows)]
+    for stage in run.settings.stages:
+        for pair in pairs.comparisons(run.rows, run.contenders, stage, run.settings.baseline):
+            for package, rows in groups:
+                if len(logs := pairs.log_ratios(rows, stage, *pair)):
+                    estimate = statistics.from_logs(logs, run.level)
+                    found.append(Ratio(package, stage, *pair, estimate, logs))
+    return found
+
+
+def against_revision(run: Run) -> list[Ratio]:
+    twins = {(entry.baseline_for, entry.name) for entry in run.contenders if entry.baseline_for}
+    return [r for r in (ratios_of(run) if twins else ()) if (r.contender, r.baseline) in twins]
+
+
+def slowdowns(run: Run) -> list[Ratio]:
+    """Those against another revision that are both certain and above the threshold."""
+    ratios = against_revision(run)
+    sums = _certain([r for r in ratios if r.package is None], _ALPHA_FOR_SUMS, run)
+    # One package can hide in the sum.
+    singles = _certain([r for r in ratios if r.package is not None], _ALPHA_FOR_PACKAGES, run)
+    told = {(ratio.stage, ratio.contender) for ratio in sums}
+    return sums + [ratio for ratio in singles if (ratio.stage, ratio.contender) not in told]
+
+
+def _certain(ratios: list[Ratio], alpha: float, run: Run) -> list[Ratio]:
+    chances = {r: p for r in ratios if (p := statistics.chance_if_no_slower(r.logs)) is not None}
+    adjusted = zip(chances, statistics.allowing_for_number(list(chances.values())), strict=True)
+    limit = 1 + run.settings.threshold
+    return [ratio for ratio, chance in adjusted if chance <= alpha and ratio.estimate.value > limit]

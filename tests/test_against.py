@@ -1,0 +1,130 @@
+"""--against, from a copy of the project whose history and working tree the tests make."""
+
+import shutil
+import subprocess
+import sys
+from itertools import cycle
+
+import numpy as np
+import pytest
+from support import ROOT, cli, contents, read_csv, spawn
+
+from harness.bench.cells import Cell, Row, Sample, Status
+from harness.bench.request import Settings
+from harness.bench.store import Origin, Run
+from harness.contenders.protocol import Entry, Role
+from harness.report.verdict import verdict
+from harness.verdicts.ratios import slowdowns
+
+RELEASE = "94a0e9e"
+PLANT = """
+_right = decision_values
+def decision_values(*arguments):
+    import time
+    {}
+"""
+
+
+@pytest.fixture
+def clone(tmp_path):
+    folder = tmp_path / "clone"
+    for name in ("impls", "heartclass", "harness"):
+        shutil.copytree(
+            ROOT / name, folder / name, ignore=shutil.ignore_patterns("kernels_*.cpp", "*.nb?")
+        )
+    (folder / "reference_data").symlink_to(ROOT / "reference_data")
+    for name in (".gitignore", "setup.py"):
+        shutil.copy(ROOT / name, folder)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for words in (["init"], ["add", "."], ["commit", "-m", "Start"]):
+        subprocess.run([*git, *words], cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+def plant(clone, line):
+    with (clone / "impls/numpy/__init__.py").open("a") as file:
+        file.write(PLANT.format(line))
+
+
+def test_a_slowdown_in_the_working_tree_fails_and_nothing_is_touched(clone, packages, tmp_path):
+    plant(clone, "time.sleep(0.1); return _right(*arguments)")
+    before = contents(clone)
+    options = "--backends", "numpy", "--workloads", "classify", "--against", "HEAD", "--rounds", 5
+    command = "bench", packages / "p0.txt", *options, "--out", tmp_path / "run"
+    result = spawn(*command, cwd=clone, env={"PYTHONDONTWRITEBYTECODE": "1"}, status=1)
+    assert "Regression. classify: numpy is" in result.stdout
+    assert "Building HEAD" in result.stderr
+    assert contents(clone) == before
+    rows = read_csv(tmp_path / "run/ratios.csv")
+    assert [(r["package"], r["baseline"]) for r in rows] == [
+        ("p0", "numpy@HEAD"),
+        ("all", "numpy@HEAD"),
+    ]
+    again = spawn("check", packages / "p0.txt", *options[:-2], cwd=clone)
+    assert "Building" not in again.stderr
+
+
+def test_a_changed_answer_in_another_checkout_fails(clone, packages):
+    plant(clone, "return -_right(*arguments)")
+    output = cli(
+        "check", packages, "--backends", "numpy,cython", "--against", clone, status=1
+    ).stdout
+    assert "numpy@clone differs from numpy, first at beat 0" in output
+    assert "cython@clone:" not in output
+    assert "An answer has changed" in output
+
+
+def test_the_first_release_gives_our_answers(packages):
+    if subprocess.run(["git", "cat-file", "-e", RELEASE], cwd=ROOT, capture_output=True).returncode:
+        pytest.skip(f"this copy has no history back to {RELEASE}")
+    options = "--backends", "numpy", "--workloads", "all", "--against", RELEASE
+    assert "All 2 back ends agree on 3" in cli("check", packages, *options).stdout
+
+
+def test_what_is_no_other_revision_is_refused(packages):
+    assert "no git revision" in cli("check", packages, "--against", "--nonsense", status=2).stderr
+    assert "very code" in cli("check", packages, "--against", sys.executable, status=2).stderr
+
+
+def made_up(factors, spread=0.002, rounds=10, threshold=0.01, hosts=("",)):
+    random = np.random.default_rng(0)
+
+    def cell(factor, host):
+        times = factor * random.lognormal(0, spread, rounds)
+        return Cell(
+            Status.OK, samples=[Sample(n, [t], 1, "", host=host) for n, t in enumerate(times)]
+        )
+
+    rows = [
+        Row(f"p{at}", 9, {"cluster": {"a": cell(factor, host), "a@old": cell(1, host)}})
+        for at, (factor, host) in enumerate(zip(factors, cycle(hosts)))
+    ]
+    entries = [
+        Entry("a", Role.OWN, ("cluster",)),
+        Entry("a@old", Role.HELD, ("cluster",), baseline_for="a"),
+    ]
+    settings = Settings("standard", ("cluster",), rounds=rounds, threshold=threshold)
+    return Run(None, settings, Origin({}, {}, "", {}, {}, ""), entries, "", None, {}, rows, [])
+
+
+@pytest.mark.parametrize(
+    ("run", "expected"),
+    [
+        (made_up([1, 1, 1]), []),
+        (made_up([1.03] * 3), [None]),
+        (made_up([1.03] * 3, threshold=0.05), []),
+        (made_up([1.03] * 3, spread=0.2), []),
+        (made_up([2] * 3, rounds=2), []),
+        (made_up([0.9, 1.1, 1]), ["p1"]),
+    ],
+)
+def test_a_slowdown_must_be_certain_and_above_the_threshold(run, expected):
+    assert [ratio.package for ratio in slowdowns(run)] == expected
+
+
+def test_seconds_from_unlike_machines_are_said_to_be_so():
+    run = made_up([1, 1], hosts=("x", "y"))
+    run.hosts = {"x": {"processor": "A"}, "y": {"processor": "A"}}
+    assert "unlike" not in str(verdict(run))
+    run.hosts["y"] = {"processor": "B"}
+    assert "2 unlike machines" in str(verdict(run))

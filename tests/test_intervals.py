@@ -1,0 +1,87 @@
+"""Seeded simulations: every interval holds the truth as often as it says."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from harness.bench import pairs
+from harness.bench.cells import Cell, Row, Sample, Status
+from harness.report.ratios import in_words
+from harness.verdicts import statistics
+from harness.verdicts.statistics import Estimate
+
+TRIALS = 1000
+# A true 95% falls below this once in 10,000 simulations.
+FEWEST_HITS = stats.binom.ppf(1e-4, TRIALS, 0.95)
+ROUNDS = range(3, 21)
+
+
+def holds(estimate, truth=1.0):
+    return estimate.low <= truth <= estimate.high
+
+
+def cell_of(times):
+    samples = [Sample(at, list(values), 1, "") for at, values in enumerate(times)]
+    return Cell(Status.OK, samples=samples)
+
+
+@pytest.mark.parametrize("rounds", ROUNDS)
+def test_a_medians_interval(rounds):
+    random = np.random.default_rng(rounds)
+    times = random.lognormal(0, 0.2, (TRIALS, rounds))
+    assert sum(holds(statistics.median(row)) for row in times) >= FEWEST_HITS
+    if rounds >= 6:  # From here on, the shape does not matter.
+        skewed = 1 + random.exponential(1, (TRIALS, rounds))
+        assert sum(holds(statistics.median(row), 1 + np.log(2)) for row in skewed) >= FEWEST_HITS
+
+
+@pytest.mark.parametrize("rounds", ROUNDS)
+def test_a_paired_ratios_interval_under_drift_and_a_bias_per_process(rounds):
+    random, hits = np.random.default_rng(rounds), 0
+    for _ in range(TRIALS):
+        drift = random.normal(0, 0.3, (rounds, 3))
+        logs = (
+            drift + random.normal(0, 0.02, (2, rounds, 1)) + random.normal(0, 0.01, (2, rounds, 3))
+        )
+        row = Row(
+            "p", 1, {"s": {"a": cell_of(1.03 * np.exp(logs[0])), "b": cell_of(np.exp(logs[1]))}}
+        )
+        hits += holds(
+            statistics.from_logs(pairs.log_ratios([row], "s", "a", "b"), pairs.LEVEL), 1.03
+        )
+    assert FEWEST_HITS <= hits < 0.98 * TRIALS
+
+
+@pytest.mark.parametrize("rounds", ROUNDS)
+def test_the_interval_between_two_runs(rounds):
+    times = np.random.default_rng(rounds).lognormal(0, [[[0.1], [0.3]]], (TRIALS, 2, rounds))
+    assert sum(holds(statistics.unpaired_ratio(*sides)[0]) for sides in times) >= FEWEST_HITS
+
+
+@pytest.mark.parametrize("spread", [0.005, 0.01, 0.015, 0.02, 0.03, 0.05])
+def test_stopping_early_keeps_the_coverage(spread):
+    hits = 0
+    for logs in np.random.default_rng(0).normal(0, spread, (TRIALS, 20)):
+        stop = next((n for n in range(6, 20) if pairs.narrow_enough(logs[:n], 0.015)), None)
+        hits += holds(statistics.from_logs(logs[:stop], pairs.EARLY_LEVEL if stop else pairs.LEVEL))
+    assert hits >= FEWEST_HITS
+
+
+def test_two_rounds_give_no_interval():
+    assert statistics.median(np.array([1.0, 3.0])) == Estimate(2.0)
+    assert statistics.from_logs(np.zeros(2), pairs.LEVEL) == Estimate(1.0)
+
+
+def test_a_slow_contenders_turn_meets_the_fast_ones_of_its_stretch():
+    slow, fast = cell_of([[10, 20]]), cell_of([[1, 1, 9, 2, 2, 2]])
+    assert pairs.by_round(slow, fast) == {0: pytest.approx(np.log(10))}
+
+
+def test_many_tests_are_allowed_for():
+    assert statistics.allowing_for_number([0.04, 0.001, 0.03]) == pytest.approx([0.06, 0.003, 0.06])
+
+
+def test_a_ratio_in_words():
+    assert in_words(Estimate(1.002, 0.99, 1.0141)) == "no difference seen, within ±1.5%"
+    assert in_words(Estimate(1.03, 1.02, 1.04)) == "3.0% slower"
+    assert in_words(Estimate(0.25, 0.2, 0.3)) == "4× faster"

@@ -1,0 +1,226 @@
+"""Programs in any language, through the public protocol."""
+
+import json
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from support import COMMAND, ROOT, cli, contents, read_csv
+
+from harness.bench import conformance
+from harness.bench.store import load_run
+from harness.contenders.contenders_file import bundled_programs
+from harness.workloads import stages
+from impls.registry import load_backend
+
+TABLE = "--profile", "table", "--workloads", "cluster", "--backends", "numpy,cython"
+FAULTS = {
+    "wrong": "first at beat 5",
+    "hang": "No answer within 3 s",
+    "crash": "my last words",
+    "flood": "flooded its output",
+    "flood-log": "flooded its output",
+    "short": "has 59 lines for 60 points",
+    "words": "Line 1 of its answer is 'seven'",
+    "huge": "far more than 60 labels",
+    "silent": "wrote no answer",
+    "child": "left 1 child process running",
+}
+SERVING_FAULTS = {
+    "negative": "negative time",
+    "zero": "time of 0 s",
+    "long": "reported 999 s, but only",
+    "nan": "replied 'nan'",
+    "error": "error: no luck",
+    "chatty": "hello",
+}
+
+
+def needs(tool):
+    return pytest.mark.skipif(not shutil.which(tool), reason=f"{tool} is not installed")
+
+
+LANGUAGES = ["cpp", pytest.param("octave", marks=needs("octave-cli"))]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "my programs"
+    folder.mkdir()
+    np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
+    shutil.copy(ROOT / "tests/fake_program.py", folder)
+    return folder
+
+
+def fake(folder, fault, once=False):
+    """Its last argument marks its processes, and its children's."""
+    words = ["once", "{input}", "{output}"] if once else ["serve"]
+    command = [sys.executable, "-S", "fake_program.py", fault, *words, str(folder)]
+    return {"run" if once else "serve": command, "stages": ["cluster"]}
+
+
+def arguments(folder, programs):
+    lines = []
+    for name, table in programs.items():
+        lines += [f"[{json.dumps(name)}]", *(f"{k} = {json.dumps(v)}" for k, v in table.items())]
+    (folder / "contenders.toml").write_text("\n".join(lines))
+    file = folder / "contenders.toml"
+    return folder / "blob.csv", *TABLE, "--contenders", file, "--out", folder / "run"
+
+
+def running(folder):
+    processes = psutil.process_iter(["cmdline"])
+    return [p for p in processes if (p.info["cmdline"] or [""])[-1] == str(folder)]
+
+
+@pytest.mark.parametrize("once", [False, True])
+def test_a_bad_program_costs_only_itself(once, folder):
+    faults = FAULTS if once else FAULTS | SERVING_FAULTS
+    programs = {name: fake(folder, name, once) for name in [*faults, "good"]}
+    programs["unbuilt"] = programs["good"] | {"build": ["sh", "-c", "echo bad line >&2; exit 3"]}
+    programs["slow-build"] = programs["good"] | {"build": ["sleep", "600"]}
+    programs["missing"] = {"serve": ["./nothing"], "stages": ["cluster"]}
+    others = {"unbuilt": "bad line", "slow-build": "build failed", "missing": "./nothing is not"}
+    output = cli("bench", *arguments(folder, programs), "--quick", "--timeout", 3, status=1).stdout
+    for name, message in (faults | others).items():
+        assert re.search(f"cluster, {name}: .*{re.escape(message)}", output), name
+    timed = {row["backend"] for row in read_csv(folder / "run/timings.csv")}
+    assert timed == {"numpy", "cython", "good"}
+    (row,) = read_csv(folder / "run/clusters.csv")
+    assert (row["good"], row["wrong"], row["crash"]) == ("1", "differs", "failed")
+    assert ("Timed from outside, with start-up and files" in output) == once
+    assert not running(folder)
+
+
+def test_a_killed_harness_leaves_no_program_running(folder):
+    command = [*COMMAND, "check", *arguments(folder, {"hang": fake(folder, "hang")})]
+    with subprocess.Popen(command) as process:
+        while len(running(folder)) < 2 and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert not psutil.wait_procs(running(folder), timeout=2)[1] or not running(folder)
+
+
+def test_an_inexact_program_is_timed_and_shown_with_its_difference(folder):
+    programs = {"rough": fake(folder, "wrong") | {"exact": False}}
+    cli("bench", *arguments(folder, programs), "--quick", "--sizes", 50)
+    (row,) = read_csv(folder / "run/tables/differences.csv")
+    assert (row["peer"], row["labels that differ, %"]) == ("rough", "1.67")
+    assert float(read_csv(folder / "run/tables/scaling-cluster-time.csv")[0]["rough"]) > 0
+    assert "rough" in cli("compare", folder / "run", folder / "run").stdout
+
+
+def test_names_stay_text_and_never_become_paths(folder):
+    names = ["../../up", ".._.._up", "=1+<b>|$\\é", "A/b", "a:b", "x" * 300]
+    before = set(contents(folder.parent))
+    cli("bench", *arguments(folder, dict.fromkeys(names, fake(folder, "good"))), "--quick")
+    new = set(contents(folder.parent)) - before - {"my programs/contenders.toml"}
+    assert all(name.startswith("my programs/run/") for name in new)
+    files = list((folder / "run/pyperf").iterdir())
+    assert len({file.name.casefold() for file in files}) == 2 + len(names)
+    assert "<b>" not in (folder / "run/report.html").read_text()
+    assert "'=1+<b>|$\\é" in read_csv(folder / "run/clusters.csv")[0]
+    assert str(folder) not in (folder / "run/run.json").read_text()
+
+
+def test_a_changed_program_is_not_resumed(folder):
+    program = fake(folder, "good") | {"build": ["touch", "built"]}
+    command = "bench", *arguments(folder, {"mine": program}), "--rounds", 2
+    cli(*command)
+    entry = load_run(folder / "run").entry("mine")
+    assert (entry.build, entry.command[2]) == (("touch", "built"), "fake_program.py")
+    files = folder / "run/pyperf/numpy.json", folder / "run/pyperf/mine.json"
+    for words in (["stats", files[1]], ["compare_to", "--verbose", *files]):
+        assert b"Mean +- std dev" in subprocess.check_output(
+            [sys.executable, "-m", "pyperf", *words]
+        )
+    cli(*command, "--resume")
+    with (folder / "fake_program.py").open("a") as file:
+        file.write("# changed\n")
+    assert "contender mine" in cli(*command, "--resume", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("b", {"stage": ["cluster"]}, "unknown key 'stage'"),
+        ("b", {"run": ["x"]}, "either serve or run"),
+        ("b", {"serve": "./main --fast"}, "list of strings"),
+        ("b", {"stages": ["train"]}, "holds 'train'"),
+        ("b", {"format": "csv"}, "format is 'csv'"),
+        ("b", {"exact": "no"}, "true or false"),
+        ("a\tb", {}, "printable"),
+        *((name, {}, "already taken") for name in ("numba", "cpp", "intelex", "package")),
+    ],
+)
+def test_a_bad_file_is_refused_before_anything_runs(name, change, message, folder):
+    good = fake(folder, "good") | {"build": ["touch", "built"]}
+    assert (
+        message
+        in cli("check", *arguments(folder, {"a": good, name: good | change}), status=2).stderr
+    )
+    assert not (folder / "built").exists()
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_bundled_programs_give_our_answers_on_awkward_inputs(language):
+    program = bundled_programs()[language]
+    assert program.prepare(600).problem is None
+    session = program.start(1, 60)
+    try:
+        for case in conformance.awkward_cases():
+            for name in ("cluster", "classify"):
+                stage = stages()[name]
+                session.load(name, case)
+                session.time(1, 60)
+                ours = stage.answer(stage.run(load_backend("cython"), case, 1), case)
+                assert stage.difference(session.outcome().answer, ours, case) is None, case.name
+        session.finish()
+    finally:
+        session.kill()
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_bundled_programs_take_part_by_name(language, tmp_path):
+    options = "--packages", "100,207", "--backends", f"cython,{language}", "--out", tmp_path
+    assert "All 2 contenders agree" in cli("bench", "--quick", *options).stdout
+    rows = read_csv(tmp_path / "timings.csv")
+    assert {r["stage"] for r in rows if r["backend"] == language} == {
+        "cluster",
+        "classify",
+        "total",
+    }
+
+
+def test_a_missing_language_is_explained(monkeypatch, packages):
+    monkeypatch.setenv("PATH", "")
+    assert re.search("octave +unavailable +octave-cli is not on the PATH", cli("backends").stdout)
+    assert "octave-cli" in cli("check", packages, "--backends", "octave", status=2).stderr
+
+
+@needs("svm-predict")
+def test_the_manuals_steps_lead_to_a_column(tmp_path, monkeypatch):
+    page = (ROOT / "docs/contenders.md").read_text("utf-8")
+    for name in ("examples", "reference_data"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    monkeypatch.chdir(tmp_path)
+    (script,) = re.findall(r"^```sh\n(.*?)^```", page, re.M | re.S)
+    mine, debians = re.findall(r"^```toml\n(.*?)^```", page, re.M | re.S)[:2]
+    assert mine == (ROOT / "examples/own_program/contenders.toml").read_text()
+    for words in map(shlex.split, script.splitlines()):
+        if words[0] == "heartclass":
+            assert "All 3 contenders agree" in cli(*words[1:]).stdout
+        else:
+            subprocess.run(["sh", "-c", " ".join(words)], check=True)
+            (tmp_path / "mine/contenders.toml").write_text(mine + debians)
+    (row,) = read_csv(tmp_path / "mine/run/tables/classify.csv")[:1]
+    assert float(row["my-awk"]) > 0
+    assert float(row["svm-predict"]) > 0
