@@ -60,11 +60,12 @@ def narrow_enough(logs: Floats, precision: float) -> bool:
 
 
 def slowest(rows: Sequence[Row], entries: Sequence[Entry], stage: str) -> str | None:
-    """The default baseline: of those timed on most packages, our slowest back end."""
+    """The default baseline: another revision if there is one, or else our slowest back end."""
 
-    def rank(entry: Entry) -> tuple[bool, bool, int, float]:
+    def rank(entry: Entry) -> tuple[bool, bool, bool, int, float]:
         cells = [cell for row in rows if (cell := row.cell(stage, entry.name)) and cell.timed]
-        return bool(cells), entry.role == Role.OWN, len(cells), sum(cell.seconds for cell in cells)
+        standing = bool(cells), bool(entry.baseline_for), entry.role == Role.OWN
+        return *standing, len(cells), sum(cell.seconds for cell in cells)
 
     best = max((entry for entry in entries if stage in entry.stages), key=rank, default=None)
     return best.name if best else None

@@ -17,7 +17,7 @@ FEWEST_TURNS = 3
 SIZES = (1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
 _MOST_ROUNDS = 60
 _MOST_TURNS = 16
-_TURNS_PER_PROCESS = 48  # Of a stage, over all the packages.
+_TURNS_PER_PROCESS = 30  # Of a stage, over all the packages.
 _SECONDS_FOR_MORE_ROUNDS = 40.0
 _PRECISION_PERCENT = 1.5
 

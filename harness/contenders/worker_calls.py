@@ -5,6 +5,7 @@ every revision has, when it is called, and its arguments and results are plain v
 """
 
 import pickle
+import random
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -19,6 +20,7 @@ Call = Callable[[], Any]
 Finish = Callable[[Any], tuple[dict[str, Any], int | None]]  # From a result to answer and count.
 Bind = Callable[[str, Any, int], tuple[Call, Finish]]  # From a stage, a case and the threads.
 
+_PADDING_BLOCKS = 64
 _job = SimpleNamespace()
 
 
@@ -60,6 +62,8 @@ def bind_pickled(
 
 def load(bind: Bind, stage: str, case_fields: dict[str, Any], threads: int) -> None:
     vars(_job).clear()
+    # Where arrays land changes their speed. Varied by process, that shows in the intervals.
+    _job.padding = [bytes(random.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
     _job.call, _job.finish = bind(stage, _as_case(stage, case_fields), threads)
 
 

@@ -74,7 +74,7 @@ def stage_table(run: Run) -> Table:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
                 figures = [central(mean), interval(mean), central(gain), interval(gain)]
                 table.rows.append([stage, name, *figures, processes])
-    against = run.settings.baseline or "the stage's slowest back end"
+    against = " or ".join(dict.fromkeys(baseline(run, stage) for stage in run.settings.stages))
     table.notes.append(
         "Times are medians over processes. Speed-ups come from pairs of turns, as geometric means "
         f"over packages, against {against}."

@@ -23,6 +23,9 @@ _THREAD_VARIABLES = (
     "JULIA_NUM_THREADS",
     "RAYON_NUM_THREADS",
 )
+# glibc moves these limits as a process frees memory. Left to chance, one of two equal processes
+# may fault its pages in again at every call. These are the values at which the limits come to rest.
+_SETTLED_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class TaskError(Exception):
@@ -44,7 +47,7 @@ class Installation(NamedTuple):
 
 
 def environment_for(threads: int) -> dict[str, str]:
-    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
+    return {**_SETTLED_ALLOCATOR, **os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 
 
 def manner_of_death(status: int) -> str:
