@@ -15,10 +15,12 @@ from impls.errors import InputError
 from impls.interface import Floats, Ints, Model
 from impls.svm.model_text import format_model, parse_model
 from impls.svm.predict import Prediction, fitted_to_width
+from impls.validation import is_sparse
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**30
 _BIAS_SHARE = 0.9
+_ROWS_TO_JUDGE_BY = 100
 
 
 class DistantInputWarning(UserWarning):
@@ -62,7 +64,7 @@ class StoredModel:
     def require_width(self, width: int) -> None:
         vectors = self.model.vectors
         # A sparse file leaves out columns that are zero in every vector; a dense one cannot.
-        sparse = self.width is None and not vectors.all(axis=1).any()
+        sparse = self.width is None and (is_sparse(vectors) or not vectors.all(axis=1).any())
         expected = self.width or vectors.shape[1]
         if width != expected and not (sparse and width > expected):
             raise InputError(f"The rows have {width} columns, but {self.name} expects {expected}.")
@@ -70,7 +72,7 @@ class StoredModel:
     def warn_if_distant(self, prediction: Prediction, inputs: str) -> None:
         if self.scaling is not None or self.model.kernel.kind != "rbf":
             return
-        share = bias_share(self.model, prediction.decision_values)
+        share = bias_share(self.model, prediction.sample(_ROWS_TO_JUDGE_BY).decision_values)
         if share >= _BIAS_SHARE:
             warnings.warn(
                 f"{share:.0%} of {inputs} lie so far from the vectors of {self.name} that its "

@@ -5,8 +5,9 @@ BLAS and SciPy sum in their own order, and a matrix product cancels far from its
 
 import numpy as np
 
-from impls.interface import Floats, Ints, Neighbours, Reach
+from impls.interface import Floats, Ints, Neighbours, Reach, Rows
 from impls.rules import POWER_STEPS, TIE_MARGIN
+from impls.validation import is_sparse
 
 BLOCK_VALUES = 2**16  # A block of float64 that stays in the L2 cache.
 
@@ -78,23 +79,23 @@ def anderson_darling(log_below: Floats, log_above: Floats) -> float:
 
 
 def settle_neighbours(
-    estimates: Floats, errors: Floats, points: Floats, queries: Floats, k: int, reach: Reach | None
+    estimates: Floats, errors: Floats, points: Rows, queries: Rows, k: int, reach: Reach | None
 ) -> Neighbours:
     """Exact neighbours from squared distances good to 1e-10 plus each query's `errors`."""
     slack = 1 + 1e-9
     cutoffs = (np.partition(estimates, k - 1, axis=1)[:, k - 1] + 2 * errors) * slack
-    query, row = np.divmod(np.flatnonzero(estimates <= cutoffs[:, None]), len(points))
-    distances = _pair_distances(queries, query, points, row)
+    query, row = np.divmod(np.flatnonzero(estimates <= cutoffs[:, None]), points.shape[0])
+    distances = pair_distances(queries, query, points, row)
     order = np.lexsort((distances, query))  # Stable, so equal distances keep their row order.
-    best = order[np.searchsorted(query, np.arange(len(queries)))[:, None] + np.arange(k)]
+    best = order[np.searchsorted(query, np.arange(len(errors)))[:, None] + np.arange(k)]
     if reach is None:
         return Neighbours(row[best], distances[best], None)
     maybe = estimates <= reach.squared_radii * slack + errors[:, None]
-    near_query, near_row = np.divmod(np.flatnonzero(maybe), len(points))
-    inside = _pair_distances(queries, near_query, points, near_row) < reach.squared_radii[near_row]
+    near_query, near_row = np.divmod(np.flatnonzero(maybe), points.shape[0])
+    inside = pair_distances(queries, near_query, points, near_row) < reach.squared_radii[near_row]
     cells = (near_query * reach.group_count + reach.groups[near_row])[inside]
-    reached = np.bincount(cells, minlength=len(queries) * reach.group_count)
-    return Neighbours(row[best], distances[best], reached.reshape(len(queries), -1))
+    reached = np.bincount(cells, minlength=len(errors) * reach.group_count)
+    return Neighbours(row[best], distances[best], reached.reshape(len(errors), -1))
 
 
 def joined(blocks: list[Neighbours]) -> Neighbours:
@@ -103,11 +104,20 @@ def joined(blocks: list[Neighbours]) -> Neighbours:
     return Neighbours(np.concatenate(rows), np.concatenate(distances), all_reached)
 
 
-def _pair_distances(queries: Floats, query: Ints, points: Floats, row: Ints) -> Floats:
+def pair_distances(queries: Rows, query: Ints, points: Rows, row: Ints) -> Floats:
+    """The defined squared distance of each listed pair."""
     distances = np.empty(len(row))
-    size = max(1, BLOCK_VALUES // points.shape[1])
+    size = max(1, 4 * BLOCK_VALUES * points.shape[0] // max(points.size, points.shape[0]))
     for start in range(0, len(row), size):
         block = slice(start, start + size)
-        squares = (queries[query[block]] - points[row[block]]) ** 2
-        distances[block] = np.cumsum(squares, axis=1)[:, -1]  # cumsum keeps the column order.
+        gaps = queries[query[block]] - points[row[block]]
+        distances[block] = sums_in_order(gaps * gaps)
     return distances
+
+
+def sums_in_order(rows: Rows) -> Floats:
+    """Each row's sum, from its first column to its last."""
+    if is_sparse(rows):
+        rows.sort_indices()
+        return np.asarray(rows @ np.ones(rows.shape[1]))
+    return np.cumsum(rows, axis=1)[:, -1]

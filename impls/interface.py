@@ -1,8 +1,8 @@
 """What a back end supplies. docs/backends.md describes each kernel's contract."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ from impls.errors import BackendUnavailableError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
+Rows = Any  # Floats, or a SciPy CSR array. Only a fast path for sparse rows is given the latter.
 
 KERNEL_KINDS = ("linear", "polynomial", "rbf", "sigmoid")  # In libsvm's numbering.
 
@@ -54,7 +55,7 @@ class Model:
     kernel: Kernel
     labels: Ints
     vectors_per_class: Ints
-    vectors: Floats
+    vectors: Rows
     coefficients: Floats  # One row per other class, one column per vector.
     rho: Floats
 
@@ -68,7 +69,7 @@ class Dual:
     """A two-class problem. The first `positives` points belong to the first class."""
 
     kernel: Kernel
-    points: Floats
+    points: Rows
     diagonal: Floats  # K(x, x) of every point.
     positives: int
     positive_cost: float
@@ -76,10 +77,11 @@ class Dual:
     tolerance: float
     cache_bytes: int
     max_steps: int
+    threads: int = 1
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The box around each coefficient y·α."""
-        positive = np.arange(len(self.points)) < self.positives
+        positive = np.arange(len(self.diagonal)) < self.positives
         return (
             np.where(positive, 0.0, -self.negative_cost),
             np.where(positive, self.positive_cost, 0.0),
@@ -123,6 +125,10 @@ class Backend:
     solve_dual: Callable[[Dual], Solution] | None = None
     neighbours: Callable[[Floats, Floats, int, Reach | None, int], Neighbours] | None = None
     detail: str = ""
+    fast_paths: Mapping[str, Callable[..., Any]] = field(default_factory=dict, compare=False)
+
+    def fast_path(self, name: str | None) -> Callable[..., Any] | None:
+        return self.fast_paths.get(name) if name else None
 
     def supplies(self, kernel: str) -> bool:
         return getattr(self, kernel) is not None

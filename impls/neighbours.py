@@ -6,18 +6,18 @@ Classes are numbered from 0, in the order of their labels.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from impls import shapes
 from impls.errors import InputError
-from impls.interface import Backend, Floats, Ints, Neighbours, Reach
-from impls.validation import as_points, require_count
+from impls.interface import Backend, Floats, Ints, Neighbours, Reach, Rows
+from impls.validation import as_dense, as_rows, in_form_of, require_count
 
 SCORE_TIE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    points: Floats
+    points: Rows
     classes: Ints
     k: int
 
@@ -35,29 +35,30 @@ class EnnStatistics:
     reach: Reach  # Group 2c + 1 holds class c's rows whose k-th neighbour is of class c too.
 
 
-def as_examples(values: ArrayLike, classes: Ints, k: int, *, spare: int = 0) -> Examples:
+def as_examples(values: Rows, classes: Ints, k: int, *, spare: int = 0) -> Examples:
     """Validate training rows. eNN needs one `spare`, as no row is its own neighbour."""
     require_count("n_neighbors", k)
-    points = as_points(values)
-    if classes.shape != (len(points),):
-        raise InputError(f"There are {len(points)} rows but {len(classes)} labels.")
-    if len(points) < k + spare:
+    points = as_rows(values)
+    if classes.shape != points.shape[:1]:
+        raise InputError(f"There are {points.shape[0]} rows but {len(classes)} labels.")
+    if len(classes) < k + spare:
         raise InputError(
-            f"k = {k} needs at least {k + spare} training rows, got n_samples = {len(points)}."
+            f"k = {k} needs at least {k + spare} training rows, got n_samples = {len(classes)}."
         )
     if classes.max() == 0:
         raise InputError("The training rows hold one class only. At least two are needed.")
     return Examples(points, classes, int(k))
 
 
-def knn_votes(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
+def knn_votes(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
     """How many of each query's k neighbours are in each class."""
     found = _search(backend, examples.points, queries, examples.k, None, threads)
     return _votes(examples, np.asarray(found.rows))
 
 
-def knn(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
-    return _best(knn_votes(backend, examples, queries, threads).astype(np.float64))
+def knn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
+    best: Ints = knn_votes(backend, examples, queries, threads).argmax(axis=1)
+    return best
 
 
 def fit_enn(backend: Backend, examples: Examples, threads: int = 1) -> EnnStatistics:
@@ -68,7 +69,7 @@ def fit_enn(backend: Backend, examples: Examples, threads: int = 1) -> EnnStatis
     return EnnStatistics(examples, _coherence(examples.classes, rows), reach)
 
 
-def enn(backend: Backend, fitted: EnnStatistics, queries: ArrayLike, threads: int = 1) -> Ints:
+def enn(backend: Backend, fitted: EnnStatistics, queries: Rows, threads: int = 1) -> Ints:
     examples, k = fitted.examples, fitted.examples.k
     found = _search(backend, examples.points, queries, k, fitted.reach, threads)
     reached = np.asarray(found.reached)
@@ -80,12 +81,12 @@ def enn(backend: Backend, fitted: EnnStatistics, queries: ArrayLike, threads: in
     return _best(own_change - (losses.sum(axis=1, keepdims=True) - losses))
 
 
-def basic_enn(backend: Backend, examples: Examples, queries: ArrayLike, threads: int = 1) -> Ints:
+def basic_enn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
     """eNN by its definition: a search over all pairs of rows for every query."""
-    points = as_points(queries, examples.points.shape[1])
+    points = as_dense(as_rows(queries, examples.points.shape[1]))
     scores = np.empty((len(points), examples.class_count))
     for score, query in zip(scores, points, strict=True):
-        joined = np.vstack([examples.points, query])
+        joined = np.vstack([as_dense(examples.points), query])
         rows, _ = _neighbours_within(backend, joined, examples.k, threads)
         for tried in range(examples.class_count):
             score[tried] = _coherence(np.append(examples.classes, tried), rows).sum()
@@ -93,19 +94,22 @@ def basic_enn(backend: Backend, examples: Examples, queries: ArrayLike, threads:
 
 
 def _search(
-    backend: Backend, points: Floats, queries: ArrayLike, k: int, reach: Reach | None, threads: int
+    backend: Backend, points: Rows, queries: Rows, k: int, reach: Reach | None, threads: int
 ) -> Neighbours:
-    if backend.neighbours is None:
+    asked = as_rows(queries, points.shape[1])
+    search = backend.fast_path(shapes.for_search(points, asked.shape[0], reach))
+    if search is None:
+        points, search = as_dense(points), backend.neighbours
+    if search is None:
         raise backend.lacks("neighbours")
-    return backend.neighbours(points, as_points(queries, points.shape[1]), k, reach, threads)
+    found: Neighbours = search(points, in_form_of(points, asked), k, reach, threads)
+    return found
 
 
-def _neighbours_within(
-    backend: Backend, points: Floats, k: int, threads: int
-) -> tuple[Ints, Floats]:
+def _neighbours_within(backend: Backend, points: Rows, k: int, threads: int) -> tuple[Ints, Floats]:
     found = _search(backend, points, points, k + 1, None, threads)
     rows, distances = np.asarray(found.rows), np.asarray(found.squared_distances)
-    others = rows != np.arange(len(points))[:, None]
+    others = rows != np.arange(len(rows))[:, None]
     # Earlier duplicates can crowd a row out of its own list; then the last entry is the spare.
     others[others.all(axis=1), -1] = False
     return rows[others].reshape(-1, k), distances[others].reshape(-1, k)

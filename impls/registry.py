@@ -48,7 +48,9 @@ def load_backend(name: str) -> Backend:
             f"The {name} back end cannot load ({type(error).__name__}: {error}). {fix}"
         ) from error
     kernels = {kernel: getattr(module, kernel, None) for kernel in KERNEL_NAMES}
-    return Backend(name, **kernels, detail=getattr(module, "DETAIL", ""))
+    # Fast paths are not public, so an outside back end's own kernels always do its work.
+    paths = getattr(module, "FAST_PATHS", {}) if name in BUILT_IN else {}
+    return Backend(name, **kernels, detail=getattr(module, "DETAIL", ""), fast_paths=paths)
 
 
 def _fastest() -> Backend:

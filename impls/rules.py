@@ -18,3 +18,7 @@ POWER_OF_TWO_SERIES = (
     0.6931471805459344,
     0.9999999999999997,
 )
+# The same for float32, with the smallest relative error that five terms allow.
+SHORT_POWER_OF_TWO_SERIES = (0.00957011894, 0.0559179157, 0.240247449, 0.693121808, 0.999999261)
+SHORT_SERIES_ERROR = 3e-6  # Rounding included.
+LOWEST_FLOAT_EXPONENT = -60.0  # A floor that keeps later products clear of slow subnormals.

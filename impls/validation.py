@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from impls.errors import InputError
-from impls.interface import Floats
+from impls.interface import Floats, Rows
 
 LARGEST_VALUE = 1e100  # Squared distances must stay finite.
+_DENSEST_KEPT_SPARSE = 0.05
+_NARROWEST_KEPT_SPARSE = 100
 
 
 def as_points(values: ArrayLike, width: int | None = None) -> Floats:
@@ -19,13 +21,55 @@ def as_points(values: ArrayLike, width: int | None = None) -> Floats:
         raise InputError(f"Expected a table with rows and columns, got shape {points.shape}.")
     if width is not None and points.shape[1] != width:
         raise InputError(f"The rows have {points.shape[1]} columns, expected {width}.")
-    if not (points.min() >= -LARGEST_VALUE and points.max() <= LARGEST_VALUE):
+    # The sum of squares clears ordinary data in one fast pass.
+    with np.errstate(over="ignore", invalid="ignore"):
+        cleared = np.vdot(points, points) < LARGEST_VALUE**2 / 2
+    if not (cleared or (points.min() >= -LARGEST_VALUE and points.max() <= LARGEST_VALUE)):
         row, column = np.argwhere(~(np.abs(points) <= LARGEST_VALUE))[0]
-        raise InputError(
-            f"Row {row}, column {column} is {points[row, column]}. "
-            f"NaN, infinity and values beyond {LARGEST_VALUE:g} cannot be used."
-        )
+        raise _unusable(row, column, points[row, column])
     return points
+
+
+def as_rows(values: Rows, width: int | None = None) -> Rows:
+    """As `as_points`, but rows that gain from being sparse stay so, as a canonical CSR array."""
+    if not is_sparse(values):
+        return as_points(values, width)
+    from scipy.sparse import csr_array
+
+    rows = csr_array(values, dtype=np.float64)
+    count, columns = rows.shape
+    if columns < _NARROWEST_KEPT_SPARSE or rows.nnz >= _DENSEST_KEPT_SPARSE * count * columns:
+        return as_points(rows.toarray(), width)
+    if width is not None and columns != width:
+        raise InputError(f"The rows have {columns} columns, expected {width}.")
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    if len(bad := np.flatnonzero(~(np.abs(rows.data) <= LARGEST_VALUE))):
+        row = np.searchsorted(rows.indptr, bad[0], "right") - 1
+        raise _unusable(row, rows.indices[bad[0]], rows.data[bad[0]])
+    return rows
+
+
+def is_sparse(rows: Rows) -> bool:
+    return hasattr(rows, "tocsr")  # Without importing SciPy.
+
+
+def as_dense(rows: Rows) -> Floats:
+    dense: Floats = rows.toarray() if is_sparse(rows) else rows
+    return dense
+
+
+def in_form_of(example: Rows, rows: Rows) -> Rows:
+    """Sparse if the example is, and otherwise dense."""
+    return type(example)(rows) if is_sparse(example) else as_dense(rows)
+
+
+def _unusable(row: object, column: object, value: object) -> InputError:
+    return InputError(
+        f"Row {row}, column {column} is {value}. "
+        f"NaN, infinity and values beyond {LARGEST_VALUE:g} cannot be used."
+    )
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

@@ -18,6 +18,7 @@ from impls.errors import InputError
 from impls.interface import Floats, Ints
 from impls.registry import load_backend
 from impls.svm.predict import fitted_to_width
+from impls.validation import as_dense
 
 _CLUSTERS_AS_CLASSES = 4
 _JITTER = 0.01  # Of each column's deviation.
@@ -36,6 +37,7 @@ def make_case(
         width = inputs.svm_input.shape[1]
         stored.require_inputs(svm_columns(package, profile), profile, width)
         model = fitted_to_width(stored.model, width)
+        model = replace(model, vectors=as_dense(model.vectors))
     classes = np.zeros(len(package.values), dtype=np.intp)
     if learns:
         classes = _classes(package, profile, inputs.svm_input, annotations)

@@ -15,9 +15,7 @@ from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES
 from impls.errors import InputError
 from impls.registry import load_backend
-from impls.svm.predict import predict
-
-_BEATS_FOR_A_WARNING = 200
+from impls.svm.predict import prediction_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +56,8 @@ def make_plan(request: Request, tell: Callable[[str], None]) -> Plan:
     if not (request.data or request.tables):
         tell("Using the bundled packages, which heartclass measured. They are not those of 2016.")
     if model and classifies:
-        sample = sources[0].svm_input[:_BEATS_FOR_A_WARNING]
-        model.warn_if_distant(
-            predict(load_backend("numpy"), model.model, sample), "the first beats"
-        )
+        prediction = prediction_for(load_backend("numpy"), model.model, sources[0].svm_input)
+        model.warn_if_distant(prediction, f"the beats of {sources[0].name}")
     trained = {name: stored for name, stored in models.items() if stored and trains}
     return Plan(settings, roster, packages, model, trained, sources, cases)
 

@@ -245,7 +245,7 @@ def _origin(plan: Plan) -> Origin:
             "sha256": digests[0]
             if len(digests) == 1
             else sha256(str(digests).encode()).hexdigest(),
-            "vectors": sum(len(model.model.vectors) for model in models),
+            "vectors": sum(model.model.vectors.shape[0] for model in models),
         },
         {package.name: package.digest for package in plan.packages},
         sha256(b"".join(case.classes.tobytes() for case in plan.sources)).hexdigest(),

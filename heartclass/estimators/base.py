@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import ThreadpoolController
 
 from impls.errors import InputError
-from impls.interface import Backend, Floats, Ints
+from impls.interface import Backend, Ints, Rows
 from impls.registry import load_backend
-from impls.validation import as_points, require_count
+from impls.validation import as_rows, require_count
 
 Data = Any  # An array, a sparse matrix, a DataFrame or nested lists.
 Labels = NDArray[Any]
-_CHECKS = {"accept_sparse": "csr", "dtype": np.float64}
+_CHECKS = {
+    "accept_sparse": "csr",
+    "dtype": np.float64,
+    "ensure_all_finite": False,
+}  # as_rows checks.
 
 
 class BackendEstimator(BaseEstimator):
@@ -40,23 +43,19 @@ class BackendEstimator(BaseEstimator):
         with _thread_pools(backend.name).limit(limits=self.threads):
             yield backend
 
-    def _points(self, X: Data, *, fitting: bool = False) -> Floats:
+    def _rows(self, X: Data, *, fitting: bool = False) -> Rows:
         if not fitting:
             check_is_fitted(self)
         with _as_input_error():
-            return _dense(validate_data(self, X, reset=fitting, **_CHECKS))
+            return as_rows(validate_data(self, X, reset=fitting, **_CHECKS))
 
-    def _examples(self, X: Data, y: Data) -> tuple[Floats, Ints]:
+    def _examples(self, X: Data, y: Data) -> tuple[Rows, Ints]:
         """The rows and their classes' numbers. Sets `classes_`."""
         with _as_input_error():
             X, y = validate_data(self, X, y, **_CHECKS)
             check_classification_targets(y)
         self.classes_, numbers = np.unique(y, return_inverse=True)
-        return _dense(X), numbers
-
-
-def _dense(X: Data) -> Floats:
-    return as_points(X.toarray() if issparse(X) else X)
+        return as_rows(X), numbers
 
 
 @contextmanager

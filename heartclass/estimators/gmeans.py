@@ -9,6 +9,7 @@ from heartclass.estimators.base import BackendEstimator, Data
 from impls import exact, gmeans
 from impls.interface import Ints
 from impls.threads import blocks
+from impls.validation import as_dense
 
 
 class GMeans(ClusterMixin, BackendEstimator):
@@ -34,7 +35,7 @@ class GMeans(ClusterMixin, BackendEstimator):
         self.threads = threads
 
     def fit(self, X: Data, y: Data = None) -> Self:
-        points = self._points(X, fitting=True)
+        points = as_dense(self._rows(X, fitting=True))
         with self._running() as backend:
             clustering = gmeans.cluster(
                 backend,
@@ -51,7 +52,7 @@ class GMeans(ClusterMixin, BackendEstimator):
         return self
 
     def predict(self, X: Data) -> Ints:
-        points = self._points(X)
+        points = as_dense(self._rows(X))
         centres = self.cluster_centers_[:, None, :]
         return np.concatenate(
             [
@@ -62,4 +63,6 @@ class GMeans(ClusterMixin, BackendEstimator):
 
     def score(self, X: Data, y: Data = None) -> float:
         """The negated sum of squared distances to the nearest centres, as for KMeans."""
-        return -float(((self._points(X) - self.cluster_centers_[self.predict(X)]) ** 2).sum())
+        return -float(
+            ((as_dense(self._rows(X)) - self.cluster_centers_[self.predict(X)]) ** 2).sum()
+        )

@@ -7,7 +7,7 @@ from sklearn.base import ClassifierMixin
 from heartclass.estimators.base import BackendEstimator, Data, Labels
 from impls import neighbours
 from impls.errors import InputError
-from impls.interface import Floats, Ints
+from impls.interface import Floats
 
 
 class KNN(ClassifierMixin, BackendEstimator):
@@ -25,11 +25,12 @@ class KNN(ClassifierMixin, BackendEstimator):
         return self
 
     def predict(self, X: Data) -> Labels:
-        best: Ints = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        queries = self._rows(X)
+        with self._running() as backend:
+            return self.classes_[neighbours.knn(backend, self._fitted, queries, self.threads)]
 
     def predict_proba(self, X: Data) -> Floats:
-        queries = self._points(X)
+        queries = self._rows(X)
         with self._running() as backend:
             votes = neighbours.knn_votes(backend, self._fitted, queries, self.threads)
         return votes / self._fitted.k
@@ -65,7 +66,7 @@ class ENN(ClassifierMixin, BackendEstimator):
         return self
 
     def predict(self, X: Data) -> Labels:
-        queries = self._points(X)
+        queries = self._rows(X)
         with self._running() as backend:
             if self.method == "basic":
                 best = neighbours.basic_enn(backend, self._fitted.examples, queries, self.threads)

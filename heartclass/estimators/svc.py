@@ -1,7 +1,8 @@
 """The SVM as a scikit-learn classifier that reads and writes libsvm's models."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -13,11 +14,11 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from heartclass.estimators.base import BackendEstimator, Data, Labels
 from heartclass.models import StoredModel, read_model, write_model
 from impls.errors import InputError
-from impls.interface import Floats, Ints, Kernel
+from impls.interface import Floats, Ints, Kernel, Rows
 from impls.svm.kernels import scale_gamma
-from impls.svm.predict import Prediction, class_pairs, predict
+from impls.svm.predict import Prediction, class_pairs, prediction_for
 from impls.svm.train import train
-from impls.validation import require_count
+from impls.validation import as_dense, require_count
 
 
 class SVC(ClassifierMixin, BackendEstimator):
@@ -75,15 +76,23 @@ class SVC(ClassifierMixin, BackendEstimator):
         self.support_ = training.support
         return self
 
+    @property
+    def support_vectors_(self) -> Floats:
+        """Dense, even where the model keeps them sparse."""
+        check_is_fitted(self)
+        return as_dense(self._stored.model.vectors)
+
     def predict(self, X: Data) -> Labels:
-        labels = self._predict(X).labels
+        with self._predicting(X) as prediction:
+            labels = prediction.labels
         own = self._stored.model.labels
         order = np.argsort(own)
         return self.classes_[self._class_numbers[order[np.searchsorted(own[order], labels)]]]
 
     def decision_values(self, X: Data) -> Floats:
         """libsvm's values: a column per pair of classes, in the model file's order."""
-        return self._predict(X).decision_values
+        with self._predicting(X) as prediction:
+            return prediction.decision_values
 
     def decision_function(self, X: Data) -> Floats:
         """Scores in the order of `classes_`; for two classes, positive for the second."""
@@ -125,20 +134,20 @@ class SVC(ClassifierMixin, BackendEstimator):
         names = stored.class_names(stored.model.labels)
         dtype = self.classes_.dtype if hasattr(self, "classes_") else None
         self.classes_, self._class_numbers = np.unique(np.array(names, dtype), return_inverse=True)
-        self.support_vectors_ = stored.model.vectors
         self.n_support_ = stored.model.vectors_per_class[np.argsort(self._class_numbers)]
 
-    def _predict(self, X: Data) -> Prediction:
+    @contextmanager
+    def _predicting(self, X: Data) -> Iterator[Prediction]:
         check_is_fitted(self)
         stored, loaded = self._stored, not hasattr(self, "support_")
-        points = self._loaded_points(X) if loaded else self._points(X)
+        points = self._loaded_points(X) if loaded else self._rows(X)
         with self._running() as backend:
-            prediction = predict(backend, stored.model, points, self.threads)
-        if loaded:
-            stored.warn_if_distant(prediction, "the rows")
-        return prediction
+            prediction = prediction_for(backend, stored.model, points, self.threads)
+            if loaded:
+                stored.warn_if_distant(prediction, "the rows")
+            yield prediction
 
-    def _loaded_points(self, X: Data) -> Floats:
+    def _loaded_points(self, X: Data) -> Rows:
         expected = self._stored.columns
         if expected and hasattr(X, "columns") and tuple(X.columns) != expected:
             raise InputError(f"{self._stored.name} expects the columns {', '.join(expected)}.")
@@ -147,10 +156,9 @@ class SVC(ClassifierMixin, BackendEstimator):
         except ValueError as error:
             raise InputError(str(error)) from None
         self._stored.require_width(values.shape[1])
-        points: Floats = values if isinstance(values, np.ndarray) else values.toarray()
-        return points
+        return values
 
-    def _gamma(self, points: Floats) -> float:
+    def _gamma(self, points: Rows) -> float:
         if self.gamma == "auto":
             return 1.0 / int(points.shape[1])
         if self.gamma == "scale":

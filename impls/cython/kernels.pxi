@@ -1,7 +1,8 @@
 # The kernels behind impls.tiled, and the vector operations that they are written in.
 # Loops with a step use `for … from … by`: range() becomes a C loop only if its step is a literal.
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, fabs, log, sqrt
+from cython cimport floating
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, fabs, isnan, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
@@ -41,10 +42,13 @@ cdef extern from "simd.hpp" nogil:
     W in_registers[W](W)
     double lane_sum(Doubles)
     Doubles as_exponent(Doubles)
+    Floats as_exponent(Floats)
     int first_lane "__builtin_ctzll"(uint64_t)
 
     T* scratch[T](vector[char]&, size_t) except +
     int64_t fetch_and_add(int64_t*, int64_t)
+    int64_t shared_value(int64_t*)
+    bint compare_and_swap(int64_t*, int64_t, int64_t)
     int sched_yield()
     const uint64_t SOURCE_DIGEST
     bint runs_avx2()
@@ -57,6 +61,8 @@ cdef double TIE_MARGIN = rules.TIE_MARGIN
 cdef double PROBABILITY_FLOOR = rules.PROBABILITY_FLOOR
 cdef double MIN_CURVATURE = rules.MIN_CURVATURE
 cdef double[9] POWER_OF_TWO_SERIES = rules.POWER_OF_TWO_SERIES
+cdef float[5] SHORT_POWER_OF_TWO_SERIES = rules.SHORT_POWER_OF_TWO_SERIES
+cdef float LOWEST_FLOAT_EXPONENT = rules.LOWEST_FLOAT_EXPONENT
 cdef int MAX_LLOYD_STEPS = rules.MAX_LLOYD_STEPS
 cdef int POWER_STEPS = rules.POWER_STEPS
 
@@ -69,5 +75,8 @@ include "tiles.pxi"
 include "lloyd.pxi"
 include "split.pxi"
 include "predict.pxi"
+include "classes.pxi"
 include "smo.pxi"
+include "small_duals.pxi"
 include "nearest.pxi"
+include "tree.pxi"

@@ -6,20 +6,22 @@ cdef enum:
     CLOSED = 1 << 30
 
 cdef enum:
-    NORMS, WINNERS, BEST, RUNNER_UP, TILE_EXTRAS  # A tile's rows after its columns.
+    NORMS, TILE_EXTRAS  # A tile's rows after its columns.
 
 cdef enum:
-    HALF_NORM, STALE, LISTED, SCREEN_EXTRAS  # A centre's entries after its columns.
+    HALF_NORM, LISTED, SCREEN_EXTRAS  # A centre's entries after its columns.
 
 cdef struct Lloyd:
     const double* points
     Py_ssize_t count, width, centre_count, chunks
-    float* tiles           # Per tile: the shifted, scaled columns, and the last screen's result.
+    float* tiles           # Per tile: the shifted, scaled columns, and their squared norms.
     const double* origin
     double scale
     double* centres
     float* labels          # Floats, so that they compare with the screen's lanes directly.
-    float* screen          # Per centre: −c and |c|²/2, scaled like the tiles, and if it moved.
+    float* scores          # Per centre: its score in each lane, for every tile or for each chunk's.
+    bint keeps_scores
+    float* screen          # Per centre: −c and |c|²/2, scaled like the tiles.
     double* sums           # Per chunk and centre: the sums, their rounding errors, the size.
     int64_t* moves         # Per chunk: how many points changed centre.
     int64_t* progress
@@ -55,13 +57,13 @@ cdef double pack_tiles(
 
 
 cdef void write_screen(Lloyd* job, bint first_step) noexcept nogil:
-    """Also list the centres that moved, down the LISTED column."""
+    """Also list the centres that need new scores, down the LISTED column."""
     cdef Py_ssize_t centre, column, width = job.width, stride = width + SCREEN_EXTRAS, listed = 0
     cdef double value, norm
     cdef float* row
     cdef bint moved
     for centre in range(job.centre_count):
-        row, norm, moved = job.screen + centre * stride, 0, first_step
+        row, norm, moved = job.screen + centre * stride, 0, first_step or not job.keeps_scores
         for column in range(width):
             value = (job.centres[centre * width + column] - job.origin[column]) * job.scale
             moved |= row[column] != <float>-value
@@ -69,56 +71,47 @@ cdef void write_screen(Lloyd* job, bint first_step) noexcept nogil:
             norm += value * value
         moved |= row[width + HALF_NORM] != <float>(norm / 2)
         row[width + HALF_NORM] = <float>(norm / 2)
-        row[width + STALE] = 1e30 if moved else 0
         job.screen[listed * stride + width + LISTED] = centre
         listed += moved
     job.progress[MOVED] = listed
 
 
-cdef inline uint64_t screen_tile(Lloyd* job, float* tile, bint moved_only) noexcept nogil:
-    """Find each lane's nearest centre in float32. Return the lanes where that is certain.
-
-    With `moved_only`, the last result stands in for the centres that stayed.
-    """
-    cdef Py_ssize_t at, a, b, column, lane, width = job.width, stride = width + SCREEN_EXTRAS
-    cdef Py_ssize_t count = job.progress[MOVED] if moved_only else job.centre_count
-    cdef float* kept = tile + width * FLOAT_LANES
+cdef inline void score_tile(Lloyd* job, const float* tile, float* scores) noexcept nogil:
+    cdef Py_ssize_t at, a, b, column, width = job.width, stride = width + SCREEN_EXTRAS
+    cdef Py_ssize_t count = job.progress[MOVED]
     cdef const float* one
     cdef const float* two
-    cdef Floats values, first, second, winner = splat_floats(0)
-    cdef Floats best = splat_floats(1e30), runner_up = splat_floats(1e30)
-    if moved_only:
-        for lane in range(FLOAT_LANES):
-            a = <int>kept[WINNERS * FLOAT_LANES + lane]
-            kept[BEST * FLOAT_LANES + lane] += job.screen[a * stride + width + STALE]
-        winner = load_floats(kept + WINNERS * FLOAT_LANES)
-        best = load_floats(kept + BEST * FLOAT_LANES)
-        runner_up = load_floats(kept + RUNNER_UP * FLOAT_LANES)
+    cdef Floats values, first, second
     for at in range(0, count, 2):
-        # Two centres share each load. An odd one out is paired with itself, at infinity.
-        a, b = at, min(at + 1, count - 1)
-        if moved_only:
-            a = <int>job.screen[a * stride + width + LISTED]
-            b = <int>job.screen[b * stride + width + LISTED]
+        # Two centres share each load. An odd one out is paired with itself.
+        a = <int>job.screen[at * stride + width + LISTED]
+        b = <int>job.screen[min(at + 1, count - 1) * stride + width + LISTED]
         one, two = job.screen + a * stride, job.screen + b * stride
-        first = splat_floats(one[width + HALF_NORM])
-        second = splat_floats(two[width + HALF_NORM] if b != a else INFINITY)
+        first, second = splat_floats(one[width + HALF_NORM]), splat_floats(two[width + HALF_NORM])
         for column in range(width):
             values = in_registers(load_floats(tile + column * FLOAT_LANES))
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        winner = where_above(best, first, splat_floats(a), winner)
-        runner_up = minimum(runner_up, maximum(best, first))
-        best = minimum(best, first)
-        winner = where_above(best, second, splat_floats(b), winner)
-        runner_up = minimum(runner_up, maximum(best, second))
-        best = minimum(best, second)
-    winner.store(kept + WINNERS * FLOAT_LANES)
-    best.store(kept + BEST * FLOAT_LANES)
-    runner_up.store(kept + RUNNER_UP * FLOAT_LANES)
-    values = multiply_add(load_floats(kept + NORMS * FLOAT_LANES), splat_floats(2.5), runner_up)
-    values = multiply_add(values, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
-    return above(runner_up - best, values)
+        first.store(scores + a * FLOAT_LANES)
+        second.store(scores + b * FLOAT_LANES)
+
+
+cdef inline uint64_t screen_tile(
+    Lloyd* job, const float* tile, const float* scores, Floats* winners
+) noexcept nogil:
+    """Find each lane's nearest centre in float32. Return the lanes where that is certain."""
+    cdef Py_ssize_t centre
+    cdef Floats score, error, winner = splat_floats(0)
+    cdef Floats best = load_floats(scores), runner_up = splat_floats(1e30)
+    for centre in range(1, job.centre_count):
+        score = load_floats(scores + centre * FLOAT_LANES)
+        winner = where_above(best, score, splat_floats(centre), winner)
+        runner_up, best = minimum(runner_up, maximum(best, score)), minimum(best, score)
+    winners[0] = winner
+    error = load_floats(tile + (job.width + NORMS) * FLOAT_LANES)
+    error = multiply_add(error, splat_floats(2.5), runner_up)
+    error = multiply_add(error, splat_floats((job.width + 4) * 4.8e-7), splat_floats(1e-30))
+    return above(runner_up - best, error)
 
 
 cdef Py_ssize_t nearest_centre(Lloyd* job, const double* point) noexcept nogil:
@@ -162,20 +155,19 @@ cdef void assign_chunk(Lloyd* job, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t size = job.centre_count * (2 * job.width + 1)
     cdef double* sums = job.sums + chunk * size
     cdef Py_ssize_t first, lane, row, moves = 0, close_calls = 0
-    cdef uint64_t certain, pending, all_lanes = ~(<uint64_t>0) >> (64 - FLOAT_LANES)
-    cdef bint few_moved = 2 * job.progress[MOVED] < job.centre_count
+    cdef uint64_t certain, pending
     cdef float* tile
+    cdef float* scores
     cdef Floats winners, labels
     cdef float[FLOAT_LANES] chosen
     for first from start <= first < stop by FLOAT_LANES:
         tile = job.tiles + first * (job.width + TILE_EXTRAS)
-        certain = screen_tile(job, tile, True) if few_moved else 0
-        if certain != all_lanes:
-            certain = screen_tile(job, tile, False)
-        winners = load_floats(tile + (job.width + WINNERS) * FLOAT_LANES)
+        scores = job.scores + (first if job.keeps_scores else chunk * FLOAT_LANES) * job.centre_count
+        score_tile(job, tile, scores)
+        certain = screen_tile(job, tile, scores, &winners)
         labels = load_floats(job.labels + first)
         pending = ~certain | above(winners, labels) | above(labels, winners)
-        pending &= ~(<uint64_t>0) >> (64 - min(<Py_ssize_t>FLOAT_LANES, stop - first))
+        pending &= lanes_below(min(<Py_ssize_t>FLOAT_LANES, stop - first))
         winners.store(chosen)
         while pending:
             lane = first_lane(pending)
@@ -249,13 +241,14 @@ def pack(const double[:, ::1] points, const double[::1] origin, float[:, :, ::1]
 
 def lloyd(
     const double[:, ::1] points, float[:, :, ::1] tiles, const double[::1] origin,
-    double scale, double[:, ::1] centres, float[::1] labels, float[:, ::1] screen,
-    double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total, int64_t[::1] progress,
+    double scale, double[:, ::1] centres, float[::1] labels, float[:, :, ::1] scores,
+    float[:, ::1] screen, double[:, :, ::1] sums, int64_t[::1] moves, double[::1] total,
+    int64_t[::1] progress,
 ):
     cdef Lloyd job = Lloyd(
         &points[0, 0], points.shape[0], points.shape[1], centres.shape[0], sums.shape[0],
-        &tiles[0, 0, 0], &origin[0], scale, &centres[0, 0], &labels[0], &screen[0, 0],
-        &sums[0, 0, 0], &moves[0], &progress[0],
+        &tiles[0, 0, 0], &origin[0], scale, &centres[0, 0], &labels[0], &scores[0, 0, 0],
+        scores.shape[0] == tiles.shape[0], &screen[0, 0], &sums[0, 0, 0], &moves[0], &progress[0],
     )
     with nogil:
         run_lloyd(&job, &total[0])

@@ -1,14 +1,18 @@
 # Nearest neighbours: lower bounds from vector products shortlist, and the defined distance decides.
 
-cdef inline void insert(
+cdef inline void offer(
     Py_ssize_t* rows, double* distances, Py_ssize_t k, Py_ssize_t row, double distance
 ) noexcept nogil:
-    """Rows arrive in order, so an equal distance stays behind the earlier row."""
-    cdef Py_ssize_t place = k - 1
-    while place and distances[place - 1] > distance:
-        rows[place], distances[place] = rows[place - 1], distances[place - 1]
+    """Keep the k nearest in order. Of equal distances, the earlier row is nearer."""
+    cdef Py_ssize_t place = k
+    while place and (
+        distances[place - 1] > distance or distances[place - 1] == distance and rows[place - 1] > row
+    ):
         place -= 1
-    rows[place], distances[place] = row, distance
+        if place + 1 < k:
+            rows[place + 1], distances[place + 1] = rows[place], distances[place]
+    if place < k:
+        rows[place], distances[place] = row, distance
 
 
 def neighbours(
@@ -39,7 +43,7 @@ def neighbours(
                         maximum(load(cutoffs), splat(radius)),
                         load(estimates + (row - start) * DOUBLE_LANES),
                     )
-                    near &= ~(<uint64_t>0) >> (64 - size)
+                    near &= lanes_below(size)
                     while near:
                         lane = first_lane(near)
                         near &= near - 1
@@ -48,5 +52,53 @@ def neighbours(
                         if distance < radius:
                             reached[query, groups[row]] += 1
                         if distance < cutoffs[lane]:
-                            insert(&rows[query, 0], &distances[query, 0], k, row, distance)
+                            offer(&rows[query, 0], &distances[query, 0], k, row, distance)
                             cutoffs[lane] = distances[query, k - 1]
+
+
+cdef inline uint64_t within_reach(
+    const float* bounds, Py_ssize_t count, double cutoff
+) noexcept nogil:
+    # The small sum covers what float32 loses to underflow.
+    cdef uint64_t beyond = above(load_widened(bounds), splat(cutoff + 1e-30))
+    return ~beyond & lanes_below(min(<Py_ssize_t>DOUBLE_LANES, count))
+
+
+def settle_bounds(
+    const float[::1] all_bounds, const double[:, ::1] points, Py_ssize_t start, Py_ssize_t stop,
+    const double[:, ::1] queries, Py_ssize_t[:, ::1] rows, double[:, ::1] distances,
+):
+    """Offer each query the points from start to stop, given lower bounds on their distances."""
+    cdef Py_ssize_t width = points.shape[1], k = rows.shape[1], count = stop - start
+    cdef Py_ssize_t query, first, at
+    cdef vector[Py_ssize_t] likely = vector[Py_ssize_t](k)
+    cdef vector[double] least = vector[double](k)
+    cdef const float* bounds
+    cdef double distance
+    cdef uint64_t near
+    with nogil:
+        for query in range(queries.shape[0]):
+            bounds = &all_bounds[query * count]
+            if start == 0:
+                # The k lowest bounds give a first cutoff, and spare most of the full distances.
+                least.assign(k, INFINITY)
+                for first from 0 <= first < count by DOUBLE_LANES:
+                    near = within_reach(bounds + first, count - first, least[k - 1])
+                    while near:
+                        at = first + first_lane(near)
+                        near &= near - 1
+                        offer(likely.data(), least.data(), k, at, bounds[at])
+                for at in range(k):
+                    distance = squared_distance(&queries[query, 0], &points[likely[at], 0], width)
+                    offer(&rows[query, 0], &distances[query, 0], k, likely[at], distance)
+            for first from 0 <= first < count by DOUBLE_LANES:
+                near = within_reach(bounds + first, count - first, distances[query, k - 1])
+                while near:
+                    at = first + first_lane(near)
+                    near &= near - 1
+                    if start == 0 and (
+                        bounds[at] < least[k - 1] or bounds[at] == least[k - 1] and at <= likely[k - 1]
+                    ):
+                        continue  # It was among those.
+                    distance = squared_distance(&queries[query, 0], &points[start + at, 0], width)
+                    offer(&rows[query, 0], &distances[query, 0], k, start + at, distance)

@@ -25,6 +25,7 @@ constexpr int REGISTER_BYTES = 16;
 typedef double DoubleRegister __attribute__((vector_size(REGISTER_BYTES)));
 typedef float FloatRegister __attribute__((vector_size(REGISTER_BYTES)));
 typedef float HalfFloatRegister __attribute__((vector_size(REGISTER_BYTES / 2)));
+typedef uint32_t FloatBitsRegister __attribute__((vector_size(REGISTER_BYTES)));
 typedef uint64_t BitsRegister __attribute__((vector_size(REGISTER_BYTES)));
 
 #define INLINE inline __attribute__((always_inline))
@@ -118,6 +119,7 @@ INLINE double lane_sum(const Doubles &a) {
 }
 
 INLINE Doubles as_exponent(const Doubles &a) { EACH(Doubles, (DoubleRegister)((BitsRegister)a.r[i] << 52)); }
+INLINE Floats as_exponent(const Floats &a) { EACH(Floats, (FloatRegister)((FloatBitsRegister)a.r[i] << 23)); }
 
 INLINE Doubles load_widened(const float *from) {
     Doubles out;
@@ -136,6 +138,11 @@ template <class T> T *scratch(std::vector<char> &storage, size_t count) {
 }
 
 inline int64_t fetch_and_add(int64_t *counter, int64_t amount) { return __atomic_fetch_add(counter, amount, __ATOMIC_ACQ_REL); }
+inline int64_t shared_value(int64_t *counter) { return __atomic_load_n(counter, __ATOMIC_ACQUIRE); }
+inline bool compare_and_swap(int64_t *counter, int64_t expected, int64_t value) {
+    return shared_value(counter) == expected &&
+           __atomic_compare_exchange_n(counter, &expected, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
+}
 
 #if defined(__x86_64__)
 inline bool runs_avx2() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }

@@ -2,6 +2,8 @@
 
 cdef enum:
     COVARIANCE_BLOCK = 8 * DOUBLE_LANES
+    PIECES_PER_UNIT = 16  # As in impls.tiled.normal_tails.
+    TERMS = 8
 
 
 cdef int add_scatter(
@@ -92,61 +94,91 @@ cdef void write_scores(Lloyd* job, double* direction, double* scores) noexcept n
         scores[row] = (scores[row] - mean) / deviation
 
 
-def split(
-    const double[:, ::1] points, const double[::1] centre, const double[::1] given_step,
-    double[:, ::1] children, double[::1] scores,
-):
+cdef int split_one(
+    const double* points, Py_ssize_t count, Py_ssize_t width, const double* centre,
+    const double* given_step, double* children, double* scores,
+) except -1 nogil:
     """Fill `children` and `scores`. Return whether both children have points."""
-    cdef Py_ssize_t count = points.shape[0], width = points.shape[1], row, column
-    cdef Py_ssize_t padded = (count + FLOAT_LANES - 1) // FLOAT_LANES * FLOAT_LANES
+    cdef Py_ssize_t padded = (count + FLOAT_LANES - 1) // FLOAT_LANES * FLOAT_LANES, row, column
     cdef Py_ssize_t stride = 2 * width + 1
     cdef vector[char] double_storage, float_storage
-    cdef const double* own = &points[0, 0]
-    cdef double* step
-    cdef double* total
-    cdef float* tiles
-    cdef float* labels
+    cdef double* step = scratch[double](double_storage, width + 3 * stride)
+    cdef double* total = step + width
+    cdef float* tiles = scratch[float](
+        float_storage,
+        padded * (width + TILE_EXTRAS + 1) + 2 * (FLOAT_LANES + width + SCREEN_EXTRAS),
+    )
+    cdef float* labels = tiles + padded * (width + TILE_EXTRAS)
     cdef int64_t moves = 0
     cdef int64_t[4] progress = [0, 0, 0, 0]
-    cdef Lloyd job
-    cdef bint both
-    with nogil:
-        step = scratch[double](double_storage, width + 3 * stride)
-        total = step + width
-        tiles = scratch[float](
-            float_storage, padded * (width + TILE_EXTRAS + 1) + 2 * (width + SCREEN_EXTRAS)
-        )
-        labels = tiles + padded * (width + TILE_EXTRAS)
-        job = Lloyd(
-            own, count, width, 2, 1, tiles, &centre[0], 0, &children[0, 0],
-            labels, labels + padded, total + stride, &moves, &progress[0],
-        )
-        for row in range(count):
-            job.labels[row] = -1
-        if given_step.shape[0]:
-            memcpy(step, &given_step[0], width * sizeof(double))
-        else:
-            principal_step(own, count, width, &centre[0], step)
-        for column in range(width):
-            children[0, column] = centre[column] - step[column]
-            children[1, column] = centre[column] + step[column]
-        job.scale = pack_tiles(own, count, width, &centre[0], tiles)
-        run_lloyd(&job, total)
-        both = 0 < job.sums[2 * width] < count
-        if both:
-            write_scores(&job, step, &scores[0])
-    return both
+    cdef Lloyd job = Lloyd(
+        points, count, width, 2, 1, tiles, centre, 0, children, labels, labels + padded, False,
+        labels + padded + 2 * FLOAT_LANES, total + stride, &moves, &progress[0],
+    )
+    for row in range(count):
+        labels[row] = -1
+    if isnan(given_step[0]):
+        principal_step(points, count, width, centre, step)
+    else:
+        memcpy(step, given_step, width * sizeof(double))
+    for column in range(width):
+        children[column] = centre[column] - step[column]
+        children[width + column] = centre[column] + step[column]
+    job.scale = pack_tiles(points, count, width, centre, tiles)
+    run_lloyd(&job, total)
+    if not 0 < job.sums[2 * width] < count:
+        return False
+    write_scores(&job, step, scores)
+    return True
 
 
-def anderson_darling(const double[::1] scores):
-    """A*² of sorted standard scores."""
-    cdef double n = scores.shape[0], total = 0, tail, tail_weight
-    cdef Py_ssize_t i
+def split(
+    const double[:, ::1] points, const Py_ssize_t[::1] members, const Py_ssize_t[::1] starts,
+    const double[:, ::1] centres, const double[:, ::1] steps, double[:, :, ::1] children,
+    double[::1] scores, double[::1] statistics,
+):
+    """Split each cluster. Its statistic becomes 0 if both children have points."""
+    cdef Py_ssize_t width = points.shape[1], cluster, start, count, row
+    cdef vector[double] gathered
+    cdef const double* own
     with nogil:
-        for i in range(scores.shape[0]):
-            # One erfc gives the smaller tail; the larger follows from it without loss.
-            tail = erfc(fabs(scores[i]) * M_SQRT1_2) / 2
-            tail_weight = 2 * i + 1 if scores[i] < 0 else 2 * (n - i) - 1
-            total += tail_weight * log(max(tail, PROBABILITY_FLOOR))
-            total += (2 * n - tail_weight) * log(1 - tail)
-    return (-n - total / n) * (1 + 4 / n - 25 / (n * n))
+        for cluster in range(centres.shape[0]):
+            start, count, own = starts[cluster], starts[cluster + 1] - starts[cluster], &points[0, 0]
+            if count < points.shape[0]:
+                gathered.resize(max(<size_t>(count * width), gathered.size()))
+                own = gathered.data()
+                for row in range(count):
+                    memcpy(&gathered[row * width], &points[members[start + row], 0], width * sizeof(double))
+            if split_one(
+                own, count, width, &centres[cluster, 0], &steps[cluster, 0],
+                &children[cluster, 0, 0], &scores[start],
+            ):
+                statistics[cluster] = 0
+
+
+def anderson_darling(
+    const double[::1] scores, const Py_ssize_t[::1] starts, const double[:, :, ::1] tails,
+    double[::1] statistics,
+):
+    """A*² of each cluster's sorted standard scores, unless its statistic is NaN."""
+    cdef double n, total, z, small, large, tail_weight
+    cdef Py_ssize_t cluster, i, piece, term
+    with nogil:
+        for cluster in range(statistics.shape[0]):
+            if isnan(statistics[cluster]):
+                continue
+            n, total = starts[cluster + 1] - starts[cluster], 0
+            for i in range(<Py_ssize_t>n):
+                z = scores[starts[cluster] + i]
+                tail_weight = 2 * i + 1 if z < 0 else 2 * (n - i) - 1
+                z = fabs(z)
+                if z * PIECES_PER_UNIT < tails.shape[0]:
+                    piece, small, large = <Py_ssize_t>(z * PIECES_PER_UNIT), 0, 0
+                    z -= (piece + 0.5) / PIECES_PER_UNIT
+                    for term in range(TERMS):
+                        small = small * z + tails[piece, term, 0]
+                        large = large * z + tails[piece, term, 1]
+                else:
+                    small, large = log(max(erfc(z * M_SQRT1_2) / 2, PROBABILITY_FLOOR)), 0
+                total += tail_weight * small + (2 * n - tail_weight) * large
+            statistics[cluster] = (-n - total / n) * (1 + 4 / n - 25 / (n * n))

@@ -4,7 +4,8 @@ cdef enum:
     LINEAR, POLYNOMIAL, RBF, SIGMOID, POWER_OF_TWO
 
 cdef enum:
-    BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
+    BATCH = 32  # As in impls.tiled.buffers, whose error bounds count on both.
+    COLUMN_BLOCK = 128
 
 cdef struct Kernel:
     int kind
@@ -32,6 +33,43 @@ cdef void fill_tile(
     for lane in range(DOUBLE_LANES):
         for column in range(width):
             tile[column * DOUBLE_LANES + lane] = points[min(lane, count - 1) * width + column]
+
+
+def fill_tiles(const double[:, ::1] points, double[:, :, ::1] tiles):
+    cdef Py_ssize_t tile, first
+    with nogil:
+        for tile in range(tiles.shape[0]):
+            first = tile * DOUBLE_LANES
+            fill_tile(&points[first, 0], points.shape[0] - first, points.shape[1], &tiles[tile, 0, 0])
+
+
+def lift(
+    const double[:, ::1] rows, const double[::1] origin, double scale, double square,
+    Py_ssize_t norm_column, floating[:, ::1] lifted,
+):
+    """Each row from the origin, scaled, and then `square` times its squared norm beside a 1."""
+    cdef Py_ssize_t width = rows.shape[1], whole = width - width % DOUBLE_LANES, row, column
+    cdef double norm
+    cdef Doubles gaps, squares
+    with nogil:
+        for row in range(rows.shape[0]):
+            squares = splat(0)
+            for column from 0 <= column < whole by DOUBLE_LANES:
+                gaps = load(&rows[row, column]) - load(&origin[column])
+                squares = multiply_add(gaps, gaps, squares)
+                if floating is double:
+                    (gaps * splat(scale)).store(&lifted[row, column])
+                else:
+                    store_narrowed(gaps * splat(scale), &lifted[row, column])
+            norm = lane_sum(squares)
+            for column in range(whole, width):
+                norm += (rows[row, column] - origin[column]) ** 2
+                lifted[row, column] = (rows[row, column] - origin[column]) * scale
+            lifted[row, width + norm_column], lifted[row, width + 1 - norm_column] = square * norm, 1
+
+
+cdef inline uint64_t lanes_below(Py_ssize_t count) noexcept nogil:
+    return ~(<uint64_t>0) >> (64 - count)
 
 
 cdef inline void tile_distances(
@@ -151,3 +189,15 @@ cdef inline void finish(Kernel kernel, double* values, Py_ssize_t count) noexcep
             inner = multiply_add(load(values + at), splat(kernel.gamma), splat(kernel.coef0))
             inner = tanh(inner) if kernel.kind == SIGMOID else power(inner, kernel.degree)
             inner.store(values + at)
+
+
+def finish_values(double[::1] values, int kind, double gamma, double coef0, int degree):
+    cdef Kernel kernel = Kernel(kind, gamma, coef0, degree)
+    cdef Py_ssize_t whole = values.shape[0] // DOUBLE_LANES, rest = values.shape[0] % DOUBLE_LANES
+    cdef double[DOUBLE_LANES] last
+    with nogil:
+        finish(kernel, &values[0], whole)
+        splat(0).store(last)
+        memcpy(last, &values[0] + whole * DOUBLE_LANES, rest * sizeof(double))
+        finish(kernel, last, 1)
+        memcpy(&values[0] + whole * DOUBLE_LANES, last, rest * sizeof(double))

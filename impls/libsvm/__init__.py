@@ -5,6 +5,8 @@ from importlib.metadata import version
 from impls.libsvm.gmeans import Clusterer as clusterer
 from impls.libsvm.nearest import neighbours
 from impls.libsvm.svm import decision_values, solve_dual
+from impls.shapes import Path
 
 DETAIL = f"libsvm {version('libsvm-official')}, SciPy {version('scipy')}"
-__all__ = ["DETAIL", "clusterer", "decision_values", "neighbours", "solve_dual"]
+FAST_PATHS = {Path.SPARSE_DECISIONS: decision_values, Path.SPARSE_DUAL: solve_dual}
+__all__ = ["DETAIL", "FAST_PATHS", "clusterer", "decision_values", "neighbours", "solve_dual"]

@@ -8,8 +8,9 @@ from libsvm import svm
 from numpy.typing import NDArray
 
 from impls.exact import median_origin
-from impls.interface import KERNEL_KINDS, Dual, Floats, Kernel, Model, Solution
+from impls.interface import KERNEL_KINDS, Dual, Floats, Kernel, Model, Rows, Solution
 from impls.threads import blocks
+from impls.validation import is_sparse
 
 _ROWS_PER_BLOCK = 4096
 _NODE = np.dtype([("index", np.intc), ("value", np.float64)], align=True)
@@ -20,11 +21,17 @@ _predict_values = cast(
 _SILENT = svm.PRINT_STRING_FUN(svm.print_null)
 
 
-def _nodes(points: Floats) -> NDArray[np.void]:
-    nodes = np.zeros((len(points), points.shape[1] + 1), dtype=_NODE)
-    nodes["index"] = [*range(1, points.shape[1] + 1), -1]
-    nodes["value"][:, :-1] = points
-    return nodes
+def _nodes(points: Rows) -> tuple[NDArray[np.void], NDArray[np.uintp]]:
+    """libsvm's nodes, with index −1 closing each row, and the address of each row."""
+    if not is_sparse(points):
+        nodes = np.zeros((len(points), points.shape[1] + 1), dtype=_NODE)
+        nodes["index"] = [*range(1, points.shape[1] + 1), -1]
+        nodes["value"][:, :-1] = points
+        return nodes, _row_addresses(nodes)
+    nodes = np.zeros(points.nnz + points.shape[0], dtype=_NODE)
+    nodes["index"] = np.insert(points.indices + 1, points.indptr[1:], -1)
+    nodes["value"] = np.insert(points.data, points.indptr[1:], 0)
+    return nodes, _row_addresses(nodes)[points.indptr[:-1] + np.arange(points.shape[0])]
 
 
 def _row_addresses(table: NDArray[Any]) -> NDArray[np.uintp]:
@@ -43,23 +50,24 @@ def _parameters(kernel: Kernel) -> Any:
     return parameters
 
 
-def decision_values(model: Model, points: Floats, threads: int) -> Floats:
+def decision_values(model: Model, points: Rows, threads: int) -> Floats:
     # The C structure only borrows these arrays, so each keeps a name until the end.
-    vectors, coefficients = _nodes(model.vectors), np.ascontiguousarray(model.coefficients)
-    vector_rows, coefficient_rows = _row_addresses(vectors), _row_addresses(coefficients)
+    _vectors, vector_rows = _nodes(model.vectors)
+    coefficients = np.ascontiguousarray(model.coefficients)
+    coefficient_rows = _row_addresses(coefficients)
     labels, sizes = model.labels.astype(np.intc), model.vectors_per_class.astype(np.intc)
     native = svm.svm_model()
     native.param = _parameters(model.kernel)
-    native.nr_class, native.l = len(labels), len(vectors)
+    native.nr_class, native.l = len(labels), len(vector_rows)
     native.SV = _pointer(vector_rows, POINTER(svm.svm_node))
     native.sv_coef = _pointer(coefficient_rows, POINTER(c_double))
     native.rho = _pointer(model.rho, c_double)
     native.label, native.nSV = _pointer(labels, c_int), _pointer(sizes, c_int)
 
-    decisions = np.empty((len(points), len(model.rho)))
-    for block in blocks(len(points), _ROWS_PER_BLOCK):
-        nodes = _nodes(points[block])
-        inputs, outputs = _row_addresses(nodes).tolist(), _row_addresses(decisions[block]).tolist()
+    decisions = np.empty((points.shape[0], len(model.rho)))
+    for block in blocks(len(decisions), _ROWS_PER_BLOCK):
+        _held, rows = _nodes(points[block])
+        inputs, outputs = rows.tolist(), _row_addresses(decisions[block]).tolist()
         for row, result in zip(inputs, outputs, strict=True):
             _predict_values(addressof(native), row, result)
     return decisions
@@ -67,12 +75,11 @@ def decision_values(model: Model, points: Floats, threads: int) -> Floats:
 
 def solve_dual(dual: Dual) -> Solution:
     # In training, libsvm expands |x − y|², which a large offset ruins. RBF ignores a shift.
-    shifted = dual.kernel.kind == "rbf"
-    nodes = _nodes(dual.points - median_origin(dual.points) if shifted else dual.points)
-    rows = _row_addresses(nodes)
-    signs = np.where(np.arange(len(nodes)) < dual.positives, 1.0, -1.0)
+    shifted = dual.kernel.kind == "rbf" and not is_sparse(dual.points)
+    _held, rows = _nodes(dual.points - median_origin(dual.points) if shifted else dual.points)
+    signs = np.where(np.arange(len(rows)) < dual.positives, 1.0, -1.0)
     problem = svm.svm_problem.__new__(svm.svm_problem)
-    problem.l, problem.y = len(nodes), _pointer(signs, c_double)
+    problem.l, problem.y = len(rows), _pointer(signs, c_double)
     problem.x = _pointer(rows, POINTER(svm.svm_node))
     parameters = _parameters(dual.kernel)
     parameters.eps, parameters.cache_size = dual.tolerance, dual.cache_bytes / 2**20
@@ -84,7 +91,7 @@ def solve_dual(dual: Dual) -> Solution:
     trained = svm.libsvm.svm_train(byref(problem), byref(parameters))
     try:
         model = trained.contents
-        coefficients = np.zeros(len(nodes))
+        coefficients = np.zeros(len(rows))
         used = np.array(model.sv_indices[: model.l], dtype=np.intp) - 1
         coefficients[used] = model.sv_coef[0][: model.l]
         # libsvm reports its own step limit on standard error.

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import numba
 
-from impls.numba import lloyd, predict, search, simd, smo, split
+from impls.numba import classes, lloyd, predict, search, simd, small_duals, smo, split, tiles, tree
 from impls.tiled import gmeans, nearest, svm, training
+from impls.tiled.fast_paths import fast_paths
 
 _kernels = SimpleNamespace(
     LANES=simd.DOUBLE_LANES,
@@ -15,7 +16,15 @@ _kernels = SimpleNamespace(
     split=split.split,
     anderson_darling=split.anderson_darling,
     decision_values=predict.decision_values,
+    sure_classes=classes.sure_classes,
+    lift=tiles.lift,
+    fill_tiles=tiles.fill_tiles,
+    finish_values=tiles.finish_values,
     optimise=smo.optimise,
+    solve_small=small_duals.solve_small,
+    settle_bounds=search.settle_bounds,
+    fill_boxes=tree.fill_boxes,
+    search_tree=tree.search_tree,
     neighbours=search.neighbours,
 )
 
@@ -24,3 +33,4 @@ clusterer = partial(gmeans.Clusterer, _kernels)
 decision_values = partial(svm.decision_values, _kernels)
 solve_dual = partial(training.solve_dual, _kernels)
 neighbours = partial(nearest.neighbours, _kernels)
+FAST_PATHS = fast_paths(_kernels)

@@ -9,14 +9,14 @@ import numba
 from numpy.typing import NDArray
 
 from impls import rules
-from impls.tiled import buffers
+from impls.tiled import buffers, normal_tails
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
 
 _SOURCES = [
     *sorted(Path(__file__).parent.glob("*.py")),
-    *(Path(str(module.__file__)) for module in (rules, buffers)),
+    *(Path(str(module.__file__)) for module in (rules, buffers, normal_tails)),
 ]
 _SOURCE_DIGEST = sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 # No fastmath: it would reorder the compensated sums.
@@ -37,3 +37,8 @@ def helper(function: Function) -> Function:
     """Compile a callee that allocates nothing, and so needs no reference counting."""
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def callee(function: Function) -> Function:
+    """A helper that is too large to copy into each of its callers."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

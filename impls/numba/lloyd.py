@@ -2,8 +2,9 @@
 
 docs/speed.md derives the screen's error bound. The buffers:
 
-- tiles: per tile, the shifted and scaled columns, the squared norms, and the last screen's result;
-- screen: per centre, −c and |c|²/2, scaled like the tiles, and whether it moved;
+- tiles: per tile, the shifted and scaled columns, and their squared norms;
+- scores: per centre, its score in each lane, for every tile or for each chunk's current one;
+- screen: per centre, −c and |c|²/2, scaled like the tiles;
 - labels: floats, so that they compare with the screen's lanes directly;
 - sums: per chunk and centre, the sums, their rounding errors and the size.
 """
@@ -13,6 +14,7 @@ import numpy as np
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import (
     FLOAT_LANES,
+    Vector,
     above,
     fetch_and_add,
     first_lane,
@@ -31,9 +33,7 @@ from impls.rules import MAX_LLOYD_STEPS, TIE_MARGIN
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
 
 _TAKEN, _FINISHED, _OPEN, _MOVED = range(4)  # Counters of chunks, chunks, steps and centres.
-_NORMS, _WINNERS, _BEST, _RUNNER_UP = range(TILE_EXTRAS)
-_HALF_NORM, _STALE, _LISTED = range(SCREEN_EXTRAS)
-_ALL_LANES = -1 if FLOAT_LANES == 64 else (1 << FLOAT_LANES) - 1
+_HALF_NORM, _LISTED = range(SCREEN_EXTRAS)
 _CLOSED = 1 << 30
 
 
@@ -63,12 +63,12 @@ def pack(points: Array, origin: Array, tiles: Array) -> float:
 
 @helper
 def _write_screen(
-    centres: Array, origin: Array, scale: float, screen: Array, first_step: bool
+    centres: Array, origin: Array, scale: float, screen: Array, all_anew: bool
 ) -> int:
-    """Also list the centres that moved, down the _LISTED column. Return how many did."""
+    """Also list the centres that need new scores, down the _LISTED column. Return how many."""
     width, listed = len(origin), 0
     for centre in range(len(centres)):
-        row, norm, moved = screen[centre], 0.0, first_step
+        row, norm, moved = screen[centre], 0.0, all_anew
         for column in range(width):
             value = (centres[centre, column] - origin[column]) * scale
             moved |= row[column] != np.float32(-value)
@@ -76,51 +76,40 @@ def _write_screen(
             norm += value * value
         moved |= row[width + _HALF_NORM] != np.float32(norm / 2)
         row[width + _HALF_NORM] = norm / 2
-        row[width + _STALE] = 1e30 if moved else 0.0
         screen[listed, width + _LISTED] = centre
         listed += moved
     return listed
 
 
 @helper
-def _screen_tile(tile: Array, screen: Array, count: int) -> int:
-    """Find each lane's nearest centre in float32. Return the lanes where that is certain.
-
-    With a `count` below all, only the moved centres are tried, and the last result stands in
-    for those that stayed.
-    """
-    width, moved_only = len(tile) - TILE_EXTRAS, count < len(screen)
-    kept = tile[width:]
-    winner = splat_floats(0.0)
-    best = runner_up = splat_floats(1e30)
-    if moved_only:
-        for lane in range(FLOAT_LANES):
-            kept[_BEST, lane] += screen[np.uint32(kept[_WINNERS, lane]), width + _STALE]
-        winner, best = load(kept, _WINNERS * FLOAT_LANES), load(kept, _BEST * FLOAT_LANES)
-        runner_up = load(kept, _RUNNER_UP * FLOAT_LANES)
+def _score_tile(tile: Array, screen: Array, count: int, scores: Array) -> None:
+    width = len(tile) - TILE_EXTRAS
     for at in range(0, count, 2):
-        # Two centres share each load. An odd one out is paired with itself, at infinity.
-        a, b = at, min(at + 1, count - 1)
-        if moved_only:
-            a, b = int(screen[a, width + _LISTED]), int(screen[b, width + _LISTED])
+        # Two centres share each load. An odd one out is paired with itself.
+        a = np.uint32(screen[at, width + _LISTED])
+        b = np.uint32(screen[min(at + 1, count - 1), width + _LISTED])
         one, two = screen[a], screen[b]
-        first = splat_floats(one[width + _HALF_NORM])
-        second = splat_floats(two[width + _HALF_NORM] if b != a else np.float32(np.inf))
+        first, second = splat_floats(one[width + _HALF_NORM]), splat_floats(two[width + _HALF_NORM])
         for column in range(width):
             values = load(tile, column * FLOAT_LANES)
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        winner = where_above(best, first, splat_floats(a), winner)
-        runner_up, best = minimum(runner_up, maximum(best, first)), minimum(best, first)
-        winner = where_above(best, second, splat_floats(b), winner)
-        runner_up, best = minimum(runner_up, maximum(best, second)), minimum(best, second)
-    store(winner, kept, _WINNERS * FLOAT_LANES)
-    store(best, kept, _BEST * FLOAT_LANES)
-    store(runner_up, kept, _RUNNER_UP * FLOAT_LANES)
-    size = multiply_add(load(kept, _NORMS * FLOAT_LANES), splat_floats(2.5), runner_up)
+        store(first, scores, a * FLOAT_LANES)
+        store(second, scores, b * FLOAT_LANES)
+
+
+@helper
+def _screen_tile(tile: Array, scores: Array) -> tuple[Vector, int]:
+    """Each lane's nearest centre in float32, and the lanes where that is certain."""
+    width = len(tile) - TILE_EXTRAS
+    winner, best, runner_up = splat_floats(0.0), load(scores, 0), splat_floats(1e30)
+    for centre in range(1, len(scores)):
+        score = load(scores, centre * FLOAT_LANES)
+        winner = where_above(best, score, splat_floats(centre), winner)
+        runner_up, best = minimum(runner_up, maximum(best, score)), minimum(best, score)
+    size = multiply_add(load(tile, width * FLOAT_LANES), splat_floats(2.5), runner_up)
     error = multiply_add(size, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
-    certain: int = above(runner_up - best, error)
-    return certain
+    return winner, above(runner_up - best, error)
 
 
 @helper
@@ -160,6 +149,7 @@ def _assign_chunk(
     centres: Array,
     screen: Array,
     labels: Array,
+    scores: Array,
     sums: Array,
     moved: int,
 ) -> int:
@@ -167,11 +157,9 @@ def _assign_chunk(
     moves = close_calls = 0
     for number in range(len(tiles)):
         first = number * FLOAT_LANES
-        tile = tiles[number]
-        certain = _screen_tile(tile, screen, moved) if 2 * moved < len(screen) else 0
-        if certain != _ALL_LANES:
-            certain = _screen_tile(tile, screen, len(screen))
-        winners = load(tile, (points.shape[1] + _WINNERS) * FLOAT_LANES)
+        tile, own_scores = tiles[number], scores[min(number, len(scores) - 1)]
+        _score_tile(tile, screen, moved, own_scores)
+        winners, certain = _screen_tile(tile, own_scores)
         previous = load(labels, first)
         pending = ~certain | above(winners, previous) | above(previous, winners)
         while pending:
@@ -221,6 +209,7 @@ def lloyd(
     scale: float,
     centres: Array,
     labels: Array,
+    scores: Array,
     screen: Array,
     sums: Array,
     moves: Array,
@@ -228,7 +217,7 @@ def lloyd(
     progress: Array,
 ) -> None:
     """Any number of threads take chunks in turn. Whoever finishes a step opens the next."""
-    chunks = len(sums)
+    chunks, keeps = len(sums), len(scores) == len(tiles)
     while True:
         step, chunk = divmod(fetch_and_add(progress, _TAKEN, 1), chunks)
         if step == chunk == 0:
@@ -246,6 +235,7 @@ def lloyd(
             centres,
             screen,
             labels[low:high],
+            scores[start:stop] if keeps else scores[chunk : chunk + 1],
             sums[chunk],
             progress[_MOVED],
         )
@@ -255,5 +245,5 @@ def lloyd(
             fetch_and_add(progress, _OPEN, _CLOSED)
         else:
             _move_centres(sums, total, centres)
-            progress[_MOVED] = _write_screen(centres, origin, scale, screen, False)
+            progress[_MOVED] = _write_screen(centres, origin, scale, screen, not keeps)
             fetch_and_add(progress, _OPEN, 1)

@@ -4,7 +4,8 @@ import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import DOUBLE_LANES, load, multiply_add, splat, store
-from impls.numba.tiles import BATCH, fill_tile, finish, measure, scratch
+from impls.numba.tiles import fill_tile, finish, measure, scratch
+from impls.tiled.buffers import BATCH
 
 
 @helper

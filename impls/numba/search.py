@@ -3,19 +3,36 @@
 import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
-from impls.numba.simd import DOUBLE_LANES, above, first_lane, load, maximum, splat
-from impls.numba.tiles import BATCH, fill_tile, scratch, squared_distance, tile_products
+from impls.numba.simd import (
+    DOUBLE_LANES,
+    above,
+    first_lane,
+    lanes_below,
+    load,
+    load_widened,
+    maximum,
+    splat,
+)
+from impls.numba.tiles import fill_tile, scratch, squared_distance, tile_products
+from impls.tiled.buffers import BATCH
 
 
 @helper
-def _insert(rows: Array, distances: Array, query: int, row: int, distance: float) -> None:
-    """Rows arrive in order, so an equal distance stays behind the earlier row."""
-    place = rows.shape[1] - 1
-    while place and distances[query, place - 1] > distance:
-        rows[query, place] = rows[query, place - 1]
-        distances[query, place] = distances[query, place - 1]
+def offer(rows: Array, distances: Array, query: int, row: int, distance: float) -> None:
+    """Keep the k nearest in order. Of equal distances, the earlier row is nearer."""
+    place = k = rows.shape[1]
+    while place and _is_behind(distances[query, place - 1], rows[query, place - 1], distance, row):
         place -= 1
-    rows[query, place], distances[query, place] = row, distance
+        if place + 1 < k:
+            rows[query, place + 1] = rows[query, place]
+            distances[query, place + 1] = distances[query, place]
+    if place < k:
+        rows[query, place], distances[query, place] = row, distance
+
+
+@helper
+def _is_behind(distance: float, row: int, other_distance: float, other_row: int) -> bool:
+    return distance > other_distance or (distance == other_distance and row > other_row)
 
 
 @kernel
@@ -35,7 +52,7 @@ def neighbours(
     cutoffs = scratch(DOUBLE_LANES, np.float64)
     for first in range(0, len(queries), DOUBLE_LANES):
         fill_tile(lifted_queries, first, tile)
-        in_use = (1 << min(DOUBLE_LANES, len(queries) - first)) - 1
+        in_use = lanes_below(min(DOUBLE_LANES, len(queries) - first))
         cutoffs[:] = np.inf
         for start in range(0, len(points), BATCH):
             stop = min(start + BATCH, len(points))
@@ -52,5 +69,50 @@ def neighbours(
                     if distance < radius:
                         reached[query, groups[row]] += 1
                     if distance < cutoffs[lane]:
-                        _insert(rows, distances, query, row, distance)
+                        offer(rows, distances, query, row, distance)
                         cutoffs[lane] = distances[query, -1]
+
+
+@helper
+def _within_reach(bounds: Array, at: int, count: int, cutoff: float) -> int:
+    # The small sum covers what float32 loses to underflow.
+    beyond = above(load_widened(bounds, at), splat(cutoff + 1e-30))
+    near: int = ~beyond & lanes_below(min(DOUBLE_LANES, count))
+    return near
+
+
+@kernel
+def settle_bounds(
+    bounds: Array,
+    points: Array,
+    start: int,
+    stop: int,
+    queries: Array,
+    rows: Array,
+    distances: Array,
+) -> None:
+    """Offer each query the points from start to stop, given lower bounds on their distances."""
+    k, count = rows.shape[1], stop - start
+    likely, least = np.zeros((1, k), np.intp), np.full((1, k), -np.inf)
+    for query in range(len(queries)):
+        own = query * count
+        if start == 0:
+            # The k lowest bounds give a first cutoff, and spare most of the full distances.
+            least[:] = np.inf
+            for first in range(0, count, DOUBLE_LANES):
+                near = _within_reach(bounds, own + first, count - first, least[0, k - 1])
+                while near:
+                    at = first + first_lane(near)
+                    near &= near - 1
+                    offer(likely, least, 0, at, np.float64(bounds[own + at]))
+            for place in range(k):
+                row = likely[0, place]
+                offer(rows, distances, query, row, squared_distance(queries, query, points, row))
+        for first in range(0, count, DOUBLE_LANES):
+            near = _within_reach(bounds, own + first, count - first, distances[query, k - 1])
+            while near:
+                at = first + first_lane(near)
+                near &= near - 1
+                if _is_behind(np.float64(bounds[own + at]), at, least[0, k - 1], likely[0, k - 1]):
+                    distance = squared_distance(queries, query, points, start + at)
+                    offer(rows, distances, query, start + at, distance)

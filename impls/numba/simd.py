@@ -111,8 +111,10 @@ def load_widened(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store_narrowed(_: Any, value: Any, array: Any, offset: Any) -> Any:
+    """To the array's own precision."""
     emit = _lowered(lambda b, none, v, data, at: _write(b, none, b.fptrunc(v, _NARROWED), data, at))
-    return types.none(DOUBLES, array, types.intp), emit
+    narrows = array.dtype == types.float32
+    return types.none(DOUBLES, array, types.intp), emit if narrows else _lowered(_write)
 
 
 @intrinsic
@@ -179,12 +181,38 @@ def lane_sum(_: Any, a: Any) -> Any:
 
 @intrinsic
 def as_exponent(_: Any, a: Any) -> Any:
+    integer, mantissa = (_INT64, 52) if a == DOUBLES else (_INT32, 23)
+
     def emit(builder: Any, wide: Any, x: Any) -> Any:
-        bits = ir.VectorType(_INT64, DOUBLE_LANES)
-        shifted = builder.shl(builder.bitcast(x, bits), bits([_INT64(52)] * DOUBLE_LANES))
+        bits = ir.VectorType(integer, a.lanes)
+        shifted = builder.shl(builder.bitcast(x, bits), bits([integer(mantissa)] * a.lanes))
         return builder.bitcast(shifted, wide)
 
-    return DOUBLES(DOUBLES), _lowered(emit)
+    return a(a), _lowered(emit)
+
+
+@intrinsic
+def lanes_below(_: Any, count: Any) -> Any:
+    emit = _lowered(lambda b, _, n: b.lshr(_INT64(-1), b.sub(_INT64(64), n)))
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def shared_value(_: Any, counters: Any, index: Any) -> Any:
+    def emit(builder: Any, result: Any, data: Any, at: Any) -> Any:
+        return builder.load_atomic(builder.gep(data, [at]), "acquire", 8, typ=result)
+
+    return types.int64(counters, types.intp), _lowered(emit)
+
+
+@intrinsic
+def compare_and_swap(_: Any, counters: Any, index: Any, expected: Any, value: Any) -> Any:
+    def emit(builder: Any, result: Any, data: Any, at: Any, *values: Any) -> Any:
+        return builder.extract_value(
+            builder.cmpxchg(builder.gep(data, [at]), *values, "seq_cst"), 1
+        )
+
+    return types.boolean(counters, types.intp, types.int64, types.int64), _lowered(emit)
 
 
 @intrinsic

@@ -1,6 +1,6 @@
 """Splitting one cluster in two, and testing the result for normality."""
 
-from math import erfc, log, pi, sqrt
+from math import erfc, isnan, log, pi, sqrt
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from impls.numba.simd import DOUBLE_LANES, FLOAT_LANES, lane_sum, load, multiply
 from impls.numba.tiles import scratch
 from impls.rules import POWER_STEPS, PROBABILITY_FLOOR, TIE_MARGIN
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
+from impls.tiled.normal_tails import PIECES_PER_UNIT, TERMS
 
 _BLOCK = 8 * DOUBLE_LANES
 
@@ -92,11 +93,13 @@ def _write_scores(
 
 
 @kernel
-def split(points: Array, centre: Array, given_step: Array, children: Array, scores: Array) -> bool:
+def _split_one(
+    points: Array, centre: Array, given_step: Array, children: Array, scores: Array
+) -> bool:
     """Fill `children` and `scores`. Return whether both children have points."""
     count, width = points.shape
     step, spare = given_step, np.empty(width)
-    if len(given_step) == 0:
+    if isnan(given_step[0]):
         step, scatter = np.zeros(width), np.zeros((width, width))
         _add_scatter(points, centre, scratch(width * _BLOCK, np.float64), scatter)
         _principal_step(scatter, count, spare, step)
@@ -111,7 +114,8 @@ def split(points: Array, centre: Array, given_step: Array, children: Array, scor
     labels = np.full(padded, -1, np.float32)
     screen, sums = np.zeros((2, width + SCREEN_EXTRAS), np.float32), np.zeros((1, 2, 2 * width + 1))
     moves, total, progress = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(4, np.int64)
-    lloyd(points, tiles, centre, scale, children, labels, screen, sums, moves, total, progress)
+    workspace = np.empty((1, 2, FLOAT_LANES), np.float32), screen, sums, moves, total, progress
+    lloyd(points, tiles, centre, scale, children, labels, *workspace)
     if not 0 < sums[0, 0, -1] < count:
         return False
     _write_scores(points, centre, children, scale, spare, scores)
@@ -119,13 +123,52 @@ def split(points: Array, centre: Array, given_step: Array, children: Array, scor
 
 
 @kernel
-def anderson_darling(scores: Array) -> float:
-    """A*² of sorted standard scores."""
-    n, total = len(scores), 0.0
-    for i in range(n):
-        # One erfc gives the smaller tail; the larger follows from it without loss.
-        tail = erfc(abs(scores[i]) * sqrt(0.5)) / 2
-        tail_weight = 2 * i + 1 if scores[i] < 0 else 2 * (n - i) - 1
-        total += tail_weight * log(max(tail, PROBABILITY_FLOOR))
-        total += (2 * n - tail_weight) * log(1 - tail)
-    return (-n - total / n) * (1 + 4 / n - 25 / (n * n))
+def split(
+    points: Array,
+    members: Array,
+    starts: Array,
+    centres: Array,
+    steps: Array,
+    children: Array,
+    scores: Array,
+    statistics: Array,
+) -> None:
+    """Split each cluster. Its statistic becomes 0 if both children have points."""
+    for cluster in range(len(centres)):
+        start, stop, own = starts[cluster], starts[cluster + 1], points
+        if stop - start < len(points):
+            own = np.empty((stop - start, points.shape[1]))
+            _gather(points, members[start:stop], own)
+        if _split_one(own, centres[cluster], steps[cluster], children[cluster], scores[start:stop]):
+            statistics[cluster] = 0
+
+
+@helper
+def _gather(points: Array, members: Array, out: Array) -> None:
+    for row in range(len(members)):
+        source, target = points[members[row]], out[row]
+        for column in range(len(source)):
+            target[column] = source[column]
+
+
+@kernel
+def anderson_darling(scores: Array, starts: Array, tails: Array, statistics: Array) -> None:
+    """A*² of each cluster's sorted standard scores, unless its statistic is NaN."""
+    for cluster in range(len(statistics)):
+        if isnan(statistics[cluster]):
+            continue
+        n, total = starts[cluster + 1] - starts[cluster], 0.0
+        for i in range(n):
+            z = scores[starts[cluster] + i]
+            tail_weight = 2 * i + 1 if z < 0 else 2 * (n - i) - 1
+            z, small, large = abs(z), 0.0, 0.0
+            if z * PIECES_PER_UNIT < len(tails):
+                piece = np.uint32(z * PIECES_PER_UNIT)
+                z -= (piece + 0.5) / PIECES_PER_UNIT
+                for term in range(TERMS):
+                    small = small * z + tails[piece, term, 0]
+                    large = large * z + tails[piece, term, 1]
+            else:
+                small = log(max(erfc(z * sqrt(0.5)) / 2, PROBABILITY_FLOOR))
+            total += tail_weight * small + (2 * n - tail_weight) * large
+        statistics[cluster] = (-n - total / n) * (1 + 4 / n - 25 / (n * n))

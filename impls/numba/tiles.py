@@ -7,17 +7,18 @@ from impls.numba.simd import (
     DOUBLE_LANES,
     Vector,
     as_exponent,
+    lane_sum,
     load,
     maximum,
     minimum,
     multiply_add,
     splat,
     store,
+    store_narrowed,
 )
 from impls.rules import POWER_OF_TWO_SERIES
 
 LINEAR, POLYNOMIAL, RBF, SIGMOID, POWER_OF_TWO = range(5)
-BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
 KernelSettings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
 _ROUNDER = 1.5 * 2**52 + 1023  # Adding it leaves a whole number, plus the bias, in the low bits.
@@ -50,6 +51,33 @@ def fill_tile(points: Array, first: int, tile: Array) -> None:
         point = points[min(first + lane, len(points) - 1)]
         for column in range(len(point)):
             tile[column * DOUBLE_LANES + lane] = point[column]
+
+
+@kernel
+def fill_tiles(points: Array, tiles: Array) -> None:
+    for number in range(len(tiles)):
+        fill_tile(points, number * DOUBLE_LANES, tiles[number].reshape(-1))
+
+
+@kernel
+def lift(
+    rows: Array, origin: Array, scale: float, square: float, norm_column: int, lifted: Array
+) -> None:
+    """Each row from the origin, scaled, and then `square` times its squared norm beside a 1."""
+    count, width = rows.shape
+    whole = width - width % DOUBLE_LANES
+    for row in range(count):
+        squares = splat(0.0)
+        for column in range(0, whole, DOUBLE_LANES):
+            gaps = load(rows, row * width + column) - load(origin, column)
+            squares = multiply_add(gaps, gaps, squares)
+            store_narrowed(gaps * splat(scale), lifted, row * (width + 2) + column)
+        norm = lane_sum(squares)
+        for column in range(whole, width):
+            gap = rows[row, column] - origin[column]
+            norm += gap * gap
+            lifted[row, column] = gap * scale
+        lifted[row, width + norm_column], lifted[row, width + 1 - norm_column] = square * norm, 1
 
 
 @helper
@@ -147,3 +175,15 @@ def finish(settings: KernelSettings, values: Array, count: int) -> None:
         for at in range(0, count * DOUBLE_LANES, DOUBLE_LANES):
             inner = multiply_add(load(values, at), splat(gamma), splat(coef0))
             store(_tanh(inner) if kind == SIGMOID else _power(inner, degree), values, at)
+
+
+@kernel
+def finish_values(values: Array, kind: int, gamma: float, coef0: float, degree: int) -> None:
+    whole, rest = divmod(len(values), DOUBLE_LANES)
+    finish((kind, gamma, coef0, degree), values, whole)
+    last = np.zeros(DOUBLE_LANES)
+    for lane in range(rest):
+        last[lane] = values[whole * DOUBLE_LANES + lane]
+    finish((kind, gamma, coef0, degree), last, 1)
+    for lane in range(rest):
+        values[whole * DOUBLE_LANES + lane] = last[lane]

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from impls import exact
 from impls.interface import Dual, Floats, Kernel, Model, Solution
 from impls.numpy import distances
+from impls.products import KernelMatrix
 from impls.rules import MIN_CURVATURE
 from impls.svm.kernels import from_products
 from impls.svm.train import offset
 from impls.threads import blocks
+from impls.validation import is_sparse
 
 _VECTORS_PER_BLOCK = 512
 _EXPONENT_ERROR = 1e-10
@@ -63,13 +65,13 @@ def solve_dual(dual: Dual) -> Solution:
     """SMO on β = y·α. Rows are reversed, because libsvm gives ties to the later one."""
     points, diagonal = dual.points[::-1].copy(), dual.diagonal[::-1].copy()
     lower, upper = (bound[::-1] for bound in dual.bounds())
-    matrix = _KernelMatrix(dual.kernel, points, points)
-    beta = np.zeros(len(points))
+    matrix = (KernelMatrix if is_sparse(points) else _KernelMatrix)(dual.kernel, points, points)
+    beta = np.zeros(len(diagonal))
     residuals = np.where(upper > 0, 1.0, -1.0)
     # Adding −∞ bars a row from a search, without a masked copy.
     rise_bar, fall_bar = np.where(upper > 0, 0, -np.inf), np.where(lower < 0, 0, -np.inf)
 
-    @lru_cache(maxsize=max(2, dual.cache_bytes // (4 * len(points))))
+    @lru_cache(maxsize=max(2, dual.cache_bytes // (4 * len(beta))))
     def cached_row(row: int) -> NDArray[np.float32]:
         return matrix.block(slice(row, row + 1), slice(None)).ravel().astype(np.float32)
 

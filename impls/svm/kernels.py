@@ -2,12 +2,25 @@
 
 import numpy as np
 
-from impls.interface import Floats, Kernel
+from impls.exact import sums_in_order
+from impls.interface import Floats, Kernel, Rows
+from impls.validation import in_form_of, is_sparse
 
 
-def scale_gamma(points: Floats) -> float:
+def scale_gamma(points: Rows) -> float:
     """scikit-learn's gamma="scale"."""
-    return float(1 / (points.shape[1] * (points.var() or 1.0)))
+    if is_sparse(points):
+        count = points.shape[0] * points.shape[1]
+        variance = points.data @ points.data / count - (points.data.sum() / count) ** 2
+    else:
+        variance = points.var()
+    return float(1 / (points.shape[1] * (variance or 1.0)))
+
+
+def squared_norms(points: Rows) -> Floats:
+    if is_sparse(points):
+        return sums_in_order(points * points)
+    return np.asarray(np.einsum("ij,ij->i", points, points))
 
 
 def from_products(kernel: Kernel, products: Floats) -> Floats:
@@ -18,23 +31,27 @@ def from_products(kernel: Kernel, products: Floats) -> Floats:
     return inner**kernel.degree if kernel.kind == "polynomial" else np.tanh(inner)
 
 
-def diagonal(kernel: Kernel, points: Floats) -> Floats:
+def diagonal(kernel: Kernel, points: Rows) -> Floats:
     if kernel.kind == "rbf":
-        return np.ones(len(points))
-    return from_products(kernel, np.einsum("ij,ij->i", points, points))
+        return np.ones(points.shape[0])
+    return from_products(kernel, squared_norms(points))
 
 
-def against_row(kernel: Kernel, vectors: Floats, row: Floats) -> Floats:
+def against_row(kernel: Kernel, vectors: Rows, row: Floats) -> Floats:
     """K(vector, row) for every vector, summed in column order as libsvm does."""
+    rows = in_form_of(vectors, row[None])
+    if is_sparse(rows):
+        rows = rows[np.zeros(vectors.shape[0], dtype=np.intp)]
     if kernel.kind == "rbf":
-        return np.exp(-kernel.gamma * np.cumsum((vectors - row) ** 2, axis=1)[:, -1])
-    return from_products(kernel, np.cumsum(vectors * row, axis=1)[:, -1])
+        gaps = vectors - rows
+        return np.exp(-kernel.gamma * sums_in_order(gaps * gaps))
+    return from_products(kernel, sums_in_order(vectors * rows))
 
 
-def largest_values(kernel: Kernel, vectors: Floats, points: Floats) -> Floats:
+def largest_values(kernel: Kernel, vectors: Rows, points: Rows) -> Floats:
     """For each point, a bound on |K| against any of the vectors."""
     if kernel.kind in ("rbf", "sigmoid"):
-        return np.ones(len(points))
-    products = np.linalg.norm(points, axis=1) * np.linalg.norm(vectors, axis=1).max(initial=0)
+        return np.ones(points.shape[0])
+    products = np.sqrt(squared_norms(points)) * np.sqrt(squared_norms(vectors).max(initial=0))
     upper = kernel._replace(gamma=abs(kernel.gamma), coef0=abs(kernel.coef0))
     return from_products(upper, products)

@@ -1,18 +1,19 @@
 """libsvm's text model format, to and from strings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import isfinite
 from typing import TypeVar
 
 import numpy as np
 
 from impls.errors import InputError
-from impls.interface import KERNEL_KINDS, Floats, Kernel, Model
-from impls.validation import LARGEST_VALUE
+from impls.interface import KERNEL_KINDS, Floats, Kernel, Model, Rows
+from impls.validation import LARGEST_VALUE, as_rows, is_sparse
 
 MAX_CLASSES = 1000
-MAX_FEATURE_INDEX = 100_000
-MAX_DENSE_VALUES = 2**27  # 1 GiB of float64.
+MAX_FEATURE_INDEX = 2**24
+MAX_VECTORS = 2**27
+_MOST_ZEROS_KEPT = 2**24  # A larger model whose file is sparse stays so.
 MAX_DEGREE = 1000
 _LARGEST_C_INT = 2**31 - 1
 
@@ -37,16 +38,26 @@ def format_model(model: Model) -> str:
         f"kernel_type {kernel.kind}",
         *(f"{name} {getattr(kernel, name)}" for name in _PARAMETERS[kernel.kind]),
         f"nr_class {len(model.labels)}",
-        f"total_sv {len(model.vectors)}",
+        f"total_sv {model.vectors.shape[0]}",
         " ".join(["rho", *map(repr, model.rho.tolist())]),
         " ".join(["label", *map(repr, model.labels.tolist())]),
         " ".join(["nr_sv", *map(repr, model.vectors_per_class.tolist())]),
         "SV",
     ]
-    for weights, vector in zip(model.coefficients.T.tolist(), model.vectors.tolist(), strict=True):
-        features = (f"{index}:{value!r}" for index, value in enumerate(vector, start=1))
-        lines.append(" ".join([*map(repr, weights), *features]))
+    for weights, pairs in zip(model.coefficients.T.tolist(), _stored(model.vectors), strict=True):
+        lines.append(" ".join([*map(repr, weights), *(f"{at + 1}:{v!r}" for at, v in pairs)]))
     return "\n".join(lines) + "\n"
+
+
+def _stored(vectors: Rows) -> Iterator[Iterable[tuple[int, float]]]:
+    """Each vector's columns and values. The last column is always there, to give the width."""
+    if not is_sparse(vectors):
+        yield from map(enumerate, vectors.tolist())
+        return
+    for span in map(slice, vectors.indptr[:-1], vectors.indptr[1:]):
+        pairs = dict(zip(vectors.indices[span].tolist(), vectors.data[span].tolist(), strict=True))
+        pairs.setdefault(vectors.shape[1] - 1, 0.0)
+        yield pairs.items()
 
 
 def parse_model(text: str, source: str) -> Model:
@@ -65,15 +76,15 @@ def parse_model(text: str, source: str) -> Model:
         raise header.error("label", "repeats a class")
     rho = header.many("rho", _finite, classes * (classes - 1) // 2)
     total = header.one("total_sv", _whole)
-    if not 0 <= total <= MAX_DENSE_VALUES:
-        raise header.error("total_sv", f"{total} is outside 0 to {MAX_DENSE_VALUES}")
+    if not 0 <= total <= MAX_VECTORS:
+        raise header.error("total_sv", f"{total} is outside 0 to {MAX_VECTORS}")
     per_class = header.many("nr_sv", _whole, classes)
     if min(per_class) < 0 or sum(per_class) != total:
         raise header.error("nr_sv", f"does not add up to total_sv, {total}")
     coefficients, vectors = _vectors(lines, classes - 1, total, source)
-    if len(vectors) < total:
+    if vectors.shape[0] < total:
         raise header.error(
-            "total_sv", f"is {total}, but {len(vectors)} vectors follow. Is the file cut short?"
+            "total_sv", f"is {total}, but {vectors.shape[0]} vectors follow. Is the file cut short?"
         )
     return Model(
         kernel, np.array(labels), np.array(per_class), vectors, coefficients, np.array(rho)
@@ -134,7 +145,7 @@ def _kernel(header: _Header) -> Kernel:
     return kernel
 
 
-def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats, Floats]:
+def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats, Rows]:
     coefficients: list[list[float]] = []
     features: list[tuple[list[int], list[float]]] = []
     width = 1
@@ -147,14 +158,22 @@ def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats
             coefficients.append([_finite(word) for word in words[:others]])
             features.append(_features(words[others:]))
             width = max([width, *features[-1][0][-1:]])
-            if total * width > MAX_DENSE_VALUES:
-                raise ValueError(f"{total} vectors of {width} features exceed the limit of 1 GiB")
         except ValueError as error:
             raise InputError(f"{source}, line {number}: {error}.") from None
+    return np.array(coefficients).reshape(-1, others).T.copy(), _as_matrix(features, width)
+
+
+def _as_matrix(features: list[tuple[list[int], list[float]]], width: int) -> Rows:
+    rows = np.repeat(np.arange(len(features)), [len(indices) for indices, _ in features])
+    columns = np.fromiter((index - 1 for indices, _ in features for index in indices), np.intp)
+    values = np.fromiter((value for _, own in features for value in own), np.float64)
+    if len(features) * width > _MOST_ZEROS_KEPT:
+        from scipy.sparse import csr_array
+
+        return as_rows(csr_array((values, (rows, columns)), shape=(len(features), width)))
     vectors = np.zeros((len(features), width))
-    for vector, (indices, values) in zip(vectors, features, strict=True):
-        vector[np.array(indices, dtype=np.intp) - 1] = values
-    return np.array(coefficients).reshape(-1, others).T.copy(), vectors
+    vectors[rows, columns] = values
+    return vectors
 
 
 def _features(words: list[str]) -> tuple[list[int], list[float]]:

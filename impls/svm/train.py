@@ -3,20 +3,20 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from impls import shapes
 from impls.errors import InputError
-from impls.interface import KERNEL_KINDS, Backend, Dual, Floats, Ints, Kernel, Model, Solution
+from impls.interface import KERNEL_KINDS, Backend, Dual, Floats, Ints, Kernel, Model, Rows
 from impls.svm import kernels
-from impls.svm.predict import pair_terms, predict
+from impls.svm.predict import class_pairs, pair_terms, prediction_for
 from impls.threads import map_in_threads
-from impls.validation import as_points, require_count, require_positive
+from impls.validation import as_dense, as_rows, require_count, require_positive
 
 _LARGEST_KERNEL_VALUE = 1e36  # Kernel rows are cached in float32, as libsvm caches them.
 _ROWS_WORTH_THREADS = 4000
+_FEWEST_SMALL_CLASSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +25,23 @@ class Training:
     support: Ints  # The training row behind each of the model's vectors.
 
 
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Every pair's dual, and the arrays that their solutions go to."""
+
+    kernel: Kernel
+    points: Rows
+    diagonal: Floats
+    members: list[Ints]  # By class.
+    costs: list[float]
+    tolerance: float
+    coefficients: Floats  # As a model's, but with a column for every point.
+    rho: Floats  # By first and second class. NaN until the pair is solved.
+
+
 def train(
     backend: Backend,
-    values: ArrayLike,
+    values: Rows,
     labels: Ints,
     kernel: Kernel,
     *,
@@ -37,46 +51,28 @@ def train(
     cache_mb: float = 200,
     threads: int = 1,
 ) -> Training:
-    solve = backend.solve_dual
-    if solve is None:
-        raise backend.lacks("solve_dual")
-    points = as_points(values)
-    classes = _in_libsvm_order(labels, len(points))
+    points = as_rows(values)
+    classes = _in_libsvm_order(labels, points.shape[0])
     for name, value in (("C", cost), ("tol", tolerance), ("cache_size", cache_mb)):
         require_positive(name, value)
     costs = [cost * (class_weights or {}).get(label, 1.0) for label in classes.tolist()]
     for weighted in costs:
         require_positive("C times a class weight", weighted)
-    diagonal = _checked_diagonal(kernel, points)
     members = [np.flatnonzero(labels == label) for label in classes]
-    pairs = list(combinations(range(len(classes)), 2))
-    threads = min(threads, len(pairs)) if len(points) >= _ROWS_WORTH_THREADS else 1
+    coefficients = np.zeros((len(classes) - 1, len(labels)))
+    rho = np.full((len(classes), len(classes)), np.nan)
+    diagonal = _checked_diagonal(kernel, points)
+    problem = Problem(kernel, points, diagonal, members, costs, tolerance, coefficients, rho)
+    threads = threads if len(labels) >= _ROWS_WORTH_THREADS else 1
 
-    def solve_pair(pair: tuple[int, int]) -> Solution:
-        first, second = pair
-        rows = np.concatenate([members[first], members[second]])
-        dual = Dual(
-            kernel,
-            points[rows],
-            diagonal[rows],
-            positives=len(members[first]),
-            positive_cost=float(costs[first]),
-            negative_cost=float(costs[second]),
-            tolerance=float(tolerance),
-            cache_bytes=int(cache_mb * 2**20 / threads),
-            max_steps=max(10_000_000, 100 * len(rows)),
-        )
-        return solve(dual)
-
-    solutions = map_in_threads(solve_pair, pairs, threads)
-    if not all(solution.converged for solution in solutions):
+    small = [number for number, rows in enumerate(members) if len(rows) <= shapes.SMALL_CLASS]
+    if len(small) >= _FEWEST_SMALL_CLASSES and (
+        solve := backend.fast_path(shapes.Path.SMALL_DUALS)
+    ):
+        solve(problem, small, threads)
+    if not _solve_the_rest(backend, problem, cache_mb, threads):
         warnings.warn("SMO stopped at its step limit. Scale the inputs or lower C.", stacklevel=2)
 
-    coefficients = np.zeros((len(classes) - 1, len(points)))
-    for (first, second), solution in zip(pairs, solutions, strict=True):
-        own, other = np.split(np.asarray(solution.coefficients), [len(members[first])])
-        coefficients[second - 1, members[first]] = own
-        coefficients[first, members[second]] = other
     used = [rows[coefficients[:, rows].any(axis=0)] for rows in members]
     support = np.concatenate(used)
     model = Model(
@@ -85,20 +81,50 @@ def train(
         np.array([len(rows) for rows in used]),
         points[support],
         np.ascontiguousarray(coefficients[:, support]),
-        np.array([solution.rho for solution in solutions]),
+        rho[~np.tri(len(classes), dtype=bool)],
     )
     return Training(model, support)
 
 
+def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads: int) -> bool:
+    """Pair by pair. Returns whether all converged."""
+    members = problem.members
+    pairs = np.argwhere(np.isnan(problem.rho) & ~np.tri(len(members), dtype=bool)).tolist()
+    fast = backend.fast_path(shapes.for_dual(problem.points))
+    if (solve := fast or backend.solve_dual) is None:
+        raise backend.lacks("solve_dual")
+    side_by_side = threads if len(pairs) >= threads else 1  # Otherwise they share each pair.
+
+    def solve_pair(pair: list[int]) -> bool:
+        first, second = pair
+        rows, split = np.concatenate([members[first], members[second]]), len(members[first])
+        dual = Dual(
+            problem.kernel,
+            problem.points[rows] if fast else as_dense(problem.points[rows]),
+            problem.diagonal[rows],
+            positives=split,
+            positive_cost=float(problem.costs[first]),
+            negative_cost=float(problem.costs[second]),
+            tolerance=float(problem.tolerance),
+            cache_bytes=int(cache_mb * 2**20 / side_by_side),
+            max_steps=max(10_000_000, 100 * len(rows)),
+            threads=threads // side_by_side,
+        )
+        solution = solve(dual)
+        found = np.asarray(solution.coefficients)
+        problem.coefficients[second - 1, members[first]] = found[:split]
+        problem.coefficients[first, members[second]] = found[split:]
+        problem.rho[first, second] = solution.rho
+        return bool(solution.converged)
+
+    return all(map_in_threads(solve_pair, pairs, side_by_side))
+
+
 def dual_objectives(model: Model, predictor: Backend) -> Floats:
     """½ βᵀKβ − Σ|β| for each pair, from the model alone, so that no solver marks its own work."""
-    sums = predict(predictor, model, model.vectors).decision_values + model.rho
-    return np.array(
-        [
-            weights @ sums[numbers, pair] / 2 - np.abs(weights).sum()
-            for pair, (numbers, weights) in enumerate(pair_terms(model))
-        ]
-    )
+    sums = prediction_for(predictor, model, model.vectors).decision_values + model.rho
+    terms = enumerate(pair_terms(model, *pair) for pair in class_pairs(model))
+    return np.array([w @ sums[numbers, pair] / 2 - np.abs(w).sum() for pair, (numbers, w) in terms])
 
 
 def offset(coefficients: Floats, residuals: Floats, lower: Floats, upper: Floats) -> float:
@@ -120,7 +146,7 @@ def _in_libsvm_order(labels: Ints, rows: int) -> Ints:
     return classes[::-1].copy() if classes.tolist() == [-1, 1] else classes
 
 
-def _checked_diagonal(kernel: Kernel, points: Floats) -> Floats:
+def _checked_diagonal(kernel: Kernel, points: Rows) -> Floats:
     if kernel.kind not in KERNEL_KINDS:
         raise InputError(f"kernel must be one of {', '.join(KERNEL_KINDS)}, got {kernel.kind!r}.")
     if kernel.kind != "linear":

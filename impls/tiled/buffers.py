@@ -13,7 +13,11 @@ Kernels = Any  # A compiled module, which mypy cannot see into.
 Settings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
 # What Lloyd keeps after the columns of a tile and of a centre. The kernels name each entry.
-TILE_EXTRAS, SCREEN_EXTRAS = 4, 3
+TILE_EXTRAS, SCREEN_EXTRAS = 1, 2
+BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
+COLUMN_BLOCK = 128  # Columns per pass in float32, for the same reason.
+PART_FIELDS = 8  # A cache line of SMO's board.
+OUT_OF_STEPS, CONVERGED = -1, -2  # Why SMO stopped, unless it wants a row.
 
 _CACHE_LINE = 64
 _PAIRS_WORTH_A_THREAD = 2_000_000
@@ -24,7 +28,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[An
     """An empty array on a cache line: a vector load that straddles two lines costs double."""
     size = prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, dtype=np.uint8)
-    skip = -raw.ctypes.data % _CACHE_LINE
+    skip = -raw.__array_interface__["data"][0] % _CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 

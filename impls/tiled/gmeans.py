@@ -1,6 +1,8 @@
 """Buffers and threads for the compiled G-means kernels."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from math import isnan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +11,10 @@ from impls.exact import median_origin
 from impls.interface import Candidate, Floats, Split
 from impls.threads import map_in_threads
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
+from impls.tiled.normal_tails import tail_table
 
 _POINTS_WORTH_THREADS = 16_384
-_PRINCIPAL = np.empty(0)
+_MOST_SCORES_KEPT = 2**22
 
 
 class Clusterer:
@@ -31,7 +34,12 @@ class Clusterer:
         centres = centres.copy()
         count, width = centres.shape
         self.labels.fill(-1)
+        # Kept for every tile, the scores of a centre that has not moved need no new work.
+        keeps = count * len(self.labels) <= _MOST_SCORES_KEPT
         workspace = (
+            aligned(
+                (len(self.tiles) if keeps else self.chunks, count, self.tiles.shape[2]), np.float32
+            ),
             np.zeros((count, width + SCREEN_EXTRAS), dtype=np.float32),
             np.zeros((self.chunks, count, 2 * width + 1)),
             np.zeros(self.chunks, dtype=np.int64),
@@ -45,19 +53,30 @@ class Clusterer:
         return centres, self.labels[: len(self.points)]
 
     def try_splits(self, candidates: Sequence[Candidate]) -> list[Split | None]:
+        if self.threads == 1 or not candidates:
+            return self._try_together(candidates) if candidates else []
         # Largest first, so that the threads finish together.
         order = sorted(range(len(candidates)), key=lambda at: -len(candidates[at].members))
-        splits = map_in_threads(self._try_split, [candidates[at] for at in order], self.threads)
+        splits = map_in_threads(
+            self._try_together, [[candidates[at]] for at in order], self.threads
+        )
         by_position = dict(zip(order, splits, strict=True))
-        return [by_position[at] for at in range(len(candidates))]
+        return [by_position[at][0] for at in range(len(candidates))]
 
-    def _try_split(self, candidate: Candidate) -> Split | None:
-        members, centre, step = candidate
-        children, scores = np.empty((2, len(centre))), np.empty(len(members))
-        step = _PRINCIPAL if step is None else step
-        whole = len(members) == len(self.points)
-        points = self.points if whole else self.points.take(members, axis=0)
-        if not self.kernels.split(points, centre, step, children, scores):
-            return None
-        scores.sort()  # NumPy's sort is itself vectorised.
-        return Split(children, self.kernels.anderson_darling(scores))
+    def _try_together(self, candidates: Sequence[Candidate]) -> list[Split | None]:
+        members, centres, given_steps = zip(*candidates, strict=True)
+        ends = [0, *accumulate(map(len, members))]
+        starts, shape = np.array(ends), (len(candidates), self.points.shape[1])
+        steps = np.full(shape, np.nan)  # NaN asks for the principal step.
+        for at, step in enumerate(given_steps):
+            if step is not None:
+                steps[at] = step
+        children, scores = np.empty((shape[0], 2, shape[1])), np.zeros(ends[-1])
+        statistics = np.full(len(candidates), np.nan)  # It stays NaN if a child is empty.
+        clusters = self.points, np.concatenate(members), starts, np.array(centres), steps
+        self.kernels.split(*clusters, children, scores, statistics)
+        for start, end in pairwise(ends):
+            scores[start:end].sort()  # NumPy's sort is itself vectorised.
+        self.kernels.anderson_darling(scores, starts, tail_table(), statistics)
+        found = zip(children, statistics.tolist(), strict=True)
+        return [None if isnan(statistic) else Split(pair, statistic) for pair, statistic in found]

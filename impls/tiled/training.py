@@ -1,21 +1,29 @@
-"""Buffers and shrinking for the compiled SMO kernel."""
+"""Buffers, threads and shrinking for the compiled SMO kernel."""
+
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from impls.interface import Dual, Floats, Ints, Model, Solution
+from impls import products
+from impls.interface import Dual, Floats, Ints, Model, Rows, Solution
 from impls.svm.train import offset
-from impls.tiled.buffers import Kernels, aligned, tile_count
-from impls.tiled.products import kernel_as_products
-from impls.tiled.svm import decision_values
+from impls.threads import map_in_threads
+from impls.tiled import svm
+from impls.tiled.buffers import CONVERGED, PART_FIELDS, Kernels, aligned, tile_count
+from impls.tiled.lifting import kernel_as_products
 
 _STEPS_PER_CALL = 250  # Between calls, Ctrl-C is noticed and shrinking is considered.
 _ROWS_WORTH_SHRINKING = 4000
 _SHARE_WORTH_SHRINKING = 0.3
 _MOST_SHRINKS = 3
+_ROWS_WORTH_TWO_PARTS = 4096
+_MOST_PARTS = 32
+_ROWS_PER_PRODUCT = 256
 
 
-def solve_dual(kernels: Kernels, dual: Dual) -> Solution:
+def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> Solution:
+    """With `by_products`, BLAS or SciPy supplies the kernel rows, many at a time."""
     # Rows are reversed, because libsvm gives ties to the later one.
     lower, upper = (bound[::-1] for bound in dual.bounds())
     signs = np.where(upper > 0, 1.0, -1.0)
@@ -23,70 +31,125 @@ def solve_dual(kernels: Kernels, dual: Dual) -> Solution:
     padded = kernels.LANES * tile_count(len(signs), kernels.LANES)
     capacity = max(2, min(len(signs), dual.cache_bytes // (4 * padded)))
     memory = aligned((capacity * padded,), np.float32)
-    converged = _optimise(kernels, dual, dual.points[::-1], state, memory, _MOST_SHRINKS)
-    return Solution(state[0, ::-1], offset(state[0], state[1], lower, upper), converged)
+    solver = _Solver(kernels, dual, dual.points[::-1].copy(), state, memory, by_products)
+    converged = solver.run(_MOST_SHRINKS)
+    beta, residuals = solver.state[:2, : len(signs)]
+    return Solution(beta[::-1], offset(beta, residuals, lower, upper), converged)
 
 
-def _optimise(
-    kernels: Kernels,
-    dual: Dual,
-    points: Floats,
-    given_state: Floats,
-    memory: NDArray[np.float32],
-    shrinks: int,
-) -> bool:
-    """Advance the state's β and residuals. Its other rows are the diagonal and the bounds."""
-    count, lanes = len(points), kernels.LANES
-    padded = lanes * tile_count(count, lanes)
-    with np.errstate(over="ignore", invalid="ignore"):
-        lifted, lift, settings = kernel_as_products(dual.kernel, points)
-    rows = np.zeros((padded, lifted.shape[1]))
-    rows[:count] = lift(points)
-    tiles = aligned((padded // lanes, lifted.shape[1], lanes))
-    tiles[:] = rows.reshape(len(tiles), lanes, -1).transpose(0, 2, 1)
-    rows[:count] = lifted
-    state, bars = aligned((5, padded)), aligned((2, padded), np.float32)
-    state[:, :count], state[:, count:] = given_state, 0  # Padding has no room to move.
-    beta, residuals, _, lower, upper = state
-    capacity = max(2, min(count, len(memory) // padded))
-    cache = memory[: capacity * padded].reshape(capacity, padded)
-    slots = [np.empty(size, dtype=np.intp) for size in (padded, capacity, capacity)]
+class _Solver:
+    """The state's rows are β, the residuals, the diagonal and the two bounds."""
 
-    def start_afresh() -> None:
-        bars[:] = np.where([beta < upper, beta > lower], 0, -np.inf)
-        for table in slots:
+    def __init__(
+        self,
+        kernels: Kernels,
+        dual: Dual,
+        points: Rows,
+        state: Floats,
+        memory: NDArray[np.float32],
+        by_products: bool,
+    ) -> None:
+        self.kernels, self.dual, self.points, self.memory = kernels, dual, points, memory
+        self.count, lanes = points.shape[0], kernels.LANES
+        padded = lanes * tile_count(self.count, lanes)
+        self.state, self.bars = aligned((5, padded)), aligned((3, padded), np.float32)
+        self.state[:, : self.count], self.state[:, self.count :] = state, 0  # Padding cannot move.
+        capacity = max(2, min(self.count, len(memory) // padded))
+        self.cache = memory[: capacity * padded].reshape(capacity, padded)
+        self.slots = [np.empty(size, dtype=np.intp) for size in (padded, capacity, capacity + 1)]
+        # Parts depend on the size alone, so that threads cannot change a result.
+        self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MOST_PARTS)
+        self.finish = partial(svm.finish, kernels)
+        self.matrix = None
+        if by_products:
+            self.matrix = products.KernelMatrix(dual.kernel, points, points, self.finish)
+            self.rows, self.tiles, self.settings = (
+                np.empty((0, 1)),
+                np.empty((0, 1, 1)),
+                (0, 0.0, 0.0, 0),
+            )
+        else:
+            self.rows, lift, self.settings = kernel_as_products(kernels, dual.kernel, points)
+            self.tiles = aligned((padded // lanes, self.rows.shape[1], lanes))
+            kernels.fill_tiles(lift.points(points) if lift else points, self.tiles)
+        self._start_afresh()
+
+    def run(self, shrinks: int) -> bool:
+        """Return whether the tolerance was met."""
+        step = 0
+        while step < self.dual.max_steps:
+            last = (step // _STEPS_PER_CALL + 1) * _STEPS_PER_CALL
+            step, wanted = self._take_steps(step, last)
+            if wanted == CONVERGED:
+                return True
+            if wanted >= 0:
+                self._supply_rows(wanted, step)
+            elif shrinks and self.count >= _ROWS_WORTH_SHRINKING:
+                active = np.flatnonzero(self._violations() >= 0)
+                if 0 < len(active) <= _SHARE_WORTH_SHRINKING * self.count:
+                    self._settle_alone(active)
+                    shrinks -= 1
+        return False
+
+    def _take_steps(self, first: int, last: int) -> tuple[int, int]:
+        """The step reached, and the row that is wanted, if that is why it stopped."""
+        board = aligned((self.parts + 2, PART_FIELDS), np.int64)
+        board.fill(0)
+        buffers = self.rows, self.tiles, self.state, self.bars, self.cache, *self.slots, board
+        settings = *self.settings, self.dual.tolerance, first, last
+        threads = min(self.dual.threads, self.parts)
+        work = partial(self.kernels.optimise, *buffers, board.view(np.float64), *settings)
+        result: tuple[int, int] = map_in_threads(work, range(threads), threads)[0]
+        return result
+
+    def _start_afresh(self) -> None:
+        beta, _, _, lower, upper = self.state
+        self.bars[:2], self.bars[2] = np.where([beta < upper, beta > lower], 0, -np.inf), 0
+        for table in self.slots:
             table.fill(-1)
 
-    start_afresh()
-    converged, buffers = False, (rows, tiles, state, bars, cache, *slots)
-    for first in range(0, dual.max_steps, _STEPS_PER_CALL):
-        steps = first, first + _STEPS_PER_CALL
-        if converged := kernels.optimise(*buffers, *settings, dual.tolerance, *steps):
-            break
-        if shrinks and count >= _ROWS_WORTH_SHRINKING:
-            active = _contenders(residuals, bars)
-            if len(active) <= _SHARE_WORTH_SHRINKING * count:
-                # Settle the contenders alone, on short rows. The next call checks everyone.
-                part = state[:, active]
-                _optimise(kernels, dual, points[active], part, memory, 1)
-                residuals[:count] -= _effect(kernels, dual, points, active, part[0] - beta[active])
-                state[:2, active] = part[:2]
-                start_afresh()
-                shrinks -= 1
-    given_state[:2] = state[:2, :count]
-    return converged
+    def _violations(self) -> Floats:
+        """How far each row is from optimal. Negative outside any violating pair."""
+        rising, falling = self.state[1] + self.bars[0], self.state[1] - self.bars[1]
+        return np.asarray(np.maximum(rising - falling.min(), rising.max() - falling))
 
+    def _supply_rows(self, wanted: int, step: int) -> None:
+        """Cache the wanted row, and those most likely to be wanted next."""
+        slot_of_row, row_in_slot, last_used = self.slots
+        urgency = np.where(slot_of_row < 0, self._violations(), -np.inf)
+        urgency[wanted] = np.inf
+        # At first all are equally urgent, and both classes will be needed.
+        mixed = np.argsort(np.arange(len(urgency)) * 0.618034 % 1) if step == 0 else None
+        order = (
+            np.argsort(-urgency)
+            if mixed is None
+            else mixed[np.argsort(-urgency[mixed], kind="stable")]
+        )
+        most = max(1, min(_ROWS_PER_PRODUCT, len(self.cache) // 4, 16 + step))
+        rows = order[: min(most, np.count_nonzero(urgency > 0))]
+        slots = np.argsort(last_used[:-1], kind="stable")[: len(rows)]
+        slot_of_row[row_in_slot[slots][row_in_slot[slots] >= 0]] = -1
+        slot_of_row[rows], row_in_slot[slots], last_used[slots] = slots, rows, 2 * step
+        if self.matrix:
+            self.cache[slots, : self.count] = self.matrix.block(rows)
+            self.cache[slots, self.count :] = 0
 
-def _contenders(residuals: Floats, bars: NDArray[np.float32]) -> Ints:
-    """The rows that are part of a violating pair."""
-    rising, falling = residuals + bars[0], residuals - bars[1]
-    return np.flatnonzero((rising >= falling.min()) | (falling <= rising.max()))
+    def _settle_alone(self, active: Ints) -> None:
+        """Solve for these rows only, on short kernel rows. The next call checks everyone."""
+        arguments = self.points[active], self.state[:, active], self.memory, bool(self.matrix)
+        part = _Solver(self.kernels, self.dual, *arguments)
+        part.run(1)
+        settled = part.state[:2, : len(active)]
+        self.state[1, : self.count] -= self._effect(active, settled[0] - self.state[0, active])
+        self.state[:2, active] = settled
+        self._start_afresh()
 
-
-def _effect(kernels: Kernels, dual: Dual, points: Floats, rows: Ints, change: Floats) -> Floats:
-    """Σ change·K for every point, as the decision value of a model without a bias."""
-    moved = change != 0
-    sizes = np.array([moved.sum(), 0])
-    terms = points[rows[moved]], change[None, moved], np.zeros(1)
-    model = Model(dual.kernel, np.arange(2), sizes, *terms)
-    return decision_values(kernels, model, np.ascontiguousarray(points), 1)[:, 0]
+    def _effect(self, rows: Ints, change: Floats) -> Floats:
+        """Σ change·K for every point, as the decision value of a model without a bias."""
+        if not (moved := change != 0).any():
+            return np.zeros(self.count)
+        terms = self.points[rows[moved]], change[None, moved], np.zeros(1)
+        model = Model(self.dual.kernel, np.arange(2), np.array([moved.sum(), 0]), *terms)
+        if self.matrix:
+            return products.decision_values(self.finish, model, self.points, 1)[:, 0]
+        return svm.decision_values(self.kernels, model, self.points, self.dual.threads)[:, 0]

@@ -1,0 +1,118 @@
+# RBF classes in float32, where rounding cannot have changed them. docs/speed.md has the proof.
+
+cdef inline void add_float_products(
+    const float* tile, const float* rows, Py_ssize_t count, Py_ssize_t width, Py_ssize_t stride,
+    float* out,
+) noexcept nogil:
+    """Each sum starts from 0 and is added last, which keeps its rounding error small."""
+    cdef Floats values, first, second
+    cdef Py_ssize_t row, column
+    cdef const float* one
+    cdef const float* two
+    for row in range(0, count, 2):
+        # Two rows share each load of the tile. An odd one out is paired with itself.
+        one, two = rows + row * stride, rows + min(row + 1, count - 1) * stride
+        first = second = splat_floats(0)
+        for column in range(width):
+            values = in_registers(load_floats(tile + column * FLOAT_LANES))
+            first = multiply_add(values, splat_floats(one[column]), first)
+            second = multiply_add(values, splat_floats(two[column]), second)
+        (load_floats(out + row * FLOAT_LANES) + first).store(out + row * FLOAT_LANES)
+        if row + 1 < count:
+            (load_floats(out + (row + 1) * FLOAT_LANES) + second).store(out + (row + 1) * FLOAT_LANES)
+
+
+cdef inline void to_powers_of_two(float* values, Py_ssize_t count) noexcept nogil:
+    cdef Floats rounder = splat_floats(12582912.0 + 127), x, shifted, r, q
+    cdef Py_ssize_t at
+    cdef int term
+    for at from 0 <= at < count * FLOAT_LANES by FLOAT_LANES:
+        x = maximum(load_floats(values + at), splat_floats(LOWEST_FLOAT_EXPONENT))
+        shifted = x + rounder
+        r, q = x - (shifted - rounder), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
+        for term in range(1, 5):
+            q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
+        (q * as_exponent(shifted)).store(values + at)
+
+
+cdef inline void add_to(float* total, Floats amount) noexcept nogil:
+    (load_floats(total) + amount).store(total)
+
+
+cdef Floats elect(
+    const float* shares, Py_ssize_t classes, const float* rho, const float* margins,
+    Floats growth, float* tallies,
+) noexcept nogil:
+    """Each lane's winner, or −1 if the pairs that are too close to call could change it."""
+    cdef float* wins = tallies
+    cdef float* losses = tallies + classes * FLOAT_LANES
+    cdef Py_ssize_t a, b, pair = 0, row = classes * FLOAT_LANES, last = row - FLOAT_LANES
+    cdef Floats zero = splat_floats(0), one = splat_floats(1), decision, bound, sure
+    cdef Floats best = splat_floats(-1), winner = zero, rivals = zero, score
+    memset(tallies, 0, 2 * row * sizeof(float))
+    for a in range(classes):
+        for b in range(a + 1, classes):
+            decision = load_floats(shares + a * row + (b - 1) * FLOAT_LANES)
+            decision = decision + load_floats(shares + b * row + a * FLOAT_LANES)
+            decision = decision - splat_floats(rho[pair])
+            bound = load_floats(shares + a * row + last) + load_floats(shares + b * row + last)
+            bound = multiply_add(bound, growth, splat_floats(margins[pair]))
+            sure = where_above(decision, bound, one, zero)
+            add_to(wins + a * FLOAT_LANES, sure)
+            add_to(losses + b * FLOAT_LANES, sure)
+            sure = where_above(zero - decision, bound, one, zero)
+            add_to(wins + b * FLOAT_LANES, sure)
+            add_to(losses + a * FLOAT_LANES, sure)
+            pair += 1
+        score = load_floats(wins + a * FLOAT_LANES)
+        winner, best = where_above(score, best, splat_floats(a), winner), maximum(score, best)
+    for a in range(classes):
+        # The most votes that it could have. An earlier class wins a tie.
+        score = splat_floats(classes - 1) - load_floats(losses + a * FLOAT_LANES)
+        score = score + where_above(winner, splat_floats(a), one, zero)
+        sure = where_above(splat_floats(a), winner, one, where_above(winner, splat_floats(a), one, zero))
+        rivals = rivals + where_above(score, best, sure, zero)
+    return where_above(rivals, zero, splat_floats(-1), winner)
+
+
+def sure_classes(
+    const float[:, ::1] points, const float[:, ::1] vectors, const float[:, ::1] weights,
+    const Py_ssize_t[::1] class_starts, const float[::1] rho, const float[::1] margins,
+    float growth, Py_ssize_t[::1] winners,
+):
+    """The last row of `weights` sums up the error bound."""
+    cdef Py_ssize_t width = points.shape[1], classes = weights.shape[0]
+    cdef vector[char] storage
+    cdef float* tile = scratch[float](storage, (width + BATCH + classes * (classes + 2)) * FLOAT_LANES)
+    cdef float* values = tile + width * FLOAT_LANES
+    cdef float* shares = values + BATCH * FLOAT_LANES  # Per class and row of weights.
+    cdef float* tallies = shares + classes * classes * FLOAT_LANES
+    cdef Py_ssize_t first, size, own, start, count, column, lane
+    cdef Floats norms, factor
+    with nogil:
+        for first from 0 <= first < points.shape[0] by FLOAT_LANES:
+            size = min(<Py_ssize_t>FLOAT_LANES, points.shape[0] - first)
+            for lane in range(size):
+                for column in range(width):
+                    tile[column * FLOAT_LANES + lane] = points[first + lane, column]
+            memset(shares, 0, classes * classes * FLOAT_LANES * sizeof(float))
+            for own in range(classes):
+                for start from class_starts[own] <= start < class_starts[own + 1] by BATCH:
+                    count = min(<Py_ssize_t>BATCH, class_starts[own + 1] - start)
+                    memset(values, 0, count * FLOAT_LANES * sizeof(float))
+                    for column from 0 <= column < width by COLUMN_BLOCK:
+                        add_float_products(
+                            tile + column * FLOAT_LANES, &vectors[start, column], count,
+                            min(<Py_ssize_t>COLUMN_BLOCK, width - column), width, values,
+                        )
+                    to_powers_of_two(values, count)
+                    add_float_products(
+                        values, &weights[0, start], classes, count, weights.shape[1],
+                        shares + own * classes * FLOAT_LANES,
+                    )
+            norms = splat_floats(0) - load_floats(tile + (width - 2) * FLOAT_LANES)
+            factor = multiply_add(norms, splat_floats(growth), splat_floats(1))
+            factor = where_above(splat_floats(1e30), norms, factor, splat_floats(INFINITY))
+            elect(shares, classes, &rho[0], &margins[0], factor, tallies).store(values)
+            for lane in range(size):
+                winners[first + lane] = <Py_ssize_t>values[lane]

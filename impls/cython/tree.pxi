@@ -1,0 +1,75 @@
+# A k-d tree. Node 1 is the root, node n has children 2n and 2n + 1, and the leaves are tiles.
+
+def fill_boxes(const double[:, ::1] points, double[:, :, ::1] boxes):
+    """Each node's lowest and highest value per column. The points come leaf by leaf."""
+    cdef Py_ssize_t leaves = boxes.shape[0] // 2, size = points.shape[0] // leaves
+    cdef Py_ssize_t node, column, row
+    cdef double low, high
+    with nogil:
+        for node in range(2 * leaves - 1, 0, -1):
+            for column in range(points.shape[1]):
+                low, high = INFINITY, -INFINITY
+                if node < leaves:
+                    low = min(boxes[2 * node, 0, column], boxes[2 * node + 1, 0, column])
+                    high = max(boxes[2 * node, 1, column], boxes[2 * node + 1, 1, column])
+                else:
+                    for row in range((node - leaves) * size, (node - leaves + 1) * size):
+                        low, high = min(low, points[row, column]), max(high, points[row, column])
+                boxes[node, 0, column], boxes[node, 1, column] = low, high
+
+
+cdef inline double box_distance(
+    const double* box, const double* query, Py_ssize_t width
+) noexcept nogil:
+    """Summed as the defined distance is, so that rounding never lifts it above a member's."""
+    cdef double total = 0, gap
+    cdef Py_ssize_t column
+    for column in range(width):
+        gap = query[column] - min(max(query[column], box[column]), box[width + column])
+        total += gap * gap
+    return total
+
+
+def search_tree(
+    const double[:, :, ::1] boxes, const double[:, :, ::1] tiles, const Py_ssize_t[::1] numbers,
+    Py_ssize_t count, const double[:, ::1] queries, Py_ssize_t[:, ::1] rows,
+    double[:, ::1] distances,
+):
+    cdef Py_ssize_t width = queries.shape[1], k = rows.shape[1], leaves = boxes.shape[0] // 2
+    cdef Py_ssize_t size = tiles.shape[0] // leaves, query, depth, node, tile, column, lane, row
+    cdef Py_ssize_t[64] nodes
+    cdef double[64] least
+    cdef double[DOUBLE_LANES] found
+    cdef double left, right
+    cdef const double* point
+    cdef Doubles gap, total
+    cdef uint64_t near
+    with nogil:
+        for query in range(queries.shape[0]):
+            point, nodes[0], least[0], depth = &queries[query, 0], 1, 0, 1
+            while depth:
+                depth -= 1
+                node = nodes[depth]
+                if least[depth] > distances[query, k - 1]:
+                    continue
+                if node < leaves:
+                    left = box_distance(&boxes[2 * node, 0, 0], point, width)
+                    right = box_distance(&boxes[2 * node + 1, 0, 0], point, width)
+                    # The nearer child goes on top.
+                    nodes[depth], least[depth] = 2 * node + (left <= right), max(left, right)
+                    nodes[depth + 1], least[depth + 1] = 2 * node + (left > right), min(left, right)
+                    depth += 2
+                    continue
+                for tile in range((node - leaves) * size, (node - leaves + 1) * size):
+                    total = splat(0)
+                    for column in range(width):
+                        gap = splat(point[column]) - load(&tiles[tile, column, 0])
+                        total = total + gap * gap  # Not fused: this is the defined distance.
+                    total.store(found)
+                    near = ~above(total, splat(distances[query, k - 1])) & lanes_below(DOUBLE_LANES)
+                    while near:
+                        lane = first_lane(near)
+                        near &= near - 1
+                        row = numbers[tile * DOUBLE_LANES + lane]
+                        if row < count:
+                            offer(&rows[query, 0], &distances[query, 0], k, row, found[lane])

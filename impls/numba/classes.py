@@ -1,0 +1,128 @@
+"""RBF classes in float32, where rounding cannot have changed them. docs/speed.md has the proof."""
+
+import numpy as np
+
+from impls.numba.jit import Array, helper, kernel
+from impls.numba.simd import (
+    FLOAT_LANES,
+    Vector,
+    as_exponent,
+    lane_of,
+    load,
+    maximum,
+    multiply_add,
+    splat_floats,
+    store,
+    where_above,
+)
+from impls.numba.tiles import scratch
+from impls.rules import LOWEST_FLOAT_EXPONENT, SHORT_POWER_OF_TWO_SERIES
+from impls.tiled.buffers import BATCH, COLUMN_BLOCK
+
+_ROUNDER = 1.5 * 2**23 + 127  # Adding it leaves a whole number, plus the bias, in the low bits.
+
+
+@helper
+def _add_to(totals: Array, at: int, amount: Vector) -> None:
+    store(load(totals, at * FLOAT_LANES) + amount, totals, at * FLOAT_LANES)
+
+
+@helper
+def _add_products(tile: Array, rows: Array, start: int, stop: int, out: Array) -> None:
+    """Each sum starts from 0 and is added last, which keeps its rounding error small."""
+    for row in range(0, len(rows), 2):
+        # Two rows share each load of the tile. An odd one out is paired with itself.
+        one, two = rows[row][start:stop], rows[min(row + 1, len(rows) - 1)][start:stop]
+        first = second = splat_floats(0.0)
+        for column in range(len(one)):
+            values = load(tile, column * FLOAT_LANES)
+            first = multiply_add(values, splat_floats(one[column]), first)
+            second = multiply_add(values, splat_floats(two[column]), second)
+        _add_to(out, row, first)
+        if row + 1 < len(rows):
+            _add_to(out, row + 1, second)
+
+
+@helper
+def _kernel_values(tile: Array, vectors: Array, values: Array) -> None:
+    for row in range(len(vectors)):
+        store(splat_floats(0.0), values, row * FLOAT_LANES)
+    for column in range(0, vectors.shape[1], COLUMN_BLOCK):
+        _add_products(tile[column * FLOAT_LANES :], vectors, column, column + COLUMN_BLOCK, values)
+    for row in range(len(vectors)):
+        x = maximum(load(values, row * FLOAT_LANES), splat_floats(LOWEST_FLOAT_EXPONENT))
+        shifted = x + splat_floats(_ROUNDER)
+        r, q = x - (shifted - splat_floats(_ROUNDER)), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
+        for term in range(1, len(SHORT_POWER_OF_TWO_SERIES)):
+            q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
+        store(q * as_exponent(shifted), values, row * FLOAT_LANES)
+
+
+@helper
+def _elect(shares: Array, rho: Array, margins: Array, growth: Vector, tallies: Array) -> Vector:
+    """Each lane's winner, or −1 if the pairs that are too close to call could change it."""
+    classes, wins, losses = len(shares), tallies[0], tallies[1]
+    zero, one, last = splat_floats(0.0), splat_floats(1.0), (classes - 1) * FLOAT_LANES
+    best, winner, rivals, pair = splat_floats(-1.0), zero, zero, 0
+    tallies[:] = 0.0
+    for a in range(classes):
+        for b in range(a + 1, classes):
+            decision = load(shares[a], (b - 1) * FLOAT_LANES) + load(shares[b], a * FLOAT_LANES)
+            decision = decision - splat_floats(rho[pair])
+            bound = load(shares[a], last) + load(shares[b], last)
+            bound = multiply_add(bound, growth, splat_floats(margins[pair]))
+            sure = where_above(decision, bound, one, zero)
+            _add_to(wins, a, sure)
+            _add_to(losses, b, sure)
+            sure = where_above(zero - decision, bound, one, zero)
+            _add_to(wins, b, sure)
+            _add_to(losses, a, sure)
+            pair += 1
+        score = load(wins, a * FLOAT_LANES)
+        winner, best = where_above(score, best, splat_floats(a), winner), maximum(score, best)
+    for a in range(classes):
+        # The most votes that it could have. An earlier class wins a tie.
+        earlier = where_above(winner, splat_floats(a), one, zero)
+        score = splat_floats(classes - 1) - load(losses, a * FLOAT_LANES) + earlier
+        another = where_above(splat_floats(a), winner, one, earlier)
+        rivals = rivals + where_above(score, best, another, zero)
+    return where_above(rivals, zero, splat_floats(-1.0), winner)
+
+
+@kernel
+def sure_classes(
+    points: Array,
+    vectors: Array,
+    weights: Array,
+    class_starts: Array,
+    rho: Array,
+    margins: Array,
+    growth: float,
+    winners: Array,
+) -> None:
+    """The last row of `weights` sums up the error bound."""
+    width, classes = points.shape[1], len(weights)
+    tile, values = (
+        scratch(width * FLOAT_LANES, np.float32),
+        scratch(BATCH * FLOAT_LANES, np.float32),
+    )
+    all_shares = scratch(classes * classes * FLOAT_LANES, np.float32)
+    shares = all_shares.reshape((classes, -1))  # Per class and row of weights.
+    tallies = scratch(2 * classes * FLOAT_LANES, np.float32).reshape((2, -1))
+    for first in range(0, len(points), FLOAT_LANES):
+        size = min(FLOAT_LANES, len(points) - first)
+        for lane in range(size):
+            for column in range(width):
+                tile[column * FLOAT_LANES + lane] = points[first + lane, column]
+        all_shares[:] = 0.0
+        for own in range(classes):
+            for start in range(class_starts[own], class_starts[own + 1], BATCH):
+                stop = min(start + BATCH, class_starts[own + 1])
+                _kernel_values(tile, vectors[start:stop], values)
+                _add_products(values, weights, start, stop, shares[own])
+        norms = splat_floats(0.0) - load(tile, (width - 2) * FLOAT_LANES)
+        factor = multiply_add(norms, splat_floats(growth), splat_floats(1.0))
+        factor = where_above(splat_floats(1e30), norms, factor, splat_floats(np.inf))
+        elected = _elect(shares, rho, margins, factor, tallies)
+        for lane in range(size):
+            winners[first + lane] = lane_of(elected, lane)
