@@ -1,12 +1,13 @@
 """The G-means rounds (Hamerly and Elkan, 2003), for any back end."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from impls.errors import InputError
-from impls.interface import Backend, Candidate, Floats, Ints, Split
+from impls.interface import Backend, Candidate, Clusterer, Floats, Ints
 from impls.rules import TIE_MARGIN
 from impls.validation import as_points, require_count, require_positive
 
@@ -20,6 +21,22 @@ SPLIT_RULES = ("principal", "scaled-centre")
 class Clustering:
     centres: Floats
     labels: Ints
+
+
+class Clusters(NamedTuple):
+    """Clusters to test, a row each. `spans` are into `members`; NaN asks for the principal step."""
+
+    members: Ints
+    spans: Ints
+    centres: Floats
+    steps: Floats
+
+
+class Splits(NamedTuple):
+    """A statistic is NaN where a child was left without points."""
+
+    children: Floats
+    statistics: Floats
 
 
 def cluster(
@@ -42,25 +59,23 @@ def cluster(
 
     centres = points[:1].copy()  # Lloyd moves a lone centre to the mean.
     previous: Clustering | None = None
-    rejected: dict[int, Split] = {}
+    rejected = np.empty(0, dtype=np.intp)
     while True:
-        current = _without_empty_clusters(*kernels.refine(centres))
-        count = len(current.centres)
+        current, sizes = _without_empty_clusters(*kernels.refine(centres))
+        count = len(sizes)
         if count >= max_clusters or (previous and count <= len(previous.centres)):
             return current
         # A cluster that passed its test and has not changed since would only pass again.
         undecided = _changed(current, previous)
-        undecided[list(rejected)] = True
-        candidates = _candidates(current, undecided, split)
-        splits = zip(candidates, kernels.try_splits(list(candidates.values())), strict=True)
-        rejected = {
-            number: result
-            for number, result in splits
-            if result is not None and result.statistic > critical_value
-        }
-        if not rejected:
+        undecided[rejected] = True
+        tested = (undecided & (sizes >= MIN_POINTS_TO_SPLIT)).nonzero()[0]
+        children, statistics = _try_splits(kernels, _clusters(current, sizes, tested, split))
+        failed = (statistics > critical_value).nonzero()[0]
+        if not len(rejected := tested[failed]):
             return current
-        centres = _with_children(current.centres, rejected, room=max_clusters - count)
+        chosen = failed[_worst(statistics[failed].tolist(), room=max_clusters - count)]
+        centres = np.concatenate([current.centres, children[chosen, 1]])
+        centres[tested[chosen]] = children[chosen, 0]
         previous = current
 
 
@@ -76,32 +91,45 @@ def representatives(points: Floats, clustering: Clustering) -> Ints:
     return tied[first]
 
 
-def _without_empty_clusters(raw_centres: ArrayLike, raw_labels: ArrayLike) -> Clustering:
+def _without_empty_clusters(
+    raw_centres: ArrayLike, raw_labels: ArrayLike
+) -> tuple[Clustering, Ints]:
+    """With the clusters' sizes."""
     centres = np.asarray(raw_centres, dtype=np.float64)
     labels = np.asarray(raw_labels, dtype=np.intp)
-    occupied = np.bincount(labels, minlength=len(centres)) > 0
-    if occupied.all():
-        return Clustering(centres, labels)
-    return Clustering(centres[occupied], (np.cumsum(occupied) - 1)[labels])
+    sizes = np.bincount(labels, minlength=len(centres))
+    if np.count_nonzero(sizes) == len(sizes):
+        return Clustering(centres, labels), sizes
+    occupied = sizes > 0
+    return Clustering(centres[occupied], (np.cumsum(occupied) - 1)[labels]), sizes[occupied]
 
 
-def _candidates(
-    current: Clustering, undecided: NDArray[np.bool_], split: str
-) -> dict[int, Candidate]:
-    sizes = np.bincount(current.labels)
-    ends = np.cumsum(sizes).tolist()
-    starts = [0, *ends]
+def _clusters(current: Clustering, sizes: Ints, numbers: Ints, split: str) -> Clusters:
     # NumPy sorts narrow integers by radix, in linear time.
-    order = np.argsort(current.labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
-    worth_testing = (sizes >= MIN_POINTS_TO_SPLIT) & undecided
-    return {
-        number: Candidate(
-            order[starts[number] : ends[number]],
-            current.centres[number],
-            None if split == "principal" else current.centres[number] / 100,
-        )
-        for number in np.flatnonzero(worth_testing).tolist()
-    }
+    members = current.labels.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable")
+    spans = np.empty((len(sizes), 2), dtype=np.intp)
+    spans[:, 1] = sizes.cumsum()
+    spans[:, 0] = spans[:, 1] - sizes
+    centres = current.centres.take(numbers, axis=0)
+    steps = centres / (np.nan if split == "principal" else 100)
+    return Clusters(members, spans.take(numbers, axis=0), centres, steps)
+
+
+def _try_splits(kernels: Clusterer, clusters: Clusters) -> Splits:
+    # Not inherited, so that a subclass's own `try_splits` is never passed over.
+    if all_at_once := vars(type(kernels)).get("split_all"):
+        together: Splits = all_at_once(kernels, clusters)
+        return together
+    members, spans, centres, steps = clusters
+    candidates = [
+        Candidate(members[start:end], centre, None if np.isnan(step[0]) else step)
+        for (start, end), centre, step in zip(spans.tolist(), centres, steps, strict=True)
+    ]
+    splits = Splits(np.empty((len(centres), 2, centres.shape[1])), np.full(len(centres), np.nan))
+    for at, found in zip(range(len(centres)), kernels.try_splits(candidates), strict=True):
+        if found is not None:
+            splits.children[at], splits.statistics[at] = found.children, found.statistic
+    return splits
 
 
 def _changed(current: Clustering, previous: Clustering | None) -> NDArray[np.bool_]:
@@ -110,17 +138,15 @@ def _changed(current: Clustering, previous: Clustering | None) -> NDArray[np.boo
     if previous is not None:
         kept = len(previous.centres)
         changed[:kept] = (current.centres[:kept] != previous.centres).any(axis=1)
-        moved = np.flatnonzero(current.labels != previous.labels)
+        moved = (current.labels != previous.labels).nonzero()[0]
         changed[current.labels[moved]] = True
         changed[previous.labels[moved]] = True
     return changed
 
 
-def _with_children(centres: Floats, rejected: dict[int, Split], room: int) -> Floats:
+def _worst(statistics: list[float], room: int) -> slice | list[int]:
+    """The positions of as many as there is room for, in order."""
+    if len(statistics) <= room:
+        return slice(None)
     # Rounding keeps equal statistics equal, whatever order a back end sums in.
-    worst_first = sorted(rejected, key=lambda number: -round(rejected[number].statistic, 6))
-    chosen = sorted(worst_first[:room])
-    children = np.array([rejected[number].children for number in chosen], dtype=np.float64)
-    grown = np.concatenate([centres, children[:, 1]])
-    grown[chosen] = children[:, 0]
-    return grown
+    return sorted(sorted(range(len(statistics)), key=lambda at: -round(statistics[at], 6))[:room])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from impls.errors import InputError
-from impls.interface import Floats, Rows
+from impls.interface import Floats, Ints, Rows
 
 LARGEST_VALUE = 1e100  # Squared distances must stay finite.
 _DENSEST_KEPT_SPARSE = 0.05
@@ -58,6 +58,10 @@ def is_sparse(rows: Rows) -> bool:
 def as_dense(rows: Rows) -> Floats:
     dense: Floats = rows.toarray() if is_sparse(rows) else rows
     return dense
+
+
+def take_rows(rows: Rows, numbers: Ints) -> Rows:
+    return rows[numbers] if is_sparse(rows) else rows.take(numbers, axis=0)  # Faster than [].
 
 
 def in_form_of(example: Rows, rows: Rows) -> Rows:

@@ -31,15 +31,17 @@ cdef double pack_tiles(
     const double* points, Py_ssize_t count, Py_ssize_t width, const double* origin, float* tiles
 ) noexcept nogil:
     """Fill the tiles. Return the scale, which brings every value within ±1."""
-    cdef double largest = 1e-300, row_largest, scale
-    cdef Py_ssize_t first, row, column, lane
+    cdef double spread = 1e-300, scale
+    cdef Py_ssize_t first, row, column, lane, whole = width - width % DOUBLE_LANES
     cdef Floats values, norms
+    cdef Doubles gaps, sizes = splat(0)
     for row in range(count):
-        row_largest = 0
-        for column in range(width):
-            row_largest += fabs(points[row * width + column] - origin[column])
-        largest = max(largest, row_largest)
-    scale = 1 / largest
+        for column from 0 <= column < whole by DOUBLE_LANES:
+            gaps = load(points + row * width + column) - load(origin + column)
+            sizes = sizes + maximum(gaps, splat(0) - gaps)
+        for column in range(whole, width):
+            spread += fabs(points[row * width + column] - origin[column])
+    scale = 1 / (spread + lane_sum(sizes))
     for first from 0 <= first < count by FLOAT_LANES:
         for lane in range(FLOAT_LANES):
             row = min(first + lane, count - 1)
@@ -101,17 +103,20 @@ cdef inline uint64_t screen_tile(
 ) noexcept nogil:
     """Find each lane's nearest centre in float32. Return the lanes where that is certain."""
     cdef Py_ssize_t centre
-    cdef Floats score, error, winner = splat_floats(0)
-    cdef Floats best = load_floats(scores), runner_up = splat_floats(1e30)
+    cdef float error = (job.width + 5) * 4.8e-7, count = job.centre_count
+    cdef Floats limit, name, best = load_floats(scores), zero = splat_floats(0), tally = zero
     for centre in range(1, job.centre_count):
-        score = load_floats(scores + centre * FLOAT_LANES)
-        winner = where_above(best, score, splat_floats(centre), winner)
-        runner_up, best = minimum(runner_up, maximum(best, score)), minimum(best, score)
-    winners[0] = winner
-    error = load_floats(tile + (job.width + NORMS) * FLOAT_LANES)
-    error = multiply_add(error, splat_floats(2.5), runner_up)
-    error = multiply_add(error, splat_floats((job.width + 4) * 4.8e-7), splat_floats(1e-30))
-    return above(runner_up - best, error)
+        best = minimum(best, load_floats(scores + centre * FLOAT_LANES))
+    limit = load_floats(tile + (job.width + NORMS) * FLOAT_LANES)
+    limit = multiply_add(limit, splat_floats(2.5 * error), best + splat_floats(1e-30))
+    limit = limit * splat_floats(1 / (1 - error))
+    # One sum both counts the contenders and, if there is only one, names it.
+    name = splat_floats(count)
+    for centre in range(job.centre_count):
+        tally = tally + where_above(limit, load_floats(scores + centre * FLOAT_LANES), name, zero)
+        name = name + splat_floats(1)
+    winners[0] = tally - splat_floats(count)
+    return above(tally, zero) & above(splat_floats(2 * count), tally)
 
 
 cdef Py_ssize_t nearest_centre(Lloyd* job, const double* point) noexcept nogil:
@@ -130,9 +135,17 @@ cdef inline void accumulate(
     double* sums, const double* values, double sign, Py_ssize_t width
 ) noexcept nogil:
     """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
-    cdef Py_ssize_t column
+    cdef Py_ssize_t column, whole = width - width % DOUBLE_LANES
     cdef double value, total, absorbed
-    for column in range(width):
+    cdef Doubles before, added, after, kept
+    for column from 0 <= column < whole by DOUBLE_LANES:
+        before, added = load(sums + column), splat(sign) * load(values + column)
+        after = before + added
+        kept = after - before
+        after.store(sums + column)
+        added = (before - (after - kept)) + (added - kept)
+        (load(sums + width + column) + added).store(sums + width + column)
+    for column in range(whole, width):
         value = sign * values[column]
         total = sums[column] + value
         absorbed = total - sums[column]

@@ -1,37 +1,40 @@
 # Splitting one cluster in two, and testing the result for normality.
 
 cdef enum:
-    COVARIANCE_BLOCK = 8 * DOUBLE_LANES
+    COVARIANCE_BLOCK = 64  # Rows.
     PIECES_PER_UNIT = 16  # As in impls.tiled.normal_tails.
     TERMS = 8
+
+
+cdef inline Py_ssize_t in_whole_lanes(Py_ssize_t count) noexcept nogil:
+    return (count + DOUBLE_LANES - 1) // DOUBLE_LANES * DOUBLE_LANES
 
 
 cdef int add_scatter(
     const double* points, Py_ssize_t count, Py_ssize_t width, const double* centre, double* scatter
 ) except -1 nogil:
-    """Add Σ(x − c)(x − c)ᵀ, from blocks of columns that fit the L1 cache."""
+    """Add Σ(x − c)(x − c)ᵀ, from blocks of rows. Each row of `scatter` fills whole vectors."""
+    cdef Py_ssize_t stride = in_whole_lanes(width), first, size, row, a, b
     cdef vector[char] storage
-    cdef double* block = scratch[double](storage, width * COVARIANCE_BLOCK)
-    cdef Py_ssize_t first, size, row, a, b
-    cdef Doubles total
+    cdef double* block = scratch[double](storage, COVARIANCE_BLOCK * stride)
+    cdef Doubles gaps, one, two
     for first from 0 <= first < count by COVARIANCE_BLOCK:
         size = min(<Py_ssize_t>COVARIANCE_BLOCK, count - first)
-        if first and size < COVARIANCE_BLOCK:
-            memset(block, 0, width * COVARIANCE_BLOCK * sizeof(double))
-        for a in range(width):
-            for row in range(size):
-                block[a * COVARIANCE_BLOCK + row] = points[(first + row) * width + a] - centre[a]
-        for a in range(width):
-            for b in range(a + 1):
-                total = splat(0)
-                for row from 0 <= row < size by DOUBLE_LANES:
-                    total = multiply_add(
-                        load(block + a * COVARIANCE_BLOCK + row),
-                        load(block + b * COVARIANCE_BLOCK + row),
-                        total,
-                    )
-                scatter[a * width + b] += lane_sum(total)
-                scatter[b * width + a] = scatter[a * width + b]
+        for row in range(size):
+            for a in range(width):
+                block[row * stride + a] = points[(first + row) * width + a] - centre[a]
+        for a in range(0, width, 2):
+            for b from 0 <= b <= a by DOUBLE_LANES:
+                one, two = load(scatter + a * stride + b), load(scatter + (a + 1) * stride + b)
+                for row in range(size):
+                    gaps = in_registers(load(block + row * stride + b))
+                    one = multiply_add(gaps, splat(block[row * stride + a]), one)
+                    two = multiply_add(gaps, splat(block[row * stride + a + 1]), two)
+                one.store(scatter + a * stride + b)
+                two.store(scatter + (a + 1) * stride + b)
+    for a in range(width):
+        for b in range(a - a % DOUBLE_LANES):
+            scatter[b * stride + a] = scatter[a * stride + b]
     return 0
 
 
@@ -40,30 +43,31 @@ cdef int principal_step(
 ) except -1 nogil:
     """Write the step into zeroed memory."""
     cdef vector[char] storage
-    cdef double* scatter = scratch[double](storage, (width + 1) * width)
-    cdef double* product = scatter + width * width
+    cdef Py_ssize_t stride = in_whole_lanes(width), a, b, _
+    cdef double* scatter = scratch[double](storage, (width + 2) * stride)
+    cdef double* product = scatter + (width + 1) * stride
     cdef double largest = 0, length = 0
-    cdef Py_ssize_t a, b, _
+    cdef Doubles total, squares
     add_scatter(points, count, width, centre, scatter)
     for a in range(width):
-        largest = max(largest, scatter[a * width + a])
+        largest = max(largest, scatter[a * stride + a])
     if largest / count == 0:
         return 0
     for a in range(width):
-        if scatter[a * width + a] >= largest * (1 - TIE_MARGIN):
+        if scatter[a * stride + a] >= largest * (1 - TIE_MARGIN):
             step[a] = 1
             break
-    for a in range(width * width):
+    for a in range(width * stride):
         scatter[a] /= largest
     for _ in range(POWER_STEPS):
-        memset(product, 0, width * sizeof(double))
-        for a in range(width):
-            for b in range(width):
-                product[b] += scatter[a * width + b] * step[a]
-        length = 0
-        for a in range(width):
-            length += product[a] * product[a]
-        length = sqrt(length)
+        squares = splat(0)
+        for b from 0 <= b < width by DOUBLE_LANES:
+            total = splat(0)
+            for a in range(width):
+                total = multiply_add(load(scatter + a * stride + b), splat(step[a]), total)
+            total.store(product + b)
+            squares = multiply_add(total, total, squares)
+        length = sqrt(lane_sum(squares))
         for a in range(width):
             step[a] = product[a] / length
     for a in range(width):
@@ -73,16 +77,21 @@ cdef int principal_step(
 
 cdef void write_scores(Lloyd* job, double* direction, double* scores) noexcept nogil:
     """Standardised projections on the difference between the two centres."""
-    cdef Py_ssize_t row, column, width = job.width
+    cdef Py_ssize_t row, column, width = job.width, whole = width - width % DOUBLE_LANES
     cdef double largest = 0, mean = 0, deviation = 0, value
+    cdef Doubles gaps, total
     for column in range(width):
         direction[column] = job.centres[column] - job.centres[width + column]
         largest = max(largest, fabs(direction[column]))
     for column in range(width):
         direction[column] = direction[column] / largest * job.scale
     for row in range(job.count):
-        value = 0
-        for column in range(width):
+        total = splat(0)
+        for column from 0 <= column < whole by DOUBLE_LANES:
+            gaps = load(job.points + row * width + column) - load(job.origin + column)
+            total = multiply_add(gaps, load(direction + column), total)
+        value = lane_sum(total)
+        for column in range(whole, width):
             value += (job.points[row * width + column] - job.origin[column]) * direction[column]
         scores[row] = value
         mean += value
@@ -133,7 +142,7 @@ cdef int split_one(
 
 
 def split(
-    const double[:, ::1] points, const Py_ssize_t[::1] members, const Py_ssize_t[::1] starts,
+    const double[:, ::1] points, const Py_ssize_t[::1] members, const Py_ssize_t[:, ::1] spans,
     const double[:, ::1] centres, const double[:, ::1] steps, double[:, :, ::1] children,
     double[::1] scores, double[::1] statistics,
 ):
@@ -143,12 +152,15 @@ def split(
     cdef const double* own
     with nogil:
         for cluster in range(centres.shape[0]):
-            start, count, own = starts[cluster], starts[cluster + 1] - starts[cluster], &points[0, 0]
+            start, count, own = spans[cluster, 0], spans[cluster, 1] - spans[cluster, 0], &points[0, 0]
             if count < points.shape[0]:
                 gathered.resize(max(<size_t>(count * width), gathered.size()))
                 own = gathered.data()
                 for row in range(count):
-                    memcpy(&gathered[row * width], &points[members[start + row], 0], width * sizeof(double))
+                    memcpy(
+                        &gathered[row * width], &points[members[start + row], 0],
+                        width * sizeof(double),
+                    )
             if split_one(
                 own, count, width, &centres[cluster, 0], &steps[cluster, 0],
                 &children[cluster, 0, 0], &scores[start],
@@ -157,7 +169,7 @@ def split(
 
 
 def anderson_darling(
-    const double[::1] scores, const Py_ssize_t[::1] starts, const double[:, :, ::1] tails,
+    const double[::1] scores, const Py_ssize_t[:, ::1] spans, const double[:, :, ::1] tails,
     double[::1] statistics,
 ):
     """A*² of each cluster's sorted standard scores, unless its statistic is NaN."""
@@ -167,9 +179,9 @@ def anderson_darling(
         for cluster in range(statistics.shape[0]):
             if isnan(statistics[cluster]):
                 continue
-            n, total = starts[cluster + 1] - starts[cluster], 0
+            n, total = spans[cluster, 1] - spans[cluster, 0], 0
             for i in range(<Py_ssize_t>n):
-                z = scores[starts[cluster] + i]
+                z = scores[spans[cluster, 0] + i]
                 tail_weight = 2 * i + 1 if z < 0 else 2 * (n - i) - 1
                 z = fabs(z)
                 if z * PIECES_PER_UNIT < tails.shape[0]:

@@ -13,16 +13,19 @@ import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import (
+    DOUBLE_LANES,
     FLOAT_LANES,
     Vector,
     above,
     fetch_and_add,
     first_lane,
     lane_of,
+    lane_sum,
     load,
     maximum,
     minimum,
     multiply_add,
+    splat,
     splat_floats,
     store,
     where_above,
@@ -41,13 +44,14 @@ _CLOSED = 1 << 30
 def pack(points: Array, origin: Array, tiles: Array) -> float:
     """Fill the tiles. Return the scale, which brings every value within ±1."""
     count, width = points.shape
-    largest = 1e-300
+    spread, sizes, whole = 1e-300, splat(0.0), width - width % DOUBLE_LANES
     for row in range(count):
-        spread = 0.0
-        for column in range(width):
+        for column in range(0, whole, DOUBLE_LANES):
+            gaps = load(points, row * width + column) - load(origin, column)
+            sizes = sizes + maximum(gaps, splat(0.0) - gaps)
+        for column in range(whole, width):
             spread += abs(points[row, column] - origin[column])
-        largest = max(largest, spread)
-    scale = 1 / largest
+    scale: float = 1 / (spread + lane_sum(sizes))
     for number in range(len(tiles)):
         for lane in range(FLOAT_LANES):
             row = min(number * FLOAT_LANES + lane, count - 1)
@@ -102,14 +106,19 @@ def _score_tile(tile: Array, screen: Array, count: int, scores: Array) -> None:
 def _screen_tile(tile: Array, scores: Array) -> tuple[Vector, int]:
     """Each lane's nearest centre in float32, and the lanes where that is certain."""
     width = len(tile) - TILE_EXTRAS
-    winner, best, runner_up = splat_floats(0.0), load(scores, 0), splat_floats(1e30)
-    for centre in range(1, len(scores)):
-        score = load(scores, centre * FLOAT_LANES)
-        winner = where_above(best, score, splat_floats(centre), winner)
-        runner_up, best = minimum(runner_up, maximum(best, score)), minimum(best, score)
-    size = multiply_add(load(tile, width * FLOAT_LANES), splat_floats(2.5), runner_up)
-    error = multiply_add(size, splat_floats((width + 4) * 4.8e-7), splat_floats(1e-30))
-    return winner, above(runner_up - best, error)
+    count, error = len(scores), (width + 5) * 4.8e-7
+    best, zero = load(scores, 0), splat_floats(0.0)
+    for centre in range(1, count):
+        best = minimum(best, load(scores, centre * FLOAT_LANES))
+    limit = best + splat_floats(1e-30)
+    limit = multiply_add(load(tile, width * FLOAT_LANES), splat_floats(2.5 * error), limit)
+    limit, tally = limit * splat_floats(1 / (1 - error)), zero
+    # One sum both counts the contenders and, if there is only one, names it.
+    name = splat_floats(count)
+    for centre in range(count):
+        tally = tally + where_above(limit, load(scores, centre * FLOAT_LANES), name, zero)
+        name = name + splat_floats(1.0)
+    return tally - splat_floats(count), above(tally, zero) & above(splat_floats(2 * count), tally)
 
 
 @helper
@@ -127,8 +136,14 @@ def _nearest_centre(points: Array, row: int, centres: Array) -> int:
 @helper
 def _accumulate(sums: Array, values: Array, sign: float) -> None:
     """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
-    errors = sums[len(values) :]
-    for column in range(len(values)):
+    errors, whole = sums[len(values) :], len(values) - len(values) % DOUBLE_LANES
+    for column in range(0, whole, DOUBLE_LANES):
+        old, added = load(sums, column), splat(sign) * load(values, column)
+        new = old + added
+        kept = new - old
+        store(new, sums, column)
+        store(load(errors, column) + ((old - (new - kept)) + (added - kept)), errors, column)
+    for column in range(whole, len(values)):
         before, value = sums[column], sign * values[column]
         total = before + value
         absorbed = total - before

@@ -6,35 +6,36 @@ import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.lloyd import lloyd, pack
-from impls.numba.simd import DOUBLE_LANES, FLOAT_LANES, lane_sum, load, multiply_add, splat
+from impls.numba.simd import DOUBLE_LANES, FLOAT_LANES, lane_sum, load, multiply_add, splat, store
 from impls.numba.tiles import scratch
 from impls.rules import POWER_STEPS, PROBABILITY_FLOOR, TIE_MARGIN
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
 from impls.tiled.normal_tails import PIECES_PER_UNIT, TERMS
 
-_BLOCK = 8 * DOUBLE_LANES
+_BLOCK = 64  # Rows.
 
 
 @helper
 def _add_scatter(points: Array, centre: Array, block: Array, scatter: Array) -> None:
-    """Add Σ(x − c)(x − c)ᵀ, from blocks of columns that fit the L1 cache."""
-    count, width = points.shape
+    """Add Σ(x − c)(x − c)ᵀ, from blocks of rows. Each row of `scatter` fills whole vectors."""
+    (count, width), stride = points.shape, scatter.shape[1]
     for first in range(0, count, _BLOCK):
         rows = points[first : first + _BLOCK]
-        if first and len(rows) < _BLOCK:
-            block[:] = 0.0
-        for a in range(width):
-            column = block[a * _BLOCK :]
-            for row in range(len(rows)):
-                column[row] = rows[row, a] - centre[a]
-        for a in range(width):
-            for b in range(a + 1):
-                total = splat(0.0)
-                for row in range(0, len(rows), DOUBLE_LANES):
-                    left, right = load(block, a * _BLOCK + row), load(block, b * _BLOCK + row)
-                    total = multiply_add(left, right, total)
-                scatter[a, b] += lane_sum(total)
-                scatter[b, a] = scatter[a, b]
+        for row in range(len(rows)):
+            for a in range(width):
+                block[row, a] = rows[row, a] - centre[a]
+        for a in range(0, width, 2):
+            for b in range(0, a + 1, DOUBLE_LANES):
+                one, two = load(scatter[a], b), load(scatter[a + 1], b)
+                for row in range(len(rows)):
+                    gaps, factors = load(block, row * stride + b), block[row][a:]
+                    one = multiply_add(gaps, splat(factors[0]), one)
+                    two = multiply_add(gaps, splat(factors[1]), two)
+                store(one, scatter[a], b)
+                store(two, scatter[a + 1], b)
+    for a in range(width):
+        for b in range(a - a % DOUBLE_LANES):
+            scatter[b, a] = scatter[a, b]
 
 
 @helper
@@ -50,16 +51,18 @@ def _principal_step(scatter: Array, count: int, product: Array, step: Array) -> 
         if scatter[a, a] >= largest * (1 - TIE_MARGIN):
             step[a] = 1
             break
+    for a in range(width):
+        for b in range(width):
+            scatter[a, b] /= largest
     for _ in range(POWER_STEPS):
-        product[:] = 0.0
-        for a in range(width):
-            weight = step[a] / largest
-            for b in range(width):
-                product[b] += scatter[a, b] * weight
-        length = 0.0
-        for a in range(width):
-            length += product[a] * product[a]
-        length = sqrt(length)
+        squares = splat(0.0)
+        for b in range(0, width, DOUBLE_LANES):
+            total = splat(0.0)
+            for a in range(width):
+                total = multiply_add(load(scatter[a], b), splat(step[a]), total)
+            store(total, product, b)
+            squares = multiply_add(total, total, squares)
+        length = sqrt(lane_sum(squares))
         for a in range(width):
             step[a] = product[a] / length
     for a in range(width):
@@ -78,9 +81,14 @@ def _write_scores(
         largest = max(largest, abs(direction[column]))
     for column in range(width):
         direction[column] = direction[column] / largest * scale
+    whole = width - width % DOUBLE_LANES
     for row in range(count):
-        value = 0.0
-        for column in range(width):
+        total = splat(0.0)
+        for column in range(0, whole, DOUBLE_LANES):
+            gaps = load(points, row * width + column) - load(centre, column)
+            total = multiply_add(gaps, load(direction, column), total)
+        value = lane_sum(total)
+        for column in range(whole, width):
             value += (points[row, column] - centre[column]) * direction[column]
         scores[row] = value
         mean += value
@@ -98,10 +106,13 @@ def _split_one(
 ) -> bool:
     """Fill `children` and `scores`. Return whether both children have points."""
     count, width = points.shape
-    step, spare = given_step, np.empty(width)
+    stride = -(-width // DOUBLE_LANES) * DOUBLE_LANES
+    step, spare = given_step, np.empty(stride)
     if isnan(given_step[0]):
-        step, scatter = np.zeros(width), np.zeros((width, width))
-        _add_scatter(points, centre, scratch(width * _BLOCK, np.float64), scatter)
+        step, scatter = np.zeros(width), np.zeros((width + 1, stride))
+        _add_scatter(
+            points, centre, scratch(_BLOCK * stride, np.float64).reshape((-1, stride)), scatter
+        )
         _principal_step(scatter, count, spare, step)
     for column in range(width):
         children[0, column] = centre[column] - step[column]
@@ -126,7 +137,7 @@ def _split_one(
 def split(
     points: Array,
     members: Array,
-    starts: Array,
+    spans: Array,
     centres: Array,
     steps: Array,
     children: Array,
@@ -135,7 +146,7 @@ def split(
 ) -> None:
     """Split each cluster. Its statistic becomes 0 if both children have points."""
     for cluster in range(len(centres)):
-        start, stop, own = starts[cluster], starts[cluster + 1], points
+        start, stop, own = spans[cluster, 0], spans[cluster, 1], points
         if stop - start < len(points):
             own = np.empty((stop - start, points.shape[1]))
             _gather(points, members[start:stop], own)
@@ -152,14 +163,14 @@ def _gather(points: Array, members: Array, out: Array) -> None:
 
 
 @kernel
-def anderson_darling(scores: Array, starts: Array, tails: Array, statistics: Array) -> None:
+def anderson_darling(scores: Array, spans: Array, tails: Array, statistics: Array) -> None:
     """A*² of each cluster's sorted standard scores, unless its statistic is NaN."""
     for cluster in range(len(statistics)):
         if isnan(statistics[cluster]):
             continue
-        n, total = starts[cluster + 1] - starts[cluster], 0.0
+        n, total = spans[cluster, 1] - spans[cluster, 0], 0.0
         for i in range(n):
-            z = scores[starts[cluster] + i]
+            z = scores[spans[cluster, 0] + i]
             tail_weight = 2 * i + 1 if z < 0 else 2 * (n - i) - 1
             z, small, large = abs(z), 0.0, 0.0
             if z * PIECES_PER_UNIT < len(tails):

@@ -12,7 +12,7 @@ from impls.interface import KERNEL_KINDS, Backend, Dual, Floats, Ints, Kernel, M
 from impls.svm import kernels
 from impls.svm.predict import class_pairs, pair_terms, prediction_for
 from impls.threads import map_in_threads
-from impls.validation import as_dense, as_rows, require_count, require_positive
+from impls.validation import as_dense, as_rows, require_count, require_positive, take_rows
 
 _LARGEST_KERNEL_VALUE = 1e36  # Kernel rows are cached in float32, as libsvm caches them.
 _ROWS_WORTH_THREADS = 4000
@@ -73,14 +73,15 @@ def train(
     if not _solve_the_rest(backend, problem, cache_mb, threads):
         warnings.warn("SMO stopped at its step limit. Scale the inputs or lower C.", stacklevel=2)
 
-    used = [rows[coefficients[:, rows].any(axis=0)] for rows in members]
+    is_vector = coefficients.any(axis=0)
+    used = [rows[is_vector[rows]] for rows in members]
     support = np.concatenate(used)
     model = Model(
         kernel,
         classes,
         np.array([len(rows) for rows in used]),
         points[support],
-        np.ascontiguousarray(coefficients[:, support]),
+        coefficients.take(support, axis=1),
         rho[~np.tri(len(classes), dtype=bool)],
     )
     return Training(model, support)
@@ -98,9 +99,10 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
     def solve_pair(pair: list[int]) -> bool:
         first, second = pair
         rows, split = np.concatenate([members[first], members[second]]), len(members[first])
+        points = take_rows(problem.points, rows)
         dual = Dual(
             problem.kernel,
-            problem.points[rows] if fast else as_dense(problem.points[rows]),
+            points if fast else as_dense(points),
             problem.diagonal[rows],
             positives=split,
             positive_cost=float(problem.costs[first]),
@@ -112,8 +114,8 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
         )
         solution = solve(dual)
         found = np.asarray(solution.coefficients)
-        problem.coefficients[second - 1, members[first]] = found[:split]
-        problem.coefficients[first, members[second]] = found[split:]
+        problem.coefficients[second - 1][members[first]] = found[:split]
+        problem.coefficients[first][members[second]] = found[split:]
         problem.rho[first, second] = solution.rho
         return bool(solution.converged)
 

@@ -1,13 +1,13 @@
 """Buffers and threads for the compiled G-means kernels."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from math import isnan
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
 from impls.exact import median_origin
+from impls.gmeans import Clusters, Splits
 from impls.interface import Candidate, Floats, Split
 from impls.threads import map_in_threads
 from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
@@ -28,6 +28,7 @@ class Clusterer:
         lanes = 2 * kernels.LANES  # float32 fits twice as many.
         self.tiles = aligned((tile_count(count, lanes), width + TILE_EXTRAS, lanes), np.float32)
         self.labels = aligned((len(self.tiles) * lanes,), np.float32)
+        self.scores = np.empty(0, dtype=np.float32)
         self.scale = kernels.pack(points, self.origin, self.tiles)
 
     def refine(self, centres: Floats) -> tuple[Floats, NDArray[np.float32]]:
@@ -36,10 +37,11 @@ class Clusterer:
         self.labels.fill(-1)
         # Kept for every tile, the scores of a centre that has not moved need no new work.
         keeps = count * len(self.labels) <= _MOST_SCORES_KEPT
+        shape = len(self.tiles) if keeps else self.chunks, count, self.tiles.shape[2]
+        if len(self.scores) < (size := prod(shape)):
+            self.scores = aligned((4 * size,), np.float32)  # With room for the next rounds.
         workspace = (
-            aligned(
-                (len(self.tiles) if keeps else self.chunks, count, self.tiles.shape[2]), np.float32
-            ),
+            self.scores[:size].reshape(shape),
             np.zeros((count, width + SCREEN_EXTRAS), dtype=np.float32),
             np.zeros((self.chunks, count, 2 * width + 1)),
             np.zeros(self.chunks, dtype=np.int64),
@@ -52,31 +54,31 @@ class Clusterer:
         )
         return centres, self.labels[: len(self.points)]
 
-    def try_splits(self, candidates: Sequence[Candidate]) -> list[Split | None]:
-        if self.threads == 1 or not candidates:
-            return self._try_together(candidates) if candidates else []
-        # Largest first, so that the threads finish together.
-        order = sorted(range(len(candidates)), key=lambda at: -len(candidates[at].members))
-        splits = map_in_threads(
-            self._try_together, [[candidates[at]] for at in order], self.threads
-        )
-        by_position = dict(zip(order, splits, strict=True))
-        return [by_position[at][0] for at in range(len(candidates))]
+    def split_all(self, clusters: Clusters) -> Splits:
+        """`try_splits` without an object per cluster."""
+        members, spans, centres, steps = clusters
+        children, scores = np.empty((len(centres), 2, centres.shape[1])), np.empty(len(members))
+        statistics = np.full(len(centres), np.nan)
 
-    def _try_together(self, candidates: Sequence[Candidate]) -> list[Split | None]:
-        members, centres, given_steps = zip(*candidates, strict=True)
-        ends = [0, *accumulate(map(len, members))]
-        starts, shape = np.array(ends), (len(candidates), self.points.shape[1])
-        steps = np.full(shape, np.nan)  # NaN asks for the principal step.
-        for at, step in enumerate(given_steps):
-            if step is not None:
-                steps[at] = step
-        children, scores = np.empty((shape[0], 2, shape[1])), np.zeros(ends[-1])
-        statistics = np.full(len(candidates), np.nan)  # It stays NaN if a child is empty.
-        clusters = self.points, np.concatenate(members), starts, np.array(centres), steps
-        self.kernels.split(*clusters, children, scores, statistics)
-        for start, end in pairwise(ends):
-            scores[start:end].sort()  # NumPy's sort is itself vectorised.
-        self.kernels.anderson_darling(scores, starts, tail_table(), statistics)
-        found = zip(children, statistics.tolist(), strict=True)
-        return [None if isnan(statistic) else Split(pair, statistic) for pair, statistic in found]
+        def split(some: slice) -> None:
+            own = spans[some], centres[some], steps[some], children[some]
+            self.kernels.split(self.points, members, *own, scores, statistics[some])
+            for start, end in spans[some].tolist():
+                scores[start:end].sort()  # NumPy's sort is itself vectorised.
+            self.kernels.anderson_darling(scores, spans[some], tail_table(), statistics[some])
+
+        if self.threads == 1:
+            split(slice(None))
+        else:
+            largest_first = np.argsort(spans[:, 0] - spans[:, 1])  # So the threads end together.
+            map_in_threads(split, [slice(at, at + 1) for at in largest_first], self.threads)
+        return Splits(children, statistics)
+
+    def try_splits(self, candidates: Sequence[Candidate]) -> list[Split | None]:
+        splits = []
+        for members, centre, step in candidates:
+            steps = np.full_like(centre, np.nan) if step is None else step
+            one = Clusters(members, np.array([[0, len(members)]]), centre[None], steps[None])
+            (children,), (statistic,) = self.split_all(one)
+            splits.append(None if np.isnan(statistic) else Split(children, float(statistic)))
+        return splits
