@@ -11,32 +11,36 @@ from time import perf_counter
 
 import numba
 import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from harness.bench.cases import joined, make_case
 from harness.bench.inputs import load_model, load_packages
+from harness.contenders.processes.memory import peak_mib as process_peak_mib
 from harness.workloads import stages
 from harness.workloads.stage import Case
+from heartclass import SVC
 from impls.interface import Backend, Kernel
-from impls.numba.simd import DOUBLE_LANES, lane_sum, multiply_add, splat
+from impls.numba.simd import FLOAT_LANES, lane_of, multiply_add, splat_floats
 from impls.registry import load_backend
 from impls.svm.train import train
 
 TURNS = 15
 FMA_STEPS = 2_000_000
-FMAS_PER_KERNEL_VALUE = 18 + 9 + 2  # The product, the power of two, and a weight per other class.
+FMAS_PER_KERNEL_VALUE = 18 + 5 + 3  # The product, the power of two, two weights and the bound.
 CACHE_MB = 20
 
 
 @numba.njit
 def only_fmas(start: float) -> float:
     """Twelve independent registers, which keeps every multiply-add unit busy."""
-    factor, a, b, c = splat(start), splat(start + 1), splat(start + 2), splat(start + 3)
+    factor, a = splat_floats(start), splat_floats(start + 1)
+    b, c = splat_floats(start + 2), splat_floats(start + 3)
     for _ in range(FMA_STEPS):
         a = multiply_add(a, factor, factor)
         b = multiply_add(b, factor, factor)
         c = multiply_add(c, factor, factor)
-    return lane_sum(a + b + c)
+    return lane_of(a + b + c, 0)
 
 
 def in_turns(*calls: Callable[[], object], turns: int = TURNS) -> np.ndarray:
@@ -62,7 +66,7 @@ def hardware_limit(backend: Backend, case: Case) -> None:
     fmas, ours = in_turns(
         partial(only_fmas, 0.5), partial(stages()["classify"].run, backend, case, 1)
     )
-    limit = 1e9 * fmas / (3 * DOUBLE_LANES * FMA_STEPS) * FMAS_PER_KERNEL_VALUE
+    limit = 1e9 * fmas / (3 * FLOAT_LANES * FMA_STEPS) * FMAS_PER_KERNEL_VALUE
     value = 1e9 * ours / (case.beats * len(case.model.vectors))
     print(f"  RBF value: {np.median(value):.2f} ns; its FMAs alone: {np.median(limit):.2f} ns")
 
@@ -71,6 +75,25 @@ def two_threads(backend: Backend, case: Case) -> None:
     for stage in ("cluster", "classify"):
         one, two = in_turns(*(partial(stages()[stage].run, backend, case, n) for n in (1, 2)))
         print(f"  2 threads, {case.beats:,} beats, {stage}: {np.median(one / two):.2f}×")
+
+
+def training_on_two_threads(backend: Backend) -> None:
+    labels = np.arange(20_000) % 2
+    points = np.random.default_rng(0).normal(size=(len(labels), 16)) + 0.75 * labels[:, None]
+    fit = partial(train, backend, points, labels, Kernel("rbf", 1 / 16))
+    one, two = in_turns(*(partial(fit, threads=n) for n in (1, 2)), turns=7)
+    print(f"  2 threads, training two classes of 20,000 rows: {np.median(one / two):.2f}×")
+
+
+def sparse_memory() -> None:
+    """The whole process's peak, so this runs before anything else."""
+    points = sparse.random_array((10_000, 100_000), density=0.001, rng=0).tocsr()
+    labels = (points @ np.random.default_rng(0).normal(size=100_000) > 0).astype(int)
+    for kernel in ("linear", "rbf"):
+        start = perf_counter()
+        SVC(kernel=kernel).fit(points, labels).predict(points)
+        seconds, peak = perf_counter() - start, process_peak_mib()
+        print(f"sparse, 10,000 × 100,000 at 0.1%, {kernel}: {seconds:.1f} s, peak {peak:.0f} MiB")
 
 
 def growth(backend: Backend, small: Case, large: Case) -> None:
@@ -102,6 +125,7 @@ def training_memory(backend: Backend, case: Case) -> None:
 
 
 def main() -> None:
+    sparse_memory()
     model = load_model(None, "standard")
     cases = [make_case(package, "standard", model) for package in load_packages([], [])]
     holter = joined(cases, 100_000)
@@ -110,7 +134,7 @@ def main() -> None:
         print(f"{name}, {backend.detail}")
         hardware_limit(backend, joined(cases, 10_000))
         two_threads(backend, holter)
-        two_threads(backend, cases[0])
+        training_on_two_threads(backend)
         growth(backend, holter, joined(cases, 1_000_000))
         training_memory(backend, joined(cases, 10_000))
         training_memory(backend, holter)

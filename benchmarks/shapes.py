@@ -96,23 +96,24 @@ class Faiss:
         return votes.argmax(axis=1)
 
 
-def makers(work: str, width: int) -> dict[str, Callable[[], Any]]:
-    if work == "kNN":
+def makers(series: Series, width: int) -> dict[str, Callable[[], Any]]:
+    if series.work == "kNN":
         found = {name: partial(KNN, NEIGHBOURS, backend=name) for name in OURS}
         found["scikit-learn"] = partial(sklearn.neighbors.KNeighborsClassifier, NEIGHBOURS)
         wide = {"intelex": partial(sklearnex.neighbors.KNeighborsClassifier, NEIGHBOURS, n_jobs=1)}
         wide["faiss"] = Faiss
     else:
-        kernel = work.split()[0].lower()
+        kernel = series.work.split()[0].lower()
         found = {name: partial(SVC, kernel=kernel, backend=name) for name in OURS}
         found["scikit-learn"] = partial(sklearn.svm.SVC, kernel=kernel)
         wide = {"intelex": partial(sklearnex.svm.SVC, kernel=kernel, n_jobs=1)}
+        wide = wide if series.classes < 100 else {}  # It needs minutes for so many pairs.
     return found | wide if WIDE <= width < SPARSE_WIDTH else found
 
 
 def measure(series: Series, width: int) -> dict[str, Any]:
     points, labels, queries = make_data(series, width)
-    contenders, answers = makers(series.work, width), {}
+    contenders, answers = makers(series, width), {}
     for name, make in contenders.items():  # Imports and compilation, on few rows or classes.
         some = np.flatnonzero(labels < 3)[: 4000 if name in OURS else 60]
         make().fit(points[some], labels[some]).predict(queries[:300])

@@ -83,7 +83,11 @@ def settle_neighbours(
 ) -> Neighbours:
     """Exact neighbours from squared distances good to 1e-10 plus each query's `errors`."""
     slack = 1 + 1e-9
-    cutoffs = (np.partition(estimates, k - 1, axis=1)[:, k - 1] + 2 * errors) * slack
+    # The k-th least of some groups' minima is no less than the k-th least of all, and far cheaper.
+    groups = min(estimates.shape[1], max(128, 8 * k))
+    whole = estimates[:, : estimates.shape[1] // groups * groups]
+    minima = whole.reshape(len(whole), -1, groups).min(axis=1)
+    cutoffs = (np.partition(minima, k - 1, axis=1)[:, k - 1] + 2 * errors) * slack
     query, row = np.divmod(np.flatnonzero(estimates <= cutoffs[:, None]), points.shape[0])
     distances = pair_distances(queries, query, points, row)
     order = np.lexsort((distances, query))  # Stable, so equal distances keep their row order.

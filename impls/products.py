@@ -12,7 +12,7 @@ from impls.validation import as_dense, is_sparse
 
 Finish = Callable[[Kernel, Floats], Floats]  # From products, or for RBF squared distances.
 
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**21
 _EXPONENT_ERROR = 1e-10
 _NEGLIGIBLE_EXPONENT = 100.0
 

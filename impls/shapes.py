@@ -15,6 +15,7 @@ _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS = 24
 _COLUMNS_WORTH_TRAINING_BY_PRODUCTS = 96
 _QUERIES_WORTH_PRODUCTS = 16
 _ROWS_WORTH_FLOAT32 = 48
+_VALUES_IN_CACHE = 2**15
 _MOST_WEIGHTS = 2**24
 
 
@@ -69,4 +70,5 @@ def for_classes(model: Model, rows: int) -> Path | None:
 def for_dual(points: Rows) -> Path | None:
     if is_sparse(points):
         return Path.SPARSE_DUAL
-    return Path.PRODUCT_DUAL if points.shape[1] >= _COLUMNS_WORTH_TRAINING_BY_PRODUCTS else None
+    wide = points.shape[1] >= _COLUMNS_WORTH_TRAINING_BY_PRODUCTS
+    return Path.PRODUCT_DUAL if wide and points.size > _VALUES_IN_CACHE else None

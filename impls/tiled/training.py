@@ -15,6 +15,7 @@ from impls.tiled.lifting import kernel_as_products
 
 _STEPS_PER_CALL = 250  # Between calls, Ctrl-C is noticed and shrinking is considered.
 _ROWS_WORTH_SHRINKING = 4000
+_STEPS_WORTH_SHRINKING = 10_000
 _SHARE_WORTH_SHRINKING = 0.3
 _MOST_SHRINKS = 3
 _ROWS_WORTH_TWO_PARTS = 4096
@@ -84,7 +85,9 @@ class _Solver:
                 return True
             if wanted >= 0:
                 self._supply_rows(wanted, step)
-            elif shrinks and self.count >= _ROWS_WORTH_SHRINKING:
+            elif shrinks and (
+                self.count >= _ROWS_WORTH_SHRINKING or step >= _STEPS_WORTH_SHRINKING
+            ):
                 active = np.flatnonzero(self._violations() >= 0)
                 if 0 < len(active) <= _SHARE_WORTH_SHRINKING * self.count:
                     self._settle_alone(active)
@@ -118,15 +121,11 @@ class _Solver:
         slot_of_row, row_in_slot, last_used = self.slots
         urgency = np.where(slot_of_row < 0, self._violations(), -np.inf)
         urgency[wanted] = np.inf
-        # At first all are equally urgent, and both classes will be needed.
-        mixed = np.argsort(np.arange(len(urgency)) * 0.618034 % 1) if step == 0 else None
-        order = (
-            np.argsort(-urgency)
-            if mixed is None
-            else mixed[np.argsort(-urgency[mixed], kind="stable")]
-        )
-        most = max(1, min(_ROWS_PER_PRODUCT, len(self.cache) // 4, 16 + step))
-        rows = order[: min(most, np.count_nonzero(urgency > 0))]
+        if step == 0:  # All are equally urgent, and both classes will be needed.
+            urgency += np.arange(len(urgency)) * 0.618034 % 1 / 1000
+        whole = len(self.cache) == self.count
+        most = min(_ROWS_PER_PRODUCT, self.count if whole else max(1, len(self.cache) // 4))
+        rows = np.argsort(-urgency)[: min(most, np.count_nonzero(urgency > 0))]
         slots = np.argsort(last_used[:-1], kind="stable")[: len(rows)]
         slot_of_row[row_in_slot[slots][row_in_slot[slots] >= 0]] = -1
         slot_of_row[rows], row_in_slot[slots], last_used[slots] = slots, rows, 2 * step
