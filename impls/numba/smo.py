@@ -162,7 +162,7 @@ def _lead_pass(job: Job, updates: int, slot_i: int, slot_j: int) -> int:
     board, reals = job[4], job[5]
     board[0, _UPDATES], board[0, _SLOT_I], board[0, _SLOT_J] = updates, slot_i, slot_j
     number = fetch_and_add(board, _NUMBER, 1) + 1
-    _claim_parts(job, number, np.intp(0))
+    _claim_parts(job, number, np.intp(0))  # type: ignore[arg-type]  # A literal compiles twice.
     while shared_value(board[1], 0) < number * (len(board) - 2):
         yield_thread()
     best, violated = 2, 0

@@ -73,7 +73,7 @@ def train(
     if not _solve_the_rest(backend, problem, cache_mb, threads):
         warnings.warn("SMO stopped at its step limit. Scale the inputs or lower C.", stacklevel=2)
 
-    is_vector = coefficients.any(axis=0)
+    is_vector = np.asarray(coefficients.any(axis=0))
     used = [rows[is_vector[rows]] for rows in members]
     support = np.concatenate(used)
     model = Model(
