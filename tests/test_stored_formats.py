@@ -14,8 +14,16 @@ FIRST = Path(__file__).parent / "stored/1"
 
 def test_a_run(tmp_path):
     assert "All 2 back ends agree" in cli("report", FIRST / "run", "--out", tmp_path).output
-    assert len(read_csv(tmp_path / "timings.csv")) == 6
+    timings = read_csv(tmp_path / "timings.csv")
+    assert (len(timings), timings[0]["median_s"]) == (6, "0.00197142")
     assert "No regression" in cli("compare", FIRST / "run", FIRST / "run").output
+
+
+def test_a_run_of_version_2(tmp_path):
+    second = FIRST.with_name("2") / "run"
+    assert "All 2 contenders agree" in cli("report", second, "--out", tmp_path).output
+    assert {row["baseline"] for row in read_csv(tmp_path / "ratios.csv")} == {"cpp"}
+    assert "cython" in cli("compare", FIRST / "run", second, "--threshold", 1000).stdout
 
 
 def test_a_model():
