@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import synthetic
+from heartclass.ecg import recording as reading
 from support import cli, write_record
 
 from heartclass import InputError, read_package
-from heartclass.ecg import recording as reading
-from heartclass.ecg.beats import find_beats
-from heartclass.ecg.recording import read_recording
-from heartclass.ecg.source import ReadOptions
+from heartclass.beats.find import find_beats
 from heartclass.packages import COLUMNS
+from heartclass.recordings.recording import read_recording
+from heartclass.recordings.source import ReadOptions
 
 SIGNAL, TIMES, _ = synthetic.ecg(30, 250)
 CLOCK = np.arange(len(SIGNAL)) / 250

@@ -110,8 +110,8 @@ def train(
         setup = _setup(announce, model=None, **given)
         columns: tuple[str, ...] | None
         if records:
-            from heartclass.ecg.annotated import BEAT_RECIPE, training_beats
-            from heartclass.ecg.features import FEATURE_NAMES, SCALING
+            from heartclass.analysis.annotated import BEAT_RECIPE, training_beats
+            from heartclass.beats.features import FEATURE_NAMES, SCALING
 
             beats = [part for annotated in setup.records() for part in training_beats(annotated)]
             recipe, columns, scaling = BEAT_RECIPE, FEATURE_NAMES, SCALING
@@ -182,7 +182,7 @@ def _setup(
     **given: Any,
 ) -> "Setup":
     from harness.studies.setup import Setup
-    from heartclass.ecg.source import ReadOptions
+    from heartclass.recordings.source import ReadOptions
     from impls.registry import load_backend
 
     reading = ReadOptions(lead, fs, units)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from heartclass.ecg.analysis import analyse_beats
-from heartclass.ecg.beats import Beats, find_beats
-from heartclass.ecg.extract import extract_package
-from heartclass.ecg.recording import Announce, read_recording
-from heartclass.ecg.review import format_beats, format_clusters, read_review
-from heartclass.ecg.source import ReadOptions
+from heartclass.analysis.classes import analyse_beats
+from heartclass.analysis.review import format_beats, format_clusters, read_review
+from heartclass.beats.extract import extract_package
+from heartclass.beats.find import Beats, find_beats
 from heartclass.models import StoredModel
 from heartclass.packages import format_package
+from heartclass.recordings.recording import Announce, read_recording
+from heartclass.recordings.source import ReadOptions
 from heartclass.scoring import AAMI_CLASSES
 from heartclass.tables.write import format_csv
 from impls.registry import load_backend
@@ -48,7 +48,7 @@ def analyse_record(
     task: tuple[Path, Path | None],
 ) -> Outcome:
     from harness.report.analysis import analysis_page
-    from heartclass.ecg.wfdb_files import format_annotations
+    from heartclass.recordings.wfdb_files import format_annotations
 
     path, labels = task
     beats = find_beats(read_recording(path, options, announce), announce)

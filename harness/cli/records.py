@@ -41,8 +41,8 @@ def extract(
     RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
     """
     from harness.cli.record_tasks import extract_record
-    from heartclass.ecg.formats import find_records
-    from heartclass.ecg.source import ReadOptions
+    from heartclass.recordings.formats import find_records
+    from heartclass.recordings.source import ReadOptions
 
     task = partial(extract_record, ReadOptions(**read))
     records = {name: path.absolute() for name, path in find_records(paths).items()}
@@ -88,11 +88,11 @@ def analyse(
     """
     from harness.cli.record_tasks import AnalyseSettings, analyse_record
     from heartclass import reference
-    from heartclass.ecg.analysis import require_beat_model
-    from heartclass.ecg.formats import find_records
-    from heartclass.ecg.review import holds_edits
-    from heartclass.ecg.source import ReadOptions
+    from heartclass.analysis.classes import require_beat_model
+    from heartclass.analysis.review import holds_edits
     from heartclass.models import read_model
+    from heartclass.recordings.formats import find_records
+    from heartclass.recordings.source import ReadOptions
     from impls.registry import load_backend
 
     stored = read_model(model or reference.BEAT_MODEL)

@@ -59,8 +59,8 @@ def train(
     from harness.report import rhythm as report
     from harness.report.scores import confusion_picture, confusion_table
     from harness.report.terminal import progress, show_tables, tell
-    from heartclass.ecg.source import ReadOptions
     from heartclass.files import write_files
+    from heartclass.recordings.source import ReadOptions
     from heartclass.rhythm import network, splits
     from heartclass.rhythm.pieces import read_manifest, read_mat
     from heartclass.rhythm.scalogram import scalograms
@@ -120,7 +120,7 @@ def predict(record: Path, model: Path, pieces: int | None, **read: Any) -> None:
     import numpy as np
 
     from harness.report.terminal import progress, tell
-    from heartclass.ecg.source import ReadOptions
+    from heartclass.recordings.source import ReadOptions
     from heartclass.rhythm import network
     from heartclass.rhythm.pieces import read_pieces
     from heartclass.rhythm.scalogram import scalograms

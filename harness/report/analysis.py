@@ -6,8 +6,8 @@ import numpy as np
 
 from harness.report.pages import render
 from harness.report.table import Table, percent
-from heartclass.ecg.analysis import Analysis
-from heartclass.ecg.filters import samples, windows
+from heartclass.analysis.classes import Analysis
+from heartclass.recordings.filters import samples, windows
 from heartclass.scoring import AAMI_CLASSES
 from impls.interface import Floats
 

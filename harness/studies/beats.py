@@ -7,9 +7,9 @@ import numpy as np
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
 from heartclass import reference
-from heartclass.ecg.analysis import Analysis, analyse_beats, require_beat_model
-from heartclass.ecg.annotated import Annotated
-from heartclass.ecg.beats import find_beats
+from heartclass.analysis.annotated import Annotated
+from heartclass.analysis.classes import Analysis, analyse_beats, require_beat_model
+from heartclass.beats.find import find_beats
 from heartclass.models import read_model
 from heartclass.scoring import NO_BEAT, PATIENT_SETS, Confusion, match
 

@@ -8,8 +8,8 @@ import numpy as np
 from harness.report.table import Table
 from harness.studies.setup import Findings, Setup
 from heartclass.annotations import Annotations
-from heartclass.ecg.beats import find_beats
-from heartclass.ecg.extract import wave_offsets
+from heartclass.beats.extract import wave_offsets
+from heartclass.beats.find import find_beats
 from heartclass.packages import WAVE_POINTS
 from heartclass.scoring import AAMI_OF_SYMBOL, match
 from impls.interface import Floats

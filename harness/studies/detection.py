@@ -4,7 +4,7 @@ import numpy as np
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.ecg.beats import find_beats
+from heartclass.beats.find import find_beats
 from heartclass.scoring import match
 
 

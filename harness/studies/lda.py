@@ -5,9 +5,9 @@ import numpy as np
 from harness.report.table import NOTHING, Table, percent
 from harness.studies.setup import Findings, Setup
 from heartclass.annotations import read_annotations
-from heartclass.ecg.recording import read_recording
 from heartclass.estimators.lda import LDA, qrs_features
 from heartclass.packages import RATE
+from heartclass.recordings.recording import read_recording
 from heartclass.scoring import Confusion
 from impls.errors import InputError
 from impls.interface import Floats

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from harness.bench.inputs import chosen_names, load_packages
 from harness.report.table import Table
 from heartclass.annotations import true_symbols
-from heartclass.ecg.formats import find_records
-from heartclass.ecg.source import ReadOptions
 from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES
+from heartclass.recordings.formats import find_records
+from heartclass.recordings.source import ReadOptions
 from heartclass.scoring import Confusion, aami_class
 from impls.errors import InputError
 from impls.interface import Backend
 
 if TYPE_CHECKING:
-    from heartclass.ecg.annotated import Annotated
+    from heartclass.analysis.annotated import Annotated
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Setup:
         return {name: found[name] for name in names or found}
 
     def records(self, default: Sequence[str] = (), suffix: str = "atr") -> Iterator["Annotated"]:
-        from heartclass.ecg.annotated import read_annotated
+        from heartclass.analysis.annotated import read_annotated
 
         for name, path in self.record_paths(default).items():
             self.announce(f"Record {name}")

@@ -1,8 +1,8 @@
 """The beat model's recipe, scored by leaving out one record of DS1 at a time."""
 
 from harness.studies.setup import Findings, Setup
-from heartclass.ecg.annotated import BEAT_RECIPE, training_beats
-from heartclass.ecg.features import FEATURE_NAMES, SCALING, measure_beats
+from heartclass.analysis.annotated import BEAT_RECIPE, training_beats
+from heartclass.beats.features import FEATURE_NAMES, SCALING, measure_beats
 from heartclass.scoring import PATIENT_SETS, Confusion
 from heartclass.training import fit_model
 from impls.svm.predict import predict

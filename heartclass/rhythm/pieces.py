@@ -7,8 +7,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from heartclass.ecg.recording import Announce, read_recording
-from heartclass.ecg.source import ReadOptions
+from heartclass.recordings.recording import Announce, read_recording
+from heartclass.recordings.source import ReadOptions
 from heartclass.rhythm.scalogram import PIECE, RATE
 from heartclass.tables.layout import normalised
 from heartclass.tables.read import open_table

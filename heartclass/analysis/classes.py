@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from heartclass.ecg.beats import Beats
-from heartclass.ecg.features import FEATURE_NAMES, SCALING, measure_beats
-from heartclass.ecg.recording import Announce
+from heartclass.beats.features import FEATURE_NAMES, SCALING, measure_beats
+from heartclass.beats.find import Beats
 from heartclass.models import StoredModel
+from heartclass.recordings.recording import Announce
 from heartclass.scoring import AAMI_CLASSES
 from impls import gmeans
 from impls.errors import InputError

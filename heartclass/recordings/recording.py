@@ -11,10 +11,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import resample_poly
 
-from heartclass.ecg.filters import band_pass
-from heartclass.ecg.formats import open_channels, record_name
-from heartclass.ecg.source import MILLIVOLTS, Channel, ReadOptions, choose_leads, require_usable
 from heartclass.packages import RATE
+from heartclass.recordings.filters import band_pass
+from heartclass.recordings.formats import open_channels, record_name
+from heartclass.recordings.source import (
+    MILLIVOLTS,
+    Channel,
+    ReadOptions,
+    choose_leads,
+    require_usable,
+)
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.threads import blocks

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from heartclass.ecg.source import Channel
 from heartclass.packages import stem_of
+from heartclass.recordings.source import Channel
 from impls.errors import InputError
 
 _EDF = (".edf", ".bdf")
@@ -34,14 +34,14 @@ def open_channels(path: Path, fs: float | None) -> list[Channel]:
         what = "the header of this WFDB record is missing" if path.suffix == ".hea" else None
         raise InputError(f"{path}: {what or 'no such file or WFDB record'}.")
     if path.suffix == ".hea":
-        from heartclass.ecg.wfdb_files import open_wfdb
+        from heartclass.recordings.wfdb_files import open_wfdb
 
         return open_wfdb(path)
     if path.suffix.lower() in _EDF:
-        from heartclass.ecg.edf_files import open_edf
+        from heartclass.recordings.edf_files import open_edf
 
         return open_edf(path)
-    from heartclass.ecg.table_files import open_signal_table
+    from heartclass.recordings.table_files import open_signal_table
 
     return open_signal_table(path, fs)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from heartclass.ecg.filters import samples
+from heartclass.recordings.filters import samples
 from impls.interface import Floats, Ints
 
 _BEFORE, _AFTER = samples(0.4), samples(0.7)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import detrend
 
-from heartclass.ecg.filters import band_pass, windows
+from heartclass.recordings.filters import band_pass, windows
 from impls.interface import Floats, Ints
 
 Mask = NDArray[np.bool_]

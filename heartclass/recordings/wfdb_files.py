@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import wfdb
 
-from heartclass.ecg.source import Channel, require_usable
+from heartclass.recordings.source import Channel, require_usable
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 

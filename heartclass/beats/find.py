@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from heartclass.ecg.detect import detect_beats
-from heartclass.ecg.filters import samples, windows
-from heartclass.ecg.recording import Announce, Recording, Stretch, merged
+from heartclass.beats.detect import detect_beats
+from heartclass.recordings.filters import samples, windows
+from heartclass.recordings.recording import Announce, Recording, Stretch, merged
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from heartclass.annotations import Annotations, read_annotations
-from heartclass.ecg.beats import FEWEST_BEATS, Beats, beats_at, find_beats
-from heartclass.ecg.features import measure_beats
-from heartclass.ecg.filters import band_pass, samples
-from heartclass.ecg.recording import Recording, read_recording
-from heartclass.ecg.source import ReadOptions
+from heartclass.beats.features import measure_beats
+from heartclass.beats.find import FEWEST_BEATS, Beats, beats_at, find_beats
+from heartclass.recordings.filters import band_pass, samples
+from heartclass.recordings.recording import Recording, read_recording
+from heartclass.recordings.source import ReadOptions
 from heartclass.scoring import NO_BEAT, aami_class, match
 from heartclass.training import LabelledBeats, Recipe
 from impls.errors import InputError

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from heartclass.ecg.shape import Mask
+from heartclass.beats.shape import Mask
 from impls.interface import Floats
 
 _FEWEST_ORDINARY = 10

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from heartclass.ecg.beats import Beats
-from heartclass.ecg.filters import samples
-from heartclass.ecg.recording import Announce
-from heartclass.ecg.shape import dominant_beats, lead_shapes
-from heartclass.ecg.timing import running_mean, timing_features
+from heartclass.beats.find import Beats
+from heartclass.beats.shape import dominant_beats, lead_shapes
+from heartclass.beats.timing import running_mean, timing_features
+from heartclass.recordings.filters import samples
+from heartclass.recordings.recording import Announce
 from impls.interface import Floats, Ints
 
 # Stored models and reviewed labels depend on these definitions. Others need another name.

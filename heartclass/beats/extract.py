@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heartclass.ecg.beats import Beats
-from heartclass.ecg.waves import Waves, find_waves
+from heartclass.beats.find import Beats
+from heartclass.beats.waves import Waves, find_waves
 from heartclass.packages import RATE, WAVE_POINTS
 from impls.errors import InputError
 from impls.interface import Floats

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heartclass.ecg.source import MILLIVOLTS, Channel, require_usable
+from heartclass.recordings.source import MILLIVOLTS, Channel, require_usable
 from heartclass.tables.layout import holds_text, normalised
 from heartclass.tables.read import Table, open_table
 from impls.errors import InputError

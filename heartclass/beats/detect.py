@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.signal import detrend, find_peaks
 
-from heartclass.ecg.filters import band_pass, samples, windows
+from heartclass.recordings.filters import band_pass, samples, windows
 from impls.interface import Floats, Ints
 
 _QRS_BAND_HZ = (5.0, 30.0)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heartclass.ecg.analysis import Analysis, Classes
+from heartclass.analysis.classes import Analysis, Classes
 from heartclass.scoring import AAMI_CLASSES
 from heartclass.tables.read import Table, open_table
 from heartclass.tables.write import format_csv

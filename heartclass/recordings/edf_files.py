@@ -9,7 +9,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from heartclass.ecg.source import Channel, require_usable
+from heartclass.recordings.source import Channel, require_usable
 from impls.errors import InputError
 from impls.interface import Floats
 

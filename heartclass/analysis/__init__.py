@@ -1,0 +1,1 @@
+"""Beats become clusters and classes, and are reviewed."""

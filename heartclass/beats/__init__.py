@@ -1,0 +1,1 @@
+"""Leads become beats: detection, waves and features."""

@@ -1,1 +1,0 @@
-"""From a raw ECG recording to beats, their measurements and their classes."""
