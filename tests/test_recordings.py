@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import synthetic
-from heartclass.ecg import recording as reading
 from support import cli, write_record
 
 from heartclass import InputError, read_package
 from heartclass.beats.find import find_beats
 from heartclass.packages import COLUMNS
+from heartclass.recordings import recording as reading
 from heartclass.recordings.recording import read_recording
 from heartclass.recordings.source import ReadOptions
 

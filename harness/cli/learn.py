@@ -177,6 +177,7 @@ def _setup(
     announce: "Callable[[str], None]",
     backend: str,
     lead: str | None,
+    leads: tuple[str, ...],
     fs: float | None,
     units: str | None,
     **given: Any,
@@ -185,7 +186,7 @@ def _setup(
     from heartclass.recordings.source import ReadOptions
     from impls.registry import load_backend
 
-    reading = ReadOptions(lead, fs, units)
+    reading = ReadOptions(lead, fs, units, leads)
     return Setup(reading=reading, backend=load_backend(backend), announce=announce, **given)
 
 

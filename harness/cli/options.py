@@ -82,11 +82,14 @@ baseline = click.option(
     "--baseline", metavar="NAME", help="Whom ratios are taken against.  [default: the slowest]"
 )
 reading = together(
-    click.option("--lead", metavar="NAME", help="The main lead.  [default: II, or the first]"),
-    click.option("--fs", type=POSITIVE, help="Samples a second, for tables with no time column."),
+    click.option("--lead", metavar="NAME", help="The main lead.  [default: by signal and name]"),
+    comma_list("--leads", help="Exactly these: a main lead alone, or with a second."),
+    click.option(
+        "--fs", type=POSITIVE, help="Samples a second, where the file gives none or a wrong one."
+    ),
     click.option(
         "--units",
         type=click.Choice(["uV", "mV", "V"]),
-        help="For files that do not say.  [default: judged by the signal's size]",
+        help="Where the file gives none or a wrong one.  [default: judged by the signal's size]",
     ),
 )

@@ -1,18 +1,22 @@
 """One recording's work, as a batch task. Files come back as contents, for the caller to write."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from heartclass.analysis.classes import analyse_beats
+from heartclass.analysis.classes import Analysis, analyse_beats
 from heartclass.analysis.review import format_beats, format_clusters, read_review
 from heartclass.beats.extract import extract_package
 from heartclass.beats.find import Beats, find_beats
+from heartclass.beats.plausibility import doubts
 from heartclass.models import StoredModel
 from heartclass.packages import format_package
 from heartclass.recordings.recording import Announce, read_recording
 from heartclass.recordings.source import ReadOptions
 from heartclass.scoring import AAMI_CLASSES
 from heartclass.tables.write import format_csv
+from impls.errors import InputError
 from impls.registry import load_backend
 
 
@@ -48,20 +52,20 @@ def analyse_record(
     task: tuple[Path, Path | None],
 ) -> Outcome:
     from harness.report.analysis import analysis_page
-    from heartclass.recordings.wfdb_files import format_annotations
+    from heartclass.analysis.annotation_file import format_annotations
 
     path, labels = task
-    beats = find_beats(read_recording(path, options, announce), announce)
-    name, fs, backend = (
-        beats.recording.name,
-        beats.recording.source_fs,
-        load_backend(settings.backend),
-    )
-    analysis = analyse_beats(
-        beats, settings.model, backend, settings.max_clusters, settings.threads, announce
-    )
-    if labels:
-        analysis = analysis.with_review(read_review(labels, analysis))
+
+    def analysed(reading: ReadOptions) -> Analysis:
+        beats = find_beats(read_recording(path, reading, announce), announce)
+        limits = settings.max_clusters, settings.threads
+        return analyse_beats(
+            beats, settings.model, load_backend(settings.backend), *limits, announce
+        )
+
+    analysis = _reviewed(analysed, options, labels) if labels else analysed(options)
+    beats = analysis.beats
+    name, fs = beats.recording.name, beats.recording.source_fs
     announce(f"Writing the results for {name}")
     classes = analysis.classes.tolist()
     stretches = [[f"{start:.3f}", f"{end:.3f}", cause] for start, end, cause in beats.skipped]
@@ -77,8 +81,24 @@ def analyse_record(
     return Outcome({f"{name}/{file}": data for file, data in files.items()}, summary, _notes(beats))
 
 
+def _reviewed(
+    analysed: Callable[[ReadOptions], Analysis], options: ReadOptions, labels: Path
+) -> Analysis:
+    def attempt(reading: ReadOptions) -> Analysis:
+        analysis = analysed(reading)
+        return analysis.with_review(read_review(labels, analysis))
+
+    try:
+        return attempt(options)
+    except InputError as error:
+        # The review may date from the first release, which chose leads by their names.
+        with suppress(InputError):
+            return attempt(replace(options, by_names=True))
+        raise error from None
+
+
 def _notes(beats: Beats) -> list[str]:
-    notes = list(beats.recording.notes)
+    notes = [*beats.recording.notes, *doubts(beats)]
     for cause in sorted({stretch.cause for stretch in beats.skipped}):
         own = [stretch for stretch in beats.skipped if stretch.cause == cause]
         seconds = sum(stretch.end_s - stretch.start_s for stretch in own)

@@ -38,7 +38,7 @@ def extract(
 ) -> None:
     """Measure an 18-column package, NAME.txt, from each recording.
 
-    RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
+    RECORD is a recording (WFDB, EDF, a table of samples and more) or a folder of them.
     """
     from harness.cli.record_tasks import extract_record
     from heartclass.recordings.formats import find_records
@@ -83,7 +83,7 @@ def analyse(
 ) -> None:
     """Find, cluster and classify each recording's beats, into DIR/NAME/.
 
-    RECORD is a WFDB record, an EDF file, a table of samples, or a folder of these.
+    RECORD is a recording (WFDB, EDF, a table of samples and more) or a folder of them.
     This is a research tool, not a medical device.
     """
     from harness.cli.record_tasks import AnalyseSettings, analyse_record

@@ -7,6 +7,7 @@ import numpy as np
 from harness.report.pages import render
 from harness.report.table import Table, percent
 from heartclass.analysis.classes import Analysis
+from heartclass.beats.plausibility import doubts
 from heartclass.recordings.filters import samples, windows
 from heartclass.scoring import AAMI_CLASSES
 from impls.interface import Floats
@@ -54,6 +55,7 @@ def analysis_page(analysis: Analysis) -> str:
         "analysis",
         title=f"Beats of {recording.name}",
         recording=recording,
+        doubts=doubts(analysis.beats),
         length=clock(recording.seconds),
         beats=len(analysis.classes),
         reviewed=analysis.reviewed is not None,

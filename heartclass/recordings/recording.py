@@ -14,21 +14,17 @@ from scipy.signal import resample_poly
 from heartclass.packages import RATE
 from heartclass.recordings.filters import band_pass
 from heartclass.recordings.formats import open_channels, record_name
-from heartclass.recordings.source import (
-    MILLIVOLTS,
-    Channel,
-    ReadOptions,
-    choose_leads,
-    require_usable,
-)
-from impls.errors import InputError
+from heartclass.recordings.leads import choose_leads
+from heartclass.recordings.source import Channel, ReadOptions
+from heartclass.recordings.units import to_millivolts
 from impls.interface import Floats
 from impls.threads import blocks
 
 Announce = Callable[[str], None]
 
 ECG_BAND_HZ = (0.6, 40.0)
-_CHUNK_S, _MARGIN_S = 1800, 10
+_CHUNK_S, _MARGIN_S, _MOST_SAMPLES_A_CHUNK = 1800, 10, 1_800_000
+_RATE_FOR_FULL_DETAIL = 100
 _FLAT_MV, _FLAT_BLOCKS = 0.015, 21  # Within this range for 21 tenths of a second.
 _LONGEST_BRIDGE_S = 0.03
 _LARGEST_MV = 1e6
@@ -72,20 +68,23 @@ def read_recording(
     band_hz: tuple[float, float] | None = ECG_BAND_HZ,
     most_leads: int = 2,
 ) -> Recording:
-    channels = choose_leads(open_channels(path, options.fs), options.lead, str(path))
-    fs, length, name = channels[0].fs, channels[0].length, record_name(path)
-    require_usable(str(path), fs, length)
-    if options.fs and abs(options.fs / fs - 1) > 0.01:
-        raise InputError(f"{path} is sampled at {fs:g} Hz, but --fs is {options.fs:g}.")
-    if length < fs:
-        raise InputError(f"{path} is shorter than a second: no beats can be found in it.")
     notes: list[str] = []
-    chosen = _living(channels, options, notes, most_leads)
+    channels = choose_leads(
+        open_channels(path, options, notes), options, str(path), most_leads, notes
+    )
+    fs, length, name = channels[0].fs, channels[0].length, record_name(path)
+    chosen = [(channel, to_millivolts(channel, options, notes)) for channel in channels]
+    if fs < _RATE_FOR_FULL_DETAIL:
+        notes.append(
+            f"At {fs:g} Hz the QRS is blurred: R peaks are lower and less exactly timed, and "
+            "classes are less sure."
+        )
+    chunk_s = min(_CHUNK_S, _MOST_SAMPLES_A_CHUNK / max(channel.fs for channel in channels))
     ratio = (rate / Fraction(fs)).limit_denominator(1000)
     # Chunks begin where both grids have a sample.
     chunk, margin = (
         ratio.denominator * int(np.ceil(seconds * fs / ratio.denominator))
-        for seconds in (_CHUNK_S, _MARGIN_S)
+        for seconds in (chunk_s, _MARGIN_S)
     )
     signal = np.empty((len(chosen), int(length * ratio)), dtype=np.float32)
     skipped: list[Stretch] = []
@@ -96,15 +95,16 @@ def read_recording(
         inner = slice(part.start - start, part.stop - start)
         target = slice(int(part.start * ratio), int(part.stop * ratio))
         for number, (channel, gain) in enumerate(chosen):
-            raw = channel.read(start, stop) * gain
-            clean, missing, flat = _repaired(raw, fs)
+            raw = _at_same_time(channel, start, stop, fs) * gain
+            clean, missing, flat = _repaired(raw, channel.fs)
             if number == 0:
                 bridged += int((np.isnan(raw) & ~missing)[inner].sum())
                 for cause, mask in (("no samples", missing), ("flat", flat & ~missing)):
                     edges = (part.start + _runs(mask[inner])) / fs
                     skipped += [Stretch(first, last, cause) for first, last in edges.tolist()]
-            if ratio != 1:
-                up, down = ratio.numerator, ratio.denominator
+            own = (ratio * Fraction(fs) / Fraction(channel.fs)).limit_denominator(1000)
+            if own != 1:
+                up, down = own.numerator, own.denominator
                 clean = resample_poly(clean - clean.mean(), up, down, padtype="edge") + clean.mean()
             clean = band_pass(clean, *band_hz, rate) if band_hz else clean
             signal[number, target] = clean[int(inner.start * ratio) :][: target.stop - target.start]
@@ -123,37 +123,17 @@ def merged(stretches: list[Stretch]) -> list[Stretch]:
     return result
 
 
-def _living(
-    channels: list[Channel], options: ReadOptions, notes: list[str], most: int
-) -> list[tuple[Channel, float]]:
-    """The first leads that carry a signal, each with its factor to mV."""
-    chosen = []
-    for channel in channels:
-        size = _amplitude(channel)
-        if size == 0 and not (options.lead and channel is channels[0]):
-            notes.append(f"Lead {channel.name} is flat or empty, so it is left out.")
-            continue
-        gain = channel.millivolts or MILLIVOLTS.get((options.units or "").casefold())
-        if gain is None:
-            unit = "uV" if size > 30 else "V" if 0 < size < 0.02 else "mV"
-            gain = MILLIVOLTS[unit.casefold()]
-            if unit != "mV":
-                notes.append(f"Lead {channel.name} is read as {unit}. If it is not, pass --units.")
-        chosen.append((channel, gain))
-        if len(chosen) == most:
-            break
-    return chosen or [(channels[0], 1.0)]
-
-
-def _amplitude(channel: Channel) -> float:
-    """The size of the beats in the first half hour that holds any signal."""
-    for part in blocks(channel.length, round(_CHUNK_S * channel.fs)):
-        values = channel.read(part.start, part.stop)
-        values = values[np.isfinite(values)]
-        if len(values) and np.ptp(values):
-            gaps = np.abs(values - np.median(values))
-            return float(np.quantile(gaps[gaps > 0], 0.99))
-    return 0.0
+def _at_same_time(channel: Channel, start: int, stop: int, fs: float) -> Floats:
+    """The stretch that a lead at `fs` has from start to stop. Past its end, a channel has a gap."""
+    if channel.fs != fs:
+        start, stop = (
+            round(start * channel.fs / fs),
+            round(stop * channel.fs / fs) + 2 + int(channel.fs / 100),
+        )
+    values = np.full(stop - start, np.nan)
+    if (end := min(stop, channel.length)) > start:
+        values[: end - start] = channel.read(start, end)
+    return values
 
 
 def _repaired(raw: Floats, fs: float) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:

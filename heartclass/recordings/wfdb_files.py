@@ -1,84 +1,129 @@
-"""WFDB records in, and WFDB annotations out."""
+"""WFDB records, of one segment or many."""
 
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import wfdb
 
-from heartclass.recordings.source import Channel, require_usable
+from heartclass.recordings.source import Channel, ReadOptions, unreadable
+from heartclass.recordings.wfdb_header import Header, Signal, read_header
 from impls.errors import InputError
-from impls.interface import Floats, Ints
+from impls.interface import Floats
 
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+_BITS_BY_FORMAT = _BITS | {"310": 32 / 3, "311": 32 / 3}  # The FLAC formats have no fixed size.
+_NO_FILE = "~"
+
+Piece = tuple[int, Channel]  # A segment's first frame, and its channel.
 
 
-def open_wfdb(header_path: Path) -> list[Channel]:
-    record = str(header_path.absolute().with_suffix(""))
-    try:
-        header = wfdb.rdheader(record, rd_segments=True)
-        parts = [part for part in getattr(header, "segments", [header]) if part is not None]
-        names, units = parts[0].sig_name or [], parts[0].units or []
-        length = header.sig_len or _length_on_disk(header, header_path.parent)
-    except FileNotFoundError as error:
-        raise InputError(f"{header_path}: its file {error.filename} is missing.") from None
-    except Exception as error:  # wfdb has no error class of its own.
-        raise InputError(f"{header_path} is not a readable WFDB header ({error}).") from None
-    require_usable(str(header_path), header.fs, length)
-    for part in parts:
-        _require_whole(part, header_path)
-
-    @lru_cache(maxsize=1)  # The leads share a file, and are read one after the other.
-    def read_all(start: int, stop: int) -> Floats:
-        try:
-            if not header.sig_len:  # wfdb can then read to the end only.
-                return np.asarray(wfdb.rdrecord(record, start).p_signal[: stop - start])
-            return np.asarray(wfdb.rdrecord(record, start, stop).p_signal)
-        except Exception as error:
-            raise InputError(f"{header_path}: its samples cannot be read ({error}).") from None
-
-    def read(number: int, start: int, stop: int) -> Floats:
-        return read_all(start, stop)[:, number]
-
-    return [
-        Channel(name or str(number + 1), unit or "", header.fs, length, partial(read, number))
-        for number, (name, unit) in enumerate(zip(names, units, strict=True))
-    ]
+def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
+    header = read_header(path)
+    return _joined(header) if header.segments else _channels(header)
 
 
-def format_annotations(positions: Ints, symbols: Sequence[str], clusters: Ints, fs: float) -> bytes:
-    """The cluster number goes in each annotation's `num` field."""
-    with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrann("beats", "ann", positions, list(symbols), num=clusters, fs=fs, write_dir=folder)
-        return Path(folder, "beats.ann").read_bytes()
+def _channels(header: Header) -> list[Channel]:
+    files = {
+        signal.file: [s for s in header.signals if s.file == signal.file]
+        for signal in header.signals
+    }
+    channels, seen = [], Counter[str]()
+    readers = {name: _SignalFile(header, signals) for name, signals in files.items()}
+    for number, signal in enumerate(header.signals, 1):
+        file = readers[signal.file]
+        read = unreadable(file.problem) if file.problem else partial(file.read, seen[signal.file])
+        seen[signal.file] += 1
+        fs, length = header.frames_per_s * signal.per_frame, file.frames * signal.per_frame
+        channels.append(Channel(signal.name or str(number), signal.unit, fs, length, read))
+    return channels
 
 
-def _frame_bits(header: Any) -> Counter[str]:
-    bits: Counter[str] = Counter()
-    for at, name in enumerate(header.file_name or []):
-        bits[name] += _BITS.get(header.fmt[at], 0) * (header.samps_per_frame[at] or 1)
-    return bits
+class _SignalFile:
+    """wfdb decodes the samples, from a header of ours with nothing in it that it misreads."""
 
-
-def _length_on_disk(header: Any, folder: Path) -> int:
-    name, bits = next(iter(_frame_bits(header).items()))
-    return int(((folder / name).stat().st_size - (header.byte_offset[0] or 0)) * 8 // bits)
-
-
-def _require_whole(header: Any, header_path: Path) -> None:
-    for name, bits in _frame_bits(header).items():
-        path = header_path.parent / name
-        if name == "~":  # WFDB's name for no file.
-            continue
-        if not path.is_file():
-            raise InputError(f"{header_path}: its signal file {name} is missing.")
-        size, expected = path.stat().st_size, (header.sig_len or 0) * bits // 8
-        if size < expected:
-            raise InputError(
-                f"{path} is truncated: {size:,} bytes, but {header_path.name} promises "
+    def __init__(self, header: Header, signals: list[Signal]) -> None:
+        self._signals, self._path = signals, header.path.parent / signals[0].file
+        self.frames, self.problem = header.frames, None
+        bits = sum(_BITS_BY_FORMAT.get(signal.format, 0) * signal.per_frame for signal in signals)
+        if not self._path.is_file():
+            self.problem = f"{header.path}: its signal file {signals[0].file} is missing."
+            self.frames = self.frames or round(header.frames_per_s)  # Enough to be asked for.
+            return
+        size = max(0, self._path.stat().st_size - signals[0].byte_offset)
+        self.frames = header.frames or int(size * 8 // (bits or np.inf))
+        if size < (expected := int(self.frames * bits // 8)):
+            self.problem = (
+                f"{self._path} is truncated: {size:,} bytes, but {header.path.name} promises "
                 f"{expected:,}. Copy or download it again."
             )
+        elif any(abs(signal.skew) > self.frames for signal in signals):
+            self.problem = f"{header.path}: a signal's skew is longer than the record."
+
+    def read(self, number: int, start: int, stop: int) -> Floats:
+        each = self._signals[number].per_frame
+        first, last = start // each, -(-stop // each)
+        return _read_frames(self, first, last)[number][start - first * each :][: stop - start]
+
+    def decode(self, first: int, last: int) -> list[Floats]:
+        lines = [f"record {len(self._signals)} 250 {self.frames}"] + [
+            f"samples.dat {s.format}x{s.per_frame}:{max(s.skew, 0)}+{s.byte_offset} "
+            f"{np.format_float_positional(s.gain, trim='-')}({s.baseline}) 0 0 {s.first_value}"
+            for s in self._signals
+        ]
+        # Format 8 holds differences, which wfdb sums from wherever it begins.
+        begin = 0 if self._signals[0].format == "8" else first
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "record.hea").write_text("\n".join(lines) + "\n")
+            Path(folder, "samples.dat").symlink_to(self._path.absolute())
+            try:
+                record = wfdb.rdrecord(f"{folder}/record", begin, last, smooth_frames=False)
+            except Exception as error:  # wfdb has no error class of its own.
+                raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
+        pairs = zip(record.e_p_signal, self._signals, strict=True)
+        return [values[(first - begin) * signal.per_frame :] for values, signal in pairs]
+
+
+@lru_cache(maxsize=1)  # The leads share a file, and are read one after the other.
+def _read_frames(file: _SignalFile, first: int, last: int) -> list[Floats]:
+    return file.decode(first, last)
+
+
+def _joined(header: Header) -> list[Channel]:
+    """A signal is followed from segment to segment by its name, whatever its place or gain."""
+    pieces: dict[tuple[str, int], list[Piece]] = {}
+    frame = 0
+    for name, frames in header.segments:
+        if frames and name != _NO_FILE:  # The layout segment has none.
+            segment = read_header(header.path.with_name(f"{name}.hea"))
+            seen = Counter[str]()
+            for channel in _channels(replace(segment, frames=frames, frames_per_s=1.0)):
+                pieces.setdefault((channel.name, seen[channel.name]), []).append((frame, channel))
+                seen[channel.name] += 1
+        frame += frames
+    channels = []
+    for own in pieces.values():
+        finest = max((channel for _, channel in own), key=lambda channel: channel.fs)
+        read, length = partial(_read_pieces, own, finest), round(frame * finest.fs)
+        channels.append(
+            replace(finest, fs=finest.fs * header.frames_per_s, length=length, read=read)
+        )
+    return channels
+
+
+def _read_pieces(pieces: list[Piece], finest: Channel, start: int, stop: int) -> Floats:
+    """Here a channel's `fs` counts samples per frame."""
+    values = np.full(stop - start, np.nan)
+    for frame, channel in pieces:
+        begin, step = round(frame * finest.fs), channel.fs / finest.fs
+        low, high = max(start, begin), min(stop, begin + round(channel.length / step))
+        if low < high:
+            places = (np.arange(low, high) - begin) * step
+            first, last = int(places[0]), min(channel.length, int(places[-1]) + 2)
+            own = channel.read(first, last) * ((channel.millivolts or 1) / (finest.millivolts or 1))
+            own = own[: high - low] if step == 1 else np.interp(places, np.arange(first, last), own)
+            values[low - start : high - start] = own
+    return values

@@ -70,7 +70,9 @@ def read_manifest(path: Path, options: ReadOptions, most: int, announce: Announc
         announce(f"Reading {name}")
         try:
             rate = float(fs.replace(",", ".")) if fs else options.fs
-            own = ReadOptions(lead or options.lead, rate, options.units)
+            own = ReadOptions(
+                lead or options.lead, rate, options.units, () if lead else options.leads
+            )
             sources.append(Source(label, patient, read_pieces(file, own, most)[0]))
         except ValueError as error:
             cause = error if isinstance(error, InputError) else f"fs {fs!r} is not a number."

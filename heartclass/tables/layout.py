@@ -12,13 +12,24 @@ Line = tuple[int, str]
 
 COMMENT_MARKS = ("#", "%", "//")
 _MOST_LINES_IN_A_CELL = 20
-_SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces.
+_SEPARATORS = ("\t", ";", "|", "->", ",", None)  # None stands for runs of spaces.
 DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,+Z-]+")
-_NUMBER_LIKE = re.compile(
-    rf"'?[-+−]?([.,]?\d[\d.,:]*(e[-+]?\d+)?|nan|inf(inity)?)'?|{DATE_AND_TIME.pattern}", re.I
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+CLOCK_TIME = re.compile(
+    rf"\[?(?:{_DATE}[ T,_]+)?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?(?: ?[ap]m)?(?: {_DATE})?\]?", re.I
 )
+_NUMBER_LIKE = re.compile(
+    r"'?[-+−]?([.,]?\d[\d.,:]*(e[-+]?\d+)?|\d{1,3}([ '’]\d{3})+([.,]\d+)?|nan|inf(inity)?)'?"
+    rf"|{DATE_AND_TIME.pattern}|{CLOCK_TIME.pattern}",
+    re.I,
+)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
+_STATEMENT = re.compile(r'[^,;:=\t]+[,;:=\t][ "]*([muµμ]v|м[к]?в|[\d.,]+ ?[^\d,;]*)[",;\s]*', re.I)
 _NAMED_VALUE = re.compile(r"([a-z_]+?)(-?\d.*|-?nan|-?inf)")
-_UNIT = re.compile(r"['(\[]?([muµμ]?v|m?s|sec(onds)?|samples?|hh:mm:ss\S*?|-|)[')\]]?", re.I)
+_UNIT = re.compile(
+    r"['(\[]?([muµμ]?v|[mnuµμ]?s|m?sec(ond)?s?|samples?|hh:mm:ss\S*?|no_units|ticks|m/\(?s\S*?|deg/s|g|bpm|%|k?ohms?|adu|-|)[')\]]?",
+    re.I,
+)
 _INTEGER_PAIR = re.compile(r"-?\d+,\d+")
 
 
@@ -43,7 +54,7 @@ def is_comment(line: str) -> bool:
 
 def split_cells(line: str, separator: str | None) -> list[str]:
     """A line's cells, trimmed, without the empty ones at its end."""
-    if '"' in line:
+    if '"' in line and len(separator or " ") == 1:
         text = line if separator else line.strip().replace("\t", " ")
         try:
             cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
@@ -78,6 +89,8 @@ def find_layout(
 ) -> Layout:
     """`known` holds normalised column names. Enough of them mark the header wherever it stands."""
     content = [line for line in sample if line[1].strip(' \t,;"') and not is_comment(line[1])]
+    if content and _DECLARED_SEPARATOR.fullmatch(content[0][1]):
+        content.pop(0)  # A note to Excel. The rows themselves show the separator.
     if not content:
         raise InputError(f"{source}, line 1: the file holds no rows.")
     return (
@@ -149,11 +162,27 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
             f"{source}, line {number}: found {text.strip()[:40]!r}, but neither the expected "
             "header nor rows of numbers."
         )
+    # A line above the data may hold more numbers than words, as a date and a time do.
+    worded = {line: any(map(holds_text, cells)) for line, cells in rows}
+    while (
+        numeric[1:]
+        and worded[numeric[0]]
+        and not worded[numeric[-1]]
+        and not _is_like(numeric[0], numeric[-1])
+    ):
+        numeric.pop(0)
     first = numeric[0][0]
     texts = [text.strip() for _, text in numeric]
     separator = _separator([text for _, text in numeric])
     above = [line for line in content if line[0] < first]
-    if all(_INTEGER_PAIR.fullmatch(text) or text.lstrip("-").isdigit() for text in texts):
+    alone = separator is None and len(texts[0].split()) == 1
+    pairs = all(_INTEGER_PAIR.fullmatch(text) or text.lstrip("-").isdigit() for text in texts)
+    if above and _STATEMENT.fullmatch(above[-1][1]):
+        # "Unit,µV" heads no columns.
+        apart = above[-1][0] < first - 1 or len(above) > 2
+        above = [] if alone or (pairs and apart) else above
+        separator = None if pairs and not above else separator
+    if pairs:
         separator = _pairs_or_decimals(texts, above, separator, f"{source}, line {first}")
     widths = Counter(len(split_cells(text, separator)) for _, text in numeric)
     width = widths.most_common(1)[0][0]
@@ -169,6 +198,12 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
             data = [line for line in content if line[0] > number]
             return _under_header(header, number, data, separator)
     return Layout(separator, None, first, width)
+
+
+def _is_like(line: Line, other: Line) -> bool:
+    """Whether both begin with a number and have as many cells."""
+    cells, others = (split_cells(text, _separator([other[1]])) for _, text in (line, other))
+    return len(cells) == len(others) and not holds_text(cells[0])
 
 
 def _under_header(
@@ -192,9 +227,10 @@ def _separator(texts: Sequence[str]) -> str | None:
     def mostly(flags: list[bool]) -> bool:
         return 2 * sum(flags) > len(flags)
 
-    for separator in "\t;|":
+    for separator in ("\t", ";", "|", "->"):
         if mostly([separator in text.strip() for text in texts]):
-            spaced = [bool(re.search(r"\d +[-\d]", text)) for text in texts]
+            plain = [CLOCK_TIME.sub("0", text) for text in texts]
+            spaced = [bool(re.search(r"\d +(?!\d{3}\b)[-\d]", text)) for text in plain]
             return None if separator == "\t" and mostly(spaced) else separator
     # "1,5 2,5" is two numbers; "1,5, 2,5" and "1,5,2,5" are four.
     words = [text.split() for text in texts]
@@ -208,7 +244,7 @@ def _pairs_or_decimals(
 ) -> str | None:
     if separator is None:
         return None
-    if above:
+    if above and not any(re.search(r"^(-0|-?[1-9]\d*),0\d", text) for text in texts):
         return "," if "," in above[-1][1] else None
     if any(re.search(r"^-0,|,0\d", text) or "," not in text for text in texts):
         return None

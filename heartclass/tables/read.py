@@ -1,11 +1,9 @@
 """Reading a table's rows as text or as numbers, with the line of whatever is wrong."""
 
-import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from gzip import GzipFile
 from io import BytesIO
 from itertools import islice
@@ -18,7 +16,6 @@ from numpy.typing import NDArray
 
 from heartclass.tables.layout import (
     COMMENT_MARKS,
-    DATE_AND_TIME,
     Line,
     find_layout,
     is_comment,
@@ -26,17 +23,17 @@ from heartclass.tables.layout import (
     split_cells,
     whole_rows,
 )
+from heartclass.tables.numbers import MISSING, NUMBER, seconds_in, thousands_mark, without_grouping
 from heartclass.tables.text import Batches, checked_start, line_batches, open_bytes
 from impls.errors import InputError
 from impls.interface import Floats
+from impls.threads import blocks
 from impls.validation import LARGEST_VALUE
 
 Row = tuple[int, list[str]]
 
 _SAMPLE_LINES = 200
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
-_CLOCK = re.compile(r"(\d{1,4}:){1,2}\d\d([.,]\d+)?", re.ASCII)
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
+_ROWS_A_PART = 2**17
 
 
 class Table(ABC):
@@ -45,6 +42,9 @@ class Table(ABC):
     width: int
     first_line: int
     most_rows = 2**62
+    signal = False  # Then it may hold times, gaps, which become NaN, and rows of unequal length.
+    lenient_columns: Collection[int] = ()  # In these, words are gaps too.
+    preamble: Sequence[str] = ()  # The lines above the data.
     _place = "line"
 
     @abstractmethod
@@ -52,8 +52,15 @@ class Table(ABC):
         """Each data row's line number and its `width` cells."""
 
     @abstractmethod
-    def numbers(self, columns: Sequence[int], *, signal: bool = False) -> Floats:
-        """Finite numbers. A `signal` may also hold clock times, and gaps, which become NaN."""
+    def parts(self, columns: Sequence[int]) -> Iterator[Floats]:
+        """Finite numbers, some rows at a time."""
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        parts = []
+        for part in self.parts(columns):
+            parts.append(part)
+            self._require_within_limit(sum(map(len, parts)))
+        return np.concatenate(parts)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, {self._place} {line}: {cause}")
@@ -88,42 +95,55 @@ class Table(ABC):
         return f"column {self.header[at] if self.header and self.header[at] else at + 1}"
 
 
-def open_table(path: Path, known: Collection[str], limit: int, fewest_known: int = 2) -> Table:
+def open_table(
+    path: Path, known: Collection[str], limit: int, fewest_known: int = 2, *, signal: bool = False
+) -> Table:
     """Open a table of at most `limit` bytes. `fewest_known` names of `known` mark a header."""
     start = checked_start(path, limit)
+    table: Table
     if start.startswith(b"\x93NUMPY"):
-        return _ArrayTable(path)
-    return _TextTable(str(path), line_batches(path, start, limit), known, fewest_known)
+        table = _ArrayTable(path)
+    else:
+        table = _TextTable(str(path), line_batches(path, start, limit), known, fewest_known)
+    table.signal = signal
+    return table
 
 
 class _TextTable(Table):
     def __init__(self, source: str, batches: Batches, known: Collection[str], fewest: int) -> None:
         self.source, self._batches = source, batches
-        self._layout = find_layout(self._sample(), known, self.source, fewest)
+        sample = self._sample()
+        self._layout = find_layout(sample, known, self.source, fewest)
         self.header, self.width = self._layout.header, self._layout.width
         self.first_line = self._layout.first_line
+        self.preamble = [text for line, text in sample if line < self.first_line]
+        self._thousands: str | None = None
         self._decimal: tuple[str, int] | None = None  # The mark, and the line that first had it.
 
     def rows(self) -> Iterator[Row]:
         for first, lines in self._data_batches():
             yield from self._split(first, lines)
 
-    def numbers(self, columns: Sequence[int], *, signal: bool = False) -> Floats:
-        parts = [np.empty((0, len(columns)))]
+    def parts(self, columns: Sequence[int]) -> Iterator[Floats]:
+        rows = 0
         for first, lines in self._data_batches():
-            part = self._clean_numbers(first, lines, columns, signal)
+            text = "\n".join(lines)
+
+            def cells(first: int = first, lines: list[str] = lines) -> Iterator[list[str]]:
+                return ([row[at] for at in columns] for _, row in self._split(first, lines))
+
+            self._thousands = self._thousands or thousands_mark(text, cells, self._layout.separator)
+            part = None if self._thousands else self._clean_numbers(first, text, columns)
             if part is None:
                 values = [
-                    [self._number(cells[at], line, at, signal) for at in columns]
-                    for line, cells in self._split(first, lines)
+                    [self._number(row[at], line, at) for at in columns]
+                    for line, row in self._split(first, lines)
                 ]
                 part = np.array(values, dtype=np.float64).reshape(-1, len(columns))
-            parts.append(part)
-            self._require_within_limit(sum(map(len, parts)))
-        table = np.concatenate(parts)
-        if not len(table):
+            rows += len(part)
+            yield part
+        if not rows:
             raise self.error(self.first_line, "no rows follow the header.")
-        return table
 
     def _sample(self) -> list[Line]:
         sample: list[Line] = []
@@ -160,50 +180,52 @@ class _TextTable(Table):
                 continue  # Files joined end to end repeat their header.
             # Empty cells at the end count if their separators are there.
             held = max(len(cells), min(self.width, text.count(separator) + 1 if separator else 0))
-            if held != self.width:
+            if self.signal and separator and not (self.header and held > self.width):
+                cells = cells[: self.width]
+            elif held != self.width:
                 hint = " Is the file cut short?" if held < self.width else ""
                 raise self.error(line, f"{held} values, expected {self.width}.{hint}")
             yield line, cells + [""] * (self.width - len(cells))
 
-    def _clean_numbers(
-        self, first: int, lines: list[str], columns: Sequence[int], signal: bool
-    ) -> Floats | None:
+    def _clean_numbers(self, first: int, text: str, columns: Sequence[int]) -> Floats | None:
         """NumPy's parser, for a batch of nothing but well-formed numbers."""
-        text, separator = "\n".join(lines), self._layout.separator
+        separator = self._layout.separator
+        if separator == "->":
+            text, separator = text.replace("->", ";"), ";"
+        if separator and text.partition("\n")[0].endswith(separator):
+            text = f"{text}\n".replace(f"{separator}\n", "\n")
         marks = [mark for mark in ".," if mark in text and mark != separator]
         if len(marks) > 1 or (marks and self._decimal and marks[0] != self._decimal[0]):
             return None
-        if marks == [","]:
-            lines = text.replace(",", ".").split("\n")
+        lines = (text.replace(",", ".") if marks == [","] else text).split("\n")
         values = _load_text(lines, separator)
-        unused = set(range(self.width)).difference(columns)
         # Words in the other columns do no harm, unless they make a line a comment.
-        if values is None and unused and not any(mark in text for mark in COMMENT_MARKS):
-            values = _load_text(lines, separator, converters=dict.fromkeys(unused, len))
+        if values is None and not any(mark in text for mark in COMMENT_MARKS):
+            converters: dict[int, Any] = dict.fromkeys(set(range(self.width)) - set(columns), len)
+            cells = enumerate(lines[0].split(separator) if self.signal else ())
+            converters |= {at: _time for at, cell in cells if seconds_in(cell.strip()) is not None}
+            values = _load_text(lines, separator, converters=converters) if converters else None
         if values is None or values.shape[1] != self.width:
             return None
         values = values[:, columns]
-        if _unusable(values, signal).any():
+        if _unusable(values, self.signal).any():
             return None
         if marks and not self._decimal:
             self._decimal = marks[0], first + text.count("\n", 0, text.index(marks[0]))
         return values
 
-    def _number(self, cell: str, line: int, at: int, signal: bool) -> float:
-        text = cell.replace("−", "-").strip("'")
-        if signal and text.casefold() in _MISSING:
+    def _number(self, cell: str, line: int, at: int) -> float:
+        text = without_grouping(cell.replace("−", "-").strip("'"), self._thousands)
+        if self.signal and text.casefold() in MISSING:
             return nan
-        if signal and _CLOCK.fullmatch(text):
-            parts = reversed(text.replace(",", ".").split(":"))
-            return sum(float(part) * 60.0**place for place, part in enumerate(parts))
-        if signal and DATE_AND_TIME.fullmatch(text):
-            with suppress(ValueError):
-                moment = datetime.fromisoformat(text)
-                return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        if self.signal and ":" in text and (seconds := seconds_in(text)) is not None:
+            return seconds
         if not text:
             raise self.error(line, f"{self.describe_column(at)} is empty.")
         shown = f"{cell[:40]!r} in {self.describe_column(at)}"
-        if not _NUMBER.fullmatch(text.replace(",", ".")):
+        if not NUMBER.fullmatch(text.replace(",", ".")):
+            if at in self.lenient_columns:
+                return nan
             raise self.error(line, f"{shown} is not a number.")
         if mark := "," if "," in text else "." if "." in text else None:
             self._decimal = self._decimal or (mark, line)
@@ -224,7 +246,7 @@ class _ArrayTable(Table):
 
     def __init__(self, path: Path) -> None:
         self.source, self.first_line = str(path), 1
-        array = _load_array(path)
+        array = load_array(path)
         self.header = array.dtype.names
         if array.ndim not in ((1,) if self.header else (1, 2)) or not array.size:
             raise InputError(f"{path}: expected rows and columns, got shape {array.shape}.")
@@ -238,19 +260,26 @@ class _ArrayTable(Table):
         for line, cells in enumerate(zip(*self._columns, strict=True), 1):
             yield line, [str(cell) for cell in cells]
 
-    def numbers(self, columns: Sequence[int], *, signal: bool = False) -> Floats:
+    def parts(self, columns: Sequence[int]) -> Iterator[Floats]:
         self._require_within_limit(len(self._columns[0]))
         for at in columns:
             if self._columns[at].dtype.kind not in "iuf" or self._columns[at].ndim != 1:
                 raise self.error(1, f"{self.describe_column(at)} does not hold real numbers.")
-        values = np.stack([np.asarray(self._columns[at], dtype=np.float64) for at in columns], 1)
-        if (bad := _unusable(values, signal)).any():
-            row, at = np.argwhere(bad)[0]
-            cause = (
-                f"{values[row, at]} in {self.describe_column(columns[at])} is not a finite number."
-            )
-            raise self.error(row + 1, cause)
-        return values
+        for rows in blocks(len(self._columns[0]), _ROWS_A_PART):
+            values = np.stack([self._columns[at][rows].astype(np.float64) for at in columns], 1)
+            if (bad := _unusable(values, self.signal)).any():
+                row, at = np.argwhere(bad)[0]
+                column = self.describe_column(columns[at])
+                raise self.error(
+                    rows.start + row + 1, f"{values[row, at]} in {column} is not a finite number."
+                )
+            yield np.asarray(values)
+
+
+def _time(cell: str) -> float:
+    if (seconds := seconds_in(cell.strip())) is None:
+        raise ValueError(cell)
+    return seconds
 
 
 def _load_text(lines: list[str], separator: str | None, **options: Any) -> Floats | None:
@@ -259,7 +288,7 @@ def _load_text(lines: list[str], separator: str | None, **options: Any) -> Float
     return None
 
 
-def _load_array(path: Path) -> NDArray[Any]:
+def load_array(path: Path) -> NDArray[Any]:
     with open_bytes(path) as stream:
         source = BytesIO(stream.read()) if isinstance(stream, GzipFile) else path
         try:

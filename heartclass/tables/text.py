@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import warnings
 import zipfile
 import zlib
@@ -14,11 +15,12 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
+from heartclass.tables.code_pages import code_page_of
 from impls.errors import InputError
 
-LONGEST_LINE = 2**22
-CODE_PAGES = ["cp1250", "cp1252"]
+LONGEST_LINE = 2**26  # A whole recording may stand in one.
 _BLOCK = 2**20
+_UNBREAKABLE_GROUPING = re.compile(r"(?<=\d)[\u00a0\u202f](?=\d{3}(?!\d))")  # As in 1 234,5.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -88,18 +90,25 @@ def _encoding(path: Path, start: bytes) -> str:
             try:
                 decoder.decode(block)
             except UnicodeDecodeError:
-                return _code_page(block)
+                return _code_page(path, block, stream.tell() - len(block))
             if b"\0" in block:  # The line reader says where.
                 break
     return "utf-8"
 
 
-def _code_page(block: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    accented = b"\n".join(line for line in block.splitlines() if not line.isascii())
-    guess = from_bytes(accented[:65_536], cp_isolation=CODE_PAGES, threshold=1.0).best()
-    return guess.encoding if guess else "latin-1"
+def _code_page(path: Path, block: bytes, offset: int) -> str:
+    lines = [line for line in block.splitlines() if not line.isascii()]
+    if page := code_page_of(b"\n".join(lines)[:65_536]):
+        return page
+    with open_bytes(path) as stream:
+        before = sum(
+            stream.read(min(_BLOCK, offset - at)).count(b"\n") for at in range(0, offset, _BLOCK)
+        )
+    line = before + block.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+    raise InputError(
+        f"{path}, line {line}: this text is not UTF-8, and its code page cannot be told for sure. "
+        "Save the file as UTF-8."
+    )
 
 
 def _text_batches(path: Path, encoding: str) -> Iterator[list[str]]:
@@ -110,7 +119,10 @@ def _text_batches(path: Path, encoding: str) -> Iterator[list[str]]:
             if "\0" in block.removesuffix("\n\0"):  # The 2016 models end as C strings do.
                 line = done + block.count("\n", 0, block.index("\0")) + 1
                 raise InputError(f"{path}, line {line}: a zero byte. Is the file damaged?")
-            *lines, rest = (rest + block).split("\n")
+            block = rest + block
+            if "\u00a0" in block or "\u202f" in block:
+                block = _UNBREAKABLE_GROUPING.sub("", block)
+            *lines, rest = block.split("\n")
             done += len(lines)
             if len(rest) > LONGEST_LINE:
                 raise InputError(f"{path}, line {done + 1}: over {LONGEST_LINE:,} characters.")
