@@ -13,6 +13,9 @@ from click.testing import CliRunner
 
 from harness.cli.main import main
 from harness.workloads.stage import Case
+from heartclass.beats.find import find_beats
+from heartclass.recordings.recording import read_recording
+from heartclass.recordings.source import ReadOptions
 
 COMMAND = [sys.executable, "-m", "harness"]
 ROOT = Path(__file__).parents[1]
@@ -60,3 +63,17 @@ def write_record(folder, name="rec", fs=360, seconds=60, seed=0, change=None):
 def contents(folder):
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def beats_of(path, **options):
+    return find_beats(read_recording(Path(path), ReadOptions(**options)))
+
+
+def assert_reads(path, times, fs, **options):
+    """The synthetic ECG's beats, at its rate and of its height. Returns the recording."""
+    beats = beats_of(path, **options)
+    assert beats.recording.source_fs == fs
+    assert len(beats.times) == len(times)
+    np.testing.assert_allclose(beats.times, times, atol=0.012)
+    assert 1 < np.median(beats.recording.signal[0, beats.peaks]) < 1.3
+    return beats.recording

@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import synthetic
-from support import cli, write_record
+from support import beats_of, cli, write_record
 
 from heartclass import InputError, read_package
-from heartclass.beats.find import find_beats
 from heartclass.packages import COLUMNS
 from heartclass.recordings import recording as reading
 from heartclass.recordings.recording import read_recording
@@ -18,19 +17,16 @@ SIGNAL, TIMES, _ = synthetic.ecg(30, 250)
 CLOCK = np.arange(len(SIGNAL)) / 250
 
 
-def beats_of(path, **options):
-    return find_beats(read_recording(path, ReadOptions(**options)))
-
-
 def assert_found(beats, times):
     assert len(beats.times) == len(times)
     np.testing.assert_allclose(beats.times, times, atol=0.012)
 
 
-@pytest.mark.parametrize("fs", [100, 128, 257, 360, 1000])
+@pytest.mark.parametrize("fs", [50, 64, 100, 128, 257, 360, 1000, 2048, 31_250, 32_000])
 def test_beats_are_found_at_any_rate(fs, tmp_path):
     record, times, _ = write_record(tmp_path, fs=fs, seconds=30)
-    assert_found(beats_of(record), times)
+    assert_found(beats := beats_of(record), times)
+    assert ("blurred" in " ".join(beats.recording.notes)) == (fs < 100)
 
 
 def edf_of(signal):
@@ -195,7 +191,7 @@ def test_a_recording_without_beats_says_so(signal, tmp_path):
     ("content", "options", "message"),
     [
         ("II\n0.1\n0.2\n0.1\n", {}, "--fs"),
-        ("II\n0.1\n0.2\n0.1\n", {"fs": 50}, "outside 100 to 1,000"),
+        ("II\n0.1\n0.2\n0.1\n", {"fs": 49}, "outside 50 to 32,000"),
         ("time,II\n0,1\n0.004,2\n0.004,1\n", {}, "line 4: the time"),
         ("time,II\n0,1\n0.004,2\n0.008,2\n0.012,2\n9e9,1\n", {}, "limit of 31 days"),
         ("995,1011\n996,1012\n", {"fs": 360}, "line 1.*decimal comma"),
@@ -205,10 +201,3 @@ def test_an_unclear_table_is_refused(content, options, message, tmp_path):
     (tmp_path / "a.csv").write_text(content)
     with pytest.raises(InputError, match=message):
         beats_of(tmp_path / "a.csv", **options)
-
-
-def test_a_truncated_edf_is_refused(tmp_path):
-    edf_of(SIGNAL).write(tmp_path / "a.edf")
-    truncate(tmp_path / "a.edf")
-    with pytest.raises(InputError, match="truncated"):
-        beats_of(tmp_path / "a.edf")

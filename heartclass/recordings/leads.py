@@ -24,7 +24,6 @@ _NEVER_ECG = re.compile(
     r"|status|marker|trigger|event|count|\bn?seq|quality|peaks?\b|onsets?\b|offsets?\b"
 )
 _MOST_LISTED = 12
-_SURE = 0.75  # The share of windows that lets a signal overrule its name.
 ORDINARY_PACE = (40, 125)  # Beats a minute.
 
 
@@ -54,7 +53,7 @@ def choose_leads(
         raise InputError(f"{source}: {' and '.join(names)} are not two leads recorded together.")
     for channel in chosen:
         require_usable(source, channel.fs, channel.length)
-        if not (likeness := judge(channel)):
+        if not _convinces(likeness := judge(channel, 1), _Hint.LEAD):
             notes.append(f"Warning: {channel.name} {likeness.objection}. Is it an ECG?")
     passed_over: dict[Channel, str] = {}
     for channel in (
@@ -98,15 +97,22 @@ def _objection(channel: Channel, main: Channel | None, *, alone: bool, source: s
             require_usable(source, channel.fs, channel.length)
         if unusable:
             return f"cannot be used ({unusable})"
-        likeness = judge(channel)
+        likeness = judge(channel, 1) if hint <= _Hint.LEAD else judge(channel)
     except InputError as error:
         # A damaged lead must not pass in silence to a worse one.
         if alone or hint <= _Hint.LEAD:
             raise
         return f"cannot be read ({str(error).rstrip('.')})"
-    # A name vouches for a lead that is mostly noise. Without one, chance must not pass for beats.
-    needed = {_Hint.NONE: 0.2, _Hint.OTHER_BIOSIGNAL: _SURE}.get(hint, 0.0)
-    return None if likeness and likeness.share >= needed else likeness.objection
+    return None if _convinces(likeness, hint) else likeness.objection
+
+
+def _convinces(likeness: Likeness, hint: _Hint) -> bool:
+    """A name vouches for a lead that is mostly noise. Without one, it takes more."""
+    if hint <= _Hint.LEAD:
+        return likeness.clear or likeness.share >= 1 / 3
+    if hint == _Hint.NONE:
+        return likeness.share >= (0.15 if likeness.clear else 0.6)
+    return likeness.clear and likeness.share >= 0.75
 
 
 def _hint(channel: Channel) -> _Hint:
@@ -163,8 +169,8 @@ def _at_given_rate(
     corrected = [replace(own, fs=own.fs * factor if factor else given) for own in channels]
 
     def has_ordinary_pace(channel: Channel) -> bool:
-        found = Likeness(0, "") if why_unusable(channel.fs, channel.length) else judge(channel)
-        return ORDINARY_PACE[0] <= found.pulses_per_minute <= ORDINARY_PACE[1]
+        usable = not why_unusable(channel.fs, channel.length)
+        return usable and ORDINARY_PACE[0] <= judge(channel).pulses_per_minute <= ORDINARY_PACE[1]
 
     likely = [at for at, own in enumerate(channels) if _hint(own) == _hint(main)][:_MOST_LISTED]
     if any(has_ordinary_pace(channels[at]) for at in likely):
@@ -192,5 +198,5 @@ def _first_objection(
     if main and (channel.fs != main.fs or _first_rank(channel) > worst):
         return "was not used for this review"
     require_usable(channel.name, channel.fs, channel.length)
-    likeness = judge(channel)
-    return FLAT if not likeness and likeness.objection == FLAT else None
+    likeness = judge(channel, 1)
+    return FLAT if not likeness.share and likeness.objection == FLAT else None

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,50 +15,60 @@ from heartclass.recordings.source import Channel
 from impls.interface import Floats, Ints
 
 _WINDOW_S = 10
-_WINDOWS, _MOST_WINDOWS = 6, 120  # More are tried only while none looks like an ECG.
-_LEAST_KURTOSIS = 4.0  # Of the QRS band. Noise and EEG have about 3.
-_LEAST_QRS_SHARE = 0.012  # Of the energy, above 10 Hz.
-_LEAST_RETURN = 0.22  # The gentler slope of a pulse, over the steeper one.
-_LEAST_RESEMBLANCE = 0.85
-_HIGHEST_FLOOR = 0.3  # The QRS band's usual level, over its level at a pulse.
+_WINDOWS, _MOST_WINDOWS = 6, 120  # More are tried only while none is clearly an ECG.
+_LEAST_QRS_SHARE = 0.004  # Of the energy, above 10 Hz. Wide paced beats have little more.
+_SHARP_QRS_SHARE = 0.02
+_LEAST_RETURNS = 0.36, 0.18  # A pulse's gentler slope over its steeper one: if smooth, if sharp.
+# For a window to pass, and to be clear:
+_LEAST_KURTOSES = 3.3, 5.0  # Of the QRS band. Noise has 3, and fast wide beats little more.
+_HIGHEST_FLOORS = 0.35, 0.13  # The QRS band's usual level, over its level at a pulse.
+_LEAST_RESEMBLANCES = 0.92, 0.975  # The correlation of a usual pulse with the one most like it.
+
+
+class _Pulses(NamedTuple):
+    per_minute: float
+    clear: bool
 
 
 @dataclass(frozen=True)
 class Likeness:
     share: float  # Of the windows with any signal, those that look like an ECG.
+    clear: bool  # Whether any leaves no doubt.
     objection: str  # What the others look like.
     pulses_per_minute: float = 0.0
-
-    def __bool__(self) -> bool:
-        return self.share > 0
 
 
 FLAT = "is flat or empty"
 
 
-def judge(channel: Channel) -> Likeness:
+def judge(channel: Channel, fewest_windows: int = _WINDOWS) -> Likeness:
     size = min(channel.length, round(_WINDOW_S * channel.fs))
     count = min(_MOST_WINDOWS, -(-channel.length // size))
     starts = np.linspace(0, channel.length - size, count).astype(np.intp)
     # Any first few of this order are spread over the whole recording.
     order = np.argsort(np.arange(count) * 0.618034 % 1)
     objections: Counter[str] = Counter()
-    paces: list[float] = []
+    passed: list[_Pulses] = []
     for tried, start in enumerate(starts[order].tolist()):
-        if tried >= _WINDOWS and paces:
+        if tried >= fewest_windows and any(pulses.clear for pulses in passed):
             break
-        found = _pace_or_objection(channel.read(start, start + size), channel.fs)
+        found = _pulses_or_objection(channel.read(start, start + size), channel.fs)
         if isinstance(found, str):
             objections[found] += 1
         else:
-            paces.append(found)
+            passed.append(found)
     del objections[FLAT]
-    share = len(paces) / max(1, len(paces) + objections.total())
     objection = max(objections, key=objections.__getitem__, default=FLAT)
-    return Likeness(share, objection, float(np.median(paces)) if paces else 0.0)
+    if not passed:
+        return Likeness(0.0, False, objection)
+    share, (paces, clear) = (
+        len(passed) / (len(passed) + objections.total()),
+        zip(*passed, strict=True),
+    )
+    return Likeness(share, any(clear), objection, float(np.median(paces)))
 
 
-def _pace_or_objection(values: Floats, fs: float) -> float | str:
+def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
     known = np.abs(values) < 1e30
     if known.sum() < max(0.8 * fs, len(values) / 4) or not np.ptp(values[known]):
         return FLAT
@@ -72,7 +83,8 @@ def _pace_or_objection(values: Floats, fs: float) -> float | str:
     values = (values - np.median(values)) / np.ptp(values)
     values = resample_poly(values, ratio.numerator, ratio.denominator, padtype="line")
     whole, sharp = band_pass(values, 0.6, 40.0), band_pass(values, 5.0, 30.0)
-    if np.mean(band_pass(values, 10.0, 40.0) ** 2) < _LEAST_QRS_SHARE * np.mean(whole**2):
+    qrs_share = np.mean(band_pass(values, 10.0, 40.0) ** 2) / np.mean(whole**2)
+    if qrs_share < _LEAST_QRS_SHARE:
         return "is too smooth, like breathing or a pulse wave"
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d(sharp**2, samples(0.09))))
     peaks, _ = find_peaks(envelope, distance=samples(0.2))
@@ -80,22 +92,27 @@ def _pace_or_objection(values: Floats, fs: float) -> float | str:
     expected = max(1, int(len(values) / samples(2.5)))
     height = np.sort(envelope[peaks])[-expected:][:1]
     peaks = peaks[envelope[peaks] > 0.45 * height] if len(height) else peaks
-    peaked = np.mean(sharp**4) > _LEAST_KURTOSIS * np.mean(sharp**2) ** 2
-    if not (peaked and len(peaks) and np.quantile(envelope, 0.3) < _HIGHEST_FLOOR * height[0]):
+    kurtosis = np.mean(sharp**4) / np.mean(sharp**2) ** 2
+    floor = np.quantile(envelope, 0.3) / height[0] if len(peaks) else np.inf
+    if not (kurtosis > _LEAST_KURTOSES[0] and floor < _HIGHEST_FLOORS[0]):
         return "has no sharp beats, like noise or EEG"
     slopes = windows(np.diff(whole), peaks, 0.08, 0.08)
     rise, fall = slopes.max(axis=1), -slopes.min(axis=1)
-    if np.median(np.minimum(rise, fall) / np.maximum(rise, fall)) < _LEAST_RETURN:
+    returns = np.median(np.minimum(rise, fall) / np.maximum(rise, fall))
+    if returns < _LEAST_RETURNS[int(qrs_share > _SHARP_QRS_SHARE)]:
         return "has one-sided jumps, like a pulse wave or a counter"
-    if len(values) > samples(3) and _recurring(sharp, peaks) < max(2, len(peaks) / 2, expected):
+    resemblance = _resemblance(sharp, peaks) if len(values) > samples(3) else 1.0
+    if resemblance < _LEAST_RESEMBLANCES[0]:
         return "has peaks of no recurring shape, like movement or muscle"
-    return float(60 * RATE * len(peaks) / len(values))
+    clear = kurtosis > _LEAST_KURTOSES[1] and floor < _HIGHEST_FLOORS[1]
+    clear = clear and resemblance > _LEAST_RESEMBLANCES[1]
+    return _Pulses(60 * RATE * len(peaks) / len(values), bool(clear))
 
 
-def _recurring(sharp: Floats, peaks: Ints) -> int:
-    """How many pulses closely resemble another, under the best small shift."""
+def _resemblance(sharp: Floats, peaks: Ints) -> float:
+    """Under the best small shift."""
     shifted = [windows(sharp, peaks + shift, 0.15, 0.15) for shift in range(-12, 13, 2)]
     shapes = np.array(shifted) / (np.linalg.norm(shifted, axis=2, keepdims=True) + 1e-30)
     resemblance = (shapes @ shapes[len(shapes) // 2].T).max(axis=0)
     np.fill_diagonal(resemblance, 0)
-    return int((resemblance.max(axis=0) > _LEAST_RESEMBLANCE).sum())
+    return float(np.median(resemblance.max(axis=0)))

@@ -38,7 +38,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise ValueError(f"it is over the limit of {_MAX_BYTES >> 20} MiB")
     sections = _sections(path.read_bytes())
     if not {_LEADS, _RHYTHM} <= sections.keys():
-        raise ValueError("it has no leads or no rhythm data")
+        raise ValueError("it lacks section 3 or 6, the leads and their rhythm data")
     count, flags = sections[_LEADS][:2]
     leads = [struct.unpack_from("<IIB", sections[_LEADS], 2 + 9 * at) for at in range(count)]
     tables = _tables(sections[_HUFFMAN]) if _HUFFMAN in sections else None

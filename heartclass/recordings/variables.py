@@ -60,7 +60,9 @@ def channels_in(
         parent = next(iter(arrays)).rpartition(".")[0]
         near = {key: value for key, value in fields.items() if key.startswith(f"{parent}.")}
         own = stated or (from_fields(near) if from_fields(near).fs else from_fields(fields))
-        names = [name for key, array in arrays.items() for name in _names(key, array, own)]
+        alike = len({key.rpartition(".")[0] for key in arrays}) == 1
+        short = {key.rpartition(".")[2] if alike else key: array for key, array in arrays.items()}
+        names = [name for key, array in short.items() for name in _names(key, array, own)]
         try:
             parts = _parts(list(arrays.values()), length)
             found = channels_from(
