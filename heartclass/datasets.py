@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from impls.svm.model_text import MAX_CLASSES
 from impls.validation import as_points
 
 _UNNAMED = re.compile(r"(unnamed_0)?")
+_ROWS_TO_JUDGE_BY = 20
 _NO_LABEL = ("", "nan", "#n/a")
 
 
@@ -36,7 +38,7 @@ def read_dataset(path: Path, label: str | None = None, *, learnable: bool = Fals
     names = tuple(table.header[at] for at in columns) if table.header else None
     if label_column is None:
         return Package(name_of(path), values, None, names)
-    labels = [cells[label_column] for _, cells in table.rows()]
+    labels = [" ".join(cells[label_column].split()) for _, cells in table.rows()]
     column = table.describe_column(label_column)
     _require_labels(labels, lambda row, cause: table.error(table.line_of(row), f"{column} {cause}"))
     if learnable:
@@ -95,11 +97,12 @@ def _is_index(table: Table, at: int) -> bool:
 
 
 def _require_numbers(table: Table, columns: list[int]) -> None:
-    line, cells = next(table.rows(), (table.first_line, []))
+    rows = list(islice(table.rows(), _ROWS_TO_JUDGE_BY))
+    line, cells = rows[0] if rows else (table.first_line, [])
     if not columns:
         raise table.error(line, "there is no column of numbers beside the label.")
     for at in columns if cells else ():
-        if holds_text(cells[at]):
+        if 2 * sum(holds_text(row[at]) for _, row in rows) > len(rows) and holds_text(cells[at]):
             name = table.header[at] if table.header and table.header[at] else str(at + 1)
             raise table.error(
                 line,

@@ -32,6 +32,7 @@ def write_both(folder, name):
     [
         (CSV, "kind"),
         (CSV, "4"),
+        (CSV.replace("7,L", "7,L\u00a0", 1), "kind"),
         (CSV.replace("kind", "Class"), None),
         (CSV.replace("a,b,c", "0,1,2"), "kind"),
         ("The kind of data\n\n" + CSV, "KIND"),

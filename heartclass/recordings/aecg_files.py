@@ -32,7 +32,7 @@ def _channels(sequence_set: Any, take: int) -> list[Channel]:
     if (step := sequence_set.find("{*}component/{*}sequence/{*}value/{*}increment")) is None:
         raise ValueError("a sequence set has no time increment")
     fs = float(f"{1 / (float(step.get('value')) * _SECONDS[step.get('unit', 's')]):.6g}")
-    channels = []
+    channels: list[Channel] = []
     for sequence in sequences:
         digits, scale, origin = (
             sequence.find(f"{{*}}value/{{*}}{k}") for k in ("digits", "scale", "origin")

@@ -41,7 +41,7 @@ class _Column:
                 values[low - start : high - start] = np.frombuffer(
                     self._file.read(8 * int(high - low))
                 )
-        return values * scale
+        return np.asarray(values * scale)
 
 
 def channels_from(

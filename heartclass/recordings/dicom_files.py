@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pydicom
-from pydicom.waveforms import multiplex_array
+from pydicom.waveforms.numpy_handler import multiplex_array
 
 from heartclass.recordings.source import Channel, ReadOptions, from_array
 from impls.errors import InputError

@@ -53,7 +53,7 @@ def choose_leads(
         raise InputError(f"{source}: {' and '.join(names)} are not two leads recorded together.")
     for channel in chosen:
         require_usable(source, channel.fs, channel.length)
-        if not _convinces(likeness := judge(channel, 1), _Hint.LEAD):
+        if not _convinces(likeness := judge(channel, expected=True), _Hint.LEAD):
             notes.append(f"Warning: {channel.name} {likeness.objection}. Is it an ECG?")
     passed_over: dict[Channel, str] = {}
     for channel in (
@@ -97,7 +97,7 @@ def _objection(channel: Channel, main: Channel | None, *, alone: bool, source: s
             require_usable(source, channel.fs, channel.length)
         if unusable:
             return f"cannot be used ({unusable})"
-        likeness = judge(channel, 1) if hint <= _Hint.LEAD else judge(channel)
+        likeness = judge(channel, expected=hint <= _Hint.LEAD)
     except InputError as error:
         # A damaged lead must not pass in silence to a worse one.
         if alone or hint <= _Hint.LEAD:
@@ -109,7 +109,7 @@ def _objection(channel: Channel, main: Channel | None, *, alone: bool, source: s
 def _convinces(likeness: Likeness, hint: _Hint) -> bool:
     """A name vouches for a lead that is mostly noise. Without one, it takes more."""
     if hint <= _Hint.LEAD:
-        return likeness.clear or likeness.share >= 1 / 3
+        return likeness.clear or likeness.share >= 0.15
     if hint == _Hint.NONE:
         return likeness.share >= (0.15 if likeness.clear else 0.6)
     return likeness.clear and likeness.share >= 0.75
@@ -198,5 +198,5 @@ def _first_objection(
     if main and (channel.fs != main.fs or _first_rank(channel) > worst):
         return "was not used for this review"
     require_usable(channel.name, channel.fs, channel.length)
-    likeness = judge(channel, 1)
+    likeness = judge(channel, expected=True)
     return FLAT if not likeness.share and likeness.objection == FLAT else None

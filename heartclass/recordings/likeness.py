@@ -15,7 +15,7 @@ from heartclass.recordings.source import Channel
 from impls.interface import Floats, Ints
 
 _WINDOW_S = 10
-_WINDOWS, _MOST_WINDOWS = 6, 120  # More are tried only while none is clearly an ECG.
+_WINDOWS = 6
 _LEAST_QRS_SHARE = 0.004  # Of the energy, above 10 Hz. Wide paced beats have little more.
 _SHARP_QRS_SHARE = 0.02
 _LEAST_RETURNS = 0.36, 0.18  # A pulse's gentler slope over its steeper one: if smooth, if sharp.
@@ -41,16 +41,18 @@ class Likeness:
 FLAT = "is flat or empty"
 
 
-def judge(channel: Channel, fewest_windows: int = _WINDOWS) -> Likeness:
+def judge(channel: Channel, *, expected: bool = False) -> Likeness:
+    """Where an ECG is `expected`, one clear window settles it, and more are tried to find one."""
+    fewest, most = (1, 120) if expected else (_WINDOWS, 24)
     size = min(channel.length, round(_WINDOW_S * channel.fs))
-    count = min(_MOST_WINDOWS, -(-channel.length // size))
+    count = min(most, -(-channel.length // size))
     starts = np.linspace(0, channel.length - size, count).astype(np.intp)
     # Any first few of this order are spread over the whole recording.
     order = np.argsort(np.arange(count) * 0.618034 % 1)
     objections: Counter[str] = Counter()
     passed: list[_Pulses] = []
     for tried, start in enumerate(starts[order].tolist()):
-        if tried >= fewest_windows and any(pulses.clear for pulses in passed):
+        if len(passed) >= _WINDOWS or (tried >= fewest and any(own.clear for own in passed)):
             break
         found = _pulses_or_objection(channel.read(start, start + size), channel.fs)
         if isinstance(found, str):
@@ -89,8 +91,7 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d(sharp**2, samples(0.09))))
     peaks, _ = find_peaks(envelope, distance=samples(0.2))
     # The tallest may be an artefact. A heart gives at least one beat in 2.5 s.
-    expected = max(1, int(len(values) / samples(2.5)))
-    height = np.sort(envelope[peaks])[-expected:][:1]
+    height = np.sort(envelope[peaks])[-max(1, len(values) // samples(2.5)) :][:1]
     peaks = peaks[envelope[peaks] > 0.45 * height] if len(height) else peaks
     kurtosis = np.mean(sharp**4) / np.mean(sharp**2) ** 2
     floor = np.quantile(envelope, 0.3) / height[0] if len(peaks) else np.inf

@@ -1,5 +1,6 @@
 """Signals in tables: a column per lead, and perhaps some for the time."""
 
+import re
 from itertools import chain, islice
 from pathlib import Path
 
@@ -49,7 +50,12 @@ def _without_remarks(table: Table) -> list[int]:
     """Columns of words are left out, unless there is nothing else: then the error names them."""
     rows = [cells for _, cells in islice(table.rows(), _ROWS_TO_JUDGE_BY)]
     filled = [[row[at] for row in rows if row[at]] for at in range(table.width)]
-    columns = [at for at, own in enumerate(filled) if not (own and all(map(holds_text, own)))]
+    columns = [at for at, own in enumerate(filled) if not (own and all(map(_is_remark, own)))]
     # One that is empty so far may hold remarks further down.
     table.lenient_columns = {at for at in columns if len(filled[at]) <= len(rows) / 20}
     return columns or list(range(table.width))
+
+
+def _is_remark(cell: str) -> bool:
+    """A number with its unit is none: it must be refused, not passed over."""
+    return holds_text(cell) and not re.fullmatch(r"[-+]?\d[\d.,]* ?[^\W\d]{1,3}", cell)

@@ -10,9 +10,9 @@ import numpy as np
 from heartclass.recordings.recording import Announce, read_recording
 from heartclass.recordings.source import ReadOptions
 from heartclass.rhythm.scalogram import PIECE, RATE
+from heartclass.tables.code_pages import LATIN_PAGES
 from heartclass.tables.layout import normalised
 from heartclass.tables.read import open_table
-from heartclass.tables.text import CODE_PAGES
 from impls.errors import InputError
 from impls.interface import Floats
 
@@ -121,7 +121,7 @@ def _load_ecg_data(path: Path) -> tuple[Floats, list[str]]:
 def _located(folder: Path, name: str) -> Path:
     """Old Windows files do not say their code page. The spelling that exists settles it."""
     spellings = [name, name.replace("\\", "/")]
-    for read_as, written_as in (CODE_PAGES, CODE_PAGES[::-1]):
+    for read_as, written_as in (LATIN_PAGES, LATIN_PAGES[::-1]):
         with suppress(UnicodeError):
             spellings.append(spellings[1].encode(read_as).decode(written_as))
     exists = (s for s in spellings if (folder / s).exists() or (folder / f"{s}.hea").exists())

@@ -2,7 +2,7 @@
 
 import re
 
-_LATIN = ["cp1250", "cp1252"]
+LATIN_PAGES = ["cp1250", "cp1252"]
 _HIGH_RUNS = re.compile(rb"[\x80-\xff]+")
 _JAPANESE = "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]"
 _COMMON_CHINESE = re.compile(rb"(?:[\xb0-\xd7\xa1\xa3\xa6][\xa1-\xfe])+")
@@ -23,7 +23,7 @@ def code_page_of(text: bytes) -> str | None:
         return None
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(text, cp_isolation=_LATIN, threshold=1.0).best()
+    guess = from_bytes(text, cp_isolation=LATIN_PAGES, threshold=1.0).best()
     return guess.encoding if guess else "latin-1"
 
 
