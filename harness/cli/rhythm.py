@@ -74,7 +74,7 @@ def train(
         if is_mat:
             sources = read_mat(manifest, pieces, equal_rows=balance)
         else:
-            sources = read_manifest(manifest, ReadOptions(**read), pieces, announce)
+            sources = read_manifest(manifest, ReadOptions(**read), pieces, announce, tell)
         by_patient = split == "patient"
         classes, *sides = splits.split(sources, by_patient=by_patient, balance=balance, seed=seed)
         out.mkdir(parents=True, exist_ok=True)  # A bad folder should not cost a whole training.
@@ -128,7 +128,7 @@ def predict(record: Path, model: Path, pieces: int | None, **read: Any) -> None:
     from impls.threads import blocks
 
     fitted, classes = network.read_weights(model / _WEIGHTS if model.is_dir() else model)
-    signals, starts = read_pieces(record, ReadOptions(**read), pieces)
+    signals, starts = read_pieces(record, ReadOptions(**read), pieces, tell)
     parts, groups = [], blocks(len(signals), 10 * network.BATCH)
     with progress(len(groups)) as announce:
         for group in groups:

@@ -27,6 +27,10 @@ _MOST_LISTED = 12
 ORDINARY_PACE = (40, 125)  # Beats a minute.
 
 
+class NoEcgError(InputError):
+    pass
+
+
 class _Hint(IntEnum):
     LEAD_II, LEAD, NONE, OTHER_BIOSIGNAL, NOT_ECG = range(5)
 
@@ -73,7 +77,7 @@ def choose_leads(
                 "by its name" if options.by_names else f"looks like an ECG, {_WHY[_hint(channel)]}"
             )
     if not chosen:
-        raise InputError(
+        raise NoEcgError(
             f"{source}: no beats found, as no channel looks like an ECG: {_listed(passed_over)}. "
             "If one is, name it with --leads, and check --fs."
         )

@@ -23,7 +23,7 @@ class ReadOptions:
     fs: float | None = None
     units: str | None = None
     leads: tuple[str, ...] = ()
-    by_names: bool = False  # Leads and units as the first release chose them, for its reviews.
+    by_names: bool = False  # Leads and units as the first release chose them: by names alone.
 
     def __post_init__(self) -> None:
         if self.lead is not None and self.leads:

@@ -1,12 +1,14 @@
 """Labelled pieces of ECG, from a manifest or from MathWorks' ECGData.mat."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
 import numpy as np
 
+from heartclass.recordings.leads import NoEcgError
 from heartclass.recordings.recording import Announce, read_recording
 from heartclass.recordings.source import ReadOptions
 from heartclass.rhythm.scalogram import PIECE, RATE
@@ -31,9 +33,16 @@ class Source:
     pieces: Floats
 
 
-def read_pieces(path: Path, options: ReadOptions, most: int | None) -> tuple[Floats, Floats]:
+def read_pieces(
+    path: Path, options: ReadOptions, most: int | None, warn: Announce
+) -> tuple[Floats, Floats]:
     """A recording's first pieces outside its gaps, and the second at which each starts."""
-    recording = read_recording(path, options, rate=RATE, band_hz=None, most_leads=1)
+    read = partial(read_recording, path, rate=RATE, band_hz=None, most_leads=1)
+    try:
+        recording = read(options)
+    except NoEcgError:  # The network needs no beats, and fibrillation has none.
+        recording = read(replace(options, by_names=True))
+        warn(f"Warning: {path} shows no clear beats. Its channel {recording.leads[0]} is used.")
     starts = [
         start
         for stretch in recording.usable()
@@ -48,7 +57,9 @@ def read_pieces(path: Path, options: ReadOptions, most: int | None) -> tuple[Flo
     return pieces.astype(np.float64), np.array(starts) / recording.rate
 
 
-def read_manifest(path: Path, options: ReadOptions, most: int, announce: Announce) -> list[Source]:
+def read_manifest(
+    path: Path, options: ReadOptions, most: int, announce: Announce, warn: Announce
+) -> list[Source]:
     table = open_table(path, (*_COLUMNS, "lead", "fs"), _MAX_MANIFEST_BYTES)
     columns, optional = table.require(*_COLUMNS), (table.find("lead"), table.find("fs"))
     sources: list[Source] = []
@@ -73,7 +84,7 @@ def read_manifest(path: Path, options: ReadOptions, most: int, announce: Announc
             own = ReadOptions(
                 lead or options.lead, rate, options.units, () if lead else options.leads
             )
-            sources.append(Source(label, patient, read_pieces(file, own, most)[0]))
+            sources.append(Source(label, patient, read_pieces(file, own, most, warn)[0]))
         except ValueError as error:
             cause = error if isinstance(error, InputError) else f"fs {fs!r} is not a number."
             raise table.error(line, str(cause)) from None

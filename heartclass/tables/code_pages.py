@@ -72,7 +72,8 @@ def _is_accent(text: bytes, run: re.Match[bytes]) -> bool:
         return True
     beside = text[max(0, run.start() - 1) : run.start()] + text[run.end() : run.end() + 1]
     letters = run[0].decode("cp1250", errors="replace").strip("„“”‚‘’«»–—…°µ")
-    inside_a_word = bool(re.search(rb"[a-zA-Z]", beside))
-    return not letters or (
-        len(letters) <= 4 and inside_a_word and (letters.isalpha() or len(letters) < 3)
+    # Letters below C0 are Polish or Czech, and no other alphabet's lower case has them.
+    latin = re.search(rb"[a-zA-Z]", beside) is not None or (
+        letters.islower() and min(run[0]) < 0xC0 <= max(run[0]) and letters.isalpha()
     )
+    return not letters or (len(letters) <= 4 and latin and (letters.isalpha() or len(letters) < 3))
