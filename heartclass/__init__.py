@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from heartclass.estimators.enn import ENN
     from heartclass.estimators.gmeans import GMeans
+    from heartclass.estimators.knn import KNN
     from heartclass.estimators.lda import LDA, qrs_features
-    from heartclass.estimators.neighbours import ENN, KNN
     from heartclass.estimators.svc import SVC
     from heartclass.models import DistantInputWarning
     from heartclass.packages import read_package
@@ -28,8 +29,8 @@ __all__ = [
 
 # Loaded on first use, so that timing workers and --help do not import scikit-learn.
 _HOMES = {
-    "ENN": "heartclass.estimators.neighbours",
-    "KNN": "heartclass.estimators.neighbours",
+    "ENN": "heartclass.estimators.enn",
+    "KNN": "heartclass.estimators.knn",
     "LDA": "heartclass.estimators.lda",
     "SVC": "heartclass.estimators.svc",
     "DistantInputWarning": "heartclass.models",

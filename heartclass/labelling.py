@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from threadpoolctl import threadpool_limits
-
 from heartclass.models import StoredModel
 from heartclass.packages import Package
 from heartclass.profiles import prepare, svm_columns
+from heartclass.thread_limit import thread_limit
 from impls import gmeans
 from impls.interface import Backend, Ints
 from impls.svm.predict import predict
@@ -25,7 +24,7 @@ def label_package(
     inputs = prepare(package, profile)
     stored.require_inputs(svm_columns(package, profile), profile, inputs.svm_input.shape[1])
     points = inputs.cluster_input
-    with threadpool_limits(threads):
+    with thread_limit(threads):
         clustering = gmeans.cluster(backend, points, split=inputs.split, threads=threads)
         prediction = predict(backend, stored.model, inputs.svm_input, threads)
     stored.warn_if_distant(prediction, f"the beats of {package.name}")

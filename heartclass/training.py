@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from heartclass.models import StoredModel
 from heartclass.scoring import AAMI_CLASSES, NO_BEAT
+from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import Backend, Floats, Ints, Kernel
 from impls.svm.kernels import scale_gamma
@@ -52,7 +52,7 @@ def fit_model(
         raise InputError(f"A weight is given for {', '.join(sorted(unknown))}, which no beat has.")
     codes = _codes(names)
     gamma = recipe.gamma or scale_gamma(points)
-    with threadpool_limits(threads):
+    with thread_limit(threads):
         model = train(
             backend,
             points,

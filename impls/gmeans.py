@@ -21,6 +21,7 @@ SPLIT_RULES = ("principal", "scaled-centre")
 class Clustering:
     centres: Floats
     labels: Ints
+    rounds: int = 1
 
 
 class Clusters(NamedTuple):
@@ -61,7 +62,7 @@ def cluster(
     previous: Clustering | None = None
     rejected = np.empty(0, dtype=np.intp)
     while True:
-        current, sizes = _without_empty_clusters(*kernels.refine(centres))
+        current, sizes = _without_empty_clusters(*kernels.refine(centres), previous)
         count = len(sizes)
         if count >= max_clusters or (previous and count <= len(previous.centres)):
             return current
@@ -79,6 +80,27 @@ def cluster(
         previous = current
 
 
+def chance_statistic(rows: int, columns: int) -> float:
+    """What one round Gaussian in ten exceeds, as the tested direction is chosen to look split.
+
+    Fitted to benchmarks/false_splits.py.
+    """
+    return 0.55 + min(0.055 * columns, 0.058 * float(columns**0.5 * rows**0.28))
+
+
+def doubt_about_splits(shape: tuple[int, ...], found: Clustering, critical: float) -> str | None:
+    rows, columns = shape
+    if len(found.centres) == 1 or (chance := chance_statistic(rows, columns)) <= max(
+        critical, CRITICAL_VALUE
+    ):
+        return None
+    return (
+        f"On {rows:,} rows of {columns:,} columns G-means splits even one Gaussian, so some of "
+        f"these {len(found.centres)} clusters may not be real. Use fewer columns, as from PCA, "
+        f"or a critical_value of about {2 * chance:.0f}."
+    )
+
+
 def representatives(points: Floats, clustering: Clustering) -> Ints:
     """Each cluster's member nearest its centre."""
     gaps = points - clustering.centres[clustering.labels]
@@ -92,16 +114,17 @@ def representatives(points: Floats, clustering: Clustering) -> Ints:
 
 
 def _without_empty_clusters(
-    raw_centres: ArrayLike, raw_labels: ArrayLike
+    raw_centres: ArrayLike, raw_labels: ArrayLike, previous: Clustering | None
 ) -> tuple[Clustering, Ints]:
     """With the clusters' sizes."""
     centres = np.asarray(raw_centres, dtype=np.float64)
     labels = np.asarray(raw_labels, dtype=np.intp)
     sizes = np.bincount(labels, minlength=len(centres))
+    rounds = previous.rounds + 1 if previous else 1
     if np.count_nonzero(sizes) == len(sizes):
-        return Clustering(centres, labels), sizes
+        return Clustering(centres, labels, rounds), sizes
     occupied = sizes > 0
-    return Clustering(centres[occupied], (np.cumsum(occupied) - 1)[labels]), sizes[occupied]
+    return Clustering(centres[occupied], (np.cumsum(occupied) - 1)[labels], rounds), sizes[occupied]
 
 
 def _clusters(current: Clustering, sizes: Ints, numbers: Ints, split: str) -> Clusters:

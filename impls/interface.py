@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ Ints = NDArray[np.intp]
 Rows = Any  # Floats, or a SciPy CSR array. Only a fast path for sparse rows is given the latter.
 
 KERNEL_KINDS = ("linear", "polynomial", "rbf", "sigmoid")  # In libsvm's numbering.
+PRECOMPUTED = "precomputed"  # A `Dual` of this kind has its kernel matrix for `points`.
 
 
 class Candidate(NamedTuple):
@@ -66,7 +68,10 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Dual:
-    """A two-class problem. The first `positives` points belong to the first class."""
+    """A two-class problem. The first `positives` points belong to the first class.
+
+    Only a back end that names them in `TRAINING_OPTIONS` is given weights or a precomputed kernel.
+    """
 
     kernel: Kernel
     points: Rows
@@ -78,13 +83,17 @@ class Dual:
     cache_bytes: int
     max_steps: int
     threads: int = 1
+    weights: Floats | None = None  # Each point's factor on its cost.
+    shrinking: bool = True
+    abandoned: Event = field(default_factory=Event)  # Set once nobody waits for the solution.
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The box around each coefficient y·α."""
         positive = np.arange(len(self.diagonal)) < self.positives
+        weights = 1.0 if self.weights is None else self.weights
         return (
-            np.where(positive, 0.0, -self.negative_cost),
-            np.where(positive, self.positive_cost, 0.0),
+            np.where(positive, 0.0, -self.negative_cost * weights),
+            np.where(positive, self.positive_cost * weights, 0.0),
         )
 
 
@@ -94,6 +103,16 @@ class Solution(NamedTuple):
     coefficients: ArrayLike
     rho: float
     converged: bool
+
+
+class CountedSolution(Solution):
+    """A `Solution` that knows its SMO steps, and still unpacks into three."""
+
+    steps = -1
+
+    def after(self, steps: int) -> "CountedSolution":
+        self.steps = steps
+        return self
 
 
 class Reach(NamedTuple):
@@ -113,6 +132,7 @@ class Neighbours(NamedTuple):
 
 
 KERNEL_NAMES = ("clusterer", "decision_values", "solve_dual", "neighbours")
+TRAINING_OPTIONS = ("sample_weight", "max_iter", PRECOMPUTED)
 
 
 @dataclass(frozen=True)
@@ -126,6 +146,7 @@ class Backend:
     neighbours: Callable[[Floats, Floats, int, Reach | None, int], Neighbours] | None = None
     detail: str = ""
     fast_paths: Mapping[str, Callable[..., Any]] = field(default_factory=dict, compare=False)
+    training_options: tuple[str, ...] = ()
 
     def fast_path(self, name: str | None) -> Callable[..., Any] | None:
         return self.fast_paths.get(name) if name else None

@@ -37,27 +37,44 @@ class EnnStatistics:
 
 def as_examples(values: Rows, classes: Ints, k: int, *, spare: int = 0) -> Examples:
     """Validate training rows. eNN needs one `spare`, as no row is its own neighbour."""
-    require_count("n_neighbors", k)
     points = as_rows(values)
-    if classes.shape != points.shape[:1]:
-        raise InputError(f"There are {points.shape[0]} rows but {len(classes)} labels.")
-    if len(classes) < k + spare:
-        raise InputError(
-            f"k = {k} needs at least {k + spare} training rows, got n_samples = {len(classes)}."
-        )
-    if classes.max() == 0:
-        raise InputError("The training rows hold one class only. At least two are needed.")
+    require_enough(points.shape[0], classes, k, spare)
     return Examples(points, classes, int(k))
 
 
-def knn_votes(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
-    """How many of each query's k neighbours are in each class."""
-    found = _search(backend, examples.points, queries, examples.k, None, threads)
-    return _votes(examples, np.asarray(found.rows))
+def require_enough(rows: int, classes: Ints, k: int, spare: int = 0) -> None:
+    require_count("n_neighbors", k)
+    if len(classes) != rows:
+        raise InputError(f"There are {rows} rows but {len(classes)} labels.")
+    if rows < k + spare:
+        raise InputError(
+            f"k = {k} needs at least {k + spare} training rows, got n_samples = {rows}."
+        )
+    if classes.max() == 0:
+        raise InputError("The training rows hold one class only. At least two are needed.")
+
+
+def tally(classes: Ints, rows: Ints, weights: Floats | None = None) -> Floats | Ints:
+    """The votes of each query's neighbours, by class."""
+    count = int(classes.max()) + 1
+    cells = classes[rows] + count * np.arange(len(rows))[:, None]
+    votes = None if weights is None else weights.ravel()
+    return np.bincount(cells.ravel(), votes, count * len(rows)).reshape(-1, count)
+
+
+def nearest(
+    backend: Backend, points: Rows, queries: Rows | None, k: int, threads: int = 1
+) -> tuple[Ints, Floats]:
+    """Rows and squared distances. Without queries, each point's nearest others."""
+    if queries is None:
+        return _neighbours_within(backend, points, k, threads)
+    found = _search(backend, points, queries, k, None, threads)
+    return np.asarray(found.rows), np.asarray(found.squared_distances)
 
 
 def knn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
-    best: Ints = knn_votes(backend, examples, queries, threads).argmax(axis=1)
+    rows, _ = nearest(backend, examples.points, queries, examples.k, threads)
+    best: Ints = tally(examples.classes, rows).argmax(axis=1)
     return best
 
 
@@ -75,7 +92,7 @@ def enn(backend: Backend, fitted: EnnStatistics, queries: Rows, threads: int = 1
     reached = np.asarray(found.reached)
     gain, lose = reached[:, 0::2], reached[:, 1::2]
     sizes = np.bincount(examples.classes)
-    votes = _votes(examples, np.asarray(found.rows))
+    votes = tally(examples.classes, np.asarray(found.rows))
     own_change = (gain + votes - k * fitted.coherence) / ((sizes + 1) * k)
     losses = lose / (sizes * k)
     return _best(own_change - (losses.sum(axis=1, keepdims=True) - losses))
@@ -107,8 +124,7 @@ def _search(
 
 
 def _neighbours_within(backend: Backend, points: Rows, k: int, threads: int) -> tuple[Ints, Floats]:
-    found = _search(backend, points, points, k + 1, None, threads)
-    rows, distances = np.asarray(found.rows), np.asarray(found.squared_distances)
+    rows, distances = nearest(backend, points, points, k + 1, threads)
     others = rows != np.arange(len(rows))[:, None]
     # Earlier duplicates can crowd a row out of its own list; then the last entry is the spare.
     others[others.all(axis=1), -1] = False
@@ -118,12 +134,6 @@ def _neighbours_within(backend: Backend, points: Rows, k: int, threads: int) -> 
 def _coherence(classes: Ints, rows: Ints) -> Floats:
     shares = (classes[rows] == classes[:, None]).mean(axis=1)
     return np.bincount(classes, weights=shares) / np.bincount(classes)
-
-
-def _votes(examples: Examples, rows: Ints) -> Ints:
-    count = examples.class_count
-    cells = examples.classes[rows] + count * np.arange(len(rows))[:, None]
-    return np.bincount(cells.ravel(), minlength=count * len(rows)).reshape(-1, count)
 
 
 def _best(scores: Floats) -> Ints:

@@ -70,6 +70,14 @@ class KernelMatrix:
         return self._finish(self._kernel, values)
 
 
+class GivenMatrix:
+    def __init__(self, values: Floats) -> None:
+        self._values = values
+
+    def block(self, rows: slice | Ints, columns: slice = slice(None)) -> Floats:
+        return self._values[rows, columns]
+
+
 def decision_values(finish: Finish, model: Model, points: Rows, threads: int) -> Floats:
     matrix = KernelMatrix(model.kernel, points, model.vectors, finish)
     decisions = np.empty((points.shape[0], len(model.rho)))

@@ -50,7 +50,8 @@ def load_backend(name: str) -> Backend:
     kernels = {kernel: getattr(module, kernel, None) for kernel in KERNEL_NAMES}
     # Fast paths are not public, so an outside back end's own kernels always do its work.
     paths = getattr(module, "FAST_PATHS", {}) if name in BUILT_IN else {}
-    return Backend(name, **kernels, detail=getattr(module, "DETAIL", ""), fast_paths=paths)
+    detail, options = getattr(module, "DETAIL", ""), tuple(getattr(module, "TRAINING_OPTIONS", ()))
+    return Backend(name, **kernels, detail=detail, fast_paths=paths, training_options=options)
 
 
 def _fastest() -> Backend:

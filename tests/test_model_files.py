@@ -37,6 +37,11 @@ def test_sparse_rows_crlf_and_probability_lines(tmp_path):
     assert format_model(parse_model(format_model(model), "m")) == format_model(model)
 
 
+def test_indices_may_begin_at_zero():
+    from_zero = MODEL.replace(" 1:", " 0:").replace(" 2:", " 1:").replace(" 3:", " 2:")
+    assert format_model(parse_model(from_zero, "m")) == format_model(parse_model(MODEL, "m"))
+
+
 def test_a_sparse_model_may_leave_out_the_last_columns(tmp_path):
     (tmp_path / "m").write_text(MODEL)
     loaded = SVC.load(tmp_path / "m")

@@ -5,13 +5,13 @@ from hashlib import sha256
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from heartclass.beats.features import FEATURE_NAMES, SCALING, measure_beats
 from heartclass.beats.find import Beats
 from heartclass.models import StoredModel
 from heartclass.recordings.recording import Announce
 from heartclass.scoring import AAMI_CLASSES
+from heartclass.thread_limit import thread_limit
 from impls import gmeans
 from impls.errors import InputError
 from impls.interface import Backend, Ints
@@ -67,11 +67,11 @@ def analyse_beats(
     threads: int = 1,
     announce: Announce = lambda _: None,
 ) -> Analysis:
-    with threadpool_limits(1):  # Sums in BLAS depend on its threads, and clusters must not.
+    with thread_limit(1):  # Sums in BLAS depend on its threads, and clusters must not.
         measured = measure_beats(beats, announce)
     announce(f"Clustering and classifying {beats.recording.name}")
     points = measured.cluster_input
-    with threadpool_limits(threads):
+    with thread_limit(threads):
         clustering = gmeans.cluster(backend, points, max_clusters=max_clusters, threads=threads)
         labels = predict(backend, stored.model, measured.svm_input, threads).labels
     order = np.argsort(-np.bincount(clustering.labels), kind="stable")

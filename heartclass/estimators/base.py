@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
-from threadpoolctl import ThreadpoolController
 
+from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import Backend, Ints, Rows
 from impls.registry import load_backend
@@ -38,11 +37,15 @@ class BackendEstimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    @property
+    def _threads(self) -> int:
+        return self.threads
+
     @contextmanager
     def _running(self) -> Iterator[Backend]:
         require_count("threads", self.threads)
         backend = load_backend(self.backend)
-        with _thread_pools(backend.name).limit(limits=self.threads):
+        with thread_limit(self._threads):
             yield backend
 
     def _rows(self, X: Data, *, fitting: bool = False) -> Rows:
@@ -54,25 +57,27 @@ class BackendEstimator(BaseEstimator):
                 self.n_features_in_ = X.shape[1]
             if X.shape[1] == self.n_features_in_:
                 return as_rows(X)
-        with _as_input_error():
+        with as_input_error():
             return as_rows(validate_data(self, X, reset=fitting, **_CHECKS))
 
     def _examples(self, X: Data, y: Data) -> tuple[Rows, Ints]:
         """The rows and their classes' numbers. Sets `classes_`."""
-        if (
-            _is_plain(X)
-            and type(y) is np.ndarray
-            and y.shape == X.shape[:1]
-            and y.dtype.kind in "biuU"
-        ):
+        if _is_plain(X) and type(y) is np.ndarray and y.shape == X.shape[:1]:
             rows = self._rows(X, fitting=True)
         else:
-            with _as_input_error():
+            with as_input_error():
                 X, y = validate_data(self, X, y, **_CHECKS)
-                check_classification_targets(y)
             rows = as_rows(X)
-        self.classes_, numbers = np.unique(y, return_inverse=True)
+        self.classes_, numbers = class_numbers(y)
         return rows, numbers
+
+
+def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
+    """The sorted classes, and each label's place among them."""
+    if labels.dtype.kind not in "biuU":
+        with as_input_error():
+            check_classification_targets(labels)
+    return np.unique(labels, return_inverse=True)
 
 
 def _is_plain(X: Data) -> bool:
@@ -82,14 +87,23 @@ def _is_plain(X: Data) -> bool:
 
 
 @contextmanager
-def _as_input_error() -> Iterator[None]:
+def as_input_error() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-@cache
-def _thread_pools(after_loading: str) -> Any:
-    """Looking for thread pools takes milliseconds, and only a new back end can add one."""
-    return ThreadpoolController()
+@contextmanager
+def unchanged_on_failure(estimator: BaseEstimator) -> Iterator[None]:
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        estimator.__dict__ = before
+        raise
+
+
+def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if not (np.isscalar(value) or value is None) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")

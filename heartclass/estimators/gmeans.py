@@ -1,22 +1,25 @@
 """G-means as a scikit-learn clusterer."""
 
+import warnings
 from typing import Self
 
 import numpy as np
-from sklearn.base import ClusterMixin
+from scipy.spatial.distance import cdist
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 
-from heartclass.estimators.base import BackendEstimator, Data
+from heartclass.estimators.base import BackendEstimator, Data, unchanged_on_failure
 from impls import exact, gmeans
-from impls.interface import Ints
+from impls.interface import Floats, Ints
 from impls.threads import blocks
 from impls.validation import as_dense
 
 
-class GMeans(ClusterMixin, BackendEstimator):
+class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BackendEstimator):
     """k-means that splits clusters until each looks Gaussian (Hamerly and Elkan, 2003).
 
     Fitting sets `labels_`, `cluster_centers_`, `n_clusters_`, `inertia_` and `representatives_`,
-    the row number of each cluster's member nearest its centre.
+    the row number of each cluster's member nearest its centre. `n_iter_` counts the rounds, and
+    `reached_max_clusters_` says whether that limit ended them.
     """
 
     def __init__(
@@ -35,8 +38,8 @@ class GMeans(ClusterMixin, BackendEstimator):
         self.threads = threads
 
     def fit(self, X: Data, y: Data = None) -> Self:
-        points = as_dense(self._rows(X, fitting=True))
-        with self._running() as backend:
+        with unchanged_on_failure(self), self._running() as backend:
+            points = as_dense(self._rows(X, fitting=True))
             clustering = gmeans.cluster(
                 backend,
                 points,
@@ -45,8 +48,12 @@ class GMeans(ClusterMixin, BackendEstimator):
                 split=self.split,
                 threads=self.threads,
             )
+            if doubt := gmeans.doubt_about_splits(points.shape, clustering, self.critical_value):
+                warnings.warn(doubt, stacklevel=2)
         self.labels_, self.cluster_centers_ = clustering.labels, clustering.centres
-        self.n_clusters_ = len(clustering.centres)
+        self.n_clusters_ = self._n_features_out = len(clustering.centres)
+        self.n_iter_ = clustering.rounds
+        self.reached_max_clusters_ = bool(self.n_clusters_ >= self.max_clusters)
         self.representatives_ = gmeans.representatives(points, clustering)
         self.inertia_ = float(((points - clustering.centres[clustering.labels]) ** 2).sum())
         return self
@@ -60,6 +67,11 @@ class GMeans(ClusterMixin, BackendEstimator):
                 for block in blocks(len(points), exact.BLOCK_VALUES // centres.size)
             ]
         )
+
+    def transform(self, X: Data) -> Floats:
+        """Each row's distance to each centre."""
+        distances: Floats = cdist(as_dense(self._rows(X)), self.cluster_centers_)
+        return distances
 
     def score(self, X: Data, y: Data = None) -> float:
         """The negated sum of squared distances to the nearest centres, as for KMeans."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from heartclass.estimators.base import Data
+from heartclass.estimators.base import Data, unchanged_on_failure
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.validation import require_positive
@@ -22,7 +22,8 @@ class LDA(LinearDiscriminantAnalysis):
     def fit(self, X: Data, y: Data) -> Self:
         if y is not None and len(np.unique(np.asarray(y))) == 1:
             raise InputError("The training rows hold one class only. LDA needs at least two.")
-        super().fit(X, y)
+        with unchanged_on_failure(self):
+            super().fit(X, y)
         return self
 
 

@@ -1,7 +1,8 @@
 """The SVM as a scikit-learn classifier that reads and writes libsvm's models."""
 
 import os
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,35 +10,51 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
-from heartclass.estimators.base import BackendEstimator, Data, Labels
+from heartclass.estimators import svc_inputs
+from heartclass.estimators.base import (
+    BackendEstimator,
+    Data,
+    Labels,
+    as_input_error,
+    class_numbers,
+    require_choice,
+    unchanged_on_failure,
+)
 from heartclass.models import StoredModel, read_model, write_model
 from impls.errors import InputError
-from impls.interface import Floats, Ints, Kernel, Rows
-from impls.svm.kernels import scale_gamma
-from impls.svm.predict import Prediction, class_pairs, prediction_for
+from impls.interface import PRECOMPUTED, Floats, Ints, Model, Rows
+from impls.svm.class_order import model_in_order, pairs_in_order
+from impls.svm.predict import Prediction, class_pairs, pair_terms, prediction_for
 from impls.svm.train import train
-from impls.validation import as_dense, require_count
+from impls.validation import as_dense, as_points, require_count
+
+_PROBABILITIES = "For probabilities, use CalibratedClassifierCV(SVC(), ensemble=False)."
 
 
 class SVC(ClassifierMixin, BackendEstimator):
-    """libsvm's C-SVC. The parameters mean what they do in `sklearn.svm.SVC`.
-
-    Fitting sets `classes_`, `support_`, `support_vectors_` and `n_support_`.
-    """
+    """libsvm's C-SVC. Parameters and attributes mean what they do in `sklearn.svm.SVC`."""
 
     def __init__(
         self,
         *,
-        kernel: str = "rbf",
+        kernel: str | Callable[[Data, Data], Data] = "rbf",
         C: float = 1.0,
         gamma: float | str = "scale",
         degree: int = 3,
         coef0: float = 0.0,
+        shrinking: bool = True,
+        probability: bool = False,
         tol: float = 1e-3,
         cache_size: float = 200,
         class_weight: Mapping[Any, float] | str | None = None,
+        verbose: bool | int = False,
+        max_iter: int = -1,
+        decision_function_shape: str = "ovr",
+        break_ties: bool = False,
+        random_state: Any = None,
         backend: str = "auto",
         threads: int = 1,
     ) -> None:
@@ -46,43 +63,93 @@ class SVC(ClassifierMixin, BackendEstimator):
         self.gamma = gamma
         self.degree = degree
         self.coef0 = coef0
+        self.shrinking = shrinking
+        self.probability = probability
         self.tol = tol
         self.cache_size = cache_size
         self.class_weight = class_weight
+        self.verbose = verbose
+        self.max_iter = max_iter
+        self.decision_function_shape = decision_function_shape
+        self.break_ties = break_ties
+        self.random_state = random_state
         self.backend = backend
         self.threads = threads
 
-    def fit(self, X: Data, y: Data) -> Self:
-        points, numbers = self._examples(X, y)
-        codes = _libsvm_labels(self.classes_)
-        require_count("degree", self.degree, least=0)
-        kind = "polynomial" if self.kernel == "poly" else self.kernel
-        with self._running() as backend:
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == PRECOMPUTED
+        return tags
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        self._check_options()
+        with unchanged_on_failure(self), self._running() as backend:
+            points, numbers = self._training_rows(X, y)
+            codes = svc_inputs.libsvm_labels(self.classes_)
+            kernel = svc_inputs.kernel_for(points, self.kernel, self.gamma, self.coef0, self.degree)
+            weights = svc_inputs.class_weights(self.class_weight, self.classes_, numbers)
             training = train(
                 backend,
-                points,
+                as_dense(points) if kernel.kind == PRECOMPUTED else points,
                 codes[numbers],
-                Kernel(kind, self._gamma(points), self.coef0, int(self.degree)),
+                kernel,
                 cost=self.C,
-                class_weights=dict(zip(codes.tolist(), self._weights(numbers), strict=True)),
+                class_weights=dict(zip(codes.tolist(), weights.tolist(), strict=True)),
+                row_weights=svc_inputs.row_weights(sample_weight, numbers),
+                sort_classes=True,
                 tolerance=self.tol,
+                max_steps=None if self.max_iter == -1 else int(self.max_iter),
+                shrinking=bool(self.shrinking),
                 cache_mb=self.cache_size,
                 threads=self.threads,
+                warn=self._warn_of_step_limit,
             )
-        classes = self.classes_[np.searchsorted(codes, training.model.labels)]
-        columns = tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
-        stored = StoredModel("the model", training.model, points.shape[1], columns)
-        self._adopt(replace(stored, classes=tuple(classes.tolist())))
-        self.support_ = training.support
+            kept = np.searchsorted(codes, training.model.labels)
+            columns = tuple(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+            stored = StoredModel("the model", training.model, points.shape[1], columns)
+            self._adopt(replace(stored, classes=tuple(self.classes_[kept].tolist())))
+            self._by_matrix = kernel.kind == PRECOMPUTED
+            self.support_, self.class_weight_ = training.support, weights[kept]
+            self.n_iter_, self.fit_status_ = training.steps, int(not training.converged)
+            self.shape_fit_ = (len(numbers), getattr(self, "n_features_in_", 0))
+        if self.verbose:
+            print(f"{len(self.support_)} support vectors, after {self.n_iter_.sum()} steps.")
         return self
 
     @property
     def support_vectors_(self) -> Floats:
         """Dense, even where the model keeps them sparse."""
-        check_is_fitted(self)
-        return as_dense(self._stored.model.vectors)
+        vectors = self._sorted_model.vectors
+        return np.empty((0, 0)) if self._by_matrix else as_dense(vectors)
+
+    @property
+    def n_support_(self) -> Ints:
+        return self._sorted_model.vectors_per_class
+
+    @property
+    def dual_coef_(self) -> Floats:
+        return self._sorted_model.coefficients * self._sign
+
+    @property
+    def intercept_(self) -> Floats:
+        return self._sorted_model.rho * -self._sign
+
+    @property
+    def coef_(self) -> Floats:
+        model = self._sorted_model
+        if model.kernel.kind != "linear" or self._by_matrix:
+            raise AttributeError("coef_ exists only for a linear kernel.")
+        terms = (pair_terms(model, *pair) for pair in class_pairs(model))
+        weights: Floats = np.array([own @ model.vectors[rows] for rows, own in terms]) * self._sign
+        weights.flags.writeable = False  # A change would not reach the model.
+        return weights
 
     def predict(self, X: Data) -> Labels:
+        check_is_fitted(self)
+        if self.break_ties and self.decision_function_shape == "ovo":
+            raise InputError("break_ties must be False with decision_function_shape='ovo'.")
+        if self.break_ties and len(self.classes_) > 2:
+            return np.asarray(self.classes_[self.decision_function(X).argmax(axis=1)])
         with self._predicting(X) as prediction:
             labels = prediction.labels
         own = self._stored.model.labels
@@ -96,26 +163,32 @@ class SVC(ClassifierMixin, BackendEstimator):
 
     def decision_function(self, X: Data) -> Floats:
         """Scores in the order of `classes_`; for two classes, positive for the second."""
-        decisions = self.decision_values(X)
-        numbers = self._class_numbers
-        if len(numbers) == 2:
-            return decisions[:, 0] if numbers[0] == 1 else -decisions[:, 0]
-        votes, margins = np.zeros((2, len(numbers), len(decisions)))
-        for values, (first, second) in zip(
-            decisions.T, class_pairs(self._stored.model), strict=True
-        ):
-            votes[first] += values > 0
-            votes[second] += values <= 0
-            margins[first] += values
-            margins[second] -= values
-        # The fractions rank rows within a class, yet leave tied votes to the class listed first.
-        fractions = margins / (np.abs(margins) + 1) / 2 - np.arange(len(numbers))[:, None]
-        scores: Floats = (votes + fractions / (len(numbers) + 1))[np.argsort(numbers)].T
+        values, count = self.decision_values(X), len(self.classes_)
+        pairs, signs = pairs_in_order(np.argsort(self._class_numbers))
+        decisions = values[:, pairs] * signs
+        if count == 2:
+            return -decisions[:, 0]
+        if self.decision_function_shape == "ovo":
+            return decisions
+        votes, margins = np.zeros((2, count, len(decisions)))
+        for own, (first, second) in zip(decisions.T, class_pairs(self._stored.model), strict=True):
+            votes[first] += own >= 0
+            votes[second] += own < 0
+            margins[first] += own
+            margins[second] -= own
+        # Margins stay within a third of a vote, so they only rank equal votes.
+        scores: Floats = (votes + margins / (np.abs(margins) + 1) / 3).T
         return scores
+
+    @property
+    def predict_proba(self) -> None:
+        raise AttributeError(f"SVC has no predict_proba. {_PROBABILITIES}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write libsvm's text model, and PATH.json with the columns and classes."""
         check_is_fitted(self)
+        if self._by_matrix:
+            raise InputError("A model with a precomputed or callable kernel can only be pickled.")
         write_model(self._stored, Path(path))
 
     @classmethod
@@ -126,61 +199,81 @@ class SVC(ClassifierMixin, BackendEstimator):
         loaded = cls(kernel=kind, gamma=gamma or "scale", coef0=coef0, degree=degree)
         loaded.set_params(backend=backend, threads=threads)
         loaded._adopt(stored)
-        loaded.n_features_in_ = stored.model.vectors.shape[1]
+        loaded._by_matrix, loaded.n_features_in_ = False, stored.model.vectors.shape[1]
         return loaded
+
+    def _check_options(self) -> None:
+        if self.probability:
+            raise InputError(f"probability=True is not supported. {_PROBABILITIES}")
+        require_choice("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
+        require_choice("shrinking", self.shrinking, (True, False))
+        require_choice("break_ties", self.break_ties, (True, False))
+        if self.max_iter != -1:
+            require_count("max_iter, unless −1,", self.max_iter)
+
+    def _warn_of_step_limit(self) -> None:
+        warnings.warn(
+            f"Solver terminated early (max_iter={self.max_iter}). Scale the inputs or lower C.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+    def _training_rows(self, X: Data, y: Data) -> tuple[Rows, Ints]:
+        if not callable(self.kernel):
+            self._examples_seen = None
+            return self._examples(X, y)
+        # A kernel of the user's may take strings or graphs, so X is its business alone.
+        for stale in ("n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(stale, None)
+        if len(getattr(X, "shape", ())) == 2:
+            self.n_features_in_ = X.shape[1]
+        with as_input_error():
+            self.classes_, numbers = class_numbers(column_or_1d(y, warn=True))
+        self._examples_seen = X
+        return as_points(as_dense(self.kernel(X, X)), len(numbers)), numbers
 
     def _adopt(self, stored: StoredModel) -> None:
         self._stored = stored
         names = stored.class_names(stored.model.labels)
         dtype = self.classes_.dtype if hasattr(self, "classes_") else None
         self.classes_, self._class_numbers = np.unique(np.array(names, dtype), return_inverse=True)
-        self.n_support_ = stored.model.vectors_per_class[np.argsort(self._class_numbers)]
+
+    @property
+    def _sorted_model(self) -> Model:
+        """A loaded file keeps its own order for tied votes, but attributes follow `classes_`."""
+        check_is_fitted(self)
+        return model_in_order(self._stored.model, np.argsort(self._class_numbers))
+
+    @property
+    def _sign(self) -> int:
+        """Of two classes, scikit-learn counts the second as positive."""
+        return -1 if len(self.classes_) == 2 else 1
 
     @contextmanager
     def _predicting(self, X: Data) -> Iterator[Prediction]:
         check_is_fitted(self)
         stored, loaded = self._stored, not hasattr(self, "support_")
-        points = self._loaded_points(X) if loaded else self._rows(X)
+        points = self._loaded_points(X) if loaded else self._fitted_points(X)
         with self._running() as backend:
             prediction = prediction_for(backend, stored.model, points, self.threads)
             if loaded:
                 stored.warn_if_distant(prediction, "the rows")
             yield prediction
 
+    def _fitted_points(self, X: Data) -> Rows:
+        if callable(self.kernel) and self._examples_seen is not None:
+            values = as_points(as_dense(self.kernel(X, self._examples_seen)), self.shape_fit_[0])
+        else:
+            values = self._rows(X)
+        if not self._by_matrix:
+            return values
+        return values[:, self.support_ if len(self.support_) else [0]]
+
     def _loaded_points(self, X: Data) -> Rows:
         expected = self._stored.columns
         if expected and hasattr(X, "columns") and tuple(X.columns) != expected:
             raise InputError(f"{self._stored.name} expects the columns {', '.join(expected)}.")
-        try:
+        with as_input_error():
             values = check_array(X, accept_sparse="csr", dtype=np.float64)
-        except ValueError as error:
-            raise InputError(str(error)) from None
         self._stored.require_width(values.shape[1])
         return values
-
-    def _gamma(self, points: Rows) -> float:
-        if self.gamma == "auto":
-            return 1.0 / int(points.shape[1])
-        if self.gamma == "scale":
-            return scale_gamma(points)
-        if isinstance(self.gamma, str):
-            raise InputError(f"gamma must be a number, 'scale' or 'auto', got {self.gamma!r}.")
-        return self.gamma
-
-    def _weights(self, numbers: Ints) -> list[float]:
-        classes, given = self.classes_.tolist(), self.class_weight or {}
-        if given == "balanced":
-            return list(len(numbers) / (len(classes) * np.bincount(numbers)))
-        if isinstance(given, str):
-            raise InputError(f"class_weight must be a dict or 'balanced', got {given!r}.")
-        # A fold may lack a class, but a weight for no class beside one without is a slip.
-        if (unknown := set(given) - set(classes)) and set(classes) - set(given):
-            raise InputError(f"class_weight names {sorted(unknown)}, which y does not hold.")
-        return [given.get(name, 1.0) for name in classes]
-
-
-def _libsvm_labels(classes: Labels) -> Ints:
-    """Whole numbers stand for themselves, so that libsvm gives the same labels from the file."""
-    if classes.dtype.kind in "iuf" and np.abs(classes.astype(np.float64)).max() < 2**31:
-        return classes.astype(np.intp)
-    return np.arange(len(classes))

@@ -3,6 +3,7 @@
 from functools import partial
 
 from impls.cython.levels import chosen_level, load_kernels
+from impls.interface import TRAINING_OPTIONS as TRAINING_OPTIONS
 from impls.tiled import gmeans, nearest, svm, training
 from impls.tiled.fast_paths import fast_paths
 

@@ -20,7 +20,7 @@ def solve_small(
     Py_ssize_t first, const float[:, ::1] across, const float[:, ::1] within,
     const Py_ssize_t[::1] starts, const double[::1] diagonal, const double[::1] costs,
     double tolerance, Py_ssize_t most_steps, double[:, ::1] own_found, double[::1] others_found,
-    double[::1] rho,
+    double[::1] rho, Py_ssize_t[::1] steps,
 ):
     """A pair's rows are the later class's and then the first's. rho stays NaN if it is unsolved."""
     cdef Py_ssize_t own = across.shape[0], most = own + within.shape[1] + DOUBLE_LANES
@@ -65,4 +65,4 @@ def solve_small(
             if take_steps(&job, &step, most_steps) == CONVERGED:
                 memcpy(&others_found[column], job.state, others * sizeof(double))
                 memcpy(&own_found[pair, 0], job.state + others, own * sizeof(double))
-                rho[pair] = offset(job.state, count, padded)
+                rho[pair], steps[pair] = offset(job.state, count, padded), step

@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from impls.interface import PRECOMPUTED
 from impls.libsvm.gmeans import Clusterer as clusterer
 from impls.libsvm.nearest import neighbours
 from impls.libsvm.svm import decision_values, solve_dual
@@ -9,4 +10,13 @@ from impls.shapes import Path
 
 DETAIL = f"libsvm {version('libsvm-official')}, SciPy {version('scipy')}"
 FAST_PATHS = {Path.SPARSE_DECISIONS: decision_values, Path.SPARSE_DUAL: solve_dual}
-__all__ = ["DETAIL", "FAST_PATHS", "clusterer", "decision_values", "neighbours", "solve_dual"]
+TRAINING_OPTIONS = (PRECOMPUTED,)  # Its C interface has no row weights and no step limit.
+__all__ = [
+    "DETAIL",
+    "FAST_PATHS",
+    "TRAINING_OPTIONS",
+    "clusterer",
+    "decision_values",
+    "neighbours",
+    "solve_dual",
+]

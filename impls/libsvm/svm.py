@@ -1,5 +1,7 @@
 """libsvm's C functions, fed whole arrays instead of its row-by-row Python helpers."""
 
+import re
+import threading
 from ctypes import CFUNCTYPE, POINTER, addressof, byref, c_double, c_int, c_void_p, cast
 from typing import Any
 
@@ -8,7 +10,17 @@ from libsvm import svm
 from numpy.typing import NDArray
 
 from impls.exact import median_origin
-from impls.interface import KERNEL_KINDS, Dual, Floats, Kernel, Model, Rows, Solution
+from impls.interface import (
+    KERNEL_KINDS,
+    PRECOMPUTED,
+    CountedSolution,
+    Dual,
+    Floats,
+    Kernel,
+    Model,
+    Rows,
+    Solution,
+)
 from impls.threads import blocks
 from impls.validation import is_sparse
 
@@ -18,7 +30,13 @@ _NODE = np.dtype([("index", np.intc), ("value", np.float64)], align=True)
 _predict_values = cast(
     svm.libsvm.svm_predict_values, CFUNCTYPE(c_double, c_void_p, c_void_p, c_void_p)
 )
-_SILENT = svm.PRINT_STRING_FUN(svm.print_null)
+_latest = threading.local()
+
+
+@svm.PRINT_STRING_FUN  # type: ignore[untyped-decorator]
+def _note_steps(message: bytes) -> None:
+    if found := re.search(rb"#iter = (\d+)", message):
+        _latest.steps = int(found[1])
 
 
 def _nodes(points: Rows) -> tuple[NDArray[np.void], NDArray[np.uintp]]:
@@ -44,7 +62,7 @@ def _pointer(array: NDArray[Any], target: Any) -> Any:
 
 def _parameters(kernel: Kernel) -> Any:
     parameters = svm.svm_parameter("")
-    parameters.kernel_type = KERNEL_KINDS.index(kernel.kind)
+    parameters.kernel_type = (*KERNEL_KINDS, PRECOMPUTED).index(kernel.kind)
     parameters.gamma, parameters.coef0 = kernel.gamma, kernel.coef0
     parameters.degree = kernel.degree
     return parameters
@@ -75,26 +93,30 @@ def decision_values(model: Model, points: Rows, threads: int) -> Floats:
 
 def solve_dual(dual: Dual) -> Solution:
     # In training, libsvm expands |x − y|², which a large offset ruins. RBF ignores a shift.
-    shifted = dual.kernel.kind == "rbf" and not is_sparse(dual.points)
-    _held, rows = _nodes(dual.points - median_origin(dual.points) if shifted else dual.points)
+    points = dual.points
+    if dual.kernel.kind == "rbf" and not is_sparse(points):
+        points = points - median_origin(points)
+    if dual.kernel.kind == PRECOMPUTED:  # libsvm finds a row's column by a leading serial number.
+        points = np.column_stack([np.arange(1, len(points) + 1), points])
+    _held, rows = _nodes(points)
     signs = np.where(np.arange(len(rows)) < dual.positives, 1.0, -1.0)
     problem = svm.svm_problem.__new__(svm.svm_problem)
     problem.l, problem.y = len(rows), _pointer(signs, c_double)
     problem.x = _pointer(rows, POINTER(svm.svm_node))
     parameters = _parameters(dual.kernel)
     parameters.eps, parameters.cache_size = dual.tolerance, dual.cache_bytes / 2**20
-    parameters.C, parameters.nr_weight = 1.0, 2
+    parameters.C, parameters.nr_weight, parameters.shrinking = 1.0, 2, dual.shrinking
     parameters.weight_label = (c_int * 2)(1, -1)
     parameters.weight = (c_double * 2)(dual.positive_cost, dual.negative_cost)
 
-    svm.libsvm.svm_set_print_string_function(_SILENT)
+    svm.libsvm.svm_set_print_string_function(_note_steps)
     trained = svm.libsvm.svm_train(byref(problem), byref(parameters))
     try:
         model = trained.contents
         coefficients = np.zeros(len(rows))
         used = np.array(model.sv_indices[: model.l], dtype=np.intp) - 1
         coefficients[used] = model.sv_coef[0][: model.l]
-        # libsvm reports its own step limit on standard error.
-        return Solution(coefficients, model.rho[0], converged=True)
+        steps = _latest.steps
+        return CountedSolution(coefficients, model.rho[0], steps < dual.max_steps).after(steps)
     finally:
         svm.libsvm.svm_free_and_destroy_model(byref(trained))

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numba
 
+from impls.interface import TRAINING_OPTIONS as TRAINING_OPTIONS
 from impls.numba import classes, lloyd, predict, search, simd, small_duals, smo, split, tiles, tree
 from impls.tiled import gmeans, nearest, svm, training
 from impls.tiled.fast_paths import fast_paths

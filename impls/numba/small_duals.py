@@ -57,6 +57,7 @@ def solve_small(
     own_found: Array,
     others_found: Array,
     rho: Array,
+    steps: Array,
 ) -> None:
     """A pair's rows are the later class's and then the first's. rho stays NaN if it is unsolved."""
     own = len(across)
@@ -83,7 +84,8 @@ def solve_small(
                 state[1, row], state[4, row], bars[0, row] = 1, costs[source], 0
         _fill_matrix(within[start:stop], within[starts[first] :][:own], across, column, matrix)
         job = no_tiles, state, bars, matrix, board, board.view(np.float64), tolerance
-        if take_steps(job, slots, np.intp(0), most_steps)[1] == CONVERGED:  # type: ignore[arg-type]
+        steps[pair], why = take_steps(job, slots, np.intp(0), most_steps)  # type: ignore[arg-type]
+        if why == CONVERGED:
             _copy(state[0][:others], others_found[column:])
             _copy(state[0][others:count], own_found[pair])
             rho[pair] = _offset(state, count)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from impls import products
+from impls.interface import TRAINING_OPTIONS
 from impls.numpy.gmeans import Clusterer as clusterer
 from impls.numpy.nearest import neighbours
 from impls.numpy.svm import decision_values, solve_dual
@@ -17,4 +18,12 @@ FAST_PATHS = {
     Path.SPARSE_DUAL: solve_dual,
     Path.SPARSE_SEARCH: products.neighbours,
 }
-__all__ = ["DETAIL", "FAST_PATHS", "clusterer", "decision_values", "neighbours", "solve_dual"]
+__all__ = [
+    "DETAIL",
+    "FAST_PATHS",
+    "TRAINING_OPTIONS",
+    "clusterer",
+    "decision_values",
+    "neighbours",
+    "solve_dual",
+]

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from impls import exact
-from impls.interface import Dual, Floats, Kernel, Model, Solution
+from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Kernel, Model, Solution
 from impls.numpy import distances
-from impls.products import KernelMatrix
+from impls.products import GivenMatrix, KernelMatrix
 from impls.rules import MIN_CURVATURE
 from impls.svm.kernels import from_products
 from impls.svm.train import offset
@@ -65,7 +65,11 @@ def solve_dual(dual: Dual) -> Solution:
     """SMO on β = y·α. Rows are reversed, because libsvm gives ties to the later one."""
     points, diagonal = dual.points[::-1].copy(), dual.diagonal[::-1].copy()
     lower, upper = (bound[::-1] for bound in dual.bounds())
-    matrix = (KernelMatrix if is_sparse(points) else _KernelMatrix)(dual.kernel, points, points)
+    matrix: GivenMatrix | KernelMatrix | _KernelMatrix
+    if dual.kernel.kind == PRECOMPUTED:
+        matrix = GivenMatrix(points[:, ::-1])
+    else:
+        matrix = (KernelMatrix if is_sparse(points) else _KernelMatrix)(dual.kernel, points, points)
     beta = np.zeros(len(diagonal))
     residuals = np.where(upper > 0, 1.0, -1.0)
     # Adding −∞ bars a row from a search, without a masked copy.
@@ -75,8 +79,8 @@ def solve_dual(dual: Dual) -> Solution:
     def cached_row(row: int) -> NDArray[np.float32]:
         return matrix.block(slice(row, row + 1), slice(None)).ravel().astype(np.float32)
 
-    converged = False
-    for _ in range(dual.max_steps):
+    converged, steps = False, 0
+    while steps < dual.max_steps and not dual.abandoned.is_set():
         i = int((residuals + rise_bar).argmax())
         gaps = np.maximum(residuals[i] - residuals + fall_bar, 0)
         if converged := bool(gaps.max() < dual.tolerance):
@@ -92,4 +96,6 @@ def solve_dual(dual: Dual) -> Solution:
             rise_bar[t] = 0 if beta[t] < upper[t] else -np.inf
             fall_bar[t] = 0 if beta[t] > lower[t] else -np.inf
         residuals -= step * (row_i - cached_row(j))
-    return Solution(beta[::-1], offset(beta, residuals, lower, upper), converged)
+        steps += 1
+    rho = offset(beta, residuals, lower, upper)
+    return CountedSolution(beta[::-1], rho, converged).after(steps)

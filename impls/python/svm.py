@@ -7,7 +7,7 @@ from itertools import combinations, pairwise, repeat
 from math import dist, exp, fsum, inf, prod, tanh
 from operator import mul
 
-from impls.interface import Dual, Floats, Kernel, Model, Solution
+from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Kernel, Model, Solution
 from impls.rules import MIN_CURVATURE
 
 Point = tuple[float, ...]
@@ -15,6 +15,8 @@ Point = tuple[float, ...]
 
 def kernel_row(kernel: Kernel, point: Point, vectors: list[Point]) -> list[float]:
     kind, gamma, coef0, degree = kernel
+    if kind == PRECOMPUTED:
+        return list(point)
     if kind == "rbf":
         return [exp(-gamma * gap * gap) for gap in map(dist, repeat(point), vectors)]
     products = [sum(map(mul, point, vector)) for vector in vectors]
@@ -56,8 +58,8 @@ def solve_dual(dual: Dual) -> Solution:
     def cached_row(row: int) -> Sequence[float]:
         return array("f", kernel_row(dual.kernel, points[row], points))
 
-    converged = False
-    for _ in range(dual.max_steps):
+    converged, steps = False, 0
+    while steps < dual.max_steps and not dual.abandoned.is_set():
         i = max((t for t in backwards if beta[t] < upper[t]), key=residuals.__getitem__)
         top, row_i = residuals[i], cached_row(i)
         j, best_gain, widest, step = -1, -1.0, -inf, 0.0
@@ -76,7 +78,8 @@ def solve_dual(dual: Dual) -> Solution:
         beta[j] = lower[j] if step == room_j else beta[j] - step
         changes = zip(residuals, row_i, cached_row(j), strict=True)
         residuals = [residual - step * (k_i - k_j) for residual, k_i, k_j in changes]
-    return Solution(beta, _offset(beta, residuals, lower, upper), converged)
+        steps += 1
+    return CountedSolution(beta, _offset(beta, residuals, lower, upper), converged).after(steps)
 
 
 def _offset(

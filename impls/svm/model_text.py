@@ -148,7 +148,6 @@ def _kernel(header: _Header) -> Kernel:
 def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats, Rows]:
     coefficients: list[list[float]] = []
     features: list[tuple[list[int], list[float]]] = []
-    width = 1
     for number, words in lines:
         try:
             if len(features) == total:
@@ -157,15 +156,16 @@ def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats
                 raise ValueError(f"expected {others} coefficients before the features")
             coefficients.append([_finite(word) for word in words[:others]])
             features.append(_features(words[others:]))
-            width = max([width, *features[-1][0][-1:]])
         except ValueError as error:
             raise InputError(f"{source}, line {number}: {error}.") from None
-    return np.array(coefficients).reshape(-1, others).T.copy(), _as_matrix(features, width)
+    return np.array(coefficients).reshape(-1, others).T.copy(), _as_matrix(features)
 
 
-def _as_matrix(features: list[tuple[list[int], list[float]]], width: int) -> Rows:
+def _as_matrix(features: list[tuple[list[int], list[float]]]) -> Rows:
     rows = np.repeat(np.arange(len(features)), [len(indices) for indices, _ in features])
-    columns = np.fromiter((index - 1 for indices, _ in features for index in indices), np.intp)
+    columns = np.fromiter((index for indices, _ in features for index in indices), np.intp)
+    columns -= columns.min(initial=1)  # Indices begin at 1, unless there is a 0.
+    width = int(columns.max(initial=0)) + 1
     values = np.fromiter((value for _, own in features for value in own), np.float64)
     if len(features) * width > _MOST_ZEROS_KEPT:
         from scipy.sparse import csr_array
@@ -177,14 +177,14 @@ def _as_matrix(features: list[tuple[list[int], list[float]]], width: int) -> Row
 
 
 def _features(words: list[str]) -> tuple[list[int], list[float]]:
-    indices, values, previous = [], [], 0
+    indices, values, previous = [], [], -1
     for word in words:
         index_text, colon, value_text = word.partition(":")
         if not colon:
             raise ValueError(f"{word[:40]!r} is not index:value")
         index = _whole(index_text)
         if index <= previous:
-            raise ValueError(f"feature index {index} is out of order; indices rise from 1")
+            raise ValueError(f"feature index {index} is out of order; indices rise from 0 or 1")
         if index > MAX_FEATURE_INDEX:
             raise ValueError(f"feature index {index} exceeds the limit of {MAX_FEATURE_INDEX}")
         indices.append(previous := index)

@@ -1,14 +1,25 @@
 """Training: one dual per pair of classes, gathered into a model."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 
 from impls import shapes
 from impls.errors import InputError
-from impls.interface import KERNEL_KINDS, Backend, Dual, Floats, Ints, Kernel, Model, Rows
+from impls.interface import (
+    KERNEL_KINDS,
+    PRECOMPUTED,
+    Backend,
+    Dual,
+    Floats,
+    Ints,
+    Kernel,
+    Model,
+    Rows,
+)
 from impls.svm import kernels
 from impls.svm.predict import class_pairs, pair_terms, prediction_for
 from impls.threads import map_in_threads
@@ -23,6 +34,8 @@ _FEWEST_SMALL_CLASSES = 3
 class Training:
     model: Model
     support: Ints  # The training row behind each of the model's vectors.
+    steps: Ints  # By pair. −1 where the back end does not count them.
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +47,17 @@ class Problem:
     diagonal: Floats
     members: list[Ints]  # By class.
     costs: list[float]
+    weights: Floats | None  # By row.
     tolerance: float
+    max_steps: int | None
+    shrinking: bool
     coefficients: Floats  # As a model's, but with a column for every point.
     rho: Floats  # By first and second class. NaN until the pair is solved.
+    steps: Ints  # Likewise by class.
+
+
+def _warn_of_step_limit() -> None:
+    warnings.warn("SMO stopped at its step limit. Scale the inputs or lower C.", stacklevel=3)
 
 
 def train(
@@ -47,51 +68,89 @@ def train(
     *,
     cost: float = 1.0,
     class_weights: Mapping[int, float] | None = None,
+    row_weights: Floats | None = None,
+    sort_classes: bool = False,
     tolerance: float = 1e-3,
+    max_steps: int | None = None,
+    shrinking: bool = True,
     cache_mb: float = 200,
     threads: int = 1,
+    warn: Callable[[], None] = _warn_of_step_limit,
 ) -> Training:
+    """Classes take libsvm's order unless sorted. Rows without a positive weight are left out."""
     points = as_rows(values)
-    classes = _in_libsvm_order(labels, points.shape[0])
-    for name, value in (("C", cost), ("tol", tolerance), ("cache_size", cache_mb)):
+    if labels.shape != points.shape[:1]:
+        raise InputError(
+            f"There are {points.shape[0]} rows but the labels have shape {labels.shape}."
+        )
+    for name, value in (("tol", tolerance), ("cache_size", cache_mb)):
         require_positive(name, value)
-    costs = [cost * (class_weights or {}).get(label, 1.0) for label in classes.tolist()]
-    for weighted in costs:
-        require_positive("C times a class weight", weighted)
-    members = [np.flatnonzero(labels == label) for label in classes]
+    if cost != np.inf:  # A hard margin.
+        require_positive("C", cost)
+    given = kernel.kind == PRECOMPUTED
+    _require_options(
+        backend,
+        sample_weight=row_weights is not None,
+        max_iter=max_steps is not None,
+        precomputed=given,
+    )
+    counted = np.arange(len(labels)) if row_weights is None else np.flatnonzero(row_weights > 0)
+    classes = _classes(labels[counted], sort_classes)
+    factors = [(class_weights or {}).get(label, 1.0) for label in classes.tolist()]
+    for factor in factors:
+        require_positive("A class weight", factor)
+    costs = [cost * factor for factor in factors]
+    members = [counted[labels[counted] == label] for label in classes]
     coefficients = np.zeros((len(classes) - 1, len(labels)))
-    rho = np.full((len(classes), len(classes)), np.nan)
-    diagonal = _checked_diagonal(kernel, points)
-    problem = Problem(kernel, points, diagonal, members, costs, tolerance, coefficients, rho)
+    rho, steps = (np.full((len(classes), len(classes)), unset) for unset in (np.nan, -1))
+    diagonal = _given_diagonal(points) if given else _checked_diagonal(kernel, points)
+    settings = costs, row_weights, tolerance, max_steps, shrinking
+    problem = Problem(kernel, points, diagonal, members, *settings, coefficients, rho, steps)
     threads = threads if len(labels) >= _ROWS_WORTH_THREADS else 1
 
     small = [number for number, rows in enumerate(members) if len(rows) <= shapes.SMALL_CLASS]
-    if len(small) >= _FEWEST_SMALL_CLASSES and (
-        solve := backend.fast_path(shapes.Path.SMALL_DUALS)
-    ):
-        solve(problem, small, threads)
-    if not _solve_the_rest(backend, problem, cache_mb, threads):
-        warnings.warn("SMO stopped at its step limit. Scale the inputs or lower C.", stacklevel=2)
+    solve_small = None if given else backend.fast_path(shapes.Path.SMALL_DUALS)
+    if solve_small and len(small) >= _FEWEST_SMALL_CLASSES:
+        solve_small(problem, small, threads)
+    if not (converged := _solve_the_rest(backend, problem, cache_mb, threads)):
+        warn()
 
     is_vector = np.asarray(coefficients.any(axis=0))
     used = [rows[is_vector[rows]] for rows in members]
     support = np.concatenate(used)
+    pairs = ~np.tri(len(classes), dtype=bool)
     model = Model(
-        kernel,
+        # On the support rows' columns of a given matrix, a model is linear in unit vectors.
+        Kernel("linear") if given else kernel,
         classes,
         np.array([len(rows) for rows in used]),
-        points[support],
+        _unit_vectors(len(support)) if given else points[support],
         coefficients.take(support, axis=1),
-        rho[~np.tri(len(classes), dtype=bool)],
+        rho[pairs],
     )
-    return Training(model, support)
+    return Training(model, support, steps[pairs], converged)
+
+
+def _unit_vectors(count: int) -> Rows:
+    from scipy.sparse import eye_array
+
+    return as_rows(eye_array(count, format="csr")) if count else np.empty((0, 1))
+
+
+def _require_options(backend: Backend, **wanted: bool) -> None:
+    for option, is_wanted in wanted.items():
+        if is_wanted and option not in backend.training_options:
+            raise InputError(
+                f"The {backend.name} back end's solver does not take {option}. Choose another one."
+            )
 
 
 def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads: int) -> bool:
     """Pair by pair. Returns whether all converged."""
     members = problem.members
     pairs = np.argwhere(np.isnan(problem.rho) & ~np.tri(len(members), dtype=bool)).tolist()
-    fast = backend.fast_path(shapes.for_dual(problem.points))
+    given, abandoned = problem.kernel.kind == PRECOMPUTED, Event()
+    fast = None if given else backend.fast_path(shapes.for_dual(problem.points))
     if (solve := fast or backend.solve_dual) is None:
         raise backend.lacks("solve_dual")
     side_by_side = threads if len(pairs) >= threads else 1  # Otherwise they share each pair.
@@ -99,7 +158,7 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
     def solve_pair(pair: list[int]) -> bool:
         first, second = pair
         rows, split = np.concatenate([members[first], members[second]]), len(members[first])
-        points = take_rows(problem.points, rows)
+        points = problem.points[np.ix_(rows, rows)] if given else take_rows(problem.points, rows)
         dual = Dual(
             problem.kernel,
             points if fast else as_dense(points),
@@ -109,17 +168,24 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
             negative_cost=float(problem.costs[second]),
             tolerance=float(problem.tolerance),
             cache_bytes=int(cache_mb * 2**20 / side_by_side),
-            max_steps=max(10_000_000, 100 * len(rows)),
+            max_steps=problem.max_steps or max(10_000_000, 100 * len(rows)),
             threads=threads // side_by_side,
+            weights=None if problem.weights is None else problem.weights[rows],
+            shrinking=problem.shrinking,
+            abandoned=abandoned,
         )
         solution = solve(dual)
         found = np.asarray(solution.coefficients)
         problem.coefficients[second - 1][members[first]] = found[:split]
         problem.coefficients[first][members[second]] = found[split:]
         problem.rho[first, second] = solution.rho
+        problem.steps[first, second] = getattr(solution, "steps", -1)
         return bool(solution.converged)
 
-    return all(map_in_threads(solve_pair, pairs, side_by_side))
+    try:
+        return all(map_in_threads(solve_pair, pairs, side_by_side))
+    finally:
+        abandoned.set()  # Ctrl-C reaches this thread only.
 
 
 def dual_objectives(model: Model, predictor: Backend) -> Floats:
@@ -138,14 +204,22 @@ def offset(coefficients: Floats, residuals: Floats, lower: Floats, upper: Floats
     return -float(residuals[can_rise].max() + residuals[can_fall].min()) / 2
 
 
-def _in_libsvm_order(labels: Ints, rows: int) -> Ints:
-    if labels.shape != (rows,):
-        raise InputError(f"There are {rows} rows but the labels have shape {labels.shape}.")
-    _, first_rows = np.unique(labels, return_index=True)
-    classes = labels[np.sort(first_rows)]
-    if len(classes) < 2:
+def _classes(labels: Ints, sort: bool) -> Ints:
+    ascending, first_rows = np.unique(labels, return_index=True)
+    if len(ascending) < 2:
         raise InputError("The training rows hold one class only. An SVM needs at least two.")
+    if sort:
+        return ascending
+    classes = labels[np.sort(first_rows)]
     return classes[::-1].copy() if classes.tolist() == [-1, 1] else classes
+
+
+def _given_diagonal(matrix: Floats) -> Floats:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"A precomputed kernel must be a square matrix, got shape {matrix.shape}.")
+    if max(matrix.max(), -matrix.min()) > _LARGEST_KERNEL_VALUE:
+        raise InputError(f"Kernel values beyond {_LARGEST_KERNEL_VALUE:g} cannot be used.")
+    return matrix.diagonal().copy()
 
 
 def _checked_diagonal(kernel: Kernel, points: Rows) -> Floats:

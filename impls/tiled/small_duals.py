@@ -25,7 +25,10 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     for span, size in zip(spans, sizes, strict=True):
         within[span, :size] = matrix.block(span, span)
     costs = np.repeat(np.array(problem.costs, dtype=np.float64)[classes], sizes)
-    shared = within, starts, problem.diagonal[order], costs, float(problem.tolerance), _MOST_STEPS
+    if problem.weights is not None:
+        costs *= problem.weights[order]
+    most_steps = min(_MOST_STEPS, problem.max_steps or _MOST_STEPS)
+    shared = within, starts, problem.diagonal[order], costs, float(problem.tolerance), most_steps
 
     def solve_row(first: int) -> None:
         """The pairs of one class with each later one."""
@@ -33,10 +36,10 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
         across = matrix.block(spans[first], later).astype(np.float32)
         seconds = np.array(classes[first + 1 :])
         own, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
-        rho = np.full(len(seconds), np.nan)
-        kernels.solve_small(first, across, *shared, own, theirs, rho)
+        rho, steps = np.full(len(seconds), np.nan), np.zeros(len(seconds), dtype=np.intp)
+        kernels.solve_small(first, across, *shared, own, theirs, rho, steps)
         problem.coefficients[seconds[:, None] - 1, order[spans[first]]] = own
         problem.coefficients[classes[first], order[later]] = theirs
-        problem.rho[classes[first], seconds] = rho
+        problem.rho[classes[first], seconds], problem.steps[classes[first], seconds] = rho, steps
 
     map_in_threads(solve_row, range(len(classes) - 1), threads)

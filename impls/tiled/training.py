@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from impls import products
-from impls.interface import Dual, Floats, Ints, Model, Rows, Solution
+from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Ints, Model, Rows, Solution
 from impls.svm.train import offset
 from impls.threads import map_in_threads
 from impls.tiled import svm
@@ -33,9 +33,11 @@ def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> So
     capacity = max(2, min(len(signs), dual.cache_bytes // (4 * padded)))
     memory = aligned((capacity * padded,), np.float32)
     solver = _Solver(kernels, dual, dual.points[::-1].copy(), state, memory, by_products)
-    converged = solver.run(_MOST_SHRINKS)
+    may_shrink = dual.shrinking and dual.kernel.kind != PRECOMPUTED
+    converged, steps = solver.run(_MOST_SHRINKS * may_shrink, dual.max_steps)
     beta, residuals = solver.state[:2, : len(signs)]
-    return Solution(beta[::-1], offset(beta, residuals, lower, upper), converged)
+    rho = offset(beta, residuals, lower, upper)
+    return CountedSolution(beta[::-1], rho, converged).after(steps)
 
 
 class _Solver:
@@ -61,9 +63,12 @@ class _Solver:
         # Parts depend on the size alone, so that threads cannot change a result.
         self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MOST_PARTS)
         self.finish = partial(svm.finish, kernels)
-        self.matrix = None
-        if by_products:
+        self.matrix: products.GivenMatrix | products.KernelMatrix | None = None
+        if dual.kernel.kind == PRECOMPUTED:
+            self.matrix = products.GivenMatrix(points[:, ::-1])
+        elif by_products:
             self.matrix = products.KernelMatrix(dual.kernel, points, points, self.finish)
+        if self.matrix:
             self.rows, self.tiles, self.settings = (
                 np.empty((0, 1)),
                 np.empty((0, 1, 1)),
@@ -75,14 +80,14 @@ class _Solver:
             kernels.fill_tiles(lift.points(points) if lift else points, self.tiles)
         self._start_afresh()
 
-    def run(self, shrinks: int) -> bool:
-        """Return whether the tolerance was met."""
+    def run(self, shrinks: int, most_steps: int) -> tuple[bool, int]:
+        """Return whether the tolerance was met, and the steps taken."""
         step = 0
-        while step < self.dual.max_steps:
-            last = (step // _STEPS_PER_CALL + 1) * _STEPS_PER_CALL
+        while step < most_steps and not self.dual.abandoned.is_set():
+            last = min((step // _STEPS_PER_CALL + 1) * _STEPS_PER_CALL, most_steps)
             step, wanted = self._take_steps(step, last)
             if wanted == CONVERGED:
-                return True
+                return True, step
             if wanted >= 0:
                 self._supply_rows(wanted, step)
             elif shrinks and (
@@ -90,9 +95,9 @@ class _Solver:
             ):
                 active = np.flatnonzero(self._violations() >= 0)
                 if 0 < len(active) <= _SHARE_WORTH_SHRINKING * self.count:
-                    self._settle_alone(active)
+                    step += self._settle_alone(active, most_steps - step)
                     shrinks -= 1
-        return False
+        return False, step
 
     def _take_steps(self, first: int, last: int) -> tuple[int, int]:
         """The step reached, and the row that is wanted, if that is why it stopped."""
@@ -133,15 +138,16 @@ class _Solver:
             self.cache[slots, : self.count] = self.matrix.block(rows)
             self.cache[slots, self.count :] = 0
 
-    def _settle_alone(self, active: Ints) -> None:
-        """Solve for these rows only, on short kernel rows. The next call checks everyone."""
+    def _settle_alone(self, active: Ints, most_steps: int) -> int:
+        """Solve for these rows only, and return the steps. The next call checks everyone."""
         arguments = self.points[active], self.state[:, active], self.memory, bool(self.matrix)
         part = _Solver(self.kernels, self.dual, *arguments)
-        part.run(1)
+        _, steps = part.run(1, most_steps)
         settled = part.state[:2, : len(active)]
         self.state[1, : self.count] -= self._effect(active, settled[0] - self.state[0, active])
         self.state[:2, active] = settled
         self._start_afresh()
+        return steps
 
     def _effect(self, rows: Ints, change: Floats) -> Floats:
         """Σ change·K for every point, as the decision value of a model without a bias."""

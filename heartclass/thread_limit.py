@@ -1,0 +1,63 @@
+"""Limiting BLAS and OpenMP for a while, from any number of threads at once."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from threading import Lock
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+class _SharedLimit:
+    """BLAS has one setting for the process, so the last caller to leave restores it."""
+
+    def __init__(self) -> None:
+        self.lock = Lock()
+        self.wishes: list[int] = []
+        self.originals: dict[str, tuple[Any, int]] = {}
+
+    def enter(self, libraries: list[Any], threads: int) -> None:
+        with self.lock:
+            for library in libraries:
+                self.originals.setdefault(library.filepath, (library, library.num_threads))
+            self.wishes.append(threads)
+            self._apply()
+
+    def leave(self, threads: int) -> None:
+        with self.lock:
+            self.wishes.remove(threads)
+            self._apply()
+
+    def _apply(self) -> None:
+        for library, original in self.originals.values():
+            library.set_num_threads(min(self.wishes, default=original))
+        if not self.wishes:
+            self.originals.clear()
+
+    def after_fork(self) -> None:
+        self.lock = Lock()  # Its holder may not have come along.
+
+
+_blas = _SharedLimit()
+os.register_at_fork(after_in_child=_blas.after_fork)
+
+
+@contextmanager
+def thread_limit(threads: int) -> Iterator[None]:
+    blas, openmp = _pools(len(sys.modules))
+    _blas.enter(blas.lib_controllers, threads)
+    try:
+        with openmp.limit(limits=threads):  # OpenMP's setting is each thread's own.
+            yield
+    finally:
+        _blas.leave(threads)
+
+
+@lru_cache(maxsize=1)
+def _pools(modules_loaded: int) -> tuple[Any, Any]:
+    """Looking for thread pools takes milliseconds, and only an import adds one."""
+    found = ThreadpoolController()
+    return found.select(user_api="blas"), found.select(user_api="openmp")
