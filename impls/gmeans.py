@@ -88,16 +88,14 @@ def chance_statistic(rows: int, columns: int) -> float:
     return 0.55 + min(0.055 * columns, 0.058 * float(columns**0.5 * rows**0.28))
 
 
-def doubt_about_splits(shape: tuple[int, ...], found: Clustering, critical: float) -> str | None:
+def doubt_about_splits(shape: tuple[int, ...], critical: float = CRITICAL_VALUE) -> str | None:
     rows, columns = shape
-    if len(found.centres) == 1 or (chance := chance_statistic(rows, columns)) <= max(
-        critical, CRITICAL_VALUE
-    ):
+    if (chance := chance_statistic(rows, columns)) <= max(critical, CRITICAL_VALUE):
         return None
     return (
-        f"On {rows:,} rows of {columns:,} columns G-means splits even one Gaussian, so some of "
-        f"these {len(found.centres)} clusters may not be real. Use fewer columns, as from PCA, "
-        f"or a critical_value of about {2 * chance:.0f}."
+        f"On {rows:,} rows of {columns:,} columns G-means splits even one Gaussian, so some "
+        "clusters may not be real. Use fewer columns, as from PCA, or GMeans with a "
+        f"critical_value of about {2 * chance:.0f}."
     )
 
 

@@ -1,5 +1,6 @@
 """harness.check, harness.bench and harness.load_run."""
 
+import re
 import threading
 
 import numpy as np
@@ -66,3 +67,10 @@ def test_bad_input_raises():
             harness.check(**options)
     with pytest.raises(TypeError, match="no option 'rounds'"):
         harness.check(rounds=3)
+
+
+def test_a_table_too_wide_for_gmeans_gets_a_warning(capsys):
+    random = np.random.default_rng(0)
+    tables = {name: random.normal(size=(300, width)) for name, width in (("a", 18), ("b", 60))}
+    harness.check(tables, profile="table", workloads="cluster", backends=["cython"], verbose=True)
+    assert re.findall(r"Warning: (\w): On 300 rows", "".join(capsys.readouterr())) == ["b"]

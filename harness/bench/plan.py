@@ -14,6 +14,7 @@ from heartclass.models import StoredModel
 from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES
 from impls.errors import InputError
+from impls.gmeans import doubt_about_splits
 from impls.registry import load_backend
 from impls.svm.predict import prediction_for
 
@@ -58,6 +59,9 @@ def make_plan(request: Request, tell: Callable[[str], None]) -> Plan:
     if model and classifies:
         prediction = prediction_for(load_backend("numpy"), model.model, sources[0].svm_input)
         model.warn_if_distant(prediction, f"the beats of {sources[0].name}")
+    for case in cases if "cluster" in request.stages else ():
+        if doubt := doubt_about_splits(case.cluster_input.shape):
+            tell(f"Warning: {case.name}: {doubt}")
     trained = {name: stored for name, stored in models.items() if stored and trains}
     return Plan(settings, roster, packages, model, trained, sources, cases)
 

@@ -79,6 +79,7 @@ def _marker(run: Run, name: str) -> str:
 
 
 def _plain_ticks(axes: Axes) -> None:
+    axes.tick_params(labelbottom=True)  # A shared axis may lie several screens below.
     for axis, scale in ((axes.xaxis, axes.get_xscale()), (axes.yaxis, axes.get_yscale())):
         if scale == "log":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))

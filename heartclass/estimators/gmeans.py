@@ -48,7 +48,8 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
                 split=self.split,
                 threads=self.threads,
             )
-            if doubt := gmeans.doubt_about_splits(points.shape, clustering, self.critical_value):
+            doubt = gmeans.doubt_about_splits(points.shape, self.critical_value)
+            if doubt and len(clustering.centres) > 1:
                 warnings.warn(doubt, stacklevel=2)
         self.labels_, self.cluster_centers_ = clustering.labels, clustering.centres
         self.n_clusters_ = self._n_features_out = len(clustering.centres)
