@@ -6,13 +6,14 @@ from support import cli, read_csv
 
 from heartclass import GMeans, prepare, reference
 from heartclass.models import read_model
-from heartclass.packages import read_packages
+from heartclass.packages import find_packages, read_package
 from impls.svm.predict import predict
 
 
 @pytest.fixture(scope="module")
 def real(data):
-    return {package.name: package for package in read_packages([data / "packages"])}
+    packages = map(read_package, find_packages([data / "packages"]).values())
+    return {package.name: package for package in packages}
 
 
 def test_table_1_is_reproduced(data, real, backend):
@@ -45,7 +46,7 @@ def test_model_x_gives_the_classes_of_the_cpp_module(data, real, backend):
 
 
 def test_the_named_variant_equals_the_plain_one(data, real):
-    (named,) = read_packages([data / "packages/101/ConvertedQRSNamedData.txt"])
+    named = read_package(data / "packages/101/ConvertedQRSNamedData.txt")
     assert named.name == "101"
     assert np.array_equal(named.values, real["101"].values)
 
@@ -114,6 +115,8 @@ def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path):
 
 def test_the_bundled_packages_are_what_extract_measures(data, tmp_path):
     cli("extract", data / "mitdb/119", "--out", tmp_path)
-    (fresh,), (bundled,) = read_packages([tmp_path]), read_packages([reference.PACKAGES], ["119"])
+    fresh, bundled = (
+        read_package(find_packages([at])["119"]) for at in (tmp_path, reference.PACKAGES)
+    )
     # Another processor may round a sample the other way.
     assert np.isclose(fresh.values, bundled.values, atol=0.0015).all(axis=1).mean() > 0.995
