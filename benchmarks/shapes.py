@@ -117,6 +117,8 @@ def measure(series: Series, width: int) -> dict[str, Any]:
     for name, make in contenders.items():  # Imports and compilation, on few rows or classes.
         some = np.flatnonzero(labels < 3)[: 4000 if name in OURS else 60]
         make().fit(points[some], labels[some]).predict(queries[:300])
+    # The shape picks the kernels, and so what numba has yet to compile.
+    contenders["numba"]().fit(points, labels).predict(queries)
     times: dict[str, list[float]] = {name: [] for name in contenders}
     start = perf_counter()
     while len(times[OURS[0]]) < MOST_TURNS and perf_counter() - start < SECONDS_PER_CELL:

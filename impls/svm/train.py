@@ -94,13 +94,14 @@ def train(
         max_iter=max_steps is not None,
         precomputed=given,
     )
-    counted = np.arange(len(labels)) if row_weights is None else np.flatnonzero(row_weights > 0)
-    classes = _classes(labels[counted], sort_classes)
+    classes = _classes(labels if row_weights is None else labels[row_weights > 0], sort_classes)
     factors = [(class_weights or {}).get(label, 1.0) for label in classes.tolist()]
     for factor in factors:
         require_positive("A class weight", factor)
     costs = [cost * factor for factor in factors]
-    members = [counted[labels[counted] == label] for label in classes]
+    members = [np.flatnonzero(labels == label) for label in classes]
+    if row_weights is not None:
+        members = [rows[row_weights[rows] > 0] for rows in members]
     coefficients = np.zeros((len(classes) - 1, len(labels)))
     rho, steps = (np.full((len(classes), len(classes)), unset) for unset in (np.nan, -1))
     diagonal = _given_diagonal(points) if given else _checked_diagonal(kernel, points)
