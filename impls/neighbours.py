@@ -102,8 +102,9 @@ def basic_enn(backend: Backend, examples: Examples, queries: Rows, threads: int 
     """eNN by its definition: a search over all pairs of rows for every query."""
     points = as_dense(as_rows(queries, examples.points.shape[1]))
     scores = np.empty((len(points), examples.class_count))
+    known = as_dense(examples.points)
     for score, query in zip(scores, points, strict=True):
-        joined = np.vstack([as_dense(examples.points), query])
+        joined = np.vstack([known, query])
         rows, _ = _neighbours_within(backend, joined, examples.k, threads)
         for tried in range(examples.class_count):
             score[tried] = _coherence(np.append(examples.classes, tried), rows).sum()

@@ -62,10 +62,14 @@ def ratio_records(run: Run) -> Records:
 def pyperf_files(run: Run) -> dict[str, str]:
     """A suite per contender. Benchmarks have the same names in each, for `pyperf compare_to`."""
     files, stems = {}, file_names(entry.name for entry in run.contenders)
+    alike = not unlike_machines(run)
     for entry in run.contenders:
         benchmarks = [
             pyperf.Benchmark(
-                [_pyperf_run(run, entry, f"{row.name}/{stage}", s) for s in cell.samples]
+                [
+                    _pyperf_run(run, entry, f"{row.name}/{stage}", s, alike=alike)
+                    for s in cell.samples
+                ]
             )
             for row in run.rows
             for stage in run.settings.stages
@@ -82,8 +86,8 @@ def _figures(estimate: Estimate) -> list[object]:
     return [v and float(f"{v:.6g}") for v in (estimate.value, estimate.low, estimate.high)]
 
 
-def _pyperf_run(run: Run, entry: Entry, name: str, sample: Sample) -> object:
-    machine, alike = run.machine_of(sample.host), not unlike_machines(run)
+def _pyperf_run(run: Run, entry: Entry, name: str, sample: Sample, *, alike: bool) -> object:
+    machine = run.machine_of(sample.host)
     metadata = {
         "name": printable(name),
         "unit": "second",

@@ -59,7 +59,7 @@ def channels_in(
         # A description beside the arrays wins over one further off.
         parent = next(iter(arrays)).rpartition(".")[0]
         near = {key: value for key, value in fields.items() if key.startswith(f"{parent}.")}
-        own = stated or (from_fields(near) if from_fields(near).fs else from_fields(fields))
+        own = stated or (beside if (beside := from_fields(near)).fs else from_fields(fields))
         alike = len({key.rpartition(".")[0] for key in arrays}) == 1
         short = {key.rpartition(".")[2] if alike else key: array for key, array in arrays.items()}
         names = [name for key, array in short.items() for name in _names(key, array, own)]
