@@ -7,6 +7,7 @@ import numpy as np
 
 from impls.interface import Floats, Ints, Neighbours, Reach, Rows
 from impls.rules import POWER_STEPS, TIE_MARGIN
+from impls.threads import blocks
 from impls.validation import is_sparse
 
 BLOCK_VALUES = 2**16  # A block of float64 that stays in the L2 cache.
@@ -102,8 +103,8 @@ def settle_neighbours(
     return Neighbours(row[best], distances[best], reached.reshape(len(errors), -1))
 
 
-def joined(blocks: list[Neighbours]) -> Neighbours:
-    rows, distances, reached = zip(*blocks, strict=True)
+def joined(parts: list[Neighbours]) -> Neighbours:
+    rows, distances, reached = zip(*parts, strict=True)
     all_reached = None if reached[0] is None else np.concatenate(reached)
     return Neighbours(np.concatenate(rows), np.concatenate(distances), all_reached)
 
@@ -111,9 +112,8 @@ def joined(blocks: list[Neighbours]) -> Neighbours:
 def pair_distances(queries: Rows, query: Ints, points: Rows, row: Ints) -> Floats:
     """The defined squared distance of each listed pair."""
     distances = np.empty(len(row))
-    size = max(1, 4 * BLOCK_VALUES * points.shape[0] // max(points.size, points.shape[0]))
-    for start in range(0, len(row), size):
-        block = slice(start, start + size)
+    size = 4 * BLOCK_VALUES * points.shape[0] // max(points.size, points.shape[0])
+    for block in blocks(len(row), size):
         gaps = queries[query[block]] - points[row[block]]
         distances[block] = sums_in_order(gaps * gaps)
     return distances

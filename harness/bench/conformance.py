@@ -56,9 +56,7 @@ def random_model(points: Floats, kind: str, classes: int, seed: int = 0) -> Mode
 def check_conformance(name: str) -> list[Row]:
     roster = assemble(Request(backends=(name,)))
     (entry,) = roster.entries.values()
-    supplied = tuple(
-        stage for stage in stages() if stage in entry.stages and stage not in entry.skips
-    )
+    supplied = tuple(filter(entry.serves, stages()))
     if not supplied:
         raise InputError(f"The {name} back end supplies no kernel.")
     cases = awkward_cases()

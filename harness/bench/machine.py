@@ -8,7 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from harness.contenders.processes.worker import ROOT
-from harness.contenders.revisions import git
+from harness.contenders.revisions import PACKAGES, git
 from harness.contenders.sources import digest_of, source_files
 
 _LIBRARIES = (
@@ -50,7 +50,7 @@ def commit() -> str | None:
 
 
 def code_digest() -> str:
-    packages = (ROOT / name / "__init__.py" for name in ("impls", "heartclass", "harness"))
+    packages = (ROOT / name / "__init__.py" for name in PACKAGES)
     return digest_of(file for package in packages for file in source_files(package))
 
 

@@ -72,9 +72,7 @@ def assemble(request: Request, tell: Callable[[str], None] = lambda _: None) -> 
             raise BackendUnavailableError(cause)
         else:
             entries[entry.name] = _anonymous(entry)
-    if not any(
-        s in e.stages and s not in e.skips for e in entries.values() for s in request.stages
-    ):
+    if not any(entry.serves(stage) for entry in entries.values() for stage in request.stages):
         raise InputError(f"No kernel of {', '.join(entries)} serves {', '.join(request.stages)}.")
     return Roster({own.name: own for own in chosen if own.name in entries}, entries, unavailable)
 

@@ -83,6 +83,11 @@ class Run:
     def machine_of(self, host: str) -> dict[str, str]:
         return self.hosts.get(host, self.origin.machine)
 
+    @property
+    def machine_kinds(self) -> set[str]:
+        """Of the hosts that timed its packages."""
+        return {str(self.machine_of(host)) for row in self.rows for host in row.hosts}
+
     def note_activity(self, activity: Activity, description: dict[str, str]) -> None:
         self.activity.append(activity)
         self.hosts[activity.host] = description

@@ -18,7 +18,7 @@ def backends() -> None:
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
     for name, contender in built_in().items():
         entry = contender.prepare(_BUILD_SECONDS)
-        served = [stage for stage in stages() if stage in entry.stages and stage not in entry.skips]
+        served = list(filter(entry.serves, stages()))
         status = "unavailable" if entry.problem else "ready, if named" if entry.command else "ready"
         shown = "all" if len(served) == len(stages()) else ", ".join(served)
         table.rows.append(

@@ -107,7 +107,6 @@ def _bind(
             raise InputError(
                 f"It returned {labels.dtype} of shape {labels.shape}, not {wanted} whole numbers."
             )
-        answer = stage.from_labels(labels.astype(np.intp))
-        return answer, stage.count_in(answer)
+        return stage.from_labels(labels.astype(np.intp))
 
     return partial(functions[stage_name], *arguments), finish

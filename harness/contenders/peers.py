@@ -45,8 +45,7 @@ class Library(Contender):
 
 
 def _clusters(labels: Ints) -> tuple[Answer, int | None]:
-    answer = stages()["cluster"].from_labels(labels)
-    return answer, stages()["cluster"].count_in(answer)
+    return stages()["cluster"].from_labels(labels)
 
 
 def _pyclustering(case: Case, threads: int) -> tuple[Call, Finish]:

@@ -51,9 +51,7 @@ class ProgramSession(ABC):
         return timing
 
     def outcome(self) -> Outcome:
-        stage = stages()[self._stage]
-        answer = stage.from_labels(self._files.read_answer())
-        return Outcome(answer, stage.count_in(answer))
+        return Outcome(*stages()[self._stage].from_labels(self._files.read_answer()))
 
     def finish(self) -> None:
         self.kill()

@@ -30,6 +30,9 @@ class Entry:
     skips: dict[str, str] = field(default_factory=dict)  # Why it sits a stage out.
     problem: str | None = None  # Why it cannot run at all.
 
+    def serves(self, stage: str) -> bool:
+        return stage in self.stages and stage not in self.skips
+
 
 @dataclass(frozen=True)
 class Costs:

@@ -16,7 +16,7 @@ from harness.contenders.sources import build_folder, digest_of, fill_once
 from impls.errors import BackendUnavailableError, InputError
 from impls.registry import load_backend
 
-_PACKAGES = ("impls", "heartclass", "harness")
+PACKAGES = ("impls", "heartclass", "harness")
 _BUILD_FILES = ("setup.py", "pyproject.toml", "README.md", "LICENSE")
 _BUILD_PRODUCTS = ("__pycache__", "*.so", "kernels_*.cpp")
 _KERNELS = Path("impls", "cython")
@@ -56,7 +56,7 @@ class Revision:
 
     def _fill(self, folder: Path) -> None:
         if self.commit:
-            wanted = [name for name in (*_PACKAGES, *_BUILD_FILES) if self._holds(name)]
+            wanted = [name for name in (*PACKAGES, *_BUILD_FILES) if self._holds(name)]
             archive = git(self.place, "archive", self.commit, *wanted) or b""
             with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
                 packed.extractall(folder, filter="data")
@@ -98,7 +98,7 @@ def find_revision(given: str, *, compiled: bool) -> Revision:
             found = git(place, "rev-parse", "--verify", "--end-of-options", f"{given}^{{commit}}")
             if found:
                 revision = Revision(given, place, found.decode().strip(), compiled=compiled)
-                if not all(map(revision._holds, _PACKAGES)):
+                if not all(map(revision._holds, PACKAGES)):
                     raise InputError(f"{given} is too old to compare with. Use 94a0e9e or later.")
                 return revision
     path = Path(given).absolute()
@@ -116,11 +116,11 @@ def find_revision(given: str, *, compiled: bool) -> Revision:
 
 
 def _is_checkout(folder: Path) -> bool:
-    return all((folder / package / "__init__.py").is_file() for package in _PACKAGES)
+    return all((folder / package / "__init__.py").is_file() for package in PACKAGES)
 
 
 def _checkout_files(checkout: Path) -> list[Path]:
-    files = [file for package in _PACKAGES for file in sorted((checkout / package).rglob("*"))]
+    files = [file for package in PACKAGES for file in sorted((checkout / package).rglob("*"))]
     return [
         file
         for file in (*files, *(checkout / name for name in _BUILD_FILES))

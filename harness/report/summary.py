@@ -49,7 +49,7 @@ def interval_heading(run: Run) -> str:
 
 def unlike_machines(run: Run) -> list[str]:
     """A note for wherever seconds are averaged, if one is due."""
-    kinds = {str(run.machine_of(host)) for row in run.rows for host in row.hosts}
+    kinds = run.machine_kinds
     note = (
         f"Seconds come from {len(kinds)} unlike machines, and their means mix them. Ratios do not."
     )

@@ -78,10 +78,7 @@ def _differences(old: Run, new: Run) -> list[str]:
         keys = [key for key in {**before, **after} if before.get(key) != after.get(key)]
         if changes := [f"{key} {before.get(key)} → {after.get(key)}" for key in keys]:
             found.append(f"The {what} differ: {'; '.join(changes)}.")
-    before_hosts, after_hosts = (
-        {str(run.machine_of(host)) for row in run.rows for host in row.hosts} for run in (old, new)
-    )
-    if old.origin.machine == new.origin.machine and len(before_hosts | after_hosts) > 1:
+    if old.origin.machine == new.origin.machine and len(old.machine_kinds | new.machine_kinds) > 1:
         found.append("The machines differ: the packages were timed on unlike workers.")
     present = [entry.name for entry in new.contenders]
     if gone := [e.name for e in old.contenders if e.role != Role.PEER and e.name not in present]:

@@ -72,14 +72,11 @@ class Stage:
                 return "The first two thirds hold too few beats or one class only."
         return None
 
-    def from_labels(self, labels: Ints) -> Answer:
-        """The answer of a contender that gives labels and nothing else."""
-        return {self.labels: by_first_appearance(labels) if self.partition else labels}
-
-    def count_in(self, answer: Answer) -> int | None:
-        if self.count in answer:
-            return len(answer[self.count])
-        return len(np.unique(answer[self.labels])) if self.partition else None
+    def from_labels(self, labels: Ints) -> tuple[Answer, int | None]:
+        """The answer and count of a contender that gives labels and nothing else."""
+        if not self.partition:
+            return {self.labels: labels}, None
+        return {self.labels: by_first_appearance(labels)}, len(np.unique(labels))
 
     def digests(self, answer: Answer) -> dict[str, str]:
         labels = np.ascontiguousarray(answer[self.labels], dtype="<i8")

@@ -19,11 +19,8 @@ from impls.validation import as_rows, require_count
 
 Data = Any  # An array, a sparse matrix, a DataFrame or nested lists.
 Labels = NDArray[Any]
-_CHECKS = {
-    "accept_sparse": "csr",
-    "dtype": np.float64,
-    "ensure_all_finite": False,
-}  # as_rows checks.
+# as_rows looks for NaN and infinity.
+_CHECKS = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
 
 
 class BackendEstimator(BaseEstimator):

@@ -5,9 +5,7 @@ from pathlib import Path
 
 from bioread.reader import Reader
 
-from heartclass.recordings.source import Channel, ReadOptions, from_array
-
-_BEST_COMPRESSION = 1100  # zlib can do no better.
+from heartclass.recordings.source import BEST_COMPRESSION, Channel, ReadOptions, from_array
 
 
 def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
@@ -17,7 +15,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise ValueError("its headers are damaged or truncated")
     sizes = [channel.data_length for channel in headers.datafile.channels]
     room = path.stat().st_size - headers.data_start_offset
-    if min(sizes) < 0 or sum(sizes) > room * (_BEST_COMPRESSION if headers.is_compressed else 1):
+    if min(sizes) < 0 or sum(sizes) > room * (BEST_COMPRESSION if headers.is_compressed else 1):
         raise ValueError(f"it is truncated: its headers promise {sum(sizes):,} bytes of samples")
     return [
         Channel(

@@ -9,7 +9,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from heartclass.recordings.source import MAX_DAYS, Channel, Read, ReadOptions, unreadable
+from heartclass.recordings.source import (
+    MAX_DAYS,
+    Channel,
+    Read,
+    ReadOptions,
+    header_text,
+    unreadable,
+)
 from impls.interface import Floats, Ints
 from impls.threads import blocks
 
@@ -77,12 +84,8 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
 
 
 def _text(field: bytes) -> str:
-    """The standard says ASCII, but µ comes in UTF-8, Latin-1 and Shift-JIS."""
-    field = field.replace(b"\x83\xca", b"u").strip(b" \0")
-    try:
-        return field.decode()
-    except UnicodeDecodeError:
-        return field.decode("latin-1")
+    """Japanese recorders write µ in Shift-JIS."""
+    return header_text(field.replace(b"\x83\xca", b"u").strip(b" \0"))
 
 
 def _number(text: str) -> float:

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from heartclass.recordings.source import Channel, ReadOptions
+from heartclass.recordings.source import BEST_COMPRESSION, Channel, ReadOptions
 from heartclass.recordings.variables import channels_in, flattened
 
 _MAX_BYTES = 2**31
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED, _SPARSE, _OPAQUE = 14, 15, 5, 17
 _ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
-_BEST_COMPRESSION = 1100  # zlib can do no better.
 _DEEPEST = 20
 
 
@@ -79,7 +78,7 @@ def _datasets(group: Any, size: int, prefix: str = "") -> Iterator[tuple[str, An
         if isinstance(item, h5py.Group) and prefix.count(".") < 3:
             yield from _datasets(item, size, f"{prefix}{name}.")
         elif isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf":
-            if item.external or item.is_virtual or item.nbytes > size * _BEST_COMPRESSION:
+            if item.external or item.is_virtual or item.nbytes > size * BEST_COMPRESSION:
                 raise ValueError(f"{name} claims more values than the file holds")
             if item.attrs.get("MATLAB_class") in (b"char", "char"):
                 rows = np.atleast_2d(item[()]).T[:256, :256].astype("<u2")

@@ -11,6 +11,7 @@ from impls.interface import Floats
 LOWEST_RATE, HIGHEST_RATE = 50, 32_000
 MAX_DAYS = 31
 MOST_CHANNELS = 256
+BEST_COMPRESSION = 1100  # zlib can do no better.
 MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3, "nv": 1e-6, "мв": 1.0, "мкв": 1e-3}
 MILLIVOLTS |= {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3}
 
@@ -48,6 +49,14 @@ class Channel:
 
 def millivolts_in(unit: str) -> float | None:
     return MILLIVOLTS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def header_text(raw: bytes) -> str:
+    """Formats that call for ASCII hold µ in UTF-8 or Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
 
 
 def from_array(values: Floats, scale: float = 1.0, offset: float = 0.0) -> Read:

@@ -13,6 +13,7 @@ from heartclass.recordings.statements import Stated, from_fields
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.threads import blocks
+from impls.validation import is_sparse
 
 _FEWEST_SAMPLES = 100
 _ROWS_AT_ONCE = 2**17
@@ -77,7 +78,7 @@ def channels_in(
 
 
 def _holds_samples(value: Any) -> bool:
-    is_array = hasattr(value, "dtype") and value.dtype.kind in "iuf" and not hasattr(value, "tocsr")
+    is_array = hasattr(value, "dtype") and value.dtype.kind in "iuf" and not is_sparse(value)
     if not (is_array and 1 <= len(value.shape) <= 2):
         return False
     length = max(value.shape)

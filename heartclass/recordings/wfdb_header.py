@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from heartclass.recordings.source import header_text
 from impls.errors import InputError
 
 _LARGEST_HEADER = 2**24
@@ -91,14 +92,8 @@ def _is_binary(path: Path) -> bool:
 
 
 def _lines(path: Path) -> list[str]:
-    lines = []
-    for raw in path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines():
-        if raw.strip() and not raw.lstrip().startswith(b"#"):
-            try:
-                lines.append(raw.decode())
-            except UnicodeDecodeError:
-                lines.append(raw.decode("latin-1"))
-    return lines
+    lines = path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines()
+    return [header_text(raw) for raw in lines if raw.strip() and not raw.lstrip().startswith(b"#")]
 
 
 def _number(text: str) -> float:
