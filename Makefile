@@ -12,11 +12,12 @@ bench: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 check-install: .venv/installed-dev
 	PYTHON=$(BIN)/python bash .ci/check-install
@@ -29,8 +30,7 @@ reference-data: .venv/installed
 	train() { $(BIN)/heartclass train --packages DS1 --out reference_data/models --overwrite "$$@"; }; \
 	for profile in standard report-2016; do \
 		train --annotations "$$mitdb" --profile $$profile --classes N,S,V --most-per-class 40 --weights N=3; \
-	done; \
-	train --records "$$mitdb"
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -42,3 +42,7 @@ $(BIN)/python:
 .venv/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
+
+node_modules: package-lock.json
+	npm ci --silent
+	touch $@

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from heartclass.analysis.result import analyse
     from heartclass.estimators.enn import ENN
     from heartclass.estimators.gmeans import GMeans
     from heartclass.estimators.knn import KNN
@@ -22,6 +23,7 @@ __all__ = [
     "DistantInputWarning",
     "GMeans",
     "InputError",
+    "analyse",
     "prepare",
     "qrs_features",
     "read_package",
@@ -36,6 +38,7 @@ _HOMES = {
     "DistantInputWarning": "heartclass.models",
     "GMeans": "heartclass.estimators.gmeans",
     "InputError": "impls.errors",
+    "analyse": "heartclass.analysis.result",
     "prepare": "heartclass.profiles",
     "qrs_features": "heartclass.estimators.lda",
     "read_package": "heartclass.packages",

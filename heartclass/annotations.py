@@ -11,19 +11,32 @@ from heartclass.scoring import AAMI_OF_SYMBOL, NO_BEAT, match
 from impls.errors import InputError
 from impls.interface import Floats
 
+_EPISODE_OF_RHYTHM = {"AFIB": "af", "AFL": "af", "VT": "vt", "ASYS": "pause", "PAUSE": "pause"}
+_EPISODE_OF_RHYTHM |= {"VF": "vf", "VFL": "vf", "VFIB": "vf", "NOISE": "unreadable"}
+
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
     times: Floats  # In seconds.
     symbols: list[str]
+    remarks: list[str]
 
     def beats(self) -> "Annotations":
         """Without the marks of rhythm, noise and the like."""
         kept = [at for at, symbol in enumerate(self.symbols) if symbol in AAMI_OF_SYMBOL]
-        return Annotations(self.times[kept], [self.symbols[at] for at in kept])
+        return Annotations(self.times[kept], [self.symbols[at] for at in kept], [""] * len(kept))
+
+    def episodes_at(self, times: Floats) -> NDArray[np.str_]:
+        """The kind of episode at each time: "" in any other rhythm, "?" before the first mark."""
+        marks = [at for at, remark in enumerate(self.remarks) if remark.startswith("(")]
+        kinds = ["?", *(_EPISODE_OF_RHYTHM.get(self.remarks[at][1:], "") for at in marks)]
+        found = np.array(kinds)[np.searchsorted(self.times[marks], times, side="right")]
+        return np.where(self._in_brackets(times), "vf", found)
 
     def in_flutter(self, times: Floats) -> NDArray[np.bool_]:
-        """Which of these times fall in an episode of ventricular flutter, marked [ to ]."""
+        return np.asarray(self.episodes_at(times) == "vf")
+
+    def _in_brackets(self, times: Floats) -> NDArray[np.bool_]:
         edges = [at for at, symbol in enumerate(self.symbols) if symbol in ("[", "]")]
         opens = np.array([False, *(self.symbols[at] == "[" for at in edges)])
         inside: NDArray[np.bool_] = opens[np.searchsorted(self.times[edges], times, side="right")]
@@ -44,7 +57,8 @@ def read_annotations(path: Path, fallback_fs: float = RATE) -> Annotations:
         raise InputError(f"{path} lacks the end mark of an annotation file. Is it cut short?")
     order = np.argsort(marks.sample, kind="stable")
     times = marks.sample[order] / (marks.fs or fallback_fs)
-    return Annotations(times, [str(marks.symbol[at]) for at in order])
+    remarks = [(marks.aux_note[at] or "").strip("\0 ") for at in order]
+    return Annotations(times, [str(marks.symbol[at]) for at in order], remarks)
 
 
 def true_symbols(package: Package, folder: Path | None) -> list[str]:

@@ -36,6 +36,10 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
             draft_path.unlink(missing_ok=True)
 
 
+def in_the_way(path: Path, what: str) -> InputError:
+    return InputError(f"{path} holds {what} choose another --out, or pass --overwrite.")
+
+
 def format_document(kind: str, version: int, fields: Mapping[str, Any]) -> str:
     document = {"format": f"heartclass-{kind}", "version": version, **fields}
     return json.dumps(document, indent=1, allow_nan=False) + "\n"

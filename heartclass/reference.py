@@ -6,6 +6,7 @@ from pathlib import Path
 FOLDER = Path(__file__).parents[1] / "reference_data"
 PACKAGES = FOLDER / "packages"
 BEAT_MODEL = FOLDER / "models" / "beats.model"
+SIEVES = FOLDER / "models" / "sieves.json"
 
 
 def package_model(profile: str) -> Path:

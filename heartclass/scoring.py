@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from impls.interface import Ints
+
+Classes = NDArray[np.str_]
 
 AAMI_CLASSES = ("N", "S", "V", "F", "Q")
 AAMI_OF_SYMBOL = {
@@ -25,6 +27,11 @@ PATIENT_SETS = {"DS1": tuple(_DS1.split()), "DS2": tuple(_DS2.split())}
 def aami_class(symbol: str) -> str:
     """Labels that are no beat symbol stay as they are."""
     return AAMI_OF_SYMBOL.get(symbol, symbol)
+
+
+def excused_as(name: str, ec57: bool) -> list[str]:
+    """The true classes that do not count against a class when they are called so."""
+    return {"V": ["F", "Q"], "S": ["Q"] * ec57}.get(name, [])
 
 
 def match(found_s: ArrayLike, annotated_s: ArrayLike) -> Ints:
@@ -50,16 +57,17 @@ def match(found_s: ArrayLike, annotated_s: ArrayLike) -> Ints:
 class Confusion:
     classes: tuple[str, ...]
     counts: Ints  # True class by predicted class. The last row and column are NO_BEAT.
+    ec57: bool = False
 
     @classmethod
-    def of(cls, truth: Sequence[str], predicted: Sequence[str]) -> "Confusion":
+    def of(cls, truth: Sequence[str], predicted: Sequence[str], ec57: bool = False) -> "Confusion":
         seen = {*truth, *predicted} - {NO_BEAT}
         classes = (*(c for c in AAMI_CLASSES if c in seen), *sorted(seen - set(AAMI_CLASSES)))
         numbers = {name: number for number, name in enumerate((*classes, NO_BEAT))}
         counts = np.zeros((len(numbers), len(numbers)), dtype=np.intp)
         cells = [np.array([numbers[name] for name in side], int) for side in (truth, predicted)]
         np.add.at(counts, (cells[0], cells[1]), 1)
-        return cls(classes, counts)
+        return cls(classes, counts, ec57)
 
     @property
     def accuracy(self) -> float | None:
@@ -77,7 +85,7 @@ class Confusion:
     def predictivity(self, name: str) -> float | None:
         at = self.classes.index(name)
         excused = [
-            row for row, true in enumerate(self.classes) if name == "V" and true in ("F", "Q")
+            row for row, own in enumerate(self.classes) if own in excused_as(name, self.ec57)
         ]
         return _share(self.counts[at, at], np.delete(self.counts[:, at], excused).sum())
 

@@ -17,14 +17,20 @@ def ecg(seconds=60, fs=360, seed=0):
     times += random.normal(0, 0.008, len(times))
     classes = np.where(np.arange(len(times)) % 9 == 5, "V", "N")
     times[classes == "V"] -= 0.27
+    waves = [NORMAL if name == "N" else VENTRICULAR for name in classes]
+    return drawn(times, waves, seconds, fs, random), times, classes
+
+
+def drawn(times, waves, seconds, fs=360, random=None):
+    """Two leads with these waves at these times."""
     clock = np.arange(int(seconds * fs)) / fs
     lead = np.zeros(len(clock))
-    for time, name in zip(times, classes, strict=True):
+    for time, own in zip(times, waves, strict=True):
         near = slice(*np.searchsorted(clock, [time - 0.5, time + 0.6]))
-        for shift, width, height in NORMAL if name == "N" else VENTRICULAR:
+        for shift, width, height in own:
             lead[near] += height * np.exp(-(((clock[near] - time - shift) / width) ** 2) / 2)
     signal = np.column_stack([lead + 0.1 * np.sin(clock), -0.5 * lead])
-    return signal + random.normal(0, 0.01, signal.shape), times, classes
+    return signal + (random or np.random.default_rng(0)).normal(0, 0.01, signal.shape)
 
 
 def package(beats=150, seed=0):

@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -6,6 +7,10 @@ import pytest
 import synthetic
 import wfdb
 from support import cli, contents, read_csv, write_record
+
+import heartclass
+from heartclass.analysis import pipeline
+from heartclass.recordings import parts
 
 
 @pytest.fixture
@@ -37,7 +42,7 @@ def test_the_page_is_self_contained_and_keeps_names_as_text(tmp_path):
     assert "not a medical device" in page
     assert "a_b&amp;&lt;i&gt;|=1 é" in page
     assert "&lt;b&gt;ECG" in page
-    assert not re.search(r'<i>|<script|(src|href)="(?!data:)|\bnan\b', page)
+    assert not re.search(r'<i>|<b>|(src|href)="(?!data:)', page)
 
 
 def correct(folder, target, change=lambda frame: frame):
@@ -71,7 +76,7 @@ def test_a_review_reaches_every_beat_and_is_never_lost(analysed):
     [
         (lambda frame: frame[1:], "no line for cluster 0"),
         (lambda frame: pd.concat([frame, frame[:1]]), "listed twice"),
-        (lambda frame: frame.replace("q", "X"), "line 2: class 'X'"),
+        (lambda frame: frame.replace("q", "Z"), "line 2: class 'Z'"),
         (lambda frame: frame.drop(columns="analysis"), "no column analysis"),
     ],
 )
@@ -103,3 +108,120 @@ def test_three_beats_are_enough(tmp_path):
     record, times, _ = write_record(tmp_path, seconds=3)
     cli("analyse", record, "--out", tmp_path)
     assert len(read_csv(tmp_path / "rec/beats.csv")) == len(times) == 3
+
+
+def test_python_and_the_command_give_the_same(analysed, tmp_path):
+    record, folder, _, _ = analysed
+    result = heartclass.analyse(record)
+    result.save(tmp_path / "saved")
+    assert contents(tmp_path / "saved") == contents(folder)
+    pd.testing.assert_frame_equal(result.beats, pd.read_csv(folder / "beats.csv"))
+    assert result.findings.items() <= json.loads((folder / "findings.json").read_text()).items()
+    assert result.hourly["beats"].tolist() == [len(result.beats)]
+    assert result._repr_html_().startswith('<iframe srcdoc="&lt;!doctype html&gt;')
+    signal = wfdb.rdrecord(str(record)).p_signal
+    for samples in (signal, signal.T, pd.DataFrame(signal, columns=["MLII", "V5"])):
+        pd.testing.assert_frame_equal(heartclass.analyse(samples, fs=250).beats, result.beats)
+    assert (
+        heartclass.analyse(signal[:, 0].tolist(), fs=250)
+        .beats["class"]
+        .equals(result.beats["class"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "message"),
+    [
+        (np.ones(999), {}, "no rate"),
+        (np.ones(999), {"fs": -1}, "fs"),
+        (np.ones(999), {"fs": 250, "units": "kV"}, "uV, mV or V"),
+        (np.ones(999), {"fs": 250, "max_clusters": 101}, "at most 100"),
+        (np.ones(999), {"fs": 250}, "flat"),
+        (np.ones((9, 9, 9)), {"fs": 250}, "column per lead"),
+        ([], {"fs": 250}, "column per lead"),
+        (["a", "b"], {"fs": 250}, "real numbers"),
+    ],
+)
+def test_unusable_samples_name_the_cause(samples, options, message):
+    with pytest.raises(heartclass.InputError, match=message):
+        heartclass.analyse(samples, **options)
+
+
+def test_parts_and_threads_leave_no_seam(monkeypatch):
+    signal, times, classes = synthetic.ecg(400, 250)
+    monkeypatch.setattr(parts, "_PART_S", 57)
+    one, two = (heartclass.analyse(signal, fs=250, threads=count).beats for count in (1, 2))
+    pd.testing.assert_frame_equal(one, two)
+    np.testing.assert_allclose(one["time_s"], times, atol=0.012)
+    assert one["class"].tolist() == classes.tolist()
+
+
+def reviewed(folder, labels, **changes):
+    """A review as the page saves it."""
+    beats = pd.read_csv(folder / "beats.csv")["time_s"].tolist()
+    document = {"format": "heartclass-review", "version": 1, "recording": "rec", "length_s": 120}
+    path = folder / "rec.review.json"
+    path.write_text(json.dumps(document | {"landmarks_s": beats, "labels": labels} | changes))
+    return path
+
+
+def test_a_review_goes_by_time_whatever_the_options(analysed):
+    record, folder, times, _ = analysed
+    labels = {"S": [times[3] + 0.04], "removed": [times[10]], "F": [times[20] + 0.4]}
+    reviewed(folder, labels)
+    options = (
+        "--leads",
+        "V5",
+        "--max-clusters",
+        2,
+        "--labels",
+        folder.parent,
+        "--out",
+        folder.parent,
+    )
+    assert "1 labelled beats are none" in cli("analyse", record, *options).output
+    beats = pd.read_csv(folder / "beats.csv")
+    np.testing.assert_allclose(beats["time_s"], np.delete(times, 10), atol=0.012)
+    assert np.flatnonzero(beats["class"] == "S").tolist() == [3]
+    kept = json.loads((folder / "applied-review.json").read_text())["labels"]
+    assert kept["F"] == pytest.approx(labels["F"], abs=0.001)
+    assert json.loads((folder / "findings.json").read_text())["classes"]["S"] == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"length_s": 60}, "its length is not"),
+        ({"landmarks_s": [0.2, 1.0, 1.8]}, "its beats are not"),
+        ({"version": 2}, "Upgrade"),
+        ({"labels": {"Z": [1]}}, "'Z' is not one of"),
+        ({"labels": {"V": ["1"]}}, "no number"),
+        ({"labels": {"V": [1], "N": [1]}}, "twice"),
+    ],
+)
+def test_a_faulty_saved_review_is_refused(changes, message, analysed):
+    record, folder, _, _ = analysed
+    with pytest.raises(heartclass.InputError, match=message):
+        heartclass.analyse(record, labels=reviewed(folder, **{"labels": {}} | changes))
+
+
+def test_corrections_outlive_clusters_that_another_processor_rounds_otherwise(
+    analysed, monkeypatch
+):
+    record, folder, _, _ = analysed
+    labels, before = correct(folder, folder / "clusters.csv"), pd.read_csv(folder / "beats.csv")
+    original = pipeline.cluster_input
+    monkeypatch.setattr(pipeline, "cluster_input", lambda layouts: original(layouts)[::-1])
+    after = heartclass.analyse(record, labels=labels).beats
+    assert not after["cluster"].equals(before["cluster"])
+    assert (after["class"] == "Q").equals(before["cluster"] == 0)
+
+
+@pytest.mark.parametrize(("start", "clock"), [("23:59:30 01/02/2003", "23:59:30"), ("0:0:0", None)])
+def test_findings_go_by_the_time_of_day(start, clock, tmp_path):
+    record, _, _ = write_record(tmp_path)
+    header = record.with_suffix(".hea")
+    header.write_text(header.read_text().replace("21600", f"21600 {start}", 1))
+    findings = heartclass.analyse(record).findings
+    assert findings["start"] == clock
+    assert [row["clock"] for row in findings["hourly"]] == [clock, "00:00:00"][not clock :]

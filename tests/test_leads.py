@@ -9,9 +9,13 @@ from other_signals import other_signals
 from support import assert_reads, beats_of, cli, read_csv
 
 from heartclass import InputError
+from heartclass.analysis import hc1
+from heartclass.analysis.classes import digest
 from heartclass.recordings.formats import find_records, open_channels
 from heartclass.recordings.leads import choose_leads
+from heartclass.recordings.opened import open_recording
 from heartclass.recordings.source import ReadOptions
+from impls.registry import load_backend
 
 SIGNAL, TIMES, _ = synthetic.ecg(30, 250)
 OTHERS = other_signals()
@@ -95,14 +99,19 @@ def test_volts_called_millivolts_name_the_option(tmp_path):
     assert_reads(path, TIMES, 250, units="V")
 
 
-def test_a_review_from_the_first_release_keeps_the_leads_that_it_had(tmp_path, monkeypatch):
+def test_a_review_from_the_first_release_keeps_the_leads_that_it_had(tmp_path):
     path = table(
         tmp_path, {"II": SIGNAL[:, 0], "b": SIGNAL[:, 1] * np.where(np.arange(7500) < 3000, 1, -3)}
     )
-    cli("analyse", path, "--leads", "II", "--out", tmp_path / "then")  # As its names alone chose.
-    assert "and b" in cli("analyse", path, "--out", tmp_path / "now").output
-    output = cli("analyse", path, "--labels", tmp_path / "then", "--out", tmp_path / "now").output
-    assert "Lead: II (by its name)" in output
+    first = hc1.analyse(
+        open_recording(path, ReadOptions(leads=("II",))), load_backend("auto"), 25, print
+    )
+    fingerprint = f"hc1-{digest(first.samples, first.clusters.labels)}"
+    rows = [f"{number},F,{fingerprint}\n" for number in range(len(first.clusters.oddest))]
+    (labels := tmp_path / "then.csv").write_text("cluster,class,analysis\n" + "".join(rows))
+    output = cli("analyse", path, "--labels", labels, "--out", tmp_path / "now").output
+    assert "and b" in output
+    assert f"({len(first.samples)} F)" in output
 
 
 def test_mit_bih_keeps_the_leads_that_its_names_chose(data):

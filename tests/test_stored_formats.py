@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 import safetensors.torch
 import synthetic
 import torch
@@ -32,11 +33,36 @@ def test_a_model():
     assert called.tolist() == classes[:10].tolist()
 
 
-def test_reviewed_labels(tmp_path):
-    record, _, _ = write_record(tmp_path, seconds=120)
-    cli("analyse", record, "--labels", FIRST / "clusters.csv", "--out", tmp_path)
+@pytest.mark.parametrize("model", [(), ("--model", FIRST / "beat-features-1.model")])
+def test_reviewed_labels(model, tmp_path):
+    record, _, classes = write_record(tmp_path / "in", seconds=120)
+    (labels := tmp_path / "rec/clusters.csv").parent.mkdir()
+    labels.write_bytes((FIRST / "clusters.csv").read_bytes())
+    cli("analyse", record, *model, "--labels", labels, "--out", tmp_path)
     beats = read_csv(tmp_path / "rec/beats.csv")
-    assert {beat["cluster"] for beat in beats if beat["class"] == "F"} == {"1"}
+    assert classes_in(tmp_path).replace("F", "N") == "".join(classes)
+    assert classes_in(tmp_path).count("F") == 38
+    assert [beat["class"] for beat in beats if abs(int(beat["sample"]) - 39388) < 4] == ["F"]
+    assert labels.read_bytes() == (FIRST / "clusters.csv").read_bytes()
+    assert read_csv(tmp_path / "rec/clusters.current.csv")[0]["analysis"].startswith("hc2-")
+
+
+def classes_in(folder):
+    return "".join(beat["class"] for beat in read_csv(folder / "rec/beats.csv"))
+
+
+@pytest.mark.parametrize("name", ["1/beat-features-1.model", "3/beat-features-2.model"])
+def test_a_beat_model(name, tmp_path):
+    record, _, classes = write_record(tmp_path / "in", seconds=120)
+    cli("analyse", record, "--model", FIRST.parent / name, "--out", tmp_path)
+    assert classes_in(tmp_path) == "".join(classes)
+
+
+@pytest.mark.parametrize("name", ["clusters.csv", "rec.review.json"])
+def test_reviews_of_the_second_analysis(name, tmp_path):
+    record, _, classes = write_record(tmp_path / "in", seconds=120)
+    cli("analyse", record, "--labels", FIRST.with_name("3") / name, "--out", tmp_path)
+    assert classes_in(tmp_path) == "".join(classes).replace("V", "F")
 
 
 def test_rhythm_weights(tmp_path):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from harness.cli import options
 
@@ -94,6 +95,7 @@ def train(
     C = 1 and scikit-learn's gamma; records as the bundled model was. Options change either.
     """
     from dataclasses import fields, replace
+    from functools import partial
 
     from harness.report.terminal import progress
     from heartclass.models import write_model
@@ -110,11 +112,15 @@ def train(
         setup = _setup(announce, model=None, **given)
         columns: tuple[str, ...] | None
         if records:
-            from heartclass.analysis.annotated import BEAT_RECIPE, training_beats
-            from heartclass.beats.features import FEATURE_NAMES, SCALING
+            from heartclass.analysis.lessons import BEAT_RECIPE, training_beats
+            from heartclass.beats.features import AXES, SCALING
+            from heartclass.beats.sieves import read_sieves
 
-            beats = [part for annotated in setup.records() for part in training_beats(annotated)]
-            recipe, columns, scaling = BEAT_RECIPE, FEATURE_NAMES, SCALING
+            lessons = partial(
+                training_beats, sieves=read_sieves(), thinned="most_per_class" not in changes
+            )
+            beats = [part for annotated in setup.records() for part in lessons(annotated)]
+            recipe, columns, scaling = BEAT_RECIPE, AXES, SCALING
         else:
             from heartclass.profiles import prepare, svm_columns
 
@@ -139,6 +145,12 @@ def train(
 @options.ecg_profile
 @options.model
 @click.option("--study", type=click.Choice(_STUDIES), default="model", help="What to score.")
+@click.option(
+    "--convention",
+    type=click.Choice(["all", "ec57"]),
+    default="all",
+    help="For beats and detection: ec57 scores as WFDB's bxb does, from the fifth minute on.",
+)
 @options.out(None, "Also write the tables and pictures here.")
 def evaluate(study: str, out: Path | None, **given: Any) -> None:
     """Score against annotations.
@@ -153,8 +165,8 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
       lda          normal against ventricular beats
       detection    the beat detector
       boundaries   wave boundaries, against .q1c files
-      beats        the classes and clusters of analyse, on DS2
-      tuning       the beat model, leaving out one DS1 record at a time
+      beats        the beats, classes and episodes of analyse (of MIT-BIH, on DS2)
+      tuning       the beat SVM, leaving out one DS1 record at a time
     """
     from importlib import import_module
 
@@ -162,6 +174,10 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
     from harness.report.terminal import progress, show_tables
     from heartclass.files import write_files
 
+    if given["convention"] == "ec57" and study not in ("beats", "detection"):
+        if click.get_current_context().get_parameter_source("study") != ParameterSource.DEFAULT:
+            raise click.UsageError("--convention ec57 is for the studies beats and detection.")
+        study = "beats"
     with progress(None) as announce:
         module = import_module(f"harness.studies.{study.replace('-', '_')}")
         findings = module.run(_setup(announce, **given))

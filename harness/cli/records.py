@@ -14,8 +14,6 @@ from impls.errors import InputError
 if TYPE_CHECKING:
     from harness.cli.record_tasks import Outcome
 
-Files = dict[Path, str | bytes]
-
 _records = options.together(
     click.argument("paths", metavar="RECORD...", nargs=-1, required=True, type=options.PATH),
     options.reading,
@@ -41,19 +39,21 @@ def extract(
     RECORD is a recording (WFDB, EDF, a table of samples and more) or a folder of them.
     """
     from harness.cli.record_tasks import extract_record
+    from heartclass.files import in_the_way, write_files
     from heartclass.recordings.formats import find_records
     from heartclass.recordings.source import ReadOptions
 
     task = partial(extract_record, ReadOptions(**read))
     records = {name: path.absolute() for name, path in find_records(paths).items()}
 
-    def keep_others(files: Files) -> Files:
+    def save(name: str, outcome: "Outcome") -> None:
+        files = {out / file: text for file, text in outcome.files.items()}
         for path, text in files.items():
             if not overwrite and path.is_file() and path.read_text(errors="replace") != text:
-                raise _in_the_way(path, "something else. Move it,")
-        return files
+                raise in_the_way(path, "something else. Move it,")
+        write_files(files)
 
-    _run(task, records, out, jobs, scheduler, keep_others)
+    _run(task, records, out, jobs, scheduler, save)
 
 
 @click.command()
@@ -61,12 +61,14 @@ def extract(
 @options.out("heartclass-analysis")
 @options.model
 @options.backend
-@options.threads
+@click.option(
+    "--threads", type=click.IntRange(1, 1024), help="Threads to use.  [default: the cores, up to 8]"
+)
 @click.option("--max-clusters", type=click.IntRange(1, 100), default=25, help="The most clusters.")
 @click.option(
     "--labels",
     type=options.PATH,
-    help="A corrected clusters.csv, or for several records the folder of their analyses.",
+    help="A saved review or corrected clusters.csv, or for several records a folder of them.",
 )
 def analyse(
     paths: tuple[Path, ...],
@@ -76,20 +78,20 @@ def analyse(
     scheduler: str | None,
     model: Path | None,
     backend: str,
-    threads: int,
+    threads: int | None,
     max_clusters: int,
     labels: Path | None,
     **read: Any,
 ) -> None:
-    """Find, cluster and classify each recording's beats, into DIR/NAME/.
+    """Find, cluster and classify each recording's beats, and sum it up, into DIR/NAME/.
 
     RECORD is a recording (WFDB, EDF, a table of samples and more) or a folder of them.
     This is a research tool, not a medical device.
     """
-    from harness.cli.record_tasks import AnalyseSettings, analyse_record
+    from harness.cli.record_tasks import AnalyseOptions, analyse_record
     from heartclass import reference
-    from heartclass.analysis.classes import require_beat_model
-    from heartclass.analysis.review import holds_edits
+    from heartclass.analysis import folders
+    from heartclass.analysis.pipeline import require_beat_model
     from heartclass.models import read_model
     from heartclass.recordings.formats import find_records
     from heartclass.recordings.source import ReadOptions
@@ -97,35 +99,18 @@ def analyse(
 
     stored = read_model(model or reference.BEAT_MODEL)
     require_beat_model(stored)
-    settings = AnalyseSettings(stored, load_backend(backend).name, max_clusters, threads)
-    records = find_records(paths)
+    records = {name: path.absolute() for name, path in find_records(paths).items()}
     if labels and len(records) > 1 and not labels.is_dir():
         raise click.UsageError("For several records, give --labels the folder of their analyses.")
-    tasks = {name: (path.absolute(), _labels_for(name, labels)) for name, path in records.items()}
+    limits = max_clusters, threads, min(jobs, len(records))
+    given = AnalyseOptions(
+        stored, load_backend(backend).name, *limits, labels and labels.absolute()
+    )
 
-    def keep_reviews(files: Files) -> Files:
-        (path,) = (path for path in files if path.name == "clusters.csv")
-        applied = tasks[path.parent.name][1]
-        if applied and path.exists() and applied.samefile(path):
-            del files[path]
-        elif not overwrite and holds_edits(path):
-            if not applied:
-                raise _in_the_way(path, "corrections. Apply them with --labels,")
-            files[path.with_name("clusters.previous.csv")] = path.read_bytes()
-        return files
+    def save(name: str, outcome: "Outcome") -> None:
+        folders.save(outcome.files, out / name, outcome.applied, overwrite)
 
-    task = partial(analyse_record, ReadOptions(**read), settings)
-    _run(task, tasks, out, jobs, scheduler, keep_reviews)
-
-
-def _in_the_way(path: Path, what: str) -> InputError:
-    return InputError(f"{path} holds {what} choose another --out, or pass --overwrite.")
-
-
-def _labels_for(name: str, labels: Path | None) -> Path | None:
-    if labels and labels.is_dir():
-        labels = (labels / name if (labels / name).is_dir() else labels) / "clusters.csv"
-    return labels.absolute() if labels else None
+    _run(partial(analyse_record, ReadOptions(**read), given), records, out, jobs, scheduler, save)
 
 
 def _run(
@@ -134,14 +119,12 @@ def _run(
     out: Path,
     jobs: int,
     scheduler: str | None,
-    protect: Callable[[Files], Files],
+    save: Callable[[str, "Outcome"], None],
 ) -> None:
-    """Write each outcome, once `protect` has seen to it that nobody's work is lost."""
     from harness.cli.record_tasks import quiet
     from harness.contenders.processes.batch import Failure, run_batch
     from harness.report.formats import printable
     from harness.report.terminal import progress, tell
-    from heartclass.files import write_files
 
     names = list(items)
     failures: dict[int, str] = {}
@@ -159,11 +142,12 @@ def _run(
                 )
                 continue
             try:
-                write_files(protect({out / file: data for file, data in outcome.files.items()}))
+                save(name, outcome)
             except InputError as error:
                 failures[at] = str(error)
                 continue
             lines[at] = [f"{name}: {text}" for text in (outcome.summary, *outcome.notes)]
+            lines[at] += outcome.details
     for at in sorted(lines):
         click.echo("\n".join(map(printable, lines[at])))
     if lines:

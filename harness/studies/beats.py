@@ -1,67 +1,86 @@
 """What `analyse` gives, against the annotations: on DS2, unless other records are named."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass import reference
-from heartclass.analysis.annotated import Annotated
-from heartclass.analysis.classes import Analysis, analyse_beats, require_beat_model
-from heartclass.beats.find import find_beats
-from heartclass.models import read_model
-from heartclass.scoring import NO_BEAT, PATIENT_SETS, Confusion, match
-
-_TITLES = {
-    "annotated": "From annotated beat positions",
-    "end-to-end": "End to end",
-    "reviewed": "With each representative's true label, from annotated positions",
-    "reviewed-end-to-end": "With each representative's true label, end to end",
-}
+from heartclass.analysis.pipeline import analyse_opened
+from heartclass.analysis.scores import SCORED_EPISODES, Score, Tally, score
+from heartclass.scoring import NO_BEAT, PATIENT_SETS, Confusion
 
 
 def run(setup: Setup) -> Findings:
-    stored = read_model(setup.model or reference.BEAT_MODEL)
-    require_beat_model(stored)
-    pairs: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    settings, ec57 = setup.analysis_settings(), setup.convention == "ec57"
+    found: list[Score] = []
+    known: dict[str, Score] = {}
+    for annotated in setup.records(PATIENT_SETS["DS2"]):
+        opened = annotated.opened
+        found.append(score(annotated, analyse_opened(opened, settings), ec57=ec57))
+        if len(found[-1].truth):
+            analysis = analyse_opened(opened, settings, given_s=annotated.times)
+            known[opened.name] = score(annotated, analysis, ec57=ec57)
+    tables = [_summary(found)] * bool(known) + [_episodes(found)]
+    findings = Findings(f"Beat classes in {len(found)} records", tables=tables)
+    if known:
+        tables.insert(0, _by_record(known))
+        given, review = list(known.values()), "With each representative's true label"
+        findings.confusions = {
+            "annotated": ("From annotated beat positions", _confusion(given, "called")),
+            "end-to-end": ("End to end", _confusion(found, "called")),
+            "reviewed": (f"{review}, from annotated positions", _confusion(given, "reviewed")),
+            "reviewed-end-to-end": (f"{review}, end to end", _confusion(found, "reviewed")),
+        }
+    return findings
+
+
+def _confusion(scores: Sequence[Score], side: str) -> Confusion:
+    truth, called = (
+        np.concatenate([getattr(own, key) for own in scores]) for key in ("truth", side)
+    )
+    counted = (truth != NO_BEAT) | (called != NO_BEAT)
+    return Confusion.of(truth[counted].tolist(), called[counted].tolist(), scores[0].ec57)
+
+
+def _by_record(scores: dict[str, Score]) -> Table:
     header = ["record", "beats", "S", "S found", "S false", "V", "V found", "V false", "reviewed %"]
     table = Table("records", "By record, from annotated positions", header)
-    for annotated in setup.records(PATIENT_SETS["DS2"]):
-        known, found = (
-            analyse_beats(beats, stored, setup.backend, threads=setup.threads)
-            for beats in (annotated.beats(), find_beats(annotated.recording))
+    for name, own in scores.items():
+        beats = own.tally("beats").true
+        counts = [beats, *own.tally("S")[:3], *own.tally("V")[:3]]
+        table.rows.append(
+            [name, *map(str, counts), percent(own.right_after_review / max(beats, 1))]
         )
-        truth = np.array(annotated.classes)
-        reviewed = truth[known.representatives[known.clusters]]
-        pairs["annotated"] += zip(truth.tolist(), known.classes.tolist(), strict=True)
-        pairs["reviewed"] += zip(truth.tolist(), reviewed.tolist(), strict=True)
-        for key, own in _end_to_end(annotated, found).items():
-            pairs[key] += own
-        counts = [len(truth)]
-        for name, excused in (("S", ["S"]), ("V", ["V", "F", "Q"])):
-            is_true, called = truth == name, known.classes == name
-            counts += [is_true.sum(), called[is_true].sum(), called[~np.isin(truth, excused)].sum()]
-        purity = percent(np.mean(reviewed == truth))
-        table.rows.append([annotated.recording.name, *map(str, counts), purity])
-    confusions = {
-        key: (title, Confusion.of(*zip(*pairs[key], strict=True))) for key, title in _TITLES.items()
-    }
-    return Findings(f"Beat classes in {len(table.rows)} records", confusions, [table])
+    return table
 
 
-def _end_to_end(annotated: Annotated, analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
-    """True and called classes, with missed beats and false detections counted against us."""
-    classes, times = annotated.classes, analysis.beats.times
-    partners = match(times, annotated.marks.beats().times)
-    truth = np.array([classes[at] if at >= 0 else NO_BEAT for at in partners])
-    scored = (partners >= 0) | ~annotated.marks.in_flutter(times)
-    missed = [(classes[at], NO_BEAT) for at in np.setdiff1d(np.arange(len(classes)), partners)]
-    calls = {
-        "end-to-end": analysis.classes,
-        "reviewed-end-to-end": truth[analysis.representatives[analysis.clusters]],
-    }
-    return {
-        key: [*zip(truth[scored].tolist(), called[scored].tolist(), strict=True), *missed]
-        for key, called in calls.items()
-    }
+def _summary(scores: Sequence[Score]) -> Table:
+    header = ["of", "count", "gross Se %", "gross +P %", "mean Se %", "mean +P %"]
+    table = Table("summary", "End to end: over all beats, and the mean over records", header)
+    for name in ("beats", "V", "S"):
+        table.rows.append([name, *_figures([own.tally(name) for own in scores], 2)])
+    return table
+
+
+def _episodes(scores: Sequence[Score]) -> Table:
+    header = ["kind", "seconds", "gross Se %", "gross +P %", "mean Se %", "mean +P %", "false %"]
+    table = Table("episodes", "Episodes, by the second", header)
+    for kind in SCORED_EPISODES:
+        tallies = [own.tally(kind) for own in scores]
+        table.rows.append(
+            [kind, *_figures(tallies, 1), percent(Tally.total(tallies).false_rate, 2)]
+        )
+    table.notes.append(
+        "False is the share of all other seconds with a rhythm mark that were marked."
+    )
+    return table
+
+
+def _figures(tallies: Sequence[Tally], decimals: int) -> list[str]:
+    total = Tally.total(tallies)
+    each = [own.sensitivity for own in tallies], [own.predictivity for own in tallies]
+    defined = ([share for share in shares if share is not None] for shares in each)
+    means = [float(np.mean(shares)) if shares else None for shares in defined]
+    shares = total.sensitivity, total.predictivity, *means
+    return [str(total.true), *(percent(share, decimals) for share in shares)]

@@ -11,6 +11,7 @@ from heartclass.annotations import Annotations
 from heartclass.beats.extract import wave_offsets
 from heartclass.beats.find import find_beats
 from heartclass.packages import WAVE_POINTS
+from heartclass.recordings.recording import load
 from heartclass.scoring import AAMI_OF_SYMBOL, match
 from impls.interface import Floats
 
@@ -18,10 +19,10 @@ from impls.interface import Floats
 def run(setup: Setup) -> Findings:
     errors: dict[str, list[float]] = {point: [] for point in WAVE_POINTS}
     for annotated in setup.records(suffix="q1c"):
-        beats = find_beats(annotated.recording)
+        beats = find_beats(load(annotated.opened))
         waves = wave_offsets(beats)
         for point, beat, time in marked_points(annotated.marks, beats.times):
-            found = (beats.peaks[beat] + getattr(waves, point)[beat]) / annotated.recording.rate
+            found = (beats.peaks[beat] + getattr(waves, point)[beat]) / beats.recording.rate
             errors[point].append(1000 * (found - time))
     header = ["point", "marks", "mean ms", "deviation ms", "median absolute ms"]
     table = Table("boundaries", "Our boundary minus the expert's", header)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from harness.bench.inputs import chosen_names, load_packages
 from harness.report.table import Table
+from heartclass import reference
 from heartclass.annotations import true_symbols
+from heartclass.models import read_model
 from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES
 from heartclass.recordings.formats import find_records
@@ -18,6 +20,7 @@ from impls.interface import Backend
 
 if TYPE_CHECKING:
     from heartclass.analysis.annotated import Annotated
+    from heartclass.analysis.pipeline import Settings
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class Setup:
     threads: int
     announce: Callable[[str], None]
     label: str | None = None
+    convention: str = "all"
+
+    def analysis_settings(self) -> "Settings":
+        from heartclass.analysis.pipeline import Settings
+
+        stored = read_model(self.model or reference.BEAT_MODEL)
+        return Settings(stored, self.backend, threads=self.threads)
 
     def packages(self, default: Sequence[str] = ()) -> list[Package]:
         return load_packages(self.data, self.names or default, self.profile, self.label)

@@ -1,83 +1,80 @@
-"""Sorting a recording's beats into clusters and classes."""
+"""A recording's beats with their clusters and classes, as analysed and as reviewed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from hashlib import sha256
 
 import numpy as np
-from numpy.typing import NDArray
 
-from heartclass.beats.features import FEATURE_NAMES, SCALING, measure_beats
-from heartclass.beats.find import Beats
-from heartclass.models import StoredModel
-from heartclass.recordings.recording import Announce
-from heartclass.scoring import AAMI_CLASSES
-from heartclass.thread_limit import thread_limit
-from impls import gmeans
-from impls.errors import InputError
-from impls.interface import Backend, Ints
-from impls.svm.predict import predict
+from heartclass.analysis.clusters import Clusters
+from heartclass.analysis.episodes import Episode, with_runs_and_pauses
+from heartclass.analysis.findings import Findings, find
+from heartclass.analysis.trace import Trace
+from heartclass.recordings.opened import Mask, Stretch
+from heartclass.recordings.parts import Signal
+from heartclass.scoring import AAMI_CLASSES, Classes
+from impls.interface import Ints
 
-MAX_CLUSTERS = 25
-Classes = NDArray[np.str_]
+REMOVED, UNLABELLED = "X", "-"
+LABELS = (*AAMI_CLASSES, REMOVED)
+
+
+@dataclass(frozen=True, eq=False)
+class About:
+    name: str
+    leads: tuple[str, ...]
+    fs: float
+    seconds: float
+    start_s: float | None  # The time of day.
+    origin: str  # A digest of the signal and of the options that shape the clusters.
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    beats: Beats
-    clusters: Ints  # Numbered from the largest down.
-    representatives: Ints
-    classes: Classes  # Of each beat.
-    suggested: Classes  # For each cluster: the SVM's commonest class among its members.
-    reviewed: Classes | None = None
+    """Its arrays have an item for every beat that was found, even if a review removed it."""
 
-    @property
-    def cluster_classes(self) -> Classes:
-        return self.suggested if self.reviewed is None else self.reviewed
+    about: About
+    notes: list[str]
+    samples: Ints  # R peaks, as sample numbers of the file that was read.
+    clusters: Clusters
+    called: Classes  # By the model.
+    labels: Classes  # By a review.
+    marked: list[Episode]  # Those that no review changes.
+    skipped: list[Stretch]
+    quality: Signal  # By lead and second.
+    trace: Trace
+    strays: dict[str, list[float]] = field(default_factory=dict)  # Labels that found no beat.
 
-    @property
-    def samples(self) -> Ints:
-        """R peaks as sample numbers of the file that was read."""
-        return np.round(self.beats.times * self.beats.recording.source_fs).astype(np.intp)
+    @cached_property
+    def classes(self) -> Classes:
+        return np.where(self.labels == UNLABELLED, self.called, self.labels)
 
-    @property
+    @cached_property
+    def kept(self) -> Mask:
+        return np.asarray(self.classes != REMOVED)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        times, classes = self.samples[self.kept] / self.about.fs, self.classes[self.kept]
+        return with_runs_and_pauses(times, classes, self.marked, self.about.seconds)
+
+    @cached_property
+    def findings(self) -> Findings:
+        about, samples, classes = self.about, self.samples[self.kept], self.classes[self.kept]
+        return find(samples, about.fs, classes, self.episodes, about.seconds, about.start_s)
+
+    @cached_property
     def fingerprint(self) -> str:
-        """Changes with any beat or cluster. The prefix keeps it text in a spreadsheet."""
-        data = np.concatenate([self.samples, self.clusters]).astype("<i8").tobytes()
-        return f"hc1-{sha256(data).hexdigest()[:12]}"
+        """The prefix keeps it text in a spreadsheet."""
+        return f"hc2-{self.about.origin}-{digest(self.samples, self.clusters.labels)}"
 
-    def with_review(self, classes: Classes) -> "Analysis":
-        return replace(self, classes=classes[self.clusters], reviewed=classes)
-
-
-def require_beat_model(stored: StoredModel) -> None:
-    if stored.columns != FEATURE_NAMES or stored.scaling != SCALING:
-        raise InputError(
-            f"{stored.name} was not trained on the beat features of raw ECG. "
-            "Make a model with: heartclass train --records"
-        )
-    if not set(stored.classes or ()) <= set(AAMI_CLASSES):
-        raise InputError(f"{stored.name} has classes other than {', '.join(AAMI_CLASSES)}.")
+    def commonest(self, classes: Classes) -> Classes:
+        """In each cluster."""
+        count = len(self.clusters.representatives)
+        votes = [np.bincount(self.clusters.labels[classes == name], None, count) for name in LABELS]
+        return np.asarray(np.array(LABELS)[np.argmax(votes, axis=0)])
 
 
-def analyse_beats(
-    beats: Beats,
-    stored: StoredModel,
-    backend: Backend,
-    max_clusters: int = MAX_CLUSTERS,
-    threads: int = 1,
-    announce: Announce = lambda _: None,
-) -> Analysis:
-    with thread_limit(1):  # Sums in BLAS depend on its threads, and clusters must not.
-        measured = measure_beats(beats, announce)
-    announce(f"Clustering and classifying {beats.recording.name}")
-    points = measured.cluster_input
-    with thread_limit(threads):
-        clustering = gmeans.cluster(backend, points, max_clusters=max_clusters, threads=threads)
-        labels = predict(backend, stored.model, measured.svm_input, threads).labels
-    order = np.argsort(-np.bincount(clustering.labels), kind="stable")
-    clusters = np.argsort(order)[clustering.labels]
-    classes = np.array(stored.class_names(labels))
-    votes = [np.bincount(clusters, classes == name) for name in AAMI_CLASSES]
-    suggested = np.array(AAMI_CLASSES)[np.argmax(votes, axis=0)]
-    representatives = gmeans.representatives(points, clustering)[order]
-    return Analysis(beats, clusters, representatives, classes, suggested)
+def digest(samples: Ints, clusters: Ints) -> str:
+    """Changes with any beat or cluster."""
+    return sha256(np.concatenate([samples, clusters]).astype("<i8").tobytes()).hexdigest()[:12]

@@ -1,80 +1,100 @@
-"""An analysis as CSV, and a corrected clusters.csv back again."""
+"""Reviews: labels tied to times in a recording, so that they outlive a change of detector."""
 
+import json
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from heartclass.analysis.classes import Analysis, Classes
-from heartclass.scoring import AAMI_CLASSES
-from heartclass.tables.read import Table, open_table
-from heartclass.tables.write import format_csv
+from heartclass.analysis.classes import LABELS, REMOVED, UNLABELLED, Analysis
+from heartclass.beats.numerics import spread_over
+from heartclass.files import read_document
+from heartclass.scoring import Classes, match
 from impls.errors import InputError
+from impls.interface import Floats
 
-_COLUMNS = ("cluster", "class", "suggested", "beats", "sample", "time_s", "analysis")
-_MAX_BYTES = 2**24
-
-
-def format_beats(analysis: Analysis) -> str:
-    times = (f"{time:.3f}" for time in analysis.samples / analysis.beats.recording.source_fs)
-    columns = (
-        analysis.samples.tolist(),
-        times,
-        analysis.clusters.tolist(),
-        analysis.classes.tolist(),
-    )
-    return format_csv(["sample", "time_s", "cluster", "class"], zip(*columns, strict=True))
+FORMAT_VERSION = 1
+_NAMES = {label: "removed" if label == REMOVED else label for label in LABELS}
+_LANDMARKS = 300
+_SAME_BEAT_S, _SAME_SHARE = 0.075, 0.7  # By chance, about one landmark in five is so near a beat.
 
 
-def format_clusters(analysis: Analysis) -> str:
-    sizes, samples = np.bincount(analysis.clusters), analysis.samples[analysis.representatives]
-    fs, fingerprint = analysis.beats.recording.source_fs, analysis.fingerprint
-    columns = analysis.cluster_classes, analysis.suggested, sizes, samples
-    return format_csv(
-        _COLUMNS,
-        [
-            [number, *cells, f"{cells[-1] / fs:.3f}", fingerprint]
-            for number, cells in enumerate(zip(*columns, strict=True))
-        ],
-    )
+@dataclass(frozen=True, eq=False)
+class Review:
+    times: Floats
+    labels: Classes
 
 
-def read_review(path: Path, analysis: Analysis) -> Classes:
-    """Each cluster's class, from a file that this very analysis wrote."""
-    table, count, fingerprint = _open(path), len(analysis.representatives), analysis.fingerprint
-    columns = table.require("cluster", "class", "analysis")
-    classes: dict[int, str] = {}
-    for line, cells in table.rows():
-        cluster, name, origin = (cells[at] for at in columns)
-        if origin.casefold() != fingerprint:
-            raise table.error(
-                line,
-                f"these labels are from a different analysis ({origin[:40]}, not {fingerprint}). "
-                "Use the same recording and options, or correct a new clusters.csv.",
-            )
-        whole = cluster.replace(",", ".").removesuffix(".0")
-        if whole not in map(str, range(count)):
-            raise table.error(line, f"there is no cluster {cluster[:40]!r}.")
-        if int(whole) in classes:
-            raise table.error(line, f"cluster {whole} is listed twice.")
-        if name.upper() not in AAMI_CLASSES:
-            raise table.error(line, f"class {name[:40]!r} is not one of {', '.join(AAMI_CLASSES)}.")
-        classes[int(whole)] = name.upper()
-    if missing := [str(number) for number in range(count) if number not in classes]:
-        raise InputError(f"{path} has no line for cluster {', '.join(missing)}.")
-    return np.array([classes[number] for number in range(count)])
+def with_review(analysis: Analysis, review: Review, source: str) -> Analysis:
+    partners = match(review.times, analysis.samples / analysis.about.fs)
+    labels, found = np.full(len(analysis.samples), UNLABELLED), partners >= 0
+    labels[partners[found]] = review.labels[found]
+    strays = _by_name(review.times[~found], review.labels[~found])
+    notes = [f"{found.sum():,} beats have their labels from {source}."]
+    if lost := int((~found & (review.labels != REMOVED)).sum()):
+        notes.append(
+            f"Warning: {lost:,} labelled beats are none in this analysis. Their labels are not "
+            "counted, and stay in the review."
+        )
+    return replace(analysis, labels=labels, strays=strays, notes=analysis.notes + notes)
 
 
-def holds_edits(path: Path) -> bool:
-    """Whether replacing this clusters.csv would lose someone's work."""
-    if not path.exists():
-        return False
-    try:
-        table = _open(path)
-        own, suggested = table.require("class", "suggested")
-        return table.width > len(_COLUMNS) or any(c[own] != c[suggested] for _, c in table.rows())
-    except InputError:
-        return True
+def blank_review(analysis: Analysis) -> dict[str, Any]:
+    """The document that the page fills in."""
+    times = analysis.samples / analysis.about.fs
+    return {
+        "format": "heartclass-review",
+        "version": FORMAT_VERSION,
+        "recording": analysis.about.name,
+        "length_s": round(analysis.about.seconds, 3),
+        "landmarks_s": times[spread_over(len(times), _LANDMARKS)].round(3).tolist(),
+        "labels": analysis.strays,
+    }
 
 
-def _open(path: Path) -> Table:
-    return open_table(path, _COLUMNS, _MAX_BYTES)
+def format_review(analysis: Analysis) -> str:
+    own = _by_name(analysis.samples / analysis.about.fs, analysis.labels)
+    labels = {
+        name: sorted(own.get(name, []) + analysis.strays.get(name, [])) for name in _NAMES.values()
+    }
+    return json.dumps(blank_review(analysis) | {"labels": labels}) + "\n"
+
+
+def read_review(path: Path, analysis: Analysis) -> Review:
+    document = read_document(path, "review", FORMAT_VERSION)
+    labels, length = document.get("labels"), document.get("length_s")
+    if not isinstance(labels, dict):
+        raise InputError(f"{path} has no labels.")
+    if unknown := sorted(set(labels) - set(_NAMES.values())):
+        raise InputError(f"{path}: {unknown[0][:40]!r} is not one of {', '.join(_NAMES.values())}.")
+    marks, beats = _times(path, document.get("landmarks_s")), analysis.samples / analysis.about.fs
+    partners = match(marks, beats)
+    near = np.abs(marks[partners >= 0] - beats[partners[partners >= 0]]) <= _SAME_BEAT_S
+    same_length = abs(_times(path, [length])[0] - analysis.about.seconds) <= 1
+    if not same_length or near.sum() < _SAME_SHARE * len(marks):
+        why = "beats are not those" if same_length else "length is not that"
+        raise InputError(
+            f"{path} is the review of a different recording "
+            f"({str(document.get('recording'))[:80]}): its {why} of {analysis.about.name}."
+        )
+    times = [_times(path, labels.get(name, [])) for name in _NAMES.values()]
+    review = Review(np.concatenate(times), np.repeat(LABELS, list(map(len, times))))
+    ordered = np.sort(review.times)
+    if len(twice := ordered[1:][np.diff(ordered) == 0]):
+        raise InputError(f"{path} labels the beat at {twice[0]} s twice.")
+    return review
+
+
+def _times(path: Path, values: object) -> Floats:
+    if not (
+        isinstance(values, list)
+        and all(type(value) in (int, float) and abs(value) < 1e9 for value in values)
+    ):
+        raise InputError(f"{path} is damaged: a time is missing, or is no number.")
+    return np.array(values, dtype=np.float64)
+
+
+def _by_name(times: Floats, labels: Classes) -> dict[str, list[float]]:
+    found = {name: times[labels == label].round(3).tolist() for label, name in _NAMES.items()}
+    return {name: own for name, own in found.items() if own}

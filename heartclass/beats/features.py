@@ -1,122 +1,69 @@
-"""The inputs of the SVM and of G-means for raw ECG, from shape and timing."""
+"""The inputs of the SVM and of G-means for a part's beats."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from heartclass.beats.find import Beats
-from heartclass.beats.shape import dominant_beats, lead_shapes
-from heartclass.beats.timing import running_mean, timing_features
-from heartclass.recordings.filters import samples
-from heartclass.recordings.recording import Announce
-from impls.interface import Floats, Ints
+from heartclass.beats.atrial import atrial_evidence
+from heartclass.beats.groups import Groups
+from heartclass.beats.levels import Levels
+from heartclass.beats.numerics import Numbers, as_matrix, norm, running_mean
+from heartclass.beats.shapes import measure_shapes
+from heartclass.beats.sieves import Sieves
+from heartclass.beats.timing import log_intervals, timing_features
+from heartclass.beats.twins import among_twins
+from heartclass.recordings.opened import Mask
+from heartclass.recordings.parts import RATE, Part, Signal
+from impls.interface import Floats
 
-# Stored models and reviewed labels depend on these definitions. Others need another name.
-SCALING = "beat-features-1"
-# Each feature's deviation over DS1, rounded.
-_DEVIATIONS = {
-    "qrs_unlikeness": 0.16,
-    "qrs_recent_unlikeness": 0.16,
-    "qrs_surprise": 0.54,
-    "qrs_width": 0.28,
-    "t_distance": 0.52,
-    "p_likeness": 0.4,
-    "p_recent_likeness": 0.39,
-    "p_presence": 0.24,
-    "p_steadiness": 0.37,
-    "rr_minutes": 0.17,
-    "rr_previous": 0.25,
-    "rr_after": 0.15,
-    "rr_ordinary": 0.17,
-    "rr_long_recent": 0.18,
-    "rr_long_minutes": 0.19,
-    "irregularity": 0.44,
-    "earliness_recent": 0.66,
-    "earliness_minutes": 0.73,
-    "twins_rr": 0.12,
-    "twins_pause": 0.19,
-    "twins_surprise": 0.52,
-}
-FEATURE_NAMES = tuple(_DEVIATIONS)
-_WEIGHT_IN_CLUSTERS = 0.15  # Of the features, beside the waveforms' principal components.
-_COMPONENTS = 8
-_BEATS_PER_TEMPLATE = 2500  # The dominant beat is found afresh, as posture changes it.
-_TWINS = 9
-_INTERVAL_LIMITS_S = (0.2, 3.0)
+# Stored models depend on these definitions and on the bundled sieves. Others need another name.
+SCALING = "beat-features-2"
+AXES = tuple(f"axis_{number}" for number in range(1, 25))
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    svm_input: Floats
-    cluster_input: Floats
+    """A row per beat."""
+
+    features: Signal
+    waves: Signal
+    earliness: Signal
+    atrial: Signal
+    misshapen: Mask
+
+    def svm_input(self, sieves: Sieves) -> Floats:
+        """Rounding hides the last bits, in which processors differ."""
+        return sieves["axes"].outputs(self.features).astype(np.float64).round(3)
 
 
 def measure_beats(
-    beats: Beats, announce: Announce = lambda _: None, leads: Sequence[int] | None = None
+    part: Part, levels: Levels, groups: Groups, odds: Numbers, broken: Mask
 ) -> Measurements:
-    signal, count = beats.recording.signal, len(beats.peaks)
-    intervals = np.clip(beats.intervals(), *_INTERVAL_LIMITS_S)
-    before, after = intervals[:-1], intervals[1:]
-    chosen = list(range(len(signal)) if leads is None else leads)
-    parts, waveforms = [], []
-    for rows in np.array_split(np.arange(count), max(1, round(count / _BEATS_PER_TEMPLATE))):
-        announce(f"Measuring the beats of {beats.recording.name}: {rows[0] / count:.0%}")
-        start = max(0, beats.peaks[rows].min() - samples(1))
-        part = signal[chosen, start : beats.peaks[rows].max() + samples(1)].astype(np.float64)
-        features, shapes = _measure(part, beats.peaks[rows] - start, before[rows], after[rows])
-        parts.append(
-            np.column_stack([features[name] / _DEVIATIONS[name] for name in FEATURE_NAMES])
-        )
-        waveforms.append(shapes.astype(np.float32))
-    svm_input = np.concatenate(parts)
-    components = _components(waveforms)
-    cluster_input = np.hstack([components, _WEIGHT_IN_CLUSTERS * svm_input])
-    # Rounding hides the last bits, in which processors differ.
-    return Measurements(svm_input.round(6), cluster_input.round(4))
-
-
-def _measure(
-    leads: Floats, peaks: Ints, before: Floats, after: Floats
-) -> tuple[dict[str, Floats], Floats]:
-    timely = before >= 0.97 * running_mean(before, 11)
-    dominant = dominant_beats(leads, peaks, timely)
-    shapes = [lead_shapes(lead, peaks, dominant) for lead in leads]
-    # A weighted mean over leads, so that one model serves one lead or two, in any order.
-    weights = np.array([shape.clarity for shape in shapes])
-    weights /= weights.sum()
-    features = {
-        name: weights @ np.array([shape.features[name] for shape in shapes])
-        for name in shapes[0].features
-    }
-    unlikeness = features["qrs_recent_unlikeness"]
-    features |= timing_features(before, after, unlikeness < max(0.3, np.quantile(unlikeness, 0.4)))
-    waveforms = np.hstack([w * shape.waveforms for w, shape in zip(weights, shapes, strict=True)])
-    # One ventricular beat may come on time, but beats of its shape mostly come early.
-    twins = _nearest_rows(waveforms)
-    features["twins_rr"] = features["rr_nearby"][twins].mean(axis=1)
-    features["twins_pause"] = np.log(before / after)[twins].mean(axis=1)
-    features["twins_surprise"] = features["qrs_surprise"][twins].mean(axis=1)
-    return features, waveforms
-
-
-def _nearest_rows(rows: Floats) -> Ints:
-    count = min(_TWINS, len(rows))
-    closeness = rows @ rows.T - (rows**2).sum(axis=1) / 2
-    return np.argpartition(closeness, -count, axis=1)[:, -count:]
-
-
-def _components(waveforms: list[NDArray[np.float32]]) -> Floats:
-    """Principal components, block by block: a day's waveforms are large."""
-    middle = np.median(np.concatenate([block[:: len(waveforms)] for block in waveforms]), axis=0)
-
-    def damped(block: NDArray[np.float32]) -> Floats:
-        # Artefacts many times a beat's size would take the clusters for themselves.
-        offsets = block.astype(np.float64) - middle
-        return np.asarray(offsets / np.sqrt(1 + (offsets**2).sum(axis=1, keepdims=True)))
-
-    scatter = np.sum([np.cov(damped(block).T) for block in waveforms], axis=0)
-    axes = np.linalg.eigh(scatter).eigenvectors[:, -_COMPONENTS:]
-    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(_COMPONENTS)])
-    return np.concatenate([damped(block) @ axes for block in waveforms])
+    """`broken` marks the intervals that span a stretch in which beats cannot be told."""
+    intervals = log_intervals(groups.peaks / RATE, broken)
+    timely = intervals[:-1] > np.log(running_mean(np.exp(intervals[:-1]), 11)) - 0.06
+    shapes = measure_shapes(part, levels, groups.aligned, groups.ordinary, timely)
+    # The templates see the QRS's sharp part alone, in which a ventricular beat can pass for normal.
+    distances = shapes.features["qrs_distance"]
+    ordinary = groups.ordinary & (distances <= max(-0.6, np.median(distances[groups.ordinary])))
+    timing = timing_features(intervals, ordinary)
+    features = shapes.features | timing
+    features["beat_odds"] = np.minimum(odds, 6)
+    features["ordinary_nearby"] = running_mean(ordinary.astype(float), 15)
+    shared = "early_nearby", "early_next", "qrs_surprise", "p_likeness", "spreading", "beat_odds"
+    twins = among_twins(
+        shapes.waves, shapes.weights, features["qrs_distance"], {n: features[n] for n in shared}
+    )
+    p_changes = shapes.p_changes / np.sqrt(4 + norm(shapes.p_changes) ** 2)[:, :, None]
+    oddness = features["p_surprise"] - 2 * ~ordinary
+    shared_p = "early_long", "early_next", "onset"
+    p_twins = among_twins(p_changes, shapes.weights, oddness, {n: features[n] for n in shared_p})
+    features |= {f"twins_{name}": values for name, values in twins.items()}
+    features |= {f"p_twins_{name}": values for name, values in p_twins.items()}
+    return Measurements(
+        as_matrix(features),
+        np.hstack(list(shapes.waves * shapes.weights.mean(axis=1)[:, None, None])),
+        as_matrix({name: timing[name] for name in ("early_nearby", "early_next", "early_last")}),
+        atrial_evidence(intervals, ordinary, shapes),
+        (distances > -0.45) & (features["qrs_surprise"] > 1),
+    )

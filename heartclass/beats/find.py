@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from heartclass.beats.detect import detect_beats
+from heartclass.beats.plausibility import FEWEST_BEATS, doubts, note_skipped, too_few_beats
 from heartclass.recordings.filters import samples, windows
-from heartclass.recordings.recording import Announce, Recording, Stretch, merged
-from impls.errors import InputError
+from heartclass.recordings.opened import Announce, Stretch, merged
+from heartclass.recordings.recording import Recording
 from impls.interface import Floats, Ints
 
-FEWEST_BEATS = 3
+_MOST_BEATS_MEASURED = 2000
 _CHUNK_S, _MARGIN_S = 600, 15
 _SHORTEST_STRETCH_S = 1.0
 _R_SEARCH_S = 0.07
@@ -26,6 +27,15 @@ class Beats:
     @property
     def times(self) -> Floats:
         return self.peaks / self.recording.rate
+
+    def notes(self) -> list[str]:
+        recording, peaks = (
+            self.recording,
+            self.peaks[:: 1 + len(self.peaks) // _MOST_BEATS_MEASURED],
+        )
+        height = float(np.median(np.ptp(windows(recording.signal[0], peaks, 0.1, 0.1), axis=1)))
+        odd = doubts(recording.source_fs, float(np.mean(self.intervals())), height)
+        return [*recording.notes, *odd, *note_skipped(self.skipped)]
 
     def intervals(self) -> Floats:
         """Seconds before each beat, then after the last. Across a gap, the usual one stands in."""
@@ -57,12 +67,7 @@ def find_beats(recording: Recording, announce: Announce = lambda _: None) -> Bea
                 found.append(start + own[(own >= first - start) & (own < last - start)])
     centres = np.concatenate(found)
     if len(centres) < FEWEST_BEATS:
-        causes = sorted({stretch.cause for stretch in skipped})
-        why = f" Skipped: {', '.join(causes)}." if causes else ""
-        raise InputError(
-            f"{recording.name}: no beats found in lead {recording.leads[0]}, or fewer than "
-            f"{FEWEST_BEATS}.{why} Check --lead, --fs and --units."
-        )
+        raise too_few_beats(recording.name, recording.leads[0], skipped)
     return Beats(recording, np.unique(r_peaks(recording, centres)), merged(skipped))
 
 

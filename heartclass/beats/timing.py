@@ -1,46 +1,84 @@
-"""Each beat's timing, measured against the patient's own rhythm."""
+"""Each beat's timing, against the patient's own rhythm. Intervals are logarithms throughout."""
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
-from heartclass.beats.shape import Mask
-from impls.interface import Floats
+from heartclass.beats.numerics import Features, between, running_mean, running_rank, shifted
+from heartclass.recordings.opened import Mask
+from impls.interface import Floats, Ints
 
-_FEWEST_ORDINARY = 10
+_LIMITS_S = (0.2, 3.0)
+_FEWEST_ORDINARY = 4
+_LONGEST_RUN = 64
+_EARLIEST = 0.6
 
 
-def running_mean(values: Floats, beats: int) -> Floats:
-    return np.asarray(ndimage.uniform_filter1d(values, beats, mode="mirror"))
+def log_intervals(times: Floats, broken: Mask) -> Floats:
+    """Before each beat, then after the last. Across a break, the usual one stands in."""
+    steps, known = np.log(np.clip(np.diff(times), *_LIMITS_S)), np.flatnonzero(~broken)
+    if not len(known):
+        return np.zeros(len(times) + 1)
+    intervals = between(np.arange(-1, len(times)), known, running_rank(steps[known], 9))
+    intervals[known + 1] = steps[known]
+    return intervals
 
 
-def timing_features(before: Floats, after: Floats, ordinary_shape: Mask) -> dict[str, Floats]:
-    """Logarithms of ratios, so that the heart rate itself drops out."""
-    nearby = running_mean(before, 11)
-    # Intervals between two beats of ordinary shape show the rhythm without ventricular pauses.
-    own = np.flatnonzero(ordinary_shape & np.r_[True, ordinary_shape[:-1]])
-    own = own if len(own) >= _FEWEST_ORDINARY else np.arange(len(before))
-    ordinary = before[own]
+def ordinary_intervals(ordinary: Mask) -> Ints:
+    """Those between two beats of normal shape show the rhythm without ventricular pauses."""
+    own = np.flatnonzero(ordinary[1:] & ordinary[:-1]) + 1
+    return own if len(own) >= _FEWEST_ORDINARY else np.arange(len(ordinary))
 
-    def at_every_beat(values: Floats) -> Floats:
-        return np.asarray(np.interp(np.arange(len(before)), own, values))
 
-    def percentile(values: Floats, rank: int, beats: int) -> Floats:
-        return at_every_beat(ndimage.percentile_filter(values, rank, beats, mode="mirror"))
+def timing_features(intervals: Floats, ordinary: Mask) -> Features:
+    before, after = intervals[:-1], intervals[1:]
+    every, own = np.arange(len(before)), ordinary_intervals(ordinary)
+    rhythm = before[own]
 
-    steps = np.abs(np.diff(np.log(ordinary), prepend=np.log(ordinary[0])))
-    irregularity = percentile(steps, 35, 61) + 0.02
-    against_recent = np.log(before / at_every_beat(running_mean(ordinary, 21)))
-    against_minutes = np.log(before / at_every_beat(running_mean(ordinary, 301)))
-    return {
-        "rr_nearby": np.log(before / nearby),
-        "rr_minutes": np.log(before / running_mean(before, 301)),
-        "rr_previous": np.log(before / np.r_[before[0], before[:-1]]),
-        "rr_after": np.log(after / nearby),
-        "rr_ordinary": against_minutes,
+    def rank(values: Floats, percent: int, beats: int) -> Floats:
+        return between(every, own, running_rank(values, beats, percent))
+
+    nearby, steps = np.log(running_mean(np.exp(before), 11)), np.diff(rhythm, prepend=rhythm[0])
+    unrest, jumps = rank(np.abs(steps), 35, 61) + 0.012, rank(np.abs(steps), 75, 61) + 0.02
+    three, at = running_rank(rhythm, 3), np.searchsorted(own, every)
+    lately, soon = three.take(at - 2, mode="clip"), three.take(at + 3, mode="clip")
+    recent, last = rank(rhythm, 50, 21), shifted(before, -1)
+    # Breathing swings the rate smoothly, while an early beat is followed by a late one.
+    turns = np.tanh(steps / 0.03) * np.tanh(shifted(steps, 1) / 0.03)
+    parity = 1 - 2 * (every % 2)
+    ratios = {
+        "alternation": parity * running_mean(parity * (before - (last + after) / 2), 7) / 2,
+        "early_nearby": before - nearby,
+        "early_minutes": before - np.log(running_mean(np.exp(before), 301)),
+        "early_recent": before - recent,
+        "early_lately": before - lately,
+        "early_soon": before - soon,
+        "early_last": before - last,
+        "early_next": before - after,
         # The longer intervals stay sinus ones even inside a run of early beats.
-        "rr_long_recent": np.log(before / percentile(ordinary, 80, 41)),
-        "rr_long_minutes": np.log(before / percentile(ordinary, 80, 301)),
-        "irregularity": np.log(irregularity),
-        "earliness_recent": np.arcsinh(against_recent / irregularity / 3),
-        "earliness_minutes": np.arcsinh(against_minutes / irregularity / 3),
+        "early_long": before - rank(rhythm, 80, 41),
+        "early_long_minutes": before - rank(rhythm, 75, 301),
+        "last_early": last - recent,
+        "next_early": after - recent,
+        "second_next_early": shifted(after, 1) - recent,
+        "onset": _step_into_run(before),
+        "offset": _step_into_run(before[::-1])[::-1],
     }
+    # Very early is no more telling than early, and would lie far from all that the model has seen.
+    return {name: np.tanh(values / _EARLIEST) for name, values in ratios.items()} | {
+        "interval": np.tanh(before + 0.3),
+        "unrest": np.log(unrest),
+        "jumps": np.log(jumps),
+        "swaying": between(every, own, running_mean(turns, 61)),
+        "earliness": np.arcsinh((before - recent) / unrest / 3),
+        "suddenness": np.arcsinh((before - np.minimum(last, lately)) / unrest / 3),
+        "rebound": np.arcsinh((after - before) / unrest / 3),
+    }
+
+
+def _step_into_run(intervals: Floats) -> Floats:
+    """How much longer two earlier intervals were than all since: the start of a fast run."""
+    past = sliding_window_view(np.pad(intervals, (_LONGEST_RUN + 1, 0), "edge"), len(intervals))[
+        ::-1
+    ]
+    longest_since = np.maximum.accumulate(past[:-2], axis=0)
+    return np.asarray((np.minimum(past[1:-1], past[2:]) - longest_since).max(axis=0))

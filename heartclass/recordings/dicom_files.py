@@ -8,7 +8,7 @@ import numpy as np
 import pydicom
 from pydicom.waveforms.numpy_handler import multiplex_array
 
-from heartclass.recordings.source import Channel, ReadOptions, from_array
+from heartclass.recordings.source import Channel, ReadOptions, from_array, time_of_day
 from impls.errors import InputError
 
 
@@ -34,7 +34,7 @@ def _channels(dataset: Any, number: int, group: Any) -> list[Channel]:
     samples: Any = multiplex_array(dataset, number, as_raw=True)
     if padding := group.get("WaveformPaddingValue"):
         samples = np.where(samples == np.frombuffer(padding, samples.dtype, 1), np.nan, samples)
-    channels = []
+    channels, start_s = [], time_of_day(str(dataset.get("AcquisitionDateTime") or "")[8:])
     for at, own in enumerate(group.ChannelDefinitionSequence[:count]):
         sources, units = (
             own.get("ChannelSourceSequence"),
@@ -45,7 +45,6 @@ def _channels(dataset: Any, number: int, group: Any) -> list[Channel]:
         scale *= float(own.get("ChannelSensitivityCorrectionFactor") or 1)
         read = from_array(samples[:, at], scale, float(own.get("ChannelBaseline") or 0))
         unit = units[0].get("CodeValue", "") if units else ""
-        channels.append(
-            Channel(str(name), str(unit), float(group.SamplingFrequency), length, read, number)
-        )
+        fs = float(group.SamplingFrequency)
+        channels.append(Channel(str(name), str(unit), fs, length, read, number, start_s))
     return channels

@@ -15,6 +15,7 @@ from heartclass.recordings.source import (
     Read,
     ReadOptions,
     header_text,
+    time_of_day,
     unreadable,
 )
 from impls.interface import Floats, Ints
@@ -70,7 +71,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     spans = list(map(slice, [0, *ends], ends))
     marks = [span for span, s in zip(spans, signals, strict=True) if "DF Annotations" in s["label"]]
     onsets = _onsets(records, marks[0], length) if fixed[195:197] == b"+D" and marks else None
-    channels = []
+    channels, start_s = [], time_of_day(_text(fixed[176:184]))
     for number, (signal, span) in enumerate(zip(signals, spans, strict=True), 1):
         if span in marks or not (each := int(signal["samples"])):
             continue
@@ -79,7 +80,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         if onsets is not None:
             starts = np.round(onsets * fs).astype(np.intp)
             read, samples = partial(_read_with_gaps, read, starts, each), int(starts[-1]) + each
-        channels.append(Channel(name, signal["unit"], fs, samples, read))
+        channels.append(Channel(name, signal["unit"], fs, samples, read, start_s=start_s))
     return channels
 
 

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from heartclass.packages import RATE
 from impls.interface import Floats, Ints
@@ -15,6 +14,8 @@ def samples(seconds: float) -> int:
 
 def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = RATE) -> Floats:
     """Forwards and backwards along the last axis, so that no wave moves."""
+    from scipy.signal import sosfiltfilt  # Slow to import, and `analyse` does without.
+
     padding = min(signal.shape[-1] - 1, round(fs))
     filtered: Floats = sosfiltfilt(
         _band(low_hz, high_hz, fs), signal, padlen=padding, padtype="even"
@@ -32,5 +33,7 @@ def windows(
 
 @cache
 def _band(low_hz: float, high_hz: float, fs: float) -> Floats:
+    from scipy.signal import butter
+
     sections: Floats = butter(2, [low_hz, high_hz], "bandpass", fs=fs, output="sos")
     return sections

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heartclass.recordings.source import Channel, ReadOptions, unreadable
+from heartclass.recordings.source import Channel, ReadOptions, time_of_day, unreadable
 from impls.interface import Floats
 
 _HEADER_BYTES = 522
@@ -43,12 +43,10 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         return np.where(digital == _LEAD_FAULT, np.nan, digital * (nanovolts[lead] / 1e6))
 
     channels = []
+    start_s = time_of_day("{}:{}:{}".format(*struct.unpack_from("<3h", header, 150)))
     for lead in range(count):
         name = _LEADS.get(codes[lead], f"ECG{lead + 1}")
         unscaled = unreadable(f"{path}: {name} has no amplitude resolution.")
-        channels.append(
-            Channel(
-                name, "mV", fs, length, partial(read, lead) if nanovolts[lead] > 0 else unscaled
-            )
-        )
+        own = partial(read, lead) if nanovolts[lead] > 0 else unscaled
+        channels.append(Channel(name, "mV", fs, length, own, start_s=start_s))
     return channels

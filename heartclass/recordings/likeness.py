@@ -2,20 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.signal import find_peaks, resample_poly
+from scipy import fft, ndimage
 
 from heartclass.packages import RATE
-from heartclass.recordings.filters import band_pass, samples, windows
+from heartclass.recordings.filters import samples, windows
 from heartclass.recordings.source import Channel
 from impls.interface import Floats, Ints
 
 _WINDOW_S = 10
 _WINDOWS = 6
+_BANDS_HZ = (0.6, 40.0), (5.0, 30.0), (10.0, 40.0)
 _LEAST_QRS_SHARE = 0.004  # Of the energy, above 10 Hz. Wide paced beats have little more.
 _SHARP_QRS_SHARE = 0.02
 _LEAST_RETURNS = 0.36, 0.18  # A pulse's gentler slope over its steeper one: if smooth, if sharp.
@@ -81,17 +80,14 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
         return "counts"
     if len(np.unique(values)) < 8 or np.count_nonzero(steps) < len(steps) / fs * 8:
         return "only steps between levels"
-    ratio = (RATE / Fraction(fs)).limit_denominator(100)
-    values = (values - np.median(values)) / np.ptp(values)
-    values = resample_poly(values, ratio.numerator, ratio.denominator, padtype="line")
-    whole, sharp = band_pass(values, 0.6, 40.0), band_pass(values, 5.0, 30.0)
-    qrs_share = np.mean(band_pass(values, 10.0, 40.0) ** 2) / np.mean(whole**2)
+    whole, sharp, fast = _bands((values - np.median(values)) / np.ptp(values), fs)
+    qrs_share = np.mean(fast**2) / np.mean(whole**2)
     if qrs_share < _LEAST_QRS_SHARE:
         return "is too smooth, like breathing or a pulse wave"
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d(sharp**2, samples(0.09))))
-    peaks, _ = find_peaks(envelope, distance=samples(0.2))
+    peaks = _peaks(envelope, samples(0.2))
     # The tallest may be an artefact. A heart gives at least one beat in 2.5 s.
-    height = np.sort(envelope[peaks])[-max(1, len(values) // samples(2.5)) :][:1]
+    height = np.sort(envelope[peaks])[-max(1, len(whole) // samples(2.5)) :][:1]
     peaks = peaks[envelope[peaks] > 0.45 * height] if len(height) else peaks
     kurtosis = np.mean(sharp**4) / np.mean(sharp**2) ** 2
     floor = np.quantile(envelope, 0.3) / height[0] if len(peaks) else np.inf
@@ -102,12 +98,32 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
     returns = np.median(np.minimum(rise, fall) / np.maximum(rise, fall))
     if returns < _LEAST_RETURNS[int(qrs_share > _SHARP_QRS_SHARE)]:
         return "has one-sided jumps, like a pulse wave or a counter"
-    resemblance = _resemblance(sharp, peaks) if len(values) > samples(3) else 1.0
+    resemblance = _resemblance(sharp, peaks) if len(whole) > samples(3) else 1.0
     if resemblance < _LEAST_RESEMBLANCES[0]:
         return "has peaks of no recurring shape, like movement or muscle"
     clear = kurtosis > _LEAST_KURTOSES[1] and floor < _HIGHEST_FLOORS[1]
     clear = clear and resemblance > _LEAST_RESEMBLANCES[1]
-    return _Pulses(60 * RATE * len(peaks) / len(values), bool(clear))
+    return _Pulses(60 * RATE * len(peaks) / len(whole), bool(clear))
+
+
+def _bands(values: Floats, fs: float) -> Floats:
+    """As `band_pass` gives them at the working rate. Importing scipy.signal takes a second."""
+    length = round(len(values) * RATE / fs)
+    spectrum = fft.dct(values, norm="forward")[:length]
+    warped = np.tan(np.pi / 2 * np.maximum(np.arange(len(spectrum)), 1e-3) / length)
+    low, high = np.tan(np.pi / RATE * np.array(_BANDS_HZ)).T[:, :, None]
+    gains = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 4)
+    return np.asarray(fft.idct(spectrum * gains, n=length, norm="forward"))
+
+
+def _peaks(values: Floats, apart: int) -> Ints:
+    """The highest first, each ruling out its neighbours."""
+    peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+    kept = np.ones(len(peaks), dtype=bool)
+    for at in np.argsort(-values[peaks]):
+        if kept[at]:
+            kept &= (np.abs(peaks - peaks[at]) >= apart) | (peaks == peaks[at])
+    return peaks[kept]
 
 
 def _resemblance(sharp: Floats, peaks: Ints) -> float:

@@ -1,5 +1,6 @@
 """What every recording format offers."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from impls.errors import InputError
 from impls.interface import Floats
+from impls.validation import require_positive
 
 LOWEST_RATE, HIGHEST_RATE = 50, 32_000
 MAX_DAYS = 31
@@ -31,6 +33,10 @@ class ReadOptions:
             raise InputError("Give either --lead or --leads.")
         if len(self.leads) > 2:
             raise InputError(f"--leads takes one lead or two, got {len(self.leads)}.")
+        if self.fs is not None:
+            require_positive("fs", self.fs)
+        if self.units is not None and str(self.units).casefold() not in MILLIVOLTS:
+            raise InputError(f"units must be uV, mV or V, got {self.units!r}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,7 @@ class Channel:
     length: int
     read: Read  # It raises InputError if the channel is damaged.
     take: int = 0  # Channels of different takes were not recorded at the same time.
+    start_s: float | None = None  # The time of day, if the file has it.
 
     @property
     def millivolts(self) -> float | None:
@@ -49,6 +56,15 @@ class Channel:
 
 def millivolts_in(unit: str) -> float | None:
     return MILLIVOLTS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def time_of_day(text: str) -> float | None:
+    """From h:m:s, h.m.s or hhmmss. Exactly midnight is what writers put for an unknown time."""
+    found = re.fullmatch(r"(\d\d?)[:.](\d\d?)[:.](\d\d?(?:\.\d+)?)", text)
+    found = found or re.match(r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)", text)
+    hours, minutes, seconds = map(float, found.groups()) if found else (0, 0, 0)
+    valid = hours < 24 and minutes < 60 and seconds < 60
+    return (3600 * hours + 60 * minutes + seconds or None) if valid else None
 
 
 def header_text(raw: bytes) -> str:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
-import wfdb
+from numpy.typing import NDArray
 
 from heartclass.recordings.source import Channel, ReadOptions, unreadable
 from heartclass.recordings.wfdb_header import Header, Signal, read_header
@@ -23,7 +23,8 @@ Piece = tuple[int, Channel]  # A segment's first frame, and its channel.
 
 def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
     header = read_header(path)
-    return _joined(header) if header.segments else _channels(header)
+    channels = _joined(header) if header.segments else _channels(header)
+    return [replace(channel, start_s=header.start_s) for channel in channels]
 
 
 def _channels(header: Header) -> list[Channel]:
@@ -43,8 +44,6 @@ def _channels(header: Header) -> list[Channel]:
 
 
 class _SignalFile:
-    """wfdb decodes the samples, from a header of ours with nothing in it that it misreads."""
-
     def __init__(self, header: Header, signals: list[Signal]) -> None:
         self._signals, self._path = signals, header.path.parent / signals[0].file
         self.frames, self.problem = header.frames, None
@@ -69,6 +68,33 @@ class _SignalFile:
         return _read_frames(self, first, last)[number][start - first * each :][: stop - start]
 
     def decode(self, first: int, last: int) -> list[Floats]:
+        kinds = {(signal.format, signal.per_frame, signal.skew) for signal in self._signals}
+        if kinds in ({("16", 1, 0)}, {("212", 1, 0)}):
+            return self._decode_plain(first, last)
+        return self._decode_any(first, last)
+
+    def _decode_plain(self, first: int, last: int) -> list[Floats]:
+        """Nearly all records are of these two formats, and importing wfdb takes a second."""
+        count, offset = len(self._signals), self._signals[0].byte_offset
+        start, stop = first * count, last * count
+        if self._signals[0].format == "16":
+            digital = np.fromfile(self._path, "<i2", stop - start, offset=offset + 2 * start)
+            invalid = -(2**15)
+        else:
+            digital, invalid = _twelve_bits(self._path, offset, start, stop), -(2**11)
+        leads = []
+        for signal, column in zip(self._signals, digital.reshape(-1, count).T, strict=True):
+            values = column.astype(np.float64)
+            values[values == invalid] = np.nan
+            values -= signal.baseline
+            values /= signal.gain
+            leads.append(values)
+        return leads
+
+    def _decode_any(self, first: int, last: int) -> list[Floats]:
+        """wfdb decodes the samples, from a header of ours with nothing in it that it misreads."""
+        import wfdb
+
         lines = [f"record {len(self._signals)} 250 {self.frames}"] + [
             f"samples.dat {s.format}x{s.per_frame}:{max(s.skew, 0)}+{s.byte_offset} "
             f"{np.format_float_positional(s.gain, trim='-')}({s.baseline}) 0 0 {s.first_value}"
@@ -85,6 +111,19 @@ class _SignalFile:
                 raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
         pairs = zip(record.e_p_signal, self._signals, strict=True)
         return [values[(first - begin) * signal.per_frame :] for values, signal in pairs]
+
+
+def _twelve_bits(path: Path, offset: int, start: int, stop: int) -> NDArray[np.int16]:
+    """Format 212: two samples in three bytes, the middle one holding the high bits of both."""
+    pairs = -(-stop // 2) - start // 2
+    data = np.zeros(3 * pairs, dtype=np.uint8)  # The last pair may be half there.
+    found = np.fromfile(path, np.uint8, len(data), offset=offset + 3 * (start // 2))
+    data[: len(found)] = found
+    first, shared, second = (data[at::3].astype(np.int16) for at in range(3))
+    digital = np.empty(2 * pairs, dtype=np.int16)
+    digital[0::2] = (shared << 12 >> 4) | first
+    digital[1::2] = (shared >> 4 << 12 >> 4) | second
+    return digital[start % 2 :][: stop - start]
 
 
 @lru_cache(maxsize=1)  # The leads share a file, and are read one after the other.

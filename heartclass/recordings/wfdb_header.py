@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from heartclass.recordings.source import header_text
+from heartclass.recordings.source import header_text, time_of_day
 from impls.errors import InputError
 
 _LARGEST_HEADER = 2**24
@@ -35,6 +35,7 @@ class Header:
     frames: int  # 0 if it does not say.
     signals: list[Signal]
     segments: list[tuple[str, int]]  # Each one's name and frames.
+    start_s: float | None
 
 
 def read_header(path: Path) -> Header:
@@ -43,7 +44,7 @@ def read_header(path: Path) -> Header:
         if not path.is_file() or path.stat().st_size > _LARGEST_HEADER:
             raise InputError(f"{path}: this WFDB header is missing, or is no header.")
         first, *rest = _lines(path)
-        name, count, rate, frames, *_ = [*first.split(), "", "", ""]
+        name, count, rate, frames, start, *_ = [*first.split(), "", "", "", ""]
         frames_per_s = _number(re.split("[/(]", rate)[0] or "0") or _DEFAULT_RATE
         segments = int(name.partition("/")[2] or 0)
         if len(rest) < (segments or int(count)):
@@ -52,7 +53,7 @@ def read_header(path: Path) -> Header:
         signals = [] if segments else [_signal(line) for line in rest[: int(count)]]
         if min([int(frames or 0), *(length for _, length in parts)]) < 0:
             raise ValueError("a length is negative")
-        return Header(path, frames_per_s, int(frames or 0), signals, parts)
+        return Header(path, frames_per_s, int(frames or 0), signals, parts, time_of_day(start))
     except InputError:
         raise
     except (ValueError, IndexError) as error:

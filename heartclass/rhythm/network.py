@@ -11,16 +11,21 @@ from heartclass.rhythm.scalogram import Levels, colours
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 
+
+def needs_extra(missing: ImportError) -> InputError:
+    return InputError(
+        f"Rhythm classification needs {missing.name or 'PyTorch'}. "
+        'In the heartclass clone, run: pip install ".[rhythm]"'
+    )
+
+
 try:
     import safetensors.torch
     import torch
     from torch import nn
     from torch.nn import functional
 except ImportError as missing:
-    raise InputError(
-        f"Rhythm classification needs {missing.name or 'PyTorch'}. "
-        'In the heartclass clone, run: pip install ".[rhythm]"'
-    ) from None
+    raise needs_extra(missing) from None
 
 FORMAT, FORMAT_VERSION = "heartclass-rhythm", "1"
 SIDE = 227
@@ -43,10 +48,10 @@ def device() -> torch.device:
     return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
 
 
-def images(levels: Levels) -> torch.Tensor:
+def images(levels: Levels, side: int = SIDE) -> torch.Tensor:
     """RGB in 0…1, by piece, colour, row and column."""
     coloured = functional.embedding(torch.from_numpy(levels).int(), _COLOURS).permute(0, 3, 1, 2)
-    return functional.interpolate(coloured, (SIDE, SIDE), mode="bilinear", antialias=True)
+    return functional.interpolate(coloured, (side, side), mode="bilinear", antialias=True)
 
 
 def train_network(

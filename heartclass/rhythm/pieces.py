@@ -9,7 +9,8 @@ from unicodedata import normalize
 import numpy as np
 
 from heartclass.recordings.leads import NoEcgError
-from heartclass.recordings.recording import Announce, read_recording
+from heartclass.recordings.opened import Announce
+from heartclass.recordings.recording import read_recording
 from heartclass.recordings.source import ReadOptions
 from heartclass.rhythm.scalogram import PIECE, RATE
 from heartclass.tables.code_pages import LATIN_PAGES

@@ -1,0 +1,72 @@
+"""Fitting what works on measured beats: the SVM and its axes, and atrial fibrillation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from corpus import View, is_plain_strip, open_view
+from fitting import fit_axes, fit_sieve
+
+from heartclass.analysis.clusters import DOUBTS
+from heartclass.analysis.lessons import BEAT_RECIPE, DRAWN, drawn_rows, labelled_parts
+from heartclass.beats.features import AXES, SCALING
+from heartclass.beats.sieves import Sieves
+from heartclass.models import StoredModel
+from heartclass.scoring import NO_BEAT
+from heartclass.training import LabelledBeats, fit_model
+from impls.registry import load_backend
+
+_DRAWN_FOR_SIEVES = {"N": 500, "S": 150, "V": 100, "Q": 30}
+# svdb has no rhythm marks. Its other records are taken to have no atrial fibrillation.
+_PERHAPS_FIBRILLATING = ("842", "866", "868")
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    view: View
+    features: np.ndarray
+    labels: np.ndarray
+    atrial: np.ndarray
+    fibrillating: np.ndarray
+
+
+def measure(view: View, sieves: Sieves) -> Measured | None:
+    annotated = open_view(view).annotated
+    if not (first := next(labelled_parts(annotated, sieves), None)):
+        return None
+    found, labels = first
+    if view.database == "ludb" and not is_plain_strip(view):
+        labels[:] = NO_BEAT  # Its marks give no classes.
+    rows, kinds = drawn_rows(labels, _DRAWN_FOR_SIEVES), annotated.marks.episodes_at(found.times)
+    if view.database == "svdb" and view.name not in _PERHAPS_FIBRILLATING:
+        kinds[:] = ""
+    atrial, strip = found.measured.atrial, view.database == "ludb"
+    irregular = np.abs(found.measured.earliness[:, 2]) > 0.08
+    share = np.where(kinds == "af", 500 / max(1, (kinds == "af").sum()), 0.02 + 0.15 * irregular)
+    drawn = np.flatnonzero(
+        np.isin(kinds, ["af", ""])
+        & ~found.paced
+        & (view.random.random(len(kinds)) < share + 0.4 * strip)
+    )
+    drawn = drawn.repeat(np.where(strip & (kinds[drawn] == "af"), 4, 1))
+    return Measured(
+        view, found.measured.features[rows], labels[rows], atrial[drawn], kinds[drawn] == "af"
+    )
+
+
+def fit_classes(every: list[Measured]) -> tuple[Sieves, StoredModel]:
+    features, labels, atrial, fibrillating = (
+        np.concatenate([getattr(own, name) for own in every])
+        for name in ("features", "labels", "atrial", "fibrillating")
+    )
+    sieves = {
+        name: fit_sieve(features, labels == letter, (32, 16), 0.5, 10)
+        for name, letter in zip(DOUBTS, "VS", strict=True)
+    }
+    axes = sieves["axes"] = fit_axes(features, list(sieves.values()), len(AXES))
+    sieves["atrial fibrillation"] = fit_sieve(atrial, fibrillating, (), 0.3, 20)
+    beats = []
+    for own in every:
+        rows = drawn_rows(own.labels, DRAWN)
+        inputs = axes.outputs(own.features[rows]).astype(np.float64).round(3)
+        beats.append(LabelledBeats(own.view.name, inputs, own.labels[rows].tolist()))
+    return sieves, fit_model(beats, BEAT_RECIPE, AXES, SCALING, load_backend("auto"))

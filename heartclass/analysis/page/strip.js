@@ -1,0 +1,104 @@
+// Ten seconds of ECG on standard paper. Lengths are in its millimetres.
+import { byId, line, svg } from "./elements.js";
+import { beatTimes, countBelow, data, MEANINGS, when } from "./recording.js";
+import { readSignal } from "./signal.js";
+
+export const STRIP_S = 10;
+const MM_PER_S = 25;
+const [LEFT, TOP, LEAD_HEIGHT] = [10, 10, 30];
+const WIDTH = LEFT + STRIP_S * MM_PER_S;
+const PAPER_HEIGHT = LEAD_HEIGHT * data.leads.length;
+let latestStrip = 0;
+
+function ruling(step, name) {
+  const across = Array.from(
+    { length: PAPER_HEIGHT / step + 1 },
+    (_, at) => `M0 ${TOP + at * step}h${WIDTH}`,
+  );
+  const down = Array.from(
+    { length: WIDTH / step + 1 },
+    (_, at) => `M${at * step} ${TOP}v${PAPER_HEIGHT}`,
+  );
+  return svg("path", { class: name, d: [...across, ...down].join("") });
+}
+
+function beatMark(beat, x, { classes, selected }, select) {
+  const name = classes[beat];
+  const chosen = beat === selected.beat || data.clusters[beat] === selected.cluster;
+  const before = beat
+    ? `, ${Math.round(1000 * (beatTimes[beat] - beatTimes[beat - 1]))} ms after the last`
+    : "";
+  return svg(
+    "g",
+    {
+      class: `beat ${name}${chosen ? " chosen" : ""}`,
+      "data-beat": beat,
+      onclick: () => select({ beat }),
+    },
+    svg("title", {}, `${MEANINGS[name]}, cluster ${data.clusters[beat]}${before}`),
+    svg("rect", { x: x - 3, y: 0.2, width: 6, height: TOP + PAPER_HEIGHT - 0.4 }),
+    svg("text", { class: "name", x, y: 4.6 }, name),
+    svg("text", { x, y: 8.4 }, String(data.clusters[beat])),
+  );
+}
+
+export async function showStrip(view, select) {
+  const { start, gain, episodes } = view;
+  const { rate } = data.signal;
+  const [end, own] = [Math.min(start + STRIP_S, data.seconds), ++latestStrip];
+  const x = (time) => LEFT + (Math.min(Math.max(time, start), end) - start) * MM_PER_S;
+  const first = Math.ceil(start * rate);
+  let [leads, problem] = [[], ""];
+  try {
+    leads = await readSignal(first, Math.floor(end * rate));
+  } catch (error) {
+    problem = error.message;
+  }
+  if (own !== latestStrip) return;
+  const traces = data.leads.flatMap((name, lead) => {
+    const level = TOP + LEAD_HEIGHT * (lead + 0.5) + (data.leads_point_up[lead] ? 5 : -5);
+    const d = leads[lead]
+      ? `M${line(
+          leads[lead],
+          (at) => x((first + at) / rate),
+          (mv) => level - gain * mv,
+        )}`
+      : "";
+    return [
+      svg("path", { class: "pulse", d: `M1 ${level + 5}h1.5v${-gain}h5v${gain}h1.5` }),
+      svg("text", { x: LEFT + 1, y: TOP + LEAD_HEIGHT * lead + 3.6 }, name),
+      svg("path", { class: "trace", d }),
+    ];
+  });
+  const shaded = episodes
+    .filter(([from, to]) => to > start && from < end)
+    .map(([from, to, kind]) =>
+      svg(
+        "g",
+        { class: "episode" },
+        svg("rect", { x: x(from), y: TOP, width: x(to) - x(from), height: PAPER_HEIGHT }),
+        svg(
+          "text",
+          { x: x(from) + 1, y: TOP + PAPER_HEIGHT - (kind === "af" ? 1.2 : 5) },
+          data.kinds[kind],
+        ),
+      ),
+    );
+  const [low, high] = [start, end].map((time) => countBelow(beatTimes, time));
+  const marks = Array.from({ length: high - low }, (_, at) =>
+    beatMark(low + at, x(beatTimes[low + at]), view, select),
+  );
+  const frame = {
+    viewBox: `0 0 ${WIDTH} ${TOP + PAPER_HEIGHT + 0.3}`,
+    role: "img",
+    "aria-label": `ECG from ${when(start)}`,
+  };
+  byId("strip").replaceChildren(
+    svg("svg", frame, ruling(1, "fine"), ruling(5, "bold"), ...shaded, ...traces, ...marks),
+  );
+  byId("shown").textContent = `${when(start)} to ${when(end)}`;
+  byId("scale").textContent =
+    `${MM_PER_S} mm/s and ${gain} mm/mV: a large square is 0.2 s by ${5 / gain} mV, and the pulse is 1 mV. ` +
+    "Filtered to 0.6–40 Hz. Above each beat stand its class and cluster.";
+  Object.assign(byId("no-signal"), { textContent: problem, hidden: !problem });
+}

@@ -1,0 +1,126 @@
+// The counts, the findings, and the tables of episodes and hours.
+import { byId, counted, html, table } from "./elements.js";
+import { beatTimes, data, duration, MEANINGS, REMOVED, when } from "./recording.js";
+
+const MOST_EPISODES_LISTED = 200;
+
+const figure = (value, digits = 0) => value?.toFixed(digits) ?? "–";
+const some = (count, noun) => `${counted(count)} ${noun}${count === 1 ? "" : "s"}`;
+const lasting = (seconds) => (seconds < 60 ? `${figure(seconds, 1)} s` : duration(seconds));
+
+export function showSummary(findings, episodes, goTo) {
+  const link = (time) => html("button", { class: "link", onclick: () => goTo(time) }, when(time));
+  const counts = { ...findings.classes, [REMOVED]: beatTimes.length - findings.beats };
+  byId("counts").replaceChildren(
+    ...Object.entries(counts).map(([name, count]) => {
+      const label = html("b", { class: name }, name === REMOVED ? "removed" : name);
+      return html(
+        "span",
+        { id: `count-${name}`, title: MEANINGS[name] },
+        label,
+        ` ${counted(count)}`,
+      );
+    }),
+  );
+  const item = ([title, ...lines]) =>
+    html(
+      "div",
+      {},
+      html("dt", {}, title),
+      ...lines.map((parts) => html("dd", {}, ...[parts].flat())),
+    );
+  byId("findings").replaceChildren(...findingItems(findings, link).map(item));
+  showEpisodes(episodes, link);
+  byId("hourly").replaceChildren(
+    table(
+      [
+        "from",
+        "analysed",
+        "beats",
+        "lowest rate",
+        "mean rate",
+        "highest rate",
+        "V",
+        "S",
+        "pauses",
+        "AF",
+      ],
+      findings.hourly.map((row) => [
+        link(row.start_s),
+        duration(row.analysed_s),
+        counted(row.beats),
+        ...[row.lowest_bpm, row.mean_bpm, row.highest_bpm].map((rate) => figure(rate)),
+        ...[row.V, row.S, row.pauses].map(counted),
+        duration(row.af_s),
+      ]),
+    ),
+  );
+}
+
+function findingItems(findings, link) {
+  const { heart_rate: rate, longest_pause: pause, hrv, episodes } = findings;
+  const extreme = (name) =>
+    rate[name] ? [`${name} ${figure(rate[name].bpm)} at `, link(rate[name].time_s)] : [];
+  const ectopic = (own) => [
+    `${counted(own.beats)} (${figure(own.burden_percent, 2)}%)`,
+    `${some(own.couplets, "couplet")}, ${some(own.runs, "run")}${own.runs ? ` of up to ${own.longest_run}` : ""}`,
+    `${some(own.bigeminy, "stretch").replace("hs", "hes")} of bigeminy`,
+  ];
+  const lasted = ({ count, seconds }) =>
+    count ? `${some(count, "episode")}, ${lasting(seconds)}` : "none";
+  return [
+    [
+      "Time analysed",
+      `${duration(findings.analysed_s)} of ${duration(findings.length_s)}`,
+      `${some(findings.beats, "beat")}${findings.start ? `, from ${findings.start}` : ""}`,
+      `unreadable: ${lasted(episodes.unreadable)}`,
+    ],
+    ["Heart rate", `${figure(rate.mean_bpm)} a minute`, extreme("lowest"), extreme("highest")],
+    ["Ventricular beats (V)", ...ectopic(findings.ventricular)],
+    ["Supraventricular beats (S)", ...ectopic(findings.supraventricular)],
+    [
+      "Longest pause",
+      pause ? [`${figure(pause.seconds, 2)} s at `, link(pause.time_s)] : "–",
+      `${some(episodes.pause.count, "pause")} of ${data.rules.pause_s} s or more`,
+    ],
+    [
+      "Atrial fibrillation or flutter",
+      `${figure(findings.af_burden_percent, 1)}% of the time`,
+      lasted(episodes.af),
+    ],
+    [
+      "Ventricular tachycardia",
+      lasted(episodes.vt),
+      `flutter or fibrillation: ${lasted(episodes.vf)}`,
+    ],
+    [
+      "Variability of normal intervals",
+      `SDNN ${figure(hrv.sdnn_ms)} ms`,
+      `RMSSD ${figure(hrv.rmssd_ms)} ms, pNN50 ${figure(hrv.pnn50_percent, 1)}%`,
+    ],
+  ];
+}
+
+function showEpisodes(episodes, link) {
+  const each = MOST_EPISODES_LISTED / Object.keys(data.kinds).length;
+  const longest = (kind) =>
+    episodes
+      .filter((own) => own[2] === kind)
+      .sort((a, b) => b[1] - b[0] - (a[1] - a[0]))
+      .slice(0, each);
+  const listed =
+    episodes.length > MOST_EPISODES_LISTED
+      ? Object.keys(data.kinds).flatMap(longest)
+      : [...episodes];
+  const rows = listed
+    .sort((a, b) => a[0] - b[0])
+    .map(([start, end, kind]) => [data.kinds[kind], link(start), lasting(end - start)]);
+  const note =
+    listed.length < episodes.length
+      ? `The longest ${each} of each kind, of ${counted(episodes.length)} in all.`
+      : "";
+  byId("episodes").replaceChildren(
+    html("p", { class: "note" }, rows.length ? note : "None."),
+    rows.length ? table(["kind", "from", "length"], rows) : "",
+  );
+}

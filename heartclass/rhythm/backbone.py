@@ -1,0 +1,143 @@
+"""A pretrained image network, as a source of features."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heartclass.rhythm.hub import Origin, locate, settings_in
+from heartclass.rhythm.network import BATCH, device, images, needs_extra
+from heartclass.rhythm.scalogram import Levels
+from impls.errors import InputError
+from impls.threads import blocks
+
+try:
+    import safetensors.torch
+    import torch
+    import transformers
+except ImportError as missing:
+    raise needs_extra(missing) from None
+
+_SIDE = 224
+_DEPTHS_POOLED = 4
+_IMAGENET = {"image_mean": [0.485, 0.456, 0.406], "image_std": [0.229, 0.224, 0.225]}
+_TIMM_DEPTHS = {"resnet18": [2, 2, 2, 2], "resnet34": [3, 4, 6, 3], "resnet50": [3, 4, 6, 3]}
+
+
+@dataclass(frozen=True, eq=False)
+class Backbone:
+    origin: Origin
+    model: Any
+    side: int
+    means: torch.Tensor
+    deviations: torch.Tensor
+
+    @property
+    def last_block(self) -> torch.nn.Module:
+        stacks = [
+            module
+            for name, module in self.model.named_modules()
+            if re.fullmatch(r"(encoder\.)?(stages\.\d+\.)?(layers?|blocks)", name)
+        ]
+        if not stacks:
+            raise InputError(
+                f"The last block of {self.origin.name} is not known. Leave out --tune."
+            )
+        block: torch.nn.Module = stacks[-1][-1]
+        return block
+
+    def features(self, levels: Levels, announce: Callable[[str], None]) -> torch.Tensor:
+        """Means over the image at several depths, the deepest last."""
+        parts = []
+        for rows in blocks(len(levels), BATCH):
+            announce(f"Features from {self.origin.name}")
+            pixels = (images(levels[rows], self.side) - self.means) / self.deviations
+            with torch.no_grad():
+                pixels = pixels.contiguous(memory_format=torch.channels_last).to(device())
+                states = self.model(pixel_values=pixels, output_hidden_states=True).hidden_states
+            depths = np.linspace(0, len(states) - 1, _DEPTHS_POOLED + 1).round().astype(int)[1:]
+            parts.append(torch.cat([pooled(states[depth]) for depth in depths], dim=1).cpu())
+        return torch.cat(parts)
+
+
+def pooled(state: torch.Tensor) -> torch.Tensor:
+    """A convolutional network has its channels first, and a transformer has them last."""
+    return state.mean(dim=(2, 3) if state.ndim == 4 else 1)
+
+
+def load_backbone(name: str, expected: Origin | None = None) -> Backbone:
+    folder, origin = locate(name, expected.revision if expected and name == expected.name else None)
+    if expected and origin.sha256 != expected.sha256:
+        raise InputError(
+            f"{name} has other weights than the model was trained on ({expected.name}, revision "
+            f"{expected.revision or expected.sha256[:12]}). "
+            "Give those as --network, or train again."
+        )
+    config, processing = settings_in(folder)
+    processing = _IMAGENET | {key: own for key, own in processing.items() if own}
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    try:
+        model = _timm_resnet(folder, config) if "architecture" in config else _load(folder)
+        means, deviations = (torch.tensor(processing[key]).reshape(3, 1, 1) for key in _IMAGENET)
+        # DINOv2 names its largest size, and takes any.
+        side = _SIDE if config.get("model_type") == "dinov2" else config.get("image_size", _SIDE)
+        backbone = Backbone(origin, model.eval().to(device()), side, means, deviations)
+        backbone.features(np.zeros((1, 8, 8), dtype=np.uint8), lambda _: None)
+    except safetensors.SafetensorError as error:
+        raise InputError(
+            f"The weights of {name} are damaged or cut off ({error}). Download them again"
+            + (f", after: hf cache rm model/{name}" if origin.revision else ".")
+        ) from None
+    except Exception as error:  # transformers has no error class of its own.
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise InputError(
+            f"{name} is no image network that transformers has code for, and a model's own code is "
+            f"never run ({cause}). Choose another, such as microsoft/resnet-50."
+        ) from None
+    return backbone
+
+
+def _load(folder: Path) -> Any:
+    model, report = transformers.AutoModel.from_pretrained(
+        folder,
+        use_safetensors=True,
+        trust_remote_code=False,
+        output_loading_info=True,
+        dtype=torch.float32,
+    )
+    # Missing weights would be filled in at random.
+    if lacking := [
+        key for key in report["missing_keys"] if not re.search("pooler|mask|tracked", key)
+    ]:
+        raise ValueError(f"it lacks {min(lacking)}")
+    return model
+
+
+def _timm_resnet(folder: Path, config: dict[str, Any]) -> Any:
+    """timm's plain ResNets are transformers' under other names, and timm needs torchvision."""
+    if (kind := config["architecture"]) not in _TIMM_DEPTHS:
+        raise ValueError(f"of timm's models, only {', '.join(_TIMM_DEPTHS)} are read")
+    layer, widening = ("bottleneck", 4) if kind == "resnet50" else ("basic", 1)
+    sizes = [widening * 64 * 2**stage for stage in range(4)]
+    settings = {"layer_type": layer, "depths": _TIMM_DEPTHS[kind], "hidden_sizes": sizes}
+    model = transformers.ResNetModel(transformers.ResNetConfig.from_dict(settings))
+    tensors = safetensors.torch.load_file(folder / "model.safetensors")
+    model.load_state_dict({_renamed(k): v for k, v in tensors.items() if not k.startswith("fc.")})
+    return model
+
+
+def _renamed(key: str) -> str:
+    key = key.replace("downsample.0", "conv0").replace("downsample.1", "bn0")
+    found = re.fullmatch(r"(?:layer(\d)\.(\d+)\.)?(conv|bn)(\d)\.(\w+)", key)
+    if not found:
+        return key
+    stage, block, kind, number, name = found.groups()
+    place = "embedder.embedder"
+    if stage:
+        inner = f"layer.{int(number) - 1}" if int(number) else "shortcut"
+        place = f"encoder.stages.{int(stage) - 1}.layers.{block}.{inner}"
+    return f"{place}.{'convolution' if kind == 'conv' else 'normalization'}.{name}"
