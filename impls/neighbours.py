@@ -42,10 +42,14 @@ def as_examples(values: Rows, classes: Ints, k: int, *, spare: int = 0) -> Examp
     return Examples(points, classes, int(k))
 
 
-def require_enough(rows: int, classes: Ints, k: int, spare: int = 0) -> None:
-    require_count("n_neighbors", k)
+def require_labels(rows: int, classes: Ints) -> None:
     if len(classes) != rows:
         raise InputError(f"There are {rows} rows but {len(classes)} labels.")
+
+
+def require_enough(rows: int, classes: Ints, k: int, spare: int = 0) -> None:
+    require_count("n_neighbors", k)
+    require_labels(rows, classes)
     if rows < k + spare:
         raise InputError(
             f"k = {k} needs at least {k + spare} training rows, got n_samples = {rows}."

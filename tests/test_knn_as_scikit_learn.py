@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neighbors import BallTree, KDTree, KNeighborsClassifier, NearestNeighbors
 
 from heartclass import KNN, InputError
 
@@ -44,3 +44,11 @@ def test_asking_for_more_neighbours_than_rows():
     fitted = KNN().fit(np.eye(4), [0, 0, 1, 1])
     with pytest.raises(InputError, match="only 3 rows"):
         fitted.kneighbors(None, 4)
+
+
+@pytest.mark.parametrize("search", [KDTree, BallTree, NearestNeighbors().fit])
+def test_a_search_that_is_already_built_stands_for_its_rows(search):
+    points, labels = np.arange(6.0)[:, None] ** 2, ["a", "a", "a", "b", "b", "b"]
+    assert KNN().fit(search(points), labels).predict([[0], [20]]).tolist() == ["a", "b"]
+    with pytest.raises(InputError, match="6 rows but 5 labels"):
+        KNN().fit(search(points), labels[1:])

@@ -2,25 +2,15 @@ import json
 
 import numpy as np
 import pytest
+from safetensors.torch import load_file
 from scipy.io import savemat
 from support import cli, write_record
+from tones import TONES, tone, write_mat
 
 from heartclass.rhythm import network, scalogram
+from heartclass.rhythm.assessment import assess
 from heartclass.rhythm.pieces import Source, read_mat
-from heartclass.rhythm.splits import split
-
-TONES = {"ARR": 3, "CHF": 10, "NSR": 30}
-
-
-def tone(hz, length=500, seed=0):
-    noise = np.random.default_rng(seed).normal(0, 0.01, length)
-    return np.sin(2 * np.pi * hz * np.arange(length) / 128 + seed) + noise
-
-
-def write_mat(path, labels, length=2100):
-    rows = np.array([tone(TONES[label], length, seed) for seed, label in enumerate(labels)])
-    savemat(path, {"ECGData": {"Data": rows, "Labels": np.array(labels, dtype=object)[:, None]}})
-    return path
+from heartclass.rhythm.splits import Pieces, split_in_folds, split_once
 
 
 @pytest.mark.parametrize("hz", [2, 7.5, 20, 45])
@@ -53,10 +43,59 @@ def test_training_is_balanced_and_patients_are_shared_only_if_split_by_piece(by_
         for label, pieces in (("A", 50), ("B", 6))
         for number in range(12)
     ]
-    _, training, test = split(sources, by_patient=by_patient, balance=True, seed=0)
-    assert np.bincount(training.targets).tolist() == [60, 60]
-    assert np.bincount(test.targets).tolist() == [100 if by_patient else 12, 12]
-    assert set(training.patients).isdisjoint(test.patients) == by_patient
+    pieces = Pieces.of(sources)
+    offered, test = split_once(pieces, by_patient=by_patient, balance=True, seed=0)
+    training = network.Thesis(pieces, None, network.Recipe(1, True, 0)).training_rows(offered)
+    assert np.bincount(pieces.targets[training]).tolist() == [60, 60]
+    assert np.bincount(pieces.targets[test]).tolist() == [100 if by_patient else 12, 12]
+    assert set(pieces.patients[training]).isdisjoint(pieces.patients[test]) == by_patient
+
+
+def patients_of(counts, pieces=10):
+    return Pieces.of(
+        [
+            Source(label, f"{label}{number}", np.zeros((pieces, 1)))
+            for label, count in counts.items()
+            for number in range(count)
+        ]
+    )
+
+
+def test_folds_test_every_patient_once_and_share_out_each_class():
+    pieces = patients_of({"A": 23, "B": 7, "C": 2})
+    folds = split_in_folds(pieces, 5, seed=3)
+    assert sorted(np.concatenate([test for _, test in folds])) == pieces.rows.tolist()
+    counts = np.array([np.bincount(pieces.targets[test], minlength=3) // 10 for _, test in folds])
+    assert np.ptp(counts, axis=0).tolist() == [1, 1, 1]
+    for training, test in folds:
+        assert set(pieces.patients[training]).isdisjoint(pieces.patients[test])
+        assert set(pieces.targets[training]) == {0, 1, 2}
+
+
+def test_figures_by_piece_and_by_patient():
+    pieces = patients_of({"A": 3, "B": 1}, pieces=4)
+    second = np.array([0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 0, 1, 1, 1, 0.4])
+    found = assess(pieces, pieces.rows, np.c_[1 - second, second])
+    assert found["piece"].accuracy == pytest.approx(11 / 16)
+    assert found["piece"].mean_sensitivity == pytest.approx((8 / 12 + 3 / 4) / 2)
+    assert found["patient"].accuracy == pytest.approx(3 / 4)
+    assert found["patient"].mean_sensitivity == pytest.approx((2 / 3 + 1) / 2)
+
+
+def test_intervals_allow_for_patients_who_are_right_or_wrong_throughout():
+    pieces, random = patients_of({"A": 40, "B": 7, "C": 10}), np.random.default_rng(0)
+    means, held, widths = np.array([0.85, 0.6, 0.9]), [], []
+    for _ in range(150):
+        own = means[pieces.targets[::10]]
+        right = random.random(570) < random.beta(own, 1 - own).repeat(10)
+        called = np.where(right, pieces.targets, (pieces.targets + 1) % 3)
+        found = assess(pieces, pieces.rows, np.eye(3)[called])["piece"]
+        lows, highs = np.array([found.accuracy_interval, found.mean_sensitivity_interval]).T
+        truth = [np.average(means, weights=[40, 7, 10]), means.mean()]
+        held.append((lows <= truth) & (truth <= highs))
+        widths.append(highs - lows)
+    assert np.mean(held, axis=0).min() >= 0.9
+    assert np.mean(widths, axis=0).max() < 0.25
 
 
 def test_training_learns_and_its_weights_predict(tmp_path):
@@ -88,10 +127,8 @@ def test_a_manifest_trains_the_same_from_the_same_seed(tmp_path):
     path = manifest(tmp_path, ["aA0", "bA1", "cB2", "dB3"])
     for out in ("one", "two"):
         cli("rhythm", "train", path, "--epochs", 1, "--split", "piece", "--out", tmp_path / out)
-    one, two = (
-        network.read_weights(tmp_path / o / "weights.safetensors")[0] for o in ("one", "two")
-    )
-    assert all((a == b).all() for a, b in zip(one.parameters(), two.parameters(), strict=True))
+    one, two = (load_file(tmp_path / out / "weights.safetensors") for out in ("one", "two"))
+    assert all((one[name] == two[name]).all() for name in one)
     assert json.loads((tmp_path / "one/metrics.json").read_text())["shares_patients"]
 
 
@@ -119,3 +156,16 @@ def test_wrong_files_are_refused(tmp_path):
     assert "no rhythm weights" in cli("rhythm", "predict", path, "--model", path, status=2).stderr
     path.write_text("text")
     assert "not a MATLAB file" in cli("rhythm", "train", path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--folds", 5], "needs as many patients, and there are 4"),
+        (["--folds", 2, "--split", "piece"], "Leave out --split piece"),
+        (["--tune"], "needs a pretrained --network"),
+    ],
+)
+def test_options_that_cannot_work(options, message, tmp_path):
+    path = write_mat(tmp_path / "a.mat", ["ARR", "NSR"] * 2)
+    assert message in cli("rhythm", "train", path, *options, "--out", tmp_path, status=2).stderr

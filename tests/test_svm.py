@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from libsvm import svmutil
 from sklearn.datasets import load_digits
 from support import case_of
 
@@ -46,6 +45,8 @@ def test_rbf_predictions_agree_at_any_width_and_spread(seed, width, scale):
 
 @pytest.mark.parametrize("kernel", KERNEL_KINDS)
 def test_libsvm_reads_our_file_and_gives_our_classes(kernel, tmp_path):
+    from libsvm import svmutil
+
     points = awkward_points()["blobs"]
     model = random_model(points, kernel, 4)
     (tmp_path / "model").write_text(format_model(model))
@@ -101,6 +102,8 @@ def test_training_meets_the_rule_when_it_shrinks(name, kind):
 
 
 def test_our_libsvm_back_end_trains_what_libsvm_itself_does():
+    from libsvm import svmutil
+
     points, labels = load_digits(return_X_y=True)
     theirs = svmutil.svm_train(labels[:300].tolist(), points[:300].tolist(), "-q -g 0.001 -w3 2")
     kernel = Kernel("rbf", 0.001)

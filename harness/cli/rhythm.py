@@ -25,6 +25,19 @@ def rhythm() -> None:
 
 @rhythm.command()
 @click.argument("manifest", type=options.PATH)
+@click.option(
+    "--network",
+    default="thesis",
+    metavar="NAME",
+    help="thesis, a Hugging Face model such as microsoft/resnet-50, or a folder that holds one.",
+)
+@click.option("--tune", is_flag=True, help="Also train a pretrained network's last block.")
+@click.option(
+    "--folds",
+    type=click.IntRange(2),
+    metavar="K",
+    help="Test every patient once, in K folds. The weights then learn from all.",
+)
 @click.option("--epochs", type=options.COUNT, default=6, help="Passes over the training pieces.")
 @click.option("--pieces", type=options.COUNT, default=50, help="The most pieces per recording.")
 @click.option(
@@ -33,7 +46,7 @@ def rhythm() -> None:
     default="patient",
     help="The thesis splits by piece, which shares patients between the sides.",
 )
-@click.option("--balance/--no-balance", default=True, help="Cut classes to the smallest's size.")
+@click.option("--balance/--no-balance", default=True, help="Give each class an equal say.")
 @click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="For split and training."
 )
@@ -44,6 +57,9 @@ def rhythm() -> None:
 @options.overwrite
 def train(
     manifest: Path,
+    network: str,
+    tune: bool,
+    folds: int | None,
     epochs: int,
     pieces: int,
     split: str,
@@ -61,47 +77,73 @@ def train(
     from harness.report.terminal import progress, show_tables, tell
     from heartclass.files import write_files
     from heartclass.recordings.source import ReadOptions
-    from heartclass.rhythm import network, splits
+    from heartclass.rhythm import splits, training
+    from heartclass.rhythm.backbone import load_backbone
+    from heartclass.rhythm.network import BATCH, THESIS, Recipe, Thesis, torch
     from heartclass.rhythm.pieces import read_manifest, read_mat
     from heartclass.rhythm.scalogram import scalograms
-    from heartclass.scoring import Confusion
+    from heartclass.rhythm.transfer import Transfer
+    from heartclass.rhythm.weights import format_weights
+    from heartclass.thread_limit import thread_limit
     from impls.errors import InputError
 
+    is_mat, by_patient = manifest.suffix.lower() == ".mat", split == "patient"
+    if folds and not by_patient:
+        raise click.UsageError("--folds divides patients. Leave out --split piece.")
+    if tune and network == THESIS:
+        raise click.UsageError(
+            "--tune needs a pretrained --network. The thesis's is trained whole."
+        )
     if (out / _WEIGHTS).exists() and not overwrite:
         raise InputError(f"{out / _WEIGHTS} exists. Choose another --out, or pass --overwrite.")
-    is_mat = manifest.suffix.lower() == ".mat"
+    if threads:
+        torch.set_num_threads(threads)
     with progress(None) as announce:
+        announce(f"Loading {network}")
+        backbone = None if network == THESIS else load_backbone(network, tuned=tune)
         if is_mat:
             sources = read_mat(manifest, pieces, equal_rows=balance)
         else:
             sources = read_manifest(manifest, ReadOptions(**read), pieces, announce, tell)
-        by_patient = split == "patient"
-        classes, *sides = splits.split(sources, by_patient=by_patient, balance=balance, seed=seed)
+        every = splits.Pieces.of(sources)
+        if folds:
+            divided = splits.split_in_folds(every, folds, seed)
+        else:
+            divided = [splits.split_once(every, by_patient=by_patient, balance=balance, seed=seed)]
         out.mkdir(parents=True, exist_ok=True)  # A bad folder should not cost a whole training.
         announce("Making scalograms")
-        training, test = ((scalograms(side.pieces), side.targets) for side in sides)
-    for side, (levels, targets) in (("train", training), ("test", test)) if images else ():
-        for name, picture in report.scalogram_pictures(levels, [classes[at] for at in targets]):
-            write_files({out / "images" / side / name: picture})
-    with progress(epochs * ceil(len(training[1]) / network.BATCH)) as announce:
-        fitted, history = network.train_network(training, test, epochs, seed, threads, announce)
+        levels, recipe = scalograms(every.signals), Recipe(epochs, balance, seed)
+    learner: training.Learner = Thesis(every, levels, recipe)
+    if backbone:
+        with progress(ceil(len(levels) / BATCH)) as announce:
+            learner = Transfer.of(backbone, every, backbone.see(levels, announce), recipe)
+    with progress(None) as announce, thread_limit(torch.get_num_threads()):
+        done = training.train(learner, every, divided, announce)
 
-    called = network.probabilities(fitted, test[0]).argmax(axis=1)
-    confusion = Confusion.of([classes[at] for at in test[1]], [classes[at] for at in called])
+    sides = {"all": every.rows} if folds else {"train": done.rows, "test": divided[0].test}
+    for side, rows in sides.items() if images else ():
+        labels = [every.classes[at] for at in every.targets[rows]]
+        for name, picture in report.scalogram_pictures(levels[rows], labels):
+            write_files({out / "images" / side / name: picture})
+    confusion = done.assessments["piece"].confusion
     caveats = [_SHARED_PATIENTS] if not by_patient else [_ROWS_AS_PATIENTS] * is_mat
-    title = f"Test pieces, split by {split}" + ("" if by_patient else " (patients shared)")
-    settings = {"split": split, "seed": seed, "epochs": epochs, "caveats": caveats}
-    write_files(
-        {
-            out / _WEIGHTS: network.format_weights(fitted, classes),
-            out / "metrics.json": report.metrics(confusion, sides[0], sides[1], **settings),
-            out / "confusion.png": confusion_picture(title, confusion),
-            out / "training.png": report.progress_picture(history),
-        }
-    )
-    table = confusion_table("confusion", title, confusion)
-    table.notes += caveats
-    show_tables([table])
+    title = f"Test pieces, {f'{folds} folds' if folds else 'split'} by {split}"
+    title += "" if by_patient else " (patients shared)"
+    settings = {"split": split, "seed": seed, "epochs": epochs, "caveats": caveats, "tuned": tune}
+    settings |= {"network": network, "revision": backbone and backbone.origin.revision}
+    files = {
+        out / _WEIGHTS: format_weights(done.model, every.classes, backbone),
+        out / "metrics.json": report.metrics(done, every, **settings).encode(),
+        out / "confusion.png": confusion_picture(title, confusion),
+    }
+    if done.trials[0].history.losses:
+        files[out / "training.png"] = report.progress_picture(done.trials)
+    write_files(files)
+    if out / "training.png" not in files:
+        (out / "training.png").unlink(missing_ok=True)  # It would show an earlier model's epochs.
+    tables = [confusion_table("confusion", title, confusion), report.summary_table(done)]
+    tables[-1].notes += caveats
+    show_tables(tables)
     tell(f"Wrote the weights, metrics and plots to {out}")
 
 
@@ -113,27 +155,33 @@ def train(
     default="heartclass-rhythm",
     help="Weights from rhythm train, or their folder.",
 )
+@click.option(
+    "--network", metavar="NAME", help="Where the pretrained network is now, if it has moved."
+)
 @click.option("--pieces", type=options.COUNT, help="The most pieces to use.  [default: all]")
 @options.reading
-def predict(record: Path, model: Path, pieces: int | None, **read: Any) -> None:
+def predict(
+    record: Path, model: Path, network: str | None, pieces: int | None, **read: Any
+) -> None:
     """Print each piece's probabilities as CSV. The last row, their mean, is the verdict."""
     import numpy as np
 
     from harness.report.terminal import progress, tell
     from heartclass.recordings.source import ReadOptions
-    from heartclass.rhythm import network
+    from heartclass.rhythm.network import BATCH
     from heartclass.rhythm.pieces import read_pieces
     from heartclass.rhythm.scalogram import scalograms
+    from heartclass.rhythm.weights import read_weights
     from heartclass.tables.write import format_csv
     from impls.threads import blocks
 
-    fitted, classes = network.read_weights(model / _WEIGHTS if model.is_dir() else model)
+    probabilities, classes = read_weights(model / _WEIGHTS if model.is_dir() else model, network)
     signals, starts = read_pieces(record, ReadOptions(**read), pieces, tell)
-    parts, groups = [], blocks(len(signals), 10 * network.BATCH)
+    parts, groups = [], blocks(len(signals), 10 * BATCH)
     with progress(len(groups)) as announce:
         for group in groups:
             announce("Classifying pieces")
-            parts.append(network.probabilities(fitted, scalograms(signals[group])))
+            parts.append(probabilities(scalograms(signals[group])))
     shares = np.concatenate(parts)
     places = [[number, f"{start:.2f}"] for number, start in enumerate(starts)] + [["all", ""]]
     rows = [

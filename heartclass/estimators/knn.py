@@ -30,7 +30,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     """The majority of the k nearest training rows. Ties go to the smaller label.
 
     Parameters mean what they do in `KNeighborsClassifier`. Our kernels serve Euclidean distance,
-    and scikit-learn's search serves any other metric.
+    and scikit-learn's search serves any other metric, with its own rules for input.
     """
 
     classes_: Any  # A list, for several outputs.
@@ -75,7 +75,10 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         with unchanged_on_failure(self), self._running():
             self._fit_search(X)
             self._fit_classes(y)
-            neighbours.require_enough(self.n_samples_fit_, self._numbers, self.n_neighbors)
+            if self._search is None:
+                neighbours.require_enough(self.n_samples_fit_, self._numbers, self.n_neighbors)
+            else:
+                neighbours.require_labels(self.n_samples_fit_, self._numbers)
         return self
 
     def kneighbors(
@@ -124,7 +127,8 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
 
     def _fit_search(self, X: Data) -> None:
         squares = self.metric in ("euclidean", "l2") or (self.metric == "minkowski" and self.p == 2)
-        if squares and not self.metric_params:
+        is_search = hasattr(X, "kneighbors") or hasattr(X, "query_radius")  # Fitted, or a tree.
+        if squares and not self.metric_params and not is_search:
             self._points, self._search = self._rows(X, fitting=True).copy(), None
             self.n_samples_fit_: int = self._points.shape[0]
             self.effective_metric_ = "euclidean"

@@ -1,36 +1,39 @@
 """A pretrained image network, as a source of features."""
 
 import re
-from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from heartclass.recordings.opened import Announce
 from heartclass.rhythm.hub import Origin, locate, settings_in
-from heartclass.rhythm.network import BATCH, device, images, needs_extra
+from heartclass.rhythm.network import BATCH, device, images, needs_extra, torch
 from heartclass.rhythm.scalogram import Levels
 from impls.errors import InputError
 from impls.threads import blocks
 
-try:
-    import safetensors.torch
-    import torch
-    import transformers
-except ImportError as missing:
-    raise needs_extra(missing) from None
-
+BLANK = np.zeros((1, 8, 8), dtype=np.uint8)
 _SIDE = 224
 _DEPTHS_POOLED = 4
 _IMAGENET = {"image_mean": [0.485, 0.456, 0.406], "image_std": [0.229, 0.224, 0.225]}
 _TIMM_DEPTHS = {"resnet18": [2, 2, 2, 2], "resnet34": [3, 4, 6, 3], "resnet50": [3, 4, 6, 3]}
 
 
+class Seen(NamedTuple):
+    """A row per piece."""
+
+    early: torch.Tensor  # Means over the image, at the depths before the last.
+    late: torch.Tensor  # The same at the last. If that block is tuned, its input instead.
+
+
 @dataclass(frozen=True, eq=False)
 class Backbone:
     origin: Origin
     model: Any
+    tuned: bool
     side: int
     means: torch.Tensor
     deviations: torch.Tensor
@@ -49,26 +52,39 @@ class Backbone:
         block: torch.nn.Module = stacks[-1][-1]
         return block
 
-    def features(self, levels: Levels, announce: Callable[[str], None]) -> torch.Tensor:
-        """Means over the image at several depths, the deepest last."""
-        parts = []
+    def see(self, levels: Levels, announce: Announce = lambda _: None) -> Seen:
+        batches = []
         for rows in blocks(len(levels), BATCH):
             announce(f"Features from {self.origin.name}")
-            pixels = (images(levels[rows], self.side) - self.means) / self.deviations
-            with torch.no_grad():
-                pixels = pixels.contiguous(memory_format=torch.channels_last).to(device())
-                states = self.model(pixel_values=pixels, output_hidden_states=True).hidden_states
-            depths = np.linspace(0, len(states) - 1, _DEPTHS_POOLED + 1).round().astype(int)[1:]
-            parts.append(torch.cat([pooled(states[depth]) for depth in depths], dim=1).cpu())
-        return torch.cat(parts)
+            batches.append(self._see_batch(levels[rows]))
+        return Seen(*(torch.cat(own) for own in zip(*batches, strict=True)))
+
+    def _see_batch(self, levels: Levels) -> Seen:
+        pixels = (images(levels, self.side) - self.means) / self.deviations
+        pixels = pixels.contiguous(memory_format=torch.channels_last).to(device())
+        inputs: list[torch.Tensor] = []
+        with torch.no_grad(), ExitStack() as hooks:
+            if self.tuned:
+                hook = self.last_block.register_forward_pre_hook(lambda _, x: inputs.append(x[0]))
+                hooks.enter_context(hook)
+            states = self.model(pixel_values=pixels, output_hidden_states=True).hidden_states
+        depths = np.linspace(0, len(states) - 1, _DEPTHS_POOLED + 1).round().astype(int)[1:]
+        *early, late = (pooled(states[depth]).cpu() for depth in depths)
+        return Seen(torch.cat(early, dim=1), inputs[0].bfloat16().cpu() if self.tuned else late)
 
 
-def pooled(state: torch.Tensor) -> torch.Tensor:
+def pooled(state: torch.Tensor | tuple[torch.Tensor, ...]) -> torch.Tensor:
     """A convolutional network has its channels first, and a transformer has them last."""
+    state = state[0] if isinstance(state, tuple) else state
     return state.mean(dim=(2, 3) if state.ndim == 4 else 1)
 
 
-def load_backbone(name: str, expected: Origin | None = None) -> Backbone:
+def load_backbone(name: str, *, tuned: bool, expected: Origin | None = None) -> Backbone:
+    try:
+        import safetensors
+        import transformers
+    except ImportError as missing:
+        raise needs_extra(missing) from None
     folder, origin = locate(name, expected.revision if expected and name == expected.name else None)
     if expected and origin.sha256 != expected.sha256:
         raise InputError(
@@ -85,8 +101,10 @@ def load_backbone(name: str, expected: Origin | None = None) -> Backbone:
         means, deviations = (torch.tensor(processing[key]).reshape(3, 1, 1) for key in _IMAGENET)
         # DINOv2 names its largest size, and takes any.
         side = _SIDE if config.get("model_type") == "dinov2" else config.get("image_size", _SIDE)
-        backbone = Backbone(origin, model.eval().to(device()), side, means, deviations)
-        backbone.features(np.zeros((1, 8, 8), dtype=np.uint8), lambda _: None)
+        backbone = Backbone(origin, model.eval().to(device()), tuned, side, means, deviations)
+        backbone.see(BLANK)
+    except InputError:
+        raise
     except safetensors.SafetensorError as error:
         raise InputError(
             f"The weights of {name} are damaged or cut off ({error}). Download them again"
@@ -102,6 +120,8 @@ def load_backbone(name: str, expected: Origin | None = None) -> Backbone:
 
 
 def _load(folder: Path) -> Any:
+    import transformers
+
     model, report = transformers.AutoModel.from_pretrained(
         folder,
         use_safetensors=True,
@@ -119,6 +139,9 @@ def _load(folder: Path) -> Any:
 
 def _timm_resnet(folder: Path, config: dict[str, Any]) -> Any:
     """timm's plain ResNets are transformers' under other names, and timm needs torchvision."""
+    import safetensors.torch
+    import transformers
+
     if (kind := config["architecture"]) not in _TIMM_DEPTHS:
         raise ValueError(f"of timm's models, only {', '.join(_TIMM_DEPTHS)} are read")
     layer, widening = ("bottleneck", 4) if kind == "resnet50" else ("basic", 1)

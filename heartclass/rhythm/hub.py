@@ -22,6 +22,10 @@ class Origin:
 
 def locate(name: str, revision: str | None = None) -> tuple[Path, Origin]:
     is_local = Path(name).is_dir()
+    if not is_local and (Path(name).is_absolute() or Path(name).exists()):
+        raise InputError(
+            f"{name} is no folder. Find the network, and give its folder as --network."
+        )
     folder = Path(name).absolute() if is_local else _download(name, revision)
     if not (weights := sorted(folder.glob("model*.safetensors"))):
         raise InputError(

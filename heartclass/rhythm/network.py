@@ -1,15 +1,18 @@
-"""The thesis's network: training, prediction and its weights file. Only this imports torch."""
+"""The thesis's network, and the steps that all networks share. Only this imports torch."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from heartclass.recordings.opened import Announce
 from heartclass.rhythm.scalogram import Levels, colours
+from heartclass.rhythm.splits import Pieces, Split
 from impls.errors import InputError
 from impls.interface import Floats, Ints
+from impls.threads import blocks
 
 
 def needs_extra(missing: ImportError) -> InputError:
@@ -20,14 +23,14 @@ def needs_extra(missing: ImportError) -> InputError:
 
 
 try:
-    import safetensors.torch
-    import torch
+    import safetensors  # noqa: F401 (its absence gets the same message)
+    import torch as torch
     from torch import nn
     from torch.nn import functional
 except ImportError as missing:
     raise needs_extra(missing) from None
 
-FORMAT, FORMAT_VERSION = "heartclass-rhythm", "1"
+THESIS = "thesis"
 SIDE = 227
 BATCH = 20
 _FILTERS = (8, 16, 32, 64)
@@ -35,11 +38,25 @@ _LEARNING_RATE, _MOMENTUM = 0.001, 0.9
 _COLOURS = torch.from_numpy(colours())
 
 
+@dataclass(frozen=True)
+class Recipe:
+    epochs: int
+    balance: bool
+    seed: int
+
+
 @dataclass
 class History:
+    cost: float | None = None  # Of a linear layer.
     losses: list[float] = field(default_factory=list)  # Per batch.
     accuracies: list[float] = field(default_factory=list)  # Per batch.
     test_accuracies: list[float] = field(default_factory=list)  # Per epoch.
+
+    def watch(self, probabilities: Callable[[Ints], Floats], test: Ints, targets: Ints) -> None:
+        """The test side is only watched: it chooses nothing."""
+        if len(test):
+            called = probabilities(test).argmax(axis=1)
+            self.test_accuracies.append(float(np.mean(called == targets[test])))
 
 
 def device() -> torch.device:
@@ -54,75 +71,61 @@ def images(levels: Levels, side: int = SIDE) -> torch.Tensor:
     return functional.interpolate(coloured, (side, side), mode="bilinear", antialias=True)
 
 
-def train_network(
-    training: tuple[Levels, Ints],
-    test: tuple[Levels, Ints],
-    epochs: int,
-    seed: int,
-    threads: int | None,
-    announce: Callable[[str], None],
-) -> tuple[nn.Module, History]:
-    """The test side is only watched: it chooses nothing."""
-    if threads:
-        torch.set_num_threads(threads)
-    torch.manual_seed(seed)
-    torch.backends.cudnn.deterministic = True
-    levels, targets = training
-    network, history = _build(int(targets.max()) + 1), History()
-    optimiser = torch.optim.SGD(network.parameters(), _LEARNING_RATE, _MOMENTUM)
-    random = np.random.default_rng(seed)
-    for epoch in range(epochs):
-        network.train()
-        order = random.permutation(len(targets))
-        for rows in np.split(order, range(BATCH, len(order), BATCH)):
-            announce(f"Epoch {epoch + 1} of {epochs}")
-            wanted = torch.from_numpy(targets[rows]).to(device())
-            scores = network(_inputs(levels[rows]))
-            loss = functional.cross_entropy(scores, wanted)
-            optimiser.zero_grad()
-            torch.autograd.backward(loss)
-            optimiser.step()
-            history.losses.append(loss.item())
-            history.accuracies.append((scores.argmax(1) == wanted).float().mean().item())
-        called = probabilities(network, test[0]).argmax(axis=1)
-        history.test_accuracies.append(float(np.mean(called == test[1])))
-    return network, history
+@dataclass(frozen=True, eq=False)
+class Thesis:
+    pieces: Pieces
+    levels: Levels
+    recipe: Recipe
+
+    def training_rows(self, rows: Ints) -> Ints:
+        return self.pieces.balanced(rows) if self.recipe.balance else rows
+
+    def fit(self, split: Split, announce: Announce) -> tuple[nn.Module, History]:
+        torch.manual_seed(self.recipe.seed)
+        torch.backends.cudnn.deterministic = True
+        network, history, targets = build(len(self.pieces.classes)), History(), self.pieces.targets
+        optimiser = torch.optim.SGD(network.parameters(), _LEARNING_RATE, _MOMENTUM)
+        random = np.random.default_rng(self.recipe.seed)
+        for epoch in range(self.recipe.epochs):
+            network.train()
+            order = random.permutation(split.training)
+            for rows in np.split(order, range(BATCH, len(order), BATCH)):
+                announce(f"Epoch {epoch + 1} of {self.recipe.epochs}")
+                descend(optimiser, network(_inputs(self.levels[rows])), targets[rows], history)
+            history.watch(lambda test: self.probabilities(network, test), split.test, targets)
+        return network, history
+
+    def probabilities(self, network: nn.Module, rows: Ints) -> Floats:
+        return probabilities(network, self.levels[rows])
+
+
+def descend(
+    optimiser: torch.optim.Optimizer, scores: torch.Tensor, targets: Ints, history: History
+) -> None:
+    wanted = torch.from_numpy(targets).to(device())
+    loss = functional.cross_entropy(scores, wanted)
+    optimiser.zero_grad()
+    torch.autograd.backward(loss)
+    optimiser.step()
+    history.losses.append(loss.item())
+    history.accuracies.append((scores.argmax(1) == wanted).float().mean().item())
+
+
+def in_batches(compute: Callable[[Any], torch.Tensor], items: NDArray[Any]) -> torch.Tensor:
+    with torch.no_grad():
+        return torch.cat([compute(items[batch]).cpu() for batch in blocks(len(items), BATCH)])
+
+
+def as_shares(scores: torch.Tensor) -> Floats:
+    return np.asarray(scores.double().softmax(dim=1).numpy())
 
 
 def probabilities(network: nn.Module, levels: Levels) -> Floats:
     network.eval()
-    with torch.inference_mode():
-        batches = np.split(levels, range(BATCH, len(levels), BATCH))
-        scores = torch.cat([network(_inputs(batch)).cpu() for batch in batches])
-    return np.asarray(scores.double().softmax(dim=1).numpy())
+    return as_shares(in_batches(lambda batch: network(_inputs(batch)), levels))
 
 
-def format_weights(network: nn.Module, classes: list[str]) -> bytes:
-    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
-    metadata = {"format": FORMAT, "version": FORMAT_VERSION, "classes": json.dumps(classes)}
-    return safetensors.torch.save(tensors, metadata)
-
-
-def read_weights(path: Path) -> tuple[nn.Module, list[str]]:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file. Make one with `heartclass rhythm train`.")
-    try:
-        with safetensors.safe_open(path, "pt") as file:
-            metadata = file.metadata()
-        if (metadata["format"], metadata["version"]) != (FORMAT, FORMAT_VERSION):
-            raise ValueError(f"format {metadata['format']}, version {metadata['version']}")
-        classes = [str(name) for name in json.loads(metadata["classes"])]
-        network = _build(len(classes))
-        network.load_state_dict(safetensors.torch.load_file(path))
-    except Exception as error:  # From safetensors, json or torch.
-        cause = str(error).splitlines()[0]
-        raise InputError(
-            f"{path} holds no rhythm weights that this heartclass reads ({cause})."
-        ) from None
-    return network, classes
-
-
-def _build(class_count: int) -> nn.Module:
+def build(class_count: int) -> nn.Module:
     layers: list[nn.Module] = []
     for inputs, outputs in zip((3, *_FILTERS), _FILTERS, strict=False):
         layers += [

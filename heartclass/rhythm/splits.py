@@ -1,7 +1,8 @@
-"""Dividing pieces into a training and a test side."""
+"""Dividing pieces into a training and a test side, once or in folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,62 +15,82 @@ TEST_SHARE = 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
-    pieces: Floats
-    targets: Ints  # Positions in the sorted classes.
-    patients: list[str]  # Of each piece.
+class Pieces:
+    """Its arrays have an item per piece."""
 
+    classes: list[str]
+    signals: Floats
+    targets: Ints  # Positions in the classes.
+    patients: NDArray[np.str_]
+    places: Ints  # In its recording.
 
-def split(
-    sources: Sequence[Source], *, by_patient: bool, balance: bool, seed: int
-) -> tuple[list[str], Side, Side]:
-    """The classes, the training side and the test side."""
-    classes = sorted({source.label for source in sources})
-    if len(classes) < 2:
-        raise InputError(
-            f"Training needs two classes or more, got: {', '.join(classes) or 'none'}."
+    @classmethod
+    def of(cls, sources: Sequence[Source]) -> "Pieces":
+        classes = sorted({source.label for source in sources})
+        if len(classes) < 2:
+            raise InputError(
+                f"Training needs two classes or more, got: {', '.join(classes) or 'none'}."
+            )
+        counts = [len(source.pieces) for source in sources]
+        return cls(
+            classes,
+            np.concatenate([source.pieces for source in sources]),
+            np.repeat([classes.index(source.label) for source in sources], counts),
+            np.repeat([source.patient for source in sources], counts),
+            np.concatenate([np.arange(count) for count in counts]),
         )
-    counts = [len(source.pieces) for source in sources]
-    targets = np.repeat([classes.index(source.label) for source in sources], counts)
-    patients = np.repeat([source.patient for source in sources], counts)
-    places = np.concatenate([np.arange(count) for count in counts])
-    random = np.random.default_rng(seed)
 
-    def balanced(rows: Ints) -> Ints:
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.targets))
+
+    def balanced(self, rows: Ints) -> Ints:
         """Every recording's first piece, then every second one…, to the smallest class's size."""
-        rows = rows[np.argsort(places[rows], kind="stable")]
-        quota = np.bincount(targets[rows]).min() if balance else len(rows)
-        return np.sort(
-            np.concatenate([rows[targets[rows] == c][:quota] for c in range(len(classes))])
-        )
-
-    rows = np.arange(len(targets))
-    if by_patient:
-        held = _held_out(patients, targets, classes, random, "patient")
-        sides = balanced(rows[~held]), rows[held]  # Every test piece is evidence: none is cut.
-    else:
-        rows = balanced(rows)
-        held = _held_out(rows, targets[rows], classes, random, "piece")
-        sides = rows[~held], rows[held]
-    pieces = np.concatenate([source.pieces for source in sources])
-    training, test = (Side(pieces[own], targets[own], patients[own].tolist()) for own in sides)
-    return classes, training, test
+        rows = rows[np.argsort(self.places[rows], kind="stable")]
+        counts = np.bincount(targets := self.targets[rows])
+        kept = [rows[targets == number][: counts.min()] for number in range(len(counts))]
+        return np.sort(np.concatenate(kept))
 
 
-def _held_out(
-    units: NDArray[np.generic],
-    targets: Ints,
-    classes: list[str],
-    random: np.random.Generator,
-    unit: str,
-) -> NDArray[np.bool_]:
-    held = np.zeros(len(units), dtype=bool)
-    for number, name in enumerate(classes):
-        own = np.unique(units[targets == number])
-        if len(own) < 2:
+class Split(NamedTuple):
+    training: Ints
+    test: Ints
+
+
+def split_once(pieces: Pieces, *, by_patient: bool, balance: bool, seed: int) -> Split:
+    """A split by piece balances first, as the thesis does. By patient, no test piece is cut."""
+    rows = pieces.balanced(pieces.rows) if balance and not by_patient else pieces.rows
+    units = pieces.patients if by_patient else rows
+    _require_two_each(pieces, rows, units, "patient" if by_patient else "piece")
+    held = np.zeros(len(rows), dtype=bool)
+    for own in _shuffled(units, pieces.targets[rows], seed):
+        held |= np.isin(units, own[: max(1, round(len(own) * TEST_SHARE))])
+    return Split(rows[~held], rows[held])
+
+
+def split_in_folds(pieces: Pieces, count: int, seed: int) -> list[Split]:
+    _require_two_each(pieces, pieces.rows, pieces.patients, "patient")
+    if count > (patients := len(np.unique(pieces.patients))):
+        raise InputError(f"--folds {count} needs as many patients, and there are {patients}.")
+    return dealt(pieces.patients, pieces.targets, count, seed)
+
+
+def dealt(patients: NDArray[np.str_], targets: Ints, count: int, seed: int) -> list[Split]:
+    """Patients go to the folds in turn, class after class, so each fold has its share of each."""
+    order = np.concatenate(_shuffled(patients, targets, seed))
+    held = [np.isin(patients, order[fold::count]) for fold in range(count)]
+    return [Split(np.flatnonzero(~own), np.flatnonzero(own)) for own in held]
+
+
+def _shuffled(units: NDArray[np.generic], targets: Ints, seed: int) -> list[NDArray[np.generic]]:
+    random = np.random.default_rng(seed)
+    return [random.permutation(np.unique(units[targets == own])) for own in np.unique(targets)]
+
+
+def _require_two_each(pieces: Pieces, rows: Ints, units: NDArray[np.generic], unit: str) -> None:
+    for number, name in enumerate(pieces.classes):
+        if len(np.unique(units[pieces.targets[rows] == number])) < 2:
             raise InputError(
                 f"Class {name} has one {unit} only. A split by {unit} needs two in each class, "
                 "one to train on and one to test."
             )
-        held |= np.isin(units, random.permutation(own)[: max(1, round(len(own) * TEST_SHARE))])
-    return held

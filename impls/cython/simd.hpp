@@ -9,6 +9,8 @@
 
 #if defined(__SSE2__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 // Private to each module: the three builds define these names differently.
@@ -42,6 +44,12 @@ INLINE FloatRegister fused(FloatRegister a, FloatRegister b, FloatRegister c) { 
 INLINE uint64_t bits_above(DoubleRegister a, DoubleRegister b) { return _mm256_movemask_pd((__m256d)(a > b)); }
 INLINE uint64_t bits_above(FloatRegister a, FloatRegister b) { return _mm256_movemask_ps((__m256)(a > b)); }
 INLINE DoubleRegister widened(HalfFloatRegister a) { return _mm256_cvtps_pd(a); }
+#elif defined(__aarch64__)
+INLINE DoubleRegister fused(DoubleRegister a, DoubleRegister b, DoubleRegister c) { return vfmaq_f64(c, a, b); }
+INLINE FloatRegister fused(FloatRegister a, FloatRegister b, FloatRegister c) { return vfmaq_f32(c, a, b); }
+INLINE uint64_t bits_above(DoubleRegister a, DoubleRegister b) { return vaddvq_u64(vcgtq_f64(a, b) & uint64x2_t{1, 2}); }
+INLINE uint64_t bits_above(FloatRegister a, FloatRegister b) { return vaddvq_u32(vcgtq_f32(a, b) & uint32x4_t{1, 2, 4, 8}); }
+INLINE DoubleRegister widened(HalfFloatRegister a) { return vcvt_f64_f32(a); }
 #else
 template <class R> INLINE R fused(R a, R b, R c) { return a * b + c; }
 template <class R> INLINE uint64_t bits_above(R a, R b) {

@@ -1,5 +1,6 @@
 """libsvm's text model format, to and from strings."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from math import isfinite
 from typing import TypeVar
@@ -14,6 +15,7 @@ MAX_CLASSES = 1000
 MAX_FEATURE_INDEX = 2**24
 MAX_VECTORS = 2**27
 _MOST_ZEROS_KEPT = 2**24  # A larger model whose file is sparse stays so.
+_WIDEST_IN_BULK = 200
 MAX_DEGREE = 1000
 _LARGEST_C_INT = 2**31 - 1
 
@@ -81,7 +83,9 @@ def parse_model(text: str, source: str) -> Model:
     per_class = header.many("nr_sv", _whole, classes)
     if min(per_class) < 0 or sum(per_class) != total:
         raise header.error("nr_sv", f"does not add up to total_sv, {total}")
-    coefficients, vectors = _vectors(lines, classes - 1, total, source)
+    rest = list(lines)
+    in_bulk = _full_vectors(rest, classes - 1) if len(rest) == total > 0 else None
+    coefficients, vectors = in_bulk or _vectors(iter(rest), classes - 1, total, source)
     if vectors.shape[0] < total:
         raise header.error(
             "total_sv", f"is {total}, but {vectors.shape[0]} vectors follow. Is the file cut short?"
@@ -143,6 +147,28 @@ def _kernel(header: _Header) -> Kernel:
     if not 0 <= kernel.degree <= MAX_DEGREE:
         raise header.error("degree", f"{kernel.degree} is outside 0 to {MAX_DEGREE}")
     return kernel
+
+
+def _full_vectors(lines: list[tuple[int, list[str]]], others: int) -> tuple[Floats, Floats] | None:
+    """In bulk, if every line lists every feature. `_vectors` takes the rest, and names faults."""
+    texts, width = [" ".join(words) for _, words in lines], len(lines[0][1]) - others
+    if not 0 < width <= _WIDEST_IN_BULK:
+        return None
+    layout = re.compile(" ".join(["[^ :]+"] * others + [f"{at + 1}:[^ :]+" for at in range(width)]))
+    if not all(map(layout.fullmatch, texts)):
+        return None
+    try:
+        table = np.loadtxt(
+            [text.replace(":", " ") for text in texts],
+            comments=None,
+            usecols=[*range(others), *range(others + 1, others + 2 * width, 2)],
+            ndmin=2,
+        )
+    except ValueError:
+        return None
+    if not (np.abs(table) <= LARGEST_VALUE).all():
+        return None
+    return table[:, :others].T.copy(), table[:, others:].copy()
 
 
 def _vectors(lines: Lines, others: int, total: int, source: str) -> tuple[Floats, Rows]:
