@@ -36,7 +36,10 @@ def measure(view: View, sieves: Sieves) -> Measured | None:
     found, labels = first
     if view.database == "ludb" and not is_plain_strip(view):
         labels[:] = NO_BEAT  # Its marks give no classes.
-    rows, kinds = drawn_rows(labels, _DRAWN_FOR_SIEVES), annotated.marks.episodes_at(found.times)
+    kinds = annotated.marks.episodes_at(found.times)
+    if view.database == "vfdb":  # It marks no beats, but has the long runs that the others lack.
+        labels[(kinds == "vt") & found.measured.misshapen] = "V"
+    rows = drawn_rows(labels, _DRAWN_FOR_SIEVES)
     if view.database == "svdb" and view.name not in _PERHAPS_FIBRILLATING:
         kinds[:] = ""
     atrial, strip = found.measured.atrial, view.database == "ludb"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartclass.beats.numerics import running_mean
+from heartclass.recordings.filters import running_mean
 from heartclass.recordings.opened import Mask, runs
 from heartclass.scoring import Classes
 from impls.interface import Floats

@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from heartclass.beats.numerics import (
-    Features,
-    as_matrix,
-    between,
-    cosine,
-    norm,
-    running_mean,
-    shifted,
-)
+from heartclass.beats.numerics import Features, as_matrix, between, cosine, norm, shifted
 from heartclass.beats.shapes import Shapes
 from heartclass.beats.timing import ordinary_intervals
+from heartclass.recordings.filters import running_mean
 from heartclass.recordings.opened import Mask
 from heartclass.recordings.parts import Signal
 from impls.interface import Floats
@@ -51,6 +44,8 @@ def atrial_evidence(intervals: Floats, ordinary: Mask, shapes: Shapes) -> Signal
         steadiness = running_mean(repeats, span)
         of_waves = {
             "steadiest": steadiness.max(axis=0),
+            # A faint P wave still shows in a long average.
+            "lasting": norm(running_mean(directions, span, 1)).max(axis=0),
             "steady": (shapes.weights[:, beats] * steadiness).sum(axis=0),
         }
         for places, figures in ((own, of_rhythm), (beats, of_waves)):

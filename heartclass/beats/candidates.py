@@ -8,12 +8,10 @@ import numpy as np
 from heartclass.beats.levels import STEP, Levels
 from heartclass.beats.numerics import (
     Features,
-    Numbers,
     as_matrix,
     dot,
     local_peaks,
     norm,
-    running_mean,
     running_rank,
     shifted,
     spread_over,
@@ -23,6 +21,7 @@ from heartclass.beats.numerics import (
 from heartclass.beats.sieves import Sieve
 from heartclass.beats.templates import HALF, Fits, Templates, find_templates, fit
 from heartclass.beats.twins import squared_distances
+from heartclass.recordings.filters import Numbers, running_mean
 from heartclass.recordings.parts import RATE, Part, Signal, windows
 from impls.interface import Ints
 

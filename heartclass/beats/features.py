@@ -7,11 +7,12 @@ import numpy as np
 from heartclass.beats.atrial import atrial_evidence
 from heartclass.beats.groups import Groups
 from heartclass.beats.levels import Levels
-from heartclass.beats.numerics import Numbers, as_matrix, norm, running_mean
+from heartclass.beats.numerics import as_matrix, norm
 from heartclass.beats.shapes import measure_shapes
 from heartclass.beats.sieves import Sieves
 from heartclass.beats.timing import log_intervals, timing_features
 from heartclass.beats.twins import among_twins
+from heartclass.recordings.filters import Numbers, running_mean
 from heartclass.recordings.opened import Mask
 from heartclass.recordings.parts import RATE, Part, Signal
 from impls.interface import Floats

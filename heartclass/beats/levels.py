@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heartclass.beats.numerics import running_mean, running_rank, shifted
+from heartclass.beats.numerics import running_rank, shifted
+from heartclass.recordings.filters import running_mean
 from heartclass.recordings.parts import PAD, RATE, Part, Signal
 
 STEP = 2  # Samples to one value of an envelope.

@@ -1,14 +1,14 @@
 """Small array steps that detection and the features share."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage
 
+from heartclass.recordings.filters import Numbers, mirrored
 from heartclass.recordings.opened import Mask, runs
 from heartclass.recordings.parts import RATE, Signal
 from impls.interface import Floats, Ints
 
-Numbers = NDArray[np.floating]
 Features = dict[str, Numbers]
 TINY = 1e-6
 
@@ -29,17 +29,13 @@ def cosine(one: Numbers, other: Numbers) -> Signal:
     return np.asarray(np.clip(dot(one, other) / (norm(one) * norm(other)), -1, 1))
 
 
-def running_mean(values: Numbers, count: int, axis: int = -1) -> Floats:
-    return np.asarray(ndimage.uniform_filter1d(values, count, axis=axis, mode="mirror"))
-
-
 def running_rank(values: Numbers, count: int, percent: int = 50) -> Floats:
-    """A running percentile along the last axis."""
-    if values.ndim > 1:
-        return np.array([running_rank(row, count, percent) for row in values])
-    padded = np.pad(values, count // 2, "reflect")
-    ranked = ndimage.percentile_filter(padded, percent, count)
-    return np.asarray(ranked[count // 2 :][: len(values)])
+    """A running percentile along the last axis. A long window moves in strides."""
+    stride, length = 1 + count // 30, values.shape[-1]
+    padded = mirrored(values, count // 2, count // 2 + stride)
+    spans = sliding_window_view(padded, count, axis=-1)[..., stride // 2 :: stride, :]
+    ranked = np.sort(spans)[..., count * percent // 100]
+    return np.asarray(ranked.repeat(stride, axis=-1)[..., :length])
 
 
 def shifted(values: Numbers, by: int) -> Floats:

@@ -2,17 +2,20 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from heartclass.beats.candidates import Candidates
 from heartclass.beats.levels import Levels
-from heartclass.beats.numerics import TINY, Features, dot, running_mean, running_rank
+from heartclass.beats.numerics import TINY, Features, dot, running_rank
+from heartclass.recordings.filters import running_mean
 from heartclass.recordings.parts import PAD, RATE, Part, Signal
 
 _THINNED = 3
 _PER_SECOND = RATE // _THINNED
 _WINDOW = 256  # A little over four seconds.
 _BAND_EDGES_HZ = np.array([0, 1.5, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
+_COSINES = np.cos(
+    2 * np.pi / _WINDOW * np.outer(range(90), range(_WINDOW // 2 + 1)), dtype=np.float32
+)
 _SMALLEST_POWER = 1e-6  # mV², so that silence has a logarithm.
 
 
@@ -44,19 +47,19 @@ def _spectra(wide: Signal) -> Features:
     margin = (_WINDOW - _PER_SECOND) // 2
     padded = np.pad(wide, ((0, 0), (margin, margin)), "reflect")
     frames = sliding_window_view(padded, _WINDOW, axis=1)[:, ::_PER_SECOND]
-    spectra = fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32))
+    spectra = np.fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32) * _WINDOW, norm="forward")
     power = spectra.real**2 + spectra.imag**2
     power /= power.sum(axis=2, keepdims=True) + TINY
     edges = np.round(_BAND_EDGES_HZ * _WINDOW / _PER_SECOND).astype(np.intp)
     bands = np.log(np.add.reduceat(power, edges, axis=2) + 1e-3)
-    echoes = fft.irfft(power) * (_WINDOW / 2)
+    echoes = _COSINES @ power.mT  # The autocorrelation.
     return {
         **{f"band{number}": bands[:, :, number] for number in range(len(edges))},
         "pitch": np.log(power.argmax(axis=2) + 2.0),
         "purity": np.log(dot(power, power) + 1e-3),
-        "swing": echoes[:, :, 3:14].min(axis=2),
-        "fast_echo": echoes[:, :, 8:20].max(axis=2),
-        "slow_echo": echoes[:, :, 20:90].max(axis=2),
+        "swing": echoes[:, 3:14].min(axis=1),
+        "fast_echo": echoes[:, 8:20].max(axis=1),
+        "slow_echo": echoes[:, 20:90].max(axis=1),
     }
 
 

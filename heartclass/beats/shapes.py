@@ -8,15 +8,14 @@ from heartclass.beats.levels import Levels
 from heartclass.beats.numerics import (
     TINY,
     Features,
-    Numbers,
     between,
     cosine,
     dot,
     norm,
-    running_mean,
     running_rank,
     shifted,
 )
+from heartclass.recordings.filters import Numbers, running_mean
 from heartclass.recordings.opened import Mask
 from heartclass.recordings.parts import RATE, Part, Signal, windows
 from impls.interface import Ints

@@ -8,10 +8,11 @@ from heartclass.beats.candidates import Candidates, beat_odds, find_candidates, 
 from heartclass.beats.features import Measurements, measure_beats
 from heartclass.beats.groups import group_beats
 from heartclass.beats.levels import STEP, Levels, measure_levels
-from heartclass.beats.numerics import TINY, Numbers, chance, lasting, running_mean, spread_over
+from heartclass.beats.numerics import TINY, chance, lasting, spread_over
 from heartclass.beats.seconds import describe_seconds
 from heartclass.beats.sieves import Sieves
 from heartclass.beats.templates import Fits, fit
+from heartclass.recordings.filters import Numbers, running_mean
 from heartclass.recordings.opened import Mask
 from heartclass.recordings.parts import RATE, Part, Signal, windows
 from impls.interface import Floats, Ints

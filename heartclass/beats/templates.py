@@ -13,7 +13,7 @@ from impls.interface import Ints
 HALF = 18  # Samples on each side of a template's centre.
 SLACK = 6  # How far a beat may be moved to fit.
 _ALIKE = 0.88
-_SAMPLED, _MOST_A_ROUND = 160, 4
+_SAMPLED, _MOST_A_ROUND = 100, 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heartclass.beats.numerics import Features, between, running_mean, running_rank, shifted
+from heartclass.beats.numerics import Features, between, running_rank, shifted
+from heartclass.recordings.filters import running_mean
 from heartclass.recordings.opened import Mask
 from impls.interface import Floats, Ints
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from heartclass.beats.numerics import TINY, Features, Numbers, as_matrix, dot, spread_over
+from heartclass.beats.numerics import TINY, Features, as_matrix, dot, spread_over
+from heartclass.recordings.filters import Numbers
 from heartclass.recordings.parts import Signal
 from impls.interface import Ints
 
-_ODDEST, _OTHERS = 450, 200  # The beats that are looked through for twins.
+_ODDEST, _OTHERS = 300, 100  # The beats that are looked through for twins.
 
 
 def among_twins(waves: Signal, weights: Signal, oddness: Numbers, figures: Features) -> Features:
@@ -17,7 +18,7 @@ def among_twins(waves: Signal, weights: Signal, oddness: Numbers, figures: Featu
     distances = squared_distances(waves, weights, pool)
     nearest = np.maximum(distances.min(axis=1, keepdims=True), 0) + 1e-3
     distances *= -2.5 / nearest
-    votes = np.exp(np.clip(distances, -30, 0, out=distances), out=distances)
+    votes = np.exp(np.maximum(distances, -30, out=distances), out=distances)
     values = as_matrix(figures)
     totals = votes @ np.column_stack([values[pool], np.ones(len(pool), dtype=np.float32)])
     # The beat itself has a small vote, which decides where it has no twin.

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
 
 from heartclass.packages import RATE
-from heartclass.recordings.filters import samples, windows
+from heartclass.recordings.filters import running_mean, samples, windows
 from heartclass.recordings.source import Channel
 from impls.interface import Floats, Ints
 
@@ -84,7 +83,7 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
     qrs_share = np.mean(fast**2) / np.mean(whole**2)
     if qrs_share < _LEAST_QRS_SHARE:
         return "is too smooth, like breathing or a pulse wave"
-    envelope = np.sqrt(np.abs(ndimage.uniform_filter1d(sharp**2, samples(0.09))))
+    envelope = np.sqrt(np.abs(running_mean(sharp**2, samples(0.09))))
     peaks = _peaks(envelope, samples(0.2))
     # The tallest may be an artefact. A heart gives at least one beat in 2.5 s.
     height = np.sort(envelope[peaks])[-max(1, len(whole) // samples(2.5)) :][:1]
@@ -107,13 +106,13 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
 
 
 def _bands(values: Floats, fs: float) -> Floats:
-    """As `band_pass` gives them at the working rate. Importing scipy.signal takes a second."""
+    """As `band_pass` gives them at the working rate, from one spectrum."""
     length = round(len(values) * RATE / fs)
-    spectrum = fft.dct(values, norm="forward")[:length]
+    spectrum = np.fft.rfft(np.r_[values, values[::-1]], norm="forward")[:length]
     warped = np.tan(np.pi / 2 * np.maximum(np.arange(len(spectrum)), 1e-3) / length)
     low, high = np.tan(np.pi / RATE * np.array(_BANDS_HZ)).T[:, :, None]
     gains = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 4)
-    return np.asarray(fft.idct(spectrum * gains, n=length, norm="forward"))
+    return np.fft.irfft(spectrum * gains, 2 * length, norm="forward")[:, :length]
 
 
 def _peaks(values: Floats, apart: int) -> Ints:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from heartclass.recordings.formats import open_channels, record_name
 from heartclass.recordings.leads import choose_leads
@@ -115,24 +115,33 @@ def runs(mask: Mask) -> Ints:
 
 
 def _repaired(raw: Floats, fs: float) -> Samples:
-    holes = ~(np.abs(raw) <= _LARGEST_MV)
-    missing, bridged, upper, lower = holes, holes, raw, raw
-    if holes.any():
-        missing = holes.copy()
-        for start, stop in runs(holes):
-            missing[start:stop] = stop - start > _LONGEST_BRIDGE_S * fs
-        bridged = np.isnan(raw) & ~missing
-        upper, lower = np.where(holes, np.inf, raw), np.where(holes, 0, raw)
     size = round(fs / 10)
-    starts = np.arange(0, len(raw), size)
-    highs = ndimage.maximum_filter1d(np.maximum.reduceat(upper, starts), _FLAT_BLOCKS)
-    lows = ndimage.minimum_filter1d(np.minimum.reduceat(lower, starts), _FLAT_BLOCKS)
+    # Where one sample in each block moves enough, they all do.
+    sound = raw.min() >= -_LARGEST_MV and raw.max() <= _LARGEST_MV
+    if sound and not _flat_blocks(raw[::size], raw[::size]).any():
+        return Samples(raw, *np.zeros((3, len(raw)), dtype=bool))
+    holes = ~(np.abs(raw) <= _LARGEST_MV)
+    missing = holes.copy()
+    for start, stop in runs(holes):
+        missing[start:stop] = stop - start > _LONGEST_BRIDGE_S * fs
+    bridged, starts = np.isnan(raw) & ~missing, np.arange(0, len(raw), size)
+    highs = np.maximum.reduceat(np.where(holes, np.inf, raw), starts)
+    lows = np.minimum.reduceat(np.where(holes, 0, raw), starts)
     # A block more on each side takes in the step to and from the flat level.
-    flat = np.repeat(ndimage.maximum_filter1d(highs - lows <= _FLAT_MV, _FLAT_BLOCKS + 2), size)
-    flat = flat[: len(raw)]
+    flat = _around(_flat_blocks(highs, lows), _FLAT_BLOCKS + 2).any(axis=0).repeat(size)[: len(raw)]
     bad = holes | flat
     if bad.all():
         raw[:] = 0
     elif bad.any():
         raw[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), raw[~bad])
     return Samples(raw, missing, flat, bridged)
+
+
+def _flat_blocks(highs: Floats, lows: Floats) -> Mask:
+    ranges = _around(highs, _FLAT_BLOCKS).max(axis=0) - _around(lows, _FLAT_BLOCKS).min(axis=0)
+    return np.asarray(ranges <= _FLAT_MV)
+
+
+def _around(values: NDArray[Any], count: int) -> NDArray[Any]:
+    """A column for each value, with its neighbours."""
+    return sliding_window_view(np.pad(values, count // 2, "edge"), len(values))

@@ -1,14 +1,13 @@
 """A recording in parts of about half an hour, filtered and at one rate, so memory stays small."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from itertools import pairwise
 from math import ceil
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from heartclass.recordings.opened import Mask, Opened, Stretch, merged, runs
 from impls.interface import Ints
@@ -18,7 +17,9 @@ Signal = NDArray[np.float32]
 RATE = 180
 PAD = RATE  # Zeros at both ends of a part, so that every beat has a whole window.
 _PART_S, _OVERLAP_S = 1800, 40
-_BLOCK_S, _MARGIN_S = 248, 4  # With its margins, a block is a power of two, and fits the cache.
+_FRAME_S, _MARGIN_S = 64, 4  # Short frames are transformed four at a time, and fit the cache.
+_HOP_S = _FRAME_S - 2 * _MARGIN_S
+_BLOCK_S = 12 * _HOP_S
 _BANDS = {"wide": ((0.6, 2), (40.0, 4)), "sharp": ((6.0, 2), (32.0, 3))}  # Edges: Hz and order.
 
 
@@ -92,30 +93,29 @@ def windows(signal: Signal, places: Ints, first: int, last: int) -> Signal:
 
 def _filtered(values: NDArray[np.float64], fs: float, lead_in_s: int, seconds: int) -> Signal:
     """One spectrum gives every band at the working rate, and moves no wave."""
-    total_s = fft.next_fast_len(seconds + 2 * _MARGIN_S, real=True)
+    size, count = round(_FRAME_S * fs), ceil(seconds / _HOP_S)
+    starts = np.round(np.arange(count) * _HOP_S * fs).astype(np.intp)
     before = round((_MARGIN_S - lead_in_s) * fs)
-    after = max(0, round(total_s * fs) - before - len(values))
+    after = max(0, starts[-1] + size - before - len(values))
     padded = np.pad((values - values[0]).astype(np.float32), (before, after), "symmetric")
+    frames = sliding_window_view(padded, size)[starts]
     # The transform wraps around, and a step from the end to the start would ring.
-    padded -= (padded[-1] - padded[0]) * _ramp(len(padded))
-    spectrum = fft.rfft(padded, norm="forward")[: total_s * RATE // 2 + 1]
-    gains = _gains(total_s)[:, : len(spectrum)]
-    bands: Signal = fft.irfft(spectrum * gains, total_s * RATE, norm="forward")
-    return bands[:, _MARGIN_S * RATE :][:, : seconds * RATE]
+    frames -= (frames[:, -1:] - frames[:, :1]) * np.linspace(0, 1, size, dtype=np.float32)
+    gains, spectra = _gains(), np.fft.rfft(frames, norm="forward")
+    shared = min(gains.shape[1], spectra.shape[1])
+    filtered = np.zeros((len(gains), count, gains.shape[1]), dtype=np.complex64)
+    np.multiply(spectra[:, :shared], gains[:, None, :shared], out=filtered[:, :, :shared])
+    bands = np.fft.irfft(filtered)[:, :, _MARGIN_S * RATE : -_MARGIN_S * RATE]
+    return np.asarray(bands.reshape(len(gains), -1)[:, : seconds * RATE])
 
 
-@lru_cache(maxsize=4)
-def _ramp(length: int) -> Signal:
-    return np.linspace(0, 1, length, dtype=np.float32)
-
-
-@lru_cache(maxsize=4)
-def _gains(total_s: int) -> Signal:
+@cache
+def _gains() -> Signal:
     """Butterworth filters, as if run forwards and backwards, with notches for the mains."""
-    hz = np.maximum(fft.rfftfreq(total_s * RATE, 1 / RATE), 1e-6)
+    hz = np.maximum(np.fft.rfftfreq(_FRAME_S * RATE, 1 / RATE), 1e-6)
     notches = np.prod([1 - np.exp(-(((hz - mains) / 2) ** 2)) for mains in (50, 60)], axis=0)
     gains = [
         notches / (1 + (low / hz) ** (2 * rise)) / (1 + (hz / high) ** (2 * fall))
         for (low, rise), (high, fall) in _BANDS.values()
     ]
-    return np.where(hz > 1e-3, gains, 0).astype(np.float32)
+    return (_FRAME_S * RATE * np.where(hz > 1e-3, gains, 0)).astype(np.float32)

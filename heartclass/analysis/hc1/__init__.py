@@ -28,7 +28,7 @@ def analyse(
     announce: Announce,
     given_s: Floats | None = None,
 ) -> FirstAnalysis:
-    # These need scipy.signal, which is slow to import.
+    # These need SciPy, which is slow to import.
     from heartclass.analysis.hc1.features import measure_beats
     from heartclass.beats.find import beats_at, find_beats
 

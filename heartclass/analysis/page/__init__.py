@@ -21,7 +21,7 @@ from heartclass.recordings.parts import RATE
 _FOLDER = Path(__file__).parent
 _SCRIPTS = "elements recording signal review episodes findings summary timeline strip clusters main"
 _SIGNAL_FOLDER = "report-signal"
-_MOST_BYTES_INSIDE = 32 * 2**20  # About two days of two leads.
+_MOST_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
 _MEMBERS_IN_A_SPREAD = 40
 _KINDS = {
     "af": "atrial fibrillation or flutter",

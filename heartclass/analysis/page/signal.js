@@ -1,4 +1,4 @@
-// The signal, unpacked block by block from the page's end or from files beside it.
+// The signal, from the page's end or from files beside it. trace.py describes its blocks.
 import { byId, html } from "./elements.js";
 import { countBelow, data } from "./recording.js";
 
@@ -30,15 +30,15 @@ async function unpackBlock(part, number) {
       partText(part).then((text) => text.split(" ")),
     );
   const blocks = await loadedParts.get(part);
-  const packed = Uint8Array.from(atob(blocks[number]), (char) => char.charCodeAt(0));
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const [half, length] = [bytes.length / 2, bytes.length / 2 / data.leads.length];
+  const bytes = Uint8Array.from(atob(blocks[number]), (char) => char.charCodeAt(0));
+  const [large, length] = [new DataView(bytes.buffer), data.signal.block_s * data.signal.rate];
+  let next = (data.leads.length * length) / 2;
   return data.leads.map((_, lead) => {
     let level = 0;
     return Float32Array.from({ length }, (__, at) => {
-      const folded = bytes[lead * length + at] | (bytes[half + lead * length + at] << 8);
-      level += (folded >> 1) ^ -(folded & 1);
+      const half = (bytes[(lead * length + at) >> 1] >> (4 * (at & 1))) & 15;
+      level += half ? half - 8 : large.getInt16(next, true);
+      if (!half) next += 2;
       return level / data.signal.steps_per_mv;
     });
   });
@@ -53,7 +53,7 @@ export async function readSignal(first, last) {
     const number = Math.floor((at - starts[part] * rate) / (blockSeconds * rate));
     const offset = at - (starts[part] + number * blockSeconds) * rate;
     const block = (await unpackBlock(part, number)).map((own) =>
-      own.subarray(offset, offset + last - at),
+      own.subarray(offset, offset + Math.min(last, (starts[part + 1] ?? Infinity) * rate) - at),
     );
     for (const [lead, values] of block.entries()) leads[lead].set(values, at - first);
     at += block[0].length;
