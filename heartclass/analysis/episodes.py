@@ -18,6 +18,7 @@ TACHYCARDIA_S = 0.6  # 100 a minute.
 FEWEST_IN_A_RUN = 3
 _ROUNDING_S = 1e-9
 _AF_BEATS_AVERAGED = 11
+_LEAST_AF_ODDS = 0.5  # A strong sinus arrhythmia hovers just above 0.
 _SHORTEST_AF_S, _SHORTEST_STRIP_S = 15, 8
 
 
@@ -60,7 +61,8 @@ def atrial_episodes(
     """From each beat's log odds of atrial fibrillation or flutter."""
     if len(times) < 2:
         return []
-    inner = running_mean(np.clip(odds, -4, 4), _AF_BEATS_AVERAGED) > 0
+    odds = np.clip(odds, -4, 4)
+    inner = running_mean(odds, _AF_BEATS_AVERAGED) > 0
     for start, stop in runs(~inner).tolist():
         if start > 0 and stop < len(times):
             inner[start:stop] = times[stop] - times[start - 1] < _SHORTEST_AF_S
@@ -69,7 +71,7 @@ def atrial_episodes(
     return [
         Episode(max(0, times[first] - 0.15), min(seconds, times[last] + 0.15), "af")
         for first, last in unbroken_runs(inner, broken_intervals(times, blind))
-        if times[last] - times[first] >= shortest
+        if times[last] - times[first] >= shortest and odds[first : last + 1].mean() > _LEAST_AF_ODDS
     ]
 
 

@@ -16,8 +16,8 @@ _APPLIED = "applied-review.json"
 
 
 def files_of(analysis: Analysis) -> Files:
-    columns = analysis.samples, analysis.classes, analysis.clusters.labels
-    samples, classes, clusters = (column[analysis.kept] for column in columns)
+    kept = analysis.kept
+    beats = analysis.samples[kept], analysis.classes[kept], analysis.clusters.labels[kept]
     files: Files = {
         "beats.csv": tables.format_beats(analysis),
         "clusters.csv": tables.format_clusters(analysis),
@@ -26,7 +26,7 @@ def files_of(analysis: Analysis) -> Files:
         "quality.csv": tables.format_quality(analysis),
         "findings.json": format_document("findings", findings.FORMAT_VERSION, analysis.findings),
         f"{analysis.about.name}.ann": format_annotations(
-            samples, classes, clusters, analysis.episodes, analysis.about.fs
+            *beats, analysis.episodes, analysis.about.fs
         ),
         **page_files(analysis),
     }

@@ -54,7 +54,9 @@ class Settings:
         require_beat_model(self.model)
 
     def classify(self, rows: Floats) -> Classes:
-        labels = predict(self.backend, self.model.model, rows).labels if len(rows) else np.empty(0)
+        if not len(rows):
+            return np.empty(0, dtype="U1")
+        labels = predict(self.backend, self.model.model, rows).labels
         return np.array(self.model.class_names(labels), dtype="U1")
 
 

@@ -46,7 +46,8 @@ def measure_beats(
     shapes = measure_shapes(part, levels, groups.aligned, groups.ordinary, timely)
     # The templates see the QRS's sharp part alone, in which a ventricular beat can pass for normal.
     distances = shapes.features["qrs_distance"]
-    ordinary = groups.ordinary & (distances <= max(-0.6, np.median(distances[groups.ordinary])))
+    usual = float(np.median(distances[groups.ordinary]))
+    ordinary = groups.ordinary & (distances <= max(-0.6, usual))
     timing = timing_features(intervals, ordinary)
     features = shapes.features | timing
     features["beat_odds"] = np.minimum(odds, 6)

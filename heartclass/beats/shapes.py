@@ -138,7 +138,7 @@ def _rise(shapes: Signal) -> Signal:
 
 
 def _swing(shapes: Signal) -> Signal:
-    return np.asarray(shapes[:, :, 40:52].mean(axis=2, keepdims=True) - _ends(shapes)) * 20
+    return np.asarray(20 * (shapes[:, :, 40:52].mean(axis=2, keepdims=True) - _ends(shapes)))
 
 
 def _ends(shapes: Signal) -> Signal:

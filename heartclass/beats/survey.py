@@ -8,19 +8,20 @@ from heartclass.beats.candidates import Candidates, beat_odds, find_candidates, 
 from heartclass.beats.features import Measurements, measure_beats
 from heartclass.beats.groups import group_beats
 from heartclass.beats.levels import STEP, Levels, measure_levels
-from heartclass.beats.numerics import TINY, chance, lasting, spread_over
+from heartclass.beats.numerics import TINY, chance, dot, lasting, spread_over, steps
 from heartclass.beats.seconds import describe_seconds
 from heartclass.beats.sieves import Sieves
 from heartclass.beats.templates import Fits, fit
 from heartclass.recordings.filters import Numbers, running_mean
 from heartclass.recordings.opened import Mask
-from heartclass.recordings.parts import RATE, Part, Signal, windows
+from heartclass.recordings.parts import PAD, RATE, Part, Signal, windows
 from impls.interface import Floats, Ints
 
 BEAT_ROUNDS = ("beat", "beat in rhythm")
 _READABLE = 0.2  # The quality above which a lead can be read.
 _SHORTEST_S = 3  # Of fibrillation or noise, and of what lies between.
 _MOST_MEASURED = 200
+_HALF_QRS = steps(0.07)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,13 @@ def survey(
     """With `given_s`, the beats are those at these times."""
     levels = measure_levels(part)
     candidates = find_candidates(part, levels)
-    quality, noisy, fibrillating = _judge_seconds(part, levels, candidates, sieves)
+    odds, chosen = _likely_beats(part, candidates, sieves)
+    beats = candidates.places[chosen] if candidates else chosen
+    quality, noisy, fibrillating = _judge_seconds(part, levels, candidates, beats, sieves)
     blind = np.repeat(noisy | fibrillating, RATE) | ~part.live.any(axis=0)
     found = None
     if candidates and given_s is None:
-        odds = beat_odds(candidates, [sieves[name] for name in BEAT_ROUNDS])
-        chosen = likeliest(candidates.places, np.where(blind[candidates.places], -1, odds))
+        chosen = chosen[~blind[beats]]
         places, fits = candidates.places[chosen], candidates.fits.of(chosen)
         found = _measure(part, levels, places, fits, odds[chosen], blind)
     elif candidates and given_s is not None:
@@ -63,8 +65,22 @@ def survey(
     return Survey(quality[:, part.own], noisy[part.own], fibrillating[part.own]), found
 
 
+def _likely_beats(
+    part: Part, candidates: Candidates | None, sieves: Sieves
+) -> tuple[Numbers, Ints]:
+    """Every candidate's log odds, and the numbers of those that pass."""
+    if not candidates:
+        return np.empty(0), np.empty(0, dtype=np.intp)
+    odds, places = beat_odds(candidates, [sieves[name] for name in BEAT_ROUNDS]), candidates.places
+    # Half a QRS, or the step where the signal ends, would pass for a ventricular beat.
+    live = np.pad(part.live.any(axis=0), _HALF_QRS)
+    whole = live[places] & live[places + 2 * _HALF_QRS]
+    known = candidates.fits.likeness.max(axis=1) > 0.9
+    return odds, likeliest(places, np.where(whole | known, odds, -1))
+
+
 def _judge_seconds(
-    part: Part, levels: Levels, candidates: Candidates | None, sieves: Sieves
+    part: Part, levels: Levels, candidates: Candidates | None, beats: Ints, sieves: Sieves
 ) -> tuple[Signal, Mask, Mask]:
     rows = describe_seconds(part, levels, candidates)
     live = part.live.reshape(len(rows), -1, RATE).mean(axis=2)
@@ -77,7 +93,19 @@ def _judge_seconds(
     odds = (votes * fibrillation).sum(axis=0) / (votes.sum(axis=0) + TINY) - 6 * ~votes.any(axis=0)
     fibrillating = lasting(running_mean(odds, 3) > 0, _SHORTEST_S, _SHORTEST_S)
     noisy = lasting((quality <= _READABLE * live).all(axis=0), _SHORTEST_S, _SHORTEST_S)
+    noisy |= _loud_without_beats(part, beats, live > 0.9)
     return quality, noisy & ~fibrillating & live.any(axis=0), fibrillating
+
+
+def _loud_without_beats(part: Part, beats: Ints, live: Mask) -> Mask:
+    """Such seconds are no pause: every lead swings more than it does while it shows beats."""
+    beating = np.bincount(beats // RATE, minlength=part.seconds) > 0
+    if not beating.any():
+        return beating
+    by_second = part.wide[:, PAD:-PAD].reshape(len(live), part.seconds, RATE)
+    power = dot(by_second, by_second)
+    loud = (power > np.median(power[:, beating], axis=1, keepdims=True)) | ~live
+    return lasting(loud.all(axis=0) & ~beating, 2, 0)
 
 
 def _at_strongest(levels: Levels, times: Floats) -> Ints:

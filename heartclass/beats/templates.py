@@ -38,7 +38,8 @@ class Fits:
 
 def find_templates(part: Part, levels: Levels, places: Ints) -> Templates:
     """A second round looks among the beats that the first left over, and finds rare shapes."""
-    shapes, shares, left = [], [], places
+    shapes: list[Signal] = []
+    shares, left = [], places
     clean = (levels.trust * levels.floor).sum(axis=0)
     for _ in range(2):
         pool = left[spread_over(len(left), 2 * _SAMPLED)]

@@ -10,7 +10,7 @@ from impls.interface import Ints
 _ODDEST, _OTHERS = 300, 100  # The beats that are looked through for twins.
 
 
-def among_twins(waves: Signal, weights: Signal, oddness: Numbers, figures: Features) -> Features:
+def among_twins(waves: Numbers, weights: Signal, oddness: Numbers, figures: Features) -> Features:
     """Each figure's mean over a beat's likes, and how near the nearest of them is."""
     order = np.argsort(-oddness, kind="stable")
     rest = np.sort(order[_ODDEST:])
@@ -27,7 +27,7 @@ def among_twins(waves: Signal, weights: Signal, oddness: Numbers, figures: Featu
     return dict(zip(figures, means.T, strict=True)) | {"gap": gap}
 
 
-def squared_distances(waves: Signal, weights: Signal, pool: Ints) -> Signal:
+def squared_distances(waves: Numbers, weights: Signal, pool: Ints) -> Signal:
     """From each beat to each other one in the pool, under its own weights for the leads."""
     own, others = waves * weights[:, :, None], waves[:, pool]
     left = np.hstack([*own, weights.T, dot(own, waves).sum(axis=0)[:, None]])

@@ -46,7 +46,7 @@ def running_mean(values: Numbers, count: int, axis: int = -1) -> Floats:
     padded = mirrored(values, count // 2 + 1, (count - 1) // 2, axis)
     sums = np.moveaxis(padded.cumsum(axis, np.float64), axis, 0)
     means = (sums[count:] - sums[:-count]).astype(values.dtype) / count
-    return np.moveaxis(means, 0, axis)
+    return np.asarray(np.moveaxis(means, 0, axis))
 
 
 @cache

@@ -74,7 +74,7 @@ def read_part(opened: Opened, first_s: int, last_s: int) -> Part:
     length = min(size, round((opened.seconds - start_s) * RATE))
     own = slice(first_s - start_s, last_s - start_s)
     inside = slice(own.start * RATE, min(length, own.stop * RATE))
-    absent = ~present[:, inside].any(axis=0)
+    absent: Mask = np.asarray(~present[:, inside].any(axis=0))
     gaps = [
         Stretch(first_s + first / RATE, first_s + last / RATE, cause)
         for cause, mask in (("no samples", absent), ("flat", ~live[:, inside].any(0) & ~absent))

@@ -49,7 +49,7 @@ def _assessed(classes: list[str], truth: Ints, called: Ints, owners: Ints) -> As
     return Assessment(confusion, figures[0], figures[1], intervals[0], intervals[1])
 
 
-def _drawn_shares(right: Floats, counts: Ints, random: np.random.Generator) -> Floats:
+def _drawn_shares(right: Ints, counts: Ints, random: np.random.Generator) -> Floats:
     """A Bayesian bootstrap over one class's patients.
 
     Half a patient who is all right and half a one who is all wrong join them, as in Jeffreys's
