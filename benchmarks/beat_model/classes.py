@@ -61,11 +61,14 @@ def fit_classes(every: list[Measured]) -> tuple[Sieves, StoredModel]:
         np.concatenate([getattr(own, name) for own in every])
         for name in ("features", "labels", "atrial", "fibrillating")
     )
-    sieves = {
-        name: fit_sieve(features, labels == letter, (32, 16), 0.5, 10)
-        for name, letter in zip(DOUBTS, "VS", strict=True)
-    }
-    axes = sieves["axes"] = fit_axes(features, list(sieves.values()), len(AXES))
+    # Several of each kind steady the axes. The first also lay out the clusters.
+    several = [
+        fit_sieve(features, labels == letter, (32, 16), 0.5, 10, seed)
+        for seed in range(3)
+        for letter in "VS"
+    ]
+    sieves = dict(zip(DOUBTS, several, strict=False))
+    axes = sieves["axes"] = fit_axes(features, several, len(AXES))
     sieves["atrial fibrillation"] = fit_sieve(atrial, fibrillating, (), 0.3, 20)
     beats = []
     for own in every:

@@ -13,11 +13,18 @@ from heartclass.recordings.parts import Signal
 
 
 def fit_sieve(
-    rows: Signal, truth: NDArray[np.bool_], hidden: tuple[int, ...], penalty: float, epochs: int
+    rows: Signal,
+    truth: NDArray[np.bool_],
+    hidden: tuple[int, ...],
+    penalty: float,
+    epochs: int,
+    seed: int = 0,
 ) -> Sieve:
     middle, spread = rows.mean(axis=0), rows.std(axis=0) + 1e-3
     scaled = (rows - middle) / spread
-    network = MLPClassifier(hidden, alpha=penalty, batch_size=min(512, len(rows)), random_state=0)
+    network = MLPClassifier(
+        hidden, alpha=penalty, batch_size=min(512, len(rows)), random_state=seed
+    )
     with warnings.catch_warnings(action="ignore"):  # It stops at a set count, not by convergence.
         for rate, share in ((0.004, 0.6), (0.001, 0.25), (0.0002, 0.15)):
             network.set_params(learning_rate_init=rate, max_iter=ceil(share * epochs))

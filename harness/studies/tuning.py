@@ -1,4 +1,4 @@
-"""The beat SVM's recipe, scored by leaving out one record of DS1 at a time."""
+"""What `train --records` can expect, by leaving out one record at a time: DS1, unless named."""
 
 from harness.studies.setup import Findings, Setup
 from heartclass.analysis.lessons import BEAT_RECIPE, training_beats

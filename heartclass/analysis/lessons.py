@@ -15,14 +15,9 @@ from heartclass.training import LabelledBeats, Recipe
 from impls.interface import Ints
 
 # The shared records have their F beats in too few patients to learn from.
-BEAT_RECIPE = Recipe(cost=2, gamma=0.45, weights={"N": 1.3}, classes=("N", "S", "V", "Q"))
-DRAWN = {
-    "N": 130,
-    "S": 40,
-    "V": 35,
-    "F": 35,
-    "Q": 5,
-}  # From each view, so that no patient dominates.
+BEAT_RECIPE = Recipe(cost=1.5, gamma=0.7, weights={"N": 1.5}, classes=("N", "S", "V", "Q"))
+# From each view, so that no patient dominates.
+DRAWN = {"N": 130, "S": 40, "V": 35, "F": 35, "Q": 5}
 
 
 def labelled_parts(annotated: Annotated, sieves: Sieves) -> Iterator[tuple[Found, Classes]]:
