@@ -39,8 +39,8 @@ class Layout(NamedTuple):
 
 def lay_out(measured: Measurements, paced: NDArray[np.bool_], sieves: Sieves) -> Layout:
     """The SVM has no part in it, so that a review outlives a change of --model."""
-    doubts = [chance((sieves[name].odds(measured.features) + 2) / 1.5) * ~paced for name in DOUBTS]
-    figures = np.c_[measured.svm_input(sieves)[:, :_AXES], 2 * measured.earliness]
+    doubts = [chance((sieves[name].odds(measured.features) + 1.5) / 2) * ~paced for name in DOUBTS]
+    figures = np.c_[measured.svm_input(sieves)[:, :_AXES], measured.earliness]
     waves = measured.waves.clip(-100, 100)
     return Layout(*(own.astype(np.float16) for own in (np.c_[*doubts, paced], figures, waves)))
 
@@ -61,7 +61,7 @@ def cluster_input(layouts: Sequence[Layout]) -> Floats:
     points = np.empty((len(kinds), kinds.shape[1] + figures.shape[1] + _COMPONENTS))
     for rows in blocks(len(points), 8192):
         # Beats that are plainly normal draw together, and leave the clusters to the others.
-        reach = np.minimum(0.15 + kinds[rows, :2].astype(np.float64).max(axis=1, keepdims=True), 1)
+        reach = np.minimum(0.1 + kinds[rows, :2].astype(np.float64).max(axis=1, keepdims=True), 1)
         rest = np.c_[figures[rows] - middles[0], 2 * damped(waves[rows]) @ axes]
         points[rows] = np.c_[kinds[rows], reach * rest].round(3)
     return points
