@@ -132,3 +132,21 @@ def test_evaluate_scores_beats_and_episodes_by_its_convention(convention, tmp_pa
     assert float(v["gross Se %"]) == pytest.approx(200 * found / (2 * found + missed), abs=0.006)
     assert float(v["mean Se %"]) == pytest.approx(50 + 50 * found / (found + missed), abs=0.006)
     assert (s["count"], af["seconds"]) == (("3", "10") if convention == "ec57" else ("0", "20"))
+
+
+@pytest.mark.parametrize("kept_s", [0.005, 0.02])
+def test_a_beat_cut_by_the_end_is_not_ectopic(kept_s):
+    times = 0.6 + 0.8 * np.arange(40)
+    signal = synthetic.drawn(times, [NORMAL] * 40, times[-1] + 1)
+    result = heartclass.analyse(signal[: round((times[-1] + kept_s) * FS)], fs=FS)
+    assert "".join(result.beats["class"]) in ("N" * 39, "N" * 40)
+
+
+def test_a_loud_stretch_without_beats_is_no_pause():
+    def swing(signal):
+        clock = np.arange(6 * FS) / FS
+        signal[30 * FS : 36 * FS] = 2 * np.sin(2 * np.pi * clock)[:, None]
+
+    result, _ = analysed([0.8] * 90, [NORMAL] * 91, swing)
+    assert result.episodes["kind"].tolist() == ["unreadable"]
+    np.testing.assert_allclose(spans(result, "unreadable"), [[30, 36]], atol=1.5)

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.io
 import synthetic
+import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydicom.data import get_testdata_file
@@ -171,6 +172,22 @@ def test_wfdb_headers_that_wfdb_misreads(record, signal, encoding, tmp_path):
     (tmp_path / "a.hea").write_text(f"# café\n{record}\n{signal}\n", encoding)
     DIGITAL[:, 0].tofile(tmp_path / "a.dat")
     assert_reads(tmp_path / "a.dat", TIMES, 250)
+
+
+@pytest.mark.parametrize("leads", [1, 2, 3])
+@pytest.mark.parametrize(("kind", "bits"), [("212", 12), ("16", 16)])
+def test_any_stretch_of_the_common_wfdb_formats_is_what_wfdb_reads(kind, bits, leads, tmp_path):
+    most = 2 ** (bits - 1)
+    digital = np.random.default_rng(0).integers(1 - most, most, (1001, leads))
+    digital[5:8, 0] = -most, 1 - most, most - 1  # The first marks a missing sample.
+    settings = {"fmt": [kind] * leads, "adc_gain": [200] * leads, "baseline": [7] * leads}
+    names, units = ["I", "II", "III"][:leads], ["mV"] * leads
+    wfdb.wrsamp("r", 250, units, names, d_signal=digital, write_dir=str(tmp_path), **settings)
+    expected = wfdb.rdrecord(str(tmp_path / "r")).p_signal
+    channels = open_channels(tmp_path / "r.hea", ReadOptions(), [])
+    for start, stop in ((0, 1001), (1, 2), (3, 1000), (1000, 1001)):
+        read = np.column_stack([channel.read(start, stop) for channel in channels])
+        np.testing.assert_array_equal(read, expected[start:stop])
 
 
 def test_a_wfdb_record_named_by_its_mat_file(tmp_path):

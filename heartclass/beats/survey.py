@@ -21,6 +21,7 @@ BEAT_ROUNDS = ("beat", "beat in rhythm")
 _READABLE = 0.2  # The quality above which a lead can be read.
 _SHORTEST_S = 3  # Of fibrillation or noise, and of what lies between.
 _MOST_MEASURED = 200
+_BENEFIT_OF_DOUBT = 0.5  # In log odds: a review can remove a false beat, but not add a missed one.
 _HALF_QRS = steps(0.07)
 
 
@@ -76,7 +77,7 @@ def _likely_beats(
     live = np.pad(part.live.any(axis=0), _HALF_QRS)
     whole = live[places] & live[places + 2 * _HALF_QRS]
     known = candidates.fits.likeness.max(axis=1) > 0.9
-    return odds, likeliest(places, np.where(whole | known, odds, -1))
+    return odds, likeliest(places, np.where(whole | known, odds + _BENEFIT_OF_DOUBT, -1))
 
 
 def _judge_seconds(
