@@ -49,6 +49,8 @@ def main() -> None:
     patients = records(data)
     views = [view for record in patients for view in lessons(record)]
     first = fit_without_each_fold(fit_first_sieves, on_all_cores(examples, views))
+    # Spliced runs teach detection only, as their timing is not a heart's.
+    views = [view for view in views if view.change != "runs"]
     # Each patient is measured as a new one would be: by sieves that never met them.
     measured = on_all_cores(lambda view: measure(view, first[view.fold]), views)
     fitted = fit_without_each_fold(fit_classes, measured)

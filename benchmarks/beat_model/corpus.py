@@ -7,6 +7,7 @@ from pathlib import Path
 from zlib import crc32
 
 import numpy as np
+from splices import with_pauses, with_runs
 
 from heartclass.analysis.annotated import Annotated, read_annotated
 from heartclass.analysis.noise import Loudness, Noise, bursts, with_noise
@@ -30,7 +31,7 @@ class View:
     name: str
     fold: int
     leads: tuple[str, ...] = ()  # Names, or numbers from 1. Empty for the usual choice.
-    change: str = ""  # "noise", "harsh" or, for validation, "stress".
+    change: str = ""  # "noise", "harsh", "runs" or, for validation, "stress".
     speed: float = 1.0
     start_s: int = 0
 
@@ -78,7 +79,11 @@ def lessons(record: View) -> list[View]:
             replace(record, leads=own) for own in [*zip([*STRIP_LEADS, *others.tolist()]), *pairs]
         ]
     slow, fast = (round(random.uniform(*limits), 2) for limits in ((0.75, 0.95), (1.05, 1.25)))
+    leads = ((), (), ("1",), ("2",))[random.integers(4)]
+    runs = [replace(record, change="runs", leads=leads)] * (record.name not in PACED)
     more = {
+        "mitdb": runs,
+        "svdb": runs,
         "nsrdb": [replace(record, start_s=start) for start in (2400, 4800)],
         "vfdb": [replace(record, speed=fast), replace(record, speed=1.3, leads=("2",))],
     }
@@ -113,6 +118,8 @@ def open_view(view: View, *, whole: bool = False) -> Lesson:
     drowned = np.zeros((len(channels), len(seconds)))
     if not view.change:
         return Lesson(annotated, drowned)
+    if view.change == "runs":
+        return Lesson(with_runs(annotated, random), drowned)
     beats = annotated.times if len(annotated.times) else np.arange(1, 200, 0.05)
     if view.change == "stress":
         noise, loudness = _noise(view.data, "em", held_out=True), _stress_test(6)
@@ -125,7 +132,7 @@ def open_view(view: View, *, whole: bool = False) -> Lesson:
         samples = np.roll(samples[:: random.choice([1, -1])], random.integers(samples.shape[1]), 1)
         samples = samples * random.choice([1, -1], (2, 1))
     if view.change == "harsh":
-        annotated = _with_pauses(annotated, random)
+        annotated = with_pauses(annotated, random)
     opened = with_noise(annotated.opened, beats, samples, loudness)
     if view.change == "harsh":
         opened, drowned = _with_lost_leads(opened, random, view.data)
@@ -149,29 +156,6 @@ def _noise(data: Path, kind: str, held_out: bool = False) -> Noise:
     channels = open_channels(data / "noise" / f"{kind}.hea", ReadOptions(), [])
     samples, fs = np.nan_to_num([own.read(0, own.length) for own in channels]), channels[0].fs
     return Noise(np.split(samples, [round(_TRAINING_NOISE_S * fs)], axis=1)[held_out], fs)
-
-
-def _with_pauses(annotated: Annotated, random: np.random.Generator) -> Annotated:
-    """Some beats are cut out, after their P wave or with it, as in heart block and arrest."""
-    times, opened, marks = annotated.times, annotated.opened, annotated.marks
-    firsts = np.arange(20, len(times) - 20, 90)
-    lasts = firsts + random.choice([0, 0, 0, 1, 2, 4, 10], len(firsts))
-    keeps_p = random.random(len(firsts)) < 0.5
-    starts = np.maximum(times[firsts] - np.where(keeps_p, 0.09, 0.28), times[firsts - 1] + 0.2)
-    ends = np.maximum(times[lasts + 1] - 0.25, times[lasts] + 0.15)
-
-    def cut(channel):
-        values = channel.read(0, channel.length)
-        for start, end in np.round(np.c_[starts, ends] * channel.fs).astype(int):
-            if start < end < len(values):
-                hiss = random.normal(0, 0.01, end - start)
-                values[start:end] = np.linspace(values[start], values[end], end - start) + hiss
-        return replace(channel, read=from_array(values))
-
-    gone = np.searchsorted(starts, marks.times) > np.searchsorted(ends, marks.times)
-    symbols = np.where(gone, "+", marks.symbols).tolist()
-    opened = replace(opened, channels=list(map(cut, opened.channels)))
-    return Annotated(opened, replace(marks, symbols=symbols))
 
 
 def _with_lost_leads(opened, random: np.random.Generator, data: Path) -> tuple:
