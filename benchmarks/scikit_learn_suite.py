@@ -26,7 +26,7 @@ import heartclass
 
 SUITES = ("svm/tests/test_svm.py", "svm/tests/test_sparse.py", "neighbors/tests/test_neighbors.py")
 NAMES = ("SVC", "KNeighborsClassifier")
-OUT_OF_SCOPE = re.compile(r"probability|probA_|\b(clf|svm|m)\._[a-z]")
+OUT_OF_SCOPE = re.compile(r"probability|probA_|\b(clf|svm|m|model)\._[a-z]")
 LEAST_SHARE = 0.9
 built: list[str] = []
 
