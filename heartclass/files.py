@@ -62,9 +62,11 @@ def read_document(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
     document = read_json(path)
     if not isinstance(document, dict) or document.get("format") != f"heartclass-{kind}":
         raise InputError(f"{path} is not a heartclass {kind} file.")
-    if document.get("version") not in range(1, newest_version + 1):
+    if not isinstance(version := document.get("version"), int | float):
+        raise InputError(f"{path} is damaged: its format version is {version!r}, and no number.")
+    if version not in range(1, newest_version + 1):
         raise InputError(
-            f"{path} has format version {document.get('version')}, and this heartclass reads "
+            f"{path} has format version {version}, and this heartclass reads "
             f"up to {newest_version}. Upgrade heartclass."
         )
     return document
