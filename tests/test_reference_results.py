@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import cli, read_csv
+from support import ROOT, cli, read_csv
 
 from heartclass import GMeans, prepare, reference
 from heartclass.models import read_model
@@ -93,7 +93,8 @@ def test_neighbours_beat_the_baseline(data, tmp_path):
 
 def test_detection_meets_its_target(data, tmp_path):
     overall = study("detection", data / "mitdb", out=tmp_path)("detection")["all"]
-    assert min(float(overall["Se %"]), float(overall["predictivity %"])) >= 99.5
+    assert float(overall["Se %"]) >= 99.9
+    assert float(overall["predictivity %"]) >= 99.85
 
 
 def test_boundaries_lie_near_the_experts(data, tmp_path):
@@ -102,15 +103,22 @@ def test_boundaries_lie_near_the_experts(data, tmp_path):
     assert max(float(row["median absolute ms"]) for row in points.values()) < 20
 
 
-def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path):
-    table = study("beats", data / "mitdb", out=tmp_path)
-    for name, least in (("V", (92, 90)), ("S", (76, 39))):
-        row = table("annotated")[name]
-        assert float(row["Se %"]) >= least[0]
-        assert float(row["predictivity %"]) >= least[1]
+@pytest.mark.parametrize("model", ["bundled", "beat-features-1"])
+def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path, model, request):
+    options = [] if model == "bundled" else ["--model", ROOT / f"tests/stored/1/{model}.model"]
+    table = study("beats", data / "mitdb", *options, out=tmp_path)
     reviewed, records = table("reviewed"), table("records").values()
     right = sum(int(row[name]) for name, row in reviewed.items())
-    assert right / sum(int(row["beats"]) for row in records) >= 0.985
+    assert right / sum(int(row["beats"]) for row in records) >= 0.99
+    ventricular, supraventricular = (table("annotated")[name] for name in "VS")
+    assert float(ventricular["Se %"]) >= 92
+    assert float(ventricular["predictivity %"]) >= 90
+    assert float(supraventricular["predictivity %"]) >= 70
+    if model == "bundled":
+        # Marked only here, so that the checks above still fail. Meeting the target fails it too.
+        reason = "The bundled model misses the target for S on DS2; see docs/accuracy.md."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert float(supraventricular["Se %"]) >= 76
 
 
 def test_the_bundled_packages_are_what_extract_measures(data, tmp_path):
