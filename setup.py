@@ -15,6 +15,7 @@ from setuptools import Extension, setup
 # Fused operations appear only where the kernels ask for them.
 FLAGS = ["-O3", "-g0", "-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-Wno-uninitialized"]
 MACROS = [
+    # Before 3.3, Cython's own helpers are recursive and do not compile with this.
     ("CYTHON_INLINE", "inline __attribute__((always_inline))"),
     ("SOURCE_DIGEST", str(run_path("impls/cython/levels.py")["source_digest"]())),
 ]
