@@ -4,6 +4,7 @@ import csv
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from harness.workloads.stage import Case
 from heartclass.beats.find import find_beats
 from heartclass.recordings.recording import read_recording
 from heartclass.recordings.source import ReadOptions
+from impls.registry import load_backend
 
 COMMAND = [sys.executable, "-m", "harness"]
 ROOT = Path(__file__).parents[1]
@@ -77,3 +79,8 @@ def assert_reads(path, times, fs, **options):
     np.testing.assert_allclose(beats.times, times, atol=0.012)
     assert 1 < np.median(beats.recording.signal[0, beats.peaks]) < 1.3
     return beats.recording
+
+
+def reference_backend():
+    """libsvm, or NumPy where libsvm is not built, as under an emulator."""
+    return load_backend("libsvm" if find_spec("libsvm") else "numpy")

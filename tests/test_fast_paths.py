@@ -2,7 +2,6 @@
 
 import tracemalloc
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.special import log_ndtr
 from sklearn import svm as their_svm
-from support import case_of
+from support import case_of, reference_backend
 
 from harness.bench.conformance import awkward_points, random_model
 from harness.workloads import train as training
@@ -26,8 +25,7 @@ from impls.tiled import normal_tails
 
 SEEDS = st.integers(0, 2**32 - 1)
 KINDS = st.sampled_from([kind for kind in awkward_points() if kind != "one row"])
-# libsvm needs a compiler with OpenMP, which an emulated machine lacks.
-REFERENCE = load_backend("libsvm" if find_spec("libsvm") else "numpy")
+REFERENCE = reference_backend()
 
 
 @pytest.fixture(scope="module", params=["numba", "cython"])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.datasets import load_digits
-from support import case_of
+from support import case_of, reference_backend
 
 from harness.bench.conformance import awkward_points, random_model
 from harness.workloads import classify
@@ -71,7 +71,7 @@ def assert_trains_like_libsvm(backend, points, labels, kernel, **options):
     case = case_of(points, classes=labels)
     ours, theirs = (
         training.answer(train(solver, points, labels, kernel, **options).model, case)
-        for solver in (backend, load_backend("libsvm"))
+        for solver in (backend, reference_backend())
     )
     assert training.difference(ours, theirs, case) is None
 

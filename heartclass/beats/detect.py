@@ -37,6 +37,12 @@ def detect_beats(leads: Floats) -> Ints | None:
     return _with_faint_beats(beats, peaks[strength[peaks] > 2.5 * noise[peaks]], strength)
 
 
+def running_percentile(values: Floats, percent: int, count: int) -> Floats:
+    # SciPy's own mirroring is wrong on a row that is half a window long.
+    padded = np.pad(values, count, mode="reflect")
+    return np.asarray(ndimage.percentile_filter(padded, percent, count)[count:-count])
+
+
 def _strength(energies: Floats) -> tuple[Floats, Floats]:
     """QRS energy and its floor, both 1 at a typical beat. The clearer lead counts for more."""
     total, floor, weights = np.zeros((3, energies.shape[1]))
@@ -44,7 +50,7 @@ def _strength(energies: Floats) -> tuple[Floats, Floats]:
         envelope = np.sqrt(np.maximum(ndimage.uniform_filter1d(energy, samples(_QRS_S)), 0))
         size = min(samples(_BLOCK_S), len(envelope))
         blocks = envelope[: len(envelope) // size * size].reshape(-1, size)
-        height = ndimage.median_filter(blocks.max(axis=1), 7, mode="mirror")
+        height = running_percentile(blocks.max(axis=1), 50, 7)
         height = np.maximum(height, max(_SMALLEST_MV, 0.15 * float(np.median(height))))
         noise = np.maximum(np.quantile(blocks, 0.4, axis=1), 0.02 * height) / height
         # A lead that has come off is quiet, not clear.
@@ -66,7 +72,7 @@ def _without_t_waves(peaks: Ints, strength: Floats) -> Ints:
 
 
 def _usual_intervals(beats: Ints) -> Floats:
-    return np.asarray(ndimage.median_filter(np.diff(beats).astype(float), 11, mode="mirror"))
+    return running_percentile(np.diff(beats).astype(float), 50, 11)
 
 
 def _without_intruders(beats: Ints, strength: Floats, leads: Floats) -> Ints:

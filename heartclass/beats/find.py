@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from heartclass.beats.detect import detect_beats
+from heartclass.beats.detect import detect_beats, running_percentile
 from heartclass.beats.plausibility import FEWEST_BEATS, doubts, note_skipped, too_few_beats
 from heartclass.recordings.filters import samples, windows
 from heartclass.recordings.opened import Announce, Stretch, merged
@@ -44,7 +43,7 @@ class Beats:
         known = np.flatnonzero((np.diff(gaps) == 0) & (steps > 0))
         if not len(known):
             return np.ones(len(self.peaks) + 1)
-        usual = ndimage.median_filter(steps[known], 9, mode="mirror")
+        usual = running_percentile(steps[known], 50, 9)
         intervals: Floats = np.interp(np.arange(-1, len(steps) + 1), known, usual)
         intervals[known + 1] = steps[known]
         return intervals

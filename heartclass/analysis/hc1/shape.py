@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import detrend
 
+from heartclass.beats.detect import running_percentile
 from heartclass.recordings.filters import band_pass, windows
 from impls.interface import Floats, Ints
 
@@ -52,7 +53,7 @@ def lead_shapes(lead: Floats, peaks: Ints, dominant: Mask) -> LeadShapes:
     )
     size = float(norm(usual_qrs)) + _TINY_MV
     distance = norm(qrs - recent_qrs, axis=1) / (norm(recent_qrs, axis=1) + _TINY_MV)
-    ordinary_distance = ndimage.percentile_filter(distance, 30, 21, mode="mirror")
+    ordinary_distance = running_percentile(distance, 30, 21)
     t_distance = np.sqrt(np.mean((t_wave - recent_t) ** 2, axis=1) * len(usual_qrs)) / size
     p_likeness = _correlation(p_wave, recent_p)
     p_repeats = _correlation(p_wave, np.roll(p_wave, 1, axis=0))
@@ -67,8 +68,8 @@ def lead_shapes(lead: Floats, peaks: Ints, dominant: Mask) -> LeadShapes:
         "p_likeness": _correlation(p_wave, usual_p),
         "p_recent_likeness": p_likeness,
         # Both fall in atrial fibrillation, where an early beat is no ectopic one.
-        "p_presence": ndimage.median_filter(p_likeness, 31, mode="mirror"),
-        "p_steadiness": ndimage.median_filter(p_repeats, 31, mode="mirror"),
+        "p_presence": running_percentile(p_likeness, 50, 31),
+        "p_steadiness": running_percentile(p_repeats, 50, 31),
     }
     clarity = 1 / (float(np.median(distance[dominant])) + 0.1)
     return LeadShapes(features, np.hstack([qrs, t_wave / 2]) / size, clarity)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from heartclass.analysis.hc1.shape import Mask
+from heartclass.beats.detect import running_percentile
 from impls.interface import Floats
 
 _FEWEST_ORDINARY = 10
@@ -25,7 +26,7 @@ def timing_features(before: Floats, after: Floats, ordinary_shape: Mask) -> dict
         return np.asarray(np.interp(np.arange(len(before)), own, values))
 
     def percentile(values: Floats, rank: int, beats: int) -> Floats:
-        return at_every_beat(ndimage.percentile_filter(values, rank, beats, mode="mirror"))
+        return at_every_beat(running_percentile(values, rank, beats))
 
     steps = np.abs(np.diff(np.log(ordinary), prepend=np.log(ordinary[0])))
     irregularity = percentile(steps, 35, 61) + 0.02
