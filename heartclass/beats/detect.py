@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.signal import detrend, find_peaks
 
-from heartclass.recordings.filters import band_pass, samples, windows
+from heartclass.recordings.filters import band_pass, mirrored, samples, windows
 from impls.interface import Floats, Ints
 
 _QRS_BAND_HZ = (5.0, 30.0)
@@ -39,7 +39,7 @@ def detect_beats(leads: Floats) -> Ints | None:
 
 def running_percentile(values: Floats, percent: int, count: int) -> Floats:
     # SciPy's own mirroring is wrong on a row that is half a window long.
-    padded = np.pad(values, count, mode="reflect")
+    padded = mirrored(values, count, count)
     return np.asarray(ndimage.percentile_filter(padded, percent, count)[count:-count])
 
 
