@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from harness.bench.cases import joined, make_case
-from harness.bench.inputs import load_model, load_packages
 from harness.contenders.processes.memory import peak_mib as process_peak_mib
+from harness.runner.cases import joined, make_case
+from harness.runner.inputs import load_model, load_packages
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from heartclass import SVC

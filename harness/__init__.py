@@ -8,11 +8,6 @@ if TYPE_CHECKING:
 
 __all__ = ["CheckFailedError", "Result", "bench", "check", "load_run"]
 
-# `bench` is a function here, and also a folder. Python binds a folder's name once, on its first
-# import, so that is done now and undone.
-import_module("harness.bench")
-del globals()["bench"]
-
 
 def __getattr__(name: str) -> Any:
     """Loaded on first use, so that workers and --help stay light."""

@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from harness.bench import store
-from harness.bench.benchmark import Announce, carry_out
-from harness.bench.request import Request
 from harness.report import exports, verdict
 from harness.report.run import build_report, write_report
 from harness.report.terminal import progress, show_tables, tell
+from harness.runner import store
+from harness.runner.benchmark import Announce, carry_out
+from harness.runner.request import Request
 from impls.errors import InputError
 
 _LISTS = ("backends", "packages", "workloads")

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from support import ROOT, cli, contents, read_csv, spawn
 
-from harness.bench.cells import Cell, Row, Sample, Status
-from harness.bench.request import Settings
-from harness.bench.store import Origin, Run
 from harness.contenders.protocol import Entry, Role
 from harness.report.verdict import verdict
-from harness.verdicts.ratios import slowdowns
+from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.request import Settings
+from harness.runner.store import Origin, Run
+from harness.stats.ratios import slowdowns
 
 RELEASE = "94a0e9e"
 PLANT = """

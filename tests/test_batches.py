@@ -8,9 +8,9 @@ import pytest
 from distributed import Client
 from support import FAST, cli, contents, write_record
 
-from harness.bench.store import load_run
 from harness.contenders.processes import batch
 from harness.contenders.processes.batch import Failure, run_batch
+from harness.runner.store import load_run
 
 
 @pytest.fixture

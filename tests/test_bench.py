@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, read_csv
 
-from harness.bench.quiet_machine import alone_on_machine
-from harness.bench.store import load_run
+from harness.runner.quiet_machine import alone_on_machine
+from harness.runner.store import load_run
 
 AWKWARD = "a_b&<i>|=1"
 THREE_ROUNDS = (*FAST, "--rounds", 3)

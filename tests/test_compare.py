@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support import cli
 
-from harness.bench.cells import Cell, Row, Sample, Status
-from harness.bench.request import Settings
-from harness.bench.store import Origin, Run
 from harness.contenders.protocol import Entry, Role
-from harness.verdicts import statistics
+from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.request import Settings
+from harness.runner.store import Origin, Run
+from harness.stats import statistics
 
 MODEL = {"name": "m", "sha256": "0", "vectors": 1}
 ORIGIN = Origin({"processor": "A"}, {}, "code", MODEL, dict.fromkeys("abcdefghijklmnop", "0"), "0")

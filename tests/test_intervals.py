@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harness.bench import pairs
-from harness.bench.cells import Cell, Row, Sample, Status
 from harness.report.ratios import in_words
-from harness.verdicts import statistics
-from harness.verdicts.statistics import Estimate
+from harness.runner import pairs
+from harness.runner.cells import Cell, Row, Sample, Status
+from harness.stats import statistics
+from harness.stats.statistics import Estimate
 
 TRIALS = 1000
 # A true 95% falls below this once in 10,000 simulations.

@@ -14,9 +14,9 @@ import psutil
 import pytest
 from support import COMMAND, ROOT, cli, contents, read_csv
 
-from harness.bench import conformance
-from harness.bench.store import load_run
 from harness.contenders.contenders_file import bundled_programs
+from harness.runner import conformance
+from harness.runner.store import load_run
 from harness.workloads import stages
 from impls.registry import load_backend
 

@@ -10,9 +10,9 @@ _BUILD_SECONDS = 600
 @click.command()
 def backends() -> None:
     """List the back ends, and why one is unavailable."""
-    from harness.bench.roster import built_in
     from harness.report.table import Table
     from harness.report.terminal import show_tables
+    from harness.runner.roster import built_in
     from harness.workloads import stages
 
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
@@ -31,10 +31,10 @@ def backends() -> None:
 @click.argument("backend")
 def conformance(backend: str) -> None:
     """Check one back end on awkward made-up inputs, with whichever kernels it supplies."""
-    from harness.bench.agreement import problems
-    from harness.bench.conformance import check_conformance
     from harness.report.table import Table
     from harness.report.terminal import show_tables
+    from harness.runner.agreement import problems
+    from harness.runner.conformance import check_conformance
 
     rows = check_conformance(backend)
     stages = list(rows[0].stages)

@@ -10,7 +10,7 @@ import click
 from harness.cli import options
 
 if TYPE_CHECKING:
-    from harness.bench.store import Run
+    from harness.runner.store import Run
 
 _work = options.together(
     options.data,
@@ -134,9 +134,9 @@ def present(run: "Run", folder: Path | None) -> None:
 
 
 def _carry_out(**given: Any) -> None:
-    from harness.bench.benchmark import carry_out
-    from harness.bench.request import Request
     from harness.report.terminal import progress, tell
+    from harness.runner.benchmark import carry_out
+    from harness.runner.request import Request
 
     run = carry_out(Request(**given), tell, progress)
     present(run, run.folder)

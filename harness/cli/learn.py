@@ -49,9 +49,9 @@ def classify(
     by: str,
 ) -> None:
     """Print each beat's r_peak, cluster and class as CSV. A table's rows are numbered from 0."""
-    from harness.bench.cases import train_model
-    from harness.bench.inputs import load_model, load_packages
     from harness.report.terminal import tell
+    from harness.runner.cases import train_model
+    from harness.runner.inputs import load_model, load_packages
     from heartclass.labelling import label_package
     from heartclass.profiles import TABLE_PROFILES
     from heartclass.tables.write import format_csv

@@ -17,7 +17,7 @@ from harness.cli.bench import present
 @options.baseline
 def report(folder: Path, out: Path | None, overwrite: bool, baseline: str | None) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.bench.store import load_run
+    from harness.runner.store import load_run
     from impls.errors import InputError
 
     run = load_run(folder)
@@ -43,11 +43,11 @@ def report(folder: Path, out: Path | None, overwrite: bool, baseline: str | None
 )
 def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
-    from harness.bench.store import load_run
     from harness.report.formats import printable
     from harness.report.table import Table, interval, number
     from harness.report.terminal import show_tables, tell
-    from harness.verdicts.compare import compare_runs
+    from harness.runner.store import load_run
+    from harness.stats.compare import compare_runs
 
     result = compare_runs(load_run(old), load_run(new), threshold / 100)
     header = ["back end", "stage", "verdict", "old s", "new s", "new / old", "95% interval", "p"]

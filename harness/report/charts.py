@@ -3,11 +3,11 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from harness.bench.store import Run
 from harness.contenders.protocol import Role
 from harness.report import costs, summary
 from harness.report.figures import COLOURS, GREY, label_of, new_figure, saved
 from harness.report.table import number
+from harness.runner.store import Run
 from harness.workloads import title_of
 
 

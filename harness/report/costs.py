@@ -2,11 +2,11 @@
 
 from math import ceil
 
-from harness.bench.store import Run
 from harness.report import summary
 from harness.report.packages import time_of
 from harness.report.table import NOTHING, Table, number
-from harness.verdicts import statistics
+from harness.runner.store import Run
+from harness.stats import statistics
 from harness.workloads import title_of
 
 _UNCOMPILED = "numpy"

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import pyperf
 
-from harness.bench.cells import Sample
-from harness.bench.file_names import file_names
-from harness.bench.store import Run
 from harness.contenders.protocol import Entry, Role
 from harness.report.formats import printable
 from harness.report.summary import unlike_machines
-from harness.verdicts import statistics
-from harness.verdicts.ratios import ALL, ratios_of
-from harness.verdicts.statistics import Estimate
+from harness.runner.cells import Sample
+from harness.runner.file_names import file_names
+from harness.runner.store import Run
+from harness.stats import statistics
+from harness.stats.ratios import ALL, ratios_of
+from harness.stats.statistics import Estimate
 
 
 class Records(NamedTuple):

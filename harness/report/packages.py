@@ -2,12 +2,12 @@
 
 from statistics import fmean
 
-from harness.bench.cells import Cell, Status
-from harness.bench.store import Run
 from harness.contenders.protocol import Role
 from harness.report import summary
 from harness.report.table import NOISY_MARK, NOTHING, Table, central, interval, number
-from harness.verdicts import statistics
+from harness.runner.cells import Cell, Status
+from harness.runner.store import Run
+from harness.stats import statistics
 from harness.workloads import TOTAL, stages, title_of
 from heartclass import reference
 

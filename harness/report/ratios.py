@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from harness.bench.store import Run
 from harness.report import summary
 from harness.report.figures import COLOURS, GREY, label_of, new_figure, saved
 from harness.report.table import Table, interval, number
-from harness.verdicts.ratios import ALL, Ratio, ratios_of
-from harness.verdicts.statistics import Estimate
+from harness.runner.store import Run
+from harness.stats.ratios import ALL, Ratio, ratios_of
+from harness.stats.statistics import Estimate
 from harness.workloads import title_of
 
 _MOST_NAMED_PACKAGES = 8

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.bench.store import Run
 from harness.report import charts, costs, exports, formats, packages, ratios, summary
 from harness.report.pages import render
 from harness.report.table import Table
 from harness.report.verdict import failures, verdict
+from harness.runner.store import Run
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from heartclass.files import write_files
 from heartclass.tables.write import format_csv

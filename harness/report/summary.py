@@ -4,14 +4,14 @@ import shlex
 from collections import Counter
 from statistics import fmean
 
-from harness.bench import pairs
-from harness.bench.cells import Cell, Row, Status
-from harness.bench.store import Ending, Run
 from harness.contenders.protocol import Role
 from harness.report.table import NOTHING, Table, central, interval, number, percent
-from harness.verdicts import statistics
-from harness.verdicts.ratios import overall_ratio
-from harness.verdicts.statistics import Estimate
+from harness.runner import pairs
+from harness.runner.cells import Cell, Row, Status
+from harness.runner.store import Ending, Run
+from harness.stats import statistics
+from harness.stats.ratios import overall_ratio
+from harness.stats.statistics import Estimate
 from harness.workloads import TOTAL
 
 _ENDINGS = {

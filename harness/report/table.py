@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.verdicts.statistics import Estimate
+from harness.stats.statistics import Estimate
 
 NOTHING = "–"
 NOISY_MARK = "*"

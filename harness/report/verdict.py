@@ -1,13 +1,13 @@
 """A run in a few sentences. The first says whether the answers agree."""
 
-from harness.bench.agreement import problems
-from harness.bench.cells import Row, Status
-from harness.bench.store import Run
 from harness.contenders.protocol import Role
 from harness.report import summary
 from harness.report.ratios import in_words
 from harness.report.table import number
-from harness.verdicts import ratios
+from harness.runner.agreement import problems
+from harness.runner.cells import Row, Status
+from harness.runner.store import Run
+from harness.stats import ratios
 from harness.workloads import TOTAL, title_of
 from heartclass.profiles import TABLE_PROFILES
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from harness.bench.inputs import load_model
 from harness.report.table import Table, percent
+from harness.runner.inputs import load_model
 from harness.studies.setup import Findings, Setup
 from heartclass.labelling import label_package
 from heartclass.models import StoredModel

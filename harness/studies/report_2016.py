@@ -4,8 +4,8 @@ from statistics import fmean
 
 import numpy as np
 
-from harness.bench.inputs import load_model
 from harness.report.table import Table, percent
+from harness.runner.inputs import load_model
 from harness.studies.setup import Findings, Setup
 from heartclass import reference
 from heartclass.models import bias_share

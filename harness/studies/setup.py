@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harness.bench.inputs import chosen_names, load_packages
 from harness.report.table import Table
+from harness.runner.inputs import chosen_names, load_packages
 from heartclass import reference
 from heartclass.annotations import true_symbols
 from heartclass.models import read_model

@@ -2,8 +2,8 @@
 
 from time import perf_counter
 
-from harness.bench.inputs import load_packages
 from harness.report.table import Table, number, percent
+from harness.runner.inputs import load_packages
 from harness.studies import model
 from harness.studies.setup import Findings, Setup
 from heartclass.profiles import SVM_COLUMNS, SVM_POSITIONS, prepare

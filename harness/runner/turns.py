@@ -12,13 +12,13 @@ from datetime import datetime
 from math import ceil
 from time import perf_counter
 
-from harness.bench.cells import Sample
-from harness.bench.request import FEWEST_TURNS
-from harness.bench.session_pool import SessionPool
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.worker import TaskError
 from harness.contenders.protocol import Contender, Outcome, Session
+from harness.runner.cells import Sample
+from harness.runner.request import FEWEST_TURNS
+from harness.runner.session_pool import SessionPool
 from harness.workloads.stage import Case
 
 _SECONDS_PER_TURN = 0.005

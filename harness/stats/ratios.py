@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from harness.bench import pairs
-from harness.bench.store import Run
-from harness.verdicts import statistics
-from harness.verdicts.statistics import Estimate
+from harness.runner import pairs
+from harness.runner.store import Run
+from harness.stats import statistics
+from harness.stats.statistics import Estimate
 from impls.interface import Floats
 
 ALL = "all"

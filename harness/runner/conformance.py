@@ -4,10 +4,10 @@ from itertools import cycle
 
 import numpy as np
 
-from harness.bench.cells import Row
-from harness.bench.request import Request, Settings
-from harness.bench.roster import assemble
-from harness.bench.rounds import Round, play_round
+from harness.runner.cells import Row
+from harness.runner.request import Request, Settings
+from harness.runner.roster import assemble
+from harness.runner.rounds import Round, play_round
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from impls.errors import InputError

@@ -9,14 +9,14 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from harness.bench import machine, pairs
-from harness.bench.cells import Cell, Row, Sample, Status
-from harness.bench.file_names import file_names
-from harness.bench.migration import from_version_1
-from harness.bench.plan import Plan
-from harness.bench.quiet_machine import Activity
-from harness.bench.request import Settings
 from harness.contenders.protocol import Costs, Entry, Role
+from harness.runner import machine, pairs
+from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.file_names import file_names
+from harness.runner.migration import from_version_1
+from harness.runner.plan import Plan
+from harness.runner.quiet_machine import Activity
+from harness.runner.request import Settings
 from heartclass.files import format_document, read_document, read_json, write_files
 from heartclass.models import write_model
 from impls.errors import InputError

@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 from scipy.special import stdtrit
 
-from harness.bench.cells import Cell, Row
 from harness.contenders.protocol import Entry, Role
+from harness.runner.cells import Cell, Row
 from impls.interface import Floats
 
 LEVEL = 0.95

@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Self
 
-from harness.bench.request import Settings
 from harness.contenders.processes.worker import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
+from harness.runner.request import Settings
 
 _MOST_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many packages.
 

@@ -4,8 +4,6 @@ import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
-from harness.bench.machine import without_paths
-from harness.bench.request import Request
 from harness.contenders.backends import BackendContender
 from harness.contenders.contenders_file import bundled_programs, read_contenders
 from harness.contenders.functions import as_contender
@@ -13,6 +11,8 @@ from harness.contenders.peers import PEERS
 from harness.contenders.processes.host import host_id
 from harness.contenders.protocol import Contender, Entry
 from harness.contenders.revisions import find_revision
+from harness.runner.machine import without_paths
+from harness.runner.request import Request
 from impls.errors import BackendUnavailableError, InputError
 from impls.registry import backend_names, load_backend
 

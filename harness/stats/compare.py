@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
-from harness.bench.cells import PROBLEMS, Cell, Row, Status
-from harness.bench.pairs import FEWEST_FOR_AN_INTERVAL
-from harness.bench.store import Run
 from harness.contenders.protocol import Role
-from harness.verdicts import statistics
-from harness.verdicts.statistics import Estimate
+from harness.runner.cells import PROBLEMS, Cell, Row, Status
+from harness.runner.pairs import FEWEST_FOR_AN_INTERVAL
+from harness.runner.store import Run
+from harness.stats import statistics
+from harness.stats.statistics import Estimate
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from impls.errors import InputError
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 from math import ceil
 
-from harness.bench import machine
-from harness.bench.cells import Cell, Row, Status
-from harness.bench.plan import Plan
-from harness.bench.quiet_machine import Activity, alone_on_machine, on_idlest_cores
-from harness.bench.rounds import Round, has_work, play_round
-from harness.bench.store import Run
 from harness.contenders.processes.batch import Failure, run_batch
+from harness.runner import machine
+from harness.runner.cells import Cell, Row, Status
+from harness.runner.plan import Plan
+from harness.runner.quiet_machine import Activity, alone_on_machine, on_idlest_cores
+from harness.runner.rounds import Round, has_work, play_round
+from harness.runner.store import Run
 from harness.workloads.stage import Case
 from impls.errors import InputError
 from impls.threads import blocks

@@ -5,14 +5,14 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from time import monotonic
 
-from harness.bench import machine, pairs, store
-from harness.bench.plan import Plan, make_plan
-from harness.bench.quiet_machine import alone_on_machine, on_idlest_cores
-from harness.bench.request import FEWEST_ROUNDS, Request
-from harness.bench.rounds import Round, has_work, play_round
-from harness.bench.scaling import measure_size
-from harness.bench.sharing import share_round
-from harness.bench.store import Ending, Run
+from harness.runner import machine, pairs, store
+from harness.runner.plan import Plan, make_plan
+from harness.runner.quiet_machine import alone_on_machine, on_idlest_cores
+from harness.runner.request import FEWEST_ROUNDS, Request
+from harness.runner.rounds import Round, has_work, play_round
+from harness.runner.scaling import measure_size
+from harness.runner.sharing import share_round
+from harness.runner.store import Ending, Run
 
 Announce = Callable[[str], None]  # Told of each step.
 Progress = Callable[[int], AbstractContextManager[Announce]]  # Given the number of steps.

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from harness.bench.cases import joined, make_case, require_joinable, train_model
-from harness.bench.inputs import load_model, load_packages
-from harness.bench.request import Request, Settings
-from harness.bench.roster import Roster, assemble
+from harness.runner.cases import joined, make_case, require_joinable, train_model
+from harness.runner.inputs import load_model, load_packages
+from harness.runner.request import Request, Settings
+from harness.runner.roster import Roster, assemble
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from heartclass.datasets import as_dataset

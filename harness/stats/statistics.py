@@ -7,8 +7,8 @@ from statistics import geometric_mean
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
-from harness.bench.cells import Cell
-from harness.bench.pairs import FEWEST_FOR_AN_INTERVAL, LEVEL, half_width
+from harness.runner.cells import Cell
+from harness.runner.pairs import FEWEST_FOR_AN_INTERVAL, LEVEL, half_width
 from impls.interface import Floats
 
 NOISY_WIDTH = 0.2  # An interval wider than this share of its median.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.bench.agreement import cell_of, verify
-from harness.bench.cells import PROBLEMS, Cell, Row, Sample, Status
-from harness.bench.request import Settings
-from harness.bench.roster import Roster
-from harness.bench.session_pool import SessionPool
-from harness.bench.turns import call_all
 from harness.contenders.protocol import Role
+from harness.runner.agreement import cell_of, verify
+from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status
+from harness.runner.request import Settings
+from harness.runner.roster import Roster
+from harness.runner.session_pool import SessionPool
+from harness.runner.turns import call_all
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from harness.workloads.stage import Case
 

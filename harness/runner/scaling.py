@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from harness.bench.cases import joined
-from harness.bench.cells import Cell, Row, Status
-from harness.bench.plan import Plan
-from harness.bench.request import FEWEST_TURNS
-from harness.bench.rounds import Round, check_stage, fail_all
-from harness.bench.session_pool import SessionPool
+from harness.runner.cases import joined
+from harness.runner.cells import Cell, Row, Status
+from harness.runner.plan import Plan
+from harness.runner.request import FEWEST_TURNS
+from harness.runner.rounds import Round, check_stage, fail_all
+from harness.runner.session_pool import SessionPool
 
 
 def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], None]) -> None:

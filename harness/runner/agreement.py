@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Sequence
 
-from harness.bench.cells import PROBLEMS, Cell, Row, Status
-from harness.bench.machine import without_paths
-from harness.bench.roster import Roster
-from harness.bench.session_pool import SessionPool
-from harness.bench.turns import Attempt, call_all
 from harness.contenders.backends import witnesses
 from harness.contenders.processes.worker import TaskTimeoutError
 from harness.contenders.protocol import Role
+from harness.runner.cells import PROBLEMS, Cell, Row, Status
+from harness.runner.machine import without_paths
+from harness.runner.roster import Roster
+from harness.runner.session_pool import SessionPool
+from harness.runner.turns import Attempt, call_all
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from harness.workloads.stage import Answer, Case, Stage
 from impls.registry import BUILT_IN
