@@ -37,8 +37,8 @@ SPARSE_WIDTH, DENSITY = 20_000, 0.002
 COLUMNS = (*WIDTHS, SPARSE_WIDTH)
 WIDE = 100  # From here on, intelex and faiss take part.
 NEIGHBOURS = 5
-MOST_QUERIES = 2000
-SECONDS_PER_CELL, MOST_TURNS = 1.0, 15
+MAX_QUERIES = 2000
+SECONDS_PER_CELL, MAX_TURNS = 1.0, 15
 OURS, PEERS = ("cython", "numba"), ("scikit-learn", "intelex", "faiss")
 
 
@@ -68,7 +68,7 @@ SERIES = (
 
 def make_data(series: Series, width: int) -> tuple[Any, np.ndarray, Any]:
     generator = np.random.default_rng(0)
-    total = series.rows + min(series.rows, MOST_QUERIES)
+    total = series.rows + min(series.rows, MAX_QUERIES)
     labels = np.arange(total) % series.classes
     if width == SPARSE_WIDTH:
         points = sparse.random_array((total, width), density=DENSITY, rng=0).tocsr()
@@ -121,7 +121,7 @@ def measure(series: Series, width: int) -> dict[str, Any]:
     contenders["numba"]().fit(points, labels).predict(queries)
     times: dict[str, list[float]] = {name: [] for name in contenders}
     start = perf_counter()
-    while len(times[OURS[0]]) < MOST_TURNS and perf_counter() - start < SECONDS_PER_CELL:
+    while len(times[OURS[0]]) < MAX_TURNS and perf_counter() - start < SECONDS_PER_CELL:
         for name in random.sample(list(contenders), len(contenders)):
             before = perf_counter()
             answers[name] = contenders[name]().fit(points, labels).predict(queries)

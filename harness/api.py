@@ -13,9 +13,9 @@ import pandas as pd
 
 from harness.report import exports, verdict
 from harness.report.run import build_report, write_report
-from harness.report.terminal import progress, show_tables, tell
+from harness.report.terminal import log, progress, show_tables
 from harness.runner import store
-from harness.runner.benchmark import Announce, carry_out
+from harness.runner.benchmark import Announce, run_benchmark
 from harness.runner.request import Request
 from impls.errors import InputError
 
@@ -107,7 +107,7 @@ def _call(
         raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(known)}.")
     given = {name: _converted(name, value) for name, value in options.items() if value is not None}
     request = Request(timed=timed, **_data(data), **_contenders(contenders), **given)
-    run = carry_out(request, tell if verbose else _unheard, progress if verbose else _unseen)
+    run = run_benchmark(request, log if verbose else _ignore, progress if verbose else _no_progress)
     if run.folder or verbose:
         report = build_report(run)
         if run.folder:
@@ -164,9 +164,9 @@ def _frame(records: exports.Records, numeric: int = 0) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(records.header[len(records.header) - numeric :], float))
 
 
-def _unheard(_: str) -> None:
+def _ignore(_: str) -> None:
     """Nothing is printed unless asked."""
 
 
-def _unseen(_: int) -> AbstractContextManager[Announce]:
-    return nullcontext(_unheard)
+def _no_progress(_: int) -> AbstractContextManager[Announce]:
+    return nullcontext(_ignore)

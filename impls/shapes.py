@@ -9,14 +9,14 @@ from impls.interface import Model, Reach, Rows
 from impls.validation import is_sparse
 
 SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
-_MOST_COLUMNS_FOR_A_TREE = 15
+_MAX_COLUMNS_FOR_A_TREE = 15
 _QUERIES_WORTH_A_TREE = 200
 _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS = 24
 _COLUMNS_WORTH_TRAINING_BY_PRODUCTS = 96
 _QUERIES_WORTH_PRODUCTS = 16
 _ROWS_WORTH_FLOAT32 = 48
 _VALUES_IN_CACHE = 2**15
-_MOST_WEIGHTS = 2**24
+_MAX_WEIGHTS = 2**24
 
 
 class Path(StrEnum):
@@ -42,7 +42,7 @@ def for_search(points: Rows, queries: int, reach: Reach | None) -> Path | None:
     if reach is not None:
         return None
     # Each column multiplies the leaves that a query must visit.
-    narrow = width <= _MOST_COLUMNS_FOR_A_TREE and rows >= 100 * 1.7**width
+    narrow = width <= _MAX_COLUMNS_FOR_A_TREE and rows >= 100 * 1.7**width
     if narrow and queries >= _QUERIES_WORTH_A_TREE:
         return Path.TREE_SEARCH
     wide = width >= _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS
@@ -54,7 +54,7 @@ def for_decisions(model: Model, rows: int) -> list[Path]:
     (vectors, width), classes, pairs = model.vectors.shape, len(model.labels), len(model.rho)
     sparse = is_sparse(model.vectors)
     paths = [Path.SPARSE_DECISIONS] * sparse
-    if model.kernel.kind == "linear" and pairs * width <= _MOST_WEIGHTS:
+    if model.kernel.kind == "linear" and pairs * width <= _MAX_WEIGHTS:
         filled = model.vectors.size / max(vectors, 1)  # A sparse array's size is what it stores.
         by_weights = (vectors * classes + rows * pairs) * filled
         if by_weights < rows * vectors * (filled + classes):

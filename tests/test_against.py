@@ -100,8 +100,8 @@ def made_up(factors, spread=0.002, rounds=10, threshold=0.01, hosts=("",)):
         for at, (factor, host) in enumerate(zip(factors, cycle(hosts)))
     ]
     entries = [
-        Entry("a", Role.OWN, ("cluster",)),
-        Entry("a@old", Role.HELD, ("cluster",), baseline_for="a"),
+        Entry("a", Role.BUILT_IN, ("cluster",)),
+        Entry("a@old", Role.MUST_MATCH, ("cluster",), baseline_for="a"),
     ]
     settings = Settings("standard", ("cluster",), rounds=rounds, threshold=threshold)
     return Run(None, settings, Origin({}, {}, "", {}, {}, ""), entries, "", None, {}, rows, [])

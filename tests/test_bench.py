@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, read_csv
 
-from harness.runner.quiet_machine import alone_on_machine
+from harness.runner.quiet_machine import machine_lock
 from harness.runner.store import load_run
 
 AWKWARD = "a_b&<i>|=1"
@@ -171,10 +171,10 @@ def test_two_benchmarks_take_turns():
     events, waiting = [], threading.Event()
 
     def second():
-        with alone_on_machine(waiting.set):
+        with machine_lock(waiting.set):
             events.append("second")
 
-    with alone_on_machine(lambda: None):
+    with machine_lock(lambda: None):
         (thread := threading.Thread(target=second)).start()
         assert waiting.wait(30)
         events.append("first")
@@ -195,7 +195,7 @@ def test_the_lock_is_the_same_under_any_tmpdir(tmp_path, monkeypatch):
         with monkeypatch.context() as patch, pytest.raises(PermissionError):  # noqa: PT012
             patch.setattr(tempfile, "tempdir", str(tmp_path / name))
             patch.setattr(os, "open", refuse)
-            alone_on_machine(print).__enter__()
+            machine_lock(print).__enter__()
     assert opened == ["/tmp/heartclass-timing.lock"] * 2
 
 

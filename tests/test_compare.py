@@ -34,7 +34,7 @@ def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
         folder,
         settings,
         origin,
-        [Entry("numpy", Role.OWN, ("cluster",))],
+        [Entry("numpy", Role.BUILT_IN, ("cluster",))],
         "today",
         None,
         {},

@@ -12,7 +12,7 @@ from harness.stats.statistics import Estimate
 
 TRIALS = 1000
 # A true 95% falls below this once in 10,000 simulations.
-FEWEST_HITS = stats.binom.ppf(1e-4, TRIALS, 0.95)
+MIN_HITS = stats.binom.ppf(1e-4, TRIALS, 0.95)
 ROUNDS = range(3, 21)
 
 
@@ -29,10 +29,10 @@ def cell_of(times):
 def test_a_medians_interval(rounds):
     random = np.random.default_rng(rounds)
     times = random.lognormal(0, 0.2, (TRIALS, rounds))
-    assert sum(holds(statistics.median(row)) for row in times) >= FEWEST_HITS
+    assert sum(holds(statistics.median(row)) for row in times) >= MIN_HITS
     if rounds >= 6:  # From here on, the shape does not matter.
         skewed = 1 + random.exponential(1, (TRIALS, rounds))
-        assert sum(holds(statistics.median(row), 1 + np.log(2)) for row in skewed) >= FEWEST_HITS
+        assert sum(holds(statistics.median(row), 1 + np.log(2)) for row in skewed) >= MIN_HITS
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
@@ -49,13 +49,13 @@ def test_a_paired_ratios_interval_under_drift_and_a_bias_per_process(rounds):
         hits += holds(
             statistics.from_logs(pairs.log_ratios([row], "s", "a", "b"), pairs.LEVEL), 1.03
         )
-    assert FEWEST_HITS <= hits < 0.98 * TRIALS
+    assert MIN_HITS <= hits < 0.98 * TRIALS
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
 def test_the_interval_between_two_runs(rounds):
     times = np.random.default_rng(rounds).lognormal(0, [[[0.1], [0.3]]], (TRIALS, 2, rounds))
-    assert sum(holds(statistics.unpaired_ratio(*sides)[0]) for sides in times) >= FEWEST_HITS
+    assert sum(holds(statistics.unpaired_ratio(*sides)[0]) for sides in times) >= MIN_HITS
 
 
 @pytest.mark.parametrize("spread", [0.005, 0.01, 0.015, 0.02, 0.03, 0.05])
@@ -64,7 +64,7 @@ def test_stopping_early_keeps_the_coverage(spread):
     for logs in np.random.default_rng(0).normal(0, spread, (TRIALS, 20)):
         stop = next((n for n in range(6, 20) if pairs.narrow_enough(logs[:n], 0.015)), None)
         hits += holds(statistics.from_logs(logs[:stop], pairs.EARLY_LEVEL if stop else pairs.LEVEL))
-    assert hits >= FEWEST_HITS
+    assert hits >= MIN_HITS
 
 
 def test_two_rounds_give_no_interval():
@@ -78,7 +78,7 @@ def test_a_slow_contenders_turn_meets_the_fast_ones_of_its_stretch():
 
 
 def test_many_tests_are_allowed_for():
-    assert statistics.allowing_for_number([0.04, 0.001, 0.03]) == pytest.approx([0.06, 0.003, 0.06])
+    assert statistics.holm_correction([0.04, 0.001, 0.03]) == pytest.approx([0.06, 0.003, 0.06])
 
 
 def test_a_ratio_in_words():

@@ -125,7 +125,7 @@ def test_names_stay_text(page, tmp_path):
 
 
 def test_a_signal_beside_the_page_is_read_and_can_be_done_without(page, tmp_path, monkeypatch):
-    monkeypatch.setattr(page_module, "_MOST_BYTES_INSIDE", 0)
+    monkeypatch.setattr(page_module, "_MAX_BYTES_INSIDE", 0)
     monkeypatch.setattr(parts, "_PART_S", 47)
     heartclass.analyse(synthetic.ecg(140)[0], fs=360).save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri())

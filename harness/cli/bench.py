@@ -61,7 +61,7 @@ def check(**given: Any) -> None:
 
     DATA is package files or folders. Without it, the bundled packages are used.
     """
-    _carry_out(**given)
+    _run_and_present(**given)
 
 
 @click.command()
@@ -111,14 +111,14 @@ def bench(out: Path | None, sizes: tuple[str, ...], **given: Any) -> None:
     if not (out or given["resume"]):
         out = Path(f"heartclass-run-{datetime.now():%Y%m%d-%H%M%S}")
     counts = [int(size) if size.isdecimal() else 0 for size in sizes]
-    _carry_out(timed=True, out=out, sizes=counts, **given)
+    _run_and_present(timed=True, out=out, sizes=counts, **given)
 
 
 def present(run: "Run", folder: Path | None) -> None:
     """Write and print a run's report. Exit with 1 on a failed check or a regression."""
     from harness.report.formats import printable
     from harness.report.run import build_report, write_report
-    from harness.report.terminal import show_tables, tell
+    from harness.report.terminal import log, show_tables
     from harness.report.verdict import failures
 
     report = build_report(run)
@@ -128,15 +128,15 @@ def present(run: "Run", folder: Path | None) -> None:
     for line in report.verdict:
         click.echo(printable(line))
     if folder:
-        tell(f"Wrote {folder / 'report.html'} and the tables beside it.")
+        log(f"Wrote {folder / 'report.html'} and the tables beside it.")
     if failures(run):
         sys.exit(1)
 
 
-def _carry_out(**given: Any) -> None:
-    from harness.report.terminal import progress, tell
-    from harness.runner.benchmark import carry_out
+def _run_and_present(**given: Any) -> None:
+    from harness.report.terminal import log, progress
+    from harness.runner.benchmark import run_benchmark
     from harness.runner.request import Request
 
-    run = carry_out(Request(**given), tell, progress)
+    run = run_benchmark(Request(**given), log, progress)
     present(run, run.folder)

@@ -13,11 +13,11 @@ from harness.cli import options
 @click.option("--mirror", metavar="URL", help="Another address that serves the same files.")
 def fetch(name: str, out: Path | None, mirror: str | None) -> None:
     """Download a public data set, check it, and print its folder."""
-    from harness.report.terminal import progress, tell
+    from harness.report.terminal import log, progress
     from heartclass import fetch as downloads
 
     folder = out or downloads.cache_folder(name)
     with progress(len(downloads.files_of(name))) as announce:
         downloads.fetch(name, folder, mirror, announce)
-    tell(downloads.DATA_SETS[name].credit)
+    log(downloads.DATA_SETS[name].credit)
     click.echo(folder)

@@ -49,7 +49,7 @@ def classify(
     by: str,
 ) -> None:
     """Print each beat's r_peak, cluster and class as CSV. A table's rows are numbered from 0."""
-    from harness.report.terminal import tell
+    from harness.report.terminal import log
     from harness.runner.cases import train_model
     from harness.runner.inputs import load_model, load_packages
     from heartclass.labelling import label_package
@@ -64,7 +64,7 @@ def classify(
         raise click.UsageError(f"{package} holds {1 + len(others)} packages. Name one of them.")
     if trains and not beats.labels:
         raise click.UsageError("A table needs --model, or --label to train one from.")
-    stored = (trains and train_model(beats, profile, tell)) or load_model(model, profile)
+    stored = (trains and train_model(beats, profile, log)) or load_model(model, profile)
     labelling = label_package(beats, profile, stored, load_backend(backend), threads)
     classes = labelling.by_beat if by == "beat" else labelling.by_representative
     places = range(len(classes)) if is_table else (f"{peak:.15g}" for peak in beats.r_peaks)

@@ -124,7 +124,7 @@ def _run(
     from harness.cli.record_tasks import quiet
     from harness.contenders.processes.batch import Failure, run_batch
     from harness.report.formats import printable
-    from harness.report.terminal import progress, tell
+    from harness.report.terminal import log, progress
 
     names = list(items)
     failures: dict[int, str] = {}
@@ -151,8 +151,8 @@ def _run(
     for at in sorted(lines):
         click.echo("\n".join(map(printable, lines[at])))
     if lines:
-        tell(f"Wrote the results to {out}")
+        log(f"Wrote the results to {out}")
     for at in sorted(failures):
-        tell(f"Error: {failures[at]}")
+        log(f"Error: {failures[at]}")
     if failures:
         sys.exit(2)

@@ -74,7 +74,7 @@ def train(
     """Train on a CSV manifest (path, label, patient) or on ECGData.mat."""
     from harness.report import rhythm as report
     from harness.report.scores import confusion_picture, confusion_table
-    from harness.report.terminal import progress, show_tables, tell
+    from harness.report.terminal import log, progress, show_tables
     from heartclass.files import write_files
     from heartclass.recordings.source import ReadOptions
     from heartclass.rhythm import splits, training
@@ -104,7 +104,7 @@ def train(
         if is_mat:
             sources = read_mat(manifest, pieces, equal_rows=balance)
         else:
-            sources = read_manifest(manifest, ReadOptions(**read), pieces, announce, tell)
+            sources = read_manifest(manifest, ReadOptions(**read), pieces, announce, log)
         every = splits.Pieces.of(sources)
         if folds:
             divided = splits.split_in_folds(every, folds, seed)
@@ -144,7 +144,7 @@ def train(
     tables = [confusion_table("confusion", title, confusion), report.summary_table(done)]
     tables[-1].notes += caveats
     show_tables(tables)
-    tell(f"Wrote the weights, metrics and plots to {out}")
+    log(f"Wrote the weights, metrics and plots to {out}")
 
 
 @rhythm.command()
@@ -166,7 +166,7 @@ def predict(
     """Print each piece's probabilities as CSV. The last row, their mean, is the verdict."""
     import numpy as np
 
-    from harness.report.terminal import progress, tell
+    from harness.report.terminal import log, progress
     from heartclass.recordings.source import ReadOptions
     from heartclass.rhythm.network import BATCH
     from heartclass.rhythm.pieces import read_pieces
@@ -176,7 +176,7 @@ def predict(
     from impls.threads import blocks
 
     probabilities, classes = read_weights(model / _WEIGHTS if model.is_dir() else model, network)
-    signals, starts = read_pieces(record, ReadOptions(**read), pieces, tell)
+    signals, starts = read_pieces(record, ReadOptions(**read), pieces, log)
     parts, groups = [], blocks(len(signals), 10 * BATCH)
     with progress(len(groups)) as announce:
         for group in groups:
@@ -189,4 +189,4 @@ def predict(
         for place, own in zip(places, [*shares, shares.mean(axis=0)], strict=True)
     ]
     click.echo(format_csv(["piece", "start_s", *classes, "class"], rows), nl=False)
-    tell(f"Verdict: {rows[-1][-1]}. This is a research tool, not a medical device.")
+    log(f"Verdict: {rows[-1][-1]}. This is a research tool, not a medical device.")

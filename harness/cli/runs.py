@@ -45,7 +45,7 @@ def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
     from harness.report.formats import printable
     from harness.report.table import Table, interval, number
-    from harness.report.terminal import show_tables, tell
+    from harness.report.terminal import log, show_tables
     from harness.runner.store import load_run
     from harness.stats.compare import compare_runs
 
@@ -59,7 +59,7 @@ def compare(old: Path, new: Path, threshold: float) -> None:
     table.notes.append("p allows for the number of tests.")
     show_tables([table] if table.rows else [])
     for warning in result.warnings:
-        tell(f"Warning: {warning}")
+        log(f"Warning: {warning}")
     for regression in result.regressions:
         click.echo(f"Regression. {printable(regression)}")
     if result.regressions:

@@ -20,7 +20,7 @@ from impls.registry import BUILT_IN, module_of
 
 _PROBE_SECONDS = 120
 _JIT_SECONDS = 600.0
-_MOST_BEATS_FOR_PYTHON = 5000
+_MAX_BEATS_FOR_PYTHON = 5000
 _BEATS_WORTH_COMPILING = 20_000
 _SHARED_CODE = {
     **dict.fromkeys(["numba", "cython"], "impls.tiled"),
@@ -38,7 +38,7 @@ class BackendContender(Contender):
         return f"{self.backend}@{self.revision.label}" if self.revision else self.backend
 
     def prepare(self, timeout_s: float) -> Entry:
-        role = Role.OWN if self.backend in BUILT_IN and not self.revision else Role.HELD
+        role = Role.BUILT_IN if self.backend in BUILT_IN and not self.revision else Role.MUST_MATCH
         newer = self.backend if self.revision else None
         entry = Entry(self.name, role, with_total(stages()), baseline_for=newer)
         try:
@@ -48,7 +48,7 @@ class BackendContender(Contender):
                 found = worker.call(worker_calls.probe, self.backend, timeout=_PROBE_SECONDS)
             detail, lacking, files = found
             if self.revision:
-                detail += f", {self.revision.vouch_for(Path(files[0]))}"
+                detail += f", {self.revision.describe_loaded(Path(files[0]))}"
         except TaskError as error:
             return replace(entry, problem=str(error))
         skips = {
@@ -56,19 +56,19 @@ class BackendContender(Contender):
             for stage in stages()
             if (kernels := lacking.get(stage, list(stages()[stage].kernels)))
         }
-        digest = digest_of(own for file in files for own in source_files(Path(file)))
+        digest = digest_of(source for file in files for source in source_files(Path(file)))
         return replace(entry, detail=detail, digest=digest, skips=skips)
 
     def start(self, threads: int, timeout_s: float) -> Session:
         bind = partial(worker_calls.bind_backend, self.backend)
         # Compiling may take longer than any call is allowed to.
-        rehearsal_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
-        return WorkerSession(self._worker(threads), bind, threads, timeout_s, rehearsal_s)
+        compile_timeout_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
+        return WorkerSession(self._worker(threads), bind, threads, timeout_s, compile_timeout_s)
 
     def reason_to_skip(self, stage: str, case: Case) -> str | None:
         slow = self.backend == "python" and stages()[stage].learns
-        if slow and case.beats > _MOST_BEATS_FOR_PYTHON:
-            return f"Pure Python needs minutes above {_MOST_BEATS_FOR_PYTHON:,} beats."
+        if slow and case.beats > _MAX_BEATS_FOR_PYTHON:
+            return f"Pure Python needs minutes above {_MAX_BEATS_FOR_PYTHON:,} beats."
         return None
 
     def startup_costs(
@@ -97,7 +97,7 @@ class BackendContender(Contender):
         return Worker(threads, environment, self.revision.installation if self.revision else None)
 
 
-def witnesses(stage: str, case: Case) -> list[BackendContender]:
+def reference_backends(stage: str, case: Case) -> list[BackendContender]:
     """Our back ends in the order to call them in, where too few were asked for to agree."""
     compiled = ["cython", "numba"]
     large = case.beats > _BEATS_WORTH_COMPILING

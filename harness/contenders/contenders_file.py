@@ -36,7 +36,9 @@ def read_contenders(path: Path, kind: type[Program] = Program) -> list[Program]:
 def bundled_programs() -> dict[str, Program]:
     """The implementations in other languages, which take part only when named."""
     files = sorted((ROOT / "impls").glob("*/contenders.toml"))
-    return {own.name: own for file in files for own in read_contenders(file, BundledProgram)}
+    return {
+        program.name: program for file in files for program in read_contenders(file, BundledProgram)
+    }
 
 
 def _program(kind: type[Program], name: str, table: Any, home: Path) -> Program:

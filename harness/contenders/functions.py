@@ -55,7 +55,7 @@ def as_contender(name: str, given: Function | Mapping[str, Any]) -> FunctionCont
     if not (callable(given) or isinstance(given, Mapping)):
         raise InputError(f"Contender {name} is neither a function nor a mapping of stages to them.")
     functions = {_stage_of(name, given): given} if callable(given) else dict(given)
-    role = Role.HELD if functions.pop("exact", True) else Role.PEER
+    role = Role.MUST_MATCH if functions.pop("exact", True) else Role.PEER
     if not functions or not all(key in _ARGUMENTS and callable(f) for key, f in functions.items()):
         raise InputError(f"Contender {name} must map {', '.join(_ARGUMENTS)} to functions.")
     try:

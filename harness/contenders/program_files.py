@@ -11,7 +11,7 @@ from impls.interface import Ints, Model
 from impls.svm.model_text import format_model
 
 INPUT_FORMATS = ("rows", "libsvm")
-_MOST_BYTES_A_LINE = 64
+_MAX_BYTES_A_LINE = 64
 
 
 class ProgramFiles:
@@ -37,7 +37,7 @@ class ProgramFiles:
     def read_answer(self) -> Ints:
         if not self.output.is_file():
             raise TaskError("It wrote no answer.")
-        if self.output.stat().st_size > _MOST_BYTES_A_LINE * (self._beats + 1):
+        if self.output.stat().st_size > _MAX_BYTES_A_LINE * (self._beats + 1):
             raise TaskError(f"Its answer is a flood: far more than {self._beats} labels.")
         lines = self.output.read_text("utf-8-sig", errors="replace").rstrip().splitlines()
         labels = [_label(line, number) for number, line in enumerate(lines, 1)]

@@ -68,11 +68,11 @@ class ProgramSession(ABC):
 class ServingSession(ProgramSession):
     def load(self, stage: str, case: Case) -> None:
         super().load(stage, case)
-        self._tell(f"load\t{stage}\t{self._files.input}\t{self._files.model}")
+        self._expect_ok(f"load\t{stage}\t{self._files.input}\t{self._files.model}")
 
     def outcome(self) -> Outcome:
         self._files.forget_answer()
-        self._tell(f"write\t{self._files.output}")
+        self._expect_ok(f"write\t{self._files.output}")
         return super().outcome()
 
     def finish(self) -> None:
@@ -112,7 +112,7 @@ class ServingSession(ProgramSession):
             raise self._server().failure(reply[:500])
         return reply
 
-    def _tell(self, request: str) -> None:
+    def _expect_ok(self, request: str) -> None:
         if (reply := self._ask(request, self._timeout_s)) != "ok":
             verb = request.split()[0]
             raise self._server().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")

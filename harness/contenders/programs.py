@@ -48,7 +48,7 @@ class Program(Contender):
     def prepare(self, timeout_s: float) -> Entry:
         entry = Entry(
             self.name,
-            Role.HELD if self.exact else Role.PEER,
+            Role.MUST_MATCH if self.exact else Role.PEER,
             with_total(self.stages),
             command=self.command,
             build=self.build,

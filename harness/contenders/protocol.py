@@ -9,8 +9,8 @@ from harness.workloads.stage import Answer, Case
 
 
 class Role(StrEnum):
-    OWN = "own"  # A majority of these decides what the answer is.
-    HELD = "held"  # It must give that answer.
+    BUILT_IN = "own"  # A majority of these decides what the answer is.
+    MUST_MATCH = "held"  # It must give that answer.
     PEER = "peer"  # It is shown with how far it differs.
 
 

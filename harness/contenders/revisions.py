@@ -46,7 +46,7 @@ class Revision:
         if root := self.installation.root:
             fill_once(root, self._fill)
 
-    def vouch_for(self, loaded: Path) -> str:
+    def describe_loaded(self, loaded: Path) -> str:
         """Say what it is, given where its worker found `impls`. Our own code must not stand in."""
         root = self.installation.root
         home = loaded.parents[1].resolve()

@@ -13,11 +13,11 @@ class WorkerSession:
         bind: worker_calls.Bind,
         threads: int,
         timeout_s: float,
-        rehearsal_s: float | None = None,
+        compile_timeout_s: float | None = None,
     ) -> None:
-        """With `rehearsal_s`, each stage first gets that long to warm up on a miniature."""
+        """With `compile_timeout_s`, each stage first gets that long to warm up on a miniature."""
         self._worker, self._bind, self._threads = worker, bind, threads
-        self._timeout_s, self._rehearsal_s = timeout_s, rehearsal_s
+        self._timeout_s, self._compile_timeout_s = timeout_s, compile_timeout_s
         self._warm: set[str] = set()
         self._stage = ""
 
@@ -27,9 +27,9 @@ class WorkerSession:
 
     def load(self, stage: str, case: Case) -> None:
         self._stage = stage
-        if self._rehearsal_s and stage not in self._warm:
-            self._send(case.miniature(), self._rehearsal_s)
-            self.time(1, self._rehearsal_s)
+        if self._compile_timeout_s and stage not in self._warm:
+            self._send(case.miniature(), self._compile_timeout_s)
+            self.time(1, self._compile_timeout_s)
         self._send(case, self._timeout_s)
 
     def time(self, loops: int, limit_s: float) -> Timing:

@@ -74,10 +74,10 @@ def _pays_off(run: Run, name: str, first_call_s: float | None) -> str:
         return NOTHING
     saving = 0.0
     for stage in run.settings.called_stages:
-        own, other = (summary.mean_time(run, stage, who) for who in (name, _UNCOMPILED))
-        if not (own and other):
+        mean, other = (summary.mean_time(run, stage, who) for who in (name, _UNCOMPILED))
+        if not (mean and other):
             return NOTHING
-        saving += other.value - own.value
+        saving += other.value - mean.value
     plain = run.costs[_UNCOMPILED]
     behind = run.costs[name].import_s + first_call_s - plain.import_s - plain.first_call_s
     return str(1 + max(0, ceil(behind / saving))) if saving > 0 else "never"

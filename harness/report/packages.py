@@ -106,7 +106,10 @@ def _against_published(run: Run) -> str:
         )
     equal = 0
     for row in listed:
-        cells = [row.cell("cluster", name) for name in run.names_in("cluster", Role.OWN, Role.HELD)]
+        cells = [
+            row.cell("cluster", name)
+            for name in run.names_in("cluster", Role.BUILT_IN, Role.MUST_MATCH)
+        ]
         counts = {count_of(cell) for cell in cells if not cell or cell.status != Status.SKIPPED}
         equal += counts == {published[row.name]["python"]}
     return f"{equal} of {len(listed)} counts equal the published python column."

@@ -14,8 +14,8 @@ from harness.stats.ratios import ALL, Ratio, ratios_of
 from harness.stats.statistics import Estimate
 from harness.workloads import title_of
 
-_MOST_NAMED_PACKAGES = 8
-_MOST_NAMED_ROWS = 60
+_MAX_NAMED_PACKAGES = 8
+_MAX_NAMED_ROWS = 60
 _BAND = 1.6  # The height, in rows, of many packages drawn together.
 
 
@@ -49,7 +49,7 @@ def forest_plot(run: Run) -> bytes | None:
         )
     if not panels:
         return None
-    named = len(run.rows) <= _MOST_NAMED_PACKAGES and len(ratios) <= _MOST_NAMED_ROWS
+    named = len(run.rows) <= _MAX_NAMED_PACKAGES and len(ratios) <= _MAX_NAMED_ROWS
     rows_a_pair = 1.4 + (len(run.rows) if named else _BAND)
     heights = [len(pairs) * rows_a_pair + 0.5 for pairs in panels.values()]
     with new_figure(7, 0.5 + 0.19 * sum(heights) + 0.55 * len(panels)) as figure:
@@ -59,9 +59,9 @@ def forest_plot(run: Run) -> bytes | None:
             against = f", against {label_of(run.entry(min(baselines)))}" * (len(baselines) == 1)
             axes.set_title(title_of(stage) + against, loc="left", fontsize=10, fontweight="bold")
             labels: dict[float, str] = {}
-            for at, ((name, baseline), own) in enumerate(pairs.items()):
+            for at, ((name, baseline), pair_ratios) in enumerate(pairs.items()):
                 title = label_of(run.entry(name)) + f" / {baseline}" * (len(baselines) > 1)
-                labels |= _draw_pair(axes, own, at * rows_a_pair, title, named=named)
+                labels |= _draw_pair(axes, pair_ratios, at * rows_a_pair, title, named=named)
             axes.set_yticks(list(labels), list(labels.values()), fontsize=8)
             axes.set_ylim(len(pairs) * rows_a_pair - 0.4, -0.9)
             _ratio_axis(axes)

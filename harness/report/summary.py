@@ -88,7 +88,7 @@ def peer_table(run: Run) -> Table:
     table = Table("peers", "Against the peers", header, text_columns=3)
     for stage in run.settings.stages:
         for peer in run.names_in(stage, Role.PEER):
-            for name in run.names_in(stage, Role.OWN, Role.HELD):
+            for name in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH):
                 if name != "python" and (gain := speed_up(run, stage, peer, name)):
                     table.rows.append([stage, peer, name, number(gain.value), interval(gain)])
     return table
@@ -127,7 +127,7 @@ def skip_table(run: Run) -> Table:
 def machine_table(run: Run) -> Table:
     """Empty unless some package was timed elsewhere than the run was made."""
     table = Table("machines", "Machines", ["package", "host", "machine"], text_columns=3)
-    if len(run.hosts) > 1 or any(own != run.origin.machine for own in run.hosts.values()):
+    if len(run.hosts) > 1 or any(machine != run.origin.machine for machine in run.hosts.values()):
         for row in run.rows:
             table.rows += [[row.name, h, ", ".join(run.machine_of(h).values())] for h in row.hosts]
     return table

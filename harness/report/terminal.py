@@ -46,7 +46,7 @@ def show_tables(tables: Iterable["Table"]) -> None:
         console.print()
 
 
-def tell(message: str) -> None:
+def log(message: str) -> None:
     click.echo(message, err=True)
 
 
@@ -67,7 +67,7 @@ def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
             begun += 1
             if not live and monotonic() - last_line >= _SECONDS_BETWEEN_LOG_LINES:
                 counted = steps and begun <= steps
-                tell(f"{description} (step {begun} of {steps})" if counted else description)
+                log(f"{description} (step {begun} of {steps})" if counted else description)
                 last_line = monotonic()
 
         yield announce

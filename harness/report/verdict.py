@@ -11,7 +11,7 @@ from harness.stats import ratios
 from harness.workloads import TOTAL, title_of
 from heartclass.profiles import TABLE_PROFILES
 
-_MOST_PROBLEMS_LISTED = 20
+_MAX_PROBLEMS_LISTED = 20
 _BUSY_SHARE = 0.25
 
 
@@ -38,9 +38,9 @@ def verdict(run: Run) -> list[str]:
     checked = [row for row in run.rows if _verified(run, row)]
     if found:
         lines = ["The check FAILED. Cells that are not verified have no timing."]
-        lines += found[:_MOST_PROBLEMS_LISTED]
-        if len(found) > _MOST_PROBLEMS_LISTED:
-            lines.append(f"There are {len(found) - _MOST_PROBLEMS_LISTED} more problems.")
+        lines += found[:_MAX_PROBLEMS_LISTED]
+        if len(found) > _MAX_PROBLEMS_LISTED:
+            lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
     elif checked:
         lines = [_agreement(run, checked), *_headline(run)]
     else:
@@ -73,7 +73,7 @@ def _verified(run: Run, row: Row) -> set[str]:
     return {
         name
         for stage in row.stages
-        for name in run.names_in(stage, Role.OWN, Role.HELD)
+        for name in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH)
         if (cell := row.cell(stage, name)) and cell.status == Status.OK
     }
 
@@ -94,7 +94,11 @@ def _agreement(run: Run, checked: list[Row]) -> str:
 def _headline(run: Run) -> list[str]:
     stage = TOTAL if TOTAL in run.settings.stages else run.settings.stages[0]
     baseline = summary.baseline(run, stage)
-    names = [n for n in run.names_in(stage, Role.OWN, Role.HELD) if not run.entry(n).baseline_for]
+    names = [
+        n
+        for n in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH)
+        if not run.entry(n).baseline_for
+    ]
     gains = {name: gain for name in names if (gain := summary.speed_up(run, stage, baseline, name))}
     if len(gains) < 2:
         return []

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from harness.contenders.backends import witnesses
+from harness.contenders.backends import reference_backends
 from harness.contenders.processes.worker import TaskTimeoutError
 from harness.contenders.protocol import Role
 from harness.runner.cells import PROBLEMS, Cell, Row, Status
@@ -29,7 +29,9 @@ def verify(
     A witness gets a cell only if it differs. Those in `suspect` are not called as witnesses.
     """
     stage = stages()[stage_name]
-    cells = {name: cell for name in names if (cell := _excuse(roster, name, stage_name, case))}
+    cells = {
+        name: cell for name in names if (cell := _skipped_cell(roster, name, stage_name, case))
+    }
     called = [roster.contenders[name] for name in names if name not in cells]
     attempts = call_all(pool, called, stage_name, case, round_number)
     answers = {name: a.outcome.answer for name, a in attempts.items() if a.outcome}
@@ -37,22 +39,22 @@ def verify(
         cells[name] = cell_of(attempt, pool)
     if not answers:
         return cells
-    votes = {name: answers[name] for name in answers if roster.entries[name].role == Role.OWN}
-    for witness in witnesses(stage_name, case):
-        wanted = len(votes) < 2 or witness.name == stage.reference
-        barred = witness.name in (*cells, *suspect, *roster.unavailable)
-        if wanted and not barred and not witness.reason_to_skip(stage_name, case):
-            (attempt,) = call_all(pool, [witness], stage_name, case, None).values()
+    votes = {name: answers[name] for name in answers if roster.entries[name].role == Role.BUILT_IN}
+    for extra in reference_backends(stage_name, case):
+        wanted = len(votes) < 2 or extra.name == stage.reference
+        barred = extra.name in (*cells, *suspect, *roster.unavailable)
+        if wanted and not barred and not extra.reason_to_skip(stage_name, case):
+            (attempt,) = call_all(pool, [extra], stage_name, case, None).values()
             if attempt.outcome:
-                votes[witness.name] = attempt.outcome.answer
+                votes[extra.name] = attempt.outcome.answer
     if len(votes) < 2:
         lone = Cell(Status.UNVERIFIED, "Two of our back ends must answer, or there is no proof.")
         return cells | dict.fromkeys(answers, lone)
 
-    reference, objections = _count_votes(stage, case, votes)
+    reference, differing = _count_votes(stage, case, votes)
     if reference is None:
         split = Cell(Status.UNVERIFIED, "Our back ends split with no majority, so nobody is timed.")
-        return cells | dict.fromkeys(answers, split) | objections
+        return cells | dict.fromkeys(answers, split) | differing
     for name, answer in answers.items():
         role = roster.entries[name].role
         if role == Role.PEER:
@@ -60,9 +62,9 @@ def verify(
             cells[name].share_differing = share
             continue
         cells[name].digests = stage.digests(answer)
-        if role == Role.HELD and (found := stage.difference(answer, votes[reference], case)):
-            objections[name] = _objection(name, reference, found)
-    return cells | objections
+        if role == Role.MUST_MATCH and (found := stage.difference(answer, votes[reference], case)):
+            differing[name] = _differing_cell(name, reference, found)
+    return cells | differing
 
 
 def cell_of(attempt: Attempt, pool: SessionPool) -> Cell:
@@ -90,7 +92,7 @@ def problems(row: Row) -> list[str]:
     return found
 
 
-def _excuse(roster: Roster, name: str, stage: str, case: Case) -> Cell | None:
+def _skipped_cell(roster: Roster, name: str, stage: str, case: Case) -> Cell | None:
     entry = roster.entries[name]
     if entry.problem:
         return Cell(Status.FAILED, entry.problem)
@@ -110,7 +112,7 @@ def _count_votes(
 
     def dissent(reference: str, remark: str = "") -> dict[str, Cell]:
         return {
-            name: _objection(name, reference, found, remark)
+            name: _differing_cell(name, reference, found, remark)
             for name in order
             if name != reference
             and (found := stage.difference(votes[name], votes[reference], case))
@@ -122,5 +124,5 @@ def _count_votes(
     return None, dissent(order[0], " There is no majority, so nobody is timed.")
 
 
-def _objection(name: str, reference: str, difference: str, remark: str = "") -> Cell:
+def _differing_cell(name: str, reference: str, difference: str, remark: str = "") -> Cell:
     return Cell(Status.DIFFERS, f"{name} differs from {reference}, {difference}.{remark}")

@@ -7,9 +7,9 @@ from time import monotonic
 
 from harness.runner import machine, pairs, store
 from harness.runner.plan import Plan, make_plan
-from harness.runner.quiet_machine import alone_on_machine, on_idlest_cores
-from harness.runner.request import FEWEST_ROUNDS, Request
-from harness.runner.rounds import Round, has_work, play_round
+from harness.runner.quiet_machine import machine_lock, on_idlest_cores
+from harness.runner.request import MIN_ROUNDS, Request
+from harness.runner.rounds import Round, has_work, run_round
 from harness.runner.scaling import measure_size
 from harness.runner.sharing import share_round
 from harness.runner.store import Ending, Run
@@ -18,13 +18,13 @@ Announce = Callable[[str], None]  # Told of each step.
 Progress = Callable[[int], AbstractContextManager[Announce]]  # Given the number of steps.
 
 
-def carry_out(request: Request, tell: Callable[[str], None], progress: Progress) -> Run:
+def run_benchmark(request: Request, log: Callable[[str], None], progress: Progress) -> Run:
     """A whole check or benchmark."""
     folder = request.out
     free = partial(store.require_free, folder, resume=request.resume, overwrite=request.overwrite)
     free()
-    plan = make_plan(request, tell)
-    queue = partial(alone_on_machine, lambda: tell("Waiting for another benchmark to end."))
+    plan = make_plan(request, log)
+    queue = partial(machine_lock, lambda: log("Waiting for another benchmark to end."))
     # On a cluster the workers queue instead, and some may be on this machine.
     queue_throughout = request.timed and not request.scheduler
     with queue() if queue_throughout else nullcontext():
@@ -34,8 +34,8 @@ def carry_out(request: Request, tell: Callable[[str], None], progress: Progress)
             if folder and request.resume
             else store.start_run(folder, plan)
         )
-        with _with_advice_to_resume(run, tell), progress(_count_steps(plan)) as announce:
-            _play_rounds(plan, run, announce, request.jobs, request.scheduler)
+        with _with_advice_to_resume(run, log), progress(_count_steps(plan)) as announce:
+            _run_rounds(plan, run, announce, request.jobs, request.scheduler)
             if request.timed and not run.trouble:
                 with nullcontext() if queue_throughout else queue():
                     _measure_extras(plan, run, announce)
@@ -48,7 +48,7 @@ def _count_steps(plan: Plan) -> int:
     return len(plan.cases) * max(1, plan.settings.rounds) + len(plan.settings.scaling_sizes)
 
 
-def _play_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: str | None) -> None:
+def _run_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: str | None) -> None:
     """Do whatever `run` still lacks, and further rounds until there is a reason to stop."""
     settings, number = plan.settings, 0
     while number < run.rounds_done or not run.ending:
@@ -63,10 +63,10 @@ def _play_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: s
         if address or jobs > 1:
             run.trouble = share_round(round_, plan, run, done, jobs, address)
         elif not settings.rounds:
-            play_round(round_, plan.cases, run.rows, done)
+            run_round(round_, plan.cases, run.rows, done)
         elif any(has_work(round_, row) for row in run.rows):
             with on_idlest_cores(settings.threads) as activity:
-                play_round(round_, plan.cases, run.rows, done)
+                run_round(round_, plan.cases, run.rows, done)
             run.note_activity(activity, machine.describe_machine())
         if run.trouble:
             return
@@ -78,12 +78,12 @@ def _play_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: s
 
 
 def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
-    settings, played = run.settings, run.rounds_done
-    if played >= settings.most_rounds:
+    settings, rounds_done = run.settings, run.rounds_done
+    if rounds_done >= settings.most_rounds:
         return Ending.ROUNDS
-    if played < settings.rounds:
+    if rounds_done < settings.rounds:
         return None
-    if played >= FEWEST_ROUNDS:
+    if rounds_done >= MIN_ROUNDS:
         logs = [
             pairs.log_ratios(run.rows, stage, *pair)
             for stage in settings.stages
@@ -91,7 +91,11 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
         ]
         if not any(map(len, logs)):
             return Ending.ROUNDS
-        if all(pairs.narrow_enough(own, settings.precision) for own in logs if len(own)):
+        if all(
+            pairs.narrow_enough(pair_logs, settings.precision)
+            for pair_logs in logs
+            if len(pair_logs)
+        ):
             return Ending.NARROW
     over = settings.time_budget_s is not None and run.spent_s + round_s > settings.time_budget_s
     return Ending.TIME if over else None
@@ -115,10 +119,10 @@ def _measure_extras(plan: Plan, run: Run, announce: Announce) -> None:
 
 
 @contextmanager
-def _with_advice_to_resume(run: Run, tell: Callable[[str], None]) -> Iterator[None]:
+def _with_advice_to_resume(run: Run, log: Callable[[str], None]) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
         if run.folder and run.settings.rounds:
-            tell(f"To go on, repeat the command with --resume and --out {run.folder}")
+            log(f"To go on, repeat the command with --resume and --out {run.folder}")
         raise

@@ -44,7 +44,7 @@ def make_case(
     return Case(package.name, inputs.cluster_input, inputs.svm_input, inputs.split, model, classes)
 
 
-def train_model(package: Package, profile: str, tell: Callable[[str], None]) -> StoredModel | None:
+def train_model(package: Package, profile: str, log: Callable[[str], None]) -> StoredModel | None:
     """A model for a table that came without one. None if it has nothing to tell apart."""
     points = prepare(package, profile).svm_input
     labels = list(package.labels or map(str, _stand_in_classes(points)))
@@ -54,7 +54,7 @@ def train_model(package: Package, profile: str, tell: Callable[[str], None]) -> 
     stored = fit_model(rows, Recipe(), package.columns, profile, load_backend("auto"))
     source = "its labels" if package.labels else "its clusters, as it has no --label"
     vectors = len(stored.model.vectors)
-    tell(f"No --model: trained one for {package.name} from {source} (RBF, {vectors:,} vectors).")
+    log(f"No --model: trained one for {package.name} from {source} (RBF, {vectors:,} vectors).")
     return replace(stored, name=f"trained from {'labels' if package.labels else 'clusters'}")
 
 

@@ -34,7 +34,7 @@ class Sample:
     def seconds(self) -> float:
         return median(self.values)
 
-    def in_stretches(self, count: int) -> list[float]:
+    def segment_medians(self, count: int) -> list[float]:
         """A figure for each of `count` equal stretches, to meet a contender with fewer turns."""
         ends = [len(self.values) * at // count for at in range(count + 1)]
         return [median(self.values[start:end]) for start, end in pairwise(ends)]

@@ -7,7 +7,7 @@ import numpy as np
 from harness.runner.cells import Row
 from harness.runner.request import Request, Settings
 from harness.runner.roster import assemble
-from harness.runner.rounds import Round, play_round
+from harness.runner.rounds import Round, run_round
 from harness.workloads import stages
 from harness.workloads.stage import Case
 from impls.errors import InputError
@@ -61,7 +61,7 @@ def check_conformance(name: str) -> list[Row]:
         raise InputError(f"The {name} back end supplies no kernel.")
     cases = awkward_cases()
     rows = [Row(case.name, case.beats) for case in cases]
-    play_round(Round(Settings("standard", supplied), roster, 0), cases, rows, lambda _: None)
+    run_round(Round(Settings("standard", supplied), roster, 0), cases, rows, lambda _: None)
     return rows
 
 

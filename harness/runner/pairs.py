@@ -16,7 +16,7 @@ from impls.interface import Floats
 LEVEL = 0.95
 # Rounds stop when the spread happens to look small. A wider interval then keeps the coverage.
 EARLY_LEVEL = 0.99
-FEWEST_FOR_AN_INTERVAL = 3
+MIN_ROUNDS_FOR_INTERVAL = 3
 
 
 def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
@@ -28,7 +28,7 @@ def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
         other = baseline.sample_of(sample.round)
         if other and other.host == sample.host:
             turns = min(len(sample.values), len(other.values))
-            ratios = np.divide(sample.in_stretches(turns), other.in_stretches(turns))
+            ratios = np.divide(sample.segment_medians(turns), other.segment_medians(turns))
             found[sample.round] = float(np.median(np.log(ratios)))
     return found
 
@@ -49,7 +49,7 @@ def log_ratios(rows: Sequence[Row], stage: str, name: str, baseline: str) -> Flo
 
 def half_width(logs: Floats, level: float) -> float | None:
     """Of Student's interval for their mean."""
-    if len(logs) < FEWEST_FOR_AN_INTERVAL:
+    if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
         return None
     return float(stdtrit(len(logs) - 1, (1 + level) / 2) * logs.std(ddof=1) / np.sqrt(len(logs)))
 
@@ -64,7 +64,7 @@ def slowest(rows: Sequence[Row], entries: Sequence[Entry], stage: str) -> str | 
 
     def rank(entry: Entry) -> tuple[bool, bool, bool, int, float]:
         cells = [cell for row in rows if (cell := row.cell(stage, entry.name)) and cell.timed]
-        standing = bool(cells), bool(entry.baseline_for), entry.role == Role.OWN
+        standing = bool(cells), bool(entry.baseline_for), entry.role == Role.BUILT_IN
         return *standing, len(cells), sum(cell.seconds for cell in cells)
 
     best = max((entry for entry in entries if stage in entry.stages), key=rank, default=None)

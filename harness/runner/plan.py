@@ -30,7 +30,7 @@ class Plan:
     cases: list[Case]  # One per row of the run.
 
 
-def make_plan(request: Request, tell: Callable[[str], None]) -> Plan:
+def make_plan(request: Request, log: Callable[[str], None]) -> Plan:
     chosen = [stage for name, stage in stages().items() if name in request.stages]
     profile, learns = request.profile, any(stage.learns for stage in chosen)
     classifies = any(stage.needs_model for stage in chosen)
@@ -38,7 +38,7 @@ def make_plan(request: Request, tell: Callable[[str], None]) -> Plan:
     trains = classifies and not has_model
     packages = _packages(request, learnable=learns or trains)
     model = load_model(request.model, profile) if has_model else None
-    models = {p.name: train_model(p, profile, tell) if trains else model for p in packages}
+    models = {p.name: train_model(p, profile, log) if trains else model for p in packages}
     sources = [
         make_case(
             package,
@@ -53,15 +53,15 @@ def make_plan(request: Request, tell: Callable[[str], None]) -> Plan:
     settings = request.settings(len(cases))
     if settings.scaling_sizes:
         require_joinable(sources)
-    roster = assemble(request, tell)
+    roster = assemble(request, log)
     if not (request.data or request.tables):
-        tell("Using the bundled packages, which heartclass measured. They are not those of 2016.")
+        log("Using the bundled packages, which heartclass measured. They are not those of 2016.")
     if model and classifies:
         prediction = prediction_for(load_backend("numpy"), model.model, sources[0].svm_input)
         model.warn_if_distant(prediction, f"the beats of {sources[0].name}")
     for case in cases if "cluster" in request.stages else ():
         if doubt := doubt_about_splits(case.cluster_input.shape):
-            tell(f"Warning: {case.name}: {doubt}")
+            log(f"Warning: {case.name}: {doubt}")
     trained = {name: stored for name, stored in models.items() if stored and trains}
     return Plan(settings, roster, packages, model, trained, sources, cases)
 

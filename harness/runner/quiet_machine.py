@@ -27,7 +27,7 @@ class Activity:
 
 
 @contextmanager
-def alone_on_machine(on_wait: Callable[[], None]) -> Iterator[None]:
+def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
     """Benchmarks queue up, because two at once would measure each other."""
     path = os.environ.get(LOCK_VARIABLE) or _LOCK
     try:

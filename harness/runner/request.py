@@ -12,11 +12,11 @@ from heartclass.profiles import PROFILES
 from impls.errors import InputError
 from impls.validation import require_count, require_positive
 
-FEWEST_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
-FEWEST_TURNS = 3
+MIN_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
+MIN_TURNS = 3
 SIZES = (1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
-_MOST_ROUNDS = 60
-_MOST_TURNS = 16
+_MAX_ROUNDS = 60
+_MAX_TURNS = 16
 _TURNS_PER_PROCESS = 30  # Of a stage, over all the packages.
 _SECONDS_FOR_MORE_ROUNDS = 40.0
 _PRECISION_PERCENT = 1.5
@@ -29,7 +29,7 @@ class Settings:
     threads: int = 1
     rounds: int = 0  # Processes that each contender gets in any case. A check has none.
     most_rounds: int = 0
-    turns: int = FEWEST_TURNS  # Per cell and round.
+    turns: int = MIN_TURNS  # Per cell and round.
     budget_s: float = 0.0  # Per cell.
     time_budget_s: float | None = None  # No further round begins that would end after this.
     precision: float = 0.0  # Half an interval's width, as a share, that ends the rounds.
@@ -109,16 +109,16 @@ class Request:
         common: dict[str, Any] = {"timeout_s": self.timeout, "beats": self.beats}
         if not self.timed:
             return Settings(self.profile, self.stages, self.threads, **common)
-        most = 1 if self.quick else self.rounds or _MOST_ROUNDS
-        least = most if self.rounds and not self.precision else min(most, FEWEST_ROUNDS)
-        turns = min(max(_TURNS_PER_PROCESS // case_count, FEWEST_TURNS), _MOST_TURNS)
+        most = 1 if self.quick else self.rounds or _MAX_ROUNDS
+        least = most if self.rounds and not self.precision else min(most, MIN_ROUNDS)
+        turns = min(max(_TURNS_PER_PROCESS // case_count, MIN_TURNS), _MAX_TURNS)
         return Settings(
             self.profile,
             self.stages,
             self.threads,
             rounds=1 if self.time_budget else least,
             most_rounds=most,
-            turns=FEWEST_TURNS if self.quick else turns,
+            turns=MIN_TURNS if self.quick else turns,
             budget_s=self.budget,
             time_budget_s=self.time_budget or (None if self.rounds else _SECONDS_FOR_MORE_ROUNDS),
             precision=(self.precision or _PRECISION_PERCENT) / 100,

@@ -44,16 +44,16 @@ def built_in() -> dict[str, Contender]:
     return {**{name: BackendContender(name) for name in backend_names()}, **bundled_programs()}
 
 
-def assemble(request: Request, tell: Callable[[str], None] = lambda _: None) -> Roster:
+def assemble(request: Request, log: Callable[[str], None] = lambda _: None) -> Roster:
     """Every name is checked before anything is built or run."""
-    ours, guests = built_in(), _guests(request)
-    named = _named(request, [*ours, *guests], tell)
+    ours, user_contenders = built_in(), _user_contenders(request)
+    named = _named(request, [*ours, *user_contenders], log)
     if clashes := [peer.name for peer in PEERS if request.peers and peer.name in ours]:
         raise InputError(f"The back end {clashes[0]} has a peer's name. Register another.")
-    chosen = [(ours | guests)[name] for name in named or backend_names()]
-    if not guests.keys() & set(named):
-        chosen += guests.values()
-    chosen += _other_revision(request, chosen, tell)
+    chosen = [(ours | user_contenders)[name] for name in named or backend_names()]
+    if not user_contenders.keys() & set(named):
+        chosen += user_contenders.values()
+    chosen += _other_revision(request, chosen, log)
     chosen += PEERS if request.peers else ()
     _require_distinct(contender.name for contender in chosen)
     if request.baseline not in (None, *(contender.name for contender in chosen)):
@@ -71,21 +71,31 @@ def assemble(request: Request, tell: Callable[[str], None] = lambda _: None) -> 
             )
             raise BackendUnavailableError(cause)
         else:
-            entries[entry.name] = _anonymous(entry)
+            entries[entry.name] = _without_paths(entry)
     if not any(entry.serves(stage) for entry in entries.values() for stage in request.stages):
         raise InputError(f"No kernel of {', '.join(entries)} serves {', '.join(request.stages)}.")
-    return Roster({own.name: own for own in chosen if own.name in entries}, entries, unavailable)
+    return Roster(
+        {contender.name: contender for contender in chosen if contender.name in entries},
+        entries,
+        unavailable,
+    )
 
 
-def _guests(request: Request) -> dict[str, Contender]:
-    guests: list[Contender] = [own for file in request.contenders for own in read_contenders(file)]
-    guests += [as_contender(name, given) for name, given in request.functions.items()]
-    for guest in guests:
-        if not (isinstance(guest.name, str) and guest.name.strip() and guest.name.isprintable()):
-            raise InputError(f"A contender's name must be printable text, got {guest.name!r}.")
+def _user_contenders(request: Request) -> dict[str, Contender]:
+    user_contenders: list[Contender] = [
+        contender for file in request.contenders for contender in read_contenders(file)
+    ]
+    user_contenders += [as_contender(name, given) for name, given in request.functions.items()]
+    for contender in user_contenders:
+        if not (
+            isinstance(contender.name, str)
+            and contender.name.strip()
+            and contender.name.isprintable()
+        ):
+            raise InputError(f"A contender's name must be printable text, got {contender.name!r}.")
     taken = dict.fromkeys([*_RESERVED, *built_in(), *(peer.name for peer in PEERS)])
-    _require_distinct([*taken, *(guest.name for guest in guests)])
-    return {guest.name: guest for guest in guests}
+    _require_distinct([*taken, *(contender.name for contender in user_contenders)])
+    return {contender.name: contender for contender in user_contenders}
 
 
 def _require_distinct(names: Iterable[str]) -> None:
@@ -96,31 +106,31 @@ def _require_distinct(names: Iterable[str]) -> None:
         seen.add(name)
 
 
-def _named(request: Request, known: list[str], tell: Callable[[str], None]) -> list[str]:
+def _named(request: Request, known: list[str], log: Callable[[str], None]) -> list[str]:
     given = request.backends or (("auto",) if request.against else ())
     names = [load_backend(name).name if name == "auto" else name for name in given]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"No back end is called {unknown[0]!r}. Choose from {', '.join(known)}.")
     if names and not request.backends:
-        tell(f"Comparing {names[0]}, the fastest back end. Name others with --backends.")
+        log(f"Comparing {names[0]}, the fastest back end. Name others with --backends.")
     return list(dict.fromkeys(names))
 
 
 def _other_revision(
-    request: Request, chosen: list[Contender], tell: Callable[[str], None]
+    request: Request, chosen: list[Contender], log: Callable[[str], None]
 ) -> list[Contender]:
     if not request.against:
         return []
-    names = [own.backend for own in chosen if isinstance(own, BackendContender)]
+    names = [contender.backend for contender in chosen if isinstance(contender, BackendContender)]
     if not names:
         raise InputError("--against compares back ends, and --backends names none.")
     revision = find_revision(request.against, compiled="cython" in names)
     if not revision.is_built:
-        tell(f"Building {revision.label}. The build is kept for next time.")
+        log(f"Building {revision.label}. The build is kept for next time.")
     return [BackendContender(name, revision) for name in names]
 
 
-def _anonymous(entry: Entry) -> Entry:
+def _without_paths(entry: Entry) -> Entry:
     """A stored run holds no absolute path."""
     return replace(
         entry,

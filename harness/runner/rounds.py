@@ -15,7 +15,7 @@ from harness.runner.turns import call_all
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from harness.workloads.stage import Case
 
-FEWEST_PROCESSES = 3
+MIN_PROCESSES = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Round:
     number: int
 
 
-def play_round(
+def run_round(
     round_: Round, cases: Sequence[Case], rows: Sequence[Row], done: Callable[[int], None]
 ) -> None:
     """Add to the rows what they lack of this round. `done` hears of each row that is to be kept."""
@@ -85,7 +85,7 @@ def _joins(round_: Round, cell: Cell) -> bool:
     if round_.number >= rounds or rounds * cell.samples[0].seconds <= round_.settings.budget_s:
         return True
     # Always the same three, so that contenders and a total's parts share rounds.
-    return round_.number in np.linspace(0, rounds - 1, FEWEST_PROCESSES).round()
+    return round_.number in np.linspace(0, rounds - 1, MIN_PROCESSES).round()
 
 
 def _time_again(
@@ -124,5 +124,5 @@ def _total(parts: list[Cell]) -> Cell:
 
 def _summed(parts: list[Sample]) -> Sample:
     turns = min(len(part.values) for part in parts)
-    sums = np.sum([part.in_stretches(turns) for part in parts], axis=0)
+    sums = np.sum([part.segment_medians(turns) for part in parts], axis=0)
     return replace(parts[0], values=[float(f"{value:.6g}") for value in sums], loops=1, summed=True)

@@ -6,13 +6,13 @@ from dataclasses import replace
 from harness.runner.cases import joined
 from harness.runner.cells import Cell, Row, Status
 from harness.runner.plan import Plan
-from harness.runner.request import FEWEST_TURNS
+from harness.runner.request import MIN_TURNS
 from harness.runner.rounds import Round, check_stage, fail_all
 from harness.runner.session_pool import SessionPool
 
 
 def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], None]) -> None:
-    settings, case = replace(plan.settings, turns=FEWEST_TURNS), joined(plan.sources, row.beats)
+    settings, case = replace(plan.settings, turns=MIN_TURNS), joined(plan.sources, row.beats)
     for stage in settings.called_stages:
         cells = row.stages.setdefault(stage, {})
         for name, before in (smaller.stages.get(stage, {}) if smaller else {}).items():

@@ -7,7 +7,7 @@ from harness.contenders.processes.worker import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
 from harness.runner.request import Settings
 
-_MOST_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many packages.
+_MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many packages.
 
 
 class SessionPool:
@@ -25,8 +25,8 @@ class SessionPool:
             session.kill()
 
     def session_of(self, contender: Contender, stage: str) -> Session:
-        if self._hangs[contender.name, stage] >= _MOST_HANGS:
-            raise TaskError(f"Not run: it hung on {_MOST_HANGS} packages in a row.")
+        if self._hangs[contender.name, stage] >= _MAX_HANGS:
+            raise TaskError(f"Not run: it hung on {_MAX_HANGS} packages in a row.")
         if contender.name not in self._sessions:
             threads, timeout_s = self.settings.threads, self.settings.timeout_s
             self._sessions[contender.name] = contender.start(threads, timeout_s)

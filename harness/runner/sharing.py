@@ -10,8 +10,8 @@ from harness.contenders.processes.batch import Failure, run_batch
 from harness.runner import machine
 from harness.runner.cells import Cell, Row, Status
 from harness.runner.plan import Plan
-from harness.runner.quiet_machine import Activity, alone_on_machine, on_idlest_cores
-from harness.runner.rounds import Round, has_work, play_round
+from harness.runner.quiet_machine import Activity, machine_lock, on_idlest_cores
+from harness.runner.rounds import Round, has_work, run_round
 from harness.runner.store import Run
 from harness.workloads.stage import Case
 from impls.errors import InputError
@@ -36,7 +36,7 @@ def share_round(
     shares = [numbers[block] for block in blocks(len(numbers), 1 if plan.settings.rounds else size)]
     tasks = [([plan.cases[n] for n in share], [run.rows[n] for n in share]) for share in shares]
     hosts = [(rows[0].hosts or [""])[-1] or None for _, rows in tasks]
-    function, trouble = partial(_play, round_, run.origin.code), None
+    function, trouble = partial(_run_share, round_, run.origin.code), None
     for at, result in run_batch(function, tasks, jobs, address, hosts) if tasks else ():
         if isinstance(result, Failure):
             trouble = machine.without_paths(result.message)
@@ -52,18 +52,18 @@ def share_round(
     return trouble
 
 
-def _play(round_: Round, code: str, task: tuple[list[Case], list[Row]]) -> _Result:
+def _run_share(round_: Round, code: str, task: tuple[list[Case], list[Row]]) -> _Result:
     if machine.code_digest() != code:
         raise InputError("A worker runs other code than this heartclass. Install the same on all.")
     cases, rows = task
     settings, activity = round_.settings, None
     with ExitStack() as stack:
         if settings.rounds:
-            stack.enter_context(alone_on_machine(lambda: None))
+            stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)
         if settings.rounds:
             activity = stack.enter_context(on_idlest_cores(settings.threads))
-        play_round(round_, cases, rows, lambda _: None)
+        run_round(round_, cases, rows, lambda _: None)
     return _Result(rows, machine.describe_machine(), activity)
 
 

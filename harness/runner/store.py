@@ -221,7 +221,10 @@ def _parse_run(folder: Path, fields: dict[str, Any]) -> Run:
         folder,
         settings,
         Origin(**fields["origin"]),
-        [Entry(**with_tuples(own | {"role": Role(own["role"])})) for own in fields["contenders"]],
+        [
+            Entry(**with_tuples(entry | {"role": Role(entry["role"])}))
+            for entry in fields["contenders"]
+        ],
         fields["started"],
         fields["commit"],
         dict(fields["unavailable"]),

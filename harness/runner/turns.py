@@ -17,14 +17,14 @@ from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.worker import TaskError
 from harness.contenders.protocol import Contender, Outcome, Session
 from harness.runner.cells import Sample
-from harness.runner.request import FEWEST_TURNS
+from harness.runner.request import MIN_TURNS
 from harness.runner.session_pool import SessionPool
 from harness.workloads.stage import Case
 
 _SECONDS_PER_TURN = 0.005
 _SECONDS_PER_CELL = 0.1  # In a round of the fewest turns. A longer call is its own warm-up.
 _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
-_MOST_ZERO_TIMES = 6
+_MAX_ZERO_TIMES = 6
 
 
 @dataclass
@@ -95,7 +95,7 @@ def _first_call(attempt: Attempt, session: Session, limit_s: float, *, warm: boo
 
 def _share_out_turns(attempts: list[Attempt], turns: int) -> None:
     """One too slow for every turn takes fewer, evenly spread."""
-    allowance_s, pace_s = _SECONDS_PER_CELL * turns / FEWEST_TURNS, 0.0
+    allowance_s, pace_s = _SECONDS_PER_CELL * turns / MIN_TURNS, 0.0
     for attempt in sorted(attempts, key=lambda attempt: attempt.passed_s):
         if attempt.passed_s > _ALIKE * pace_s:
             pace_s = attempt.passed_s
@@ -108,7 +108,7 @@ def _share_out_turns(attempts: list[Attempt], turns: int) -> None:
 
 
 def _take_turn(attempt: Attempt, session: Session, limit_s: float) -> None:
-    for _ in range(_MOST_ZERO_TIMES):
+    for _ in range(_MAX_ZERO_TIMES):
         if (seconds := session.time(attempt.loops, limit_s).seconds) > 0:
             attempt.values.append(seconds / attempt.loops)
             return

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from harness.contenders.protocol import Role
 from harness.runner.cells import PROBLEMS, Cell, Row, Status
-from harness.runner.pairs import FEWEST_FOR_AN_INTERVAL
+from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
 from harness.runner.store import Run
 from harness.stats import statistics
 from harness.stats.statistics import Estimate
@@ -134,21 +134,23 @@ def _changed_answers(cells: Cells, stage: str, name: str) -> list[str]:
 def _change(cells: Cells, stage: str, name: str) -> Change:
     old = statistics.across_packages([cell[1] for cell in cells], geometric=True)
     new = statistics.across_packages([cell[2] for cell in cells], geometric=True)
-    ratio, chance = statistics.unpaired_ratio(new, old)
+    ratio, p_value = statistics.unpaired_ratio(new, old)
     medians = statistics.median(old).value, statistics.median(new).value
-    return Change(name, stage, *medians, ratio, None if chance is None else min(chance, 1 - chance))
+    return Change(
+        name, stage, *medians, ratio, None if p_value is None else min(p_value, 1 - p_value)
+    )
 
 
 def _judged(changes: list[Change], threshold: float) -> list[Change]:
-    chances = {at: c.p_value for at, c in enumerate(changes) if c.p_value is not None}
+    p_values = {at: c.p_value for at, c in enumerate(changes) if c.p_value is not None}
     judged = list(changes)
-    for at, chance in zip(
-        chances, statistics.allowing_for_number(list(chances.values())), strict=True
+    for at, p_value in zip(
+        p_values, statistics.holm_correction(list(p_values.values())), strict=True
     ):
         ratio = changes[at].ratio.value
-        stands_out = chance <= ALPHA and max(ratio, 1 / ratio) > 1 + threshold
+        stands_out = p_value <= ALPHA and max(ratio, 1 / ratio) > 1 + threshold
         verdict = ("slower" if ratio > 1 else "faster") if stands_out else "same"
-        judged[at] = replace(changes[at], p_value=chance, verdict=verdict)
+        judged[at] = replace(changes[at], p_value=p_value, verdict=verdict)
     return judged
 
 
@@ -157,7 +159,7 @@ def _gross_slowdowns(cells: Cells, stage: str, name: str, threshold: float) -> l
     found, factor = [], max(_LONE_CELL_FACTOR, 1 + threshold)
     for package, before, after in cells:
         old, new = statistics.per_process(before), statistics.per_process(after)
-        if min(len(old), len(new)) >= FEWEST_FOR_AN_INTERVAL and new.min() > factor * old.max():
+        if min(len(old), len(new)) >= MIN_ROUNDS_FOR_INTERVAL and new.min() > factor * old.max():
             slowdown = after.seconds / before.seconds - 1
             found.append(f"Package {package}, {stage}, {name}: {slowdown:.0%} slower.")
     return found

@@ -58,7 +58,9 @@ def slowdowns(run: Run) -> list[Ratio]:
 
 
 def _certain(ratios: list[Ratio], alpha: float, run: Run) -> list[Ratio]:
-    chances = {r: p for r in ratios if (p := statistics.chance_if_no_slower(r.logs)) is not None}
-    adjusted = zip(chances, statistics.allowing_for_number(list(chances.values())), strict=True)
+    p_values = {r: p for r in ratios if (p := statistics.slowdown_p_value(r.logs)) is not None}
+    adjusted = zip(p_values, statistics.holm_correction(list(p_values.values())), strict=True)
     limit = 1 + run.settings.threshold
-    return [ratio for ratio, chance in adjusted if chance <= alpha and ratio.estimate.value > limit]
+    return [
+        ratio for ratio, p_value in adjusted if p_value <= alpha and ratio.estimate.value > limit
+    ]

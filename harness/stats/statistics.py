@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
 from harness.runner.cells import Cell
-from harness.runner.pairs import FEWEST_FOR_AN_INTERVAL, LEVEL, half_width
+from harness.runner.pairs import LEVEL, MIN_ROUNDS_FOR_INTERVAL, half_width
 from impls.interface import Floats
 
 NOISY_WIDTH = 0.2  # An interval wider than this share of its median.
@@ -51,7 +51,7 @@ def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
     """Of two runs' times, by Welch's test on logs. Also the p-value for `new` taking longer."""
     sides = np.log(new), np.log(old)
     shift = float(sides[0].mean() - sides[1].mean())
-    if min(map(len, sides)) < FEWEST_FOR_AN_INTERVAL:
+    if min(map(len, sides)) < MIN_ROUNDS_FOR_INTERVAL:
         return _around(shift, None), None
     shares = np.array([max(s.var(ddof=1) / len(s), _SMALLEST_ERROR**2) for s in sides])
     freedom = shares.sum() ** 2 / (shares**2 / [len(s) - 1 for s in sides]).sum()
@@ -60,15 +60,15 @@ def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
     return _around(shift, width), float(stdtr(freedom, -shift / error))
 
 
-def chance_if_no_slower(logs: Floats) -> float | None:
+def slowdown_p_value(logs: Floats) -> float | None:
     """The one-sided p-value of paired log ratios."""
-    if len(logs) < FEWEST_FOR_AN_INTERVAL:
+    if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
         return None
     error = max(logs.std(ddof=1) / np.sqrt(len(logs)), _SMALLEST_ERROR)
     return float(stdtr(len(logs) - 1, -logs.mean() / error))
 
 
-def allowing_for_number(p_values: Sequence[float]) -> list[float]:
+def holm_correction(p_values: Sequence[float]) -> list[float]:
     """Holm's adjustment: the chance of any false finding among them all stays below the level."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))

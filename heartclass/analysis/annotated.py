@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.annotations import Annotations, read_annotations
-from heartclass.beats.plausibility import FEWEST_BEATS
+from heartclass.beats.plausibility import MIN_BEATS
 from heartclass.recordings.opened import Opened, open_recording
 from heartclass.recordings.source import ReadOptions
 from heartclass.scoring import aami_class
@@ -29,8 +29,8 @@ class Annotated:
         return np.array([aami_class(symbol) for symbol in self.marks.beats().symbols], dtype="U1")
 
     def require_beats(self) -> None:
-        if len(self.times) < FEWEST_BEATS:
-            raise InputError(f"{self.opened.name} has fewer than {FEWEST_BEATS} annotated beats.")
+        if len(self.times) < MIN_BEATS:
+            raise InputError(f"{self.opened.name} has fewer than {MIN_BEATS} annotated beats.")
 
 
 def read_annotated(

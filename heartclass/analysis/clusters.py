@@ -18,7 +18,7 @@ from impls.threads import blocks
 MAX_CLUSTERS = 25
 DOUBTS = ("ventricular", "supraventricular")
 _AXES, _COMPONENTS = 10, 6
-_MOST_CLUSTERED = 30_000
+_MAX_CLUSTERED = 30_000
 _ODDEST_SHOWN = 4
 
 
@@ -69,11 +69,11 @@ def cluster_input(layouts: Sequence[Layout]) -> Floats:
 
 def cluster_beats(points: Floats, backend: Backend, max_clusters: int, threads: int) -> Clusters:
     """Of very many beats, G-means sees a sample, and the rest join the nearest centre."""
-    if len(points) <= _MOST_CLUSTERED:
+    if len(points) <= _MAX_CLUSTERED:
         return cluster_points(points, backend, max_clusters, threads)
     # Half of it are beats in doubt, or a rare kind would be left out.
     doubtful = np.flatnonzero(points[:, :2].max(axis=1) > 0.5)
-    half = _MOST_CLUSTERED // 2
+    half = _MAX_CLUSTERED // 2
     drawn = np.union1d(doubtful[spread_over(len(doubtful), half)], spread_over(len(points), half))
     with thread_limit(threads):
         found = gmeans.cluster(backend, points[drawn], max_clusters=max_clusters, threads=threads)

@@ -15,7 +15,7 @@ BLIND = ("vf", "unreadable")  # No beats are given in these.
 PAUSE_S = 2.0
 OPEN_PAUSE_S = 4.0  # Where a beat bounds it on one side only.
 TACHYCARDIA_S = 0.6  # 100 a minute.
-FEWEST_IN_A_RUN = 3
+MIN_IN_A_RUN = 3
 _ROUNDING_S = 1e-9
 _AF_BEATS_AVERAGED = 11
 _LEAST_AF_ODDS = 0.5  # A strong sinus arrhythmia hovers just above 0.
@@ -83,7 +83,7 @@ def with_runs_and_pauses(
     for first, last in unbroken_runs(classes == "V", broken):
         steps = last - first
         fast = times[last] - times[first] < steps * TACHYCARDIA_S - _ROUNDING_S
-        if steps + 1 >= FEWEST_IN_A_RUN and fast:
+        if steps + 1 >= MIN_IN_A_RUN and fast:
             found.append(Episode(times[first], times[last], "vt"))
     blind = spans_of(marked, *BLIND)
     events = np.r_[times, blind.ravel(), 0, seconds]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from heartclass.analysis.episodes import (
-    FEWEST_IN_A_RUN,
     KINDS,
+    MIN_IN_A_RUN,
     Episode,
     broken_intervals,
     inside,
@@ -21,7 +21,7 @@ from impls.interface import Floats, Ints
 FORMAT_VERSION = 1
 Findings = dict[str, Any]
 RATE_INTERVALS = 8
-FEWEST_IN_BIGEMINY = 3
+MIN_IN_BIGEMINY = 3
 _HOUR, _DAY = 3600, 86_400
 
 
@@ -109,9 +109,9 @@ def _ectopy(classes: Classes, name: str, broken: Mask) -> Findings:
         "burden_percent": _percent(members.sum(), len(classes)),
         "singles": int((lengths == 1).sum()),
         "couplets": int((lengths == 2).sum()),
-        "runs": int((lengths >= FEWEST_IN_A_RUN).sum()),
-        "longest_run": int(lengths[lengths >= FEWEST_IN_A_RUN].max(initial=0)),
-        "bigeminy": int((chains >= FEWEST_IN_BIGEMINY).sum()),
+        "runs": int((lengths >= MIN_IN_A_RUN).sum()),
+        "longest_run": int(lengths[lengths >= MIN_IN_A_RUN].max(initial=0)),
+        "bigeminy": int((chains >= MIN_IN_BIGEMINY).sum()),
     }
 
 

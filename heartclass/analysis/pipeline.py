@@ -27,7 +27,7 @@ from heartclass.analysis.episodes import (
 )
 from heartclass.analysis.trace import Trace, pack
 from heartclass.beats.features import AXES, SCALING
-from heartclass.beats.plausibility import FEWEST_BEATS, doubts, note_skipped, too_few_beats
+from heartclass.beats.plausibility import MIN_BEATS, doubts, note_skipped, too_few_beats
 from heartclass.beats.sieves import Sieves, read_sieves
 from heartclass.beats.survey import Found, Survey, survey
 from heartclass.models import StoredModel
@@ -99,7 +99,7 @@ def analyse_opened(
     parts = _digest_parts(opened, settings, announce, given_s)
     times, classes, odds = map(np.concatenate, zip(*(part.beats for part in parts), strict=True))
     blind, skipped = _blind_stretches(parts, opened.seconds)
-    if len(times) < FEWEST_BEATS and not len(spans_of(blind, "vf")):
+    if len(times) < MIN_BEATS and not len(spans_of(blind, "vf")):
         raise too_few_beats(opened.name, opened.leads[0], skipped)
     marked = sorted(blind + atrial_episodes(times, odds, blind, opened.seconds))
     notes = opened.notes + note_bridged(sum(part.bridged for part in parts))

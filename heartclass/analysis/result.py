@@ -33,8 +33,8 @@ from impls.validation import require_count
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_CLUSTERS = 100
-_MOST_SIGNAL_BYTES_IN_A_NOTEBOOK = 2**21
+MAX_CLUSTERS_ALLOWED = 100
+_MAX_SIGNAL_BYTES_IN_A_NOTEBOOK = 2**21
 
 
 class Result:
@@ -83,7 +83,7 @@ class Result:
         return f"<Analysis of {self._analysis.about.name!r}: {self.findings['beats']:,} beats>"
 
     def _repr_html_(self) -> str:
-        page = escape(format_page(self._analysis, _MOST_SIGNAL_BYTES_IN_A_NOTEBOOK))
+        page = escape(format_page(self._analysis, _MAX_SIGNAL_BYTES_IN_A_NOTEBOOK))
         return f'<iframe srcdoc="{page}" style="width: 100%; height: 60rem; border: 0"></iframe>'
 
 
@@ -124,8 +124,10 @@ def settings_for(
     model: StoredModel, backend: str, max_clusters: int, threads: int | None, jobs: int = 1
 ) -> Settings:
     require_count("max_clusters", max_clusters)
-    if max_clusters > MOST_CLUSTERS:
-        raise InputError(f"max_clusters must be at most {MOST_CLUSTERS}, got {max_clusters}.")
+    if max_clusters > MAX_CLUSTERS_ALLOWED:
+        raise InputError(
+            f"max_clusters must be at most {MAX_CLUSTERS_ALLOWED}, got {max_clusters}."
+        )
     if threads is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         threads = min(max(1, (cores or 1) // jobs), 8)

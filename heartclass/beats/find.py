@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from heartclass.beats.detect import detect_beats, running_percentile
-from heartclass.beats.plausibility import FEWEST_BEATS, doubts, note_skipped, too_few_beats
+from heartclass.beats.plausibility import MIN_BEATS, doubts, note_skipped, too_few_beats
 from heartclass.recordings.filters import samples, windows
 from heartclass.recordings.opened import Announce, Stretch, merged
 from heartclass.recordings.recording import Recording
 from impls.interface import Floats, Ints
 
-_MOST_BEATS_MEASURED = 2000
+_MAX_BEATS_MEASURED = 2000
 _CHUNK_S, _MARGIN_S = 600, 15
 _SHORTEST_STRETCH_S = 1.0
 _R_SEARCH_S = 0.07
@@ -30,7 +30,7 @@ class Beats:
     def notes(self) -> list[str]:
         recording, peaks = (
             self.recording,
-            self.peaks[:: 1 + len(self.peaks) // _MOST_BEATS_MEASURED],
+            self.peaks[:: 1 + len(self.peaks) // _MAX_BEATS_MEASURED],
         )
         height = float(np.median(np.ptp(windows(recording.signal[0], peaks, 0.1, 0.1), axis=1)))
         odd = doubts(recording.source_fs, float(np.mean(self.intervals())), height)
@@ -65,7 +65,7 @@ def find_beats(recording: Recording, announce: Announce = lambda _: None) -> Bea
             else:
                 found.append(start + own[(own >= first - start) & (own < last - start)])
     centres = np.concatenate(found)
-    if len(centres) < FEWEST_BEATS:
+    if len(centres) < MIN_BEATS:
         raise too_few_beats(recording.name, recording.leads[0], skipped)
     return Beats(recording, np.unique(r_peaks(recording, centres)), merged(skipped))
 

@@ -15,7 +15,7 @@ from impls.interface import Floats, Ints
 
 _MEMBER = 0.8  # The likeness from which a beat belongs to a template.
 _REACH, _R_SEARCH = steps(0.2), steps(0.07)
-_MOST_AVERAGED = 60
+_MAX_AVERAGED = 60
 _RAREST_NORM = 0.03
 
 
@@ -40,7 +40,7 @@ def group_beats(part: Part, levels: Levels, places: Ints, fits: Fits) -> Groups:
     paced, merits, means = np.zeros(len(places), dtype=bool), {}, {}
     for group in np.unique(best[member]).tolist():
         own = np.flatnonzero(member & (best == group))
-        drawn = own[spread_over(len(own), _MOST_AVERAGED)]
+        drawn = own[spread_over(len(own), _MAX_AVERAGED)]
         means[group] = windows(part.wide, centres[drawn], -_REACH, _REACH + 1).mean(axis=1)
         spread = float(trust[:, drawn].mean(axis=1) @ qrs_spread(means[group]))
         paced[own] = is_paced(part, exact[drawn])

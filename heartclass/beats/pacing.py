@@ -8,12 +8,12 @@ from impls.interface import Floats
 
 _LOWEST_RATE = 180  # Below it, a spike is as blunt as an R wave.
 _REACH_S, _SEARCH_S = 0.32, (-0.16, 0.03)
-_FEWEST_BEATS = 3
+_MIN_BEATS = 3
 
 
 def is_paced(part: Part, places: Floats) -> bool:
     """Of a group of beats of one shape."""
-    return len(places) >= _FEWEST_BEATS and any(
+    return len(places) >= _MIN_BEATS and any(
         _shows_spike(raw, fs, places / RATE) for raw, fs in part.raw if fs >= _LOWEST_RATE
     )
 

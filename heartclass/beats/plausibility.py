@@ -7,7 +7,7 @@ from heartclass.recordings.opened import Stretch
 from heartclass.recordings.units import ORDINARY_MV
 from impls.errors import InputError
 
-FEWEST_BEATS = 3
+MIN_BEATS = 3
 
 
 def doubts(fs: float, interval_s: float, height_mv: float) -> list[str]:
@@ -40,6 +40,6 @@ def too_few_beats(name: str, lead: str, skipped: Sequence[Stretch]) -> InputErro
     causes = sorted({stretch.cause for stretch in skipped})
     why = f" Skipped: {', '.join(causes)}." if causes else ""
     return InputError(
-        f"{name}: no beats found in lead {lead}, or fewer than {FEWEST_BEATS}.{why} "
+        f"{name}: no beats found in lead {lead}, or fewer than {MIN_BEATS}.{why} "
         "Check --lead, --fs and --units."
     )

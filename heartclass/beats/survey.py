@@ -20,7 +20,7 @@ from impls.interface import Floats, Ints
 BEAT_ROUNDS = ("beat", "beat in rhythm")
 _READABLE = 0.2  # The quality above which a lead can be read.
 _SHORTEST_S = 3  # Of fibrillation or noise, and of what lies between.
-_MOST_MEASURED = 200
+_MAX_MEASURED = 200
 _BENEFIT_OF_DOUBT = 0.5  # In log odds: a review can remove a false beat, but not add a missed one.
 _HALF_QRS = steps(0.07)
 
@@ -129,7 +129,7 @@ def _measure(
     own &= ~blind[peaks.astype(np.intp)]
     if not own.any():
         return None
-    drawn = groups.centres[spread_over(len(places), _MOST_MEASURED)]
+    drawn = groups.centres[spread_over(len(places), _MAX_MEASURED)]
     height = float(np.median(np.ptp(windows(part.wide, drawn, -18, 19)[0], axis=1)))
     measured = Measurements(*(values[own] for values in vars(measured).values()))
     return Found(part.start_s + peaks[own] / RATE, groups.paced[own], measured, height)

@@ -13,7 +13,7 @@ from impls.interface import Ints
 HALF = 18  # Samples on each side of a template's centre.
 SLACK = 6  # How far a beat may be moved to fit.
 _ALIKE = 0.88
-_SAMPLED, _MOST_A_ROUND = 100, 4
+_SAMPLED, _MAX_A_ROUND = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def find_templates(part: Part, levels: Levels, places: Ints) -> Templates:
         pool = np.sort(pool[np.argsort(clean[pool // RATE], kind="stable")[:_SAMPLED]])
         pairs = fit(part, levels, pool, windows(part.sharp, pool, -HALF, HALF + 1))
         alike, free = pairs.likeness > _ALIKE, np.ones(len(pool), dtype=bool)
-        for _ in range(_MOST_A_ROUND):
+        for _ in range(_MAX_A_ROUND):
             best = (alike[free].sum(axis=0) * free).argmax()
             members = free & alike[:, best]
             members[best] = True

@@ -9,7 +9,7 @@ from heartclass.recordings.opened import Mask
 from impls.interface import Floats, Ints
 
 _LIMITS_S = (0.2, 3.0)
-_FEWEST_ORDINARY = 4
+_MIN_ORDINARY = 4
 _LONGEST_RUN = 64
 _EARLIEST = 0.6
 
@@ -27,7 +27,7 @@ def log_intervals(times: Floats, broken: Mask) -> Floats:
 def ordinary_intervals(ordinary: Mask) -> Ints:
     """Those between two beats of normal shape show the rhythm without ventricular pauses."""
     own = np.flatnonzero(ordinary[1:] & ordinary[:-1]) + 1
-    return own if len(own) >= _FEWEST_ORDINARY else np.arange(len(ordinary))
+    return own if len(own) >= _MIN_ORDINARY else np.arange(len(ordinary))
 
 
 def timing_features(intervals: Floats, ordinary: Mask) -> Features:

@@ -6,7 +6,7 @@ import numpy as np
 
 from heartclass.recordings.columns import channels_from
 from heartclass.recordings.opened import Opened, choose
-from heartclass.recordings.source import MOST_CHANNELS, ReadOptions
+from heartclass.recordings.source import MAX_CHANNELS, ReadOptions
 from heartclass.recordings.statements import Stated
 from impls.errors import InputError
 from impls.threads import blocks
@@ -25,7 +25,7 @@ def open_array(samples: Any, options: ReadOptions) -> Opened:
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim == 2 and values.shape[1] > values.shape[0]:
         values = values.T
-    if values.ndim != 2 or not 1 <= values.shape[1] <= MOST_CHANNELS:
+    if values.ndim != 2 or not 1 <= values.shape[1] <= MAX_CHANNELS:
         raise InputError(f"Give one lead, or a column per lead. The shape is {np.shape(samples)}.")
     names = list(map(str, getattr(samples, "columns", [])))
     if len(names) != values.shape[1]:

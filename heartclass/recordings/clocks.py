@@ -29,7 +29,7 @@ _TURNS = np.array(
         *10.0 ** np.arange(2, 10),
     ]
 )
-_FEWEST_STEPS_TO_JUDGE = 50
+_MIN_STEPS_TO_JUDGE = 50
 
 
 class Clock:
@@ -47,7 +47,7 @@ class Clock:
         self._usual = float(np.median(forward)) if self.rises else 0.0
         odd = (forward > 2.1 * self._usual) | (forward <= 0.3 * self._usual)
         # Times of arrival come in bursts, and say only how many rows came in all.
-        self.bursts = self.rises and len(steps) >= _FEWEST_STEPS_TO_JUDGE and odd.mean() > 0.05
+        self.bursts = self.rises and len(steps) >= _MIN_STEPS_TO_JUDGE and odd.mean() > 0.05
         self.spread = (
             float(np.mean(np.abs(forward - self._usual)) / forward.mean()) if self.rises else np.inf
         )
@@ -60,7 +60,7 @@ class Clock:
             )
             self._longest = float(np.quantile(forward[forward > 0], 0.9)) * 10
         self._last = np.empty((2, 0))  # The last known row and its time.
-        self._elapsed, self._steps, self._strict = 0.0, 0, len(steps) < _FEWEST_STEPS_TO_JUDGE
+        self._elapsed, self._steps, self._strict = 0.0, 0, len(steps) < _MIN_STEPS_TO_JUDGE
         self._gaps: list[Floats] = [np.empty((3, 0))]  # The row after, the rows since, the time.
 
     def feed(self, times: Floats, first_row: int, place: Callable[[int], str]) -> None:

@@ -23,7 +23,7 @@ _NEVER_ECG = re.compile(
     r"\bacc|accel|gyr|magn|motion|ppg|pleth|pulse|bvp|spo2|press|\b(abp|art|bp|pap|cvp|eda|gsr|hr|rr)\b"
     r"|status|marker|trigger|event|count|\bn?seq|quality|peaks?\b|onsets?\b|offsets?\b"
 )
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 ORDINARY_PACE = (40, 125)  # Beats a minute.
 
 
@@ -87,7 +87,7 @@ def choose_leads(
         notes.insert(1, f"Not used: {_listed(passed_over)}.")
     if others := [own.name for own in channels if own.take != next(iter(chosen)).take]:
         notes.append(
-            f"Recorded apart, and left out: {', '.join(others[:_MOST_LISTED])}. See --lead."
+            f"Recorded apart, and left out: {', '.join(others[:_MAX_LISTED])}. See --lead."
         )
     return list(chosen)
 
@@ -156,8 +156,8 @@ def _named(channels: Sequence[Channel], wanted: str, source: str) -> Channel:
 
 def _listed(objections: dict[Channel, str]) -> str:
     lines = [f"{channel.name} {why}" for channel, why in objections.items()]
-    more = [f"and {len(lines) - _MOST_LISTED} more"] if len(lines) > _MOST_LISTED else []
-    return "; ".join(lines[:_MOST_LISTED] + more)
+    more = [f"and {len(lines) - _MAX_LISTED} more"] if len(lines) > _MAX_LISTED else []
+    return "; ".join(lines[:_MAX_LISTED] + more)
 
 
 def _at_given_rate(
@@ -176,7 +176,7 @@ def _at_given_rate(
         usable = not why_unusable(channel.fs, channel.length)
         return usable and ORDINARY_PACE[0] <= judge(channel).pulses_per_minute <= ORDINARY_PACE[1]
 
-    likely = [at for at, own in enumerate(channels) if _hint(own) == _hint(main)][:_MOST_LISTED]
+    likely = [at for at, own in enumerate(channels) if _hint(own) == _hint(main)][:_MAX_LISTED]
     if any(has_ordinary_pace(channels[at]) for at in likely):
         raise InputError(f"{source} is sampled at {main.fs:g} Hz, but --fs is {given:g}.")
     notes.append(

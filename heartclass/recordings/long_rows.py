@@ -6,24 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from heartclass.recordings.source import MOST_CHANNELS, Channel, ReadOptions
+from heartclass.recordings.source import MAX_CHANNELS, Channel, ReadOptions
 from heartclass.recordings.statements import from_fields, from_lines
 from heartclass.recordings.variables import channels_in
 from heartclass.tables.layout import holds_text, is_comment, split_cells
 from impls.errors import InputError
 from impls.interface import Floats
 
-_ENCLOSED = re.compile(rf'"?\[[^\]\[]{{{MOST_CHANNELS},}}\]"?|"[^"]*"')
+_ENCLOSED = re.compile(rf'"?\[[^\]\[]{{{MAX_CHANNELS},}}\]"?|"[^"]*"')
 _MARKS = re.compile(r"[,;\s]+")
-_MOST_RECORDINGS = 10_000
+_MAX_RECORDINGS = 10_000
 
 
 def is_long(line: str) -> bool:
     """Whether it holds more numbers than a recording has leads."""
-    if len(line) < 2 * MOST_CHANNELS or is_comment(line):
+    if len(line) < 2 * MAX_CHANNELS or is_comment(line):
         return False
-    words = _MARKS.split(line[: 200 * MOST_CHANNELS])
-    return len(words) > MOST_CHANNELS and 10 * sum(map(holds_text, words)) < len(words)
+    words = _MARKS.split(line[: 200 * MAX_CHANNELS])
+    return len(words) > MAX_CHANNELS and 10 * sum(map(holds_text, words)) < len(words)
 
 
 def channels_along(
@@ -35,10 +35,8 @@ def channels_along(
     take = 0
     for number, line in enumerate(lines, 1):
         place = f"{source}, line {number}"
-        if len(rows) > MOST_CHANNELS or take > _MOST_RECORDINGS:
-            raise InputError(
-                f"{place}: over {MOST_CHANNELS} rows and columns. Which are the leads?"
-            )
+        if len(rows) > MAX_CHANNELS or take > _MAX_RECORDINGS:
+            raise InputError(f"{place}: over {MAX_CHANNELS} rows and columns. Which are the leads?")
         if not is_long(line):
             above += [line] if line.strip() and not (rows or cells) else []
         elif fields := _with_series(line, above[-1] if above else "", place):
@@ -71,7 +69,7 @@ def _with_series(line: str, header: str, place: str) -> dict[str, object] | None
         return f"\0{len(series) - 1}"
 
     line = _ENCLOSED.sub(set_aside, line)
-    if not series and 0 < line.count(separator) == header.count(separator) < MOST_CHANNELS:
+    if not series and 0 < line.count(separator) == header.count(separator) < MAX_CHANNELS:
         line = re.sub(f"[^{separator}]+", set_aside, line)
     if not series:
         return None

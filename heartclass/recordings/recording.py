@@ -23,7 +23,7 @@ from heartclass.recordings.source import ReadOptions
 from impls.threads import blocks
 
 ECG_BAND_HZ = (0.6, 40.0)
-_CHUNK_S, _MARGIN_S, _MOST_SAMPLES_A_CHUNK = 1800, 10, 1_800_000
+_CHUNK_S, _MARGIN_S, _MAX_SAMPLES_A_CHUNK = 1800, 10, 1_800_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def load(
     from scipy.signal import resample_poly
 
     channels, fs, length = opened.channels, opened.fs, opened.channels[0].length
-    chunk_s = min(_CHUNK_S, _MOST_SAMPLES_A_CHUNK / max(channel.fs for channel in channels))
+    chunk_s = min(_CHUNK_S, _MAX_SAMPLES_A_CHUNK / max(channel.fs for channel in channels))
     ratio = (rate / Fraction(fs)).limit_denominator(1000)
     # Chunks begin where both grids have a sample.
     chunk, margin = (

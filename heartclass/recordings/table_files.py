@@ -6,7 +6,7 @@ from pathlib import Path
 
 from heartclass.recordings.columns import channels_from
 from heartclass.recordings.long_rows import channels_along, is_long
-from heartclass.recordings.source import MOST_CHANNELS, Channel, ReadOptions
+from heartclass.recordings.source import MAX_CHANNELS, Channel, ReadOptions
 from heartclass.recordings.statements import Stated, from_lines
 from heartclass.recordings.variables import channels_in
 from heartclass.tables.layout import holds_text
@@ -21,14 +21,14 @@ _KNOWN = ("time", "time_s", "time_ms", "sample", "ecg", "mlii", "ii", "v1", "v2"
 def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
     start = checked_start(path, MAX_BYTES)
     if start.startswith(b"\x93NUMPY"):
-        if (array := load_array(path)).ndim == 2 and array.shape[1] > MOST_CHANNELS:
+        if (array := load_array(path)).ndim == 2 and array.shape[1] > MAX_CHANNELS:
             return channels_in({"": array}, str(path), options, notes, Stated())
     else:
         batches = line_batches(path, start, MAX_BYTES)
         if any(map(is_long, islice(chain.from_iterable(batches()), _ROWS_TO_JUDGE_BY))):
             return channels_along(chain.from_iterable(batches()), str(path), options, notes)
     table = open_table(path, _KNOWN, MAX_BYTES, signal=True)
-    if table.width > MOST_CHANNELS:
+    if table.width > MAX_CHANNELS:
         raise table.error(table.first_line, f"{table.width} columns. Give each lead one column.")
     stated = from_lines(table.preamble)
     names = table.header or (

@@ -6,7 +6,7 @@ from heartclass.recordings.source import MILLIVOLTS, Channel, ReadOptions
 from impls.threads import blocks
 
 ORDINARY_MV = (0.05, 12.0)  # The height of beats.
-_STRETCH_S, _MOST_SAMPLES = 1800, 2**21
+_STRETCH_S, _MAX_SAMPLES = 1800, 2**21
 _LARGEST_COUNT = 2**16
 
 
@@ -36,7 +36,7 @@ def to_millivolts(channel: Channel, options: ReadOptions, notes: list[str]) -> f
 
 def _measure(channel: Channel) -> tuple[float, bool]:
     """The size of the beats in the first stretch with any signal, and whether they are counts."""
-    for part in blocks(channel.length, min(round(_STRETCH_S * channel.fs), _MOST_SAMPLES)):
+    for part in blocks(channel.length, min(round(_STRETCH_S * channel.fs), _MAX_SAMPLES)):
         values = channel.read(part.start, part.stop)
         values = values[np.abs(values) < 1e30]
         if len(values) and np.ptp(values):

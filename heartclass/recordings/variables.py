@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from heartclass.recordings.columns import channels_from
-from heartclass.recordings.source import MOST_CHANNELS, Channel, ReadOptions
+from heartclass.recordings.source import MAX_CHANNELS, Channel, ReadOptions
 from heartclass.recordings.statements import Stated, from_fields
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.threads import blocks
 from impls.validation import is_sparse
 
-_FEWEST_SAMPLES = 100
+_MIN_SAMPLES = 100
 _ROWS_AT_ONCE = 2**17
 
 
@@ -28,13 +28,13 @@ def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
             yield from flattened(item, f"{name}.{key}".lstrip("."))
     elif not isinstance(value, list) or all(isinstance(item, str) for item in value):
         yield name, value
-    elif all(isinstance(item, Mapping) for item in value) and len(value) >= _FEWEST_SAMPLES:
+    elif all(isinstance(item, Mapping) for item in value) and len(value) >= _MIN_SAMPLES:
         yield from flattened({key: [item.get(key) for item in value] for key in value[0]}, name)
     else:
         try:
             yield name, np.array(value, dtype=np.float64)
         except (ValueError, TypeError):
-            yield from flattened(dict(enumerate(value[:MOST_CHANNELS], 1)), name)
+            yield from flattened(dict(enumerate(value[:MAX_CHANNELS], 1)), name)
 
 
 def channels_in(
@@ -82,7 +82,7 @@ def _holds_samples(value: Any) -> bool:
     if not (is_array and 1 <= len(value.shape) <= 2):
         return False
     length = max(value.shape)
-    return bool(length >= _FEWEST_SAMPLES and 0 < prod(value.shape) <= MOST_CHANNELS * length)
+    return bool(length >= _MIN_SAMPLES and 0 < prod(value.shape) <= MAX_CHANNELS * length)
 
 
 def _names(key: str, array: Any, stated: Stated) -> list[str]:

@@ -24,7 +24,7 @@ from heartclass.rhythm.splits import Pieces, Split
 from impls.interface import Floats, Ints
 
 _TUNING_RATE = 3e-5
-_MOST_AN_EPOCH = 100  # Pieces of each class.
+_MAX_AN_EPOCH = 100  # Pieces of each class.
 
 
 class Top(torch.nn.Module):
@@ -96,6 +96,6 @@ class Transfer:
     def _epochs(self, rows: Ints) -> Iterator[Ints]:
         random = np.random.default_rng(self.recipe.seed)
         weights = piece_weights(self.pieces.targets[rows], self.recipe.balance)
-        count = min(len(rows), _MOST_AN_EPOCH * len(self.pieces.classes))
+        count = min(len(rows), _MAX_AN_EPOCH * len(self.pieces.classes))
         for _ in range(self.recipe.epochs):
             yield random.choice(rows, count, p=weights / weights.sum())

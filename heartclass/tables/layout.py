@@ -11,7 +11,7 @@ from impls.errors import InputError
 Line = tuple[int, str]
 
 COMMENT_MARKS = ("#", "%", "//")
-_MOST_LINES_IN_A_CELL = 20
+_MAX_LINES_IN_A_CELL = 20
 _SEPARATORS = ("\t", ";", "|", "->", ",", None)  # None stands for runs of spaces.
 DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,+Z-]+")
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
@@ -78,7 +78,7 @@ def whole_rows(lines: Sequence[str], first: int, separator: str | None) -> Itera
     while at < len(lines):
         text, span = lines[at], 1
         if separator and text.count('"') % 2 and f'{separator}"' in separator + text:
-            later = lines[at + 1 : at + _MOST_LINES_IN_A_CELL]
+            later = lines[at + 1 : at + _MAX_LINES_IN_A_CELL]
             span = next((n for n, line in enumerate(later, 2) if line.count('"') % 2), 1)
         yield first + at, " ".join(lines[at : at + span])
         at += span

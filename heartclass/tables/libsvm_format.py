@@ -16,7 +16,7 @@ from impls.validation import LARGEST_VALUE
 
 _PAIRS = re.compile(r"[-+.\d]\S*(\s+qid:\S+)?\s+\d+:[^:\s]+(\s|$)")
 _LINES_TO_RECOGNISE = 200
-_MOST_VALUES = 2**28
+_MAX_VALUES = 2**28
 
 
 def is_libsvm_format(path: Path, limit: int) -> bool:
@@ -40,7 +40,7 @@ def read_libsvm_format(path: Path, limit: int) -> tuple[Floats, list[str], list[
             f"in rising order ({error})."
         ) from None
     rows, columns = matrix.shape
-    if rows * columns > _MOST_VALUES:
+    if rows * columns > _MAX_VALUES:
         raise InputError(f"{path}: {rows:,} rows of {columns:,} columns are over the 2 GiB limit.")
     values: Floats = matrix.toarray()
     bad = ~((np.abs(values) <= LARGEST_VALUE).all(axis=1) & np.isfinite(labels))

@@ -12,7 +12,7 @@ MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null"}
 
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _ELAPSED = re.compile(r"(\d{1,4}:){1,2}\d\d([.,]\d+)?", re.ASCII)
-_FEWEST_AS_EVIDENCE = 3
+_MIN_AS_EVIDENCE = 3
 
 
 def _grouped(mark: str) -> re.Pattern[str]:
@@ -46,13 +46,13 @@ def thousands_mark(
         if any(other in cell or cell.count(mark) > 1 for cell in marked):
             return mark
         beside_decimals = any(_DECIMAL[other].search(cell) for column in columns for cell in column)
-        if beside_decimals and len(marked) >= _FEWEST_AS_EVIDENCE:
+        if beside_decimals and len(marked) >= _MIN_AS_EVIDENCE:
             return mark
         for column in columns:  # 998, 999, 1,000.
             hundreds = sum(
                 len(digits := cell.lstrip("-")) == 3 and digits.isdigit() for cell in column
             )
-            if hundreds >= _FEWEST_AS_EVIDENCE and any(mark in cell for cell in column):
+            if hundreds >= _MIN_AS_EVIDENCE and any(mark in cell for cell in column):
                 return mark
     return None
 

@@ -11,7 +11,7 @@ namespace gmeans {
 
 constexpr double TIE_MARGIN = 1e-10, PI = 3.141592653589793;
 constexpr int MAX_LLOYD_STEPS = 100, POWER_STEPS = 16;
-constexpr std::size_t FEWEST_TO_SPLIT = 8;
+constexpr std::size_t MIN_POINTS_TO_SPLIT = 8;
 
 using Labels = std::vector<long>;
 using Vector = std::vector<double>;
@@ -192,7 +192,7 @@ inline Labels cluster(const Matrix& points, const Settings& settings) {
 
         std::vector<Split> splits;
         for (std::size_t j = 0; j < clusters.size(); ++j)
-            if (clusters[j].rows >= FEWEST_TO_SPLIT)
+            if (clusters[j].rows >= MIN_POINTS_TO_SPLIT)
                 if (auto split = try_split(clusters[j], centres, j, settings))
                     splits.push_back(std::move(*split));
         if (splits.empty()) return labels;

@@ -14,7 +14,7 @@ from impls.validation import LARGEST_VALUE, as_rows, is_sparse
 MAX_CLASSES = 1000
 MAX_FEATURE_INDEX = 2**24
 MAX_VECTORS = 2**27
-_MOST_ZEROS_KEPT = 2**24  # A larger model whose file is sparse stays so.
+_MAX_ZEROS_KEPT = 2**24  # A larger model whose file is sparse stays so.
 _WIDEST_IN_BULK = 200
 MAX_DEGREE = 1000
 _LARGEST_C_INT = 2**31 - 1
@@ -193,7 +193,7 @@ def _as_matrix(features: list[tuple[list[int], list[float]]]) -> Rows:
     columns -= columns.min(initial=1)  # Indices begin at 1, unless there is a 0.
     width = int(columns.max(initial=0)) + 1
     values = np.fromiter((value for _, own in features for value in own), np.float64)
-    if len(features) * width > _MOST_ZEROS_KEPT:
+    if len(features) * width > _MAX_ZEROS_KEPT:
         from scipy.sparse import csr_array
 
         return as_rows(csr_array((values, (rows, columns)), shape=(len(features), width)))

@@ -27,7 +27,7 @@ from impls.validation import as_dense, as_rows, require_count, require_positive,
 
 _LARGEST_KERNEL_VALUE = 1e36  # Kernel rows are cached in float32, as libsvm caches them.
 _ROWS_WORTH_THREADS = 4000
-_FEWEST_SMALL_CLASSES = 3
+_MIN_SMALL_CLASSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def train(
 
     small = [number for number, rows in enumerate(members) if len(rows) <= shapes.SMALL_CLASS]
     solve_small = None if given else backend.fast_path(shapes.Path.SMALL_DUALS)
-    if solve_small and len(small) >= _FEWEST_SMALL_CLASSES:
+    if solve_small and len(small) >= _MIN_SMALL_CLASSES:
         solve_small(problem, small, threads)
     if not (converged := _solve_the_rest(backend, problem, cache_mb, threads)):
         warn()

@@ -14,7 +14,7 @@ from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, ti
 from impls.tiled.normal_tails import tail_table
 
 _POINTS_WORTH_THREADS = 16_384
-_MOST_SCORES_KEPT = 2**22
+_MAX_SCORES_KEPT = 2**22
 
 
 class Clusterer:
@@ -36,7 +36,7 @@ class Clusterer:
         count, width = centres.shape
         self.labels.fill(-1)
         # Kept for every tile, the scores of a centre that has not moved need no new work.
-        keeps = count * len(self.labels) <= _MOST_SCORES_KEPT
+        keeps = count * len(self.labels) <= _MAX_SCORES_KEPT
         shape = len(self.tiles) if keeps else self.chunks, count, self.tiles.shape[2]
         if len(self.scores) < (size := prod(shape)):
             self.scores = aligned((4 * size,), np.float32)  # With room for the next rounds.

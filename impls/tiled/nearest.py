@@ -12,7 +12,7 @@ _LEAF_POINTS = 32
 _POINTS_TO_CHOOSE_AN_AXIS = 8
 _POINTS_A_QUERY_VISITS = 5000  # A guess, to share the queries among threads.
 _FLOAT32_NORMS = (1e-12, 1e30)  # Beyond these, products underflow or overflow.
-_MOST_FLOAT32_COLUMNS = 100_000
+_MAX_FLOAT32_COLUMNS = 100_000
 
 
 def neighbours(
@@ -39,7 +39,7 @@ def by_products(
     lift, width = for_lower_bounds(kernels, points, np.float32), points.shape[1]
     right, left = lift.rows(points), lift.points(queries)
     largest = max(right[:, -1].max(), left[:, -2].max())
-    if not _FLOAT32_NORMS[0] < largest < _FLOAT32_NORMS[1] or width > _MOST_FLOAT32_COLUMNS:
+    if not _FLOAT32_NORMS[0] < largest < _FLOAT32_NORMS[1] or width > _MAX_FLOAT32_COLUMNS:
         return neighbours(kernels, points, queries, k, reach, threads)
     rows, distances = _nothing_found(points, queries, k)
     # Wide rows need large blocks to pay for BLAS's packing, and narrow ones need the cache.

@@ -10,7 +10,7 @@ from impls.threads import map_in_threads
 from impls.tiled import svm
 from impls.tiled.buffers import Kernels
 
-_MOST_STEPS = 20_000  # A pair that needs more is left to the solver that notices Ctrl-C.
+_MAX_STEPS = 20_000  # A pair that needs more is left to the solver that notices Ctrl-C.
 
 
 def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], threads: int) -> None:
@@ -27,7 +27,7 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     costs = np.repeat(np.array(problem.costs, dtype=np.float64)[classes], sizes)
     if problem.weights is not None:
         costs *= problem.weights[order]
-    most_steps = min(_MOST_STEPS, problem.max_steps or _MOST_STEPS)
+    most_steps = min(_MAX_STEPS, problem.max_steps or _MAX_STEPS)
     shared = within, starts, problem.diagonal[order], costs, float(problem.tolerance), most_steps
 
     def solve_row(first: int) -> None:

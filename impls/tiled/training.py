@@ -17,9 +17,9 @@ _STEPS_PER_CALL = 250  # Between calls, Ctrl-C is noticed and shrinking is consi
 _ROWS_WORTH_SHRINKING = 4000
 _STEPS_WORTH_SHRINKING = 10_000
 _SHARE_WORTH_SHRINKING = 0.3
-_MOST_SHRINKS = 3
+_MAX_SHRINKS = 3
 _ROWS_WORTH_TWO_PARTS = 4096
-_MOST_PARTS = 32
+_MAX_PARTS = 32
 _ROWS_PER_PRODUCT = 256
 
 
@@ -34,7 +34,7 @@ def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> So
     memory = aligned((capacity * padded,), np.float32)
     solver = _Solver(kernels, dual, dual.points[::-1].copy(), state, memory, by_products)
     may_shrink = dual.shrinking and dual.kernel.kind != PRECOMPUTED
-    converged, steps = solver.run(_MOST_SHRINKS * may_shrink, dual.max_steps)
+    converged, steps = solver.run(_MAX_SHRINKS * may_shrink, dual.max_steps)
     beta, residuals = solver.state[:2, : len(signs)]
     rho = offset(beta, residuals, lower, upper)
     return CountedSolution(beta[::-1], rho, converged).after(steps)
@@ -61,7 +61,7 @@ class _Solver:
         self.cache = memory[: capacity * padded].reshape(capacity, padded)
         self.slots = [np.empty(size, dtype=np.intp) for size in (padded, capacity, capacity + 1)]
         # Parts depend on the size alone, so that threads cannot change a result.
-        self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MOST_PARTS)
+        self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MAX_PARTS)
         self.finish = partial(svm.finish, kernels)
         self.matrix: products.GivenMatrix | products.KernelMatrix | None = None
         if dual.kernel.kind == PRECOMPUTED:

@@ -89,7 +89,9 @@ def _on_cluster(
 ) -> Iterator[tuple[int, Result | Failure]]:
     with _connect(address) as client:
         workers = client.run(host_id, on_error="ignore") if any(hosts) else {}
-        places = [{name for name, own in workers.items() if own == host} for host in hosts]
+        places = [
+            {name for name, worker_host in workers.items() if worker_host == host} for host in hosts
+        ]
 
         def submit(at: int) -> Any:
             allowed = sorted(places[at]) or None

@@ -22,8 +22,8 @@ from harness.contenders.processes import strays
 from harness.contenders.processes.worker import (
     TaskError,
     TaskTimeoutError,
+    describe_exit,
     environment_for,
-    manner_of_death,
 )
 
 _FLOOD_BYTES = 2**26  # Per request, on both streams together.
@@ -102,7 +102,7 @@ class Supervised:
         line, newline, rest = self._replies.partition(b"\n")
         self._replies = b""
         if not newline:
-            raise self.failure(f"It ended ({self._manner()}) before it replied.")
+            raise self.failure(f"It ended ({self._exit_description()}) before it replied.")
         if rest.strip():
             raise self.failure(
                 f"It printed more than one line for a request, first {_shown(line)!r}. "
@@ -119,7 +119,7 @@ class Supervised:
 
     def require_success(self, what: str) -> None:
         if self._process.returncode:
-            raise self.failure(f"{what} failed ({self._manner()}).")
+            raise self.failure(f"{what} failed ({self._exit_description()}).")
 
     def require_no_children(self) -> None:
         deadline = time.monotonic() + _CHILDREN_GRACE_S
@@ -131,8 +131,8 @@ class Supervised:
 
     def failure(self, cause: str) -> TaskError:
         lines = self._log.decode(errors="replace").strip().splitlines()[-_KEPT_LINES:]
-        last_words = " | ".join(filter(None, map(str.strip, lines)))
-        return TaskError(f"{cause} Its last output: {last_words}" if last_words else cause)
+        last_output = " | ".join(filter(None, map(str.strip, lines)))
+        return TaskError(f"{cause} Its last output: {last_output}" if last_output else cause)
 
     def kill(self) -> None:
         if self._killed:
@@ -154,8 +154,8 @@ class Supervised:
         self._ended = time.perf_counter()
         os.close(ended)
 
-    def _manner(self) -> str:
-        return manner_of_death(self._process.returncode)
+    def _exit_description(self) -> str:
+        return describe_exit(self._process.returncode)
 
     def _read_until(self, done: Callable[[], bool], timeout_s: float) -> None:
         """Or until the program has ended and nothing waits in its pipes."""

@@ -50,7 +50,7 @@ def environment_for(threads: int) -> dict[str, str]:
     return {**_SETTLED_ALLOCATOR, **os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 
 
-def manner_of_death(status: int) -> str:
+def describe_exit(status: int) -> str:
     return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
 
 
@@ -133,5 +133,5 @@ class Worker:
         except subprocess.TimeoutExpired:
             return "The worker stopped answering."
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
-        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        return " ".join([f"The worker died ({manner_of_death(status)}).", *last_words])
+        last_output = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        return " ".join([f"The worker died ({describe_exit(status)}).", *last_output])

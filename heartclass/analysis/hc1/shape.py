@@ -18,7 +18,7 @@ _QRS = (0.09, 0.12, 2)  # Seconds before R, seconds after, and the step in sampl
 _T_WAVE = (-0.1, 0.36, 4)
 _P_WAVE = (0.25, -0.06, 3)
 _ALIKE = 0.9
-_MOST_CANDIDATES = 400
+_MAX_CANDIDATES = 400
 _SHIFTS = np.arange(-12, 13)
 _TINY_MV = 1e-3
 
@@ -33,7 +33,7 @@ class LeadShapes:
 def dominant_beats(leads: Floats, peaks: Ints, timely: Mask) -> Mask:
     """The commonest shape among beats that did not come early."""
     shapes = [_unit(windows(lead, peaks, *_QRS)) for lead in leads]
-    step = max(1, len(peaks) // _MOST_CANDIDATES)
+    step = max(1, len(peaks) // _MAX_CANDIDATES)
     likeness = np.mean([shape @ shape[::step].T for shape in shapes], axis=0)
     to_best = likeness[:, (likeness[timely] > _ALIKE).sum(axis=0).argmax()]
     dominant: Mask = timely & (to_best >= min(_ALIKE, np.quantile(to_best[timely], 0.8)))

@@ -7,7 +7,7 @@ from heartclass.analysis.hc1.shape import Mask
 from heartclass.beats.detect import running_percentile
 from impls.interface import Floats
 
-_FEWEST_ORDINARY = 10
+_MIN_ORDINARY = 10
 
 
 def running_mean(values: Floats, beats: int) -> Floats:
@@ -19,7 +19,7 @@ def timing_features(before: Floats, after: Floats, ordinary_shape: Mask) -> dict
     nearby = running_mean(before, 11)
     # Intervals between two beats of ordinary shape show the rhythm without ventricular pauses.
     own = np.flatnonzero(ordinary_shape & np.r_[True, ordinary_shape[:-1]])
-    own = own if len(own) >= _FEWEST_ORDINARY else np.arange(len(before))
+    own = own if len(own) >= _MIN_ORDINARY else np.arange(len(before))
     ordinary = before[own]
 
     def at_every_beat(values: Floats) -> Floats:

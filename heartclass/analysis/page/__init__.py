@@ -21,7 +21,7 @@ from heartclass.recordings.parts import RATE
 _FOLDER = Path(__file__).parent
 _SCRIPTS = "elements recording signal review episodes findings summary timeline strip clusters main"
 _SIGNAL_FOLDER = "report-signal"
-_MOST_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
+_MAX_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
 _MEMBERS_IN_A_SPREAD = 40
 _KINDS = {
     "af": "atrial fibrillation or flutter",
@@ -37,8 +37,8 @@ def review_name(recording: str) -> str:
 
 
 def page_files(analysis: Analysis) -> dict[str, str]:
-    if analysis.trace.size <= _MOST_BYTES_INSIDE:
-        return {"report.html": format_page(analysis, _MOST_BYTES_INSIDE)}
+    if analysis.trace.size <= _MAX_BYTES_INSIDE:
+        return {"report.html": format_page(analysis, _MAX_BYTES_INSIDE)}
     script = 'Object.assign(document.currentScript.dataset, {{analysis: "{}", blocks: "{}"}});\n'
     return {"report.html": format_page(analysis, 0, _SIGNAL_FOLDER)} | {
         f"{_SIGNAL_FOLDER}/{number}.js": script.format(analysis.fingerprint, _as_text(blocks))
@@ -105,9 +105,9 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
             "pause_s": episodes.PAUSE_S,
             "open_pause_s": episodes.OPEN_PAUSE_S,
             "tachycardia_s": episodes.TACHYCARDIA_S,
-            "run": episodes.FEWEST_IN_A_RUN,
+            "run": episodes.MIN_IN_A_RUN,
             "rate_intervals": findings.RATE_INTERVALS,
-            "bigeminy": findings.FEWEST_IN_BIGEMINY,
+            "bigeminy": findings.MIN_IN_BIGEMINY,
         },
         "signal": {
             "folder": signal_folder,

@@ -2,7 +2,7 @@
 import { byId, counted, html, table } from "./elements.js";
 import { beatTimes, data, duration, MEANINGS, REMOVED, when } from "./recording.js";
 
-const MOST_EPISODES_LISTED = 200;
+const MAX_EPISODES_LISTED = 200;
 
 const figure = (value, digits = 0) => value?.toFixed(digits) ?? "–";
 const some = (count, noun) => `${counted(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -102,14 +102,14 @@ function findingItems(findings, link) {
 }
 
 function showEpisodes(episodes, link) {
-  const each = MOST_EPISODES_LISTED / Object.keys(data.kinds).length;
+  const each = MAX_EPISODES_LISTED / Object.keys(data.kinds).length;
   const longest = (kind) =>
     episodes
       .filter((own) => own[2] === kind)
       .sort((a, b) => b[1] - b[0] - (a[1] - a[0]))
       .slice(0, each);
   const listed =
-    episodes.length > MOST_EPISODES_LISTED
+    episodes.length > MAX_EPISODES_LISTED
       ? Object.keys(data.kinds).flatMap(longest)
       : [...episodes];
   const rows = listed

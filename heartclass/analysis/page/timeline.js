@@ -2,7 +2,7 @@
 import { byId } from "./elements.js";
 import { clock, countBelow, data } from "./recording.js";
 
-const MOST_POINTS = 3000;
+const MAX_POINTS = 3000;
 const LANE = 17;
 const RATE_HEIGHT = 110;
 const INKS = {
@@ -20,7 +20,7 @@ const TICKS_S = [
 
 // Beat by beat where they are few. A gap stays a gap.
 function rateSeries({ times, broken }) {
-  const [each, xs, ys] = [Math.ceil(times.length / MOST_POINTS), [], []];
+  const [each, xs, ys] = [Math.ceil(times.length / MAX_POINTS), [], []];
   for (let first = 0; first + 1 < times.length; ) {
     let last = first;
     while (last - first < each && last + 1 < times.length && !broken[last + 1]) last++;
