@@ -1,9 +1,10 @@
 """How often `bench --against` cries wolf, and how often it sees a planted slowdown.
 
-Usage: python benchmarks/gate_reliability.py SLOWDOWN_PERCENT RUNS [--busy]
+Usage: python benchmarks/gate_reliability.py SLOWDOWN_PERCENT RUNS [--backend=NAME] [--busy]
 
 Two copies of this checkout are compared on three packages, with the default settings. In one, each
-timed call is followed by a spin for that share of its own time. With --busy, another process
+timed call of one back end (cython, unless another is named) is followed by a spin for that share of
+its own time. The gate must find the changed back end by itself. With --busy, another process
 multiplies matrices throughout.
 """
 
@@ -18,20 +19,30 @@ from statistics import median
 from time import perf_counter
 
 ROOT = Path(__file__).parents[1]
+# Appended to the back end's module, so that only this back end's code differs.
 PLANT = """
 
-def _slowed(*arguments):
-    start = perf_counter()
-    result = run(*arguments)
-    end = start + (perf_counter() - start) * {factor}
-    while perf_counter() < end:
-        pass
-    return result
+def _plant():
+    from time import perf_counter
+
+    from harness.workloads import stages
+
+    def slowed(run):
+        def call(backend, *arguments):
+            start = perf_counter()
+            result = run(backend, *arguments)
+            end = start + (perf_counter() - start) * {factor}
+            while backend.name == "{backend}" and perf_counter() < end:
+                pass
+            return result
+
+        return call
+
+    for stage in stages().values():
+        object.__setattr__(stage, "run", slowed(stage.run))
 
 
-from dataclasses import replace
-from time import perf_counter
-STAGE = replace(STAGE, run=_slowed)
+_plant()
 """
 BUSY = """
 import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -41,13 +52,13 @@ while True: matrix @ matrix
 """
 
 
-def copy_checkout(folder: Path, percent: float) -> Path:
+def copy_checkout(folder: Path, percent: float, backend: str = "") -> Path:
     for name in ("impls", "heartclass", "harness", "reference_data"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("kernels_*.cpp"))
     shutil.copy(ROOT / "setup.py", folder)
-    for stage in ("cluster", "classify") if percent else ():
-        with (folder / f"harness/workloads/{stage}.py").open("a") as file:
-            file.write(PLANT.format(factor=1 + percent / 100))
+    if percent:
+        with (folder / f"impls/{backend}/__init__.py").open("a") as file:
+            file.write(PLANT.format(factor=1 + percent / 100, backend=backend))
     return folder
 
 
@@ -67,9 +78,14 @@ def one_run(new: Path, old: Path) -> tuple[int, float, float, float]:
 
 def main() -> None:
     percent, runs = float(sys.argv[1]), int(sys.argv[2])
+    named = [word.removeprefix("--backend=") for word in sys.argv if word.startswith("--backend=")]
+    backend = named[0] if named else "cython"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        new, old = copy_checkout(scratch / "new", percent), copy_checkout(scratch / "old", 0)
+        new, old = (
+            copy_checkout(scratch / "new", percent, backend),
+            copy_checkout(scratch / "old", 0),
+        )
         if "--busy" in sys.argv:
             stack.callback(subprocess.Popen([sys.executable, "-c", BUSY]).kill)
         results = []

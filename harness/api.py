@@ -25,7 +25,7 @@ _TIMING_ONLY = (
     *("quick", "rounds", "budget", "time_budget", "precision", "baseline", "threshold"),
     *("peers", "scaling", "sizes", "limit", "resume"),
 )
-_INTERNAL = ("timed", "data", "tables", "functions", "contenders")
+_INTERNAL = ("timed", "data", "tables", "functions", "contenders", "only_named")
 
 
 class Result:

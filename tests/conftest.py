@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -67,3 +68,13 @@ def plugin(tmp_path):
         return {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
 
     return register
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A folder with a table of one cluster, blob.csv, and with fake_program.py."""
+    folder = tmp_path / "my programs"
+    folder.mkdir()
+    np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
+    shutil.copy(Path(__file__).with_name("fake_program.py"), folder)
+    return folder

@@ -1,5 +1,6 @@
 """A program that serves the protocol with one cluster, or misbehaves as its argument says."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -28,6 +29,27 @@ def misbehave():
         print("x" * 100_000, end="", file=sys.stderr if FAULT == "flood-log" else sys.stdout)
 
 
+def watch_siblings():
+    """Log the state of the other fake programs' processes, with their children, during our turn."""
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            words = (process / "cmdline").read_text().split("\0")[:-1]
+            if words[-1:] == sys.argv[-1:] and "watch" not in words:
+                with Path("states").open("a") as log:
+                    print((process / "stat").read_text().rsplit(")")[-1].split()[0], file=log)
+
+
+def simulated_seconds(calls_so_far, writes_so_far):
+    """What one call claims to take, in the faults that make their times up."""
+    if FAULT == "jit":  # It reaches its speed in two steps, with a plateau between them.
+        return 4e-5 if calls_so_far < 3 else 2e-5 if calls_so_far < 300 else 1e-5
+    if FAULT == "late-jit":  # Only once it has been timed does it speed up.
+        return 1e-5 if writes_so_far else 4e-5
+    if FAULT == "restless":
+        return 6e-4 / 4**writes_so_far
+    return 1e-5
+
+
 def write(path, rows):
     lines = [LABELS.get(FAULT, "7\n")] * (rows - (FAULT == "short"))
     if FAULT == "wrong":
@@ -36,7 +58,8 @@ def write(path, rows):
         Path(path).write_text("".join(lines))
 
 
-if FAULT == "child":
+calls = writes = requests = 0
+if FAULT in ("child", "background"):
     leave_child()
 if sys.argv[2] == "once":
     misbehave()
@@ -52,6 +75,16 @@ for line in sys.stdin:
         misbehave()
         time.sleep(0.001 * int(fields[0]))
         reply = REPLIES.get(FAULT, time.perf_counter() - start)
+        if FAULT in ("steady", "jit", "late-jit", "restless") or FAULT.startswith("stall"):
+            reply = int(fields[0]) * simulated_seconds(calls, writes)
+        if f"stall-{requests}" == FAULT:
+            time.sleep(0.3)
+            reply += 0.3
+        if FAULT == "watch":
+            watch_siblings()
+        calls += int(fields[0])
+        requests += 1
     else:
+        writes += 1
         write(fields[0], rows)
     print("hello\n" * (FAULT == "chatty") + str(reply), flush=True)

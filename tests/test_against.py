@@ -1,20 +1,26 @@
 """--against, from a copy of the project whose history and working tree the tests make."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
+import tarfile
 from itertools import cycle
 
 import numpy as np
 import pytest
 from support import ROOT, cli, contents, read_csv, spawn
 
+from harness.contenders.changed_code import changed_backends
+from harness.contenders.git import export
 from harness.contenders.protocol import Entry, Role
 from harness.report.verdict import verdict
 from harness.runner.cells import Cell, Row, Sample, Status
 from harness.runner.request import Settings
 from harness.runner.store import Origin, Run
 from harness.stats.ratios import slowdowns
+from impls.registry import BUILT_IN
 
 RELEASE = "94a0e9e"
 PLANT = """
@@ -72,6 +78,57 @@ def test_a_changed_answer_in_another_checkout_fails(clone, packages):
     assert "numpy@clone differs from numpy, first at beat 0" in output
     assert "cython@clone:" not in output
     assert "An answer has changed" in output
+
+
+@pytest.mark.parametrize(
+    ("edited", "expected"),
+    [
+        ("impls/numpy/svm.py", ["numpy"]),
+        ("impls/tiled/svm.py", ["numba", "cython"]),
+        ("impls/cython/smo.pxi", ["cython"]),
+        ("setup.py", ["cython"]),
+        ("impls/gmeans.py", list(BUILT_IN)),
+        ("heartclass/fetch.py", []),
+    ],
+)
+def test_a_back_end_has_changed_if_any_code_that_it_runs_has(edited, expected, clone):
+    with (clone / edited).open("a") as file:
+        file.write("CHANGED = 1\n")
+    assert changed_backends(ROOT, clone, ["cluster", "classify"]) == expected
+
+
+def test_the_gate_compares_what_has_changed_and_names_both_trees(clone, packages):
+    plant(clone, "return -_right(*arguments)")
+    result = spawn("check", packages / "p0.txt", "--against", "HEAD", cwd=clone, status=1)
+    assert "whose code differs: numpy." in result.stderr
+    assert f"This tree: {clone}" in result.stderr
+    trees = r"This tree \(commit (\w+), with uncommitted changes\) ran against HEAD \(commit \1\)"
+    assert re.search(trees, result.stdout)
+
+
+def test_the_gate_warns_if_it_runs_other_code_than_the_checkout(clone, packages, monkeypatch):
+    monkeypatch.chdir(clone)
+    monkeypatch.setattr("harness.contenders.revisions.ROOT", clone)  # Where HEAD is looked up.
+    options = "--backends", "numpy", "--against", "HEAD"
+    assert "was not timed" in cli("check", packages / "p0.txt", *options).stdout
+
+
+def test_a_commit_is_read_without_the_tar_filters_of_newer_pythons(clone, tmp_path, monkeypatch):
+    monkeypatch.delattr(tarfile.TarFile, "extractall")
+    export(clone, "HEAD", tmp_path / "copy", ("impls", "setup.py", "absent"))
+    assert sorted(path.name for path in (tmp_path / "copy").iterdir()) == ["impls", "setup.py"]
+    assert (tmp_path / "copy/impls/gmeans.py").read_bytes() == (
+        ROOT / "impls/gmeans.py"
+    ).read_bytes()
+
+
+def test_a_repository_that_git_refuses_is_not_a_missing_revision(clone, packages):
+    # git's own switch for testing this, and no setting that could declare the folder safe.
+    env = {"GIT_TEST_ASSUME_DIFFERENT_OWNER": "1", "GIT_CONFIG_NOSYSTEM": "1"}
+    env |= {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_COUNT": "0"}
+    result = spawn("check", packages, "--against", "HEAD", cwd=clone, env=env, status=2)
+    assert "dubious ownership" in result.stderr
+    assert "safe.directory" in result.stderr
 
 
 def test_the_first_release_gives_our_answers(packages):

@@ -1,3 +1,4 @@
+import fcntl
 import getpass
 import json
 import os
@@ -180,6 +181,19 @@ def test_two_benchmarks_take_turns():
         events.append("first")
     thread.join()
     assert events == ["first", "second"]
+
+
+@pytest.mark.parametrize("mode", [None, 0o444, 0o666])
+def test_the_lock_is_open_for_writing_as_nfs_needs(mode, tmp_path, monkeypatch):
+    monkeypatch.setenv("HEARTCLASS_LOCK", str(lock := tmp_path / "lock"))
+    if mode:
+        lock.touch()
+        lock.chmod(mode)
+    modes = []
+    monkeypatch.setattr(fcntl, "flock", lambda fd, _: modes.append(fcntl.fcntl(fd, fcntl.F_GETFL)))
+    with machine_lock(print):
+        assert [flags & os.O_ACCMODE for flags in modes] == [os.O_RDWR]
+    assert lock.stat().st_mode & 0o777 == 0o666
 
 
 def test_the_lock_is_the_same_under_any_tmpdir(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, contents, spawn, write_record
+from support import COMMAND, cli, contents, spawn, write_record
 
 from heartclass import files, reference
 
@@ -54,6 +54,14 @@ def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         files.write_files({tmp_path / "a": "text"})
     assert contents(tmp_path) == {}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_internal_error_is_not_reported_as_a_regression(jobs, packages, monkeypatch):
+    monkeypatch.setattr("harness.runner.rounds.check_stage", None)
+    result = cli("check", packages / "p0.txt", "--backend", "numpy", "--jobs", jobs, status=3)
+    assert "TypeError" in result.stderr
+    assert "Internal error" in result.stderr
 
 
 def test_an_ascii_terminal_gets_the_tables(packages):

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr
 from sklearn import svm as their_svm
 from support import case_of, reference_backend
 
-from harness.runner.conformance import awkward_points, random_model
+from harness.runner.conformance_cases import awkward_points, random_model
 from harness.workloads import train as training
 from heartclass import ENN, KNN, SVC, InputError
 from impls import rules, shapes

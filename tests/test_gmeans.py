@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.stats import norm
 from support import case_of
 
-from harness.runner.conformance import awkward_points
+from harness.runner.conformance_cases import awkward_points
 from harness.workloads import cluster
 from impls import gmeans
 from impls.errors import InputError

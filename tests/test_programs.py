@@ -1,26 +1,21 @@
 """Programs in any language, through the public protocol."""
 
-import json
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
 import time
 
-import numpy as np
 import psutil
 import pytest
+from fake_contenders import arguments, fake, needs, running
+from sklearn.datasets import load_digits
 from support import COMMAND, ROOT, cli, contents, read_csv
 
-from harness.contenders.contenders_file import bundled_programs
-from harness.runner import conformance
+import harness
 from harness.runner.store import load_run
-from harness.workloads import stages
-from impls.registry import load_backend
 
-TABLE = "--profile", "table", "--workloads", "cluster", "--backends", "numpy,cython"
 FAULTS = {
     "wrong": "first at beat 5",
     "hang": "No answer within 3 s",
@@ -43,41 +38,11 @@ SERVING_FAULTS = {
 }
 
 
-def needs(tool):
-    return pytest.mark.skipif(not shutil.which(tool), reason=f"{tool} is not installed")
-
-
-LANGUAGES = ["cpp", pytest.param("octave", marks=needs("octave-cli"))]
-
-
-@pytest.fixture
-def folder(tmp_path):
-    folder = tmp_path / "my programs"
-    folder.mkdir()
-    np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
-    shutil.copy(ROOT / "tests/fake_program.py", folder)
-    return folder
-
-
-def fake(folder, fault, once=False):
-    """Its last argument marks its processes, and its children's."""
-    words = ["once", "{input}", "{output}"] if once else ["serve"]
-    command = [sys.executable, "-S", "fake_program.py", fault, *words, str(folder)]
-    return {"run" if once else "serve": command, "stages": ["cluster"]}
-
-
-def arguments(folder, programs):
-    lines = []
-    for name, table in programs.items():
-        lines += [f"[{json.dumps(name)}]", *(f"{k} = {json.dumps(v)}" for k, v in table.items())]
-    (folder / "contenders.toml").write_text("\n".join(lines))
-    file = folder / "contenders.toml"
-    return folder / "blob.csv", *TABLE, "--contenders", file, "--out", folder / "run"
-
-
-def running(folder):
-    processes = psutil.process_iter(["cmdline"])
-    return [p for p in processes if (p.info["cmdline"] or [""])[-1] == str(folder)]
+LANGUAGES = [
+    "cpp",
+    pytest.param("octave", marks=needs("octave-cli")),
+    pytest.param("julia", marks=needs("julia")),
+]
 
 
 @pytest.mark.parametrize("once", [False, True])
@@ -157,6 +122,11 @@ def test_a_changed_program_is_not_resumed(folder):
         ("b", {"stages": ["train"]}, "holds 'train'"),
         ("b", {"format": "csv"}, "format is 'csv'"),
         ("b", {"exact": "no"}, "true or false"),
+        ("b", {"env": {"A": 1}}, "table of strings"),
+        ("b", {"env": {"A=B": "1"}}, "cannot set 'A=B'"),
+        ("b", {"warmup": -1}, "number of seconds"),
+        ("b", {"warmup": True}, "number of seconds"),
+        ("b", {"version": "cc --version"}, "list of strings"),
         ("a\tb", {}, "printable"),
         *((name, {}, "already taken") for name in ("numba", "cpp", "intelex", "package")),
     ],
@@ -171,21 +141,15 @@ def test_a_bad_file_is_refused_before_anything_runs(name, change, message, folde
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_the_bundled_programs_give_our_answers_on_awkward_inputs(language):
-    program = bundled_programs()[language]
-    assert program.prepare(600).problem is None
-    session = program.start(1, 60)
-    try:
-        for case in conformance.awkward_cases():
-            for name in ("cluster", "classify"):
-                stage = stages()[name]
-                session.load(name, case)
-                session.time(1, 60)
-                ours = stage.answer(stage.run(load_backend("cython"), case, 1), case)
-                assert stage.difference(session.outcome().answer, ours, case) is None, case.name
-        session.finish()
-    finally:
-        session.kill()
+def test_the_bundled_programs_conform(language):
+    assert f"{language} conforms" in cli("conformance", language).stdout
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_bundled_programs_agree_on_digits(language):
+    options = {"profile": "raw", "backends": ["cython", language]}
+    result = harness.check(load_digits(return_X_y=True), **options)
+    assert result.clusters[language].tolist() == result.clusters["cython"].tolist() != [1]
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_digits
 from support import case_of, reference_backend
 
-from harness.runner.conformance import awkward_points, random_model
+from harness.runner.conformance_cases import awkward_points, random_model
 from harness.workloads import classify
 from harness.workloads import train as training
 from heartclass import prepare, read_package, reference

@@ -15,6 +15,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - uses: julia-actions/setup-julia@v2
+        with:
+          version: "1.12"
       - run: bash .ci/run
 
   lowest-versions:

@@ -13,33 +13,19 @@ if TYPE_CHECKING:
     from harness.runner.store import Run
 
 _work = options.together(
-    options.data,
-    options.profile_and_label,
-    options.model,
+    options.cases,
     options.comma_list(
         "--backends",
         "--backend",
         "backends",
-        help="cpp and octave run only if named.  [default: all others that load]",
+        help="cpp, julia and octave run only if named.  [default: all others that load]",
     ),
-    click.option(
-        "--contenders",
-        type=options.PATH,
-        multiple=True,
-        metavar="FILE",
-        help="A TOML file of further programs, in any language.",
-    ),
+    options.contenders,
     click.option(
         "--against",
         metavar="REV",
         help="A git revision, checkout or environment whose back ends run beside these.",
     ),
-    options.comma_list("--packages", metavar="100,101", help=options.PACKAGES_HELP),
-    options.comma_list(
-        "--workloads", help="main, train, knn, enn, cluster, classify or all.  [default: main]"
-    ),
-    options.annotations,
-    click.option("--beats", type=int, help="Join the packages into one input of this many beats."),
     options.threads,
     click.option(
         "--timeout",

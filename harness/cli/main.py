@@ -3,15 +3,16 @@
 import io
 import os
 import sys
+import traceback
 import warnings
 from typing import Any
 
 import click
 
-from harness.cli import backends, bench, data, learn, records, rhythm, runs
+from harness.cli import backends, bench, data, learn, pyperf, records, rhythm, runs
 from impls.errors import InputError
 
-BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 
 
 class _Commands(click.Group):
@@ -24,7 +25,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             _drop_output()
             sys.exit(CLOSED_PIPE)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, click.Abort):
             _stop("Interrupted.", INTERRUPTED)
         except InputError as error:
             _stop(f"Error: {error}", BAD_INPUT)
@@ -34,6 +35,14 @@ class _Commands(click.Group):
             _drop_output()
             place = f"{error.filename}: " if error.filename else ""
             _stop(f"Error: {place}{error.strerror or error}.", BAD_INPUT)
+        except (click.UsageError, click.exceptions.Exit):
+            raise
+        except Exception:
+            # Python would exit with 1, which a CI job reads as a regression.
+            traceback.print_exc()
+            _stop(
+                "Internal error: this is a fault of heartclass. Please report it.", INTERNAL_ERROR
+            )
 
 
 def _drop_output() -> None:
@@ -59,6 +68,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
             bench.bench,
             backends.backends,
             backends.conformance,
+            backends.inputs,
+            pyperf.pyperf_command,
             runs.report,
             runs.compare,
         ),
@@ -72,7 +83,7 @@ def main() -> None:
     """Heartbeat classification in five back ends, proved equal and timed.
 
     Exit status: 0 for success, 1 if back ends disagree or a comparison finds a regression,
-    2 for bad input.
+    2 for bad input, 3 for an internal error.
     """
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -81,6 +81,24 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Das
 baseline = click.option(
     "--baseline", metavar="NAME", help="Whom ratios are taken against.  [default: the slowest]"
 )
+contenders = click.option(
+    "--contenders",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A TOML file of further programs, in any language.",
+)
+case_options = together(
+    profile_and_label,
+    model,
+    comma_list("--packages", metavar="100,101", help=PACKAGES_HELP),
+    comma_list(
+        "--workloads", help="main, train, knn, enn, cluster, classify or all.  [default: main]"
+    ),
+    annotations,
+    click.option("--beats", type=int, help="Join the packages into one input of this many beats."),
+)
+cases = together(data, case_options)
 reading = together(
     click.option("--lead", metavar="NAME", help="The main lead.  [default: by signal and name]"),
     comma_list("--leads", help="Exactly these: a main lead alone, or with a second."),

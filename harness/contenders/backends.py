@@ -13,12 +13,11 @@ from harness.contenders.processes.worker import TaskError, Worker
 from harness.contenders.protocol import Contender, Costs, Entry, Role, Session
 from harness.contenders.revisions import Revision
 from harness.contenders.sources import digest_of, source_files
-from harness.contenders.worker_session import WorkerSession
+from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.workloads import stages, with_total
 from harness.workloads.stage import Case
 from impls.registry import BUILT_IN, module_of
 
-_PROBE_SECONDS = 120
 _JIT_SECONDS = 600.0
 _MAX_BEATS_FOR_PYTHON = 5000
 _BEATS_WORTH_COMPILING = 20_000
@@ -37,6 +36,14 @@ class BackendContender(Contender):
     def name(self) -> str:
         return f"{self.backend}@{self.revision.label}" if self.revision else self.backend
 
+    @property
+    def predictable(self) -> bool:
+        return self.backend in BUILT_IN
+
+    @property
+    def takes_max_clusters(self) -> bool:
+        return self.revision is None
+
     def prepare(self, timeout_s: float) -> Entry:
         role = Role.BUILT_IN if self.backend in BUILT_IN and not self.revision else Role.MUST_MATCH
         newer = self.backend if self.revision else None
@@ -45,8 +52,8 @@ class BackendContender(Contender):
             if self.revision:
                 self.revision.build()
             with self._worker(1) as worker:
-                found = worker.call(worker_calls.probe, self.backend, timeout=_PROBE_SECONDS)
-            detail, lacking, files = found
+                found = worker.call(worker_calls.probe, self.backend, timeout=PROBE_SECONDS)
+            detail, lacking, files, version = found
             if self.revision:
                 detail += f", {self.revision.describe_loaded(Path(files[0]))}"
         except TaskError as error:
@@ -57,13 +64,20 @@ class BackendContender(Contender):
             if (kernels := lacking.get(stage, list(stages()[stage].kernels)))
         }
         digest = digest_of(source for file in files for source in source_files(Path(file)))
-        return replace(entry, detail=detail, digest=digest, skips=skips)
+        return replace(entry, detail=detail, digest=digest, skips=skips, version=version)
 
     def start(self, threads: int, timeout_s: float) -> Session:
         bind = partial(worker_calls.bind_backend, self.backend)
         # Compiling may take longer than any call is allowed to.
         compile_timeout_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
-        return WorkerSession(self._worker(threads), bind, threads, timeout_s, compile_timeout_s)
+        return WorkerSession(
+            self._worker(threads),
+            bind,
+            threads,
+            timeout_s,
+            compile_timeout_s,
+            restores_inputs=not self.predictable,
+        )
 
     def reason_to_skip(self, stage: str, case: Case) -> str | None:
         slow = self.backend == "python" and stages()[stage].learns

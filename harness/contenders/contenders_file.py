@@ -6,14 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from harness.contenders.processes.worker import ROOT
-from harness.contenders.program_files import INPUT_FORMATS
+from harness.contenders.program_files import INPUT_FORMATS, PROGRAM_STAGES
 from harness.contenders.programs import BundledProgram, Program
-from harness.workloads import PARTS_OF_TOTAL
 from heartclass.tables.text import read_text
 from impls.errors import InputError
 
-_KEYS = ("serve", "run", "build", "stages", "format", "exact", "sources")
+_KEYS = (
+    "serve",
+    "run",
+    "build",
+    "stages",
+    "format",
+    "exact",
+    "sources",
+    "env",
+    "version",
+    "warmup",
+)
 _MAX_BYTES = 2**20
+_MAX_WARMUP_S = 3600
 
 
 def read_contenders(path: Path, kind: type[Program] = Program) -> list[Program]:
@@ -54,7 +65,7 @@ def _program(kind: type[Program], name: str, table: Any, home: Path) -> Program:
     if "stages" not in table:
         raise ValueError('stages is missing. Give ["cluster"], ["classify"] or both')
     stages = _words(table, "stages")
-    if unknown := set(stages) - set(PARTS_OF_TOTAL):
+    if unknown := set(stages) - set(PROGRAM_STAGES):
         raise ValueError(f"stages holds {min(unknown)!r}. A program takes cluster or classify")
     if (input_format := table.get("format", "rows")) not in INPUT_FORMATS:
         raise ValueError(f"format is {input_format!r}, not {' or '.join(INPUT_FORMATS)}")
@@ -64,8 +75,37 @@ def _program(kind: type[Program], name: str, table: Any, home: Path) -> Program:
     if any(not word or Path(word).is_absolute() or not Path(word).parts for word in sources):
         raise ValueError("sources are patterns relative to the file's folder, such as src/*.jl")
     command = _words(table, "serve") or _words(table, "run")
-    build = _words(table, "build")
-    return kind(name, home, command, "serve" in table, stages, build, input_format, exact, sources)
+    return kind(
+        name,
+        home,
+        command,
+        serves="serve" in table,
+        stages=stages,
+        build=_words(table, "build"),
+        input_format=input_format,
+        exact=exact,
+        sources=sources,
+        env=_variables(table.get("env", {})),
+        version_command=_words(table, "version"),
+        warmup=_warmup(table.get("warmup")),
+    )
+
+
+def _variables(given: Any) -> dict[str, str]:
+    if not (isinstance(given, dict) and all(isinstance(value, str) for value in given.values())):
+        raise ValueError('env is a table of strings, such as { JAVA_TOOL_OPTIONS = "-Xmx1g" }')
+    for name, value in given.items():
+        if not name or "=" in name or "\0" in name + value:
+            raise ValueError(f"env cannot set {name!r}: it is empty, or holds = or a zero byte")
+    return given
+
+
+def _warmup(given: Any) -> float | None:
+    if given is None:
+        return None
+    if type(given) not in (int, float) or not 0 <= given <= _MAX_WARMUP_S:
+        raise ValueError(f"warmup is a number of seconds from 0 to {_MAX_WARMUP_S}, without quotes")
+    return float(given)
 
 
 def _words(table: dict[str, Any], key: str) -> tuple[str, ...]:

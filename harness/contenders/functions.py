@@ -3,7 +3,8 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
 from typing import Any
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from harness.contenders import worker_calls
-from harness.contenders.processes.worker import Worker
+from harness.contenders.processes.worker import TaskError, Worker
 from harness.contenders.protocol import Contender, Entry, Role, Session
-from harness.contenders.worker_session import WorkerSession
+from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.workloads import stages, with_total
 from harness.workloads.stage import Answer, Case
 from impls.errors import InputError
@@ -41,11 +42,16 @@ class FunctionContender(Contender):
         return self.entry.name
 
     def prepare(self, timeout_s: float) -> Entry:
+        # If the function cannot be loaded, each of its cells says why.
+        with suppress(TaskError), Worker(1) as worker:
+            arguments = self.pickled, self.search_path
+            version = worker.call(worker_calls.probe_pickled, *arguments, timeout=PROBE_SECONDS)
+            return replace(self.entry, version=version)
         return self.entry
 
     def start(self, threads: int, timeout_s: float) -> Session:
         bind = partial(worker_calls.bind_pickled, self.pickled, self.search_path)
-        return WorkerSession(Worker(threads), bind, threads, timeout_s)
+        return WorkerSession(Worker(threads), bind, threads, timeout_s, restores_inputs=True)
 
 
 def as_contender(name: str, given: Function | Mapping[str, Any]) -> FunctionContender:

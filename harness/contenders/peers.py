@@ -32,6 +32,10 @@ class Library(Contender):
     def name(self) -> str:
         return self.title
 
+    @property
+    def predictable(self) -> bool:
+        return True
+
     def prepare(self, timeout_s: float) -> Entry:
         advice = f'{self.module} is not installed. In the clone, run: pip install ".[peers]"'
         skips = {} if find_spec(self.module) else dict.fromkeys(self.binders, advice)

@@ -1,17 +1,47 @@
 """The files that a program reads and writes. docs/contenders.md describes them."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from harness.contenders.processes.worker import TaskError
-from harness.workloads.stage import Case
+from harness.workloads import stages
+from harness.workloads.stage import Answer, Case
 from impls import gmeans
-from impls.interface import Ints, Model
+from impls.interface import Ints
 from impls.svm.model_text import format_model
 
+PROGRAM_STAGES = ("cluster", "classify")
 INPUT_FORMATS = ("rows", "libsvm")
 _MAX_BYTES_A_LINE = 64
+
+
+def input_text(stage: str, case: Case, input_format: str) -> str:
+    points = case.cluster_input if stage == "cluster" else case.svm_input
+    columns = range(1, points.shape[1] + 1)
+    fields = ["%.17g" for _ in columns]
+    if input_format == "libsvm":
+        fields = ["0", *(f"{index}:%.17g" for index in columns)]
+    line = " ".join(fields) + "\n"
+    return "".join(line % tuple(point) for point in points)
+
+
+def model_text(stage: str, case: Case) -> str:
+    if stage == "classify":
+        return _formatted(case.given_model())
+    limits = f"max_clusters {case.max_clusters}\ncritical_value {gmeans.CRITICAL_VALUE}\n"
+    return f"{limits}split {case.split}\n"
+
+
+def answer_text(stage: str, answer: Answer) -> str:
+    """Write an answer as a program would. Clusters are numbered by their first appearance."""
+    rule = stages()[stage]
+    labels = rule.from_labels(answer[rule.labels])[0][rule.labels]
+    return "".join(f"{label}\n" for label in labels.tolist())
+
+
+_formatted = lru_cache(maxsize=1)(format_model)  # A large model is slow to format.
 
 
 class ProgramFiles:
@@ -19,17 +49,11 @@ class ProgramFiles:
         self.input, self.output = folder / "input.txt", folder / "output.txt"
         self.model = folder / "model.txt"
         self._format, self._beats = input_format, 0
-        self._last_model: tuple[Model, str] | None = None  # A large one is slow to format.
 
     def write(self, stage: str, case: Case) -> None:
-        points = case.cluster_input if stage == "cluster" else case.svm_input
-        columns = range(1, points.shape[1] + 1)
-        fields = ["%.17g" for _ in columns]
-        if self._format == "libsvm":
-            fields = ["0", *(f"{index}:%.17g" for index in columns)]
-        np.savetxt(self.input, points, " ".join(fields))
-        self.model.write_text(self._settings(case) if stage == "cluster" else self._model(case))
-        self._beats = len(points)
+        self.input.write_text(input_text(stage, case, self._format))
+        self.model.write_text(model_text(stage, case))
+        self._beats = case.beats
 
     def forget_answer(self) -> None:
         self.output.unlink(missing_ok=True)
@@ -44,16 +68,6 @@ class ProgramFiles:
         if len(labels) != self._beats:
             raise TaskError(f"Its answer has {len(labels)} lines for {self._beats} points.")
         return np.array(labels, dtype=np.intp)
-
-    def _settings(self, case: Case) -> str:
-        limits = f"max_clusters {gmeans.MAX_CLUSTERS}\ncritical_value {gmeans.CRITICAL_VALUE}\n"
-        return f"{limits}split {case.split}\n"
-
-    def _model(self, case: Case) -> str:
-        model = case.given_model()
-        if not self._last_model or self._last_model[0] is not model:
-            self._last_model = model, format_model(model)
-        return self._last_model[1]
 
 
 def _label(line: str, number: int) -> int:

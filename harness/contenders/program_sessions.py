@@ -1,13 +1,14 @@
 """Talking to a program: one that serves requests, or one that is run once for each call."""
 
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from pathlib import Path
 from time import monotonic, perf_counter
 
-from harness.contenders.processes.supervised import Supervised, Workspace
+from harness.contenders.placeholders import fill
+from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.supervised import Supervised
 from harness.contenders.processes.worker import TaskError, TaskTimeoutError
 from harness.contenders.program_files import ProgramFiles
 from harness.contenders.protocol import Outcome, Timing
@@ -25,11 +26,11 @@ class ProgramSession(ABC):
         command: Sequence[str],
         folder: Path,
         input_format: str,
-        threads: int,
+        environment: Mapping[str, str],
         timeout_s: float,
     ) -> None:
         self._command, self._folder = command, folder
-        self._threads, self._timeout_s = threads, timeout_s
+        self._environment, self._timeout_s = environment, timeout_s
         self._workspace = Workspace()
         self._files = ProgramFiles(self._workspace.folder, input_format)
         self._process: Supervised | None = None
@@ -52,6 +53,14 @@ class ProgramSession(ABC):
 
     def outcome(self) -> Outcome:
         return Outcome(*stages()[self._stage].from_labels(self._files.read_answer()))
+
+    def suspend(self) -> None:
+        if self._process:
+            self._workspace.suspend(self._process.tree)
+
+    def resume(self) -> None:
+        if self._process:
+            self._process.tree.resume()
 
     def finish(self) -> None:
         self.kill()
@@ -102,7 +111,7 @@ class ServingSession(ProgramSession):
 
     def _server(self) -> Supervised:
         if self._process is None:
-            arguments = self._command, self._folder, self._threads, self._workspace.mark
+            arguments = self._command, self._folder, self._environment, self._workspace.mark
             self._process = Supervised(*arguments, serves=True)
         return self._process
 
@@ -121,14 +130,11 @@ class ServingSession(ProgramSession):
 class RunningSession(ProgramSession):
     def _seconds_for(self, loops: int, limit_s: float) -> float:
         files, deadline, seconds = self._files, monotonic() + limit_s, 0.0
-        values = {"input": files.input, "model": files.model, "output": files.output}
-        words = {f"{{{key}}}": str(value) for key, value in values.items()} | {
-            "{stage}": self._stage
-        }
-        command = [re.sub(r"\{\w+\}", lambda m: words.get(m[0], m[0]), w) for w in self._command]
+        paths = {"input": files.input, "model": files.model, "output": files.output}
+        command = [fill(word, {**paths, "stage": self._stage}) for word in self._command]
         for _ in range(loops):
             files.forget_answer()
-            process = Supervised(command, self._folder, self._threads, self._workspace.mark)
+            process = Supervised(command, self._folder, self._environment, self._workspace.mark)
             try:
                 seconds += process.wait(deadline - monotonic())
                 process.require_success("It")

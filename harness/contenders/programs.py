@@ -1,25 +1,38 @@
-"""Programs in any language as contenders."""
+"""Programs in any language as contenders: building them, identifying them and starting them."""
 
+import os
 import platform
 import shutil
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from harness.contenders.processes.supervised import Supervised, Workspace
-from harness.contenders.processes.worker import TaskError
+from harness.contenders.placeholders import fill
+from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.host import host_id
+from harness.contenders.processes.supervised import Supervised
+from harness.contenders.processes.worker import TaskError, environment_for
 from harness.contenders.program_sessions import RunningSession, ServingSession
 from harness.contenders.protocol import Contender, Entry, Role, Session
-from harness.contenders.sources import build_folder, digest_of, fill_once
+from harness.contenders.sources import build_folder, claim_build_folder, digest_of, fill_once
+from harness.contenders.tool_versions import version_commands, version_line
 from harness.workloads import with_total
 
-# What a script may import from beside itself, without the command naming it.
-_IMPORTED = (".py", ".m", ".jl", ".r", ".js", ".mjs", ".rb", ".pl", ".pm", ".lua", ".sh")
-_IMPORTED_BINARIES = (".so", ".dylib", ".jar", ".class")
+# What a program may load from beside itself, without the command naming it.
+LOADABLE_SUFFIXES = (
+    *(".py", ".m", ".jl", ".r", ".js", ".mjs", ".rb", ".pl", ".pm", ".lua", ".sh"),
+    *(".so", ".dylib", ".jar", ".class"),
+)
+_VERSION_TIMEOUT_S = 60.0
+_MAX_VERSION_LENGTH = 200
 
 
 @dataclass(frozen=True)
 class Program(Contender):
+    """One table of a contenders file. docs/contenders.md describes the fields."""
+
     title: str
     home: Path  # The folder of its contenders file.
     command: tuple[str, ...]
@@ -29,79 +42,146 @@ class Program(Contender):
     input_format: str = "rows"
     exact: bool = True
     sources: tuple[str, ...] = ()  # Patterns for further files that count as the program.
+    env: Mapping[str, str] = field(default_factory=dict)
+    version_command: tuple[str, ...] = ()
+    warmup: float | None = None
+    # By host. It travels in the pickle, so that other processes there find the same build.
+    _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def name(self) -> str:
         return self.title
 
     @property
+    def warmup_s(self) -> float | None:
+        # A command that starts anew for each call has no state to warm up.
+        return 0.0 if self.warmup is None and not self.serves else self.warmup
+
+    @property
+    def takes_max_clusters(self) -> bool:
+        return True
+
+    @property
     def folder(self) -> Path:
-        """Where its commands run."""
+        """The folder in which its commands run."""
         return self.home
 
-    def missing_tool(self) -> str | None:
-        tool = (self.build or self.command)[0]
-        if self._locate(tool, self.home):
+    @property
+    def build_folder(self) -> Path | None:
+        """The folder that `{build}` stands for, or None if nothing names it."""
+        words = (*self.command, *self.build, *self.version_command, *self.env.values())
+        if not any("{build}" in word for word in words):
             return None
-        return f"{tool} is not {'there' if '/' in tool else 'on the PATH'}, or cannot be run."
+        if (host := host_id()) not in self._build_folders:
+            key = self.home, self.name, self.build, self.env, host
+            self._build_folders[host] = claim_build_folder(*key)
+        return self._build_folders[host]
 
     def prepare(self, timeout_s: float) -> Entry:
         entry = Entry(
             self.name,
             Role.MUST_MATCH if self.exact else Role.PEER,
             with_total(self.stages),
+            detail=f"{'serve' if self.serves else 'run'}, {self.input_format}",
             command=self.command,
             build=self.build,
             timed_outside=not self.serves,
-            problem=self.missing_tool(),
+            env=dict(self.env),
+            warmup_s=self.warmup,
         )
         try:
-            if self.build and not entry.problem:
+            self._require_tool()
+            if private := self.build_folder:
+                shutil.rmtree(private, ignore_errors=True)  # A stale product must not be timed.
+                private.mkdir(exist_ok=True)
+            if self.build:
                 self._build(timeout_s)
+            entry = replace(entry, version=self._version())
         except TaskError as error:
             entry = replace(entry, problem=str(error))
-        detail = f"{'serve' if self.serves else 'run'}, {self.input_format}"
-        return replace(entry, detail=detail, digest=digest_of(self._files(self.folder)))
+        return replace(entry, digest=digest_of(self._files(self.folder)))
 
     def start(self, threads: int, timeout_s: float) -> Session:
         kind = ServingSession if self.serves else RunningSession
-        return kind(self.command, self.folder, self.input_format, threads, timeout_s)
+        command, environment = self.filled(self.command), self._environment(threads)
+        return kind(command, self.folder, self.input_format, environment, timeout_s)
+
+    def filled(self, words: Sequence[str]) -> tuple[str, ...]:
+        """Put the path in place of `{build}`."""
+        return tuple(fill(word, {"build": self.build_folder}) for word in words)
+
+    def named_files(self, command: Sequence[str], folder: Path) -> list[Path]:
+        """List the existing files that a command names, as its program or as arguments."""
+        tool, *arguments = self.filled(command)
+        files = [self._locate(tool, folder), *(folder / word for word in arguments)]
+        return [file for file in files if file and _is_readable(file)]
+
+    def _environment(self, threads: int) -> dict[str, str]:
+        values = self.filled(list(self.env.values()))
+        return environment_for(threads) | dict(zip(self.env, values, strict=True))
+
+    def _require_tool(self) -> None:
+        tool = (self.build or self.command)[0]
+        if not self._locate(self.filled([tool])[0], self.home):
+            place = "there" if "/" in tool else "on the PATH"
+            raise TaskError(f"{tool} is not {place}, or cannot be run.")
 
     def _build(self, timeout_s: float) -> None:
         self._build_in(self.home, timeout_s)
 
     def _build_in(self, folder: Path, timeout_s: float) -> None:
-        workspace = Workspace()
-        try:
-            process = Supervised(self.build, folder, 1, workspace.mark)
+        with self._running(self.build, folder) as process:
             try:
                 process.wait(timeout_s)
             except TaskError as error:
                 raise TaskError(f"Its build failed. {error}") from None
+            process.require_success("Its build")
+
+    def _version(self) -> str:
+        """Run `version`, or else ask the well-known tools that build and run the program."""
+        tools = [command[0] for command in (self.build, self.command) if command]
+        lines = []
+        for command in [self.version_command] if self.version_command else version_commands(tools):
+            try:
+                with self._running(command, self.folder, serves=True) as process:
+                    process.wait(_VERSION_TIMEOUT_S)
+                    process.require_success("Its version command")
+                    lines.append(version_line(process.printed_lines()))
+            except TaskError as error:
+                lines.append(f"unknown version of {command[0]}. {error}")
+        return ", ".join(dict.fromkeys(line[:_MAX_VERSION_LENGTH] for line in lines if line))
+
+    @contextmanager
+    def _running(
+        self, command: Sequence[str], folder: Path, *, serves: bool = False
+    ) -> Iterator[Supervised]:
+        with closing(Workspace()) as workspace:
+            arguments = self.filled(command), folder, self._environment(1), workspace.mark
+            process = Supervised(*arguments, serves=serves)
+            try:
+                yield process
             finally:
                 process.kill()
-            process.require_success("Its build")
-        finally:
-            workspace.close()
 
     def _files(self, folder: Path) -> list[Path]:
-        """Everything that is known to be part of the program."""
+        """List everything that is known to be part of the program."""
         commands = [command for command in (self.build, self.command) if command]
-        files = [self._locate(command[0], folder) for command in commands]
-        files += [folder / word for command in commands for word in command[1:]]
-        kinds = (*_IMPORTED, *_IMPORTED_BINARIES)
-        files += sorted(file for file in folder.glob("*") if file.suffix.lower() in kinds)
+        files = [file for command in commands for file in self.named_files(command, folder)]
+        nearby = [*folder.glob("*"), *(self.build_folder.rglob("*") if self.build_folder else ())]
+        files += sorted(file for file in nearby if file.suffix.lower() in LOADABLE_SUFFIXES)
         files += [file for pattern in self.sources for file in sorted(folder.glob(pattern))]
-        return [file for file in files if file and _is_readable(file)]
+        return list(filter(_is_readable, files))
 
-    @staticmethod
-    def _locate(tool: str, folder: Path) -> Path | None:
-        found = shutil.which(folder / tool if "/" in tool else tool)
+    def _locate(self, tool: str, folder: Path) -> Path | None:
+        search = self._environment(1).get("PATH", os.defpath).split(os.pathsep)
+        # A relative entry of PATH is taken from where the command runs.
+        path = os.pathsep.join(str(folder / entry) for entry in search if entry)
+        found = shutil.which(folder / tool if "/" in tool else tool, path=path)
         return Path(found) if found else None
 
 
 class BundledProgram(Program):
-    """It is built in the cache, since heartclass may be installed read-only."""
+    """A program under impls/. It is built in the cache, since heartclass may be read-only."""
 
     @cached_property
     def _source_digest(self) -> str:
@@ -114,13 +194,13 @@ class BundledProgram(Program):
         return build_folder(*key) if self.build else self.home
 
     def _build(self, timeout_s: float) -> None:
-        def fill(draft: Path) -> None:
+        def copy_and_build(draft: Path) -> None:
             for file in self.home.iterdir():
                 if file.is_file():
                     shutil.copyfile(file, draft / file.name)
             self._build_in(draft, timeout_s)
 
-        fill_once(self.folder, fill)
+        fill_once(self.folder, copy_and_build)
 
 
 def _is_readable(file: Path) -> bool:

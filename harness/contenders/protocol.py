@@ -29,6 +29,9 @@ class Entry:
     baseline_for: str | None = None  # The contender of which it is another revision.
     skips: dict[str, str] = field(default_factory=dict)  # Why it sits a stage out.
     problem: str | None = None  # Why it cannot run at all.
+    version: str = ""  # Of its interpreter, compiler and libraries.
+    env: dict[str, str] = field(default_factory=dict)  # The variables that its file sets.
+    warmup_s: float | None = None  # The least warm-up that its file asks for.
 
     def serves(self, stage: str) -> bool:
         return stage in self.stages and stage not in self.skips
@@ -71,6 +74,11 @@ class Session(Protocol):
     def outcome(self) -> Outcome:
         """Of the last call."""
 
+    def suspend(self) -> None:
+        """Keep its threads and children off the processor until `resume`."""
+
+    def resume(self) -> None: ...
+
     def finish(self) -> None:
         """End in good order."""
 
@@ -82,6 +90,24 @@ class Contender(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def predictable(self) -> bool:
+        """Whether we know its code to have no tiered JIT, no long pauses and no side effects.
+
+        Such a contender needs only a short warm-up, and one long call may stand for a cell.
+        """
+        return False
+
+    @property
+    def warmup_s(self) -> float | None:
+        """The least seconds of untimed calls, or None to let the harness decide."""
+        return None
+
+    @property
+    def takes_max_clusters(self) -> bool:
+        """Whether its G-means is told a case's `max_clusters`."""
+        return False
 
     def prepare(self, timeout_s: float) -> Entry:
         """Build or load it on this host. A failure is the entry's `problem`."""

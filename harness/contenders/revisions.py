@@ -1,16 +1,15 @@
 """Another revision of heartclass: a commit, a checkout or an environment. It is only ever read."""
 
-import io
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
-import tarfile
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from harness.contenders.git import GitError, export, find_commit, git, top_folder
 from harness.contenders.processes.worker import ROOT, Installation, TaskError
 from harness.contenders.sources import build_folder, digest_of, fill_once
 from impls.errors import BackendUnavailableError, InputError
@@ -56,10 +55,7 @@ class Revision:
 
     def _fill(self, folder: Path) -> None:
         if self.commit:
-            wanted = [name for name in (*PACKAGES, *_BUILD_FILES) if self._holds(name)]
-            archive = git(self.place, "archive", self.commit, *wanted) or b""
-            with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
-                packed.extractall(folder, filter="data")
+            export(self.place, self.commit, folder, (*PACKAGES, *_BUILD_FILES))
         else:
             for file in _checkout_files(self.place):
                 copy = folder / file.relative_to(self.place)
@@ -71,9 +67,6 @@ class Revision:
                 shutil.copy(library, folder / _KERNELS)
             for leftover in ("build", "installed"):
                 shutil.rmtree(folder / leftover, ignore_errors=True)
-
-    def _holds(self, name: str) -> bool:
-        return git(self.place, "cat-file", "-e", f"{self.commit}:{name}") is not None
 
     def _compile(self, folder: Path) -> Path:
         target = folder / "installed"
@@ -88,34 +81,37 @@ class Revision:
         return target
 
 
-def find_revision(given: str, *, compiled: bool) -> Revision:
-    """A commit wins over a folder of the same name, as in git."""
-    for repository in (ROOT, Path.cwd()):
+def find_revision(given: str) -> Revision:
+    """Find what `--against` names. A commit wins over a folder of the same name, as in git."""
+    refusal = None
+    for folder in (ROOT, Path.cwd()):
+        try:
+            place = top_folder(folder)
+        except GitError as error:
+            refusal = refusal or error
+            continue
         # An installed heartclass may lie inside some other project's repository.
-        top = git(repository, "rev-parse", "--show-toplevel")
-        place = Path(os.fsdecode(top.rstrip(b"\n"))) if top else None
-        if place and _is_checkout(place):
-            found = git(place, "rev-parse", "--verify", "--end-of-options", f"{given}^{{commit}}")
-            if found:
-                revision = Revision(given, place, found.decode().strip(), compiled=compiled)
-                if not all(map(revision._holds, PACKAGES)):
-                    raise InputError(f"{given} is too old to compare with. Use 94a0e9e or later.")
-                return revision
+        if place and is_checkout(place) and (commit := find_commit(place, given)):
+            if not set(PACKAGES) <= set(git(place, "ls-tree", "--name-only", commit).split("\n")):
+                raise InputError(f"{given} is too old to compare with. Use 94a0e9e or later.")
+            return Revision(given, place, commit)
     path = Path(given).absolute()
     label = path.resolve().name
-    if _is_checkout(path):
-        return Revision(label, path, tree=digest_of(_checkout_files(path)), compiled=compiled)
+    if is_checkout(path):
+        return Revision(label, path, tree=digest_of(_checkout_files(path)))
     if (path / "bin/python").is_file():
         return Revision(label, path / "bin/python")
     if path.is_file() and os.access(path, os.X_OK):
         return Revision(path.parents[1].name or label, path)
+    if refusal:
+        raise InputError(f"--against {given}: the repository cannot be read. {refusal}")
     raise InputError(
         f"--against {given}: that is no git revision of heartclass, no checkout of it and no "
         "Python environment. A shallow clone may need `git fetch --unshallow`."
     )
 
 
-def _is_checkout(folder: Path) -> bool:
+def is_checkout(folder: Path) -> bool:
     return all((folder / package / "__init__.py").is_file() for package in PACKAGES)
 
 
@@ -133,7 +129,8 @@ def _has_our_kernels(folder: Path) -> bool:
     """Whether our own build, which refuses to load if stale, came from the same sources."""
 
     def digest(root: Path) -> str:
-        kernels = [file for file in _checkout_files(root) if file.parent == root / _KERNELS]
+        files = (file for file in _checkout_files(root) if file.parent == root / _KERNELS)
+        kernels = [file for file in files if file.suffix != ".py"]
         return digest_of([root / "setup.py", *kernels])
 
     try:
@@ -141,11 +138,3 @@ def _has_our_kernels(folder: Path) -> bool:
         return digest(folder) == digest(ROOT)
     except (OSError, BackendUnavailableError):
         return False
-
-
-def git(repository: Path, *arguments: str) -> bytes | None:
-    try:
-        done = subprocess.run(["git", *arguments], cwd=repository, capture_output=True)
-    except (OSError, ValueError):
-        return None
-    return None if done.returncode else done.stdout

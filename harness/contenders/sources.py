@@ -1,14 +1,18 @@
 """A contender's source files, their digest, and the cache of what is built from them."""
 
+import fcntl
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable
 from hashlib import file_digest, sha256
+from itertools import count
 from pathlib import Path
+from typing import IO
 
 from heartclass.fetch import cache_folder
 
 _PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp")
+_claimed: dict[Path, tuple[Path, IO[str]]] = {}  # Each open file holds its lock.
 
 
 def source_files(module_file: Path) -> list[Path]:
@@ -28,6 +32,26 @@ def digest_of(files: Iterable[Path]) -> str:
 
 def build_folder(*key: object) -> Path:
     return cache_folder("builds") / sha256(repr(key).encode()).hexdigest()[:20]
+
+
+def claim_build_folder(*key: object) -> Path:
+    """Give a cache folder that no other heartclass uses for as long as this process lives.
+
+    Its path is the same from run to run where possible, because a compiler may write the path
+    into the program, and `--resume` refuses a program that has changed.
+    """
+    stem = build_folder(*key)
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    slots = count()
+    while stem not in _claimed:
+        folder = stem.with_name(f"{stem.name}-{next(slots)}")
+        lock = folder.with_suffix(".lock").open("a")
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _claimed[stem] = folder, lock
+        except BlockingIOError:
+            lock.close()
+    return _claimed[stem][0]
 
 
 def fill_once(folder: Path, fill: Callable[[Path], None]) -> None:

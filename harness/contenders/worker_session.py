@@ -5,6 +5,8 @@ from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Outcome, Timing
 from harness.workloads.stage import Case
 
+PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
+
 
 class WorkerSession:
     def __init__(
@@ -14,8 +16,15 @@ class WorkerSession:
         threads: int,
         timeout_s: float,
         compile_timeout_s: float | None = None,
+        *,
+        restores_inputs: bool = False,
     ) -> None:
-        """With `compile_timeout_s`, each stage first gets that long to warm up on a miniature."""
+        """With `compile_timeout_s`, each stage first gets that long to compile on a miniature.
+
+        With `restores_inputs`, whatever a call changes in its input arrays is undone before the
+        next call.
+        """
+        self._restores_inputs = restores_inputs
         self._worker, self._bind, self._threads = worker, bind, threads
         self._timeout_s, self._compile_timeout_s = timeout_s, compile_timeout_s
         self._warm: set[str] = set()
@@ -41,6 +50,12 @@ class WorkerSession:
     def outcome(self) -> Outcome:
         return Outcome(*self._worker.call(worker_calls.outcome, timeout=self._timeout_s))
 
+    def suspend(self) -> None:
+        self._worker.suspend()
+
+    def resume(self) -> None:
+        self._worker.resume()
+
     def finish(self) -> None:
         self._worker.close()
 
@@ -48,5 +63,5 @@ class WorkerSession:
         self._worker.close()
 
     def _send(self, case: Case, timeout_s: float) -> None:
-        arguments = self._bind, self._stage, vars(case), self._threads
+        arguments = self._bind, self._stage, vars(case), self._threads, self._restores_inputs
         self._worker.call(worker_calls.load, *arguments, timeout=timeout_s)

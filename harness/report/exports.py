@@ -1,6 +1,10 @@
 """A run's results for other programs: plain tables, and pyperf's JSON."""
 
 import io
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import pyperf
@@ -10,6 +14,7 @@ from harness.report.formats import printable
 from harness.report.summary import unlike_machines
 from harness.runner.cells import Sample
 from harness.runner.file_names import file_names
+from harness.runner.request import MIN_TURNS
 from harness.runner.store import Run
 from harness.stats import statistics
 from harness.stats.ratios import ALL, ratios_of
@@ -59,27 +64,61 @@ def ratio_records(run: Run) -> Records:
     return Records(["package", "stage", "contender", "baseline", "ratio", "low", "high"], rows)
 
 
+def benchmark_name(package: str, stage: str) -> str:
+    return printable(f"{package}/{stage}").strip()
+
+
+def contender_metadata(run: Run, entry: Entry) -> dict[str, str | int]:
+    """Give what a pyperf file says of the contender that it times."""
+    metadata: dict[str, str | int] = {"threads": run.settings.threads}
+    if entry.version:
+        metadata["contender_version"] = printable(entry.version).strip()
+    if entry.timed_outside:
+        metadata["timed_from_outside"] = "with start-up and files"
+    return metadata
+
+
 def pyperf_files(run: Run) -> dict[str, str]:
-    """A suite per contender. Benchmarks have the same names in each, for `pyperf compare_to`."""
+    """Make a suite per contender, with the same benchmark names and number of values in each.
+
+    pyperf's t-test needs equally many values on both sides. So the processes of a cell that has
+    more than the others are merged into groups, and each value is a group's median.
+    """
+    cells = {
+        (entry.name, benchmark_name(row.name, stage)): cell
+        for row in run.rows
+        for stage in run.settings.stages
+        for entry in run.contenders
+        if (cell := row.cell(stage, entry.name)) and cell.timed
+    }
+    # The rounds that were added as time allowed do not count, so that two runs match as well.
+    groups = min([max(run.settings.rounds, MIN_TURNS), *(len(c.samples) for c in cells.values())])
+    has_turns = all(len(s.values) >= MIN_TURNS for cell in cells.values() for s in cell.samples)
+    values_per_group = MIN_TURNS if groups < MIN_TURNS and has_turns else 1
     files, stems = {}, file_names(entry.name for entry in run.contenders)
     alike = not unlike_machines(run)
     for entry in run.contenders:
         benchmarks = [
             pyperf.Benchmark(
                 [
-                    _pyperf_run(run, entry, f"{row.name}/{stage}", s, alike=alike)
-                    for s in cell.samples
+                    _pyperf_run(run, entry, name, sample, alike=alike)
+                    for sample in _merged(cell.samples, groups, values_per_group)
                 ]
             )
-            for row in run.rows
-            for stage in run.settings.stages
-            if (cell := row.cell(stage, entry.name)) and cell.timed
+            for (contender, name), cell in cells.items()
+            if contender == entry.name
         ]
         if benchmarks:
             text = io.StringIO()
             pyperf.BenchmarkSuite(benchmarks).dump(text)
             files[f"{stems[entry.name]}.json"] = text.getvalue()
     return files
+
+
+def _merged(samples: list[Sample], groups: int, values_per_group: int) -> Iterator[Sample]:
+    for start, end in pairwise(len(samples) * at // groups for at in range(groups + 1)):
+        values = [sample.segment_medians(values_per_group) for sample in samples[start:end]]
+        yield replace(samples[start], values=[median(turn) for turn in zip(*values, strict=True)])
 
 
 def _figures(estimate: Estimate) -> list[object]:
@@ -89,16 +128,15 @@ def _figures(estimate: Estimate) -> list[object]:
 def _pyperf_run(run: Run, entry: Entry, name: str, sample: Sample, *, alike: bool) -> object:
     machine = run.machine_of(sample.host)
     metadata = {
-        "name": printable(name),
+        "name": name,
         "unit": "second",
         "loops": sample.loops,
         "date": sample.date,
-        "threads": run.settings.threads,
+        **contender_metadata(run, entry),
         # pyperf refuses runs that differ in the keys that it knows.
         "cpu_model_name" if alike else "processor": machine["processor"],
         **({"python_version": machine["python"]} if alike and not entry.command else {}),
         **({"load_avg_1min": sample.load} if sample.load else {}),
         **({"summed_from_parts": "yes"} if sample.summed else {}),
-        **({"timed_from_outside": "with start-up and files"} if entry.timed_outside else {}),
     }
     return pyperf.Run(sample.values, metadata=metadata, collect_metadata=False)

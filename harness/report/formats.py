@@ -22,6 +22,8 @@ _LATEX = {
     "×": r"$\times$",
     "→": r"$\to$",
     "…": r"\dots{}",
+    "†": r"\dag{}",
+    "²": r"\textsuperscript{2}",
 }
 _LATEX_LETTERS = "łŁßøØæÆœŒđĐ"
 _LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327\u0328"

@@ -4,7 +4,15 @@ from statistics import fmean
 
 from harness.contenders.protocol import Role
 from harness.report import summary
-from harness.report.table import NOISY_MARK, NOTHING, Table, central, interval, number
+from harness.report.table import (
+    NOISY_MARK,
+    NOTHING,
+    UNSTEADY_MARK,
+    Table,
+    central,
+    interval,
+    number,
+)
 from harness.runner.cells import Cell, Status
 from harness.runner.store import Run
 from harness.stats import statistics
@@ -45,6 +53,7 @@ def time_table(run: Run, stage: str) -> Table:
         cells = [row.cell(stage, name) for name in names]
         table.rows.append([row.name, *map(time_of, cells)])
         table.noisy |= {(at, column) for column, cell in enumerate(cells, 1) if is_noisy(cell)}
+        table.unsteady |= {(at, column) for column, c in enumerate(cells, 1) if c and c.unsteady}
     if stage == TOTAL:
         table.key, table.title = "table2", "Table 2. Seconds per package, G-means and SVM"
         if _add_published(table, run, "table2"):
@@ -72,6 +81,8 @@ def time_table(run: Run, stage: str) -> Table:
             f"{NOISY_MARK} Noisy: the 95% interval is wider than "
             f"{statistics.NOISY_WIDTH:.0%} of the median."
         )
+    if table.unsteady:
+        table.notes.append(f"{UNSTEADY_MARK} Not steady: its process was still getting faster.")
     return table
 
 

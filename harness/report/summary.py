@@ -4,7 +4,7 @@ import shlex
 from collections import Counter
 from statistics import fmean
 
-from harness.contenders.protocol import Role
+from harness.contenders.protocol import Entry, Role
 from harness.report.table import NOTHING, Table, central, interval, number, percent
 from harness.runner import pairs
 from harness.runner.cells import Cell, Row, Status
@@ -147,13 +147,23 @@ def setup_table(run: Run) -> Table:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
         facts += [("rounds", f"{run.rounds_done}{ending}"), ("machine's activity", _activity(run))]
     for entry in run.contenders:
-        built = [f"built by {shlex.join(entry.build)}"] if entry.build else []
-        if words := list(filter(None, [shlex.join(entry.command), *built, entry.detail])):
-            facts.append(
-                (entry.name if entry.command else f"{entry.name} back end", "; ".join(words))
-            )
+        if description := _described(entry):
+            facts.append((entry.name if entry.command else f"{entry.name} back end", description))
     facts.append(("libraries", ", ".join(" ".join(item) for item in origin.libraries.items())))
     return Table("setup", "Set-up", ["what", "value"], [*map(list, facts)], text_columns=2)
+
+
+def _described(entry: Entry) -> str:
+    variables = shlex.join(f"{name}={value}" for name, value in entry.env.items())
+    parts = [
+        shlex.join(entry.command),
+        entry.build and f"built by {shlex.join(entry.build)}",
+        variables and f"with {variables}",
+        entry.warmup_s is not None and f"warm-up of at least {entry.warmup_s:g} s",
+        entry.detail,
+        entry.version,
+    ]
+    return "; ".join(str(part) for part in parts if part)
 
 
 def _activity(run: Run) -> str:

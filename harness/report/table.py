@@ -7,7 +7,7 @@ import numpy as np
 from harness.stats.statistics import Estimate
 
 NOTHING = "–"
-NOISY_MARK = "*"
+NOISY_MARK, UNSTEADY_MARK = "*", "†"
 
 
 @dataclass
@@ -20,10 +20,14 @@ class Table:
     text_columns: int = 1  # The rest hold numbers.
     summary_rows: int = 0  # At the foot, under a rule.
     noisy: set[tuple[int, int]] = field(default_factory=set)  # By row and column.
+    unsteady: set[tuple[int, int]] = field(default_factory=set)
 
     def marked_rows(self) -> list[list[str]]:
+        def marks(place: tuple[int, int]) -> str:
+            return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
+
         return [
-            [text + NOISY_MARK * ((row, column) in self.noisy) for column, text in enumerate(cells)]
+            [text + marks((row, column)) for column, text in enumerate(cells)]
             for row, cells in enumerate(self.rows)
         ]
 

@@ -1,5 +1,8 @@
 """A run in a few sentences. The first says whether the answers agree."""
 
+import re
+
+from harness.contenders.program_files import PROGRAM_STAGES
 from harness.contenders.protocol import Role
 from harness.report import summary
 from harness.report.ratios import in_words
@@ -7,7 +10,7 @@ from harness.report.table import number
 from harness.runner.agreement import problems
 from harness.runner.cells import Row, Status
 from harness.runner.store import Run
-from harness.stats import ratios
+from harness.stats import ratios, steadiness
 from harness.workloads import TOTAL, title_of
 from heartclass.profiles import TABLE_PROFILES
 
@@ -41,6 +44,7 @@ def verdict(run: Run) -> list[str]:
         lines += found[:_MAX_PROBLEMS_LISTED]
         if len(found) > _MAX_PROBLEMS_LISTED:
             lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
+        lines += _where_differences_are(run)
     elif checked:
         lines = [_agreement(run, checked), *_headline(run)]
     else:
@@ -56,6 +60,18 @@ def verdict(run: Run) -> list[str]:
     elif run.complete and 0 < run.rounds_done < 3 and run.settings.rounds:
         lines.append("Fewer than three rounds give no intervals.")
     return lines + _conditions(run) + [f"Left out: {why}" for why in run.unavailable.values()]
+
+
+def _where_differences_are(run: Run) -> list[str]:
+    cells = (
+        cell for row in run.rows for s in PROGRAM_STAGES for cell in row.stages.get(s, {}).values()
+    )
+    if not any(cell.status == Status.DIFFERS for cell in cells):
+        return []
+    if run.folder is None:
+        return ["With --out, the input, the model and both answers are kept."]
+    kept = (run.folder / "differences").is_dir()
+    return ["The input, the model and both answers are in the run's differences folder."] * kept
 
 
 def _grouped_problems(run: Run) -> list[str]:
@@ -115,7 +131,7 @@ def _headline(run: Run) -> list[str]:
 def _against_revision(run: Run) -> list[str]:
     older = {entry.name for entry in run.contenders if entry.baseline_for}
     cells = (row.cell(stage, name) for row in run.rows for stage in row.stages for name in older)
-    lines = []
+    lines = [_both_trees(run, min(older))] if older else []
     if any(cell and cell.status == Status.DIFFERS for cell in cells):
         lines.append("Regression. An answer has changed from the other revision's.")
     sums = [ratio for ratio in ratios.against_revision(run) if ratio.package is None]
@@ -132,8 +148,30 @@ def _against_revision(run: Run) -> list[str]:
     return lines
 
 
+def _both_trees(run: Run, older: str) -> str:
+    entry = run.entry(older)
+    head, dirty, _ = (run.commit or "").partition("-dirty")
+    ours = (
+        f"commit {head}{', with uncommitted changes' * bool(dirty)}" if head else "no git checkout"
+    )
+    label = older.removeprefix(f"{entry.baseline_for}@")
+    theirs = re.search(r"commit \w{12}$", entry.detail)
+    return f"This tree ({ours}) ran against {label}{f' ({theirs[0]})' if theirs else ''}."
+
+
 def _conditions(run: Run) -> list[str]:
-    lines = [f"Warning: {note}" for note in summary.unlike_machines(run)]
+    lines = [f"Warning: {note}" for note in (*run.warnings, *summary.unlike_machines(run))]
+    for stage in run.settings.called_stages:
+        lines += [
+            f"Warning: {name} was still getting faster on {stage}, so its times may be too long. "
+            "Give it a longer warmup."
+            for name in steadiness.unsteady_contenders(run, stage)
+        ]
+        lines += [
+            f"The mean time of {name} on {stage} is {factor - 1:.0%} above its median, as when "
+            "garbage collection pauses some calls. The tables give medians, which leave that out."
+            for name, factor in steadiness.pausing_contenders(run, stage).items()
+        ]
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
         lines.append(
             f"Warning: the other cores were {busy:.0%} busy. Trust the ratios above the seconds."

@@ -4,8 +4,11 @@ from collections.abc import Collection, Sequence
 
 from harness.contenders.backends import reference_backends
 from harness.contenders.processes.worker import TaskTimeoutError
+from harness.contenders.program_files import PROGRAM_STAGES
+from harness.contenders.programs import Program
 from harness.contenders.protocol import Role
-from harness.runner.cells import PROBLEMS, Cell, Row, Status
+from harness.runner.cells import PROBLEMS, Cell, Mismatch, Row, Status
+from harness.runner.differences import first_departure
 from harness.runner.machine import without_paths
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
@@ -64,6 +67,13 @@ def verify(
         cells[name].digests = stage.digests(answer)
         if role == Role.MUST_MATCH and (found := stage.difference(answer, votes[reference], case)):
             differing[name] = _differing_cell(name, reference, found)
+    for name in differing.keys() & answers.keys() if stage_name in PROGRAM_STAGES else ():
+        contender = roster.contenders[name]
+        input_format = contender.input_format if isinstance(contender, Program) else "rows"
+        differing[name].mismatch = Mismatch(answers[name], votes[reference], input_format)
+        # The search compares with one back end, so it cannot judge our own.
+        if stage_name == "cluster" and roster.entries[name].role == Role.MUST_MATCH:
+            differing[name].reason += first_departure(pool, contender, case)
     return cells | differing
 
 

@@ -19,16 +19,18 @@ Progress = Callable[[int], AbstractContextManager[Announce]]  # Given the number
 
 
 def run_benchmark(request: Request, log: Callable[[str], None], progress: Progress) -> Run:
-    """A whole check or benchmark."""
+    """Run a whole check or benchmark."""
+    store.require_free(request.out, resume=request.resume, overwrite=request.overwrite)
+    return run_plan(make_plan(request, log), request, log, progress)
+
+
+def run_plan(plan: Plan, request: Request, log: Callable[[str], None], progress: Progress) -> Run:
     folder = request.out
-    free = partial(store.require_free, folder, resume=request.resume, overwrite=request.overwrite)
-    free()
-    plan = make_plan(request, log)
     queue = partial(machine_lock, lambda: log("Waiting for another benchmark to end."))
     # On a cluster the workers queue instead, and some may be on this machine.
     queue_throughout = request.timed and not request.scheduler
     with queue() if queue_throughout else nullcontext():
-        free()
+        store.require_free(folder, resume=request.resume, overwrite=request.overwrite)
         run = (
             store.resume_run(folder, plan)
             if folder and request.resume
@@ -57,7 +59,7 @@ def _run_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: st
         def done(
             at: int, step: str = f"Round {number + 1}:" if settings.rounds else "Checked"
         ) -> None:
-            run.save_row(at)
+            run.save_row(at, plan.cases[at])
             announce(f"{step} {run.rows[at].name}")
 
         if address or jobs > 1:

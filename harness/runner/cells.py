@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
+
+from harness.workloads.stage import Answer
 
 
 class Status(StrEnum):
@@ -29,6 +32,8 @@ class Sample:
     load: float | None = None
     summed: bool = False  # Added up from the stage's parts.
     host: str = ""
+    needed_warmup_s: float = 0.0  # What later processes should get. 0 if it was steady at once.
+    unsteady: bool = False  # The process was still getting faster.
 
     @property
     def seconds(self) -> float:
@@ -40,6 +45,14 @@ class Sample:
         return [median(self.values[start:end]) for start, end in pairwise(ends)]
 
 
+class Mismatch(NamedTuple):
+    """A wrong answer beside the right one, on their way to the run's `differences` folder."""
+
+    answer: Answer
+    expected: Answer
+    input_format: str
+
+
 @dataclass
 class Cell:
     status: Status
@@ -49,6 +62,7 @@ class Cell:
     samples: list[Sample] = field(default_factory=list)
     added_mib: float | None = None  # How far the call raised the process's peak memory.
     share_differing: float | None = None  # Of a peer's labels, from the verified ones.
+    mismatch: Mismatch | None = None  # Not stored with the cell.
 
     @property
     def timed(self) -> bool:
@@ -57,6 +71,15 @@ class Cell:
     @property
     def seconds(self) -> float:
         return median(sample.seconds for sample in self.samples)
+
+    @property
+    def unsteady(self) -> bool:
+        return any(sample.unsteady for sample in self.samples)
+
+    def put(self, sample: Sample) -> None:
+        """Add a round's sample, in place of any that the round already has."""
+        others = [other for other in self.samples if other.round != sample.round]
+        self.samples = sorted([*others, sample], key=lambda kept: kept.round)
 
     def sample_of(self, round_number: int) -> Sample | None:
         return next((sample for sample in self.samples if sample.round == round_number), None)

@@ -7,8 +7,9 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from harness.contenders.git import GitError, git
 from harness.contenders.processes.worker import ROOT
-from harness.contenders.revisions import PACKAGES, git
+from harness.contenders.revisions import PACKAGES
 from harness.contenders.sources import digest_of, source_files
 
 _LIBRARIES = (
@@ -16,7 +17,7 @@ _LIBRARIES = (
     *("scikit-learn", "scikit-learn-intelex", "pyclustering"),
 )
 _TUNING_VARIABLES = ("HEARTCLASS_SIMD", "OPENBLAS_CORETYPE", "NUMBA_CPU_NAME")
-_FOLDERS = re.compile(r"(?<![\w.])(/[^/\n'\":]+)+/")
+_FOLDERS = re.compile(r"(?<![\w.}])(/[^/\n'\":]+)+/")
 
 
 def describe_machine() -> dict[str, str]:
@@ -43,10 +44,13 @@ def commit() -> str | None:
     """The checkout's commit, if heartclass runs from one."""
     if not (ROOT / ".git").exists():
         return None
-    # Not `git describe --dirty`, which rewrites the index.
-    head = git(ROOT, "rev-parse", "--short=12", "HEAD")
-    changes = git(ROOT, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
-    return head.decode().strip() + "-dirty" * bool(changes) if head else None
+    try:
+        # Not `git describe --dirty`, which rewrites the index.
+        head = git(ROOT, "rev-parse", "--short=12", "HEAD")
+        changes = git(ROOT, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+    except GitError:
+        return None
+    return head + "-dirty" * bool(changes)
 
 
 def code_digest() -> str:

@@ -6,7 +6,14 @@ _FIRST_BACKENDS = ("python", "numpy", "numba", "cython", "libsvm")
 _FIRST_CLUSTERING_PEERS = ("sklearn-kmeans", "pyclustering")
 
 
-def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
+def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
+    """Version 3 added the run's warnings, and fields with defaults to contenders and samples."""
+    if fields["version"] == 1:
+        fields = _from_version_1(fields)
+    return fields if fields["version"] >= 3 else fields | {"warnings": []}
+
+
+def _from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
     """Version 1 listed back ends and peers in its settings, and had a fixed number of rounds."""
     settings, origin = dict(fields["settings"]), dict(fields["origin"])
     details, rounds = origin.pop("backends"), settings["rounds"]

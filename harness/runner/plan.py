@@ -50,10 +50,11 @@ def make_plan(request: Request, log: Callable[[str], None]) -> Plan:
         for package in packages
     ]
     cases = [joined(sources, request.beats)] if request.beats else sources
-    settings = request.settings(len(cases))
-    if settings.scaling_sizes:
+    if request.scaling or request.sizes:
         require_joinable(sources)
     roster = assemble(request, log)
+    gated = sum(bool(entry.baseline_for) for entry in roster.entries.values())
+    settings = request.settings(len(cases), gated)
     if not (request.data or request.tables):
         log("Using the bundled packages, which heartclass measured. They are not those of 2016.")
     if model and classifies:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -29,12 +30,7 @@ class Activity:
 @contextmanager
 def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
     """Benchmarks queue up, because two at once would measure each other."""
-    path = os.environ.get(LOCK_VARIABLE) or _LOCK
-    try:
-        lock = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL)
-        os.fchmod(lock, 0o444)  # Other users must open it, whatever our umask.
-    except FileExistsError:
-        lock = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    lock = _open_lock(os.environ.get(LOCK_VARIABLE) or _LOCK)
     try:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -44,6 +40,23 @@ def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         os.close(lock)
+
+
+def _open_lock(path: str) -> int:
+    """Open the file for writing if we may, because NFS gives an exclusive lock only then."""
+    try:
+        lock = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
+        os.fchmod(lock, 0o666)  # Other users must open it, whatever our umask.
+        return lock
+    except FileExistsError:
+        pass
+    with suppress(OSError):
+        if (status := os.lstat(path)).st_uid == os.getuid() and status.st_mode == 0o100444:
+            Path(path).chmod(0o666)  # Earlier releases made it read-only.
+    try:
+        return os.open(path, os.O_RDWR | os.O_NONBLOCK)
+    except OSError:
+        return os.open(path, os.O_RDONLY | os.O_NONBLOCK)
 
 
 @contextmanager

@@ -62,6 +62,7 @@ class Request:
     backends: tuple[str, ...] = ()
     contenders: tuple[Path, ...] = ()
     functions: Mapping[str, Any] = field(default_factory=dict)
+    only_named: bool = False  # Whether a file's contenders take part only if `backends` names them.
     peers: bool = False
     against: str | None = None
     threads: int = 1
@@ -105,7 +106,8 @@ class Request:
     def stages(self) -> tuple[str, ...]:
         return select(self.workloads or ["main"])
 
-    def settings(self, case_count: int) -> Settings:
+    def settings(self, case_count: int, gated: int = 0) -> Settings:
+        """Derive the settings. The time for more rounds grows with the `gated` back ends."""
         common: dict[str, Any] = {"timeout_s": self.timeout, "beats": self.beats}
         if not self.timed:
             return Settings(self.profile, self.stages, self.threads, **common)
@@ -120,7 +122,8 @@ class Request:
             most_rounds=most,
             turns=MIN_TURNS if self.quick else turns,
             budget_s=self.budget,
-            time_budget_s=self.time_budget or (None if self.rounds else _SECONDS_FOR_MORE_ROUNDS),
+            time_budget_s=self.time_budget
+            or (None if self.rounds else _SECONDS_FOR_MORE_ROUNDS * max(1, gated)),
             precision=(self.precision or _PRECISION_PERCENT) / 100,
             scaling_sizes=tuple(sorted(set(self.sizes))) or (SIZES if self.scaling else ()),
             scaling_limit_s=self.limit,

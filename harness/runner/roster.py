@@ -5,18 +5,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from harness.contenders.backends import BackendContender
+from harness.contenders.build_conflicts import BuildWatch
 from harness.contenders.contenders_file import bundled_programs, read_contenders
 from harness.contenders.functions import as_contender
 from harness.contenders.peers import PEERS
 from harness.contenders.processes.host import host_id
 from harness.contenders.protocol import Contender, Entry
 from harness.contenders.revisions import find_revision
+from harness.runner import gate
 from harness.runner.machine import without_paths
 from harness.runner.request import Request
 from impls.errors import BackendUnavailableError, InputError
 from impls.registry import backend_names, load_backend
 
-_RESERVED = ("auto", "package")
+# `julia` is free: users' files had that name before we did, and their own program takes its place.
+_RESERVED = ("auto", "package", "cpp", "octave")
 _prepared_here: set[str] = set()
 
 
@@ -25,6 +28,7 @@ class Roster:
     contenders: dict[str, Contender]
     entries: dict[str, Entry]
     unavailable: dict[str, str] = field(default_factory=dict)  # Back ends left out, and why.
+    warnings: list[str] = field(default_factory=list)
     host: str = field(default_factory=host_id)
     token: str = field(default_factory=secrets.token_hex)
 
@@ -41,30 +45,40 @@ class Roster:
 
 def built_in() -> dict[str, Contender]:
     """Everything that --backends can name without a contenders file."""
-    return {**{name: BackendContender(name) for name in backend_names()}, **bundled_programs()}
+    backends = {name: BackendContender(name) for name in backend_names()}
+    programs = bundled_programs().items()
+    return {**backends, **{name: program for name, program in programs if name not in backends}}
 
 
 def assemble(request: Request, log: Callable[[str], None] = lambda _: None) -> Roster:
-    """Every name is checked before anything is built or run."""
+    """Choose and prepare the contenders. Every name is checked before any program is built."""
     ours, user_contenders = built_in(), _user_contenders(request)
-    named = _named(request, [*ours, *user_contenders], log)
+    ours = {name: contender for name, contender in ours.items() if name not in user_contenders}
+    named = _named(request, [*ours, *user_contenders])
+    revision = find_revision(request.against) if request.against else None
+    if revision and not named:
+        named = gate.backends_to_compare(revision, request.stages, log)
     if clashes := [peer.name for peer in PEERS if request.peers and peer.name in ours]:
         raise InputError(f"The back end {clashes[0]} has a peer's name. Register another.")
     chosen = [(ours | user_contenders)[name] for name in named or backend_names()]
-    if not user_contenders.keys() & set(named):
+    if not (request.only_named or user_contenders.keys() & set(named)):
         chosen += user_contenders.values()
-    chosen += _other_revision(request, chosen, log)
+    if revision:
+        backends = [newer.backend for newer in chosen if isinstance(newer, BackendContender)]
+        chosen += gate.older_backends(revision, backends, log)
     chosen += PEERS if request.peers else ()
     _require_distinct(contender.name for contender in chosen)
     if request.baseline not in (None, *(contender.name for contender in chosen)):
         names = ", ".join(contender.name for contender in chosen)
         raise InputError(f"--baseline {request.baseline} is not in this run. Choose from {names}.")
 
-    entries, unavailable = {}, {}
+    entries, unavailable, builds = {}, {}, BuildWatch()
     for contender in chosen:
-        entry = contender.prepare(request.timeout)
+        entry = builds.prepare(contender, request.timeout)
         if entry.problem and entry.name in ours and not named:
             unavailable[entry.name] = without_paths(entry.problem)
+        elif entry.problem and revision and gate.may_lack(revision, entry, request):
+            unavailable[entry.name] = f"{entry.name}: {without_paths(entry.problem)}"
         elif entry.problem and (entry.name in ours or entry.baseline_for):
             cause = (
                 entry.problem if entry.name in entry.problem else f"{entry.name}: {entry.problem}"
@@ -74,11 +88,9 @@ def assemble(request: Request, log: Callable[[str], None] = lambda _: None) -> R
             entries[entry.name] = _without_paths(entry)
     if not any(entry.serves(stage) for entry in entries.values() for stage in request.stages):
         raise InputError(f"No kernel of {', '.join(entries)} serves {', '.join(request.stages)}.")
-    return Roster(
-        {contender.name: contender for contender in chosen if contender.name in entries},
-        entries,
-        unavailable,
-    )
+    contenders = {contender.name: contender for contender in chosen if contender.name in entries}
+    warnings = gate.wrong_tree_warnings(revision) if revision else []
+    return Roster(contenders, entries, unavailable, warnings)
 
 
 def _user_contenders(request: Request) -> dict[str, Contender]:
@@ -93,7 +105,7 @@ def _user_contenders(request: Request) -> dict[str, Contender]:
             and contender.name.isprintable()
         ):
             raise InputError(f"A contender's name must be printable text, got {contender.name!r}.")
-    taken = dict.fromkeys([*_RESERVED, *built_in(), *(peer.name for peer in PEERS)])
+    taken = dict.fromkeys([*_RESERVED, *backend_names(), *(peer.name for peer in PEERS)])
     _require_distinct([*taken, *(contender.name for contender in user_contenders)])
     return {contender.name: contender for contender in user_contenders}
 
@@ -106,28 +118,11 @@ def _require_distinct(names: Iterable[str]) -> None:
         seen.add(name)
 
 
-def _named(request: Request, known: list[str], log: Callable[[str], None]) -> list[str]:
-    given = request.backends or (("auto",) if request.against else ())
-    names = [load_backend(name).name if name == "auto" else name for name in given]
+def _named(request: Request, known: list[str]) -> list[str]:
+    names = [load_backend(name).name if name == "auto" else name for name in request.backends]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"No back end is called {unknown[0]!r}. Choose from {', '.join(known)}.")
-    if names and not request.backends:
-        log(f"Comparing {names[0]}, the fastest back end. Name others with --backends.")
     return list(dict.fromkeys(names))
-
-
-def _other_revision(
-    request: Request, chosen: list[Contender], log: Callable[[str], None]
-) -> list[Contender]:
-    if not request.against:
-        return []
-    names = [contender.backend for contender in chosen if isinstance(contender, BackendContender)]
-    if not names:
-        raise InputError("--against compares back ends, and --backends names none.")
-    revision = find_revision(request.against, compiled="cython" in names)
-    if not revision.is_built:
-        log(f"Building {revision.label}. The build is kept for next time.")
-    return [BackendContender(name, revision) for name in names]
 
 
 def _without_paths(entry: Entry) -> Entry:
@@ -136,5 +131,7 @@ def _without_paths(entry: Entry) -> Entry:
         entry,
         command=tuple(map(without_paths, entry.command)),
         build=tuple(map(without_paths, entry.build)),
+        version=without_paths(entry.version),
+        env={name: without_paths(value) for name, value in entry.env.items()},
         problem=entry.problem and without_paths(entry.problem),
     )

@@ -1,17 +1,20 @@
 """A round: a new process for each contender, taken through the packages. The first is the check."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness.contenders.processes.worker import TaskError
 from harness.contenders.protocol import Role
 from harness.runner.agreement import cell_of, verify
 from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status
 from harness.runner.request import Settings
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
-from harness.runner.turns import call_all
+from harness.runner.turns import call_all, has_sped_up
+from harness.runner.warm_up import MAX_WARMUP_S, WATCH_S
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
 from harness.workloads.stage import Case
 
@@ -29,7 +32,7 @@ def run_round(
     round_: Round, cases: Sequence[Case], rows: Sequence[Row], done: Callable[[int], None]
 ) -> None:
     """Add to the rows what they lack of this round. `done` hears of each row that is to be kept."""
-    with SessionPool(round_.settings) as pool:
+    with SessionPool(round_.settings, rows) as pool:
         for at, (case, row) in enumerate(zip(cases, rows, strict=True)):
             for stage in round_.settings.called_stages:
                 if round_.number == 0:
@@ -38,8 +41,12 @@ def run_round(
                     _time_again(round_, pool, case, row, stage, names)
             _add_total(round_, row)
             done(at)
+        retimed = [
+            confirm_steady(round_, pool, cases, rows, stage)
+            for stage in round_.settings.called_stages
+        ]
         faults = pool.finish()
-    for at, row in enumerate(rows if faults else ()):
+    for at, row in enumerate(rows if faults or any(retimed) else ()):
         fail_all(row, faults, round_.settings.called_stages)
         _add_total(round_, row)
         done(at)
@@ -53,6 +60,47 @@ def check_stage(round_: Round, pool: SessionPool, case: Case, row: Row, stage: s
         timed = 0 if round_.settings.rounds else None
         suspect = [name for name, cell in kept.items() if cell.status != Status.OK]
         row.stages[stage] = kept | verify(pool, round_.roster, case, stage, missing, timed, suspect)
+
+
+def confirm_steady(
+    round_: Round, pool: SessionPool, cases: Sequence[Case], rows: Sequence[Row], stage: str
+) -> bool:
+    """Time the stage again if a process has become faster than it was in its first turns.
+
+    Everyone is timed again, since ratios come from shared turns. A process that speeds up yet
+    again has its samples marked as unsteady. The result tells whether any row was changed.
+    """
+    if not (faster := _sped_up(round_, pool, rows, stage)):
+        return False
+    for name in round_.roster.names_in(stage):
+        history = pool.history(name, stage)
+        history.first_timing = None
+        if name in faster:
+            needed_s = 2 * max(WATCH_S, history.needed_warmup_s or 0.0)
+            history.needed_warmup_s, history.warm_up = min(needed_s, MAX_WARMUP_S), None
+    for case, row in zip(cases, rows, strict=True):
+        cells = row.stages.get(stage, {})
+        names = [
+            name for name in cells if cells[name].timed and cells[name].sample_of(round_.number)
+        ]
+        if set(faster) & set(names):
+            _time_again(round_, pool, case, row, stage, names)
+    for name in _sped_up(round_, pool, rows, stage):
+        for cell in filter(None, (row.cell(stage, name) for row in rows)):
+            if sample := cell.sample_of(round_.number):
+                cell.put(replace(sample, unsteady=True))
+    return True
+
+
+def _sped_up(round_: Round, pool: SessionPool, rows: Sequence[Row], stage: str) -> list[str]:
+    faster = []
+    for name in round_.roster.names_in(stage):
+        # One that fails now has passed its cells, and there is nothing more to learn from it.
+        with suppress(TaskError):
+            timed = any((cell := row.cell(stage, name)) and cell.timed for row in rows)
+            if timed and has_sped_up(pool, round_.roster.contenders[name], stage):
+                faster.append(name)
+    return faster
 
 
 def has_work(round_: Round, row: Row) -> bool:
@@ -101,7 +149,7 @@ def _time_again(
                 Status.DIFFERS, f"{name} gave another answer when it was timed again."
             )
         else:
-            cells[name].samples.append(attempt.sample)
+            cells[name].put(attempt.sample)
 
 
 def _add_total(round_: Round, row: Row) -> None:
@@ -125,4 +173,5 @@ def _total(parts: list[Cell]) -> Cell:
 def _summed(parts: list[Sample]) -> Sample:
     turns = min(len(part.values) for part in parts)
     sums = np.sum([part.segment_medians(turns) for part in parts], axis=0)
-    return replace(parts[0], values=[float(f"{value:.6g}") for value in sums], loops=1, summed=True)
+    values, unsteady = [float(f"{value:.6g}") for value in sums], any(p.unsteady for p in parts)
+    return replace(parts[0], values=values, loops=1, summed=True, unsteady=unsteady)

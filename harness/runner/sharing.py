@@ -39,6 +39,8 @@ def share_round(
     function, trouble = partial(_run_share, round_, run.origin.code), None
     for at, result in run_batch(function, tasks, jobs, address, hosts) if tasks else ():
         if isinstance(result, Failure):
+            if result.internal:
+                raise RuntimeError(f"A worker raised {result.message}")
             trouble = machine.without_paths(result.message)
             for number in shares[at]:
                 _fail_unchecked(round_, run.rows[number], trouble)

@@ -12,17 +12,19 @@ from typing import Any
 from harness.contenders.protocol import Costs, Entry, Role
 from harness.runner import machine, pairs
 from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.differences import difference_files
 from harness.runner.file_names import file_names
-from harness.runner.migration import from_version_1
+from harness.runner.migration import upgraded
 from harness.runner.plan import Plan
 from harness.runner.quiet_machine import Activity
 from harness.runner.request import Settings
+from harness.workloads.stage import Case
 from heartclass.files import format_document, read_document, read_json, write_files
 from heartclass.models import write_model
 from impls.errors import InputError
 
-FORMAT_VERSION = 2
-_FOLDERS = ("cells", "scaling", "pyperf", "tables")
+FORMAT_VERSION = 3
+_FOLDERS = ("cells", "scaling", "pyperf", "tables", "differences")
 _MODELS = "trained-models"
 _FILES = ("clusters.csv", "timings.csv", "ratios.csv", "report.md", "report.html", "report.tex")
 _CHARTS = ("speedup.svg", "ratios.svg", "scaling.svg")
@@ -67,6 +69,7 @@ class Run:
     ending: Ending | None = None
     trouble: str | None = None  # What cut it short.
     complete: bool = False
+    warnings: list[str] = field(default_factory=list)  # About how the run was set up.
 
     @property
     def level(self) -> float:
@@ -110,11 +113,18 @@ class Run:
             "spent_s": self.spent_s,
             "ending": self.ending,
             "trouble": self.trouble,
+            "warnings": self.warnings,
         }
         self._write("run.json", format_document("run", FORMAT_VERSION, fields))
 
-    def save_row(self, number: int) -> None:
-        self._write(_row_file(number), _format_row(self.rows[number]))
+    def save_row(self, number: int, case: Case) -> None:
+        row = self.rows[number]
+        cells = (cell for cells in row.stages.values() for cell in cells.values())
+        if self.folder and any(cell.mismatch for cell in cells):
+            stem = file_names(other.name for other in self.rows)[row.name]
+            for name, text in difference_files(row, case, stem).items():
+                self._write(name, text)
+        self._write(_row_file(number), _format_row(row))
 
     def save_size(self, number: int) -> None:
         self._write(_size_file(self.scaling[number].beats), _format_row(self.scaling[number]))
@@ -160,6 +170,7 @@ def start_run(folder: Path | None, plan: Plan) -> Run:
         plan.roster.unavailable,
         [Row(case.name, case.beats) for case in plan.cases],
         _empty_sizes(plan.settings),
+        warnings=plan.roster.warnings,
     )
     run.save()
     if folder:
@@ -197,7 +208,7 @@ def load_run(folder: Path) -> Run:
         raise InputError(f"{folder} is not a run: it has no run.json.")
     fields = read_document(path, "run", FORMAT_VERSION)
     try:
-        run = _parse_run(folder, from_version_1(fields) if fields["version"] == 1 else fields)
+        run = _parse_run(folder, upgraded(fields))
         files = [(row, _row_file(number)) for number, row in enumerate(run.rows)]
         for row, name in files + [(row, _size_file(row.beats)) for row in run.scaling]:
             path = folder / name
@@ -238,6 +249,7 @@ def _parse_run(folder: Path, fields: dict[str, Any]) -> Run:
         fields["ending"] and Ending(fields["ending"]),
         fields["trouble"],
         fields["complete"],
+        [str(warning) for warning in fields["warnings"]],
     )
 
 
@@ -273,7 +285,10 @@ def _size_file(beats: int) -> str:
 
 
 def _format_row(row: Row) -> str:
-    return json.dumps(asdict(row), separators=(",", ":")) + "\n"
+    def stored(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {name: value for name, value in pairs if name != "mismatch"}
+
+    return json.dumps(asdict(row, dict_factory=stored), separators=(",", ":")) + "\n"
 
 
 def _parse_stages(fields: dict[str, Any]) -> dict[str, dict[str, Cell]]:

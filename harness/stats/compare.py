@@ -8,7 +8,7 @@ from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
 from harness.runner.store import Run
 from harness.stats import statistics
 from harness.stats.statistics import Estimate
-from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
+from harness.workloads import TOTAL, parts_of, stages
 from impls.errors import InputError
 
 ALPHA = 0.01  # For all the tests of one comparison together.
@@ -108,7 +108,7 @@ def _comparable_stages(old: Run, new: Run, result: Comparison) -> list[str]:
     for name in new.settings.stages:
         if name not in old.settings.stages or name not in (TOTAL, *stages()):
             continue
-        parts = [stages()[part] for part in (PARTS_OF_TOTAL if name == TOTAL else [name])]
+        parts = [stages()[part] for part in parts_of(name)]
         if any(part.needs_model for part in parts) and not same_model:
             result.warnings.append(f"The models differ, so {name} is left out.")
         elif any(part.learns for part in parts) and old.origin.classes != new.origin.classes:

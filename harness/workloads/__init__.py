@@ -19,9 +19,13 @@ def stages() -> dict[str, Stage]:
     return {name: module.STAGE for name, module in modules.items() if hasattr(module, "STAGE")}
 
 
+def parts_of(name: str) -> tuple[str, ...]:
+    """Give the stages that are called to time this one."""
+    return PARTS_OF_TOTAL if name == TOTAL else (name,)
+
+
 def title_of(name: str) -> str:
-    parts = PARTS_OF_TOTAL if name == TOTAL else (name,)
-    return " and ".join(stages()[part].title for part in parts)
+    return " and ".join(stages()[part].title for part in parts_of(name))
 
 
 def with_total(names: Collection[str]) -> tuple[str, ...]:

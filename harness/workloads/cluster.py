@@ -10,7 +10,13 @@ TOLERANCE = 1e-9  # Of each column's largest magnitude.
 
 
 def run(backend: Backend, case: Case, threads: int) -> gmeans.Clustering:
-    return gmeans.cluster(backend, case.cluster_input, split=case.split, threads=threads)
+    return gmeans.cluster(
+        backend,
+        case.cluster_input,
+        max_clusters=case.max_clusters,
+        split=case.split,
+        threads=threads,
+    )
 
 
 def answer(clustering: gmeans.Clustering, case: Case) -> Answer:
@@ -18,13 +24,14 @@ def answer(clustering: gmeans.Clustering, case: Case) -> Answer:
 
 
 def difference(one: Answer, other: Answer, case: Case) -> str | None:
-    if "centres" not in one:  # A program's labels, in any numbering.
-        return first_unequal(one["clusters"], by_first_appearance(other["clusters"]), "cluster")
-    unequal = first_unequal(one["clusters"], other["clusters"], "cluster")
-    if one["centres"].shape != other["centres"].shape:
-        return f"{len(one['centres'])} clusters against {len(other['centres'])}, {unequal}"
-    if unequal:
-        return unequal
+    labels_only = "centres" not in one  # A program's, numbered by their first appearance.
+    expected = by_first_appearance(other["clusters"]) if labels_only else other["clusters"]
+    if unequal := first_unequal(one["clusters"], expected, "cluster"):
+        return (
+            f"{len(np.unique(one['clusters']))} clusters against {len(other['centres'])}, {unequal}"
+        )
+    if labels_only:
+        return None
     gaps = np.abs(one["centres"] - other["centres"])
     close = (gaps <= TOLERANCE * np.abs(case.cluster_input).max(axis=0)).all(axis=1)
     if close.all():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from impls.gmeans import MAX_CLUSTERS
 from impls.interface import Backend, Floats, Ints, Model
 
 Answer = dict[str, NDArray[Any]]
@@ -26,6 +27,7 @@ class Case:
     split: str
     model: Model | None  # None where the run classifies nothing.
     classes: Ints  # Numbered from 0, for the workloads that learn.
+    max_clusters: int = MAX_CLUSTERS
 
     @property
     def beats(self) -> int:
@@ -85,13 +87,20 @@ class Stage:
     def share_differing(self, one: Answer, other: Answer) -> float:
         """Of the beats. Clusters are first matched one to one, as well as they can be."""
         mine, theirs = one[self.labels], other[self.labels]
-        if not self.partition:
-            return float(np.mean(mine != theirs))
-        from scipy.optimize import linear_sum_assignment
+        return share_regrouped(mine, theirs) if self.partition else float(np.mean(mine != theirs))
 
-        shared = np.zeros((mine.max() + 1, theirs.max() + 1), dtype=np.intp)
-        np.add.at(shared, (mine, theirs), 1)
-        return float(1 - shared[linear_sum_assignment(shared, maximize=True)].sum() / len(mine))
+
+def share_regrouped(one: Ints, other: Ints) -> float:
+    """Give the share of points whose clusters differ, under the best one-to-one matching."""
+    from scipy.optimize import linear_sum_assignment
+
+    shared = np.zeros((one.max() + 1, other.max() + 1), dtype=np.intp)
+    np.add.at(shared, (one, other), 1)
+    return float(1 - shared[linear_sum_assignment(shared, maximize=True)].sum() / len(one))
+
+
+def beats_differing(share: float, beats: int) -> str:
+    return f"{round(share * beats):,} of {beats:,} beats differ ({100 * share:.3g}%)"
 
 
 def by_first_appearance(labels: Ints) -> Ints:
@@ -105,5 +114,7 @@ def first_unequal(one: NDArray[Any], other: NDArray[Any], what: str, start: int 
         return f"{len(one)} beats have a {what}, against {len(other)}"
     if len(beats := np.flatnonzero(one != other)):
         beat = beats[0]
-        return f"first at beat {start + beat}: {what} {one[beat]} against {other[beat]}"
+        share = share_regrouped(one, other) if what == "cluster" else len(beats) / len(one)
+        first = f"first at beat {start + beat}: {what} {one[beat]} against {other[beat]}"
+        return f"{first}; {beats_differing(share, len(one))}"
     return None

@@ -23,6 +23,7 @@ _POLL_SECONDS = 0.2
 @dataclass(frozen=True)
 class Failure:
     message: str
+    internal: bool = False  # An exception that no input should cause: a fault of heartclass.
 
 
 def run_batch(
@@ -47,7 +48,7 @@ def _guarded(function: Callable[[Item], Result], item: Item) -> Result | Failure
     try:
         return function(item)
     except Exception as error:
-        return Failure(describe(error))
+        return Failure(describe(error), not isinstance(error, InputError | OSError | MemoryError))
 
 
 def _in_processes(
@@ -61,7 +62,7 @@ def _in_processes(
     def run(item: Item) -> Result | Failure:
         worker = idle.get()
         try:
-            return worker.call(function, item)
+            return worker.call(_guarded, function, item)
         except TaskError as error:
             return Failure(str(error))
         finally:

@@ -2,28 +2,23 @@
 
 import os
 import resource
-import secrets
 import selectors
-import shutil
 import signal
 import subprocess
-import sys
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
 import psutil
 
-from harness.contenders.processes import strays
+from harness.contenders.processes.process_tree import MARK_VARIABLE, ProcessTree
 from harness.contenders.processes.worker import (
     TaskError,
     TaskTimeoutError,
     describe_exit,
-    environment_for,
 )
 
 _FLOOD_BYTES = 2**26  # Per request, on both streams together.
@@ -34,37 +29,18 @@ _KEPT_LINES = 4
 _CHILDREN_GRACE_S = 1.0
 
 
-class Workspace:
-    """A folder for a program's files, and a mark for its processes.
-
-    Both are cleared away even if we are killed: a shell waits for our end of a pipe to close.
-    """
-
-    def __init__(self) -> None:
-        self.folder, self.mark = Path(tempfile.mkdtemp(prefix="heartclass-")), secrets.token_hex(8)
-        clear = [sys.executable, "-P", strays.__file__, self.mark, str(self.folder)]
-        self._guard = subprocess.Popen(
-            ["/bin/sh", "-c", 'read line; exec "$@"', "sh", *clear],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-
-    def close(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-        if self._guard.returncode is None:
-            self._guard.kill()
-            self._guard.communicate()
-
-
 class Supervised:
     def __init__(
-        self, command: Sequence[str], folder: Path, threads: int, mark: str, *, serves: bool = False
+        self,
+        command: Sequence[str],
+        folder: Path,
+        environment: Mapping[str, str],
+        mark: str,
+        *,
+        serves: bool = False,
     ) -> None:
         """Standard output holds the replies if it `serves`, and is otherwise only a log."""
-        environment = environment_for(threads) | {strays.MARK_VARIABLE: mark}
-        self._mark, self._older = mark, set(psutil.pids())
+        unrelated = psutil.pids()
         self._log, self._replies, self._killed = b"", b"", False
         self._started = self._ended = time.perf_counter()
         try:
@@ -72,7 +48,7 @@ class Supervised:
                 command,
                 bufsize=0,
                 cwd=folder,
-                env=environment,
+                env={**environment, MARK_VARIABLE: mark},
                 stdin=subprocess.PIPE if serves else subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE if serves else subprocess.STDOUT,
@@ -81,6 +57,7 @@ class Supervised:
         except OSError as error:
             raise TaskError(f"Cannot start {command[0]}: {error.strerror}.") from None
         self.pid = self._process.pid
+        self.tree = ProcessTree(mark, [self.pid], unrelated)
         with suppress(OSError, AttributeError):  # Only Linux sets another process's limits.
             resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
         # A child may hold the pipes open, so the program's end needs a signal of its own.
@@ -117,13 +94,18 @@ class Supervised:
         self._read_until(lambda: False, timeout_s)
         return self._ended - self._started
 
+    def printed_lines(self) -> list[str]:
+        """Give what an ended server has printed: its standard output, then its standard error."""
+        text = (self._replies + b"\n" + self._log).decode(errors="replace")
+        return [line.strip() for line in text.splitlines() if line.strip()]
+
     def require_success(self, what: str) -> None:
         if self._process.returncode:
             raise self.failure(f"{what} failed ({self._exit_description()}).")
 
     def require_no_children(self) -> None:
         deadline = time.monotonic() + _CHILDREN_GRACE_S
-        while left := strays.find_strays(self._mark, self.pid, self._older):
+        while left := self.tree.members():
             if time.monotonic() > deadline:
                 count = f"{len(left)} child process{'es' * (len(left) > 1)}"
                 raise TaskError(f"It left {count} running, which would slow what is timed next.")
@@ -138,9 +120,10 @@ class Supervised:
         if self._killed:
             return
         self._killed = True
+        self.tree.members()  # While the parents live, they lead to their children.
         with suppress(OSError):
             os.killpg(self.pid, signal.SIGKILL)
-        strays.kill_strays(self._mark, self.pid, self._older)
+        self.tree.kill()
         self._waiter.join()
         self._selector.close()
         os.close(self._end_signal)

@@ -11,6 +11,9 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
+from harness.contenders.processes.guard import Guard, new_mark
+from harness.contenders.processes.process_tree import MARK_VARIABLE, ProcessTree
+
 Result = TypeVar("Result")
 
 ROOT = Path(__file__).parents[3]
@@ -64,6 +67,8 @@ class Worker:
         installation: Installation | None = None,
     ) -> None:
         self._environment = environment_for(threads) | dict(environment or {})
+        self._environment[MARK_VARIABLE] = new_mark()
+        self._guarded: tuple[Guard, ProcessTree] | None = None  # From its first suspension on.
         self._installation = installation or Installation()
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -96,6 +101,20 @@ class Worker:
             raise TaskError(result)
         return result
 
+    def suspend(self) -> None:
+        """Stop the process, with its threads and children, until `resume`."""
+        if self._process is None:
+            return
+        if self._guarded is None:
+            mark = self._environment[MARK_VARIABLE]
+            self._guarded = Guard(mark), ProcessTree(mark, [self._process.pid])
+        guard, tree = self._guarded
+        guard.suspend(tree)
+
+    def resume(self) -> None:
+        if self._guarded:
+            self._guarded[1].resume()
+
     def kill(self) -> None:
         """Safe from another thread: a waiting `call` sees a crash."""
         if process := self._process:
@@ -103,6 +122,11 @@ class Worker:
 
     def close(self) -> None:
         process, self._process = self._process, None
+        if self._guarded:
+            guard, tree = self._guarded
+            self._guarded = None
+            tree.kill()
+            guard.close()
         if process:
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)

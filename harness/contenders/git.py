@@ -1,0 +1,56 @@
+"""Reading a git repository. Its working tree and index are never written."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from impls.errors import InputError
+
+
+class GitError(InputError):
+    """git failed, and the message holds its own words."""
+
+
+def git(repository: Path, *arguments: str, variables: Mapping[str, str] | None = None) -> str:
+    """Run git and return its output, without the last newline."""
+    environment = {**os.environ, "LC_ALL": "C", **(variables or {})}
+    try:
+        done = subprocess.run(
+            ["git", *arguments], cwd=repository, env=environment, capture_output=True
+        )
+    except (OSError, ValueError) as error:
+        raise GitError(f"git cannot be run: {error}.") from None
+    if done.returncode:
+        raise GitError(f"git says: {' '.join(os.fsdecode(done.stderr).split())}")
+    return os.fsdecode(done.stdout).removesuffix("\n")
+
+
+def top_folder(inside: Path) -> Path | None:
+    """Find the repository around a folder. One that git refuses to read is an error."""
+    if not any((folder / ".git").exists() for folder in (inside, *inside.absolute().parents)):
+        return None
+    return Path(git(inside, "rev-parse", "--show-toplevel"))
+
+
+def find_commit(repository: Path, revision: str) -> str | None:
+    try:
+        return git(
+            repository, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}"
+        )
+    except GitError:
+        return None
+
+
+def export(repository: Path, commit: str, folder: Path, names: tuple[str, ...] = ()) -> None:
+    """Write a commit's files, or only those under `names`, into a folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        # A sparse checkout would otherwise leave files out, and a split index write to .git.
+        options = "-c", "core.sparseCheckout=false", "-c", "core.splitIndex=false"
+        index = {"GIT_INDEX_FILE": str(Path(scratch, "index"))}
+        git(repository, *options, "read-tree", commit, variables=index)
+        listed = git(repository, *options, "ls-files", "-z", "--", *names, variables=index)
+        wanted = ("--", *filter(None, listed.split("\0"))) if names else ("--all",)
+        prefix = f"--prefix={folder.absolute()}/"
+        git(repository, *options, "checkout-index", prefix, *wanted, variables=index)

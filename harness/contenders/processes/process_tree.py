@@ -1,0 +1,105 @@
+"""Finding, suspending and killing a contender's process together with all that it started.
+
+A process belongs to the tree if it is in the leader's session, carries the tree's mark in its
+environment, or is the child of a member. The module is also the script that a `Guard` runs, so it
+imports nothing from heartclass.
+"""
+
+import os
+import shutil
+import signal
+import time
+from collections.abc import Collection
+from contextlib import suppress
+
+import psutil
+
+MARK_VARIABLE = "HEARTCLASS_PROGRAM"  # Inherited, so it marks even a child in a new session.
+_MAX_SECONDS_TO_STOP = 0.05  # A process in uninterruptible sleep stops only when it wakes.
+_MAX_KILL_PASSES = 100  # One process may fork as another dies.
+
+
+class ProcessTree:
+    """The processes of one contender.
+
+    `roots` are members whose sessions count as a whole. `unrelated` are processes that existed
+    before the tree did, and need no look.
+    """
+
+    def __init__(self, mark: str, roots: Collection[int], unrelated: Collection[int] = ()) -> None:
+        self._mark, self._roots = mark, set(roots)
+        self._examined = set(unrelated)
+        self._members: dict[int, psutil.Process] = {}
+        self._suspended: list[psutil.Process] = []
+
+    def members(self) -> list[psutil.Process]:
+        """List the live members. Only processes that are new since the last call are examined."""
+        alive = set(psutil.pids())
+        self._members = {pid: process for pid, process in self._members.items() if pid in alive}
+        others: dict[psutil.Process, int] = {}
+        for pid in alive - self._examined:
+            with suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                others[process] = process.ppid()
+                if {pid, os.getsid(pid)} & self._roots or self._is_marked(process):
+                    self._members[pid] = process
+                    del others[process]
+        while children := [child for child, parent in others.items() if parent in self._members]:
+            for child in children:
+                self._members[child.pid] = child
+                del others[child]
+        self._examined = alive
+        return [process for process in self._members.values() if _is_running(process)]
+
+    def suspend(self, processes: Collection[psutil.Process]) -> None:
+        """Stop these members, and return once the roots' threads have left the processor."""
+        for process in processes:
+            self._suspended.append(process)
+            with suppress(psutil.Error):
+                process.suspend()
+        deadline = time.monotonic() + _MAX_SECONDS_TO_STOP
+        while not all(map(_has_stopped, self._roots)) and time.monotonic() < deadline:
+            os.sched_yield()
+
+    def unsuspended(self) -> list[psutil.Process]:
+        return [process for process in self.members() if process not in self._suspended]
+
+    def resume(self) -> None:
+        # Children first, so that a parent never finds one of them stopped.
+        while self._suspended:
+            with suppress(psutil.Error):
+                self._suspended.pop().resume()
+        os.sched_yield()  # Idle threads wake for the signal, and should be asleep again.
+
+    def kill(self) -> None:
+        for _ in range(_MAX_KILL_PASSES):
+            if not (members := self.members()):
+                return
+            for process in members:
+                with suppress(psutil.Error):
+                    process.send_signal(signal.SIGKILL)
+
+    def _is_marked(self, process: psutil.Process) -> bool:
+        return bool(process.environ().get(MARK_VARIABLE) == self._mark)
+
+
+def _is_running(process: psutil.Process) -> bool:
+    try:
+        return bool(process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return False
+
+
+def _has_stopped(child: int) -> bool:
+    """Tell whether every thread of our child has stopped, or it has ended, without reaping it."""
+    try:
+        events = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT
+        return os.waitid(os.P_PID, child, events) is not None
+    except (ChildProcessError, AttributeError):  # macOS has no waitid before Python 3.13.
+        return True
+
+
+if __name__ == "__main__":
+    ProcessTree(os.environ["GUARD_MARK"], [*map(int, os.environ["GUARD_PIDS"].split())]).kill()
+    if folder := os.environ["GUARD_FOLDER"]:
+        shutil.rmtree(folder, ignore_errors=True)

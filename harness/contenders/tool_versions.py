@@ -1,0 +1,29 @@
+"""Asking well-known compilers and interpreters for their versions."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+# Only these are run with an option that the user did not write.
+_VERSION_OPTIONS = {
+    r"cc|c\+\+|gcc|g\+\+|clang|clang\+\+|gfortran|rustc|cargo|javac?|julia|node|deno": "--version",
+    r"python|pypy|perl|ruby|php|Rscript|octave|octave-cli|dotnet|gawk|ghc|swiftc": "--version",
+    r"go|zig": "version",
+    r"lua|luajit": "-v",
+}
+_JVM_NOTICE = "Picked up "  # Printed first when JAVA_TOOL_OPTIONS is set.
+
+
+def version_commands(tools: Sequence[str]) -> list[tuple[str, ...]]:
+    """Give the command that prints the version, for each of the tools that is well known."""
+    return [
+        (tool, option)
+        for tool in dict.fromkeys(tools)
+        for names, option in _VERSION_OPTIONS.items()
+        if re.fullmatch(rf"({names})-?[\d.]*", Path(tool).name)
+        and (Path(tool).is_absolute() or "/" not in tool or "/bin/" in tool)
+    ]
+
+
+def version_line(lines: Sequence[str]) -> str:
+    return next((line for line in lines if not line.startswith(_JVM_NOTICE)), "")

@@ -1,0 +1,145 @@
+"""Timing one verified contender under pyperf's own Runner.
+
+pyperf starts a new process for each of its runs, which executes this module with the folder of the
+job. A worker reads only the case that it is to time, and sets it up before pyperf's clock matters:
+pyperf takes the seconds that each call of the timing function returns.
+"""
+
+import os
+import pickle
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyperf
+
+from harness.contenders import worker_calls
+from harness.contenders.backends import BackendContender
+from harness.contenders.processes.worker import ROOT, environment_for
+from harness.contenders.protocol import Contender
+from harness.runner.warm_up import min_warmup_s, warm_up
+from harness.workloads import parts_of
+from harness.workloads.stage import Case
+from impls.errors import InputError
+
+# Given to `python -c`, so that a worker runs this tree wherever it is started from.
+_WORKER = (
+    "import sys; sys.path.insert(0, sys.argv.pop(1)); "
+    "from harness.runner.pyperf_runner import run_worker; run_worker()"
+)
+
+
+class Benchmark(NamedTuple):
+    name: str
+    case_number: int
+    stage: str
+
+
+class Job(NamedTuple):
+    contender: Contender
+    benchmarks: list[Benchmark]
+    threads: int
+    timeout_s: float
+    metadata: dict[str, str | int]
+
+
+class PyperfRun:
+    """A pyperf Runner that has read its options, and the folder through which its workers learn."""
+
+    def __init__(self, arguments: Sequence[str], stack: ExitStack) -> None:
+        self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="heartclass-")))
+        # pyperf allows one instance of a class in a process, and a program may run this twice.
+        runner_class = type("Runner", (pyperf.Runner,), {"_created": set()})
+        self._runner = runner_class(
+            program_args=("-P", "-c", _WORKER, str(ROOT), str(self._folder))
+        )
+        self._runner.argparser.prog = "heartclass pyperf"
+        self._runner.argparser.add_argument("data", nargs="*", type=Path, metavar="DATA")
+        self.options: Namespace = _with_our_exit_status(self._runner.parse_args, list(arguments))
+        if getattr(self.options, "in_process", False) or self.options.compare_to:
+            raise InputError(
+                "--in-process and --compare-to are not supported. Make a file for each side, and "
+                "use `pyperf compare_to`."
+            )
+        for file in filter(None, (self.options.output, self.options.append)):
+            if not Path(file).absolute().parent.is_dir():
+                raise InputError(f"{file} cannot be written, because its folder does not exist.")
+
+    def run(self, job: Job, cases: Sequence[Case]) -> None:
+        (self._folder / "job").write_bytes(pickle.dumps(job))
+        for number, case in enumerate(cases):
+            (self._folder / str(number)).write_bytes(pickle.dumps(case))
+        # Workers would otherwise lose the thread limits and the variables that choose kernels.
+        self.options.copy_env, original = True, dict(os.environ)
+        os.environ.update(environment_for(job.threads))
+        try:
+            _with_our_exit_status(_run_benchmarks, self._runner, job, self._folder)
+        finally:
+            os.environ.clear()
+            os.environ.update(original)
+
+
+def runs_in_process(contender: Contender) -> bool:
+    """Tell whether pyperf's worker makes the calls itself, rather than asking another process."""
+    return isinstance(contender, BackendContender)
+
+
+def run_worker() -> None:
+    folder = Path(sys.argv.pop(1))
+    _run_benchmarks(pyperf.Runner(), pickle.loads((folder / "job").read_bytes()), folder)
+
+
+def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
+    with ExitStack() as stack:
+
+        @cache
+        def timers(benchmark: Benchmark) -> list[Callable[[int], float]]:
+            case = pickle.loads((folder / str(benchmark.case_number)).read_bytes())
+            return [_timer(job, stage, case, stack) for stage in parts_of(benchmark.stage)]
+
+        def seconds(loops: int, benchmark: Benchmark) -> float:
+            return sum(timer(loops) for timer in timers(benchmark))
+
+        for benchmark in job.benchmarks:
+            runner.bench_time_func(benchmark.name, seconds, benchmark, metadata=job.metadata)
+
+
+def _timer(job: Job, stage: str, case: Case, stack: ExitStack) -> Callable[[int], float]:
+    """Make a warm function that does the job so many times and returns the seconds."""
+    contender = job.contender
+    if runs_in_process(contender):
+        # So pyperf's memory tracking and its profiler see the calls.
+        worker_calls.bind_backend(contender.name, stage, case.miniature(), job.threads)[0]()
+        call, _ = worker_calls.bind_backend(contender.name, stage, case, job.threads)
+        return worker_calls.TimedCall(call, restores_inputs=not contender.predictable).seconds_for
+    session = contender.start(job.threads, job.timeout_s)
+    stack.callback(session.kill)
+    session.load(stage, case)
+    session.time(1, job.timeout_s)
+    warm_up(session, min_warmup_s(contender, None), job.timeout_s)
+    session.suspend()
+
+    def timer(loops: int) -> float:
+        session.resume()
+        seconds = session.time(loops, job.timeout_s).seconds
+        session.suspend()
+        return seconds
+
+    return timer
+
+
+def _with_our_exit_status(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call pyperf, which exits with 1 for a bad option or Ctrl-C. To us, 1 is a wrong answer."""
+    try:
+        return function(*arguments)
+    except SystemExit as stop:
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        if stop.code == 1:
+            raise InputError("pyperf stopped, for the reason above.") from None
+        raise

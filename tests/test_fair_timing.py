@@ -1,0 +1,134 @@
+"""Warm-up, stalls and suspension. The programs make their times up, so no test rests on a clock."""
+
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from fake_contenders import arguments, fake, running
+from support import COMMAND, cli, read_csv
+
+import harness
+from harness.contenders.protocol import Timing
+from harness.runner import warm_up
+from harness.runner.store import load_run
+
+
+def medians(folder):
+    return {row["backend"]: float(row["median_s"]) for row in read_csv(folder / "run/timings.csv")}
+
+
+class SimulatedSession:
+    """A process on a simulated clock, whose calls take `call_s(seconds so far)`."""
+
+    def __init__(self, monkeypatch, call_s):
+        self.now, self.call_s = 0.0, call_s
+        monkeypatch.setattr(warm_up, "perf_counter", lambda: self.now)
+
+    def time(self, loops, limit_s):
+        seconds = loops * self.call_s(self.now)
+        self.now += seconds
+        return Timing(seconds, True)
+
+
+@pytest.mark.parametrize(
+    ("call_s", "min_s", "least", "most", "sped_up", "steady"),
+    [
+        (lambda now: 1e-3, 0, 0, 0.1, False, True),
+        (lambda now: 1e-3, 5, 5, 5.1, False, True),
+        (lambda now: 1.6e-3 if now < 2.5 else 1e-3, 3, 5, 5.2, True, True),
+        (lambda now: 30.0, 3, 30, 30, False, True),
+        (lambda now: 1e-2 * 0.9**now, 3, 20, 20.1, True, False),
+    ],
+)
+def test_warm_up_lasts_until_the_times_are_steady(
+    call_s, min_s, least, most, sped_up, steady, monkeypatch
+):
+    session = SimulatedSession(monkeypatch, call_s)
+    result = warm_up.warm_up(session, min_s, 600)
+    assert least <= session.now <= most
+    assert (result.needed_s > 0, result.steady) == (sped_up, steady)
+
+
+def test_a_jit_is_timed_only_once_it_is_steady(folder):
+    program = fake(folder, "jit")
+    del program["warmup"]
+    cli("bench", *arguments(folder, {"jit": program}), "--quick")
+    assert medians(folder)["jit"] == 1e-5
+
+
+def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeypatch):
+    monkeypatch.setattr("harness.runner.rounds.MAX_WARMUP_S", 0.1)
+    monkeypatch.setattr("harness.runner.turns._host_seconds", lambda: 1.0)
+    programs = {name: fake(folder, name) for name in ("late-jit", "restless")}
+    output = cli("bench", *arguments(folder, programs), "--quick").stdout
+    assert medians(folder)["late-jit"] == 1e-5
+    cells = load_run(folder / "run").rows[0].stages["cluster"]
+    assert {name for name, cell in cells.items() if cell.unsteady} == {"restless"}
+    assert {len(cell.samples) for cell in cells.values()} == {1}
+    assert "restless was still getting faster" in output
+    assert "†" in (folder / "run/report.md").read_text()
+
+
+def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):
+    programs = {f"stall-{call}": fake(folder, f"stall-{call}") for call in range(9)}
+    output = cli("bench", *arguments(folder, programs), "--quick").stdout
+    assert {medians(folder)[name] for name in programs} == {1e-5}
+    # Those whose stall fell in a turn have a mean far above their median.
+    assert "above its median" in output
+
+
+@pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="this system has no /proc")
+def test_only_the_contender_whose_turn_it_is_runs(folder):
+    programs = {name: fake(folder, name) for name in ("watch", "background")}
+    cli("bench", *arguments(folder, programs), "--quick", status=1)  # It leaves its child behind.
+    states = (folder / "states").read_text().split()
+    assert len(states) >= 2 * 3
+    assert set(states) == {"T"}
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+def test_nothing_stays_suspended_when_the_harness_ends(how, folder):
+    programs = {"background": fake(folder, "background"), "slow": fake(folder, "steady")}
+    programs["slow"]["warmup"] = 600
+    command = [*COMMAND, "bench", *arguments(folder, programs)]
+    default = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
+    with subprocess.Popen(command, preexec_fn=default) as process:
+        stopped = []
+        while len(stopped) < 4 and process.poll() is None:  # Two back ends, a server, its child.
+            time.sleep(0.05)
+            family = psutil.Process(process.pid).children(recursive=True)
+            stopped = [child for child in family if is_stopped(child)]
+        process.send_signal(how)
+    assert len(stopped) >= 4
+    deadline = time.monotonic() + 60
+    while (running(folder) or any(map(is_stopped, family))) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not running(folder)
+    assert not any(map(is_stopped, family))
+
+
+def is_stopped(process):
+    try:
+        return process.status() == psutil.STATUS_STOPPED
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_every_call_of_a_function_gets_the_same_input(monkeypatch):
+    monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
+    blob = np.random.default_rng(0).normal(size=(60, 3))
+    first_value = blob[0, 0]
+
+    def editing(points):
+        if points[0, 0] != first_value:
+            raise ValueError("the input has been edited")
+        points += 1
+        return np.zeros(len(points))
+
+    options = {"profile": "raw", "workloads": "cluster", "backends": "numpy,cython", "quick": True}
+    result = harness.bench(blob, contenders=editing, **options)
+    assert "editing" in result.timings["backend"].tolist()
