@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.neural_network import MLPClassifier
 
-from heartclass.beats.numerics import p_value
+from heartclass.beats.numerics import chance
 from heartclass.beats.sieves import Sieve
 from heartclass.recordings.parts import Signal
 
@@ -40,7 +40,7 @@ def fit_axes(rows: Signal, sieves: list[Sieve], count: int) -> Sieve:
     spread, scatter = rows.std(axis=0) + 1e-3, 0
     for sieve in sieves:
         odds = sieve.odds(rows)
-        doubt, nudges = p_value(odds) * p_value(-odds), np.diag(0.01 * spread).astype(np.float32)
+        doubt, nudges = chance(odds) * chance(-odds), np.diag(0.01 * spread).astype(np.float32)
         near = doubt > 0.01
         slopes = np.array([sieve.odds(rows[near] + nudge) - odds[near] for nudge in nudges])
         scatter = scatter + (slopes * doubt[near]) @ slopes.T / doubt[near].sum()
