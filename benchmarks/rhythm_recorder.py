@@ -10,10 +10,10 @@ import numpy as np
 import wfdb
 from rhythm_manifest import healthy, patient_of
 
-from heartclass.recordings.source import ReadOptions
+from heartclass.io.recordings.source import ReadOptions
+from heartclass.io.tables.write import format_csv
 from heartclass.rhythm.pieces import read_pieces
 from heartclass.rhythm.scalogram import PIECE, RATE
-from heartclass.tables.write import format_csv
 
 PIECES = 50
 MARGIN_S = 2

@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from heartclass.analysis.result import analyse
+    from heartclass.api import analyse
     from heartclass.estimators.enn import ENN
     from heartclass.estimators.gmeans import GMeans
     from heartclass.estimators.knn import KNN
     from heartclass.estimators.lda import LDA, qrs_features
     from heartclass.estimators.svc import SVC
+    from heartclass.io.packages import read_package
     from heartclass.models import DistantInputWarning
-    from heartclass.packages import read_package
     from heartclass.profiles import prepare
     from impls.errors import InputError
 
@@ -38,10 +38,10 @@ _HOMES = {
     "DistantInputWarning": "heartclass.models",
     "GMeans": "heartclass.estimators.gmeans",
     "InputError": "impls.errors",
-    "analyse": "heartclass.analysis.result",
+    "analyse": "heartclass.api",
     "prepare": "heartclass.profiles",
     "qrs_features": "heartclass.estimators.lda",
-    "read_package": "heartclass.packages",
+    "read_package": "heartclass.io.packages",
 }
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from heartclass.io.packages import Package
 from heartclass.models import StoredModel
-from heartclass.packages import Package
 from heartclass.profiles import prepare, svm_columns
 from heartclass.thread_limit import thread_limit
 from impls import gmeans

@@ -1,24 +1,22 @@
-"""Model files: libsvm's text, and beside it what the model expects of its inputs."""
+"""An SVM together with what it expects of its inputs.
+
+Pickled estimators name this module, so `StoredModel` stays here.
+"""
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from heartclass.files import format_document, read_document, write_files
-from heartclass.tables.text import read_text
 from impls.errors import InputError
 from impls.interface import Floats, Ints, Model
-from impls.svm.model_text import format_model, parse_model
-from impls.svm.predict import Prediction, fitted_to_width
+from impls.svm.model_text import format_model
+from impls.svm.predict import Prediction
 from impls.validation import is_sparse
 
-FORMAT_VERSION = 1
-MAX_BYTES = 2**30
 _BIAS_SHARE = 0.9
 _ROWS_TO_JUDGE_BY = 100
 
@@ -40,7 +38,7 @@ class StoredModel:
 
     @property
     def digest(self) -> str:
-        return _digest(format_model(self.model))
+        return text_digest(format_model(self.model))
 
     def class_names(self, labels: Ints) -> list[Any]:
         own = self.model.labels.tolist()
@@ -87,51 +85,6 @@ def bias_share(model: Model, decisions: Floats) -> float:
     return float((np.abs(decisions + model.rho) <= 0.01 * np.abs(model.rho)).all(axis=1).mean())
 
 
-def sidecar_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
-
-
-def read_model(path: Path) -> StoredModel:
-    text = read_text(path, MAX_BYTES)
-    model = parse_model(text, str(path))
-    sidecar = sidecar_of(path)
-    if not sidecar.exists():
-        return StoredModel(path.name, model)
-    fields = read_document(sidecar, "model", FORMAT_VERSION)
-    if fields.get("model_sha256") != _digest(text):
-        raise InputError(f"{sidecar} describes another model than {path}. Restore or remove it.")
-    width, columns, scaling, classes = map(fields.get, ("width", "columns", "scaling", "classes"))
-    if not (
-        type(width) is int
-        and width == model.vectors.shape[1]
-        and (columns is None or _is_list_of(columns, (str,), width))
-        and (scaling is None or isinstance(scaling, str))
-        and _is_list_of(classes, (str, int, float), len(model.labels))
-    ):
-        raise InputError(f"{sidecar}: its width, columns, scaling or classes do not fit {path}.")
-    names = tuple(columns) if columns else None
-    return StoredModel(path.name, model, width, names, scaling, tuple(classes or ()))
-
-
-def write_model(stored: StoredModel, path: Path) -> None:
-    width = stored.width or stored.model.vectors.shape[1]
-    text = format_model(fitted_to_width(stored.model, width))
-    fields = {
-        "model_sha256": _digest(text),
-        "width": width,
-        "columns": stored.columns,
-        "scaling": stored.scaling,
-        "classes": stored.class_names(stored.model.labels),
-    }
-    write_files({path: text, sidecar_of(path): format_document("model", FORMAT_VERSION, fields)})
-
-
-def _digest(text: str) -> str:
+def text_digest(text: str) -> str:
     # Git and editors change line ends, which leaves the model as it was.
     return sha256(" ".join(text.split()).encode()).hexdigest()
-
-
-def _is_list_of(value: object, kinds: tuple[type, ...], length: int) -> bool:
-    if not isinstance(value, list):
-        return False
-    return len(value) == length and all(isinstance(item, kinds) for item in value)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heartclass.packages import AMPLITUDE_COLUMNS, COLUMNS, Package
+from heartclass.io.packages import AMPLITUDE_COLUMNS, COLUMNS, Package
 from impls.errors import InputError
 from impls.interface import Floats
 

@@ -76,5 +76,5 @@ def folder(tmp_path):
     folder = tmp_path / "my programs"
     folder.mkdir()
     np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
-    shutil.copy(Path(__file__).with_name("fake_program.py"), folder)
+    shutil.copy(Path(__file__).parent / "helpers/fake_program.py", folder)
     return folder

@@ -5,8 +5,8 @@ import pytest
 from support import ROOT, cli, read_csv
 
 from heartclass import GMeans, prepare, reference
-from heartclass.models import read_model
-from heartclass.packages import find_packages, read_package
+from heartclass.io.model_files import read_model
+from heartclass.io.packages import find_packages, read_package
 from impls.svm.predict import predict
 
 

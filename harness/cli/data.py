@@ -14,7 +14,7 @@ from harness.cli import options
 def fetch(name: str, out: Path | None, mirror: str | None) -> None:
     """Download a public data set, check it, and print its folder."""
     from harness.report.terminal import log, progress
-    from heartclass import fetch as downloads
+    from heartclass.io import fetch as downloads
 
     folder = out or downloads.cache_folder(name)
     with progress(len(downloads.files_of(name))) as announce:

@@ -52,9 +52,9 @@ def classify(
     from harness.report.terminal import log
     from harness.runner.cases import train_model
     from harness.runner.inputs import load_model, load_packages
+    from heartclass.io.tables.write import format_csv
     from heartclass.labelling import label_package
     from heartclass.profiles import TABLE_PROFILES
-    from heartclass.tables.write import format_csv
     from impls.registry import load_backend
 
     is_table = profile in TABLE_PROFILES
@@ -98,8 +98,8 @@ def train(
     from functools import partial
 
     from harness.report.terminal import progress
-    from heartclass.models import write_model
-    from heartclass.training import LabelledBeats, Recipe, fit_model
+    from heartclass.io.model_files import write_model
+    from heartclass.training.svm import LabelledBeats, Recipe, fit_model
     from impls.errors import InputError
 
     given["weights"] = dict(map(_weight, weights))
@@ -112,9 +112,9 @@ def train(
         setup = _setup(announce, model=None, **given)
         columns: tuple[str, ...] | None
         if records:
-            from heartclass.analysis.lessons import BEAT_RECIPE, training_beats
-            from heartclass.beats.features import AXES, SCALING
-            from heartclass.beats.sieves import read_sieves
+            from heartclass.ecg.features.beat_features import AXES, SCALING
+            from heartclass.ecg.networks import read_sieves
+            from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
 
             lessons = partial(
                 training_beats, sieves=read_sieves(), thinned="most_per_class" not in changes
@@ -170,9 +170,9 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
     """
     from importlib import import_module
 
-    from harness.report.scores import confusion_table, score_files
     from harness.report.terminal import progress, show_tables
-    from heartclass.files import write_files
+    from harness.studies.confusions import confusion_table, score_files
+    from heartclass.io.files import write_files
 
     if given["convention"] == "ec57" and study not in ("beats", "detection"):
         if click.get_current_context().get_parameter_source("study") != ParameterSource.DEFAULT:
@@ -199,7 +199,7 @@ def _setup(
     **given: Any,
 ) -> "Setup":
     from harness.studies.setup import Setup
-    from heartclass.recordings.source import ReadOptions
+    from heartclass.io.recordings.source import ReadOptions
     from impls.registry import load_backend
 
     reading = ReadOptions(lead, fs, units, leads)

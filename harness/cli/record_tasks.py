@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from heartclass.io.recordings.recording import Announce, open_recording
+from heartclass.io.recordings.source import ReadOptions
 from heartclass.models import StoredModel
-from heartclass.recordings.opened import Announce, open_recording
-from heartclass.recordings.source import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ def quiet(description: str) -> None:
 
 
 def extract_record(reading: ReadOptions, announce: Announce, path: Path) -> Outcome:
-    from heartclass.beats.extract import extract_package
-    from heartclass.beats.find import find_beats
-    from heartclass.packages import format_package
-    from heartclass.recordings.recording import read_recording
+    from heartclass.delineation.beats import find_beats
+    from heartclass.delineation.extract import extract_package
+    from heartclass.io.packages import format_package
+    from heartclass.io.recordings.resampled import read_recording
 
     beats = find_beats(read_recording(path, reading, announce), announce)
     name, rows = beats.recording.name, extract_package(beats)
@@ -46,9 +46,9 @@ def extract_record(reading: ReadOptions, announce: Announce, path: Path) -> Outc
 def analyse_record(
     reading: ReadOptions, options: AnalyseOptions, announce: Announce, path: Path
 ) -> Outcome:
-    from harness.report.findings import finding_lines, headline
-    from heartclass.analysis.folders import files_of
-    from heartclass.analysis.result import reviewed_analysis, settings_for
+    from heartclass.api import reviewed_analysis, settings_for
+    from heartclass.ecg.findings_text import finding_lines, headline
+    from heartclass.review.folders import files_of
 
     settings = settings_for(
         options.model, options.backend, options.max_clusters, options.threads, options.jobs

@@ -39,9 +39,9 @@ def extract(
     RECORD is a recording (WFDB, EDF, a table of samples and more) or a folder of them.
     """
     from harness.cli.record_tasks import extract_record
-    from heartclass.files import in_the_way, write_files
-    from heartclass.recordings.formats import find_records
-    from heartclass.recordings.source import ReadOptions
+    from heartclass.io.files import in_the_way, write_files
+    from heartclass.io.recordings.formats import find_records
+    from heartclass.io.recordings.source import ReadOptions
 
     task = partial(extract_record, ReadOptions(**read))
     records = {name: path.absolute() for name, path in find_records(paths).items()}
@@ -90,11 +90,11 @@ def analyse(
     """
     from harness.cli.record_tasks import AnalyseOptions, analyse_record
     from heartclass import reference
-    from heartclass.analysis import folders
-    from heartclass.analysis.pipeline import require_beat_model
-    from heartclass.models import read_model
-    from heartclass.recordings.formats import find_records
-    from heartclass.recordings.source import ReadOptions
+    from heartclass.ecg.pipeline import require_beat_model
+    from heartclass.io.model_files import read_model
+    from heartclass.io.recordings.formats import find_records
+    from heartclass.io.recordings.source import ReadOptions
+    from heartclass.review import folders
     from impls.registry import load_backend
 
     stored = read_model(model or reference.BEAT_MODEL)

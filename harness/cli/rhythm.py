@@ -72,11 +72,11 @@ def train(
     **read: Any,
 ) -> None:
     """Train on a CSV manifest (path, label, patient) or on ECGData.mat."""
-    from harness.report import rhythm as report
-    from harness.report.scores import confusion_picture, confusion_table
     from harness.report.terminal import log, progress, show_tables
-    from heartclass.files import write_files
-    from heartclass.recordings.source import ReadOptions
+    from harness.studies import rhythm_tables as report
+    from harness.studies.confusions import confusion_picture, confusion_table
+    from heartclass.io.files import write_files
+    from heartclass.io.recordings.source import ReadOptions
     from heartclass.rhythm import splits, training
     from heartclass.rhythm.backbone import load_backbone
     from heartclass.rhythm.network import BATCH, THESIS, Recipe, Thesis, torch
@@ -167,12 +167,12 @@ def predict(
     import numpy as np
 
     from harness.report.terminal import log, progress
-    from heartclass.recordings.source import ReadOptions
+    from heartclass.io.recordings.source import ReadOptions
+    from heartclass.io.tables.write import format_csv
     from heartclass.rhythm.network import BATCH
     from heartclass.rhythm.pieces import read_pieces
     from heartclass.rhythm.scalogram import scalograms
     from heartclass.rhythm.weights import read_weights
-    from heartclass.tables.write import format_csv
     from impls.threads import blocks
 
     probabilities, classes = read_weights(model / _WEIGHTS if model.is_dir() else model, network)

@@ -8,7 +8,7 @@ from typing import Any
 from harness.contenders.processes.worker import ROOT
 from harness.contenders.program_files import INPUT_FORMATS, PROGRAM_STAGES
 from harness.contenders.programs import BundledProgram, Program
-from heartclass.tables.text import read_text
+from heartclass.io.tables.text import read_text
 from impls.errors import InputError
 
 _KEYS = (

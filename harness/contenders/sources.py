@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import IO
 
-from heartclass.fetch import cache_folder
+from heartclass.io.fetch import cache_folder
 
 _PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp")
 _claimed: dict[Path, tuple[Path, IO[str]]] = {}  # Each open file holds its lock.

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from harness.report.table import NOTHING, Table
-from heartclass.tables.write import format_csv
+from heartclass.io.tables.write import format_csv
 
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},

@@ -9,8 +9,8 @@ from harness.report.table import Table
 from harness.report.verdict import failures, verdict
 from harness.runner.store import Run
 from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
-from heartclass.files import write_files
-from heartclass.tables.write import format_csv
+from heartclass.io.files import write_files
+from heartclass.io.tables.write import format_csv
 
 
 @dataclass(frozen=True)

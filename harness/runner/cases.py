@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from harness.workloads.stage import Case
-from heartclass.annotations import true_symbols
+from heartclass.aami import AAMI_CLASSES, aami_class
+from heartclass.evaluation.annotated import true_symbols
+from heartclass.io.packages import Package
 from heartclass.models import StoredModel
-from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES, prepare, svm_columns
-from heartclass.scoring import AAMI_CLASSES, aami_class
-from heartclass.training import LabelledBeats, Recipe, fit_model
+from heartclass.training.svm import LabelledBeats, Recipe, fit_model
 from impls import gmeans
 from impls.errors import InputError
 from impls.interface import Floats, Ints

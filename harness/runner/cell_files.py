@@ -10,7 +10,7 @@ from harness.runner.plan import make_plan
 from harness.runner.request import Request
 from harness.workloads import stages
 from harness.workloads.stage import Answer, Case
-from heartclass.files import in_the_way, write_files
+from heartclass.io.files import in_the_way, write_files
 from impls.errors import InputError
 from impls.registry import load_backend
 

@@ -4,11 +4,12 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from heartclass import reference
-from heartclass.datasets import read_dataset
-from heartclass.models import StoredModel, read_model
-from heartclass.packages import Package, find_packages, read_package
+from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.io.datasets import read_dataset
+from heartclass.io.model_files import read_model
+from heartclass.io.packages import Package, find_packages, read_package
+from heartclass.models import StoredModel
 from heartclass.profiles import TABLE_PROFILES
-from heartclass.scoring import PATIENT_SETS
 from impls.errors import InputError
 
 

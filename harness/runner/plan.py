@@ -9,9 +9,9 @@ from harness.runner.request import Request, Settings
 from harness.runner.roster import Roster, assemble
 from harness.workloads import stages
 from harness.workloads.stage import Case
-from heartclass.datasets import as_dataset
+from heartclass.io.datasets import as_dataset
+from heartclass.io.packages import Package
 from heartclass.models import StoredModel
-from heartclass.packages import Package
 from heartclass.profiles import TABLE_PROFILES
 from impls.errors import InputError
 from impls.gmeans import doubt_about_splits

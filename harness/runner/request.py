@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.workloads import TOTAL, select
-from heartclass.packages import MAX_BEATS
+from heartclass.io.packages import MAX_BEATS
 from heartclass.profiles import PROFILES
 from impls.errors import InputError
 from impls.validation import require_count, require_positive

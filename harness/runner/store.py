@@ -19,8 +19,8 @@ from harness.runner.plan import Plan
 from harness.runner.quiet_machine import Activity
 from harness.runner.request import Settings
 from harness.workloads.stage import Case
-from heartclass.files import format_document, read_document, read_json, write_files
-from heartclass.models import write_model
+from heartclass.io.files import format_document, read_document, read_json, write_files
+from heartclass.io.model_files import write_model
 from impls.errors import InputError
 
 FORMAT_VERSION = 3

@@ -6,9 +6,11 @@ import numpy as np
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.analysis.pipeline import analyse_opened
-from heartclass.analysis.scores import SCORED_EPISODES, Score, Tally, score
-from heartclass.scoring import NO_BEAT, PATIENT_SETS, Confusion
+from heartclass.ecg.pipeline import analyse_opened
+from heartclass.evaluation.confusion import Confusion
+from heartclass.evaluation.matching import NO_BEAT
+from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.scores import SCORED_EPISODES, Score, Tally, score
 
 
 def run(setup: Setup) -> Findings:

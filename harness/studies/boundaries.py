@@ -7,12 +7,13 @@ import numpy as np
 
 from harness.report.table import Table
 from harness.studies.setup import Findings, Setup
-from heartclass.annotations import Annotations
-from heartclass.beats.extract import wave_offsets
-from heartclass.beats.find import find_beats
-from heartclass.packages import WAVE_POINTS
-from heartclass.recordings.recording import load
-from heartclass.scoring import AAMI_OF_SYMBOL, match
+from heartclass.aami import AAMI_OF_SYMBOL
+from heartclass.delineation.beats import find_beats
+from heartclass.delineation.extract import wave_offsets
+from heartclass.evaluation.matching import match
+from heartclass.io.annotations import Annotations
+from heartclass.io.packages import WAVE_POINTS
+from heartclass.io.recordings.resampled import load
 from impls.interface import Floats
 
 

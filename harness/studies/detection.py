@@ -2,8 +2,8 @@
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.analysis.pipeline import analyse_opened
-from heartclass.analysis.scores import Tally, score
+from heartclass.ecg.pipeline import analyse_opened
+from heartclass.evaluation.scores import Tally, score
 
 
 def run(setup: Setup) -> Findings:

@@ -4,11 +4,11 @@ import numpy as np
 
 from harness.report.table import NOTHING, Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.annotations import read_annotations
 from heartclass.estimators.lda import LDA, qrs_features
-from heartclass.packages import RATE
-from heartclass.recordings.recording import read_recording
-from heartclass.scoring import Confusion
+from heartclass.evaluation.confusion import Confusion
+from heartclass.io.annotations import read_annotations
+from heartclass.io.packages import RATE
+from heartclass.io.recordings.resampled import read_recording
 from impls.errors import InputError
 from impls.interface import Floats
 

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from harness.report.table import Table, percent
 from harness.runner.inputs import load_model
 from harness.studies.setup import Findings, Setup
+from heartclass.evaluation.confusion import Confusion
+from heartclass.evaluation.matching import NO_BEAT
+from heartclass.io.packages import Package
 from heartclass.labelling import label_package
 from heartclass.models import StoredModel
-from heartclass.packages import Package
-from heartclass.scoring import NO_BEAT, Confusion
 from impls.errors import InputError
 
 

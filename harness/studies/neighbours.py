@@ -6,9 +6,11 @@ import numpy as np
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.annotations import true_symbols
+from heartclass.aami import aami_class
+from heartclass.evaluation.annotated import true_symbols
+from heartclass.evaluation.confusion import Confusion
+from heartclass.evaluation.matching import NO_BEAT
 from heartclass.profiles import z_scores
-from heartclass.scoring import NO_BEAT, Confusion, aami_class
 from impls import neighbours
 from impls.errors import InputError
 from impls.interface import Floats

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 from harness.report.table import Table
 from harness.runner.inputs import chosen_names, load_packages
 from heartclass import reference
-from heartclass.annotations import true_symbols
-from heartclass.models import read_model
-from heartclass.packages import Package
+from heartclass.aami import aami_class
+from heartclass.evaluation.annotated import true_symbols
+from heartclass.evaluation.confusion import Confusion
+from heartclass.io.model_files import read_model
+from heartclass.io.packages import Package
+from heartclass.io.recordings.formats import find_records
+from heartclass.io.recordings.source import ReadOptions
 from heartclass.profiles import TABLE_PROFILES
-from heartclass.recordings.formats import find_records
-from heartclass.recordings.source import ReadOptions
-from heartclass.scoring import Confusion, aami_class
 from impls.errors import InputError
 from impls.interface import Backend
 
 if TYPE_CHECKING:
-    from heartclass.analysis.annotated import Annotated
-    from heartclass.analysis.pipeline import Settings
+    from heartclass.ecg.pipeline import Settings
+    from heartclass.evaluation.annotated import Annotated
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Setup:
     convention: str = "all"
 
     def analysis_settings(self) -> "Settings":
-        from heartclass.analysis.pipeline import Settings
+        from heartclass.ecg.pipeline import Settings
 
         stored = read_model(self.model or reference.BEAT_MODEL)
         return Settings(stored, self.backend, threads=self.threads)
@@ -64,7 +65,7 @@ class Setup:
         return {name: found[name] for name in names or found}
 
     def records(self, default: Sequence[str] = (), suffix: str = "atr") -> Iterator["Annotated"]:
-        from heartclass.analysis.annotated import read_annotated
+        from heartclass.evaluation.annotated import read_annotated
 
         for name, path in self.record_paths(default).items():
             self.announce(f"Record {name}")

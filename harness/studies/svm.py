@@ -6,9 +6,9 @@ from harness.report.table import Table, number, percent
 from harness.runner.inputs import load_packages
 from harness.studies import model
 from harness.studies.setup import Findings, Setup
+from heartclass.evaluation.confusion import Confusion
 from heartclass.profiles import SVM_COLUMNS, SVM_POSITIONS, prepare
-from heartclass.scoring import Confusion
-from heartclass.training import LabelledBeats, Recipe, fit_model
+from heartclass.training.svm import LabelledBeats, Recipe, fit_model
 from impls.svm.predict import predict
 
 _RECIPE = Recipe(gamma=1 / len(SVM_COLUMNS))  # libsvm's defaults.

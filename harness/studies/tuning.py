@@ -1,13 +1,14 @@
 """What `train --records` can expect, by leaving out one record at a time: DS1, unless named."""
 
 from harness.studies.setup import Findings, Setup
-from heartclass.analysis.lessons import BEAT_RECIPE, training_beats
-from heartclass.analysis.pipeline import Settings, analyse_opened
-from heartclass.analysis.scores import score
-from heartclass.beats.features import AXES, SCALING
-from heartclass.beats.sieves import read_sieves
-from heartclass.scoring import PATIENT_SETS, Confusion
-from heartclass.training import fit_model
+from heartclass.ecg.features.beat_features import AXES, SCALING
+from heartclass.ecg.networks import read_sieves
+from heartclass.ecg.pipeline import Settings, analyse_opened
+from heartclass.evaluation.confusion import Confusion
+from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.scores import score
+from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
+from heartclass.training.svm import fit_model
 
 
 def run(setup: Setup) -> Findings:

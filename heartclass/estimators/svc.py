@@ -23,7 +23,8 @@ from heartclass.estimators.base import (
     require_choice,
     unchanged_on_failure,
 )
-from heartclass.models import StoredModel, read_model, write_model
+from heartclass.io.model_files import read_model, write_model
+from heartclass.models import StoredModel
 from impls.errors import InputError
 from impls.interface import PRECOMPUTED, Floats, Ints, Model, Rows
 from impls.svm.class_order import model_in_order, pairs_in_order

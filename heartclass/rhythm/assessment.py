@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from heartclass.evaluation.confusion import Confusion
 from heartclass.rhythm.splits import Pieces
-from heartclass.scoring import Confusion
 from impls.interface import Floats, Ints
 
 _DRAWS = 4000

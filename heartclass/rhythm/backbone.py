@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heartclass.recordings.opened import Announce
+from heartclass.io.recordings.recording import Announce
 from heartclass.rhythm.hub import Origin, locate, settings_in
 from heartclass.rhythm.network import BATCH, device, images, needs_extra, torch
 from heartclass.rhythm.scalogram import Levels

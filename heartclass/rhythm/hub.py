@@ -6,7 +6,7 @@ from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import Any
 
-from heartclass.files import read_json
+from heartclass.io.files import read_json
 from impls.errors import InputError
 
 _WANTED = ["config.json", "preprocessor_config.json", "model*.safetensors*"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heartclass.recordings.opened import Announce
+from heartclass.io.recordings.recording import Announce
 from heartclass.rhythm.scalogram import Levels, colours
 from heartclass.rhythm.splits import Pieces, Split
 from impls.errors import InputError

@@ -8,14 +8,14 @@ from unicodedata import normalize
 
 import numpy as np
 
-from heartclass.recordings.leads import NoEcgError
-from heartclass.recordings.opened import Announce
-from heartclass.recordings.recording import read_recording
-from heartclass.recordings.source import ReadOptions
+from heartclass.io.recordings.leads import NoEcgError
+from heartclass.io.recordings.recording import Announce
+from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.recordings.source import ReadOptions
+from heartclass.io.tables.code_pages import LATIN_PAGES
+from heartclass.io.tables.layout import normalised
+from heartclass.io.tables.read import open_table
 from heartclass.rhythm.scalogram import PIECE, RATE
-from heartclass.tables.code_pages import LATIN_PAGES
-from heartclass.tables.layout import normalised
-from heartclass.tables.read import open_table
 from impls.errors import InputError
 from impls.interface import Floats
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from heartclass.recordings.opened import Announce
+from heartclass.io.recordings.recording import Announce
 from heartclass.rhythm.assessment import Assessment, assess
 from heartclass.rhythm.network import History
 from heartclass.rhythm.splits import Pieces, Split

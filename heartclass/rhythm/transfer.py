@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from heartclass.recordings.opened import Announce
+from heartclass.io.recordings.recording import Announce
 from heartclass.rhythm.backbone import Backbone, Seen, pooled
 from heartclass.rhythm.linear import fit_linear, piece_weights
 from heartclass.rhythm.network import (

@@ -1,1 +1,0 @@
-"""Beats become clusters and classes, and are reviewed."""

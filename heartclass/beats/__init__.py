@@ -1,1 +1,0 @@
-"""Leads become beats: detection, waves and features."""

@@ -1,0 +1,1 @@
+"""Scoring beats and episodes against cardiologists' annotations, as AAMI EC57 describes."""

@@ -1,0 +1,1 @@
+"""Files in and out: tables, packages, models, annotations, downloads and recordings."""

@@ -1,0 +1,50 @@
+"""DICOM waveforms."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.waveforms.numpy_handler import multiplex_array
+
+from heartclass.io.recordings.source import Channel, ReadOptions, from_array, time_of_day
+from impls.errors import InputError
+
+
+def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
+    with warnings.catch_warnings(action="ignore"):  # About fields that we do not need.
+        dataset = pydicom.dcmread(path, defer_size=2**20)
+        groups = list(enumerate(dataset.get("WaveformSequence", [])))
+        if not groups:
+            raise InputError(
+                f"{path} holds no waveform. A picture or PDF of an ECG cannot be read."
+            )
+        # A derived group is usually one averaged beat.
+        recorded = [(at, own) for at, own in groups if own.get("WaveformOriginality") != "DERIVED"]
+        return [c for at, group in recorded or groups for c in _channels(dataset, at, group)]
+
+
+def _channels(dataset: Any, number: int, group: Any) -> list[Channel]:
+    count, length = group.NumberOfWaveformChannels, group.NumberOfWaveformSamples
+    if count * length * group.WaveformBitsAllocated > 8 * len(group.WaveformData):
+        raise ValueError(f"it claims {count} channels of {length:,} samples, and holds fewer")
+    if group.WaveformSampleInterpretation in ("MB", "AB"):
+        raise ValueError("its samples are companded, as sound is")
+    samples: Any = multiplex_array(dataset, number, as_raw=True)
+    if padding := group.get("WaveformPaddingValue"):
+        samples = np.where(samples == np.frombuffer(padding, samples.dtype, 1), np.nan, samples)
+    channels, start_s = [], time_of_day(str(dataset.get("AcquisitionDateTime") or "")[8:])
+    for at, own in enumerate(group.ChannelDefinitionSequence[:count]):
+        sources, units = (
+            own.get("ChannelSourceSequence"),
+            own.get("ChannelSensitivityUnitsSequence"),
+        )
+        name = (sources and sources[0].get("CodeMeaning")) or own.get("ChannelLabel") or at + 1
+        scale = float(own.get("ChannelSensitivity") or 1)
+        scale *= float(own.get("ChannelSensitivityCorrectionFactor") or 1)
+        read = from_array(samples[:, at], scale, float(own.get("ChannelBaseline") or 0))
+        unit = units[0].get("CodeValue", "") if units else ""
+        fs = float(group.SamplingFrequency)
+        channels.append(Channel(str(name), str(unit), fs, length, read, number, start_s))
+    return channels

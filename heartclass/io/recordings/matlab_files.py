@@ -1,0 +1,87 @@
+"""MATLAB workspaces, of versions 4, 5 to 7, and 7.3."""
+
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from heartclass.io.recordings.source import BEST_COMPRESSION, Channel, ReadOptions
+from heartclass.io.recordings.variables import channels_in, flattened
+
+_MAX_BYTES = 2**31
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED, _SPARSE, _OPAQUE = 14, 15, 5, 17
+_ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
+_DEEPEST = 20
+
+
+def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+    size = path.stat().st_size
+    if header[124:] in (b"\0\2IM", b"\2\0MI"):
+        import h5py
+
+        with h5py.File(path) as workspace:
+            return channels_in(dict(_datasets(workspace, size)), str(path), options, notes)
+    if size > _MAX_BYTES:
+        raise ValueError("it is over the limit of 2 GiB. Save it with -v7.3")
+    if 0 not in header[:4]:
+        _check_elements(
+            memoryview(path.read_bytes())[_HEADER_BYTES:], "<" if header[126:] == b"IM" else ">"
+        )
+    elif any(not 0 <= prod(shape) <= size for _, shape, _ in whosmat(path)):
+        raise ValueError("an array claims more values than the file holds")
+    with warnings.catch_warnings(action="ignore"):
+        variables = loadmat(path, simplify_cells=True)
+    own = {name: value for name, value in variables.items() if not name.startswith("__")}
+    return channels_in(dict(flattened(own)), str(path), options, notes)
+
+
+def _check_elements(data: memoryview, order: str, depth: int = 0) -> None:
+    """SciPy trusts a file's types and sizes, and may crash or fill the memory on false ones."""
+    at = 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        kind, size, start = (kind & 0xFFFF, 4, at + 4) if kind >> 16 else (kind, size, at + 8)
+        body = data[start : start + size]
+        if kind not in _ELEMENT_TYPES or len(body) < size or depth > _DEEPEST:
+            raise ValueError("it is truncated or damaged")
+        if kind == _COMPRESSED:
+            _check_elements(
+                memoryview(zlib.decompressobj().decompress(body, _MAX_BYTES)), order, depth + 1
+            )
+        elif kind == _MATRIX and size:
+            flags, _, _, bytes_of_shape = struct.unpack_from(f"{order}4I", body, 8)
+            if flags & 0xFF not in (_SPARSE, _OPAQUE):
+                shape = struct.unpack_from(f"{order}{min(bytes_of_shape // 4, 32)}i", body, 24)
+                if not 0 <= prod(shape) <= size:
+                    raise ValueError("an array claims more values than the file holds")
+            _check_elements(body, order, depth + 1)
+        at = start + size if kind == _COMPRESSED else -(-(start + size - at) // 8) * 8 + at
+
+
+def _datasets(group: Any, size: int, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Large ones stay in the file, to be read in parts. Nothing outside the file is followed."""
+    import h5py
+
+    for name in group:
+        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            continue
+        item = group[name]
+        if isinstance(item, h5py.Group) and prefix.count(".") < 3:
+            yield from _datasets(item, size, f"{prefix}{name}.")
+        elif isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf":
+            if item.external or item.is_virtual or item.nbytes > size * BEST_COMPRESSION:
+                raise ValueError(f"{name} claims more values than the file holds")
+            if item.attrs.get("MATLAB_class") in (b"char", "char"):
+                rows = np.atleast_2d(item[()]).T[:256, :256].astype("<u2")
+                yield prefix + name, [row.tobytes().decode("utf-16-le", "replace") for row in rows]
+            else:
+                yield prefix + name, item[()] if item.size == 1 else item

@@ -1,0 +1,168 @@
+"""WFDB records, of one segment or many."""
+
+import tempfile
+from collections import Counter
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heartclass.io.recordings.source import Channel, ReadOptions, unreadable
+from heartclass.io.recordings.wfdb_header import Header, Signal, read_header
+from impls.errors import InputError
+from impls.interface import Floats
+
+_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+_BITS_BY_FORMAT = _BITS | {"310": 32 / 3, "311": 32 / 3}  # The FLAC formats have no fixed size.
+_NO_FILE = "~"
+
+Piece = tuple[int, Channel]  # A segment's first frame, and its channel.
+
+
+def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
+    header = read_header(path)
+    channels = _joined(header) if header.segments else _channels(header)
+    return [replace(channel, start_s=header.start_s) for channel in channels]
+
+
+def _channels(header: Header) -> list[Channel]:
+    files = {
+        signal.file: [s for s in header.signals if s.file == signal.file]
+        for signal in header.signals
+    }
+    channels, seen = [], Counter[str]()
+    readers = {name: _SignalFile(header, signals) for name, signals in files.items()}
+    for number, signal in enumerate(header.signals, 1):
+        file = readers[signal.file]
+        read = unreadable(file.problem) if file.problem else partial(file.read, seen[signal.file])
+        seen[signal.file] += 1
+        fs, length = header.frames_per_s * signal.per_frame, file.frames * signal.per_frame
+        channels.append(Channel(signal.name or str(number), signal.unit, fs, length, read))
+    return channels
+
+
+class _SignalFile:
+    def __init__(self, header: Header, signals: list[Signal]) -> None:
+        self._signals, self._path = signals, header.path.parent / signals[0].file
+        self.frames, self.problem = header.frames, None
+        bits = sum(_BITS_BY_FORMAT.get(signal.format, 0) * signal.per_frame for signal in signals)
+        if not self._path.is_file():
+            self.problem = f"{header.path}: its signal file {signals[0].file} is missing."
+            self.frames = self.frames or round(header.frames_per_s)  # Enough to be asked for.
+            return
+        size = max(0, self._path.stat().st_size - signals[0].byte_offset)
+        self.frames = header.frames or int(size * 8 // (bits or np.inf))
+        if size < (expected := int(self.frames * bits // 8)):
+            self.problem = (
+                f"{self._path} is truncated: {size:,} bytes, but {header.path.name} promises "
+                f"{expected:,}. Copy or download it again."
+            )
+        elif any(abs(signal.skew) > self.frames for signal in signals):
+            self.problem = f"{header.path}: a signal's skew is longer than the record."
+
+    def read(self, number: int, start: int, stop: int) -> Floats:
+        each = self._signals[number].per_frame
+        first, last = start // each, -(-stop // each)
+        return _read_frames(self, first, last)[number][start - first * each :][: stop - start]
+
+    def decode(self, first: int, last: int) -> list[Floats]:
+        kinds = {(signal.format, signal.per_frame, signal.skew) for signal in self._signals}
+        if kinds in ({("16", 1, 0)}, {("212", 1, 0)}):
+            return self._decode_plain(first, last)
+        return self._decode_any(first, last)
+
+    def _decode_plain(self, first: int, last: int) -> list[Floats]:
+        """Nearly all records are of these two formats, and importing wfdb takes a second."""
+        count, offset = len(self._signals), self._signals[0].byte_offset
+        start, stop = first * count, last * count
+        if self._signals[0].format == "16":
+            digital = np.fromfile(self._path, "<i2", stop - start, offset=offset + 2 * start)
+            invalid = -(2**15)
+        else:
+            digital, invalid = _twelve_bits(self._path, offset, start, stop), -(2**11)
+        leads = []
+        for signal, column in zip(self._signals, digital.reshape(-1, count).T, strict=True):
+            values = column.astype(np.float64)
+            values[values == invalid] = np.nan
+            values -= signal.baseline
+            values /= signal.gain
+            leads.append(values)
+        return leads
+
+    def _decode_any(self, first: int, last: int) -> list[Floats]:
+        """wfdb decodes the samples, from a header of ours with nothing in it that it misreads."""
+        import wfdb
+
+        lines = [f"record {len(self._signals)} 250 {self.frames}"] + [
+            f"samples.dat {s.format}x{s.per_frame}:{max(s.skew, 0)}+{s.byte_offset} "
+            f"{np.format_float_positional(s.gain, trim='-')}({s.baseline}) 0 0 {s.first_value}"
+            for s in self._signals
+        ]
+        # Format 8 holds differences, which wfdb sums from wherever it begins.
+        begin = 0 if self._signals[0].format == "8" else first
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "record.hea").write_text("\n".join(lines) + "\n")
+            Path(folder, "samples.dat").symlink_to(self._path.absolute())
+            try:
+                record = wfdb.rdrecord(f"{folder}/record", begin, last, smooth_frames=False)
+            except Exception as error:  # wfdb has no error class of its own.
+                raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
+        pairs = zip(record.e_p_signal, self._signals, strict=True)
+        return [values[(first - begin) * signal.per_frame :] for values, signal in pairs]
+
+
+def _twelve_bits(path: Path, offset: int, start: int, stop: int) -> NDArray[np.int16]:
+    """Format 212: two samples in three bytes, the middle one holding the high bits of both."""
+    pairs = -(-stop // 2) - start // 2
+    data = np.zeros(3 * pairs, dtype=np.uint8)  # The last pair may be half there.
+    found = np.fromfile(path, np.uint8, len(data), offset=offset + 3 * (start // 2))
+    data[: len(found)] = found
+    first, shared, second = (data[at::3].astype(np.int16) for at in range(3))
+    digital = np.empty(2 * pairs, dtype=np.int16)
+    digital[0::2] = (shared << 12 >> 4) | first
+    digital[1::2] = (shared >> 4 << 12 >> 4) | second
+    return digital[start % 2 :][: stop - start]
+
+
+@lru_cache(maxsize=1)  # The leads share a file, and are read one after the other.
+def _read_frames(file: _SignalFile, first: int, last: int) -> list[Floats]:
+    return file.decode(first, last)
+
+
+def _joined(header: Header) -> list[Channel]:
+    """A signal is followed from segment to segment by its name, whatever its place or gain."""
+    pieces: dict[tuple[str, int], list[Piece]] = {}
+    frame = 0
+    for name, frames in header.segments:
+        if frames and name != _NO_FILE:  # The layout segment has none.
+            segment = read_header(header.path.with_name(f"{name}.hea"))
+            seen = Counter[str]()
+            for channel in _channels(replace(segment, frames=frames, frames_per_s=1.0)):
+                pieces.setdefault((channel.name, seen[channel.name]), []).append((frame, channel))
+                seen[channel.name] += 1
+        frame += frames
+    channels = []
+    for own in pieces.values():
+        finest = max((channel for _, channel in own), key=lambda channel: channel.fs)
+        read, length = partial(_read_pieces, own, finest), round(frame * finest.fs)
+        channels.append(
+            replace(finest, fs=finest.fs * header.frames_per_s, length=length, read=read)
+        )
+    return channels
+
+
+def _read_pieces(pieces: list[Piece], finest: Channel, start: int, stop: int) -> Floats:
+    """Here a channel's `fs` counts samples per frame."""
+    values = np.full(stop - start, np.nan)
+    for frame, channel in pieces:
+        begin, step = round(frame * finest.fs), channel.fs / finest.fs
+        low, high = max(start, begin), min(stop, begin + round(channel.length / step))
+        if low < high:
+            places = (np.arange(low, high) - begin) * step
+            first, last = int(places[0]), min(channel.length, int(places[-1]) + 2)
+            own = channel.read(first, last) * ((channel.millivolts or 1) / (finest.millivolts or 1))
+            own = own[: high - low] if step == 1 else np.interp(places, np.arange(first, last), own)
+            values[low - start : high - start] = own
+    return values

@@ -1,0 +1,88 @@
+"""A corrected clusters.csv. It names no beats, so its analysis must be found or made again."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from heartclass.aami import Classes
+from heartclass.ecg.analysis import LABELS, Analysis, digest
+from heartclass.ecg.csv_tables import CLUSTER_COLUMNS
+from heartclass.io.tables.read import Table, open_table
+from heartclass.legacy import FirstAnalysis
+from heartclass.review.reviews import Review
+from impls.errors import InputError
+from impls.interface import Ints
+
+_MAX_BYTES = 2**24
+
+
+def read_corrections(
+    path: Path, analysis: Analysis, first_analyses: Callable[[], Iterable[FirstAnalysis]]
+) -> Review:
+    """Every beat takes its cluster's class."""
+    table = _open(path)
+    at = table.require("cluster", "class", "analysis")[2]
+    wanted = next((cells[at].casefold() for _, cells in table.rows()), "")
+    samples, clusters, known = analysis.samples, analysis.clusters.labels, analysis.fingerprint
+    if wanted.startswith("hc1-"):
+        for first in first_analyses():
+            samples, clusters = first.samples, first.clusters.labels
+            if (known := f"hc1-{digest(samples, clusters)}") == wanted:
+                break
+    elif wanted != known and wanted.startswith(origin := known.rpartition("-")[0]):
+        # Another processor may round a beat into another cluster.
+        with suppress(InputError, ValueError):
+            samples, clusters = _beats_in(path.with_name("beats.csv"))
+            known = f"{origin}-{digest(samples, clusters)}"
+    classes = _classes(table, int(clusters.max(initial=-1)) + 1, known)
+    return Review(samples / analysis.about.fs, classes[clusters])
+
+
+def holds_edits(path: Path) -> bool:
+    """Whether replacing this clusters.csv would lose someone's work."""
+    if not path.exists() or path.read_bytes() == f"{','.join(CLUSTER_COLUMNS)}\n".encode():
+        return False
+    try:
+        table = _open(path)
+        own, suggested = table.require("class", "suggested")
+        edited = any(cells[own] != cells[suggested] for _, cells in table.rows())
+        return edited or table.width > len(CLUSTER_COLUMNS)
+    except InputError:
+        return True
+
+
+def _classes(table: Table, count: int, fingerprint: str) -> Classes:
+    columns = table.require("cluster", "class", "analysis")
+    classes: dict[int, str] = {}
+    for line, cells in table.rows():
+        cluster, name, origin = (cells[at] for at in columns)
+        if origin.casefold() != fingerprint:
+            raise table.error(
+                line,
+                f"these labels are from a different analysis ({origin[:40]}, not {fingerprint}). "
+                "Use the same recording and options, or correct a new clusters.csv.",
+            )
+        whole = cluster.replace(",", ".").removesuffix(".0")
+        if whole not in map(str, range(count)):
+            raise table.error(line, f"there is no cluster {cluster[:40]!r}.")
+        if int(whole) in classes:
+            raise table.error(line, f"cluster {whole} is listed twice.")
+        if name.upper() not in LABELS:
+            raise table.error(line, f"class {name[:40]!r} is not one of {', '.join(LABELS)}.")
+        classes[int(whole)] = name.upper()
+    if missing := [str(number) for number in range(count) if number not in classes]:
+        raise InputError(f"{table.source} has no line for cluster {', '.join(missing)}.")
+    return np.array([classes[number] for number in range(count)], dtype="U1")
+
+
+def _beats_in(path: Path) -> tuple[Ints, Ints]:
+    table = open_table(path, ("sample", "cluster"), 2**30)
+    columns = table.require("sample", "cluster")
+    samples, clusters = np.array([[int(c[at]) for at in columns] for _, c in table.rows()]).T
+    return samples, clusters
+
+
+def _open(path: Path) -> Table:
+    return open_table(path, CLUSTER_COLUMNS, _MAX_BYTES)

@@ -1,0 +1,1 @@
+"""Making models: an SVM from labelled beats, and in `bundled` the model that ships."""

@@ -1,0 +1,75 @@
+"""`heartclass pyperf`, and the files that `bench` exports for pyperf."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import pyperf
+import pytest
+from fake_contenders import arguments, fake
+from support import ROOT, cli, spawn
+
+from harness.report.exports import pyperf_files
+from harness.runner.store import load_run
+
+BRIEF = "--processes", 2, "--values", 2, "--loops", 1
+
+
+def compare_to(*files):
+    command = [sys.executable, "-m", "pyperf", "compare_to", "--verbose", *files]
+    return subprocess.check_output(command, text=True)
+
+
+def test_two_back_ends_run_under_pyperf_and_compare(packages, tmp_path):
+    files = [tmp_path / f"{name}.json" for name in ("numpy", "cython")]
+    for file in files:
+        options = "--backend", file.stem, "--packages", "p0", "-o", file
+        assert "agrees" in cli("pyperf", *BRIEF, packages, *options).stdout
+    suite = pyperf.BenchmarkSuite.load(str(files[0]))
+    assert suite.get_benchmark_names() == ["p0/cluster", "p0/classify", "p0/total"]
+    assert {benchmark.get_nvalue() for benchmark in suite} == {4}
+    output = compare_to(*files)
+    assert "ignificant" in output
+    assert "ERROR" not in output
+    assert "pyperf stopped" in cli("pyperf", packages, "-o", files[0], status=2).stderr
+
+
+def test_workers_keep_the_thread_limit_and_can_track_memory(packages, plugin, tmp_path):
+    source = """
+import os
+from impls.numpy import decision_values
+if "--worker" in __import__("sys").argv:
+    assert os.environ["OPENBLAS_NUM_THREADS"] == os.environ["NUMBA_NUM_THREADS"] == "2"
+"""
+    options = "--backend", "mine", "--threads", 2, "--track-memory", "-o", tmp_path / "a.json"
+    spawn("pyperf", packages / "p0.txt", *options, *BRIEF, env=plugin("mine", source))
+    (benchmark,) = pyperf.BenchmarkSuite.load(str(tmp_path / "a.json"))
+    assert (benchmark.get_name(), benchmark.get_unit()) == ("p0/classify", "byte")
+
+
+@pytest.mark.parametrize(("fault", "status"), [("steady", 0), ("wrong", 1)])
+def test_a_program_is_timed_only_if_its_answer_is_right(fault, status, folder):
+    given = arguments(folder, {fault: fake(folder, fault), "other": fake(folder, "crash")})
+    options = *given[:5], *given[7:9], "--backend", fault, "-o", folder / "a.json"
+    cli("pyperf", *options, *BRIEF, status=status)
+    assert (folder / "a.json").exists() == (not status)
+    if not status:
+        assert pyperf.Benchmark.load(str(folder / "a.json")).get_values() == (1e-5,) * 4
+
+
+def test_exported_benchmarks_have_equally_many_values(tmp_path):
+    run = load_run(ROOT / "tests/stored/2/run")
+    for row in run.rows:
+        for cells in row.stages.values():
+            for cell, processes, turns in zip(cells.values(), (3, 7), (1, 16), strict=True):
+                first = cell.samples[0]
+                cell.samples = [
+                    replace(first, round=n, values=[first.seconds * (1 + n / 100)] * turns)
+                    for n in range(processes)
+                ]
+    for name, text in pyperf_files(run).items():
+        (tmp_path / name).write_text(text)
+        assert {benchmark.get_nvalue() for benchmark in pyperf.BenchmarkSuite.loads(text)} == {3}
+    output = compare_to(*tmp_path.iterdir())
+    assert "ignificant" in output
+    assert "ERROR" not in output

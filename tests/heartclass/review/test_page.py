@@ -1,0 +1,140 @@
+"""report.html in a real browser, opened from disk."""
+
+import json
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import synthetic
+from playwright.sync_api import expect, sync_playwright
+from support import cli, write_record
+
+import heartclass
+from heartclass.ecg import chunks as parts
+from heartclass.review import page as page_module
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = os.environ.get("HEARTCLASS_BROWSER", "chromium"), "chromium-browser", "google-chrome"
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("No Chromium is on PATH, and HEARTCLASS_BROWSER names none")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(offline=True) as context:
+        page, requests = context.new_page(), []
+        page.errors = []
+        page.on("pageerror", lambda error: page.errors.append(error))
+        page.on("console", lambda said: said.type == "error" and page.errors.append(said.text))
+        page.on("request", lambda request: requests.append(request.url))
+        yield page
+        assert page.errors == []
+        assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []
+
+
+def go_to(page, time):
+    page.fill("#time", str(time))
+    page.press("#time", "Enter")
+
+
+def flat(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {key: own for name, item in items for key, own in flat(item, f"{path}/{name}").items()}
+
+
+def test_a_review_in_the_page_reaches_the_analysis(page, tmp_path):
+    def lose_signal(signal):
+        signal[70 * 360 : 80 * 360] = 0
+
+    record, _, _ = write_record(tmp_path / "in", seconds=120, change=lose_signal)
+    header = record.with_suffix(".hea")
+    header.write_text(header.read_text().replace("43200", "43200 10:59:20", 1))
+    cli("analyse", record, "--out", tmp_path)
+    beats = pd.read_csv(tmp_path / "rec/beats.csv")
+    page.goto((tmp_path / "rec/report.html").as_uri())
+    expect(page.locator("#count-V")).to_have_text(f"V {(beats['class'] == 'V').sum()}")
+
+    page.keyboard.press("j")
+    expect(page.locator("#strip .chosen")).to_have_attribute("data-beat", "5")
+    cluster, expected = beats["cluster"][5], beats["class"].copy()
+    page.click(f"#cluster-{cluster} figcaption")
+    page.keyboard.press("f")
+    expected[beats["cluster"] == cluster] = "F"
+    expect(page.locator("#count-F")).to_have_text(f"F {(expected == 'F').sum()}")
+    for beat, key in ((15, "s"), (19, "x"), (20, "x"), (34, "v"), (35, "v"), (36, "v"), (40, "q")):
+        go_to(page, beats["time_s"][beat])
+        page.keyboard.press(key)
+        expected[beat] = key.upper()
+    expect(page.locator("#count-Q")).to_have_text("Q 1")
+    page.reload()
+    page.keyboard.press("u")
+    expected[40] = beats["class"][40]
+    expect(page.locator("#count-Q")).to_have_text("Q 0")
+    expect(page.locator("#count-X")).to_have_text("removed 2")
+    with page.expect_download() as saving:
+        page.click("#save")
+    saving.value.save_as(saved := tmp_path / saving.value.suggested_filename)
+    shown = page.evaluate("findings")
+
+    cli("analyse", record, "--labels", saved, "--out", tmp_path)
+    after = pd.read_csv(tmp_path / "rec/beats.csv")
+    assert after["class"].tolist() == expected[expected != "X"].tolist()
+    findings = json.loads((tmp_path / "rec/findings.json").read_text())
+    assert (
+        findings["episodes"]["pause"]["count"] == findings["episodes"]["unreadable"]["count"] == 1
+    )
+    assert flat(shown | {key: findings[key] for key in ("format", "version")}) == pytest.approx(
+        flat(findings)
+    )
+    page.reload()
+    expect(page.locator("#count-X")).to_have_text("removed 2")
+    expect(page.locator("#undo")).to_be_disabled()
+
+
+def test_a_click_on_the_timeline_shows_the_ecg_there_to_scale(page, tmp_path):
+    heartclass.analyse(synthetic.ecg(120)[0], fs=360).save(tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    page.click("#timeline .u-over")
+    expect(page.locator("#shown")).to_have_text("00:00:55 to 00:01:05")
+    main, second = page.eval_on_selector_all(
+        "#strip .trace", "all => all.map(own => own.getBBox().height)"
+    )
+    # From the normal R to the ventricular S is 2.8 mV, less what the filter takes.
+    assert (main, second) == pytest.approx((27, 13.5), rel=0.08)
+
+
+def test_names_stay_text(page, tmp_path):
+    name, lead = "<img src=x onerror=alert(1)>", "</script><i>$data ECG"
+    synthetic.write_ecg(path := tmp_path / f"{name}.csv", synthetic.ecg()[0], 360)
+    path.write_text(path.read_text().replace("V5", lead))
+    cli("analyse", path, "--out", tmp_path)
+    page.goto((tmp_path / name / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text(f"Beats of {name}")
+    expect(page.locator("#strip")).to_contain_text(lead)
+    expect(page.locator("img, i")).to_have_count(0)
+
+
+def test_a_signal_beside_the_page_is_read_and_can_be_done_without(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(page_module, "_MAX_BYTES_INSIDE", 0)
+    monkeypatch.setattr(parts, "_PART_S", 47)
+    heartclass.analyse(synthetic.ecg(140)[0], fs=360).save(tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    go_to(page, 47)
+    expect(page.locator("#shown")).to_have_text("00:00:42 to 00:00:52")
+    assert np.ptp([float(y) for y in page.get_attribute("#strip .trace", "d").split()[1::2]]) > 20
+    (tmp_path / "report-signal/2.js").unlink()
+    go_to(page, 120)
+    expect(page.locator("#no-signal")).to_contain_text("report-signal/2.js must lie beside")
+    page.keyboard.press("q")
+    expect(page.locator("#count-Q")).to_have_text("Q 1")
+    assert "ERR_FILE_NOT_FOUND" in page.errors.pop()
