@@ -53,8 +53,10 @@ def main() -> None:
             ("a week", week, (ROOT,), 1),
         ):
             turns = [[timed(checkout, record) for checkout in checkouts] for _ in range(rounds)]
-            sides = [list(map(median, zip(*own, strict=True))) for own in zip(*turns, strict=True)]
-            print(name, *("{:.2f} s, {:.2f} GB".format(*own) for own in sides), sep="; ", end="")
+            sides = [
+                list(map(median, zip(*side, strict=True))) for side in zip(*turns, strict=True)
+            ]
+            print(name, *("{:.2f} s, {:.2f} GB".format(*side) for side in sides), sep="; ", end="")
             ratio = median(turn[-1][0] / turn[0][0] for turn in turns)
             print(f"; {ratio:.2f} times as fast" if old in checkouts else "", flush=True)
 

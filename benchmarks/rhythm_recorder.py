@@ -13,7 +13,7 @@ from rhythm_manifest import healthy, patient_of
 from heartclass.io.recordings.source import ReadOptions
 from heartclass.io.tables.write import format_csv
 from heartclass.rhythm.pieces import read_pieces
-from heartclass.rhythm.scalogram import PIECE, RATE
+from heartclass.rhythm.scalogram import PIECE, SCALOGRAM_FS
 
 PIECES = 50
 MARGIN_S = 2
@@ -27,7 +27,7 @@ def are_normal(header: Path, starts: np.ndarray) -> np.ndarray:
         rhythm = remark.strip("\0") if remark.startswith("(") else rhythm
         odd.append(symbol != "N" or rhythm != "(N")
     times = marks.sample[odd] / marks.fs
-    ends = starts + PIECE / RATE
+    ends = starts + PIECE / SCALOGRAM_FS
     return np.searchsorted(times, starts - MARGIN_S) == np.searchsorted(times, ends + MARGIN_S)
 
 
@@ -41,7 +41,7 @@ def main() -> None:
             pieces = pieces if label == "healthy" else pieces[are_normal(header, starts)]
             if len(pieces) >= PIECES:
                 np.save(out / f"{header.stem}.npy", pieces[:PIECES].ravel())
-                rows.append([f"{header.stem}.npy", label, patient_of(header), RATE])
+                rows.append([f"{header.stem}.npy", label, patient_of(header), SCALOGRAM_FS])
     (out / "manifest.csv").write_text(format_csv(["path", "label", "patient", "fs"], rows))
 
 

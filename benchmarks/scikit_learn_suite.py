@@ -93,7 +93,16 @@ def main() -> None:
         if outcome == "failed" and "--list" in sys.argv:
             print(f"{test}: {cause}")
     for name in NAMES:
-        print(name, dict(Counter(how for own, how, _ in tally.outcomes.values() if own == name)))
+        print(
+            name,
+            dict(
+                Counter(
+                    how
+                    for estimator_name, how, _ in tally.outcomes.values()
+                    if estimator_name == name
+                )
+            ),
+        )
     total = Counter(how for _, how, _ in tally.outcomes.values())
     del total["does not apply"]
     share = total["passed"] / max(total.total(), 1)

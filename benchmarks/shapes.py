@@ -127,7 +127,9 @@ def measure(series: Series, width: int) -> dict[str, Any]:
             answers[name] = contenders[name]().fit(points, labels).predict(queries)
             times[name].append(perf_counter() - before)
     best = min(OURS, key=lambda name: np.median(times[name]))
-    ratios = {name: np.median(np.divide(own, times[best])) for name, own in times.items()}
+    ratios = {
+        name: np.median(np.divide(durations, times[best])) for name, durations in times.items()
+    }
     return {
         "series": series.title,
         "columns": width,

@@ -1,11 +1,8 @@
 """`heartclass.analyse`, and what it returns."""
 
 import io
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import replace
 from functools import cached_property, partial
 from html import escape
 from os import PathLike
@@ -14,29 +11,21 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from heartclass import legacy as hc1
 from heartclass import reference
-from heartclass.ecg import csv_tables as tables
+from heartclass.ecg import csv_tables
 from heartclass.ecg.analysis import Analysis
-from heartclass.ecg.clustering import MAX_CLUSTERS
+from heartclass.ecg.clustering import DEFAULT_MAX_CLUSTERS
 from heartclass.ecg.findings import Findings
-from heartclass.ecg.pipeline import Settings, analyse_opened
 from heartclass.io.model_files import read_model
-from heartclass.io.recordings.recording import Announce, Opened, open_recording
+from heartclass.io.recordings.recording import open_recording
 from heartclass.io.recordings.source import ReadOptions
-from heartclass.models import StoredModel
 from heartclass.review import folders
-from heartclass.review.corrections import read_corrections
 from heartclass.review.page import format_page
-from heartclass.review.reviews import read_review, with_review
-from impls.errors import InputError
-from impls.registry import load_backend
-from impls.validation import require_count
+from heartclass.workflow import reviewed_analysis, settings_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_CLUSTERS_ALLOWED = 100
 _MAX_SIGNAL_BYTES_IN_A_NOTEBOOK = 2**21
 
 
@@ -48,19 +37,19 @@ class Result:
 
     @cached_property
     def beats(self) -> "pd.DataFrame":
-        return _frame(tables.format_beats(self._analysis))
+        return _frame(csv_tables.format_beats(self._analysis))
 
     @cached_property
     def clusters(self) -> "pd.DataFrame":
-        return _frame(tables.format_clusters(self._analysis))
+        return _frame(csv_tables.format_clusters(self._analysis))
 
     @cached_property
     def episodes(self) -> "pd.DataFrame":
-        return _frame(tables.format_episodes(self._analysis))
+        return _frame(csv_tables.format_episodes(self._analysis))
 
     @cached_property
     def quality(self) -> "pd.DataFrame":
-        return _frame(tables.format_quality(self._analysis))
+        return _frame(csv_tables.format_quality(self._analysis))
 
     @cached_property
     def hourly(self) -> "pd.DataFrame":
@@ -70,7 +59,6 @@ class Result:
 
     @cached_property
     def findings(self) -> Findings:
-        """As findings.json."""
         return deepcopy(self._analysis.findings)
 
     @property
@@ -83,7 +71,7 @@ class Result:
         folders.save(folders.files_of(self._analysis), Path(folder), self._applied, overwrite)
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self._analysis.about.name!r}: {self.findings['beats']:,} beats>"
+        return f"<Analysis of {self._analysis.info.name!r}: {self.findings['beats']:,} beats>"
 
     def _repr_html_(self) -> str:
         page = escape(format_page(self._analysis, _MAX_SIGNAL_BYTES_IN_A_NOTEBOOK))
@@ -99,7 +87,7 @@ def analyse(
     leads: Sequence[str] = (),
     model: str | PathLike[str] | None = None,
     labels: str | PathLike[str] | None = None,
-    max_clusters: int = MAX_CLUSTERS,
+    max_clusters: int = DEFAULT_MAX_CLUSTERS,
     backend: str = "auto",
     threads: int | None = None,
 ) -> Result:
@@ -121,57 +109,6 @@ def analyse(
 
         source = partial(open_array, recording)
     return Result(*reviewed_analysis(source, reading, settings, Path(labels) if labels else None))
-
-
-def settings_for(
-    model: StoredModel, backend: str, max_clusters: int, threads: int | None, jobs: int = 1
-) -> Settings:
-    require_count("max_clusters", max_clusters)
-    if max_clusters > MAX_CLUSTERS_ALLOWED:
-        raise InputError(
-            f"max_clusters must be at most {MAX_CLUSTERS_ALLOWED}, got {max_clusters}."
-        )
-    if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = min(max(1, (cores or 1) // jobs), 8)
-    require_count("threads", threads)
-    return Settings(model, load_backend(backend), max_clusters, threads)
-
-
-def reviewed_analysis(
-    source: Callable[[ReadOptions], Opened],
-    reading: ReadOptions,
-    settings: Settings,
-    labels: Path | None,
-    announce: Announce = lambda _: None,
-) -> tuple[Analysis, Path | None]:
-    """With the file that its labels came from."""
-    opened = source(reading)
-    analysis = analyse_opened(opened, settings, announce)
-    if labels is None:
-        return analysis, None
-
-    def first_analyses() -> Iterator[hc1.FirstAnalysis]:
-        # The first release chose leads by their names, and later ones by their signal.
-        for options in (reading, replace(reading, by_names=True)):
-            with suppress(InputError):
-                yield hc1.analyse(
-                    source(options), settings.backend, settings.max_clusters, announce
-                )
-
-    path = folders.review_for(opened.name, labels).absolute()
-    review = (
-        read_review(path, analysis)
-        if _is_json(path)
-        else read_corrections(path, analysis, first_analyses)
-    )
-    return with_review(analysis, review, path.name), path
-
-
-def _is_json(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n\t").startswith(b"{")
-    return path.suffix.lower() == ".json"
 
 
 def _frame(text: str) -> "pd.DataFrame":

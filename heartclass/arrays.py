@@ -18,7 +18,7 @@ def mirrored(values: Numbers, before: int, after: int, axis: int = -1) -> Number
     return values.take(places, axis)
 
 
-def running_mean(values: Numbers, count: int, axis: int = -1) -> Floats:
+def rolling_mean(values: Numbers, count: int, axis: int = -1) -> Floats:
     padded = mirrored(values, count // 2 + 1, (count - 1) // 2, axis)
     sums = np.moveaxis(padded.cumsum(axis, np.float64), axis, 0)
     means = (sums[count:] - sums[:-count]).astype(values.dtype) / count

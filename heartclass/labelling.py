@@ -29,5 +29,5 @@ def label_package(
         prediction = predict(backend, stored.model, inputs.svm_input, threads)
     stored.warn_if_distant(prediction, f"the beats of {package.name}")
     classes = [str(name) for name in stored.class_names(prediction.labels)]
-    spokesmen = gmeans.representatives(points, clustering)[clustering.labels]
-    return Labelling(clustering.labels, classes, [classes[beat] for beat in spokesmen])
+    representatives = gmeans.representatives(points, clustering)[clustering.labels]
+    return Labelling(clustering.labels, classes, [classes[beat] for beat in representatives])

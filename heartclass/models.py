@@ -41,8 +41,8 @@ class StoredModel:
         return text_digest(format_model(self.model))
 
     def class_names(self, labels: Ints) -> list[Any]:
-        own = self.model.labels.tolist()
-        names = dict(zip(own, self.classes or own, strict=True))
+        codes = self.model.labels.tolist()
+        names = dict(zip(codes, self.classes or codes, strict=True))
         return [names[label] for label in labels.tolist()]
 
     def require_inputs(self, columns: Sequence[str] | None, scaling: str, width: int = 0) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 FOLDER = Path(__file__).parents[1] / "reference_data"
 PACKAGES = FOLDER / "packages"
 BEAT_MODEL = FOLDER / "models" / "beats.model"
-SIEVES = FOLDER / "models" / "sieves.json"
+BEAT_NETWORKS = FOLDER / "models" / "beat-networks.json"
 
 
 def package_model(profile: str) -> Path:
@@ -14,13 +14,13 @@ def package_model(profile: str) -> Path:
 
 
 def published(table: str) -> dict[str, dict[str, str]]:
-    """A table of the 2016 report, by package and column."""
+    """Read a table of the 2016 report, by package and column."""
     with (FOLDER / "published" / f"{table}.csv").open(encoding="utf-8") as file:
         rows = csv.DictReader(line for line in file if not line.startswith("#"))
         return {row.pop("package"): row for row in rows}
 
 
 def checksums(data_set: str) -> dict[str, str]:
-    """SHA-256 by file name."""
+    """Return the SHA-256 digests of a data set, by file name."""
     lines = (FOLDER / "checksums" / f"{data_set}.txt").read_text(encoding="utf-8").splitlines()
     return dict(line.split() for line in lines)

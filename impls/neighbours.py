@@ -97,9 +97,9 @@ def enn(backend: Backend, fitted: EnnStatistics, queries: Rows, threads: int = 1
     gain, lose = reached[:, 0::2], reached[:, 1::2]
     sizes = np.bincount(examples.classes)
     votes = tally(examples.classes, np.asarray(found.rows))
-    own_change = (gain + votes - k * fitted.coherence) / ((sizes + 1) * k)
+    class_change = (gain + votes - k * fitted.coherence) / ((sizes + 1) * k)
     losses = lose / (sizes * k)
-    return _best(own_change - (losses.sum(axis=1, keepdims=True) - losses))
+    return _best(class_change - (losses.sum(axis=1, keepdims=True) - losses))
 
 
 def basic_enn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:

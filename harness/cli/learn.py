@@ -112,24 +112,34 @@ def train(
         setup = _setup(announce, model=None, **given)
         columns: tuple[str, ...] | None
         if records:
-            from heartclass.ecg.features.beat_features import AXES, SCALING
-            from heartclass.ecg.networks import read_sieves
+            from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
+            from heartclass.ecg.networks import read_networks
             from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
 
-            lessons = partial(
-                training_beats, sieves=read_sieves(), thinned="most_per_class" not in changes
+            beats_of = partial(
+                training_beats, networks=read_networks(), thinned="most_per_class" not in changes
             )
-            beats = [part for annotated in setup.records() for part in lessons(annotated)]
-            recipe, columns, scaling = BEAT_RECIPE, AXES, SCALING
+            beats = [part for annotated in setup.records() for part in beats_of(annotated)]
+            recipe, columns, scaling = BEAT_RECIPE, SVM_COLUMNS, FEATURE_SET
         else:
             from heartclass.profiles import prepare, svm_columns
 
             packages, scaling = setup.packages(), setup.profile
-            if len({(svm_columns(own, scaling), own.values.shape[1]) for own in packages}) > 1:
+            if (
+                len(
+                    {
+                        (svm_columns(package, scaling), package.values.shape[1])
+                        for package in packages
+                    }
+                )
+                > 1
+            ):
                 raise InputError("The tables differ in their columns, so one model cannot fit all.")
             beats = [
-                LabelledBeats(own.name, prepare(own, scaling).svm_input, setup.classes(own))
-                for own in packages
+                LabelledBeats(
+                    package.name, prepare(package, scaling).svm_input, setup.classes(package)
+                )
+                for package in packages
             ]
             recipe, columns = Recipe(), svm_columns(packages[0], scaling)
         announce("Training")

@@ -36,9 +36,9 @@ def extract_record(reading: ReadOptions, announce: Announce, path: Path) -> Outc
     from heartclass.delineation.beats import find_beats
     from heartclass.delineation.extract import extract_package
     from heartclass.io.packages import format_package
-    from heartclass.io.recordings.resampled import read_recording
+    from heartclass.io.recordings.resampled import read_resampled
 
-    beats = find_beats(read_recording(path, reading, announce), announce)
+    beats = find_beats(read_resampled(path, reading, announce), announce)
     name, rows = beats.recording.name, extract_package(beats)
     return Outcome({f"{name}.txt": format_package(rows)}, f"{len(rows):,} rows", beats.notes())
 
@@ -46,16 +46,16 @@ def extract_record(reading: ReadOptions, announce: Announce, path: Path) -> Outc
 def analyse_record(
     reading: ReadOptions, options: AnalyseOptions, announce: Announce, path: Path
 ) -> Outcome:
-    from heartclass.api import reviewed_analysis, settings_for
     from heartclass.ecg.findings_text import finding_lines, headline
     from heartclass.review.folders import files_of
+    from heartclass.workflow import reviewed_analysis, settings_for
 
     settings = settings_for(
         options.model, options.backend, options.max_clusters, options.threads, options.jobs
     )
     source = partial(open_recording, path)
     analysis, applied = reviewed_analysis(source, reading, settings, options.labels, announce)
-    announce(f"Writing the results for {analysis.about.name}")
+    announce(f"Writing the results for {analysis.info.name}")
     summary = headline(analysis.findings, len(analysis.clusters.representatives))
     details = tuple(finding_lines(analysis.findings))
     return Outcome(files_of(analysis), summary, analysis.notes, details, applied)

@@ -90,11 +90,11 @@ def analyse(
     """
     from harness.cli.record_tasks import AnalyseOptions, analyse_record
     from heartclass import reference
-    from heartclass.ecg.pipeline import require_beat_model
     from heartclass.io.model_files import read_model
     from heartclass.io.recordings.formats import find_records
     from heartclass.io.recordings.source import ReadOptions
     from heartclass.review import folders
+    from heartclass.workflow import require_beat_model
     from impls.registry import load_backend
 
     stored = read_model(model or reference.BEAT_MODEL)

@@ -185,8 +185,8 @@ def predict(
     shares = np.concatenate(parts)
     places = [[number, f"{start:.2f}"] for number, start in enumerate(starts)] + [["all", ""]]
     rows = [
-        [*place, *(f"{share:.4f}" for share in own), classes[own.argmax()]]
-        for place, own in zip(places, [*shares, shares.mean(axis=0)], strict=True)
+        [*place, *(f"{share:.4f}" for share in row_shares), classes[row_shares.argmax()]]
+        for place, row_shares in zip(places, [*shares, shares.mean(axis=0)], strict=True)
     ]
     click.echo(format_csv(["piece", "start_s", *classes, "class"], rows), nl=False)
     log(f"Verdict: {rows[-1][-1]}. This is a research tool, not a medical device.")

@@ -13,24 +13,26 @@ from heartclass.delineation.extract import wave_offsets
 from heartclass.evaluation.matching import match
 from heartclass.io.annotations import Annotations
 from heartclass.io.packages import WAVE_POINTS
-from heartclass.io.recordings.resampled import load
+from heartclass.io.recordings.resampled import resample
 from impls.interface import Floats
 
 
 def run(setup: Setup) -> Findings:
     errors: dict[str, list[float]] = {point: [] for point in WAVE_POINTS}
     for annotated in setup.records(suffix="q1c"):
-        beats = find_beats(load(annotated.opened))
+        beats = find_beats(resample(annotated.recording))
         waves = wave_offsets(beats)
-        for point, beat, time in marked_points(annotated.marks, beats.times):
+        for point, beat, time in marked_points(annotated.annotations, beats.times):
             found = (beats.peaks[beat] + getattr(waves, point)[beat]) / beats.recording.rate
             errors[point].append(1000 * (found - time))
     header = ["point", "marks", "mean ms", "deviation ms", "median absolute ms"]
     table = Table("boundaries", "Our boundary minus the expert's", header)
-    for point, own in errors.items():
-        if own:
-            figures = np.mean(own), np.std(own), np.median(np.abs(own))
-            table.rows.append([point, str(len(own)), *(f"{figure:.1f}" for figure in figures)])
+    for point, errors_ms in errors.items():
+        if errors_ms:
+            figures = np.mean(errors_ms), np.std(errors_ms), np.median(np.abs(errors_ms))
+            table.rows.append(
+                [point, str(len(errors_ms)), *(f"{figure:.1f}" for figure in figures)]
+            )
     return Findings("Wave boundaries", tables=[table])
 
 

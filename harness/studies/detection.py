@@ -2,21 +2,21 @@
 
 from harness.report.table import Table, percent
 from harness.studies.setup import Findings, Setup
-from heartclass.ecg.pipeline import analyse_opened
 from heartclass.evaluation.scores import Tally, score
+from heartclass.workflow import run_analysis
 
 
 def run(setup: Setup) -> Findings:
     settings, tallies = setup.analysis_settings(), {}
     for annotated in setup.records():
-        analysis = analyse_opened(annotated.opened, settings)
-        own = score(annotated, analysis, ec57=setup.convention == "ec57")
-        tallies[annotated.opened.name] = own.tally("beats")
+        analysis = run_analysis(annotated.recording, settings)
+        record_score = score(annotated, analysis, ec57=setup.convention == "ec57")
+        tallies[annotated.recording.name] = record_score.tally("beats")
     header = ["record", "beats", "missed", "false", "Se %", "+P %"]
     table = Table("detection", "Beat detection", header, summary_rows=1)
     for name, tally in [*tallies.items(), ("all", Tally.total(list(tallies.values())))]:
         counts, shares = (
-            (tally.true, tally.true - tally.found, tally.false),
+            (tally.positives, tally.positives - tally.true_positives, tally.false_positives),
             (tally.sensitivity, tally.predictivity),
         )
         table.rows.append([name, *map(str, counts), *(percent(share, 2) for share in shares)])

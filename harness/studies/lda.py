@@ -7,8 +7,8 @@ from harness.studies.setup import Findings, Setup
 from heartclass.estimators.lda import LDA, qrs_features
 from heartclass.evaluation.confusion import Confusion
 from heartclass.io.annotations import read_annotations
-from heartclass.io.packages import RATE
-from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.packages import PACKAGE_FS
+from heartclass.io.recordings.resampled import read_resampled
 from impls.errors import InputError
 from impls.interface import Floats
 
@@ -39,12 +39,12 @@ def run(setup: Setup) -> Findings:
 def _read(setup: Setup, band_hz: tuple[float, float] | None) -> tuple[Floats, list[str]]:
     features, classes = [], []
     for name, path in setup.record_paths(_RECORDS).items():
-        recording = read_recording(path, setup.reading, band_hz=band_hz, most_leads=1)
+        recording = read_resampled(path, setup.reading, band_hz=band_hz, max_leads=1)
         file = (setup.annotations or path.parent) / f"{name}.atr"
         marks = read_annotations(file, recording.source_fs)
         used = [at for at, symbol in enumerate(marks.symbols) if symbol in _CLASS_OF]
-        peaks = np.round(marks.times[used] * RATE)
-        features.append(qrs_features(recording.signal[0], peaks, RATE))
+        peaks = np.round(marks.times[used] * PACKAGE_FS)
+        features.append(qrs_features(recording.signal[0], peaks, PACKAGE_FS))
         classes += [_CLASS_OF[marks.symbols[at]] for at in used]
     for name in "NV":
         if (count := classes.count(name)) < _PER_CLASS:

@@ -31,11 +31,11 @@ def score(setup: Setup, packages: Sequence[Package], stored: StoredModel) -> Fin
         by_beat += labelling.by_beat
         by_representative += labelling.by_representative
         histograms[package.name] = classes, labelling.by_beat
-    own = {str(name) for name in stored.class_names(stored.model.labels)}
-    if not own & set(truth):
+    known = {str(name) for name in stored.class_names(stored.model.labels)}
+    if not known & set(truth):
         raise InputError(
-            f"The classes of {stored.name} ({', '.join(sorted(own))}) are none of the true labels "
-            f"({', '.join(sorted(set(truth) - {NO_BEAT}))}). Fit one with `heartclass train`."
+            f"The classes of {stored.name} ({', '.join(sorted(known))}) are none of the "
+            f"true labels ({', '.join(sorted(set(truth) - {NO_BEAT}))}). Fit one with `heartclass train`."
         )
     confusions = {
         "per-beat": ("Each beat on its own", Confusion.of(truth, by_beat)),

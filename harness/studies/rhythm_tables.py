@@ -70,15 +70,15 @@ def summary_table(training: Training) -> Table:
 
     header = ["by", "tested", "accuracy %", "baseline %", "mean Se %", "baseline %"]
     table = Table("summary", "Results, with 95% intervals over patients", header)
-    for unit, own in training.assessments.items():
+    for unit, assessment in training.assessments.items():
         table.rows.append(
             [
                 unit,
-                str(own.confusion.counts.sum()),
-                shown(own.accuracy, own.accuracy_interval),
-                percent(own.confusion.baseline),
-                shown(own.mean_sensitivity, own.mean_sensitivity_interval),
-                percent(1 / len(own.confusion.classes)),
+                str(assessment.confusion.counts.sum()),
+                shown(assessment.accuracy, assessment.accuracy_interval),
+                percent(assessment.confusion.baseline),
+                shown(assessment.mean_sensitivity, assessment.mean_sensitivity_interval),
+                percent(1 / len(assessment.confusion.classes)),
             ]
         )
     table.notes.append("The baseline always answers with the commonest class.")

@@ -21,7 +21,7 @@ from impls.interface import Backend
 
 if TYPE_CHECKING:
     from heartclass.ecg.pipeline import Settings
-    from heartclass.evaluation.annotated import Annotated
+    from heartclass.evaluation.annotated import AnnotatedRecording
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class Setup:
             raise InputError(f"No recording is called {', '.join(missing)}.")
         return {name: found[name] for name in names or found}
 
-    def records(self, default: Sequence[str] = (), suffix: str = "atr") -> Iterator["Annotated"]:
+    def records(
+        self, default: Sequence[str] = (), suffix: str = "atr"
+    ) -> Iterator["AnnotatedRecording"]:
         from heartclass.evaluation.annotated import read_annotated
 
         for name, path in self.record_paths(default).items():

@@ -1,4 +1,9 @@
-"""P, QRS and T boundaries in the main lead, for many beats at once."""
+"""Finding the boundaries of the P wave, the QRS complex and the T wave in the main lead.
+
+The QRS ends where the slope stays small. With the QRS levelled, the P and T peaks are the most
+prominent points of their search windows, and a wave's edge is the point farthest from a chord. The
+constants were chosen by hand on 25 records of the QT Database, none of them from DS2.
+"""
 
 from dataclasses import dataclass
 
@@ -6,18 +11,35 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from heartclass.io.recordings.filters import samples
+from heartclass.io.recordings.filters import package_samples
 from impls.interface import Floats, Ints
 
-_BEFORE, _AFTER = samples(0.4), samples(0.7)
+_BEFORE, _AFTER = package_samples(0.4), package_samples(0.7)
 _OFFSETS = np.arange(-_BEFORE, _AFTER + 1)
-_CALM_SLOPE = 0.055  # Of the QRS's steepest.
-_CALM_S = 0.03
+
+_FLAT_SLOPE_SHARE = 0.055  # Of the steepest slope within `_STEEPEST_SEARCH_S` of the R peak.
+_STEEPEST_SEARCH_S = 0.08
+_NOISY_FLAT_FACTOR = 1.3  # Times the gentlest slope, where noise never lets the signal be flat.
+_FLAT_S = 0.03
+_MIN_HALF_QRS_S, _MAX_QRS_ONSET_S, _MAX_QRS_END_S = 0.02, 0.13, 0.16
+_ISOELECTRIC_BEFORE_QRS = package_samples(0.01)
+_MIN_UPRIGHT_SHARE = 0.6  # Of the deepest hollow, for a wave to count as upright.
+
+# These are in samples, and smoothing is a Gaussian's standard deviation.
+_T_SMOOTHING, _T_HALF_WIDTH = package_samples(0.02), package_samples(0.1)
+_MIN_QRS_TO_T_PEAK, _MAX_R_TO_T_PEAK = package_samples(0.05), package_samples(0.6)
+_MAX_T_PEAK_RR_SHARE, _T_PEAK_ALLOWANCE = 0.6, package_samples(0.03)
+_MIN_T_PEAK_TO_NEXT_R, _MIN_T_END_TO_NEXT_R = package_samples(0.16), package_samples(0.1)
+_MAX_T_PEAK_TO_END = package_samples(0.18)
+_P_SMOOTHING, _P_HALF_WIDTH = package_samples(0.013), package_samples(0.06)
+_MIN_P_PEAK_TO_QRS, _MAX_P_PEAK_TO_QRS = package_samples(0.03), package_samples(0.22)
+_MAX_P_PEAK_RR_SHARE = 0.42
+_MAX_P_PEAK_TO_EDGE = package_samples(0.09)
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Samples from each beat's R peak. Where a wave is absent, its likeliest place."""
+    """Offsets in samples from each beat's R peak. An absent wave gets its likeliest place."""
 
     p_onset: Ints
     p_peak: Ints
@@ -28,76 +50,88 @@ class Waves:
     t_end: Ints
 
 
-def find_waves(lead: NDArray[np.float32], peaks: Ints, before: Ints, after: Ints) -> Waves:
-    """`before` and `after` are the intervals to each beat's neighbours, in samples."""
+def find_waves(lead: NDArray[np.float32], peaks: Ints, pre_rr: Ints, post_rr: Ints) -> Waves:
+    """Delineate the beats at `peaks`. The RR intervals before and after them are in samples."""
     beats = lead.take(peaks[:, None] + _OFFSETS, mode="clip").astype(np.float64)
     qrs_onset, qrs_end = _qrs(beats)
-    level = _at(beats, qrs_onset - samples(0.01))[:, None]
+    level = _at(beats, qrs_onset - _ISOELECTRIC_BEFORE_QRS)[:, None]
     # With the QRS levelled, smoothing cannot smear it into the small waves beside it.
     inside = _between(qrs_onset, qrs_end)
     edges = np.where(_OFFSETS < 0, _at(beats, qrs_onset)[:, None], _at(beats, qrs_end)[:, None])
-    small = np.where(inside, edges, beats) - level
+    without_qrs = np.where(inside, edges, beats) - level
 
-    t_peak, t_end = _t_wave(ndimage.gaussian_filter1d(small, samples(0.02)), qrs_end, after)
-    p_points = _p_wave(ndimage.gaussian_filter1d(small, samples(0.013)), qrs_onset, before)
+    t_peak, t_end = _t_wave(ndimage.gaussian_filter1d(without_qrs, _T_SMOOTHING), qrs_end, post_rr)
+    p_points = _p_wave(ndimage.gaussian_filter1d(without_qrs, _P_SMOOTHING), qrs_onset, pre_rr)
     return Waves(*p_points, qrs_onset, qrs_end, t_peak, t_end)
 
 
-def _t_wave(wave: Floats, qrs_end: Ints, after: Ints) -> tuple[Ints, Ints]:
-    first = qrs_end + samples(0.05)
-    last = np.minimum(0.6 * after + samples(0.03), after - samples(0.16)).astype(np.intp)
-    peak, sign = _wave_peak(wave, first, np.clip(last, first + 4, samples(0.6)), samples(0.1))
-    limit = np.clip(after - samples(0.1), peak + 2, peak + samples(0.18))
-    return peak, _foot(wave * sign, peak, limit)
+def _t_wave(wave: Floats, qrs_end: Ints, post_rr: Ints) -> tuple[Ints, Ints]:
+    first = qrs_end + _MIN_QRS_TO_T_PEAK
+    last = np.minimum(
+        _MAX_T_PEAK_RR_SHARE * post_rr + _T_PEAK_ALLOWANCE, post_rr - _MIN_T_PEAK_TO_NEXT_R
+    ).astype(np.intp)
+    peak, sign = _wave_peak(wave, first, np.clip(last, first + 4, _MAX_R_TO_T_PEAK), _T_HALF_WIDTH)
+    limit = np.clip(post_rr - _MIN_T_END_TO_NEXT_R, peak + 2, peak + _MAX_T_PEAK_TO_END)
+    return peak, _wave_edge(wave * sign, peak, limit)
 
 
-def _p_wave(wave: Floats, qrs_onset: Ints, before: Ints) -> tuple[Ints, Ints, Ints]:
-    last = qrs_onset - samples(0.03)
-    first = np.maximum(qrs_onset - samples(0.22), -(0.42 * before).astype(np.intp))
-    peak, sign = _wave_peak(wave, np.minimum(first, last - 2), last, samples(0.06))
-    onset = _foot(wave * sign, peak, peak - samples(0.09))
-    return onset, peak, _foot(wave * sign, peak, np.minimum(peak + samples(0.09), qrs_onset))
+def _p_wave(wave: Floats, qrs_onset: Ints, pre_rr: Ints) -> tuple[Ints, Ints, Ints]:
+    last = qrs_onset - _MIN_P_PEAK_TO_QRS
+    first = np.maximum(
+        qrs_onset - _MAX_P_PEAK_TO_QRS, -(_MAX_P_PEAK_RR_SHARE * pre_rr).astype(np.intp)
+    )
+    peak, sign = _wave_peak(wave, np.minimum(first, last - 2), last, _P_HALF_WIDTH)
+    onset = _wave_edge(wave * sign, peak, peak - _MAX_P_PEAK_TO_EDGE)
+    return (
+        onset,
+        peak,
+        _wave_edge(wave * sign, peak, np.minimum(peak + _MAX_P_PEAK_TO_EDGE, qrs_onset)),
+    )
 
 
 def _qrs(beats: Floats) -> tuple[Ints, Ints]:
-    """Outwards from R, the first places where the signal stays calm."""
+    """Return the QRS onset and end: outwards from R, where the signal first stays flat."""
     slopes = np.abs(np.gradient(beats, axis=1))
-    steepest = slopes[:, np.abs(_OFFSETS) <= samples(0.08)].max(axis=1, keepdims=True)
-    half = samples(_CALM_S / 2)
-    unrest = ndimage.maximum_filter1d(slopes, 2 * half + 1)
+    steepest = slopes[:, np.abs(_OFFSETS) <= package_samples(_STEEPEST_SEARCH_S)].max(
+        axis=1, keepdims=True
+    )
+    half = package_samples(_FLAT_S / 2)
+    local_slope = ndimage.maximum_filter1d(slopes, 2 * half + 1)
     ends = []
-    for direction, reach_s in ((-1, 0.13), (1, 0.16)):
-        steps = np.arange(samples(0.02) + half, samples(reach_s))
-        outward = unrest[:, _BEFORE + direction * steps]
-        calm = outward <= np.maximum(
-            _CALM_SLOPE * steepest, 1.3 * outward.min(axis=1, keepdims=True)
+    for direction, reach_s in ((-1, _MAX_QRS_ONSET_S), (1, _MAX_QRS_END_S)):
+        steps = np.arange(package_samples(_MIN_HALF_QRS_S) + half, package_samples(reach_s))
+        outward = local_slope[:, _BEFORE + direction * steps]
+        is_flat = outward <= np.maximum(
+            _FLAT_SLOPE_SHARE * steepest, _NOISY_FLAT_FACTOR * outward.min(axis=1, keepdims=True)
         )
-        ends.append(direction * (steps[calm.argmax(axis=1)] - half))
+        ends.append(direction * (steps[is_flat.argmax(axis=1)] - half))
     return ends[0], ends[1]
 
 
 def _wave_peak(wave: Floats, first: Ints, last: Ints, reach: int) -> tuple[Ints, Floats]:
-    """The place that stands out most from both sides, and whether it points up or down."""
+    """Find the point that stands out most from both sides, and whether it points up or down."""
     sides = ndimage.shift(wave, (0, reach), order=0, mode="nearest")
     sides += ndimage.shift(wave, (0, -reach), order=0, mode="nearest")
-    bulge = np.where(_between(first, last), wave - sides / 2, 0)
+    prominence = np.where(_between(first, last), wave - sides / 2, 0)
     # Beside an upright wave lie two hollows, which must not win over it.
-    sign = np.where(bulge.max(axis=1) >= -0.6 * bulge.min(axis=1), 1.0, -1.0)[:, None]
-    rough = _OFFSETS[np.where(_between(first, last), bulge * sign, -np.inf).argmax(axis=1)]
+    sign = np.where(
+        prominence.max(axis=1) >= -_MIN_UPRIGHT_SHARE * prominence.min(axis=1), 1.0, -1.0
+    )[:, None]
+    rough = _OFFSETS[np.where(_between(first, last), prominence * sign, -np.inf).argmax(axis=1)]
     near = _between(np.maximum(first, rough - reach // 4), np.minimum(last, rough + reach // 4))
     return _OFFSETS[np.where(near, wave * sign, -np.inf).argmax(axis=1)], sign
 
 
-def _foot(wave: Floats, peak: Ints, limit: Ints) -> Ints:
-    """Where an upright wave flattens: the point farthest below the chord from peak to limit."""
+def _wave_edge(wave: Floats, peak: Ints, limit: Ints) -> Ints:
+    """Find where an upright wave flattens, which is farthest below the chord from peak to limit."""
     limit = np.clip(limit, -_BEFORE, _AFTER)
     top, bottom = _at(wave, peak)[:, None], _at(wave, limit)[:, None]
     progress = (_OFFSETS - peak[:, None]) / np.where(limit == peak, 1, limit - peak)[:, None]
     below = np.where(
         (progress >= 0) & (progress <= 1), top + (bottom - top) * progress - wave, -np.inf
     )
-    foot = _OFFSETS[below.argmax(axis=1)]
-    return np.where(foot == peak, limit, foot)
+    edge = _OFFSETS[below.argmax(axis=1)]
+    return np.where(edge == peak, limit, edge)
 
 
 def _between(first: Ints, last: Ints) -> NDArray[np.bool_]:

@@ -1,6 +1,12 @@
-"""An analysis as WFDB annotations. wfdb's own writer would take most of a day's analysis."""
+"""Writing an analysis as a WFDB annotation file, in the MIT format of annot(5).
+
+Each annotation is a 16-bit word: a code in the high six bits, and the samples since the last one in
+the low ten. Longer steps, the `num` field and text follow as words with special codes. It is
+written with arrays here, because wfdb's own writer would take most of the time of a day's analysis.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,57 +16,70 @@ from impls.interface import Ints
 
 _CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "+": 28, "[": 32, "]": 33}
 _NOTE, _SKIP, _NUM, _AUX = (code << 10 for code in (22, 59, 60, 63))
-_LONGEST_STEP = 1023
+_MAX_STEP = 1023
+_END_OF_FILE = b"\0\0"
 # A file holds one rhythm at a time. Later ones here prevail.
 _RHYTHMS = {"af": "(AFIB", "pause": "(PAUSE", "vt": "(VT", "unreadable": "(NOISE", "vf": "(VF"}
+
+
+class _RhythmMark(NamedTuple):
+    sample: int
+    symbol: str
+    text: str = ""
 
 
 def format_annotations(
     samples: Ints, classes: Classes, clusters: Ints, episodes: Sequence[Episode], fs: float
 ) -> bytes:
-    """The cluster number goes in each beat's `num` field."""
+    """Encode the beats and rhythm changes. The cluster number goes in each beat's `num` field."""
     marks = _rhythm_marks(episodes, fs)
-    places = np.r_[np.array([place for place, _, _ in marks], dtype=np.intp), samples]
-    symbols = np.r_[np.array([symbol for _, symbol, _ in marks], dtype="U1"), classes]
-    order = np.argsort(places, kind="stable")
-    codes = np.select([symbols[order] == symbol for symbol in _CODES], list(_CODES.values()))
-    steps = np.diff(places[order], prepend=0)
-    numbers, far = (
-        np.r_[np.zeros(len(marks), dtype=np.intp), clusters][order],
-        steps > _LONGEST_STEP,
-    )
-    words = (
-        _SKIP + 0 * steps,
-        steps >> 16,
-        steps & 0xFFFF,
-        codes << 10 | steps * ~far,
-        _NUM | numbers,
-    )
-    needed = np.column_stack([far, far, far, steps >= 0, np.diff(numbers, prepend=0) != 0])
-    data, ends = np.column_stack(words)[needed].astype("<u2"), np.cumsum(needed.sum(axis=1))
-    pieces = np.split(data, ends[order < len(marks)])
-    remarks = [*(_aux(remark) for _, _, remark in marks), b"\0\0"]
+    positions = np.r_[np.array([mark.sample for mark in marks], dtype=np.intp), samples]
+    order = np.argsort(positions, kind="stable")
+    symbols = np.r_[np.array([mark.symbol for mark in marks], dtype="U1"), classes][order]
+    codes = np.select([symbols == symbol for symbol in _CODES], list(_CODES.values()))
+    numbers = np.r_[np.zeros(len(marks), dtype=np.intp), clusters][order]
+    steps = np.diff(positions[order], prepend=0)
+
+    # Each annotation has up to five words: three for a long step, its own, and a changed `num`.
+    is_far, always = steps > _MAX_STEP, np.ones(len(steps), dtype=bool)
+    skip = np.full(len(steps), _SKIP), steps >> 16, steps & 0xFFFF
+    words = np.column_stack([*skip, codes << 10 | steps * ~is_far, _NUM | numbers])
+    needed = np.column_stack([is_far, is_far, is_far, always, np.diff(numbers, prepend=0) != 0])
+
+    # Text has any length, so the words are cut after each rhythm mark to let it in.
+    ends = np.cumsum(needed.sum(axis=1))
+    pieces = np.split(words[needed].astype("<u2"), ends[order < len(marks)])
+    texts = [*(_aux(mark.text) for mark in marks), _END_OF_FILE]
+    body = b"".join(piece.tobytes() + text for piece, text in zip(pieces, texts, strict=True))
+    return _header(fs) + body
+
+
+def _header(fs: float) -> bytes:
     rate = np.format_float_positional(fs, trim="-")
     # The note with the rate is no annotation: a skip of −1 and a step of 1 set it apart.
-    start = _words(_NOTE) + _aux(f"## time resolution: {rate}") + _words(_SKIP, 0xFFFF, 0xFFFF, 1)
-    return start + b"".join(own.tobytes() + text for own, text in zip(pieces, remarks, strict=True))
+    return _words(_NOTE) + _aux(f"## time resolution: {rate}") + _words(_SKIP, 0xFFFF, 0xFFFF, 1)
 
 
-def _rhythm_marks(episodes: Sequence[Episode], fs: float) -> list[tuple[int, str, str]]:
+def _rhythm_marks(episodes: Sequence[Episode], fs: float) -> list[_RhythmMark]:
     if not episodes:
         return []
     spans = {kind: np.round(spans_of(episodes, kind) * fs) for kind in _RHYTHMS}
     spans["vt"] = spans["vt"] + [0, 1]  # Its last beat belongs to it.
-    edges = np.unique(np.concatenate([[0], *(own.ravel() for own in spans.values())]))
-    names = np.full(len(edges), "(N", dtype=object)
-    for kind, own in spans.items():
-        names[inside(edges, own)] = _RHYTHMS[kind]
-    marks = []
-    for place, name, last in zip(edges.astype(int).tolist(), names, ["", *names], strict=False):
-        if name != last:
-            # bxb knows ventricular fibrillation by its brackets.
-            marks += [(place, "]", "")] * (last == "(VF") + [(place, "+", name)]
-            marks += [(place, "[", "")] * (name == "(VF")
+    edges = np.unique(np.concatenate([[0], *(of_kind.ravel() for of_kind in spans.values())]))
+    rhythms = np.full(len(edges), "(N", dtype=object)
+    for kind, of_kind in spans.items():
+        rhythms[inside(edges, of_kind)] = _RHYTHMS[kind]
+    marks, previous = [], ""
+    for sample, rhythm in zip(edges.astype(int).tolist(), rhythms, strict=True):
+        if rhythm == previous:
+            continue
+        # bxb knows ventricular fibrillation by its brackets.
+        if previous == "(VF":
+            marks.append(_RhythmMark(sample, "]"))
+        marks.append(_RhythmMark(sample, "+", rhythm))
+        if rhythm == "(VF":
+            marks.append(_RhythmMark(sample, "["))
+        previous = rhythm
     return marks
 
 

@@ -1,4 +1,7 @@
-"""An analysis as CSV. The long tables hold only numbers and our own letters."""
+"""Writing an analysis as the CSV files of docs/formats.md.
+
+The long tables hold only numbers and our own letters, so they are joined without any quoting.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ CLUSTER_COLUMNS = ("cluster", "class", "suggested", "beats", "sample", "time_s",
 
 
 def format_beats(analysis: Analysis) -> str:
-    fs, columns = analysis.about.fs, (analysis.samples, analysis.clusters.labels, analysis.classes)
+    fs, columns = analysis.info.fs, (analysis.samples, analysis.clusters.labels, analysis.classes)
     rows = zip(*(column[analysis.kept].tolist() for column in columns), strict=True)
     lines = (f"{sample},{sample / fs:.3f},{cluster},{name}\n" for sample, cluster, name in rows)
     return "sample,time_s,cluster,class\n" + "".join(lines)
@@ -18,11 +21,15 @@ def format_beats(analysis: Analysis) -> str:
 def format_clusters(analysis: Analysis) -> str:
     samples = analysis.samples[analysis.clusters.representatives]
     sizes = np.bincount(analysis.clusters.labels[analysis.kept], minlength=len(samples))
-    columns = *map(analysis.commonest, (analysis.classes, analysis.called)), sizes, samples
+    columns = (
+        *map(analysis.majority_classes, (analysis.classes, analysis.predicted)),
+        sizes,
+        samples,
+    )
     return format_csv(
         CLUSTER_COLUMNS,
         [
-            [number, *cells, f"{cells[-1] / analysis.about.fs:.3f}", analysis.fingerprint]
+            [number, *cells, f"{cells[-1] / analysis.info.fs:.3f}", analysis.fingerprint]
             for number, cells in enumerate(zip(*columns, strict=True))
         ],
     )
@@ -40,7 +47,7 @@ def format_quality(analysis: Analysis) -> str:
     texts = np.array([f",{percent / 100:g}" for percent in range(101)], dtype=object)
     cells = texts[np.rint(100 * analysis.quality).astype(np.intp)].sum(axis=0).tolist()
     header = ",".join(["time_s", "main_lead", "second_lead"][: 1 + len(analysis.quality)])
-    return header + "".join(f"\n{second}{own}" for second, own in enumerate(cells)) + "\n"
+    return header + "".join(f"\n{second}{row}" for second, row in enumerate(cells)) + "\n"
 
 
 def _format_spans(name: str, spans: list[tuple[float, float, str]]) -> str:

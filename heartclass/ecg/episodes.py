@@ -1,4 +1,9 @@
-"""Episodes: the stretches in which the rhythm matters more than the single beat."""
+"""Episodes: the stretches in which the rhythm matters more than the single beat.
+
+Atrial fibrillation (AF) comes from smoothing the beats' logits. Ventricular tachycardia (VT) and
+pauses follow from the beats by their usual clinical definitions. The review page repeats those two
+in page/episodes.js, since a review changes them.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,89 +11,117 @@ from typing import NamedTuple
 import numpy as np
 
 from heartclass.aami import Classes
-from heartclass.arrays import Mask, running_mean, runs
+from heartclass.arrays import Mask, rolling_mean, runs
 from impls.interface import Floats
 
 KINDS = ("af", "vf", "vt", "pause", "unreadable")
-BLIND = ("vf", "unreadable")  # No beats are given in these.
-PAUSE_S = 2.0
-OPEN_PAUSE_S = 4.0  # Where a beat bounds it on one side only.
-TACHYCARDIA_S = 0.6  # 100 a minute.
-MIN_IN_A_RUN = 3
+KINDS_WITHOUT_BEATS = ("vf", "unreadable")
+
+# As is usual in Holter reports.
+MIN_PAUSE_S = 2.0
+MIN_RUN_BEATS = 3
+MAX_TACHYCARDIA_RR_S = 0.6  # 100 bpm
+# Our own choice, for a pause that has a beat on one side only.
+MIN_OPEN_PAUSE_S = 4.0
 _ROUNDING_S = 1e-9
-_AF_BEATS_AVERAGED = 11
-_LEAST_AF_ODDS = 0.5  # A strong sinus arrhythmia hovers just above 0.
-_SHORTEST_AF_S, _SHORTEST_STRIP_S = 15, 8
+
+# Chosen by hand on the training databases, without DS2.
+_MAX_AF_LOGIT = 4  # So that a few beats cannot outvote their neighbours.
+_AF_SMOOTHING_BEATS = 11
+_MIN_MEAN_AF_LOGIT = 0.5  # A strong sinus arrhythmia hovers just above 0.
+_MIN_AF_S = 15  # For an episode, and for the gap between two.
+# A strip too short for an episode may still be AF throughout. Then these will do.
+_MIN_STRIP_AF_S, _MIN_STRIP_AF_SHARE = 6, 0.6
+_AF_MARGIN_S = 0.15  # Before the first R peak and after the last.
 
 
 class Episode(NamedTuple):
+    """A stretch of one of the `KINDS`, in seconds from the start of the recording."""
+
     start_s: float
     end_s: float
     kind: str
 
 
 def spans_of(episodes: Sequence[Episode], *kinds: str) -> Floats:
-    """A row of start and end for each, in order."""
-    return np.reshape(sorted(own[:2] for own in episodes if own.kind in kinds), (-1, 2))
+    """Return a row of start and end for each episode of these kinds, in order."""
+    spans = sorted((e.start_s, e.end_s) for e in episodes if e.kind in kinds)
+    return np.reshape(spans, (-1, 2))
 
 
 def inside(times: Floats, spans: Floats) -> Mask:
-    starts, ends = (np.searchsorted(np.sort(edge), times, side="right") for edge in spans.T)
-    return np.asarray(starts > ends)
+    """Mark the times that lie in any span, counting its start but not its end."""
+    started, ended = (np.searchsorted(np.sort(edges), times, side="right") for edges in spans.T)
+    return np.asarray(started > ended)
 
 
-def broken_intervals(times: Floats, episodes: Sequence[Episode]) -> Mask:
-    """Those that span a stretch in which beats cannot be told."""
-    starts, ends = np.sort(spans_of(episodes, *BLIND), axis=0).T
-    return np.asarray(
-        np.searchsorted(starts, times[1:]) > np.searchsorted(ends, times[:-1], "right")
-    )
+def intervals_with_gaps(times: Floats, episodes: Sequence[Episode]) -> Mask:
+    """Mark the intervals between beats that overlap a stretch in which no beats are reported."""
+    starts, ends = np.sort(spans_of(episodes, *KINDS_WITHOUT_BEATS), axis=0).T
+    started, ended = np.searchsorted(starts, times[1:]), np.searchsorted(ends, times[:-1], "right")
+    return np.asarray(started > ended)
 
 
-def unbroken_runs(members: Mask, broken: Mask) -> list[tuple[int, int]]:
-    """The first and last number of each run of members."""
-    joined = members[1:] & members[:-1] & ~broken
+def unbroken_runs(members: Mask, spans_gap: Mask) -> list[tuple[int, int]]:
+    """Return the first and last index of each run of members that no gap interrupts."""
+    joined = members[1:] & members[:-1] & ~spans_gap
     firsts, lasts = members.copy(), members.copy()
     firsts[1:] &= ~joined
     lasts[:-1] &= ~joined
     return list(zip(np.flatnonzero(firsts).tolist(), np.flatnonzero(lasts).tolist(), strict=True))
 
 
-def atrial_episodes(
-    times: Floats, odds: Floats, blind: Sequence[Episode], seconds: float
+def af_episodes(
+    times: Floats, logits: Floats, without_beats: Sequence[Episode], seconds: float
 ) -> list[Episode]:
-    """From each beat's log odds of atrial fibrillation or flutter."""
+    """Find the episodes of atrial fibrillation or flutter, from each beat's logit of it."""
     if len(times) < 2:
         return []
-    odds = np.clip(odds, -4, 4)
-    inner = running_mean(odds, _AF_BEATS_AVERAGED) > 0
-    for start, stop in runs(~inner).tolist():
+    logits = np.clip(logits, -_MAX_AF_LOGIT, _MAX_AF_LOGIT)
+    in_af = rolling_mean(logits, _AF_SMOOTHING_BEATS) > 0
+    for start, stop in runs(~in_af).tolist():
         if start > 0 and stop < len(times):
-            inner[start:stop] = times[stop] - times[start - 1] < _SHORTEST_AF_S
-    # A strip too short for an episode may still be fibrillation throughout.
-    shortest = min(_SHORTEST_AF_S, max(_SHORTEST_STRIP_S - 2, 0.6 * seconds))
+            in_af[start:stop] = times[stop] - times[start - 1] < _MIN_AF_S
+    min_s = min(_MIN_AF_S, max(_MIN_STRIP_AF_S, _MIN_STRIP_AF_SHARE * seconds))
     return [
-        Episode(max(0, times[first] - 0.15), min(seconds, times[last] + 0.15), "af")
-        for first, last in unbroken_runs(inner, broken_intervals(times, blind))
-        if times[last] - times[first] >= shortest and odds[first : last + 1].mean() > _LEAST_AF_ODDS
+        Episode(max(0, times[first] - _AF_MARGIN_S), min(seconds, times[last] + _AF_MARGIN_S), "af")
+        for first, last in unbroken_runs(in_af, intervals_with_gaps(times, without_beats))
+        if times[last] - times[first] >= min_s
+        and logits[first : last + 1].mean() > _MIN_MEAN_AF_LOGIT
     ]
 
 
 def with_runs_and_pauses(
-    times: Floats, classes: Classes, marked: Sequence[Episode], seconds: float
+    times: Floats, classes: Classes, signal_episodes: Sequence[Episode], seconds: float
 ) -> list[Episode]:
-    """`marked` and the episodes that follow from the beats, in order."""
-    broken, found = broken_intervals(times, marked), list(marked)
-    for first, last in unbroken_runs(classes == "V", broken):
-        steps = last - first
-        fast = times[last] - times[first] < steps * TACHYCARDIA_S - _ROUNDING_S
-        if steps + 1 >= MIN_IN_A_RUN and fast:
-            found.append(Episode(times[first], times[last], "vt"))
-    blind = spans_of(marked, *BLIND)
-    events = np.r_[times, blind.ravel(), 0, seconds]
+    """Add the episodes that follow from the beats and their classes, and sort them all."""
+    episodes = [
+        *signal_episodes,
+        *_ventricular_tachycardia(times, classes, signal_episodes),
+        *_pauses(times, signal_episodes, seconds),
+    ]
+    return sorted(Episode(float(start), float(end), kind) for start, end, kind in episodes)
+
+
+def _ventricular_tachycardia(
+    times: Floats, classes: Classes, signal_episodes: Sequence[Episode]
+) -> list[Episode]:
+    return [
+        Episode(times[first], times[last], "vt")
+        for first, last in unbroken_runs(
+            classes == "V", intervals_with_gaps(times, signal_episodes)
+        )
+        if last - first + 1 >= MIN_RUN_BEATS
+        and times[last] - times[first] < (last - first) * MAX_TACHYCARDIA_RR_S - _ROUNDING_S
+    ]
+
+
+def _pauses(times: Floats, signal_episodes: Sequence[Episode], seconds: float) -> list[Episode]:
+    """Find the long intervals between beats, the edges of gaps and the ends of the recording."""
+    gaps = spans_of(signal_episodes, *KINDS_WITHOUT_BEATS)
+    events = np.r_[times, gaps.ravel(), 0, seconds]
     order = np.argsort(events, kind="stable")
     events, is_beat = events[order], order < len(times)
-    shortest = np.where(is_beat[1:] & is_beat[:-1], PAUSE_S, OPEN_PAUSE_S) - _ROUNDING_S
-    paused = (np.diff(events) >= shortest) & ~inside((events[1:] + events[:-1]) / 2, blind)
-    found += [Episode(events[at], events[at + 1], "pause") for at in np.flatnonzero(paused)]
-    return sorted(Episode(float(start), float(end), kind) for start, end, kind in found)
+    min_s = np.where(is_beat[1:] & is_beat[:-1], MIN_PAUSE_S, MIN_OPEN_PAUSE_S) - _ROUNDING_S
+    is_pause = (np.diff(events) >= min_s) & ~inside((events[1:] + events[:-1]) / 2, gaps)
+    return [Episode(events[at], events[at + 1], "pause") for at in np.flatnonzero(is_pause)]

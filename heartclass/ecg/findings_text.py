@@ -37,9 +37,9 @@ def finding_lines(findings: Findings) -> list[str]:
     return lines + (_hours(findings) if findings["length_s"] > 3600 else [])
 
 
-def _ectopy(own: Findings) -> str:
-    counts = ", ".join(f"{key} {own[key]:,}" for key in ("couplets", "runs", "bigeminy"))
-    return f"{own['beats']:,} ({_figure(own['burden_percent'], 2)}%), {counts}"
+def _ectopy(ectopy: Findings) -> str:
+    counts = ", ".join(f"{key} {ectopy[key]:,}" for key in ("couplets", "runs", "bigeminy"))
+    return f"{ectopy['beats']:,} ({_figure(ectopy['burden_percent'], 2)}%), {counts}"
 
 
 def _hours(findings: Findings) -> list[str]:

@@ -1,38 +1,38 @@
-"""Checking the beats against nature, which a wrong rate or unit defies."""
+"""Checking the beats against physiology, which exposes a wrong sampling rate or unit."""
 
 from collections.abc import Sequence
 
-from heartclass.io.recordings.leads import ORDINARY_PACE
+from heartclass.io.recordings.leads import PLAUSIBLE_BPM
 from heartclass.io.recordings.recording import Stretch
-from heartclass.io.recordings.units import ORDINARY_MV
+from heartclass.io.recordings.units import PLAUSIBLE_MV
 from impls.errors import InputError
 
-MIN_BEATS = 3
+MIN_BEATS = 3  # Fewer give no two RR intervals to compare.
 
 
-def doubts(fs: float, interval_s: float, height_mv: float) -> list[str]:
-    found = []
-    if not ORDINARY_PACE[0] <= (pace := 60 / interval_s) <= ORDINARY_PACE[1]:
-        direction = "higher" if pace < ORDINARY_PACE[0] else "lower"
-        found.append(
-            f"Warning: the heart rate averages {pace:.0f} a minute. If that is not so, the "
+def rate_and_unit_warnings(fs: float, mean_rr_s: float, qrs_amplitude_mv: float) -> list[str]:
+    warnings, bpm = [], 60 / mean_rr_s
+    if not PLAUSIBLE_BPM[0] <= bpm <= PLAUSIBLE_BPM[1]:
+        direction = "higher" if bpm < PLAUSIBLE_BPM[0] else "lower"
+        warnings.append(
+            f"Warning: the heart rate averages {bpm:.0f} bpm. If that is not so, the "
             f"sampling rate is {direction} than {fs:g} Hz: set it with --fs."
         )
-    if not ORDINARY_MV[0] <= height_mv <= ORDINARY_MV[1]:
-        found.append(
-            f"Warning: the beats are {height_mv:.3g} mV high, and a heart's are about 1 mV. "
+    if not PLAUSIBLE_MV[0] <= qrs_amplitude_mv <= PLAUSIBLE_MV[1]:
+        warnings.append(
+            f"Warning: the beats are {qrs_amplitude_mv:.3g} mV high, and a heart's are about 1 mV. "
             "If the unit is wrong, set it with --units."
         )
-    return found
+    return warnings
 
 
-def note_skipped(skipped: Sequence[Stretch]) -> list[str]:
+def skipped_notes(skipped: Sequence[Stretch]) -> list[str]:
     notes = []
     for cause in sorted({stretch.cause for stretch in skipped}):
-        own = [stretch for stretch in skipped if stretch.cause == cause]
-        seconds = sum(stretch.end_s - stretch.start_s for stretch in own)
-        where = f"from {own[0].start_s:.1f} s" + (f", in {len(own)} stretches" if own[1:] else "")
-        notes.append(f"Skipped {seconds:.1f} s ({cause}) {where}.")
+        stretches = [stretch for stretch in skipped if stretch.cause == cause]
+        seconds = sum(stretch.end_s - stretch.start_s for stretch in stretches)
+        count = f", in {len(stretches)} stretches" if len(stretches) > 1 else ""
+        notes.append(f"Skipped {seconds:.1f} s ({cause}) from {stretches[0].start_s:.1f} s{count}.")
     return notes
 
 

@@ -1,75 +1,188 @@
-"""What the few seconds around each second look like, lead by lead: beats, fibrillation or noise."""
+"""Judging each second of each lead: is it an ECG with beats, ventricular fibrillation, or noise?
+
+Two MLPs work on the usual signal quality indices of the few seconds around: the spectrum, the
+autocorrelation, the kurtosis, and how well the tall peaks match the templates. One gives each
+lead's quality. The other finds ventricular flutter and fibrillation (VF), which has no distinct QRS
+complexes and would otherwise pass for noise.
+
+The constants were chosen by hand on the training databases, without DS2.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heartclass.arrays import running_mean
-from heartclass.ecg.chunks import PAD, RATE, Part, Signal
+from heartclass.arrays import Float32s, Mask, rolling_mean
+from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, Chunk
 from heartclass.ecg.detection.candidates import Candidates
-from heartclass.ecg.levels import Levels
-from heartclass.ecg.numerics import TINY, Features, dot, running_rank
-
-_THINNED = 3
-_PER_SECOND = RATE // _THINNED
-_WINDOW = 256  # A little over four seconds.
-_BAND_EDGES_HZ = np.array([0, 1.5, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
-_COSINES = np.cos(
-    2 * np.pi / _WINDOW * np.outer(range(90), range(_WINDOW // 2 + 1)), dtype=np.float32
+from heartclass.ecg.feature_table import Features, FeatureTable
+from heartclass.ecg.levels import SignalLevels
+from heartclass.ecg.networks import DetectorNetworks
+from heartclass.ecg.numerics import (
+    EPSILON,
+    dot,
+    drop_short_runs,
+    fisher_z,
+    rolling_percentile,
+    sigmoid,
+    soft_log,
 )
-_SMALLEST_POWER = 1e-6  # mV², so that silence has a logarithm.
+from impls.interface import Ints
+
+_MAX_LOGIT = 6  # So that one second cannot outvote its neighbours.
+_SMOOTHING_S = 3
+_MAX_UNREADABLE_QUALITY = 0.2
+_MIN_VALID_SHARE = 0.9  # Of a second's samples, for a lead to have a say on it.
+_MIN_VF_VOTE = 0.1  # Added to a lead's quality, since fibrillation may itself be rated as noise.
+_MIN_EPISODE_S = 3  # Of fibrillation or noise, and of the gap between two such episodes.
+_MIN_ARTEFACT_S = 2
+
+_DECIMATION = 3
+_SPECTRUM_FS = ANALYSIS_FS // _DECIMATION
+_FRAME_SIZE = 256  # Samples at `_SPECTRUM_FS`, which is 4.3 s.
+_BAND_STARTS_HZ = np.array([0, 1.5, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
+# Lags of the autocorrelation, in samples at `_SPECTRUM_FS`.
+_VF_HALF_PERIODS = slice(3, 14)  # 50 to 220 ms
+_VF_PERIODS = slice(8, 20)  # 130 to 320 ms
+_RR_PERIODS = slice(20, 90)  # 330 to 1,480 ms
+_POWER_TO_AUTOCORRELATION = np.cos(
+    2 * np.pi / _FRAME_SIZE * np.outer(range(_RR_PERIODS.stop), range(_FRAME_SIZE // 2 + 1)),
+    dtype=np.float32,
+)
+_SHORT_WINDOW_S, _MEDIUM_WINDOW_S, _LONG_WINDOW_S = 3, 5, 7
+_MIN_POWER_MV2 = 1e-6  # So that a flat line has a logarithm.
 
 
-def describe_seconds(part: Part, levels: Levels, candidates: Candidates | None) -> Signal:
-    """By lead, second and feature."""
-    wide = np.ascontiguousarray(part.wide[:, PAD : PAD + part.seconds * RATE : _THINNED])
-    envelope = levels.envelope.reshape(len(wide), part.seconds, -1)
-    by_second = wide.reshape(len(wide), part.seconds, -1)
-    features = _spectra(wide) | _recurrence(part, candidates)
-    for name, values in (("wide", by_second), ("sharp", envelope)):
-        squares = values**2
-        power, fourth, size = squares.mean(2), dot(squares, squares), np.abs(values).mean(2)
-        for seconds in (1, 3, 7):
-            mean_power = np.abs(running_mean(power, seconds)) + _SMALLEST_POWER
-            peakedness = np.abs(running_mean(fourth, seconds)) / values.shape[2] / mean_power**2
-            features[f"{name}_peakedness{seconds}"] = np.log(peakedness + 0.5)
-            features[f"{name}_fullness{seconds}"] = running_mean(size, seconds) / mean_power**0.5
-        loudness = np.log(power + _SMALLEST_POWER) / 2
-        features[f"{name}_loudness"] = running_mean(loudness, 3) - np.log(levels.height)
-        features[f"{name}_unrest"] = running_mean(np.abs(loudness - running_rank(loudness, 5)), 5)
-    features["sway"] = np.log(levels.sway / levels.height + 0.01)
-    features["fading"] = np.log(levels.height / np.median(levels.height, axis=1, keepdims=True))
-    features["floor"] = np.log(levels.floor)
-    features["floor_nearby"] = running_mean(features["floor"], 7)
-    return np.stack(list(features.values()), axis=2, dtype=np.float32)
+@dataclass(frozen=True, eq=False)
+class SignalQuality:
+    """The verdict on each second. Seconds are the last axis."""
+
+    lead_quality: Float32s  # By lead, from 0 for noise to 1 for a clean ECG.
+    noisy: Mask  # No lead can be read.
+    vf: Mask
+
+    def during(self, seconds: slice) -> "SignalQuality":
+        return SignalQuality(self.lead_quality[:, seconds], self.noisy[seconds], self.vf[seconds])
 
 
-def _spectra(wide: Signal) -> Features:
-    margin = (_WINDOW - _PER_SECOND) // 2
-    padded = np.pad(wide, ((0, 0), (margin, margin)), "reflect")
-    frames = sliding_window_view(padded, _WINDOW, axis=1)[:, ::_PER_SECOND]
-    spectra = np.fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32) * _WINDOW, norm="forward")
+def assess_quality(
+    chunk: Chunk,
+    levels: SignalLevels,
+    candidates: Candidates | None,
+    beat_positions: Ints,
+    networks: DetectorNetworks,
+) -> SignalQuality:
+    features, valid_share = quality_features(chunk, levels, candidates), chunk.valid_share
+    is_valid, leads = valid_share > _MIN_VALID_SHARE, range(len(features))
+    noise_logits, vf_logits = (
+        np.clip([network.logits(features[lead]) for lead in leads], -_MAX_LOGIT, _MAX_LOGIT)
+        for network in (networks.noise, networks.vf)
+    )
+    quality = (sigmoid(-rolling_mean(noise_logits, _SMOOTHING_S)) * valid_share).astype(np.float32)
+
+    votes = (quality + _MIN_VF_VOTE) * is_valid
+    vf_logit = (votes * vf_logits).sum(axis=0) / (votes.sum(axis=0) + EPSILON)
+    vf_logit = vf_logit - _MAX_LOGIT * ~votes.any(axis=0)
+    vf = drop_short_runs(rolling_mean(vf_logit, _SMOOTHING_S) > 0, _MIN_EPISODE_S, _MIN_EPISODE_S)
+
+    all_leads_noisy = np.asarray((quality <= _MAX_UNREADABLE_QUALITY * valid_share).all(axis=0))
+    noisy = drop_short_runs(all_leads_noisy, _MIN_EPISODE_S, _MIN_EPISODE_S)
+    noisy |= _artefact_without_beats(chunk, beat_positions, is_valid)
+    # Where no lead has samples, the chunk already reports a gap.
+    return SignalQuality(quality, noisy & ~vf & valid_share.any(axis=0), vf)
+
+
+def _artefact_without_beats(chunk: Chunk, beat_positions: Ints, is_valid: Mask) -> Mask:
+    """Mark seconds without a beat in which every lead has more power than it has with beats.
+
+    A pause is quiet, so these must not be reported as one.
+    """
+    has_beat = np.bincount(beat_positions // ANALYSIS_FS, minlength=chunk.seconds) > 0
+    if not has_beat.any():
+        return has_beat
+    by_second = chunk.ecg_band[:, PADDING:-PADDING].reshape(len(is_valid), chunk.seconds, -1)
+    power = dot(by_second, by_second)
+    is_large = (power > np.median(power[:, has_beat], axis=1, keepdims=True)) | ~is_valid
+    return drop_short_runs(is_large.all(axis=0) & ~has_beat, _MIN_ARTEFACT_S, 0)
+
+
+def quality_features(
+    chunk: Chunk, levels: SignalLevels, candidates: Candidates | None
+) -> FeatureTable:
+    """Measure the signal quality indices. The table's values are by lead, second and feature."""
+    stop = PADDING + chunk.seconds * ANALYSIS_FS
+    ecg = np.ascontiguousarray(chunk.ecg_band[:, PADDING:stop:_DECIMATION])
+    features = _spectral_features(ecg) | _template_features(chunk, candidates)
+    for name, signal in (("ecg", ecg), ("envelope", levels.envelope)):
+        by_second = signal.reshape(len(signal), chunk.seconds, -1)
+        moments = _amplitude_features(by_second, levels.qrs_height)
+        features |= {f"{name}_{moment}": values for moment, values in moments.items()}
+    height, log_noise_floor = levels.qrs_height, np.log(levels.noise_floor)
+    features |= {
+        "baseline_motion": soft_log(levels.baseline_motion / height, floor=0.01),
+        "relative_qrs_height": np.log(height / np.median(height, axis=1, keepdims=True)),
+        "noise_floor": log_noise_floor,
+        "local_noise_floor": rolling_mean(log_noise_floor, _LONG_WINDOW_S),
+    }
+    return FeatureTable(
+        tuple(features), np.stack(list(features.values()), axis=2, dtype=np.float32)
+    )
+
+
+def _amplitude_features(by_second: Float32s, qrs_height: Float32s) -> Features:
+    """Describe the distribution of amplitudes. Beats make it spiky, and VF or noise do not."""
+    squares = by_second**2
+    power, mean_absolute = squares.mean(axis=2), np.abs(by_second).mean(axis=2)
+    fourth_power_sum, sample_count = dot(squares, squares), by_second.shape[2]
+    features: Features = {}
+    for window_s in (1, _SHORT_WINDOW_S, _LONG_WINDOW_S):
+        mean_power = np.abs(rolling_mean(power, window_s)) + _MIN_POWER_MV2
+        kurtosis = np.abs(rolling_mean(fourth_power_sum, window_s)) / sample_count / mean_power**2
+        features[f"kurtosis_{window_s}_s"] = soft_log(kurtosis, floor=0.5)
+        mean_over_rms = rolling_mean(mean_absolute, window_s) / mean_power**0.5
+        features[f"mean_over_rms_{window_s}_s"] = mean_over_rms
+    log_rms = soft_log(power, floor=_MIN_POWER_MV2) / 2
+    features["rms"] = rolling_mean(log_rms, _SHORT_WINDOW_S) - np.log(qrs_height)
+    from_median = np.abs(log_rms - rolling_percentile(log_rms, _MEDIUM_WINDOW_S))
+    features["rms_variability"] = rolling_mean(from_median, _MEDIUM_WINDOW_S)
+    return features
+
+
+def _spectral_features(ecg: Float32s) -> Features:
+    """Describe the normalised power spectrum of a Hann window that is centred on each second."""
+    margin = (_FRAME_SIZE - _SPECTRUM_FS) // 2
+    padded = np.pad(ecg, ((0, 0), (margin, margin)), "reflect")
+    frames = sliding_window_view(padded, _FRAME_SIZE, axis=1)[:, ::_SPECTRUM_FS]
+    tapered = frames * np.hanning(_FRAME_SIZE).astype(np.float32) * _FRAME_SIZE
+    spectra = np.fft.rfft(tapered, norm="forward")
     power = spectra.real**2 + spectra.imag**2
-    power /= power.sum(axis=2, keepdims=True) + TINY
-    edges = np.round(_BAND_EDGES_HZ * _WINDOW / _PER_SECOND).astype(np.intp)
-    bands = np.log(np.add.reduceat(power, edges, axis=2) + 1e-3)
-    echoes = _COSINES @ power.mT  # The autocorrelation.
+    power /= power.sum(axis=2, keepdims=True) + EPSILON
+    first_bins = np.round(_BAND_STARTS_HZ * _FRAME_SIZE / _SPECTRUM_FS).astype(np.intp)
+    band_powers = soft_log(np.add.reduceat(power, first_bins, axis=2), floor=1e-3)
+    autocorrelation = _POWER_TO_AUTOCORRELATION @ power.mT
     return {
-        **{f"band{number}": bands[:, :, number] for number in range(len(edges))},
-        "pitch": np.log(power.argmax(axis=2) + 2.0),
-        "purity": np.log(dot(power, power) + 1e-3),
-        "swing": echoes[:, 3:14].min(axis=1),
-        "fast_echo": echoes[:, 8:20].max(axis=1),
-        "slow_echo": echoes[:, 20:90].max(axis=1),
+        **{f"power_from_{hz:g}_hz": band_powers[:, :, at] for at, hz in enumerate(_BAND_STARTS_HZ)},
+        "dominant_frequency": soft_log(power.argmax(axis=2), floor=2.0),
+        "spectral_concentration": soft_log(dot(power, power), floor=1e-3),
+        "autocorrelation_trough": autocorrelation[:, _VF_HALF_PERIODS].min(axis=1),
+        "autocorrelation_at_vf_period": autocorrelation[:, _VF_PERIODS].max(axis=1),
+        "autocorrelation_at_rr": autocorrelation[:, _RR_PERIODS].max(axis=1),
     }
 
 
-def _recurrence(part: Part, candidates: Candidates | None) -> Features:
-    """How closely the tall peaks follow the shapes that recur."""
-    totals = np.zeros((3, len(part.wide), part.seconds))
+def _template_features(chunk: Chunk, candidates: Candidates | None) -> Features:
+    """Count the tall peaks around each second, and average their correlation with the templates."""
+    totals = np.zeros((3, len(chunk.ecg_band), chunk.seconds))
     if candidates:
-        seconds = candidates.places[candidates.plain] // RATE
-        for lead, own in enumerate(candidates.fits.correlations[:, candidates.plain]):
-            figures = None, np.arctanh(0.99 * own.max(axis=1)), own[:, 0]
-            totals[:, lead] = [np.bincount(seconds, values, part.seconds) for values in figures]
-    count, best, usual = np.abs(running_mean(totals, 5))
-    return {"peaks": count, "best_fit": best / (count + 0.01), "usual_fit": usual / (count + 0.01)}
+        seconds = candidates.positions[candidates.tall] // ANALYSIS_FS
+        for lead, correlations in enumerate(candidates.fits.lead_correlations[:, candidates.tall]):
+            summands = None, fisher_z(correlations.max(axis=1)), correlations[:, 0]
+            totals[:, lead] = [np.bincount(seconds, values, chunk.seconds) for values in summands]
+    peaks_per_s, best, dominant = np.abs(rolling_mean(totals, _MEDIUM_WINDOW_S))
+    divisor = peaks_per_s + 0.01  # There may be no peak.
+    return {
+        "peaks_per_s": peaks_per_s,
+        "best_correlation": best / divisor,
+        "dominant_correlation": dominant / divisor,
+    }

@@ -169,4 +169,4 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
             # A training row that equals the query outweighs all that do not.
             coincide = np.isinf(weights)
             weights = np.where(coincide.any(axis=1, keepdims=True), coincide, weights)
-        return [neighbours.tally(own, rows, weights) for own in self._numbers.T]
+        return [neighbours.tally(output, rows, weights) for output in self._numbers.T]

@@ -141,7 +141,10 @@ class SVC(ClassifierMixin, BackendEstimator):
         if model.kernel.kind != "linear" or self._by_matrix:
             raise AttributeError("coef_ exists only for a linear kernel.")
         terms = (pair_terms(model, *pair) for pair in class_pairs(model))
-        weights: Floats = np.array([own @ model.vectors[rows] for rows, own in terms]) * self._sign
+        weights: Floats = (
+            np.array([coefficients @ model.vectors[rows] for rows, coefficients in terms])
+            * self._sign
+        )
         weights.flags.writeable = False  # A change would not reach the model.
         return weights
 
@@ -153,9 +156,11 @@ class SVC(ClassifierMixin, BackendEstimator):
             return np.asarray(self.classes_[self.decision_function(X).argmax(axis=1)])
         with self._predicting(X) as prediction:
             labels = prediction.labels
-        own = self._stored.model.labels
-        order = np.argsort(own)
-        return self.classes_[self._class_numbers[order[np.searchsorted(own[order], labels)]]]
+        model_labels = self._stored.model.labels
+        order = np.argsort(model_labels)
+        return self.classes_[
+            self._class_numbers[order[np.searchsorted(model_labels[order], labels)]]
+        ]
 
     def decision_values(self, X: Data) -> Floats:
         """libsvm's values: a column per pair of classes, in the model file's order."""
@@ -172,11 +177,13 @@ class SVC(ClassifierMixin, BackendEstimator):
         if self.decision_function_shape == "ovo":
             return decisions
         votes, margins = np.zeros((2, count, len(decisions)))
-        for own, (first, second) in zip(decisions.T, class_pairs(self._stored.model), strict=True):
-            votes[first] += own >= 0
-            votes[second] += own < 0
-            margins[first] += own
-            margins[second] -= own
+        for decision, (first, second) in zip(
+            decisions.T, class_pairs(self._stored.model), strict=True
+        ):
+            votes[first] += decision >= 0
+            votes[second] += decision < 0
+            margins[first] += decision
+            margins[second] -= decision
         # Margins stay within a third of a vote, so they only rank equal votes.
         scores: Floats = (votes + margins / (np.abs(margins) + 1) / 3).T
         return scores

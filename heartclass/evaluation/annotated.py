@@ -10,47 +10,54 @@ from heartclass.aami import aami_class
 from heartclass.ecg.plausibility import MIN_BEATS
 from heartclass.evaluation.matching import NO_BEAT, match
 from heartclass.io.annotations import Annotations, read_annotations
-from heartclass.io.packages import RATE, Package
-from heartclass.io.recordings.recording import Opened, open_recording
+from heartclass.io.packages import PACKAGE_FS, Package
+from heartclass.io.recordings.recording import Recording, open_recording
 from heartclass.io.recordings.source import ReadOptions
 from impls.errors import InputError
 from impls.interface import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Annotated:
-    opened: Opened
-    marks: Annotations
+class AnnotatedRecording:
+    """A recording and its reference annotations. `times` and `classes` are those of its beats."""
+
+    recording: Recording
+    annotations: Annotations
 
     @property
     def times(self) -> Floats:
-        return self.marks.beats().times
+        return self.annotations.beats().times
 
     @property
     def classes(self) -> NDArray[np.str_]:
-        return np.array([aami_class(symbol) for symbol in self.marks.beats().symbols], dtype="U1")
+        return np.array(
+            [aami_class(symbol) for symbol in self.annotations.beats().symbols], dtype="U1"
+        )
 
     def require_beats(self) -> None:
         if len(self.times) < MIN_BEATS:
-            raise InputError(f"{self.opened.name} has fewer than {MIN_BEATS} annotated beats.")
+            raise InputError(f"{self.recording.name} has fewer than {MIN_BEATS} annotated beats.")
 
 
 def read_annotated(
     path: Path, options: ReadOptions, folder: Path | None = None, suffix: str = "atr"
-) -> Annotated:
-    """The annotations lie beside the recording, unless a folder is given."""
-    opened = open_recording(path, options)
-    file = (folder or path.parent) / f"{opened.name}.{suffix}"
-    marks = read_annotations(file, opened.fs)
-    if len(marks.times) and marks.times[-1] > opened.seconds + 1:
+) -> AnnotatedRecording:
+    """Open a recording with its annotations, which lie beside it unless a folder is given."""
+    recording = open_recording(path, options)
+    file = (folder or path.parent) / f"{recording.name}.{suffix}"
+    annotations = read_annotations(file, recording.fs)
+    if len(annotations.times) and annotations.times[-1] > recording.seconds + 1:
         raise InputError(
             f"{file} goes on past the end of {path}. Are they from the same recording?"
         )
-    return Annotated(opened, marks)
+    return AnnotatedRecording(recording, annotations)
 
 
 def true_symbols(package: Package, folder: Path | None) -> list[str]:
-    """Each beat's label, from FOLDER/NAME.atr or else the label column. NO_BEAT if unmatched."""
+    """Return each beat's label from FOLDER/NAME.atr, or else from the label column.
+
+    A beat that matches no annotation gets `NO_BEAT`.
+    """
     if folder is None:
         if package.labels is None:
             raise InputError(
@@ -60,7 +67,7 @@ def true_symbols(package: Package, folder: Path | None) -> list[str]:
         return list(package.labels)
     path = folder / f"{package.name}.atr"
     beats = read_annotations(path).beats()
-    partners = match(package.r_peaks / RATE, beats.times)
+    partners = match(package.r_peaks / PACKAGE_FS, beats.times)
     if 2 * np.count_nonzero(partners >= 0) < len(partners):
         raise InputError(
             f"Most beats of package {package.name} match no annotation in {path}. "

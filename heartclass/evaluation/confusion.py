@@ -42,7 +42,9 @@ class Confusion:
     def predictivity(self, name: str) -> float | None:
         at = self.classes.index(name)
         excused = [
-            row for row, own in enumerate(self.classes) if own in excused_as(name, self.ec57)
+            row
+            for row, true_class in enumerate(self.classes)
+            if true_class in excused_as(name, self.ec57)
         ]
         return _share(self.counts[at, at], np.delete(self.counts[:, at], excused).sum())
 

@@ -1,21 +1,21 @@
-"""Scoring beats against annotations, as AAMI and de Chazal (2004) do."""
+"""Matching detected beats to annotated ones, as AAMI EC57 and de Chazal and others (2004) do."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from impls.interface import Ints
 
-MATCH_WINDOW_S = 0.15
+MATCH_WINDOW_S = 0.15  # From EC57.
 NO_BEAT = ""  # The truth of a false detection, and the prediction for a missed beat.
 
 
 def excused_as(name: str, ec57: bool) -> list[str]:
-    """The true classes that do not count against a class when they are called so."""
+    """List the true classes whose beats are no false positives of this class."""
     return {"V": ["F", "Q"], "S": ["Q"] * ec57}.get(name, [])
 
 
 def match(found_s: ArrayLike, annotated_s: ArrayLike) -> Ints:
-    """For each found beat, its annotation's number or −1. One to one, closest pairs first."""
+    """Return each found beat's annotation, or −1. Pairs are one to one, the closest first."""
     found, annotated = np.asarray(found_s, dtype=float), np.asarray(annotated_s, dtype=float)
     partners = np.full(len(found), -1, dtype=np.intp)
     if not len(annotated):
@@ -26,8 +26,10 @@ def match(found_s: ArrayLike, annotated_s: ArrayLike) -> Ints:
     beats, sides = np.nonzero(gaps <= MATCH_WINDOW_S + 1e-9)
     order = np.argsort(gaps[beats, sides], kind="stable")
     taken: set[int] = set()
-    for beat, mark in zip(beats[order].tolist(), nearby[beats, sides][order].tolist(), strict=True):
-        if partners[beat] < 0 and mark not in taken:
-            partners[beat] = mark
-            taken.add(mark)
+    for beat, annotation in zip(
+        beats[order].tolist(), nearby[beats, sides][order].tolist(), strict=True
+    ):
+        if partners[beat] < 0 and annotation not in taken:
+            partners[beat] = annotation
+            taken.add(annotation)
     return partners

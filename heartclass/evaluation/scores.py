@@ -1,4 +1,4 @@
-"""An analysis against a recording's annotations: its beats, their classes and its episodes."""
+"""Scoring an analysis against a recording's annotations: its beats, classes and episodes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,18 +9,21 @@ import numpy as np
 from heartclass.aami import Classes
 from heartclass.ecg.analysis import Analysis
 from heartclass.ecg.episodes import inside, spans_of
-from heartclass.evaluation.annotated import Annotated
+from heartclass.evaluation.annotated import AnnotatedRecording
 from heartclass.evaluation.matching import NO_BEAT, excused_as, match
+from heartclass.io.annotations import Annotations
 
 SCORED_EPISODES = ("af", "vf", "vt")
-_LEARNING_S = 300
+_LEARNING_PERIOD_S = 300  # EC57 does not score the start of a record.
 
 
 class Tally(NamedTuple):
-    true: int
-    found: int  # Of the true ones.
-    false: int
-    others: int = 0  # Of seconds: those in which a call would be false.
+    """Counts of beats or of seconds, from which sensitivity and positive predictivity follow."""
+
+    positives: int
+    true_positives: int
+    false_positives: int
+    negatives: int = 0  # Counted for seconds only.
 
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":
@@ -28,66 +31,82 @@ class Tally(NamedTuple):
 
     @property
     def sensitivity(self) -> float | None:
-        return self.found / self.true if self.true else None
+        return self.true_positives / self.positives if self.positives else None
 
     @property
     def predictivity(self) -> float | None:
-        return self.found / (self.found + self.false) if self.found + self.false else None
+        predicted = self.true_positives + self.false_positives
+        return self.true_positives / predicted if predicted else None
 
     @property
     def false_rate(self) -> float | None:
-        return self.false / self.others if self.others else None
+        return self.false_positives / self.negatives if self.negatives else None
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """An item for each beat that was annotated or found. NO_BEAT is on the side that lacks it."""
+    """The true and predicted class of each beat. `NO_BEAT` is on the side that lacks the beat."""
 
     truth: Classes
-    called: Classes
+    predicted: Classes
     reviewed: Classes  # The true class of its cluster's representative.
     seconds: dict[str, Tally]
     ec57: bool
 
     def tally(self, name: str) -> Tally:
-        """Of "beats", a class, or the seconds of a kind of episode."""
+        """Count "beats", the beats of a class, or the seconds of a kind of episode."""
         if name in SCORED_EPISODES:
             return self.seconds[name]
         if name == "beats":
-            true, called, excused = self.truth != NO_BEAT, self.called != NO_BEAT, []
+            true, predicted, excused = self.truth != NO_BEAT, self.predicted != NO_BEAT, []
         else:
-            true, called = self.truth == name, self.called == name
+            true, predicted = self.truth == name, self.predicted == name
             excused = excused_as(name, self.ec57)
-        false = called & ~true & ~np.isin(self.truth, excused)
-        return Tally(int(true.sum()), int((true & called).sum()), int(false.sum()))
+        false = predicted & ~true & ~np.isin(self.truth, excused)
+        return Tally(int(true.sum()), int((true & predicted).sum()), int(false.sum()))
 
     @property
     def right_after_review(self) -> int:
         return int(((self.reviewed == self.truth) & (self.truth != NO_BEAT)).sum())
 
 
-def score(annotated: Annotated, analysis: Analysis, *, ec57: bool = False) -> Score:
-    marks, true_times, classes = annotated.marks, annotated.times, annotated.classes
+def score(annotated: AnnotatedRecording, analysis: Analysis, *, ec57: bool = False) -> Score:
+    """Match the analysis to the annotations, leaving out the beats in ventricular flutter."""
+    annotations, true_times, true_classes = (
+        annotated.annotations,
+        annotated.times,
+        annotated.classes,
+    )
     if ec57:  # It counts atrial and junctional escape beats as supraventricular.
-        classes[np.isin(marks.beats().symbols, ["e", "j"])] = "S"
-    times, start = analysis.samples / analysis.about.fs, _LEARNING_S * ec57
+        true_classes[np.isin(annotations.beats().symbols, ["e", "j"])] = "S"
+    start_s = _LEARNING_PERIOD_S if ec57 else 0
+
+    # Each array has the detected beats first, and then the missed ones.
+    times, clusters = analysis.samples / analysis.info.fs, analysis.clusters
     partners = match(times, true_times)
-    truth, clusters = np.append(classes, NO_BEAT)[partners], analysis.clusters
-    reviewed = truth[clusters.representatives[clusters.labels]]
-    missed = np.setdiff1d(np.arange(len(classes)), partners)
-    when = np.r_[
-        np.where(partners < 0, times, np.append(true_times, 0)[partners]), true_times[missed]
-    ]
-    # A file with rhythm marks alone says nothing about beats.
-    scored = (when >= start) & ~marks.in_flutter(when) & (len(classes) > 0)
+    missed = np.setdiff1d(np.arange(len(true_classes)), partners)
     nothing = np.full(len(missed), NO_BEAT)
-    clock = np.arange(start + 0.5, analysis.about.seconds)
-    kinds, seconds = marks.episodes_at(clock), {}
-    known = ~np.isin(kinds, ["?", "unreadable"])
+    truth = np.r_[np.append(true_classes, NO_BEAT)[partners], true_classes[missed]]
+    predicted = np.r_[analysis.classes, nothing]
+    reviewed = np.r_[truth[clusters.representatives[clusters.labels]], nothing]
+    matched_times = np.where(partners < 0, times, np.append(true_times, 0)[partners])
+    when = np.r_[matched_times, true_times[missed]]
+
+    # A file with rhythm annotations alone says nothing about beats.
+    scored = (when >= start_s) & ~annotations.in_flutter(when) & (len(true_classes) > 0)
+    seconds = _episode_tallies(annotations, analysis, start_s)
+    return Score(truth[scored], predicted[scored], reviewed[scored], seconds, ec57)
+
+
+def _episode_tallies(
+    annotations: Annotations, analysis: Analysis, start_s: int
+) -> dict[str, Tally]:
+    """Compare the rhythms in the middle of each second whose true rhythm is known."""
+    times = np.arange(start_s + 0.5, analysis.info.seconds)
+    true_kinds, tallies = annotations.episodes_at(times), {}
+    known = ~np.isin(true_kinds, ["?", "unreadable"])
     for kind in SCORED_EPISODES:
-        true, called = kinds == kind, inside(clock, spans_of(analysis.episodes, kind))
-        counts = true, true & called, known & ~true & called, known & ~true
-        seconds[kind] = Tally(*(int(own.sum()) for own in counts))
-    sides = (truth, classes[missed]), (analysis.classes, nothing), (reviewed, nothing)
-    every, called, reviewed = (np.concatenate(own)[scored] for own in sides)
-    return Score(every, called, reviewed, seconds, ec57)
+        true, predicted = true_kinds == kind, inside(times, spans_of(analysis.episodes, kind))
+        masks = true, true & predicted, known & ~true & predicted, known & ~true
+        tallies[kind] = Tally(*(int(mask.sum()) for mask in masks))
+    return tallies

@@ -1,4 +1,4 @@
-"""Reading WFDB annotations, and giving a package's beats their true labels."""
+"""Reading WFDB annotation files: the beats, and the changes of rhythm."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.aami import AAMI_OF_SYMBOL
-from heartclass.io.packages import RATE
+from heartclass.io.packages import PACKAGE_FS
 from impls.errors import InputError
 from impls.interface import Floats
 
@@ -17,20 +17,25 @@ _EPISODE_OF_RHYTHM |= {"VF": "vf", "VFL": "vf", "VFIB": "vf", "NOISE": "unreadab
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
+    """WFDB annotations in order of time. A remark is WFDB's auxiliary note, such as `(AFIB`."""
+
     times: Floats  # In seconds.
     symbols: list[str]
     remarks: list[str]
 
     def beats(self) -> "Annotations":
-        """Without the marks of rhythm, noise and the like."""
+        """Return the beats alone, without the annotations of rhythm, noise and the like."""
         kept = [at for at, symbol in enumerate(self.symbols) if symbol in AAMI_OF_SYMBOL]
         return Annotations(self.times[kept], [self.symbols[at] for at in kept], [""] * len(kept))
 
     def episodes_at(self, times: Floats) -> NDArray[np.str_]:
-        """The kind of episode at each time: "" in any other rhythm, "?" before the first mark."""
-        marks = [at for at, remark in enumerate(self.remarks) if remark.startswith("(")]
-        kinds = ["?", *(_EPISODE_OF_RHYTHM.get(self.remarks[at][1:], "") for at in marks)]
-        found = np.array(kinds)[np.searchsorted(self.times[marks], times, side="right")]
+        """Return the kind of episode at each time.
+
+        It is empty in any other rhythm, and a question mark before the first rhythm annotation.
+        """
+        changes = [at for at, remark in enumerate(self.remarks) if remark.startswith("(")]
+        kinds = ["?", *(_EPISODE_OF_RHYTHM.get(self.remarks[at][1:], "") for at in changes)]
+        found = np.array(kinds)[np.searchsorted(self.times[changes], times, side="right")]
         return np.where(self._in_brackets(times), "vf", found)
 
     def in_flutter(self, times: Floats) -> NDArray[np.bool_]:
@@ -43,19 +48,19 @@ class Annotations:
         return inside
 
 
-def read_annotations(path: Path, fallback_fs: float = RATE) -> Annotations:
-    """The rate comes from the file or the header beside it, if either has one."""
+def read_annotations(path: Path, fallback_fs: float = PACKAGE_FS) -> Annotations:
+    """Read a file, at the sampling rate that it or the header beside it states, if either does."""
     import wfdb
 
     if not path.is_file():
         raise InputError(f"{path}: no such annotation file.")
     try:
-        marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+        stored = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
     except Exception as error:  # wfdb has no error class of its own.
         raise InputError(f"{path} is not a WFDB annotation file ({error}).") from None
     if not path.read_bytes().endswith(b"\0\0"):
         raise InputError(f"{path} lacks the end mark of an annotation file. Is it cut short?")
-    order = np.argsort(marks.sample, kind="stable")
-    times = marks.sample[order] / (marks.fs or fallback_fs)
-    remarks = [(marks.aux_note[at] or "").strip("\0 ") for at in order]
-    return Annotations(times, [str(marks.symbol[at]) for at in order], remarks)
+    order = np.argsort(stored.sample, kind="stable")
+    times = stored.sample[order] / (stored.fs or fallback_fs)
+    remarks = [(stored.aux_note[at] or "").strip("\0 ") for at in order]
+    return Annotations(times, [str(stored.symbol[at]) for at in order], remarks)

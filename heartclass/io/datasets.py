@@ -30,7 +30,7 @@ def read_dataset(path: Path, label: str | None = None, *, learnable: bool = Fals
         return Package(name_of(path), values, tuple(labels), None)
     named = [] if label is None or label.isdecimal() else [normalised(label)]
     table = open_table(path, named or LABEL_COLUMNS, MAX_BYTES, fewest_known=1)
-    table.most_rows = MAX_BEATS
+    table.max_rows = MAX_BEATS
     label_column = _label_column(table, label)
     columns = [at for at in range(table.width) if at != label_column and not _is_index(table, at)]
     _require_numbers(table, columns)

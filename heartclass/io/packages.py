@@ -21,7 +21,7 @@ COLUMNS = (
 )
 AMPLITUDE_COLUMNS = list(range(1, len(COLUMNS), 2))
 AMPLITUDE_COLUMNS.remove(COLUMNS.index("rr_post_interval"))
-RATE = 360  # Positions are in samples at this rate, whatever the recording's.
+PACKAGE_FS = 360  # Positions are in samples at this rate, whatever the recording's.
 MAX_BYTES = 2**30
 MAX_BEATS = 5_000_000
 
@@ -55,7 +55,7 @@ def read_package(path: str | os.PathLike[str]) -> Package:
         raise InputError(f"{file} is in libsvm's format, not an ECG package. {_FOR_OTHER_TABLES}")
     try:
         table = open_table(file, {*COLUMNS, *LABEL_COLUMNS}, MAX_BYTES)
-        table.most_rows = MAX_BEATS
+        table.max_rows = MAX_BEATS
         columns, label_column = _locate_columns(table)
     except InputError as error:
         raise InputError(f"{error} {_FOR_OTHER_TABLES}") from None
@@ -104,8 +104,8 @@ def _files_under(path: Path) -> list[Path]:
         raise InputError(f"{path}: no such file or folder.")
     if not path.is_dir():
         return [path]
-    if own := _report_file(path):
-        return [own]
+    if report_file := _report_file(path):
+        return [report_file]
     files = []
     for entry in sorted(path.iterdir()):
         if _NOT_PACKAGES.match(entry.name):

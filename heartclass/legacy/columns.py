@@ -1,8 +1,12 @@
-"""The names and scales of the first release's features."""
+"""The names and scales of the first release's features.
 
-SCALING = "beat-features-1"
-# Each feature's deviation over DS1, rounded.
-DEVIATIONS = {
+Stored models hold these names, so they stay. In them, likeness is a correlation, earliness is
+prematurity, and twins are the beats of most similar shape.
+"""
+
+FEATURE_SET = "beat-features-1"
+# Each feature's standard deviation over DS1, rounded.
+STANDARD_DEVIATIONS = {
     "qrs_unlikeness": 0.16,
     "qrs_recent_unlikeness": 0.16,
     "qrs_surprise": 0.54,
@@ -25,4 +29,4 @@ DEVIATIONS = {
     "twins_pause": 0.19,
     "twins_surprise": 0.52,
 }
-COLUMNS = tuple(DEVIATIONS)
+COLUMNS = tuple(STANDARD_DEVIATIONS)

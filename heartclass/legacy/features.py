@@ -1,4 +1,4 @@
-"""The inputs of the SVM and of G-means for raw ECG, from shape and timing."""
+"""The first release's inputs for the SVM and for G-means. Its constants were chosen on DS1."""
 
 from dataclasses import dataclass
 
@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.delineation.beats import Beats
-from heartclass.io.recordings.filters import samples
+from heartclass.io.recordings.filters import package_samples
 from heartclass.io.recordings.recording import Announce
-from heartclass.legacy.columns import COLUMNS, DEVIATIONS
+from heartclass.legacy.columns import COLUMNS, STANDARD_DEVIATIONS
 from heartclass.legacy.shape import dominant_beats, lead_shapes
-from heartclass.legacy.timing import running_mean, timing_features
+from heartclass.legacy.timing import timing_features, uniform_filter
 from impls.interface import Floats, Ints
 
 _WEIGHT_IN_CLUSTERS = 0.15  # Of the features, beside the waveforms' principal components.
 _COMPONENTS = 8
 _BEATS_PER_TEMPLATE = 2500  # The dominant beat is found afresh, as posture changes it.
-_TWINS = 9
-_INTERVAL_LIMITS_S = (0.2, 3.0)
+_SIMILAR_BEATS = 9
+_RR_LIMITS_S = (0.2, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +28,19 @@ class Measurements:
 
 def measure_beats(beats: Beats, announce: Announce) -> Measurements:
     signal, count = beats.recording.signal, len(beats.peaks)
-    intervals = np.clip(beats.intervals(), *_INTERVAL_LIMITS_S)
-    before, after = intervals[:-1], intervals[1:]
-    parts, waveforms = [], []
+    rr_intervals = np.clip(beats.rr_intervals(), *_RR_LIMITS_S)
+    pre_rr, post_rr = rr_intervals[:-1], rr_intervals[1:]
+    inputs, waveforms = [], []
     for rows in np.array_split(np.arange(count), max(1, round(count / _BEATS_PER_TEMPLATE))):
         announce(f"Measuring the beats of {beats.recording.name}: {rows[0] / count:.0%}")
-        start = max(0, beats.peaks[rows].min() - samples(1))
-        part = signal[:, start : beats.peaks[rows].max() + samples(1)].astype(np.float64)
-        features, shapes = _measure(part, beats.peaks[rows] - start, before[rows], after[rows])
-        parts.append(np.column_stack([features[name] / DEVIATIONS[name] for name in COLUMNS]))
+        start = max(0, beats.peaks[rows].min() - package_samples(1))
+        leads = signal[:, start : beats.peaks[rows].max() + package_samples(1)].astype(np.float64)
+        features, shapes = _measure(leads, beats.peaks[rows] - start, pre_rr[rows], post_rr[rows])
+        inputs.append(
+            np.column_stack([features[name] / STANDARD_DEVIATIONS[name] for name in COLUMNS])
+        )
         waveforms.append(shapes.astype(np.float32))
-    svm_input = np.concatenate(parts)
+    svm_input = np.concatenate(inputs)
     components = _components(waveforms)
     cluster_input = np.hstack([components, _WEIGHT_IN_CLUSTERS * svm_input])
     # Rounding hides the last bits, in which processors differ.
@@ -46,37 +48,39 @@ def measure_beats(beats: Beats, announce: Announce) -> Measurements:
 
 
 def _measure(
-    leads: Floats, peaks: Ints, before: Floats, after: Floats
+    leads: Floats, peaks: Ints, pre_rr: Floats, post_rr: Floats
 ) -> tuple[dict[str, Floats], Floats]:
-    timely = before >= 0.97 * running_mean(before, 11)
-    dominant = dominant_beats(leads, peaks, timely)
+    on_time = pre_rr >= 0.97 * uniform_filter(pre_rr, 11)
+    dominant = dominant_beats(leads, peaks, on_time)
     shapes = [lead_shapes(lead, peaks, dominant) for lead in leads]
     # A weighted mean over leads, so that one model serves one lead or two, in any order.
-    weights = np.array([shape.clarity for shape in shapes])
+    weights = np.array([shape.consistency for shape in shapes])
     weights /= weights.sum()
     features = {
         name: weights @ np.array([shape.features[name] for shape in shapes])
         for name in shapes[0].features
     }
-    unlikeness = features["qrs_recent_unlikeness"]
-    features |= timing_features(before, after, unlikeness < max(0.3, np.quantile(unlikeness, 0.4)))
+    dissimilarity = features["qrs_recent_unlikeness"]
+    features |= timing_features(
+        pre_rr, post_rr, dissimilarity < max(0.3, np.quantile(dissimilarity, 0.4))
+    )
     waveforms = np.hstack([w * shape.waveforms for w, shape in zip(weights, shapes, strict=True)])
     # One ventricular beat may come on time, but beats of its shape mostly come early.
-    twins = _nearest_rows(waveforms)
-    features["twins_rr"] = features["rr_nearby"][twins].mean(axis=1)
-    features["twins_pause"] = np.log(before / after)[twins].mean(axis=1)
-    features["twins_surprise"] = features["qrs_surprise"][twins].mean(axis=1)
+    similar = _nearest_rows(waveforms)
+    features["twins_rr"] = features["rr_nearby"][similar].mean(axis=1)
+    features["twins_pause"] = np.log(pre_rr / post_rr)[similar].mean(axis=1)
+    features["twins_surprise"] = features["qrs_surprise"][similar].mean(axis=1)
     return features, waveforms
 
 
 def _nearest_rows(rows: Floats) -> Ints:
-    count = min(_TWINS, len(rows))
+    count = min(_SIMILAR_BEATS, len(rows))
     closeness = rows @ rows.T - (rows**2).sum(axis=1) / 2
     return np.argpartition(closeness, -count, axis=1)[:, -count:]
 
 
 def _components(waveforms: list[NDArray[np.float32]]) -> Floats:
-    """Principal components, block by block: a day's waveforms are large."""
+    """Project on the principal components, block by block, as a day's waveforms are large."""
     middle = np.median(np.concatenate([block[:: len(waveforms)] for block in waveforms]), axis=0)
 
     def damped(block: NDArray[np.float32]) -> Floats:

@@ -4,20 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.linalg import norm
-from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.signal import detrend
 
-from heartclass.delineation.qrs_detection import running_percentile
-from heartclass.io.recordings.filters import band_pass, windows
+from heartclass.arrays import Mask
+from heartclass.delineation.qrs_detection import rolling_percentile
+from heartclass.io.recordings.filters import band_pass, package_windows
 from impls.interface import Floats, Ints
-
-Mask = NDArray[np.bool_]
 
 _QRS = (0.09, 0.12, 2)  # Seconds before R, seconds after, and the step in samples.
 _T_WAVE = (-0.1, 0.36, 4)
 _P_WAVE = (0.25, -0.06, 3)
-_ALIKE = 0.9
+_SAME_SHAPE_CORRELATION = 0.9
 _MAX_CANDIDATES = 400
 _SHIFTS = np.arange(-12, 13)
 _TINY_MV = 1e-3
@@ -27,35 +25,39 @@ _TINY_MV = 1e-3
 class LeadShapes:
     features: dict[str, Floats]
     waveforms: Floats  # In units of the dominant QRS's size.
-    clarity: float  # How closely the dominant beats resemble each other.
+    consistency: float  # How closely the dominant beats resemble each other.
 
 
-def dominant_beats(leads: Floats, peaks: Ints, timely: Mask) -> Mask:
-    """The commonest shape among beats that did not come early."""
-    shapes = [_unit(windows(lead, peaks, *_QRS)) for lead in leads]
+def dominant_beats(leads: Floats, peaks: Ints, on_time: Mask) -> Mask:
+    """Mark the beats with the commonest shape among those that are not premature."""
+    shapes = [_unit(package_windows(lead, peaks, *_QRS)) for lead in leads]
     step = max(1, len(peaks) // _MAX_CANDIDATES)
-    likeness = np.mean([shape @ shape[::step].T for shape in shapes], axis=0)
-    to_best = likeness[:, (likeness[timely] > _ALIKE).sum(axis=0).argmax()]
-    dominant: Mask = timely & (to_best >= min(_ALIKE, np.quantile(to_best[timely], 0.8)))
+    correlations = np.mean([shape @ shape[::step].T for shape in shapes], axis=0)
+    to_best = correlations[
+        :, (correlations[on_time] > _SAME_SHAPE_CORRELATION).sum(axis=0).argmax()
+    ]
+    dominant: Mask = on_time & (
+        to_best >= min(_SAME_SHAPE_CORRELATION, np.quantile(to_best[on_time], 0.8))
+    )
     return dominant
 
 
 def lead_shapes(lead: Floats, peaks: Ints, dominant: Mask) -> LeadShapes:
-    template = _unit(np.median(windows(lead, peaks[dominant], *_QRS), axis=0))
-    fits = [_unit(windows(lead, peaks + shift, *_QRS)) @ template for shift in _SHIFTS]
+    template = _unit(np.median(package_windows(lead, peaks[dominant], *_QRS), axis=0))
+    fits = [_unit(package_windows(lead, peaks + shift, *_QRS)) @ template for shift in _SHIFTS]
     aligned = peaks + _SHIFTS[np.argmax(fits, axis=0)]
 
-    qrs, usual_qrs, recent_qrs = _with_templates(windows(lead, aligned, *_QRS), dominant)
-    t_wave, _, recent_t = _with_templates(windows(lead, aligned, *_T_WAVE), dominant)
+    qrs, usual_qrs, recent_qrs = _with_templates(package_windows(lead, aligned, *_QRS), dominant)
+    t_wave, _, recent_t = _with_templates(package_windows(lead, aligned, *_T_WAVE), dominant)
     smooth = band_pass(lead, 1, 15)
     p_wave, usual_p, recent_p = _with_templates(
-        detrend(windows(smooth, aligned, *_P_WAVE)), dominant
+        detrend(package_windows(smooth, aligned, *_P_WAVE)), dominant
     )
     size = float(norm(usual_qrs)) + _TINY_MV
     distance = norm(qrs - recent_qrs, axis=1) / (norm(recent_qrs, axis=1) + _TINY_MV)
-    ordinary_distance = running_percentile(distance, 30, 21)
+    ordinary_distance = rolling_percentile(distance, 30, 21)
     t_distance = np.sqrt(np.mean((t_wave - recent_t) ** 2, axis=1) * len(usual_qrs)) / size
-    p_likeness = _correlation(p_wave, recent_p)
+    p_correlation = _correlation(p_wave, recent_p)
     p_repeats = _correlation(p_wave, np.roll(p_wave, 1, axis=0))
     features = {
         "qrs_unlikeness": np.sqrt(1 - _correlation(qrs, usual_qrs)),
@@ -66,22 +68,22 @@ def lead_shapes(lead: Floats, peaks: Ints, dominant: Mask) -> LeadShapes:
         ),
         "t_distance": np.log(t_distance + 0.1),
         "p_likeness": _correlation(p_wave, usual_p),
-        "p_recent_likeness": p_likeness,
+        "p_recent_likeness": p_correlation,
         # Both fall in atrial fibrillation, where an early beat is no ectopic one.
-        "p_presence": running_percentile(p_likeness, 50, 31),
-        "p_steadiness": running_percentile(p_repeats, 50, 31),
+        "p_presence": rolling_percentile(p_correlation, 50, 31),
+        "p_steadiness": rolling_percentile(p_repeats, 50, 31),
     }
-    clarity = 1 / (float(np.median(distance[dominant])) + 0.1)
-    return LeadShapes(features, np.hstack([qrs, t_wave / 2]) / size, clarity)
+    consistency = 1 / (float(np.median(distance[dominant])) + 0.1)
+    return LeadShapes(features, np.hstack([qrs, t_wave / 2]) / size, consistency)
 
 
 def _with_templates(shapes: Floats, dominant: Mask) -> tuple[Floats, Floats, Floats]:
-    """The shapes about their means, the dominant one, and the dominant one near each beat."""
+    """Return the centred shapes, the dominant one, and the dominant one near each beat."""
     shapes = shapes - shapes.mean(axis=1, keepdims=True)
-    own = np.flatnonzero(dominant)
-    running = ndimage.uniform_filter1d(shapes[own], 15, axis=0, mode="mirror")
-    nearest = np.minimum(np.searchsorted(own, np.arange(len(shapes))), len(own) - 1)
-    return shapes, np.median(shapes[own], axis=0), running[nearest]
+    indices = np.flatnonzero(dominant)
+    running = ndimage.uniform_filter1d(shapes[indices], 15, axis=0, mode="mirror")
+    nearest = np.minimum(np.searchsorted(indices, np.arange(len(shapes))), len(indices) - 1)
+    return shapes, np.median(shapes[indices], axis=0), running[nearest]
 
 
 def _correlation(one: Floats, other: Floats) -> Floats:

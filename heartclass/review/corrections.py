@@ -1,53 +1,55 @@
-"""A corrected clusters.csv. It names no beats, so its analysis must be found or made again."""
+"""Reading a corrected clusters.csv as a review.
 
-from collections.abc import Callable, Iterable
+The table names clusters and no beats, so the beats that it was written with must be found again.
+Its fingerprint says whether they are those of this analysis, of the beats.csv beside it, or of an
+older release.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from heartclass.aami import Classes
-from heartclass.ecg.analysis import LABELS, Analysis, digest
+from heartclass.ecg.analysis import LABELS, Analysis, beats_digest
 from heartclass.ecg.csv_tables import CLUSTER_COLUMNS
 from heartclass.io.tables.read import Table, open_table
-from heartclass.legacy import FirstAnalysis
 from heartclass.review.reviews import Review
 from impls.errors import InputError
 from impls.interface import Ints
 
 _MAX_BYTES = 2**24
+# Given the fingerprint of an older format, this returns the samples, clusters and fingerprint of
+# the beats as that format's release found them. It returns None for any other fingerprint.
+OlderBeats = Callable[[str], tuple[Ints, Ints, str] | None]
 
 
-def read_corrections(
-    path: Path, analysis: Analysis, first_analyses: Callable[[], Iterable[FirstAnalysis]]
-) -> Review:
-    """Every beat takes its cluster's class."""
+def read_corrections(path: Path, analysis: Analysis, older_beats: OlderBeats) -> Review:
+    """Return the review in which every beat has its cluster's class."""
     table = _open(path)
     at = table.require("cluster", "class", "analysis")[2]
     wanted = next((cells[at].casefold() for _, cells in table.rows()), "")
     samples, clusters, known = analysis.samples, analysis.clusters.labels, analysis.fingerprint
-    if wanted.startswith("hc1-"):
-        for first in first_analyses():
-            samples, clusters = first.samples, first.clusters.labels
-            if (known := f"hc1-{digest(samples, clusters)}") == wanted:
-                break
+    if older := older_beats(wanted):
+        samples, clusters, known = older
     elif wanted != known and wanted.startswith(origin := known.rpartition("-")[0]):
         # Another processor may round a beat into another cluster.
         with suppress(InputError, ValueError):
             samples, clusters = _beats_in(path.with_name("beats.csv"))
-            known = f"{origin}-{digest(samples, clusters)}"
+            known = f"{origin}-{beats_digest(samples, clusters)}"
     classes = _classes(table, int(clusters.max(initial=-1)) + 1, known)
-    return Review(samples / analysis.about.fs, classes[clusters])
+    return Review(samples / analysis.info.fs, classes[clusters])
 
 
 def holds_edits(path: Path) -> bool:
-    """Whether replacing this clusters.csv would lose someone's work."""
+    """Tell whether replacing this clusters.csv would lose someone's work."""
     if not path.exists() or path.read_bytes() == f"{','.join(CLUSTER_COLUMNS)}\n".encode():
         return False
     try:
         table = _open(path)
-        own, suggested = table.require("class", "suggested")
-        edited = any(cells[own] != cells[suggested] for _, cells in table.rows())
+        chosen, suggested = table.require("class", "suggested")
+        edited = any(cells[chosen] != cells[suggested] for _, cells in table.rows())
         return edited or table.width > len(CLUSTER_COLUMNS)
     except InputError:
         return True

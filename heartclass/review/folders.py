@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from heartclass.ecg import csv_tables as tables
-from heartclass.ecg import findings
+from heartclass.ecg import csv_tables, findings
 from heartclass.ecg.analysis import UNLABELLED, Analysis
 from heartclass.ecg.annotation_file import format_annotations
 from heartclass.io.files import format_document, in_the_way, write_files
@@ -20,18 +19,18 @@ def files_of(analysis: Analysis) -> Files:
     kept = analysis.kept
     beats = analysis.samples[kept], analysis.classes[kept], analysis.clusters.labels[kept]
     files: Files = {
-        "beats.csv": tables.format_beats(analysis),
-        "clusters.csv": tables.format_clusters(analysis),
-        "episodes.csv": tables.format_episodes(analysis),
-        "skipped.csv": tables.format_skipped(analysis),
-        "quality.csv": tables.format_quality(analysis),
+        "beats.csv": csv_tables.format_beats(analysis),
+        "clusters.csv": csv_tables.format_clusters(analysis),
+        "episodes.csv": csv_tables.format_episodes(analysis),
+        "skipped.csv": csv_tables.format_skipped(analysis),
+        "quality.csv": csv_tables.format_quality(analysis),
         "findings.json": format_document("findings", findings.FORMAT_VERSION, analysis.findings),
-        f"{analysis.about.name}.ann": format_annotations(
-            *beats, analysis.episodes, analysis.about.fs
+        f"{analysis.info.name}.ann": format_annotations(
+            *beats, analysis.episodes, analysis.info.fs
         ),
         **page_files(analysis),
     }
-    if (analysis.labels != UNLABELLED).any():
+    if (analysis.review_labels != UNLABELLED).any():
         files[_APPLIED] = format_review(analysis)
     return files
 
@@ -39,7 +38,7 @@ def files_of(analysis: Analysis) -> Files:
 def save(
     files: Mapping[str, str | bytes], folder: Path, applied: Path | None, overwrite: bool
 ) -> None:
-    """`applied` is the review that the files follow."""
+    """Write the files without losing a correction. `applied` is the review that they follow."""
     targets = {folder / name: content for name, content in files.items()}
     clusters, review = folder / "clusters.csv", folder / _APPLIED
 
@@ -65,14 +64,16 @@ def save(
 
 
 def review_for(name: str, labels: Path) -> Path:
-    """In a folder of analyses, the one changed last: the page's file, or a corrected table."""
+    """Find the review to apply. In a folder, it is the page's file or a newer corrected table."""
     if not labels.is_dir():
         return labels
-    own = labels / name if (labels / name).is_dir() else labels
-    saved = [path for folder in (own, labels) if (path := folder / review_name(name)).is_file()]
-    table = own / "clusters.csv"
+    record_folder = labels / name if (labels / name).is_dir() else labels
+    saved = [
+        path for folder in (record_folder, labels) if (path := folder / review_name(name)).is_file()
+    ]
+    table = record_folder / "clusters.csv"
     # A table that follows a saved review is written with the page, and is nobody's correction.
-    page = own / "report.html"
+    page = record_folder / "report.html"
     if saved and holds_edits(table) and (not page.exists() or _changed(table) > _changed(page)):
         saved.append(table)
     return max(saved, key=_changed, default=table)

@@ -57,7 +57,7 @@ class Backbone:
         for rows in blocks(len(levels), BATCH):
             announce(f"Features from {self.origin.name}")
             batches.append(self._see_batch(levels[rows]))
-        return Seen(*(torch.cat(own) for own in zip(*batches, strict=True)))
+        return Seen(*(torch.cat(tensors) for tensors in zip(*batches, strict=True)))
 
     def _see_batch(self, levels: Levels) -> Seen:
         pixels = (images(levels, self.side) - self.means) / self.deviations
@@ -93,7 +93,7 @@ def load_backbone(name: str, *, tuned: bool, expected: Origin | None = None) -> 
             "Give those as --network, or train again."
         )
     config, processing = settings_in(folder)
-    processing = _IMAGENET | {key: own for key, own in processing.items() if own}
+    processing = _IMAGENET | {key: setting for key, setting in processing.items() if setting}
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     try:

@@ -45,7 +45,7 @@ def settings_in(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Of the network, and of its images."""
     images = folder / "preprocessor_config.json"
     found = read_json(folder / "config.json"), read_json(images) if images.exists() else {}
-    if not all(isinstance(own, dict) for own in found):
+    if not all(isinstance(config, dict) for config in found):
         raise InputError(f"{folder}: its settings are damaged. Download the network again.")
     return found
 

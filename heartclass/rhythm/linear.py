@@ -47,14 +47,14 @@ def _best_cost(
     rows: Floats, targets: Ints, patients: NDArray[np.str_], balance: bool, seed: int
 ) -> float:
     """By the weighted Brier score on patients left out, which is steadier than a count of hits."""
-    if min(len(np.unique(patients[targets == own])) for own in np.unique(targets)) < 2:
+    if min(len(np.unique(patients[targets == target])) for target in np.unique(targets)) < 2:
         return _UNTUNED_COST
     truth, errors = np.eye(targets.max() + 1)[targets], np.zeros((len(_COSTS), len(rows)))
     for training, test in dealt(patients, targets, _INNER_FOLDS, seed):
         model, weights = _logistic(_COSTS[0]), piece_weights(targets[training], balance)
-        for own, cost in zip(errors, _COSTS, strict=True):
+        for cost_errors, cost in zip(errors, _COSTS, strict=True):
             model.set_params(C=cost).fit(rows[training], targets[training], weights)
-            own[test] = ((model.predict_proba(rows[test]) - truth[test]) ** 2).sum(axis=1)
+            cost_errors[test] = ((model.predict_proba(rows[test]) - truth[test]) ** 2).sum(axis=1)
     return _COSTS[(errors @ piece_weights(targets, balance)).argmin()]
 
 

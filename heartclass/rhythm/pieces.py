@@ -10,12 +10,12 @@ import numpy as np
 
 from heartclass.io.recordings.leads import NoEcgError
 from heartclass.io.recordings.recording import Announce
-from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
 from heartclass.io.tables.code_pages import LATIN_PAGES
 from heartclass.io.tables.layout import normalised
 from heartclass.io.tables.read import open_table
-from heartclass.rhythm.scalogram import PIECE, RATE
+from heartclass.rhythm.scalogram import PIECE, SCALOGRAM_FS
 from impls.errors import InputError
 from impls.interface import Floats
 
@@ -38,7 +38,7 @@ def read_pieces(
     path: Path, options: ReadOptions, most: int | None, warn: Announce
 ) -> tuple[Floats, Floats]:
     """A recording's first pieces outside its gaps, and the second at which each starts."""
-    read = partial(read_recording, path, rate=RATE, band_hz=None, most_leads=1)
+    read = partial(read_resampled, path, rate=SCALOGRAM_FS, band_hz=None, max_leads=1)
     try:
         recording = read(options)
     except NoEcgError:  # The network needs no beats, and fibrillation has none.
@@ -51,8 +51,8 @@ def read_pieces(
     ][:most]
     if not starts:
         raise InputError(
-            f"{path} is shorter than one piece: it needs {PIECE / RATE:.1f} s of signal without "
-            "a gap or a flat stretch."
+            f"{path} is shorter than one piece: it needs {PIECE / SCALOGRAM_FS:.1f} s of "
+            "signal without a gap or a flat stretch."
         )
     pieces = recording.signal[0][np.add.outer(starts, np.arange(PIECE))]
     return pieces.astype(np.float64), np.array(starts) / recording.rate
@@ -82,10 +82,10 @@ def read_manifest(
         announce(f"Reading {name}")
         try:
             rate = float(fs.replace(",", ".")) if fs else options.fs
-            own = ReadOptions(
+            file_options = ReadOptions(
                 lead or options.lead, rate, options.units, () if lead else options.leads
             )
-            sources.append(Source(label, patient, read_pieces(file, own, most, warn)[0]))
+            sources.append(Source(label, patient, read_pieces(file, file_options, most, warn)[0]))
         except ValueError as error:
             cause = error if isinstance(error, InputError) else f"fs {fs!r} is not a number."
             raise table.error(line, str(cause)) from None

@@ -7,7 +7,7 @@ from scipy import fft
 from impls.interface import Floats
 from impls.threads import blocks
 
-RATE = 128
+SCALOGRAM_FS = 128
 PIECE = 500
 Levels = NDArray[np.uint8]
 
@@ -19,7 +19,7 @@ _PIECES_AT_ONCE = 8  # Their transforms fit the processor's cache.
 # each way span the piece.
 _SMALLEST, _LARGEST = (_CENTRE + np.sqrt(2 * np.log(2))) / np.pi, PIECE / 4
 SCALES = _SMALLEST * 2 ** np.arange(0, np.log2(_LARGEST / _SMALLEST), 1 / _VOICES)
-FREQUENCIES_HZ = _CENTRE / SCALES * RATE / (2 * np.pi)
+FREQUENCIES_HZ = _CENTRE / SCALES * SCALOGRAM_FS / (2 * np.pi)
 
 
 def magnitudes(pieces: Floats) -> NDArray[np.float32]:

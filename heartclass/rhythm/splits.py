@@ -63,8 +63,8 @@ def split_once(pieces: Pieces, *, by_patient: bool, balance: bool, seed: int) ->
     units = pieces.patients if by_patient else rows
     _require_two_each(pieces, rows, units, "patient" if by_patient else "piece")
     held = np.zeros(len(rows), dtype=bool)
-    for own in _shuffled(units, pieces.targets[rows], seed):
-        held |= np.isin(units, own[: max(1, round(len(own) * TEST_SHARE))])
+    for class_units in _shuffled(units, pieces.targets[rows], seed):
+        held |= np.isin(units, class_units[: max(1, round(len(class_units) * TEST_SHARE))])
     return Split(rows[~held], rows[held])
 
 
@@ -79,12 +79,14 @@ def dealt(patients: NDArray[np.str_], targets: Ints, count: int, seed: int) -> l
     """Patients go to the folds in turn, class after class, so each fold has its share of each."""
     order = np.concatenate(_shuffled(patients, targets, seed))
     held = [np.isin(patients, order[fold::count]) for fold in range(count)]
-    return [Split(np.flatnonzero(~own), np.flatnonzero(own)) for own in held]
+    return [Split(np.flatnonzero(~is_held), np.flatnonzero(is_held)) for is_held in held]
 
 
 def _shuffled(units: NDArray[np.generic], targets: Ints, seed: int) -> list[NDArray[np.generic]]:
     random = np.random.default_rng(seed)
-    return [random.permutation(np.unique(units[targets == own])) for own in np.unique(targets)]
+    return [
+        random.permutation(np.unique(units[targets == target])) for target in np.unique(targets)
+    ]
 
 
 def _require_two_each(pieces: Pieces, rows: Ints, units: NDArray[np.generic], unit: str) -> None:

@@ -36,7 +36,7 @@ class Top(torch.nn.Module):
         self.eval().to(device())  # Batch norm keeps its statistics, even while it is tuned.
 
     def features(self, seen: Seen, rows: Ints) -> torch.Tensor:
-        early, late = (own[rows].to(device(), torch.float32) for own in seen)
+        early, late = (activations[rows].to(device(), torch.float32) for activations in seen)
         return torch.cat([early, late if self.block is None else pooled(self.block(late))], dim=1)
 
     def scores(self, seen: Seen, rows: Ints) -> torch.Tensor:
@@ -44,7 +44,7 @@ class Top(torch.nn.Module):
         return scores
 
     def probabilities(self, seen: Seen, rows: Ints) -> Floats:
-        return as_shares(in_batches(lambda own: self.scores(seen, own), rows))
+        return as_shares(in_batches(lambda batch: self.scores(seen, batch), rows))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Noise added to a recording, as in the MIT-BIH Noise Stress Test (Moody, Muldrow and Mark)."""
+"""Adding noise to a recording, as the MIT-BIH Noise Stress Test does (Moody, Muldrow and Mark).
+
+The amounts only vary the training data. They were chosen by hand, and no result rests on them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,14 +11,13 @@ from functools import partial
 import numpy as np
 from scipy.signal import resample_poly
 
-from heartclass.io.recordings.recording import Opened
+from heartclass.io.recordings.recording import Recording
 from heartclass.io.recordings.source import Channel
 from impls.interface import Floats
 
 _BEATS_MEASURED = 300
-Loudness = Callable[
-    [int, Floats], Floats
-]  # By lead and seconds: the noise's RMS over the signal's.
+# Given a lead and times in seconds, it returns the noise's RMS over the signal's.
+NoiseLevel = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Noise:
     fs: float
 
     def at_rate(self, fs: float) -> Floats:
-        """With an RMS of 1 about each second's mean."""
+        """Resample the noise, and scale it to an RMS of 1 about each second's mean."""
         ratio = Fraction(fs / self.fs).limit_denominator(200)
         rows = resample_poly(self.samples, ratio.numerator, ratio.denominator, 1, padtype="line")
         size = round(fs)
@@ -32,15 +34,20 @@ class Noise:
         return np.asarray(rows / _trimmed_mean(seconds.std(axis=2))[:, None])
 
 
-def made_up_noise(random: np.random.Generator, seconds: int = 600, fs: int = 250) -> Noise:
-    """Mostly slow, as a moving electrode's is, and coming in gusts."""
+def synthetic_noise(random: np.random.Generator, seconds: int = 600, fs: int = 250) -> Noise:
+    """Make noise like that of a moving electrode: mostly below 4 Hz, and with heavy tails."""
     hz = np.fft.rfftfreq(seconds * fs, 1 / fs)
     spectrum = np.fft.rfft(random.standard_t(2.5, (2, seconds * fs)))
     return Noise(np.fft.irfft(spectrum * hz / (0.5 + hz) / (1 + (hz / 4) ** 1.5)), fs)
 
 
-def with_noise(opened: Opened, beats_s: Floats, noise: Floats, loudness: Loudness) -> Opened:
-    """`noise` is at the recording's rate. The signal's RMS counts as a QRS's height over √8."""
+def with_noise(
+    recording: Recording, beats_s: Floats, noise: Floats, noise_level: NoiseLevel
+) -> Recording:
+    """Add `noise`, which has the recording's sampling rate, at the given level.
+
+    The signal's RMS is that of a sine wave as high as a QRS complex, which is its height over √8.
+    """
 
     def read(lead: int, channel: Channel, size: float, start: int, stop: int) -> Floats:
         places = np.arange(start, stop)
@@ -48,24 +55,24 @@ def with_noise(opened: Opened, beats_s: Floats, noise: Floats, loudness: Loudnes
         # Forwards, backwards, then both upside down, so that short noise is slow to recur.
         turn, sign = places % (2 * len(row)), 1 - 2 * (places // (2 * len(row)) % 2)
         added = row[np.minimum(turn, 2 * len(row) - 1 - turn)]
-        # Summing the steps leaves no jump where the loudness changes.
+        # Summing the steps leaves no jump where the level changes.
         steps = np.diff(added, prepend=added[0]) * sign
-        added = np.cumsum(steps * loudness(lead, places / channel.fs))
+        added = np.cumsum(steps * noise_level(lead, places / channel.fs))
         return np.asarray(channel.read(start, stop) + size * added)
 
     channels = [
-        replace(own, read=partial(read, lead, own, _qrs_height(own, beats_s) / 8**0.5))
-        for lead, own in enumerate(opened.channels)
+        replace(channel, read=partial(read, lead, channel, _qrs_height(channel, beats_s) / 8**0.5))
+        for lead, channel in enumerate(recording.channels)
     ]
-    return replace(opened, channels=channels)
+    return replace(recording, channels=channels)
 
 
-def bursts(random: np.random.Generator, seconds: float) -> Loudness:
-    """Stretches of a second to two minutes, from 0 to 18 dB, in one lead or both."""
+def noise_bursts(random: np.random.Generator, seconds: float) -> NoiseLevel:
+    """Draw stretches of 1 to 120 s, with an SNR of 0 to 18 dB in one lead or both."""
     edges = np.cumsum(np.exp(random.uniform(0, np.log(120), 2 + int(seconds))))
     decibels = random.uniform(0, 18, len(edges)) + random.normal(0, 2, (2, len(edges)))
-    heard = (random.random(len(edges)) < 0.65) & (random.random((2, len(edges))) < 0.8)
-    levels = heard * 10 ** (-decibels / 20)
+    is_noisy = (random.random(len(edges)) < 0.65) & (random.random((2, len(edges))) < 0.8)
+    levels = is_noisy * 10 ** (-decibels / 20)
     return lambda lead, s: np.asarray(levels[lead, np.searchsorted(edges, s)])
 
 

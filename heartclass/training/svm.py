@@ -17,7 +17,7 @@ from impls.svm.train import train
 
 @dataclass(frozen=True, eq=False)
 class LabelledBeats:
-    """One record's or package's beats."""
+    """The SVM inputs and the labels of one record's or package's beats."""
 
     name: str
     inputs: Floats
@@ -26,6 +26,8 @@ class LabelledBeats:
 
 @dataclass(frozen=True)
 class Recipe:
+    """The hyperparameters of an SVM, and which beats it is trained on."""
+
     kernel: str = "rbf"
     cost: float = 1.0
     gamma: float | None = None  # None is scikit-learn's "scale".
@@ -70,7 +72,7 @@ def fit_model(
 
 
 def _codes(names: Sequence[str]) -> dict[str, int]:
-    """libsvm's labels. Small whole numbers stand for themselves; N, S, V, F, Q are 1 to 5."""
+    """Number the classes for libsvm. Small integers stay, and N, S, V, F and Q become 1 to 5."""
     distinct = sorted(set(names))
     if all(name.isdecimal() and len(name) < 9 and name == str(int(name)) for name in distinct):
         return {name: int(name) for name in distinct}

@@ -70,11 +70,11 @@ inline std::vector<long> predict(const Model& model, const Matrix& rows) {
     for (std::size_t block = 0; block < points.count(); ++block) {
         // sums[a * classes + b], for a < b. Vectors come by class, which is libsvm's order.
         std::vector<Lanes> sums(classes * classes, Lanes{});
-        for (std::size_t own = 0, v = 0; own < classes; ++own)
-            for (long i = 0; i < model.vectors_per_class[own]; ++i, ++v) {
+        for (std::size_t owner = 0, v = 0; owner < classes; ++owner)
+            for (long i = 0; i < model.vectors_per_class[owner]; ++i, ++v) {
                 const Lanes values = kernel_values(model, points, block, model.vectors[v]);
                 for (std::size_t k = 0; k + 1 < classes; ++k) {
-                    Lanes& sum = sums[k < own ? k * classes + own : own * classes + k + 1];
+                    Lanes& sum = sums[k < owner ? k * classes + owner : owner * classes + k + 1];
                     const double weight = model.coefficients[v][k];
                     for (std::size_t lane = 0; lane < BLOCK; ++lane) sum[lane] += weight * values[lane];
                 }

@@ -87,7 +87,7 @@ def sure_classes(
     cdef float* values = tile + width * FLOAT_LANES
     cdef float* shares = values + BATCH * FLOAT_LANES  # Per class and row of weights.
     cdef float* tallies = shares + classes * classes * FLOAT_LANES
-    cdef Py_ssize_t first, size, own, start, count, column, lane
+    cdef Py_ssize_t first, size, owner, start, count, column, lane
     cdef Floats norms, factor
     with nogil:
         for first from 0 <= first < points.shape[0] by FLOAT_LANES:
@@ -96,9 +96,9 @@ def sure_classes(
                 for column in range(width):
                     tile[column * FLOAT_LANES + lane] = points[first + lane, column]
             memset(shares, 0, classes * classes * FLOAT_LANES * sizeof(float))
-            for own in range(classes):
-                for start from class_starts[own] <= start < class_starts[own + 1] by BATCH:
-                    count = min(<Py_ssize_t>BATCH, class_starts[own + 1] - start)
+            for owner in range(classes):
+                for start from class_starts[owner] <= start < class_starts[owner + 1] by BATCH:
+                    count = min(<Py_ssize_t>BATCH, class_starts[owner + 1] - start)
                     memset(values, 0, count * FLOAT_LANES * sizeof(float))
                     for column from 0 <= column < width by COLUMN_BLOCK:
                         add_float_products(
@@ -108,7 +108,7 @@ def sure_classes(
                     to_powers_of_two(values, count)
                     add_float_products(
                         values, &weights[0, start], classes, count, weights.shape[1],
-                        shares + own * classes * FLOAT_LANES,
+                        shares + owner * classes * FLOAT_LANES,
                     )
             norms = splat_floats(0) - load_floats(tile + (width - 2) * FLOAT_LANES)
             factor = multiply_add(norms, splat_floats(growth), splat_floats(1))

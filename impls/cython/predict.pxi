@@ -22,29 +22,29 @@ def decision_values(
     cdef double* tile = scratch[double](storage, (width + BATCH + share_count) * DOUBLE_LANES)
     cdef double* values = tile + width * DOUBLE_LANES
     cdef double* shares = values + BATCH * DOUBLE_LANES  # Per class and opponent.
-    cdef Py_ssize_t first, size, own, other, start, count, pair, lane
+    cdef Py_ssize_t first, size, owner, other, start, count, pair, lane
     with nogil:
         for first from 0 <= first < points.shape[0] by DOUBLE_LANES:
             size = min(<Py_ssize_t>DOUBLE_LANES, points.shape[0] - first)
             fill_tile(&points[first, 0], size, width, tile)
             memset(shares, 0, share_count * DOUBLE_LANES * sizeof(double))
-            for own in range(others + 1):
-                for start from class_starts[own] <= start < class_starts[own + 1] by BATCH:
-                    count = min(<Py_ssize_t>BATCH, class_starts[own + 1] - start)
+            for owner in range(others + 1):
+                for start from class_starts[owner] <= start < class_starts[owner + 1] by BATCH:
+                    count = min(<Py_ssize_t>BATCH, class_starts[owner + 1] - start)
                     measure(kernel, tile, &vectors[start, 0], count, width, values)
                     finish(kernel, values, count)
                     for other in range(others):
                         add_weighted(
                             values, &coefficients[other, start], count,
-                            shares + (own * others + other) * DOUBLE_LANES,
+                            shares + (owner * others + other) * DOUBLE_LANES,
                         )
             pair = 0
-            for own in range(others):
-                for other in range(own + 1, others + 1):
+            for owner in range(others):
+                for other in range(owner + 1, others + 1):
                     for lane in range(size):
                         decisions[first + lane, pair] = (
-                            shares[(own * others + other - 1) * DOUBLE_LANES + lane]
-                            + shares[(other * others + own) * DOUBLE_LANES + lane]
+                            shares[(owner * others + other - 1) * DOUBLE_LANES + lane]
+                            + shares[(other * others + owner) * DOUBLE_LANES + lane]
                             - rho[pair]
                         )
                     pair += 1

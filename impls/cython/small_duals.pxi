@@ -19,11 +19,11 @@ cdef double offset(const double* state, Py_ssize_t count, Py_ssize_t padded) noe
 def solve_small(
     Py_ssize_t first, const float[:, ::1] across, const float[:, ::1] within,
     const Py_ssize_t[::1] starts, const double[::1] diagonal, const double[::1] costs,
-    double tolerance, Py_ssize_t most_steps, double[:, ::1] own_found, double[::1] others_found,
+    double tolerance, Py_ssize_t most_steps, double[:, ::1] first_found, double[::1] others_found,
     double[::1] rho, Py_ssize_t[::1] steps,
 ):
     """A pair's rows are the later class's and then the first's. rho stays NaN if it is unsolved."""
-    cdef Py_ssize_t own = across.shape[0], most = own + within.shape[1] + DOUBLE_LANES
+    cdef Py_ssize_t first_size = across.shape[0], most = first_size + within.shape[1] + DOUBLE_LANES
     cdef Py_ssize_t pair, start, others, count, padded, column, row, source, at, step
     cdef vector[char] doubles, floats, numbers, board
     cdef Smo job
@@ -40,7 +40,7 @@ def solve_small(
         for pair in range(rho.shape[0]):
             start = starts[first + 1 + pair]
             others, column = starts[first + 2 + pair] - start, start - starts[first + 1]
-            count = others + own
+            count = others + first_size
             job.padded = padded = in_whole_lanes(count)
             job.rows = job.bars + 3 * padded
             memset(job.state, 0, 5 * padded * sizeof(double))
@@ -54,15 +54,15 @@ def solve_small(
                 if row < others:
                     job.state[padded + row], job.state[3 * padded + row] = -1, -costs[source]
                     memcpy(line, &within[source, 0], others * sizeof(float))
-                    for at in range(own):
+                    for at in range(first_size):
                         line[others + at] = across[at, column + row]
                 else:
                     job.state[padded + row], job.state[4 * padded + row] = 1, costs[source]
                     memcpy(line, &across[row - others, column], others * sizeof(float))
-                    memcpy(line + others, &within[source, 0], own * sizeof(float))
+                    memcpy(line + others, &within[source, 0], first_size * sizeof(float))
                 memset(line + count, 0, (padded - count) * sizeof(float))
             step = 0
             if take_steps(&job, &step, most_steps) == CONVERGED:
                 memcpy(&others_found[column], job.state, others * sizeof(double))
-                memcpy(&own_found[pair, 0], job.state + others, own * sizeof(double))
+                memcpy(&first_found[pair, 0], job.state + others, first_size * sizeof(double))
                 rho[pair], steps[pair] = offset(job.state, count, padded), step

@@ -105,7 +105,7 @@ cdef void pick_second(
     cdef const double* diagonal = job.state + 2 * job.padded
     cdef const float* fall_bar = job.bars + job.padded
     cdef Py_ssize_t first, row, best = -1
-    cdef double top = residuals[job.notice.i], own = diagonal[job.notice.i]
+    cdef double top = residuals[job.notice.i], diagonal_i = diagonal[job.notice.i]
     cdef double best_gain = 0, gap, gain
     cdef Doubles gaps, curvatures, widest = splat(0)
     cdef uint64_t better
@@ -113,7 +113,7 @@ cdef void pick_second(
         gaps = splat(top) - load(residuals + first) + load_widened(fall_bar + first)
         gaps = maximum(gaps, splat(0))
         widest = maximum(widest, gaps)
-        curvatures = load(diagonal + first) + splat(own)
+        curvatures = load(diagonal + first) + splat(diagonal_i)
         curvatures = multiply_add(load_widened(row_i + first), splat(-2), curvatures)
         curvatures = maximum(curvatures, splat(MIN_CURVATURE))
         # Cross-multiplied, so that only the few contenders pay for a division.
@@ -122,7 +122,7 @@ cdef void pick_second(
             row = first + first_lane(better)
             better &= better - 1
             gap = top - residuals[row]
-            gain = gap * gap / max(diagonal[row] + own - 2.0 * row_i[row], MIN_CURVATURE)
+            gain = gap * gap / max(diagonal[row] + diagonal_i - 2.0 * row_i[row], MIN_CURVATURE)
             if gain > best_gain:
                 best, best_gain = row, gain
     part.row, part.merit = best, best_gain

@@ -149,20 +149,20 @@ def split(
     """Split each cluster. Its statistic becomes 0 if both children have points."""
     cdef Py_ssize_t width = points.shape[1], cluster, start, count, row
     cdef vector[double] gathered
-    cdef const double* own
+    cdef const double* cluster_points
     with nogil:
         for cluster in range(centres.shape[0]):
-            start, count, own = spans[cluster, 0], spans[cluster, 1] - spans[cluster, 0], &points[0, 0]
+            start, count, cluster_points = spans[cluster, 0], spans[cluster, 1] - spans[cluster, 0], &points[0, 0]
             if count < points.shape[0]:
                 gathered.resize(max(<size_t>(count * width), gathered.size()))
-                own = gathered.data()
+                cluster_points = gathered.data()
                 for row in range(count):
                     memcpy(
                         &gathered[row * width], &points[members[start + row], 0],
                         width * sizeof(double),
                     )
             if split_one(
-                own, count, width, &centres[cluster, 0], &steps[cluster, 0],
+                cluster_points, count, width, &centres[cluster, 0], &steps[cluster, 0],
                 &children[cluster, 0, 0], &scores[start],
             ):
                 statistics[cluster] = 0

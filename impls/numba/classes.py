@@ -115,11 +115,11 @@ def sure_classes(
             for column in range(width):
                 tile[column * FLOAT_LANES + lane] = points[first + lane, column]
         all_shares[:] = 0.0
-        for own in range(classes):
-            for start in range(class_starts[own], class_starts[own + 1], BATCH):
-                stop = min(start + BATCH, class_starts[own + 1])
+        for owner in range(classes):
+            for start in range(class_starts[owner], class_starts[owner + 1], BATCH):
+                stop = min(start + BATCH, class_starts[owner + 1])
                 _kernel_values(tile, vectors[start:stop], values)
-                _add_products(values, weights, start, stop, shares[own])
+                _add_products(values, weights, start, stop, shares[owner])
         norms = splat_floats(0.0) - load(tile, (width - 2) * FLOAT_LANES)
         factor = multiply_add(norms, splat_floats(growth), splat_floats(1.0))
         factor = where_above(splat_floats(1e30), norms, factor, splat_floats(np.inf))

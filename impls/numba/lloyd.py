@@ -172,9 +172,9 @@ def _assign_chunk(
     moves = close_calls = 0
     for number in range(len(tiles)):
         first = number * FLOAT_LANES
-        tile, own_scores = tiles[number], scores[min(number, len(scores) - 1)]
-        _score_tile(tile, screen, moved, own_scores)
-        winners, certain = _screen_tile(tile, own_scores)
+        tile, tile_scores = tiles[number], scores[min(number, len(scores) - 1)]
+        _score_tile(tile, screen, moved, tile_scores)
+        winners, certain = _screen_tile(tile, tile_scores)
         previous = load(labels, first)
         pending = ~certain | above(winners, previous) | above(previous, winners)
         while pending:

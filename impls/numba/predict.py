@@ -19,10 +19,10 @@ def _add_weighted(values: Array, weights: Array, shares: Array, share: int) -> N
 @helper
 def _write_pairs(shares: Array, others: int, rho: Array, decisions: Array) -> None:
     pair = 0
-    for own in range(others):
-        for other in range(own + 1, others + 1):
-            first = (own * others + other - 1) * DOUBLE_LANES
-            second = (other * others + own) * DOUBLE_LANES
+    for owner in range(others):
+        for other in range(owner + 1, others + 1):
+            first = (owner * others + other - 1) * DOUBLE_LANES
+            second = (other * others + owner) * DOUBLE_LANES
             for lane in range(len(decisions)):
                 decisions[lane, pair] = shares[first + lane] + shares[second + lane] - rho[pair]
             pair += 1
@@ -48,12 +48,12 @@ def decision_values(
     for first in range(0, len(points), DOUBLE_LANES):
         fill_tile(points, first, tile)
         shares[:] = 0.0
-        for own in range(others + 1):
-            for start in range(class_starts[own], class_starts[own + 1], BATCH):
-                stop = min(start + BATCH, class_starts[own + 1])
+        for owner in range(others + 1):
+            for start in range(class_starts[owner], class_starts[owner + 1], BATCH):
+                stop = min(start + BATCH, class_starts[owner + 1])
                 measure(kind, tile, vectors[start:stop], values)
                 finish((kind, gamma, coef0, degree), values, stop - start)
                 for other in range(others):
                     weights = coefficients[other, start:stop]
-                    _add_weighted(values, weights, shares, own * others + other)
+                    _add_weighted(values, weights, shares, owner * others + other)
         _write_pairs(shares, others, rho, decisions[first : first + DOUBLE_LANES])

@@ -95,24 +95,28 @@ def settle_bounds(
     k, count = rows.shape[1], stop - start
     likely, least = np.zeros((1, k), np.intp), np.full((1, k), -np.inf)
     for query in range(len(queries)):
-        own = query * count
+        query_start = query * count
         if start == 0:
             # The k lowest bounds give a first cutoff, and spare most of the full distances.
             least[:] = np.inf
             for first in range(0, count, DOUBLE_LANES):
-                near = _within_reach(bounds, own + first, count - first, least[0, k - 1])
+                near = _within_reach(bounds, query_start + first, count - first, least[0, k - 1])
                 while near:
                     at = first + first_lane(near)
                     near &= near - 1
-                    offer(likely, least, 0, at, np.float64(bounds[own + at]))
+                    offer(likely, least, 0, at, np.float64(bounds[query_start + at]))
             for place in range(k):
                 row = likely[0, place]
                 offer(rows, distances, query, row, squared_distance(queries, query, points, row))
         for first in range(0, count, DOUBLE_LANES):
-            near = _within_reach(bounds, own + first, count - first, distances[query, k - 1])
+            near = _within_reach(
+                bounds, query_start + first, count - first, distances[query, k - 1]
+            )
             while near:
                 at = first + first_lane(near)
                 near &= near - 1
-                if _is_behind(np.float64(bounds[own + at]), at, least[0, k - 1], likely[0, k - 1]):
+                if _is_behind(
+                    np.float64(bounds[query_start + at]), at, least[0, k - 1], likely[0, k - 1]
+                ):
                     distance = squared_distance(queries, query, points, start + at)
                     offer(rows, distances, query, start + at, distance)

@@ -30,17 +30,19 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @helper
-def _fill_matrix(theirs: Array, own: Array, across: Array, column: int, matrix: Array) -> None:
+def _fill_matrix(
+    theirs: Array, first_kernel: Array, across: Array, column: int, matrix: Array
+) -> None:
     others, count = len(theirs), len(matrix)
     for row in range(count):
         line = matrix[row]
         if row < others:
             _copy(theirs[row][:others], line)
-            for at in range(len(own)):
+            for at in range(len(first_kernel)):
                 line[others + at] = across[at, column + row]
         else:
             _copy(across[row - others][column : column + others], line)
-            _copy(own[row - others][: len(own)], line[others:])
+            _copy(first_kernel[row - others][: len(first_kernel)], line[others:])
         line[count:] = 0.0
 
 
@@ -54,14 +56,14 @@ def solve_small(
     costs: Array,
     tolerance: float,
     most_steps: int,
-    own_found: Array,
+    first_found: Array,
     others_found: Array,
     rho: Array,
     steps: Array,
 ) -> None:
     """A pair's rows are the later class's and then the first's. rho stays NaN if it is unsolved."""
-    own = len(across)
-    most = own + within.shape[1] + DOUBLE_LANES
+    first_size = len(across)
+    most = first_size + within.shape[1] + DOUBLE_LANES
     doubles, floats = scratch(5 * most, np.float64), scratch((3 + most) * most, np.float32)
     slots = np.arange(most), np.arange(most), np.zeros(most + 1, np.intp)
     board = np.zeros((3, PART_FIELDS), np.int64)
@@ -69,7 +71,7 @@ def solve_small(
     for pair in range(len(rho)):
         start, stop = starts[first + 1 + pair], starts[first + 2 + pair]
         others, column = stop - start, start - starts[first + 1]
-        count = others + own
+        count = others + first_size
         padded = -(-count // DOUBLE_LANES) * DOUBLE_LANES
         state = doubles[: 5 * padded].reshape((5, padded))
         lines = floats[: (3 + count) * padded].reshape((3 + count, padded))
@@ -82,10 +84,12 @@ def solve_small(
                 state[1, row], state[3, row], bars[1, row] = -1, -costs[source], 0
             else:
                 state[1, row], state[4, row], bars[0, row] = 1, costs[source], 0
-        _fill_matrix(within[start:stop], within[starts[first] :][:own], across, column, matrix)
+        _fill_matrix(
+            within[start:stop], within[starts[first] :][:first_size], across, column, matrix
+        )
         job = no_tiles, state, bars, matrix, board, board.view(np.float64), tolerance
         steps[pair], why = take_steps(job, slots, np.intp(0), most_steps)  # type: ignore[arg-type]
         if why == CONVERGED:
             _copy(state[0][:others], others_found[column:])
-            _copy(state[0][others:count], own_found[pair])
+            _copy(state[0][others:count], first_found[pair])
             rho[pair] = _offset(state, count)

@@ -112,12 +112,12 @@ def _pick_second(
     """The partner with the largest gain gap²/curvature, and whether a gap passes the tolerance."""
     residuals, diagonal = state[1], state[2]
     best, best_gain, widest = -1, 0.0, splat(0.0)
-    top, own = residuals[i], diagonal[i]
+    top, diagonal_i = residuals[i], diagonal[i]
     for first in range(start, stop, DOUBLE_LANES):
         gaps = splat(top) - load(residuals, first) + load_widened(fall_bar, first)
         gaps = maximum(gaps, splat(0.0))
         widest = maximum(widest, gaps)
-        curvatures = load(diagonal, first) + splat(own)
+        curvatures = load(diagonal, first) + splat(diagonal_i)
         curvatures = multiply_add(load_widened(row_i, first), splat(-2.0), curvatures)
         # Cross-multiplied, so that only the few contenders pay for a division.
         better = above(gaps * gaps, maximum(curvatures, splat(MIN_CURVATURE)) * splat(best_gain))

@@ -146,11 +146,13 @@ def split(
 ) -> None:
     """Split each cluster. Its statistic becomes 0 if both children have points."""
     for cluster in range(len(centres)):
-        start, stop, own = spans[cluster, 0], spans[cluster, 1], points
+        start, stop, cluster_points = spans[cluster, 0], spans[cluster, 1], points
         if stop - start < len(points):
-            own = np.empty((stop - start, points.shape[1]))
-            _gather(points, members[start:stop], own)
-        if _split_one(own, centres[cluster], steps[cluster], children[cluster], scores[start:stop]):
+            cluster_points = np.empty((stop - start, points.shape[1]))
+            _gather(points, members[start:stop], cluster_points)
+        if _split_one(
+            cluster_points, centres[cluster], steps[cluster], children[cluster], scores[start:stop]
+        ):
             statistics[cluster] = 0
 
 

@@ -80,5 +80,5 @@ def search_tree(
                 depth += 2
                 continue
             for tile in range((node - leaves) * size, (node - leaves + 1) * size):
-                own = numbers[tile * DOUBLE_LANES :]
-                _search_tile(tiles[tile], own, count, point, rows, distances, query)
+                tile_numbers = numbers[tile * DOUBLE_LANES :]
+                _search_tile(tiles[tile], tile_numbers, count, point, rows, distances, query)

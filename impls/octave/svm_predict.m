@@ -6,8 +6,8 @@ owner = reshape(repelem(1:classes, model.nr_sv'), [], 1);
 pair_of = zeros(classes);
 pair_of(sub2ind(size(pair_of), [first; second], [second; first])) = repmat(1:numel(first), 1, 2);
 [vector, column] = ndgrid(1:model.total_sv, 1:classes - 1);
-own = repmat(owner, classes - 1, 1);
-pair = pair_of(sub2ind(size(pair_of), own, column(:) + (column(:) >= own)));
+owners = repmat(owner, classes - 1, 1);
+pair = pair_of(sub2ind(size(pair_of), owners, column(:) + (column(:) >= owners)));
 weights = sparse(vector(:), pair, model.coefficients(:), model.total_sv, numel(first));
 if classes <= 10
     weights = full(weights);

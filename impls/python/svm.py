@@ -37,8 +37,8 @@ def decision_values(model: Model, points: Floats, threads: int) -> list[list[flo
     for point in map(tuple, points.tolist()):
         values = kernel_row(model.kernel, point, vectors)
         shares = [
-            [sum(map(mul, row, own_values)) for row in own_weights]
-            for own_values, own_weights in zip((values[s] for s in spans), weights, strict=True)
+            [sum(map(mul, row, class_values)) for row in class_weights]
+            for class_values, class_weights in zip((values[s] for s in spans), weights, strict=True)
         ]
         decisions.append([shares[a][b - 1] + shares[b][a] - rho for (a, b), rho in pairs])
     return decisions

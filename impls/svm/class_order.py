@@ -24,8 +24,8 @@ def model_in_order(model: Model, order: Ints) -> Model:
     for new, old in enumerate(order):
         others = np.delete(order, new)
         kept_places = (old < others) == (new <= np.arange(len(others)))
-        own = model.coefficients[others - (others > old), starts[old] : starts[old + 1]]
-        coefficients.append(np.where(kept_places[:, None], own, -own))
+        of_class = model.coefficients[others - (others > old), starts[old] : starts[old + 1]]
+        coefficients.append(np.where(kept_places[:, None], of_class, -of_class))
         rows.append(np.arange(starts[old], starts[old + 1]))
     numbers, signs = pairs_in_order(order)
     return replace(

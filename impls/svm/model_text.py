@@ -192,7 +192,7 @@ def _as_matrix(features: list[tuple[list[int], list[float]]]) -> Rows:
     columns = np.fromiter((index for indices, _ in features for index in indices), np.intp)
     columns -= columns.min(initial=1)  # Indices begin at 1, unless there is a 0.
     width = int(columns.max(initial=0)) + 1
-    values = np.fromiter((value for _, own in features for value in own), np.float64)
+    values = np.fromiter((value for _, row_values in features for value in row_values), np.float64)
     if len(features) * width > _MAX_ZEROS_KEPT:
         from scipy.sparse import csr_array
 

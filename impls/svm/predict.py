@@ -99,9 +99,9 @@ def class_pairs(model: Model) -> Iterator[tuple[int, int]]:
 def pair_terms(model: Model, first: int, second: int) -> tuple[Ints, Floats]:
     """The numbers of a pair's vectors, and their coefficients."""
     starts = model.class_starts
-    own, other = (np.arange(starts[c], starts[c + 1]) for c in (first, second))
-    weights = model.coefficients[second - 1, own], model.coefficients[first, other]
-    return np.concatenate([own, other]), np.concatenate(weights)
+    of_first, other = (np.arange(starts[c], starts[c + 1]) for c in (first, second))
+    weights = model.coefficients[second - 1, of_first], model.coefficients[first, other]
+    return np.concatenate([of_first, other]), np.concatenate(weights)
 
 
 def fitted_to_width(model: Model, width: int) -> Model:

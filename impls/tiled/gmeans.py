@@ -61,8 +61,8 @@ class Clusterer:
         statistics = np.full(len(centres), np.nan)
 
         def split(some: slice) -> None:
-            own = spans[some], centres[some], steps[some], children[some]
-            self.kernels.split(self.points, members, *own, scores, statistics[some])
+            of_clusters = spans[some], centres[some], steps[some], children[some]
+            self.kernels.split(self.points, members, *of_clusters, scores, statistics[some])
             for start, end in spans[some].tolist():
                 scores[start:end].sort()  # NumPy's sort is itself vectorised.
             self.kernels.anderson_darling(scores, spans[some], tail_table(), statistics[some])

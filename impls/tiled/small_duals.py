@@ -35,10 +35,10 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
         later = slice(starts[first + 1], starts[-1])
         across = matrix.block(spans[first], later).astype(np.float32)
         seconds = np.array(classes[first + 1 :])
-        own, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
+        of_first, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
         rho, steps = np.full(len(seconds), np.nan), np.zeros(len(seconds), dtype=np.intp)
-        kernels.solve_small(first, across, *shared, own, theirs, rho, steps)
-        problem.coefficients[seconds[:, None] - 1, order[spans[first]]] = own
+        kernels.solve_small(first, across, *shared, of_first, theirs, rho, steps)
+        problem.coefficients[seconds[:, None] - 1, order[spans[first]]] = of_first
         problem.coefficients[classes[first], order[later]] = theirs
         problem.rho[classes[first], seconds], problem.steps[classes[first], seconds] = rho, steps
 

@@ -18,8 +18,8 @@ def decision_values(kernels: Kernels, model: Model, points: Floats, threads: int
     terms = (vectors, model.coefficients, model.class_starts, model.rho, *settings)
 
     def decide(block: slice) -> None:
-        own = lift.points(points[block]) if lift else points[block]
-        kernels.decision_values(own, *terms, decisions[block])
+        queries = lift.points(points[block]) if lift else points[block]
+        kernels.decision_values(queries, *terms, decisions[block])
 
     map_in_threads(decide, query_blocks(len(points), len(vectors), kernels.LANES, threads), threads)
     return decisions

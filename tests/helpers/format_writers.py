@@ -21,7 +21,9 @@ def microvolts(signal):
 
 def edf(path, signal, fs, kind=(edfio.Edf, edfio.EdfSignal)):
     leads = zip(signal.T, NAMES, strict=True)
-    kind[0]([kind[1](own, fs, label=n, physical_dimension="mV") for own, n in leads]).write(path)
+    kind[0](
+        [kind[1](lead_values, fs, label=n, physical_dimension="mV") for lead_values, n in leads]
+    ).write(path)
 
 
 def bdf(path, signal, fs):
@@ -76,10 +78,13 @@ def aecg(path, signal, fs):
     clock = f'<code code="TIME_RELATIVE"/><value><increment value="{1000 / fs}" unit="ms"/></value>'
     leads = [
         f'<code code="MDC_ECG_LEAD_{name}"/><value><origin value="0" unit="uV"/>'
-        f'<scale value="1" unit="uV"/><digits>{" ".join(map(str, own))}</digits></value>'
-        for own, name in zip(microvolts(signal).T, NAMES, strict=True)
+        f'<scale value="1" unit="uV"/><digits>{" ".join(map(str, lead_values))}</digits></value>'
+        for lead_values, name in zip(microvolts(signal).T, NAMES, strict=True)
     ]
-    inner = "".join(f"<component><sequence>{own}</sequence></component>" for own in (clock, *leads))
+    inner = "".join(
+        f"<component><sequence>{lead_values}</sequence></component>"
+        for lead_values in (clock, *leads)
+    )
     path.write_text(
         '<?xml version="1.0"?><AnnotatedECG xmlns="urn:hl7-org:v3"><component><series><component>'
         f"<sequenceSet>{inner}</sequenceSet></component></series></component></AnnotatedECG>"
@@ -105,7 +110,9 @@ def huffman(values):
 
 def scp(path, signal, fs, packed=True, beat_at=None):
     def samples(leads):
-        data = [huffman(own) if packed else own.tobytes() for own in leads.T]
+        data = [
+            huffman(lead_values) if packed else lead_values.tobytes() for lead_values in leads.T
+        ]
         return struct.pack(
             "<HHBB2H", 1000, round(1e6 / fs), 2 * packed, 0, *map(len, data)
         ) + b"".join(data)

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from harness.cli.main import main
 from harness.workloads.stage import Case
 from heartclass.delineation.beats import find_beats
-from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
 from impls.registry import load_backend
 
@@ -68,7 +68,7 @@ def contents(folder):
 
 
 def beats_of(path, **options):
-    return find_beats(read_recording(Path(path), ReadOptions(**options)))
+    return find_beats(read_resampled(Path(path), ReadOptions(**options)))
 
 
 def assert_reads(path, times, fs, **options):

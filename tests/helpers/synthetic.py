@@ -25,9 +25,9 @@ def drawn(times, waves, seconds, fs=360, random=None):
     """Two leads with these waves at these times."""
     clock = np.arange(int(seconds * fs)) / fs
     lead = np.zeros(len(clock))
-    for time, own in zip(times, waves, strict=True):
+    for time, beat_waves in zip(times, waves, strict=True):
         near = slice(*np.searchsorted(clock, [time - 0.5, time + 0.6]))
-        for shift, width, height in own:
+        for shift, width, height in beat_waves:
             lead[near] += height * np.exp(-(((clock[near] - time - shift) / width) ** 2) / 2)
     signal = np.column_stack([lead + 0.1 * np.sin(clock), -0.5 * lead])
     return signal + (random or np.random.default_rng(0)).normal(0, 0.01, signal.shape)

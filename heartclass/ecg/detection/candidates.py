@@ -1,187 +1,188 @@
-"""Peaks that may be beats, and what speaks for and against each."""
+"""The peaks of the QRS envelope that may be beats, with the features of their waveforms.
 
-from collections.abc import Sequence
+The threshold is low on purpose, since `detector` judges every candidate. A first guess at the
+beats, which the templates are built from, follows the decision rules of Pan and Tompkins (1985): a
+height threshold, a refractory period and a test for T waves.
+
+The constants were chosen by hand on the training databases, without DS2. The networks were fitted
+to these definitions, so a feature that changes needs a new name.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from heartclass.arrays import Numbers, running_mean
-from heartclass.ecg.chunks import RATE, Part, Signal, windows
-from heartclass.ecg.detection.templates import HALF, Fits, Templates, find_templates, fit
-from heartclass.ecg.features.similar_beats import squared_distances
-from heartclass.ecg.levels import STEP, Levels
-from heartclass.ecg.networks import Sieve
+from heartclass.arrays import Float32s
+from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, beat_windows, to_samples
+from heartclass.ecg.detection.templates import (
+    TemplateFits,
+    Templates,
+    find_templates,
+    fit_templates,
+    qrs_windows,
+)
+from heartclass.ecg.feature_table import Features, FeatureTable
+from heartclass.ecg.levels import ENVELOPE_FS, ENVELOPE_STEP, SignalLevels
+from heartclass.ecg.neighbours import squared_distances
 from heartclass.ecg.numerics import (
-    Features,
-    as_matrix,
     dot,
+    fisher_z,
     local_peaks,
+    non_max_suppression,
     norm,
-    running_rank,
-    shifted,
-    spread_over,
-    steps,
-    unrivalled,
+    soft_log,
+    subsample,
 )
 from impls.interface import Ints
 
-REFRACTORY = steps(0.19)
-_FAINTEST, _PLAIN = 0.09, 0.38  # Of the height of the beats nearby.
-_T_WAVE = steps(0.38)
-_LONGEST_S = 3.0
+REFRACTORY_SAMPLES = to_samples(0.19)  # Pan and Tompkins have 200 ms.
+_MIN_PEAK_DISTANCE = to_samples(0.1) // ENVELOPE_STEP
+# Heights are those of the joint envelope, which is 1 at a typical beat.
+_MIN_CANDIDATE_HEIGHT = 0.09
+_MIN_TALL_HEIGHT = 0.38
+_T_WAVE_SAMPLES = to_samples(0.38)  # Pan and Tompkins have 360 ms.
+_MAX_T_WAVE_SHARE = 0.5  # Of the height of the beat before it,
+_MAX_REFERENCE_HEIGHT = 1.5  # which counts as at most this, or a tall V would hide the next beat.
+
+_QRST_WINDOW, _QRST_STRIDE = (-24, 57), 4  # In samples: from 133 ms before to 311 ms after.
+_MIN_QRST_SIZE_MV = 0.02
+_ENVELOPE_OFFSETS = (-20, -14, -9, -5, 5, 9, 14, 20)  # In envelope values of 11 ms.
+_MIN_SECOND_LEAD_WEIGHT = 0.002
+# Novelty is measured against a sample of the sizeable peaks that lack the dominant shape, and
+# against a smaller sample of all peaks.
+_DOMINANT_CORRELATION = 0.9
+_MIN_ATYPICAL_SIZE = 0.12  # Envelope height times QRST size. Both are 1 at a typical beat.
+_ATYPICAL_PEAKS_COMPARED, _ANY_PEAKS_COMPARED = 300, 60
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    places: Ints
-    evidence: Signal  # A row each, from the signal alone.
-    strengths: Signal
-    plain: Ints  # The numbers of those that pass by height alone.
+    """The peaks that may be QRS complexes, in order of time."""
+
+    positions: Ints
+    heights: Float32s  # Of the joint envelope.
+    features: FeatureTable
+    tall: Ints  # The indices of those that pass as beats by their height alone.
     templates: Templates
-    fits: Fits
+    fits: TemplateFits
 
 
-def find_candidates(part: Part, levels: Levels) -> Candidates | None:
-    strength = levels.strength
-    peaks = local_peaks(strength, steps(0.1) // STEP, _FAINTEST)
-    places, strengths = peaks * STEP, strength[peaks]
-    plain = _plain_beats(places, strengths)
-    if len(plain) < 2:
+def find_candidates(chunk: Chunk, levels: SignalLevels) -> Candidates | None:
+    """Find and describe the candidates, or return None if the chunk has under two tall peaks."""
+    envelope = levels.joint_envelope
+    peaks = local_peaks(envelope, _MIN_PEAK_DISTANCE, _MIN_CANDIDATE_HEIGHT)
+    positions, heights = peaks * ENVELOPE_STEP, envelope[peaks]
+    tall = _tall_peaks(positions, heights)
+    if len(tall) < 2:
         return None
-    templates = find_templates(part, levels, places[plain])
-    fits = fit(part, levels, places, templates.shapes)
-    evidence = _evidence(part, levels, places, strength, templates, fits, plain)
-    return Candidates(places, as_matrix(evidence), strengths, plain, templates, fits)
+    templates = find_templates(chunk, levels, positions[tall])
+    fits = fit_templates(chunk, levels, positions, templates.shapes)
+    features = _describe(chunk, levels, envelope, positions, tall, templates, fits)
+    return Candidates(
+        positions, heights, FeatureTable.from_columns(features), tall, templates, fits
+    )
 
 
-def beat_odds(candidates: Candidates, rounds: Sequence[Sieve]) -> Signal:
-    """The first sieve sees the signal alone, and each later one also the rhythm found so far."""
-    odds = rounds[0].odds(candidates.evidence)
-    for sieve in rounds[1:]:
-        if (rows := with_context(candidates, odds)) is not None:
-            odds = sieve.odds(rows)
-    return odds
+def _tall_peaks(positions: Ints, heights: Float32s) -> Ints:
+    highest = non_max_suppression(positions, heights, REFRACTORY_SAMPLES)
+    tall = np.flatnonzero(highest & (heights >= _MIN_TALL_HEIGHT))
+    positions, heights = positions[tall], heights[tall]
+    is_low = heights[1:] < _MAX_T_WAVE_SHARE * np.minimum(heights[:-1], _MAX_REFERENCE_HEIGHT)
+    is_t_wave = (np.diff(positions) < _T_WAVE_SAMPLES) & is_low
+    return np.delete(tall, 1 + np.flatnonzero(is_t_wave))
 
 
-def _plain_beats(places: Ints, strengths: Signal) -> Ints:
-    tall = np.flatnonzero(unrivalled(places, strengths, REFRACTORY) & (strengths >= _PLAIN))
-    places, strengths = places[tall], strengths[tall]
-    t_wave = (np.diff(places) < _T_WAVE) & (strengths[1:] < 0.5 * np.minimum(strengths[:-1], 1.5))
-    return np.delete(tall, 1 + np.flatnonzero(t_wave))
-
-
-def _evidence(
-    part: Part,
-    levels: Levels,
-    places: Ints,
-    strength: Signal,
+def _describe(
+    chunk: Chunk,
+    levels: SignalLevels,
+    envelope: Float32s,
+    positions: Ints,
+    tall: Ints,
     templates: Templates,
-    fits: Fits,
-    plain: Ints,
+    fits: TemplateFits,
 ) -> Features:
-    every, seconds, peaks = np.arange(len(places)), places // RATE, places // STEP
-    best = fits.likeness.argmax(axis=1)
-    sharp = windows(part.sharp, places, -HALF, HALF + 1)
-    wide = windows(part.wide, places, -HALF, HALF + 1)
-    size, height = norm(sharp), levels.height[:, seconds]
-    width = size / norm(np.diff(sharp))
-    usual = templates.shapes[:, :1]
-    long = windows(part.wide, places, -24, 57)[:, :, ::4]
-    long = long - long.mean(axis=2, keepdims=True)
-    bulk = norm(long)
-    usual_bulk = np.median(bulk[:, plain], axis=1, keepdims=True) + 0.02
-    by_lead = {
-        "height": np.log(levels.envelope[:, peaks] / height + 0.03),
-        "swelling": np.log(height / levels.usual_height[:, seconds]),
-        "floor": np.log(levels.floor[:, seconds]),
-        "sway": np.log(levels.sway[:, seconds] / usual_bulk + 0.002),
-        "bulk": np.log(bulk / usual_bulk + 0.03),
-        "width": np.log(width),
-        "widening": np.log(width * norm(np.diff(usual)) / norm(usual)),
-        "roughness": np.log(norm(np.diff(sharp, 2)) / size * width),
-        "slow": np.log(norm(wide - wide.mean(axis=2, keepdims=True)) / size),
-        "step": np.arcsinh(3 * np.abs(wide[:, :, 0] - wide[:, :, -1]) / size),
-        "usual_fit": np.arctanh(0.99 * fits.correlations[:, :, 0]),
-        "usual_gain": np.arcsinh(2 * fits.gains[:, :, 0]),
-        "best_fit": np.arctanh(0.99 * fits.correlations[:, every, best]),
-        "best_gain": np.arcsinh(2 * fits.gains[:, every, best]),
-    }
-    trust = levels.trust[:, seconds]
-    # The better lead comes first. A lone or dead lead has the other stand in for it.
-    first = trust.argmax(axis=0)
-    second = np.where(trust.min(axis=0) < 0.002, first, len(trust) - 1 - first)
-    own = strength[peaks]
+    every, peaks = np.arange(len(positions)), positions // ENVELOPE_STEP
+    heights, weights = envelope[peaks], levels.lead_weights[:, positions // ANALYSIS_FS]
+    best, dominant_correlation = fits.correlations.argmax(axis=1), fits.correlations[:, 0]
+
+    qrst = beat_windows(chunk.ecg_band, positions, *_QRST_WINDOW)[:, :, ::_QRST_STRIDE]
+    qrst = qrst - qrst.mean(axis=2, keepdims=True)
+    qrst_size = norm(qrst)
+    typical_size = np.median(qrst_size[:, tall], axis=1, keepdims=True) + _MIN_QRST_SIZE_MV
+    atypical_heights = heights * (dominant_correlation < _DOMINANT_CORRELATION)
+
     features: Features = {
-        "strength": np.log(own),
-        "second_trust": np.sqrt(1 - trust.max(axis=0)),
-        "usual_likeness": np.arctanh(0.99 * fits.likeness[:, 0]),
-        "best_likeness": np.arctanh(0.99 * fits.likeness[every, best]),
-        "best_share": np.log(templates.shares[best]),
-        "novelty": _novelty(
-            long / usual_bulk[:, :, None], trust, own * (fits.likeness[:, 0] < 0.9)
-        ),
-        "usual_share": np.full(len(places), templates.shares[0]),
+        "height": np.log(heights),
+        "second_lead_weight": np.sqrt(1 - weights.max(axis=0)),
+        "dominant_correlation": fisher_z(dominant_correlation),
+        "best_correlation": fisher_z(fits.correlations[every, best]),
+        "best_template_share": np.log(templates.shares[best]),
+        "novelty": _novelty(qrst / typical_size[:, :, None], weights, atypical_heights),
+        "dominant_template_share": np.full(len(positions), templates.shares[0]),
     }
-    for offset in (-20, -14, -9, -5, 5, 9, 14, 20):
-        features[f"flank{offset}"] = np.log(strength.take(peaks + offset, mode="clip") / own + 0.03)
+    for offset in _ENVELOPE_OFFSETS:
+        beside = envelope.take(peaks + offset, mode="clip") / heights
+        features[f"envelope_at_{1000 * offset / ENVELOPE_FS:+.0f}_ms"] = soft_log(
+            beside, floor=0.03
+        )
+
+    # The cleaner lead comes first. If there is no usable second, the first stands in for it.
+    first = weights.argmax(axis=0)
+    second = np.where(
+        weights.min(axis=0) < _MIN_SECOND_LEAD_WEIGHT, first, len(weights) - 1 - first
+    )
+    by_lead = _describe_leads(chunk, levels, positions, qrst_size, typical_size, templates, fits)
     for name, values in by_lead.items():
-        features[name], features[f"second_{name}"] = values[first, every], values[second, every]
+        features[f"first_lead_{name}"] = values[first, every]
+        features[f"second_lead_{name}"] = values[second, every]
     return features
 
 
-def _novelty(waves: Signal, trust: Signal, oddness: Signal) -> Signal:
-    """An ectopic beat recurs with its T wave, while an artefact is like nothing else."""
-    sizes = (trust * dot(waves, waves)).sum(axis=0)
-    odd = np.flatnonzero(oddness * np.sqrt(sizes) > 0.12)
-    pool = np.union1d(odd[spread_over(len(odd), 300)], spread_over(len(sizes), 60))
-    nearest = np.maximum(squared_distances(waves, trust, pool).min(axis=1), 0)
-    return np.asarray(np.log(np.minimum(nearest / (sizes + 0.01), 1) + 0.01))
-
-
-def likeliest(places: Ints, odds: Numbers) -> Ints:
-    """The numbers of the candidates that are taken for beats, by their log odds."""
-    likely = np.flatnonzero(odds > 0)
-    return likely[unrivalled(places[likely], odds[likely], REFRACTORY)]
-
-
-def with_context(candidates: Candidates, odds: Numbers) -> Signal | None:
-    """The evidence, and how each candidate would fit into the rhythm of the likely others."""
-    places, strengths = candidates.places, candidates.strengths
-    beats = likeliest(places, odds)
-    if len(beats) < 3:
-        return None
-    odds, times, beat_times = np.clip(odds, -8, 8), places / RATE, places[beats] / RATE
-    intervals = np.minimum(np.diff(beat_times), _LONGEST_S)
-    nearest = np.minimum(np.searchsorted(beats, np.arange(len(places))), len(intervals) - 1)
-    usual = running_rank(intervals, 15)[nearest]
-    unrest = running_rank(np.abs(np.log(intervals / shifted(intervals, -1))), 21)
-    features: Features = {
-        "odds": odds / 2,
-        "usual": np.log(usual),
-        "unrest": np.log(unrest[nearest] + 0.02),
-        "doubt_nearby": running_mean(1 / np.cosh(odds / 2), 21),
-        "odds_nearby": running_rank(odds[beats], 9)[nearest] / 2,
+def _describe_leads(
+    chunk: Chunk,
+    levels: SignalLevels,
+    positions: Ints,
+    qrst_size: Float32s,
+    typical_qrst_size: Float32s,
+    templates: Templates,
+    fits: TemplateFits,
+) -> Features:
+    """Measure the features that have a row per lead."""
+    every, seconds = np.arange(len(positions)), positions // ANALYSIS_FS
+    best, dominant = fits.correlations.argmax(axis=1), templates.shapes[:, :1]
+    qrs, ecg = qrs_windows(chunk.qrs_band, positions), qrs_windows(chunk.ecg_band, positions)
+    size, qrs_height = norm(qrs), levels.qrs_height[:, seconds]
+    width = size / norm(np.diff(qrs))  # A wave's size over its slope grows with its width.
+    motion = levels.baseline_motion[:, seconds]
+    return {
+        "height": soft_log(levels.envelope[:, positions // ENVELOPE_STEP] / qrs_height, floor=0.03),
+        "height_trend": np.log(qrs_height / levels.long_term_qrs_height[:, seconds]),
+        "noise_floor": np.log(levels.noise_floor[:, seconds]),
+        "baseline_motion": soft_log(motion / typical_qrst_size, floor=0.002),
+        "qrst_size": soft_log(qrst_size / typical_qrst_size, floor=0.03),
+        "qrs_width": np.log(width),
+        "qrs_width_ratio": np.log(width * norm(np.diff(dominant)) / norm(dominant)),
+        "roughness": np.log(norm(np.diff(qrs, 2)) / size * width),
+        "low_frequency_ratio": np.log(norm(ecg - ecg.mean(axis=2, keepdims=True)) / size),
+        # Electrode motion leaves the baseline at another level, and a beat does not.
+        "baseline_step": np.arcsinh(3 * np.abs(ecg[:, :, 0] - ecg[:, :, -1]) / size),
+        "dominant_correlation": fisher_z(fits.lead_correlations[:, :, 0]),
+        "dominant_gain": np.arcsinh(2 * fits.lead_gains[:, :, 0]),
+        "best_correlation": fisher_z(fits.lead_correlations[:, every, best]),
+        "best_gain": np.arcsinh(2 * fits.lead_gains[:, every, best]),
     }
-    gaps = []
-    for side in (-1, 1):
-        # A rival for the same beat is no neighbour.
-        at = np.searchsorted(places[beats], places + side * (REFRACTORY + 0.5)) - (side < 0)
-        near, far = (beats.take(own, mode="clip") for own in (at, at + side))
-        known = (at >= 0) & (at < len(beats))
-        gap = np.where(known, np.minimum(np.abs(times[near] - times), _LONGEST_S), usual)
-        beyond = np.clip(np.abs(times[far] - times[near]), 0.2, _LONGEST_S)
-        rival = np.abs(shifted(times, side) - times)
-        gaps.append(gap)
-        features |= {
-            f"gap{side}": np.log(gap),
-            f"share{side}": np.log(gap / usual),
-            f"misfit{side}": np.log(np.abs(np.log(gap / usual)) + 0.03),
-            f"beyond{side}": np.log(np.where(near == far, usual, beyond) / usual),
-            f"neighbour_odds{side}": odds[near] / 2,
-            f"against{side}": np.log(strengths / strengths[near]),
-            f"rival_gap{side}": np.log(np.clip(rival, 0.1, 0.5)),
-            f"rival_odds{side}": np.where((rival > 0) & (rival < 0.3), shifted(odds, side), -8) / 2,
-        }
-    room = (gaps[0] + gaps[1]) / usual
-    features |= {"room": np.log(room), "no_room": np.log(np.abs(room - 1) + 0.03)}
-    return np.hstack([candidates.evidence, as_matrix(features)])
+
+
+def _novelty(waveforms: Float32s, weights: Float32s, atypical_heights: Float32s) -> Float32s:
+    """Return the log squared distance to the most similar other peak, relative to the peak's size.
+
+    An ectopic beat recurs with its T wave, while an artefact is like nothing else.
+    """
+    energies = (weights * dot(waveforms, waveforms)).sum(axis=0)
+    atypical = np.flatnonzero(atypical_heights * np.sqrt(energies) > _MIN_ATYPICAL_SIZE)
+    pool = np.union1d(
+        atypical[subsample(len(atypical), _ATYPICAL_PEAKS_COMPARED)],
+        subsample(len(energies), _ANY_PEAKS_COMPARED),
+    )
+    nearest = np.maximum(squared_distances(waveforms, weights, pool).min(axis=1), 0)
+    return np.asarray(soft_log(np.minimum(nearest / (energies + 0.01), 1), floor=0.01))

@@ -1,86 +1,121 @@
-"""The QRS shapes that recur in a part, and each beat's best fit among them."""
+"""Template matching: the QRS shapes that recur in a chunk, and each beat's fit to each of them.
+
+Templates are found by greedy clustering on the normalised cross-correlation. The beat that
+correlates with the most others gives the first template, as the mean of those, and so on among the
+beats that remain. The constants were chosen by hand on the training databases, without DS2.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heartclass.ecg.chunks import RATE, Part, Signal, windows
-from heartclass.ecg.levels import Levels
-from heartclass.ecg.numerics import TINY, dot, norm, spread_over, summit
+from heartclass.arrays import Float32s
+from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, beat_windows
+from heartclass.ecg.levels import SignalLevels
+from heartclass.ecg.numerics import EPSILON, dot, norm, parabolic_peak_offset, subsample
 from impls.interface import Ints
 
-HALF = 18  # Samples on each side of a template's centre.
-SLACK = 6  # How far a beat may be moved to fit.
-_ALIKE = 0.88
-_SAMPLED, _MAX_A_ROUND = 100, 4
+_HALF_WIDTH = 18  # Samples on each side of a template's centre, which is 100 ms.
+_MAX_SHIFT = 6  # Samples by which a beat may move to fit, which is 33 ms.
+_SAME_SHAPE_CORRELATION = 0.88
+_PASSES = 2  # The second looks only among the beats that fit no template, and finds rare shapes.
+_BEATS_PER_PASS = 100
+_MAX_TEMPLATES_PER_PASS = 4
+_MIN_BEATS_PER_TEMPLATE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Templates:
-    shapes: Signal  # By lead, template and sample, in mV of the sharp band. The commonest first.
-    shares: Signal  # Of the beats.
+    """The recurring QRS shapes. The first is the dominant one, which the most beats have."""
+
+    shapes: Float32s  # By lead, template and sample, in mV of the QRS band.
+    shares: Float32s  # Of the beats, by template.
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
-    """By place and template, at the best shift, and first by lead where there are three axes."""
+class TemplateFits:
+    """Each beat against each template, at the shift where they fit best."""
 
-    shifts: Ints
-    fractions: Signal  # Of a sample, on top of the shift.
-    likeness: Signal  # Over the leads, by their trust.
-    correlations: Signal
-    gains: Signal
+    shifts: Ints  # By beat and template, in samples.
+    subsample_shifts: Float32s  # The fraction of a sample to add to the shift.
+    correlations: Float32s  # By beat and template, over all leads by their weights.
+    lead_correlations: Float32s  # By lead, beat and template.
+    lead_gains: Float32s  # The least-squares factor from template to beat, by lead as well.
 
-    def of(self, chosen: Ints) -> "Fits":
-        return Fits(*(values.take(chosen, axis=-2) for values in vars(self).values()))
+    def of_beats(self, chosen: Ints) -> "TemplateFits":
+        return TemplateFits(*(values.take(chosen, axis=-2) for values in vars(self).values()))
 
 
-def find_templates(part: Part, levels: Levels, places: Ints) -> Templates:
-    """A second round looks among the beats that the first left over, and finds rare shapes."""
-    shapes: list[Signal] = []
-    shares, left = [], places
-    clean = (levels.trust * levels.floor).sum(axis=0)
-    for _ in range(2):
-        pool = left[spread_over(len(left), 2 * _SAMPLED)]
-        pool = np.sort(pool[np.argsort(clean[pool // RATE], kind="stable")[:_SAMPLED]])
-        pairs = fit(part, levels, pool, windows(part.sharp, pool, -HALF, HALF + 1))
-        alike, free = pairs.likeness > _ALIKE, np.ones(len(pool), dtype=bool)
-        for _ in range(_MAX_A_ROUND):
-            best = (alike[free].sum(axis=0) * free).argmax()
-            members = free & alike[:, best]
-            members[best] = True
-            if shapes and members.sum() < 3:
+def qrs_windows(signal: Float32s, positions: Ints) -> Float32s:
+    """Cut out a template's width around each position."""
+    return beat_windows(signal, positions, -_HALF_WIDTH, _HALF_WIDTH + 1)
+
+
+def find_templates(chunk: Chunk, levels: SignalLevels, positions: Ints) -> Templates:
+    shapes: list[Float32s] = []
+    shares, unmatched = [], positions
+    noise = (levels.lead_weights * levels.noise_floor).sum(axis=0)
+    for _ in range(_PASSES):
+        # The cleaner half of a sample from the whole chunk.
+        pool = unmatched[subsample(len(unmatched), 2 * _BEATS_PER_PASS)]
+        cleanest = np.argsort(noise[pool // ANALYSIS_FS], kind="stable")[:_BEATS_PER_PASS]
+        pool = np.sort(pool[cleanest])
+        pairs = fit_templates(chunk, levels, pool, qrs_windows(chunk.qrs_band, pool))
+        similar = pairs.correlations > _SAME_SHAPE_CORRELATION
+        remaining = np.ones(len(pool), dtype=bool)
+        for _ in range(_MAX_TEMPLATES_PER_PASS):
+            seed = (similar[remaining].sum(axis=0) * remaining).argmax()
+            members = remaining & similar[:, seed]
+            members[seed] = True
+            if shapes and members.sum() < _MIN_BEATS_PER_TEMPLATE:
                 break
-            aligned = pool[members] + pairs.shifts[members, best]
-            shapes.append(windows(part.sharp, aligned, -HALF, HALF + 1).mean(axis=1))
-            shares.append(members.mean() * len(left) / len(places))
-            free &= ~members
-        found = Templates(np.stack(shapes, axis=1), np.array(shares, dtype=np.float32))
-        left = left[fit(part, levels, left, found.shapes).likeness.max(axis=1) <= _ALIKE]
-        if len(left) < 3:
+            aligned = pool[members] + pairs.shifts[members, seed]
+            shapes.append(qrs_windows(chunk.qrs_band, aligned).mean(axis=1))
+            shares.append(members.mean() * len(unmatched) / len(positions))
+            remaining &= ~members
+        templates = Templates(np.stack(shapes, axis=1), np.array(shares, dtype=np.float32))
+        best = fit_templates(chunk, levels, unmatched, templates.shapes).correlations.max(axis=1)
+        unmatched = unmatched[best <= _SAME_SHAPE_CORRELATION]
+        if len(unmatched) < _MIN_BEATS_PER_TEMPLATE:
             break
-    return found
+    return templates
 
 
-def fit(part: Part, levels: Levels, places: Ints, shapes: Signal) -> Fits:
-    leads, count, _ = shapes.shape
-    around = windows(part.sharp, places, -HALF - SLACK, HALF + SLACK + 1)
+def fit_templates(
+    chunk: Chunk, levels: SignalLevels, positions: Ints, shapes: Float32s
+) -> TemplateFits:
+    """Cross-correlate the signal at each position with each shape. All leads share one shift."""
+    lead_count, template_count, _ = shapes.shape
+    reach, shift_count = _HALF_WIDTH + _MAX_SHIFT, 2 * _MAX_SHIFT + 1
+    beats = beat_windows(chunk.qrs_band, positions, -reach, reach + 1)
+    width = beats.shape[2]
+
     # Each template at each shift is a row of one matrix, so that one product tries them all.
-    moved = sliding_window_view(
-        np.pad(shapes, ((0, 0), (0, 0), (2 * SLACK,) * 2)), around.shape[2], 2
+    padded = np.pad(shapes, ((0, 0), (0, 0), (2 * _MAX_SHIFT, 2 * _MAX_SHIFT)))
+    at_each_shift = sliding_window_view(padded, width, 2)[:, :, ::-1].reshape(lead_count, -1, width)
+    products = beats @ at_each_shift.mT
+    products = products.reshape(lead_count, len(positions), template_count, shift_count)
+
+    seconds = np.minimum(positions // ANALYSIS_FS, chunk.seconds - 1)
+    weights = (levels.lead_weights / levels.qrs_height**2)[:, seconds]
+    joint_products = np.einsum("lpts,lp->pts", products, weights)
+    best_shift = joint_products.argmax(axis=2)
+    products = np.take_along_axis(products, best_shift[None, :, :, None], 3)[..., 0]
+
+    # A beat's energy counts only under the shifted template.
+    offsets = np.arange(width)[:, None] - _HALF_WIDTH - np.arange(shift_count)
+    under_template = (np.abs(offsets) <= _HALF_WIDTH).astype(np.float32)
+    beat_energies = np.take_along_axis(beats**2 @ under_template, best_shift[None], 2) + EPSILON
+    template_energies = dot(shapes, shapes)[:, None] + EPSILON
+    product, beat_energy, template_energy = (
+        (weights[:, :, None] * by_lead).sum(axis=0)
+        for by_lead in (products, beat_energies, template_energies)
     )
-    moved = moved[:, :, ::-1].reshape(leads, -1, around.shape[2])
-    products = (around @ moved.mT).reshape(leads, len(places), count, 2 * SLACK + 1)
-    seconds = np.minimum(places // RATE, part.seconds - 1)
-    weights = (levels.trust / levels.height**2)[:, seconds]
-    joint = np.einsum("lpts,lp->pts", products, weights)
-    best = joint.argmax(axis=2)
-    products = np.take_along_axis(products, best[None, :, :, None], 3)[..., 0]
-    inside = np.abs(np.arange(around.shape[2])[:, None] - HALF - np.arange(2 * SLACK + 1)) <= HALF
-    energies = np.take_along_axis(around**2 @ inside.astype(np.float32), best[None], 2) + TINY
-    own = dot(shapes, shapes)[:, None] + TINY
-    product, energy, size = ((weights[:, :, None] * x).sum(0) for x in (products, energies, own))
-    correlations = products / (np.sqrt(energies) * norm(shapes)[:, None])
-    likeness = product / np.sqrt(energy * size)
-    return Fits(best - SLACK, summit(joint, best), likeness, correlations, products / own)
+    return TemplateFits(
+        shifts=best_shift - _MAX_SHIFT,
+        subsample_shifts=parabolic_peak_offset(joint_products, best_shift),
+        correlations=product / np.sqrt(beat_energy * template_energy),
+        lead_correlations=products / (np.sqrt(beat_energies) * norm(shapes)[:, None]),
+        lead_gains=products / template_energies,
+    )

@@ -1,70 +1,107 @@
-"""The inputs of the SVM and of G-means for a part's beats."""
+"""Putting together the 64 features of each beat, from its morphology, its timing and its like.
+
+To add a feature, give it a new name in one of the modules beside this one. Networks take their
+inputs by name, so the stored ones ignore it until they are trained again. The constants were chosen
+by hand on the training databases, without DS2.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from heartclass.arrays import Mask, Numbers, running_mean
-from heartclass.ecg.beat_groups import Groups
-from heartclass.ecg.chunks import RATE, Part, Signal
-from heartclass.ecg.features.atrial_fibrillation import atrial_evidence
-from heartclass.ecg.features.morphology import measure_shapes
-from heartclass.ecg.features.rr_intervals import log_intervals, timing_features
-from heartclass.ecg.features.similar_beats import among_twins
-from heartclass.ecg.levels import Levels
-from heartclass.ecg.networks import Sieves
-from heartclass.ecg.numerics import as_matrix, norm
-from impls.interface import Floats
+from heartclass.arrays import Float32s, Mask, Numbers, rolling_mean
+from heartclass.ecg.beat_groups import BeatGroups
+from heartclass.ecg.chunks import ANALYSIS_FS, Chunk
+from heartclass.ecg.feature_table import Features, FeatureTable
+from heartclass.ecg.features.atrial_fibrillation import af_features
+from heartclass.ecg.features.morphology import Morphology, measure_morphology
+from heartclass.ecg.features.rr_intervals import local_mean_rr, log_rr_intervals, rr_features
+from heartclass.ecg.features.similar_beats import average_over_similar_beats
+from heartclass.ecg.levels import SignalLevels
+from heartclass.ecg.numerics import norm
 
-# Stored models depend on these definitions and on the bundled sieves. Others need another name.
-SCALING = "beat-features-2"
-AXES = tuple(f"axis_{number}" for number in range(1, 25))
+_MAX_ON_TIME_PREMATURITY = 0.06  # The log of a ratio: 6% shorter than the local RR interval.
+# `qrs_distance` is the log of the distance from the normal QRS, as a share of that one's size.
+_MAX_NORMAL_QRS_DISTANCE = -0.6  # 55%
+_MIN_ABNORMAL_QRS_DISTANCE = -0.45  # 64%
+_MIN_ABNORMAL_OVER_SCATTER = 1  # 2.7 times the distance that normal beats have.
+_MAX_DETECTION_LOGIT = 6
+_NORMAL_SHARE_BEATS = 15
+_P_RESIDUAL_SATURATION = 2  # In units of the scatter. Beyond it, only the direction counts.
+_ABNORMAL_QRS_PENALTY = 2  # An abnormal QRS hides its P wave, so such beats are compared last.
+
+_AVERAGED_OVER_SIMILAR_QRS = (
+    *("pre_rr_over_local", "pre_rr_over_post_rr", "qrs_over_scatter"),
+    *("p_correlation", "qrs_duration_ratio", "detection_logit"),
+)
+_AVERAGED_OVER_SIMILAR_P = ("pre_rr_over_upper_nn", "pre_rr_over_post_rr", "run_onset")
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements:
-    """A row per beat."""
+class BeatFeatures:
+    """Everything that is measured of a chunk's beats, with a row per beat."""
 
-    features: Signal
-    waves: Signal
-    earliness: Signal
-    atrial: Signal
-    misshapen: Mask
+    for_classes: FeatureTable
+    for_af: FeatureTable
+    waveforms: Float32s  # The QRS and T waves of all leads, side by side.
+    abnormal_qrs: Mask
 
-    def svm_input(self, sieves: Sieves) -> Floats:
-        """Rounding hides the last bits, in which processors differ."""
-        return sieves["axes"].outputs(self.features).astype(np.float64).round(3)
+    def __getitem__(self, beats: Mask) -> "BeatFeatures":
+        return BeatFeatures(*(values[beats] for values in vars(self).values()))
 
 
 def measure_beats(
-    part: Part, levels: Levels, groups: Groups, odds: Numbers, broken: Mask
-) -> Measurements:
-    """`broken` marks the intervals that span a stretch in which beats cannot be told."""
-    intervals = log_intervals(groups.peaks / RATE, broken)
-    timely = intervals[:-1] > np.log(running_mean(np.exp(intervals[:-1]), 11)) - 0.06
-    shapes = measure_shapes(part, levels, groups.aligned, groups.ordinary, timely)
-    # The templates see the QRS's sharp part alone, in which a ventricular beat can pass for normal.
-    distances = shapes.features["qrs_distance"]
-    usual = float(np.median(distances[groups.ordinary]))
-    ordinary = groups.ordinary & (distances <= max(-0.6, usual))
-    timing = timing_features(intervals, ordinary)
-    features = shapes.features | timing
-    features["beat_odds"] = np.minimum(odds, 6)
-    features["ordinary_nearby"] = running_mean(ordinary.astype(float), 15)
-    shared = "early_nearby", "early_next", "qrs_surprise", "p_likeness", "spreading", "beat_odds"
-    twins = among_twins(
-        shapes.waves, shapes.weights, features["qrs_distance"], {n: features[n] for n in shared}
+    chunk: Chunk,
+    levels: SignalLevels,
+    groups: BeatGroups,
+    detection_logits: Numbers,
+    spans_gap: Mask,
+) -> BeatFeatures:
+    """Measure every beat. `spans_gap` marks the RR intervals in which beats may have been lost."""
+    log_rr = log_rr_intervals(groups.r_peaks / ANALYSIS_FS, spans_gap)
+    on_time = log_rr[:-1] > local_mean_rr(log_rr[:-1]) - _MAX_ON_TIME_PREMATURITY
+    morphology = measure_morphology(
+        chunk, levels, groups.aligned_to_normal, groups.normal_shape, on_time
     )
-    p_changes = shapes.p_changes / np.sqrt(4 + norm(shapes.p_changes) ** 2)[:, :, None]
-    oddness = features["p_surprise"] - 2 * ~ordinary
-    shared_p = "early_long", "early_next", "onset"
-    p_twins = among_twins(p_changes, shapes.weights, oddness, {n: features[n] for n in shared_p})
-    features |= {f"twins_{name}": values for name, values in twins.items()}
-    features |= {f"p_twins_{name}": values for name, values in p_twins.items()}
-    return Measurements(
-        as_matrix(features),
-        np.hstack(list(shapes.waves * shapes.weights.mean(axis=1)[:, None, None])),
-        as_matrix({name: timing[name] for name in ("early_nearby", "early_next", "early_last")}),
-        atrial_evidence(intervals, ordinary, shapes),
-        (distances > -0.45) & (features["qrs_surprise"] > 1),
+    # The templates see only the QRS band, in which a ventricular beat can pass for normal.
+    qrs_distance = morphology.features["qrs_distance"]
+    typical_distance = float(np.median(qrs_distance[groups.normal_shape]))
+    is_near_normal = qrs_distance <= max(_MAX_NORMAL_QRS_DISTANCE, typical_distance)
+    normal_shape = groups.normal_shape & is_near_normal
+
+    features = morphology.features | rr_features(log_rr, normal_shape)
+    features["detection_logit"] = np.minimum(detection_logits, _MAX_DETECTION_LOGIT)
+    features["local_normal_share"] = rolling_mean(normal_shape.astype(float), _NORMAL_SHARE_BEATS)
+    features |= _features_of_similar_beats(features, morphology, normal_shape)
+
+    mean_weights = morphology.lead_weights.mean(axis=1)[:, None, None]
+    stands_out = features["qrs_over_scatter"] > _MIN_ABNORMAL_OVER_SCATTER
+    return BeatFeatures(
+        for_classes=FeatureTable.from_columns(features),
+        for_af=af_features(log_rr, normal_shape, morphology),
+        waveforms=np.hstack(list(morphology.qrst_waveforms * mean_weights)),
+        abnormal_qrs=(qrs_distance > _MIN_ABNORMAL_QRS_DISTANCE) & stands_out,
     )
+
+
+def _features_of_similar_beats(
+    features: Features, morphology: Morphology, normal_shape: Mask
+) -> Features:
+    """Average over the beats with a similar QRS, and over those with a similar P wave."""
+    similar_qrs = average_over_similar_beats(
+        morphology.qrst_waveforms,
+        morphology.lead_weights,
+        features["qrs_distance"],
+        {name: features[name] for name in _AVERAGED_OVER_SIMILAR_QRS},
+    )
+    residuals = morphology.p_residuals
+    similar_p = average_over_similar_beats(
+        residuals / np.sqrt(_P_RESIDUAL_SATURATION**2 + norm(residuals) ** 2)[:, :, None],
+        morphology.lead_weights,
+        features["p_over_scatter"] - _ABNORMAL_QRS_PENALTY * ~normal_shape,
+        {name: features[name] for name in _AVERAGED_OVER_SIMILAR_P},
+    )
+    return {
+        **{f"similar_qrs_{name}": values for name, values in similar_qrs.items()},
+        **{f"similar_p_{name}": values for name, values in similar_p.items()},
+    }

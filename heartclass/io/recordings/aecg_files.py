@@ -24,7 +24,11 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise InputError(f"{path} is XML, but not HL7 aECG. Export it as aECG, DICOM or CSV.")
     # Deeper down lie the derived series, which hold one averaged beat.
     sets = root.findall("{*}component/{*}series/{*}component/{*}sequenceSet")
-    return [channel for take, own in enumerate(sets) for channel in _channels(own, take)]
+    return [
+        channel
+        for take, sequence_set in enumerate(sets)
+        for channel in _channels(sequence_set, take)
+    ]
 
 
 def _channels(sequence_set: Any, take: int) -> list[Channel]:

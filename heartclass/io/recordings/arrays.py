@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from heartclass.io.recordings.columns import channels_from
-from heartclass.io.recordings.recording import Opened, choose
+from heartclass.io.recordings.recording import Recording, choose
 from heartclass.io.recordings.source import MAX_CHANNELS, ReadOptions
 from heartclass.io.recordings.statements import Stated
 from impls.errors import InputError
@@ -14,7 +14,7 @@ from impls.threads import blocks
 _SOURCE = "The array"
 
 
-def open_array(samples: Any, options: ReadOptions) -> Opened:
+def open_array(samples: Any, options: ReadOptions) -> Recording:
     try:
         if np.iscomplexobj(samples):
             raise TypeError("they are complex")

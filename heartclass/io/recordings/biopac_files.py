@@ -19,11 +19,11 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise ValueError(f"it is truncated: its headers promise {sum(sizes):,} bytes of samples")
     return [
         Channel(
-            own.name.strip() or str(number),
-            own.units,
-            own.samples_per_second,
-            len(own.raw_data),
-            from_array(own.raw_data, own.raw_scale_factor, own.raw_offset),
+            stored.name.strip() or str(number),
+            stored.units,
+            stored.samples_per_second,
+            len(stored.raw_data),
+            from_array(stored.raw_data, stored.raw_scale_factor, stored.raw_offset),
         )
-        for number, own in enumerate(Reader.read(str(path)).datafile.channels, 1)
+        for number, stored in enumerate(Reader.read(str(path)).datafile.channels, 1)
     ]

@@ -21,7 +21,11 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
                 f"{path} holds no waveform. A picture or PDF of an ECG cannot be read."
             )
         # A derived group is usually one averaged beat.
-        recorded = [(at, own) for at, own in groups if own.get("WaveformOriginality") != "DERIVED"]
+        recorded = [
+            (at, waveform)
+            for at, waveform in groups
+            if waveform.get("WaveformOriginality") != "DERIVED"
+        ]
         return [c for at, group in recorded or groups for c in _channels(dataset, at, group)]
 
 
@@ -35,15 +39,17 @@ def _channels(dataset: Any, number: int, group: Any) -> list[Channel]:
     if padding := group.get("WaveformPaddingValue"):
         samples = np.where(samples == np.frombuffer(padding, samples.dtype, 1), np.nan, samples)
     channels, start_s = [], time_of_day(str(dataset.get("AcquisitionDateTime") or "")[8:])
-    for at, own in enumerate(group.ChannelDefinitionSequence[:count]):
+    for at, definition in enumerate(group.ChannelDefinitionSequence[:count]):
         sources, units = (
-            own.get("ChannelSourceSequence"),
-            own.get("ChannelSensitivityUnitsSequence"),
+            definition.get("ChannelSourceSequence"),
+            definition.get("ChannelSensitivityUnitsSequence"),
         )
-        name = (sources and sources[0].get("CodeMeaning")) or own.get("ChannelLabel") or at + 1
-        scale = float(own.get("ChannelSensitivity") or 1)
-        scale *= float(own.get("ChannelSensitivityCorrectionFactor") or 1)
-        read = from_array(samples[:, at], scale, float(own.get("ChannelBaseline") or 0))
+        name = (
+            (sources and sources[0].get("CodeMeaning")) or definition.get("ChannelLabel") or at + 1
+        )
+        scale = float(definition.get("ChannelSensitivity") or 1)
+        scale *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+        read = from_array(samples[:, at], scale, float(definition.get("ChannelBaseline") or 0))
         unit = units[0].get("CodeValue", "") if units else ""
         fs = float(group.SamplingFrequency)
         channels.append(Channel(str(name), str(unit), fs, length, read, number, start_s))

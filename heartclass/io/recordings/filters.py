@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from heartclass.io.packages import RATE
+from heartclass.io.packages import PACKAGE_FS
 from impls.interface import Floats, Ints
 
 
-def samples(seconds: float) -> int:
-    return round(seconds * RATE)
+def package_samples(seconds: float) -> int:
+    return round(seconds * PACKAGE_FS)
 
 
-def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = RATE) -> Floats:
+def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = PACKAGE_FS) -> Floats:
     """Forwards and backwards along the last axis, so that no wave moves."""
     from scipy.signal import sosfiltfilt
 
@@ -23,11 +23,11 @@ def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = RATE) -
     return filtered
 
 
-def windows(
+def package_windows(
     signal: Floats, centres: Ints, before_s: float, after_s: float, step: int = 1
 ) -> Floats:
     """A row per centre. Beyond the signal's ends, its first and last value repeat."""
-    offsets = np.arange(-samples(before_s), samples(after_s) + 1, step)
+    offsets = np.arange(-package_samples(before_s), package_samples(after_s) + 1, step)
     return signal.take(centres[:, None] + offsets, mode="clip")
 
 

@@ -39,7 +39,7 @@ FORMATS = (
 )
 _WFDB = Format("WFDB", "wfdb_files", (".hea", ".dat"), b"")
 _TABLE = Format("table", "table_files", (), b"")
-_ENDINGS = {ending for own in (*FORMATS, _WFDB) for ending in own.endings}
+_ENDINGS = {ending for candidate in (*FORMATS, _WFDB) for ending in candidate.endings}
 _START_BYTES = 4096
 
 
@@ -100,12 +100,18 @@ def _format_of(path: Path) -> Format:
     if recognised := _recognised(start):
         return recognised
     is_text = b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff"))
-    by_ending = [own for own in FORMATS if path.suffix.lower() in own.endings and not is_text]
+    by_ending = [
+        candidate
+        for candidate in FORMATS
+        if path.suffix.lower() in candidate.endings and not is_text
+    ]
     return by_ending[0] if by_ending else _TABLE
 
 
 def _recognised(start: bytes) -> Format | None:
-    return next((own for own in FORMATS if re.match(own.start, start, re.DOTALL)), None)
+    return next(
+        (candidate for candidate in FORMATS if re.match(candidate.start, start, re.DOTALL)), None
+    )
 
 
 def _start_of(path: Path) -> bytes:

@@ -47,6 +47,6 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     for lead in range(count):
         name = _LEADS.get(codes[lead], f"ECG{lead + 1}")
         unscaled = unreadable(f"{path}: {name} has no amplitude resolution.")
-        own = partial(read, lead) if nanovolts[lead] > 0 else unscaled
-        channels.append(Channel(name, "mV", fs, length, own, start_s=start_s))
+        read_lead = partial(read, lead) if nanovolts[lead] > 0 else unscaled
+        channels.append(Channel(name, "mV", fs, length, read_lead, start_s=start_s))
     return channels

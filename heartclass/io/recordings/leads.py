@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 
-from heartclass.io.recordings.ecg_check import FLAT, Likeness, judge
+from heartclass.io.recordings.ecg_check import FLAT, EcgVerdict, check_ecg
 from heartclass.io.recordings.source import Channel, ReadOptions, require_usable, why_unusable
 from heartclass.io.tables.layout import normalised
 from impls.errors import InputError
@@ -24,7 +24,11 @@ _NEVER_ECG = re.compile(
     r"|status|marker|trigger|event|count|\bn?seq|quality|peaks?\b|onsets?\b|offsets?\b"
 )
 _MAX_LISTED = 12
-ORDINARY_PACE = (40, 125)  # Beats a minute.
+PLAUSIBLE_BPM = (40, 125)  # For the mean heart rate of a whole recording.
+# The share of a channel's windows that must look like an ECG. Chosen by hand, as in `ecg_check`.
+_MIN_ECG_SHARE, _MIN_SHARE_IF_UNCLEAR, _MIN_SHARE_IF_MISNAMED = 0.15, 0.6, 0.75
+_SAME_RATE_TOLERANCE = 0.01
+_COUNT_UNITS = ("", "adu", "adc", "counts", "lsb", "au", "a_u", "nu", "no_units")
 
 
 class NoEcgError(InputError):
@@ -44,30 +48,30 @@ _WHY = {
 
 
 def choose_leads(
-    channels: Sequence[Channel], options: ReadOptions, source: str, most: int, notes: list[str]
+    channels: Sequence[Channel], options: ReadOptions, source: str, max_leads: int, notes: list[str]
 ) -> list[Channel]:
-    """The main lead, and perhaps a second. `notes` learns which and why."""
+    """Choose the main lead and perhaps a second, and add to `notes` which they are and why."""
     if not channels:
         raise InputError(f"{source} holds no signal.")
     names = options.leads or ((options.lead,) if options.lead is not None else ())
     if options.fs:
         channels = _at_given_rate(channels, options.fs, names, source, notes)
-    chosen = {_named(channels, name, source): "as you asked" for name in names[:most]}
-    if len({channel.take for channel in chosen}) > 1 or len(chosen) < len(names[:most]):
+    chosen = {_named(channels, name, source): "as you asked" for name in names[:max_leads]}
+    if len({channel.take for channel in chosen}) > 1 or len(chosen) < len(names[:max_leads]):
         raise InputError(f"{source}: {' and '.join(names)} are not two leads recorded together.")
     for channel in chosen:
         require_usable(source, channel.fs, channel.length)
-        if not _convinces(likeness := judge(channel, expected=True), _Hint.LEAD):
-            notes.append(f"Warning: {channel.name} {likeness.objection}. Is it an ECG?")
+        if not _convinces(verdict := check_ecg(channel, expected=True), _Hint.LEAD):
+            notes.append(f"Warning: {channel.name} {verdict.objection}. Is it an ECG?")
     passed_over: dict[Channel, str] = {}
     for channel in (
-        [] if options.leads else sorted(channels, key=_first_rank if options.by_names else _hint)
+        [] if options.leads else sorted(channels, key=_rank_by_name if options.by_names else _hint)
     ):
         main = next(iter(chosen), None)
-        if len(chosen) == most or channel in chosen or (main and channel.take != main.take):
+        if len(chosen) == max_leads or channel in chosen or (main and channel.take != main.take):
             continue
         if options.by_names:
-            objection = _first_objection(channel, main, channels)
+            objection = _objection_by_name(channel, main, channels)
         else:
             objection = _objection(channel, main, alone=len(channels) == 1, source=source)
         if objection:
@@ -81,11 +85,11 @@ def choose_leads(
             f"{source}: no beats found, as no channel looks like an ECG: {_listed(passed_over)}. "
             "If one is, name it with --leads, and check --fs."
         )
-    told = (f"{channel.name} ({why})" for channel, why in chosen.items())
-    notes.insert(0, f"Lead{'s' * (len(chosen) > 1)}: {' and '.join(told)}.")
+    reasons = (f"{channel.name} ({why})" for channel, why in chosen.items())
+    notes.insert(0, f"Lead{'s' * (len(chosen) > 1)}: {' and '.join(reasons)}.")
     if passed_over:
         notes.insert(1, f"Not used: {_listed(passed_over)}.")
-    if others := [own.name for own in channels if own.take != next(iter(chosen)).take]:
+    if others := [other.name for other in channels if other.take != next(iter(chosen)).take]:
         notes.append(
             f"Recorded apart, and left out: {', '.join(others[:_MAX_LISTED])}. See --lead."
         )
@@ -101,39 +105,29 @@ def _objection(channel: Channel, main: Channel | None, *, alone: bool, source: s
             require_usable(source, channel.fs, channel.length)
         if unusable:
             return f"cannot be used ({unusable})"
-        likeness = judge(channel, expected=hint <= _Hint.LEAD)
+        verdict = check_ecg(channel, expected=hint <= _Hint.LEAD)
     except InputError as error:
         # A damaged lead must not pass in silence to a worse one.
         if alone or hint <= _Hint.LEAD:
             raise
         return f"cannot be read ({str(error).rstrip('.')})"
-    return None if _convinces(likeness, hint) else likeness.objection
+    return None if _convinces(verdict, hint) else verdict.objection
 
 
-def _convinces(likeness: Likeness, hint: _Hint) -> bool:
-    """A name vouches for a lead that is mostly noise. Without one, it takes more."""
+def _convinces(verdict: EcgVerdict, hint: _Hint) -> bool:
+    """Accept a named lead even if it is mostly noise, and ask more of a channel without a name."""
     if hint <= _Hint.LEAD:
-        return likeness.clear or likeness.share >= 0.15
+        return verdict.clear or verdict.share >= _MIN_ECG_SHARE
     if hint == _Hint.NONE:
-        return likeness.share >= (0.15 if likeness.clear else 0.6)
-    return likeness.clear and likeness.share >= 0.75
+        return verdict.share >= (_MIN_ECG_SHARE if verdict.clear else _MIN_SHARE_IF_UNCLEAR)
+    return verdict.clear and verdict.share >= _MIN_SHARE_IF_MISNAMED
 
 
 def _hint(channel: Channel) -> _Hint:
     name = normalised(channel.name)
     words = re.sub(r"(?<=[a-z]{3})(?=\d)", " ", name.replace("_", " "))
     is_ecg = any(word in name for word in ("ecg", "ekg", "экг", "心电", "心電"))
-    counts = normalised(channel.unit) in (
-        "",
-        "adu",
-        "adc",
-        "counts",
-        "lsb",
-        "au",
-        "a_u",
-        "nu",
-        "no_units",
-    )
+    counts = normalised(channel.unit) in _COUNT_UNITS
     if _NEVER_ECG.search(words) or not (channel.millivolts or counts or is_ecg):
         return _Hint.NOT_ECG
     # Shimmer calls all of one chip's channels ECG_EMG.
@@ -163,21 +157,23 @@ def _listed(objections: dict[Channel, str]) -> str:
 def _at_given_rate(
     channels: Sequence[Channel], given: float, names: Sequence[str], source: str, notes: list[str]
 ) -> Sequence[Channel]:
-    """--fs overrules the file only where the file's own rate makes no sense of the signal."""
+    """Apply --fs, which overrules only a file whose rate gives no plausible heart rate."""
     main = _named(channels, names[0], source) if names else min(channels, key=_hint)
     if any(
-        abs(given / own.fs - 1) <= 0.01 for own in channels if own.fs and _hint(own) <= _hint(main)
+        abs(given / other.fs - 1) <= _SAME_RATE_TOLERANCE
+        for other in channels
+        if other.fs and _hint(other) <= _hint(main)
     ):
         return channels
     factor = given / main.fs if main.fs > 0 else None
-    corrected = [replace(own, fs=own.fs * factor if factor else given) for own in channels]
+    corrected = [replace(other, fs=other.fs * factor if factor else given) for other in channels]
 
-    def has_ordinary_pace(channel: Channel) -> bool:
+    def has_plausible_heart_rate(channel: Channel) -> bool:
         usable = not why_unusable(channel.fs, channel.length)
-        return usable and ORDINARY_PACE[0] <= judge(channel).pulses_per_minute <= ORDINARY_PACE[1]
+        return usable and PLAUSIBLE_BPM[0] <= check_ecg(channel).bpm <= PLAUSIBLE_BPM[1]
 
-    likely = [at for at, own in enumerate(channels) if _hint(own) == _hint(main)][:_MAX_LISTED]
-    if any(has_ordinary_pace(channels[at]) for at in likely):
+    likely = [at for at, other in enumerate(channels) if _hint(other) == _hint(main)][:_MAX_LISTED]
+    if any(has_plausible_heart_rate(channels[at]) for at in likely):
         raise InputError(f"{source} is sampled at {main.fs:g} Hz, but --fs is {given:g}.")
     notes.append(
         f"The file gives {main.fs:g} Hz, which fits no ordinary heart rate, so --fs is used."
@@ -185,8 +181,8 @@ def _at_given_rate(
     return corrected
 
 
-def _first_rank(channel: Channel) -> _Hint:
-    """The first release went by names alone. Its reviews are tied to what it chose."""
+def _rank_by_name(channel: Channel) -> _Hint:
+    """Rank a channel as the first release did, since its reviews are tied to the leads it chose."""
     name = normalised(channel.name)
     if name in _LEAD_II:
         return _Hint.LEAD_II
@@ -195,12 +191,12 @@ def _first_rank(channel: Channel) -> _Hint:
     return _Hint.NONE if channel.millivolts or not channel.unit else _Hint.NOT_ECG
 
 
-def _first_objection(
+def _objection_by_name(
     channel: Channel, main: Channel | None, channels: Sequence[Channel]
 ) -> str | None:
-    worst = _Hint.LEAD if min(map(_first_rank, channels)) <= _Hint.LEAD else _Hint.NONE
-    if main and (channel.fs != main.fs or _first_rank(channel) > worst):
+    worst = _Hint.LEAD if min(map(_rank_by_name, channels)) <= _Hint.LEAD else _Hint.NONE
+    if main and (channel.fs != main.fs or _rank_by_name(channel) > worst):
         return "was not used for this review"
     require_usable(channel.name, channel.fs, channel.length)
-    likeness = judge(channel, expected=True)
-    return FLAT if not likeness.share and likeness.objection == FLAT else None
+    verdict = check_ecg(channel, expected=True)
+    return FLAT if not verdict.share and verdict.objection == FLAT else None

@@ -44,8 +44,10 @@ def channels_along(
             stated = stated if stated.fs else from_lines(above)
             found = channels_in(fields, place, options, notes, stated)
             cells += [
-                replace(own, name=f"{own.name} {take + 1}" if take else own.name, take=take)
-                for own in found
+                replace(
+                    channel, name=f"{channel.name} {take + 1}" if take else channel.name, take=take
+                )
+                for channel in found
             ]
             take += 1
         else:

@@ -40,8 +40,8 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise ValueError("an array claims more values than the file holds")
     with warnings.catch_warnings(action="ignore"):
         variables = loadmat(path, simplify_cells=True)
-    own = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return channels_in(dict(flattened(own)), str(path), options, notes)
+    user_variables = {name: value for name, value in variables.items() if not name.startswith("__")}
+    return channels_in(dict(flattened(user_variables)), str(path), options, notes)
 
 
 def _check_elements(data: memoryview, order: str, depth: int = 0) -> None:

@@ -19,27 +19,34 @@ from impls.interface import Floats
 
 Announce = Callable[[str], None]
 
-_RATE_FOR_FULL_DETAIL = 100
+_MIN_FS_FOR_FULL_DETAIL = 100  # Hz. The QRS complex has power up to about 40 Hz.
+# These are our own choices. An electrode on the skin is never as still as this, even in asystole.
 _FLAT_MV, _FLAT_BLOCKS = 0.015, 21  # Within this range for 21 tenths of a second.
-_LONGEST_BRIDGE_S = 0.03
-_LARGEST_MV = 1e6
+_MAX_INTERPOLATED_S = 0.03  # A gap this short cannot hide a QRS complex.
+_MAX_MV = 1e6  # Larger values are placeholders for missing samples.
 
 
 class Stretch(NamedTuple):
+    """A span of a recording that cannot be analysed, and why."""
+
     start_s: float
     end_s: float
     cause: str
 
 
 class Samples(NamedTuple):
-    values: Floats  # In mV, with straight lines across the holes.
+    """A lead's values, with masks for those that are not real measurements."""
+
+    values: Floats  # In mV, with straight lines across the gaps.
     missing: Mask
     flat: Mask
-    bridged: Mask  # Missing too briefly to matter.
+    interpolated: Mask  # Missing too briefly to matter.
 
 
 @dataclass(frozen=True, eq=False)
-class Opened:
+class Recording:
+    """One or two ECG leads, which are read from their file as they are needed."""
+
     name: str
     channels: list[Channel]  # The main lead first.
     gains: list[float]  # To mV.
@@ -58,23 +65,23 @@ class Opened:
     def leads(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
-    def only(self, lead: int) -> "Opened":
+    def only(self, lead: int) -> "Recording":
         return replace(self, channels=[self.channels[lead]], gains=[self.gains[lead]])
 
     def read(self, lead: int, start: int, stop: int) -> Samples:
-        """By the lead's own sample numbers. Past its end, a lead has a gap."""
+        """Read a lead by its own sample numbers. Past its end, a lead has a gap."""
         channel, values = self.channels[lead], np.full(stop - start, np.nan)
         if (end := min(stop, channel.length)) > start:
             with self._reading:
                 values[: end - start] = channel.read(start, end)
         values *= self.gains[lead]
-        return _repaired(values, channel.fs)
+        return _mark_gaps(values, channel.fs)
 
 
-def open_recording(path: Path, options: ReadOptions, most_leads: int = 2) -> Opened:
+def open_recording(path: Path, options: ReadOptions, max_leads: int = 2) -> Recording:
     notes: list[str] = []
     channels = open_channels(path, options, notes)
-    return choose(record_name(path), str(path), channels, options, notes, most_leads)
+    return choose(record_name(path), str(path), channels, options, notes, max_leads)
 
 
 def choose(
@@ -83,23 +90,24 @@ def choose(
     channels: Sequence[Channel],
     options: ReadOptions,
     notes: list[str],
-    most_leads: int = 2,
-) -> Opened:
-    chosen = choose_leads(channels, options, source, most_leads, notes)
+    max_leads: int = 2,
+) -> Recording:
+    chosen = choose_leads(channels, options, source, max_leads, notes)
     gains = [to_millivolts(channel, options, notes) for channel in chosen]
-    if (fs := chosen[0].fs) < _RATE_FOR_FULL_DETAIL:
+    if (fs := chosen[0].fs) < _MIN_FS_FOR_FULL_DETAIL:
         notes.append(
             f"At {fs:g} Hz the QRS is blurred: R peaks are lower and less exactly timed, and "
             "classes are less sure."
         )
-    return Opened(name, chosen, gains, notes)
+    return Recording(name, chosen, gains, notes)
 
 
-def note_bridged(count: int) -> list[str]:
+def interpolation_notes(count: int) -> list[str]:
     return [f"{count:,} missing samples in very short gaps were interpolated."] if count else []
 
 
 def merged(stretches: list[Stretch]) -> list[Stretch]:
+    """Sort the stretches, and join those that touch and have the same cause."""
     result: list[Stretch] = []
     for stretch in sorted(stretches):
         if result and result[-1].cause == stretch.cause and stretch.start_s <= result[-1].end_s:
@@ -109,17 +117,17 @@ def merged(stretches: list[Stretch]) -> list[Stretch]:
     return result
 
 
-def _repaired(raw: Floats, fs: float) -> Samples:
+def _mark_gaps(raw: Floats, fs: float) -> Samples:
     size = round(fs / 10)
     # Where one sample in each block moves enough, they all do.
-    sound = raw.min() >= -_LARGEST_MV and raw.max() <= _LARGEST_MV
-    if sound and not _flat_blocks(raw[::size], raw[::size]).any():
+    in_range = raw.min() >= -_MAX_MV and raw.max() <= _MAX_MV
+    if in_range and not _flat_blocks(raw[::size], raw[::size]).any():
         return Samples(raw, *np.zeros((3, len(raw)), dtype=bool))
-    holes = ~(np.abs(raw) <= _LARGEST_MV)
+    holes = ~(np.abs(raw) <= _MAX_MV)
     missing = holes.copy()
     for start, stop in runs(holes):
-        missing[start:stop] = stop - start > _LONGEST_BRIDGE_S * fs
-    bridged, starts = np.isnan(raw) & ~missing, np.arange(0, len(raw), size)
+        missing[start:stop] = stop - start > _MAX_INTERPOLATED_S * fs
+    interpolated, starts = np.isnan(raw) & ~missing, np.arange(0, len(raw), size)
     highs = np.maximum.reduceat(np.where(holes, np.inf, raw), starts)
     lows = np.minimum.reduceat(np.where(holes, 0, raw), starts)
     # A block more on each side takes in the step to and from the flat level.
@@ -129,7 +137,7 @@ def _repaired(raw: Floats, fs: float) -> Samples:
         raw[:] = 0
     elif bad.any():
         raw[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), raw[~bad])
-    return Samples(raw, missing, flat, bridged)
+    return Samples(raw, missing, flat, interpolated)
 
 
 def _flat_blocks(highs: Floats, lows: Floats) -> Mask:
@@ -138,5 +146,5 @@ def _flat_blocks(highs: Floats, lows: Floats) -> Mask:
 
 
 def _around(values: NDArray[Any], count: int) -> NDArray[Any]:
-    """A column for each value, with its neighbours."""
+    """Return a column for each value, which holds it and its neighbours."""
     return sliding_window_view(np.pad(values, count // 2, "edge"), len(values))

@@ -1,4 +1,7 @@
-"""A whole recording in memory: at most two leads, in mV, at one rate, with its gaps noted."""
+"""A whole recording in memory: at most two leads, in mV, at one rate, with its gaps noted.
+
+Delineation and the rhythm networks work on this form. `analyse` reads in chunks instead.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,25 +12,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.arrays import runs
-from heartclass.io.packages import RATE
+from heartclass.io.packages import PACKAGE_FS
 from heartclass.io.recordings.filters import band_pass
 from heartclass.io.recordings.recording import (
     Announce,
-    Opened,
+    Recording,
     Stretch,
+    interpolation_notes,
     merged,
-    note_bridged,
     open_recording,
 )
 from heartclass.io.recordings.source import ReadOptions
 from impls.threads import blocks
 
 ECG_BAND_HZ = (0.6, 40.0)
-_CHUNK_S, _MARGIN_S, _MAX_SAMPLES_A_CHUNK = 1800, 10, 1_800_000
+_CHUNK_S, _MARGIN_S, _MAX_CHUNK_SAMPLES = 1800, 10, 1_800_000
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class ResampledRecording:
     name: str
     leads: tuple[str, ...]
     source_fs: float
@@ -41,7 +44,7 @@ class Recording:
         return float(self.signal.shape[1] / self.rate)
 
     def usable(self) -> Iterator[slice]:
-        """The stretches between the skipped ones."""
+        """Yield the stretches between the skipped ones."""
         start = 0
         for stretch in [*self.skipped, Stretch(self.seconds, self.seconds, "")]:
             if (stop := round(stretch.start_s * self.rate)) > start:
@@ -49,28 +52,28 @@ class Recording:
             start = max(start, round(stretch.end_s * self.rate))
 
 
-def read_recording(
+def read_resampled(
     path: Path,
     options: ReadOptions,
     announce: Announce = lambda _: None,
     *,
-    rate: int = RATE,
+    rate: int = PACKAGE_FS,
     band_hz: tuple[float, float] | None = ECG_BAND_HZ,
-    most_leads: int = 2,
-) -> Recording:
-    return load(open_recording(path, options, most_leads), announce, rate, band_hz)
+    max_leads: int = 2,
+) -> ResampledRecording:
+    return resample(open_recording(path, options, max_leads), announce, rate, band_hz)
 
 
-def load(
-    opened: Opened,
+def resample(
+    recording: Recording,
     announce: Announce = lambda _: None,
-    rate: int = RATE,
+    rate: int = PACKAGE_FS,
     band_hz: tuple[float, float] | None = ECG_BAND_HZ,
-) -> Recording:
+) -> ResampledRecording:
     from scipy.signal import resample_poly
 
-    channels, fs, length = opened.channels, opened.fs, opened.channels[0].length
-    chunk_s = min(_CHUNK_S, _MAX_SAMPLES_A_CHUNK / max(channel.fs for channel in channels))
+    channels, fs, length = recording.channels, recording.fs, recording.channels[0].length
+    chunk_s = min(_CHUNK_S, _MAX_CHUNK_SAMPLES / max(channel.fs for channel in channels))
     ratio = (rate / Fraction(fs)).limit_denominator(1000)
     # Chunks begin where both grids have a sample.
     chunk, margin = (
@@ -79,34 +82,34 @@ def load(
     )
     signal = np.empty((len(channels), int(length * ratio)), dtype=np.float32)
     skipped: list[Stretch] = []
-    bridged = 0
-    for part in blocks(length, chunk):
-        announce(f"Reading {opened.name}: {part.start / length:.0%}")
-        start, stop = max(0, part.start - margin), min(length, part.stop + margin)
-        inner = slice(part.start - start, part.stop - start)
-        target = slice(int(part.start * ratio), int(part.stop * ratio))
+    interpolated_count = 0
+    for core in blocks(length, chunk):
+        announce(f"Reading {recording.name}: {core.start / length:.0%}")
+        start, stop = max(0, core.start - margin), min(length, core.stop + margin)
+        inner = slice(core.start - start, core.stop - start)
+        target = slice(int(core.start * ratio), int(core.stop * ratio))
         for number, channel in enumerate(channels):
-            span = _at_same_time(start, stop, fs, channel.fs)
-            clean, missing, flat, brief = opened.read(number, *span)
+            lead_span = _at_same_time(start, stop, fs, channel.fs)
+            clean, missing, flat, interpolated = recording.read(number, *lead_span)
             if number == 0:
-                bridged += int(brief[inner].sum())
+                interpolated_count += int(interpolated[inner].sum())
                 for cause, mask in (("no samples", missing), ("flat", flat & ~missing)):
-                    edges = (part.start + runs(mask[inner])) / fs
+                    edges = (core.start + runs(mask[inner])) / fs
                     skipped += [Stretch(first, last, cause) for first, last in edges.tolist()]
-            own = (ratio * Fraction(fs) / Fraction(channel.fs)).limit_denominator(1000)
-            if own != 1:
-                up, down = own.numerator, own.denominator
+            lead_ratio = (ratio * Fraction(fs) / Fraction(channel.fs)).limit_denominator(1000)
+            if lead_ratio != 1:
+                up, down = lead_ratio.numerator, lead_ratio.denominator
                 clean = resample_poly(clean - clean.mean(), up, down, padtype="edge") + clean.mean()
             clean = band_pass(clean, *band_hz, rate) if band_hz else clean
             signal[number, target] = clean[int(inner.start * ratio) :][: target.stop - target.start]
-    notes = opened.notes + note_bridged(bridged)
-    return Recording(
-        opened.name, opened.leads, fs, signal, float(fs * ratio), merged(skipped), notes
+    notes = recording.notes + interpolation_notes(interpolated_count)
+    return ResampledRecording(
+        recording.name, recording.leads, fs, signal, float(fs * ratio), merged(skipped), notes
     )
 
 
 def _at_same_time(start: int, stop: int, fs: float, other_fs: float) -> tuple[int, int]:
-    """The samples of another lead that cover those of the main lead."""
+    """Return the samples of another lead that cover those of the main lead."""
     if other_fs == fs:
         return start, stop
     return round(start * other_fs / fs), round(stop * other_fs / fs) + 2 + int(other_fs / 100)

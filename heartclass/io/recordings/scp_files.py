@@ -51,8 +51,8 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     fs = 1e6 / interval_us
     fs = round(fs) if round(1e6 / round(fs)) == interval_us else fs  # 360 Hz is stored as 2,778 µs.
     return [
-        Channel(_NAMES.get(code, f"ECG{at}"), "mV", fs, len(own), from_array(own), first)
-        for at, ((first, _, code), own) in enumerate(zip(leads, signals, strict=True), 1)
+        Channel(_NAMES.get(code, f"ECG{at}"), "mV", fs, len(samples), from_array(samples), first)
+        for at, ((first, _, code), samples) in enumerate(zip(leads, signals, strict=True), 1)
     ]
 
 
@@ -65,8 +65,15 @@ def _sections(content: bytes) -> dict[int, bytes]:
     (length,) = struct.unpack_from("<I", content, 10)
     pointers = content[6 + _SECTION_HEADER : 6 + length]
     entries = struct.iter_unpack("<HII", pointers[: len(pointers) // 10 * 10])
-    wanted = {number: (start, own) for number, own, start in entries if own and number <= _RHYTHM}
-    return {n: content[at - 1 + _SECTION_HEADER : at - 1 + own] for n, (at, own) in wanted.items()}
+    wanted = {
+        number: (start, section_size)
+        for number, section_size, start in entries
+        if section_size and number <= _RHYTHM
+    }
+    return {
+        n: content[at - 1 + _SECTION_HEADER : at - 1 + section_size]
+        for n, (at, section_size) in wanted.items()
+    }
 
 
 def _tables(section: bytes) -> list[_Table]:

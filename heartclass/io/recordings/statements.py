@@ -85,24 +85,26 @@ def from_fields(fields: Mapping[str, Any]) -> Stated:
             numbers.append((key, str(np.ravel(value)[0])[:_LONGEST_LINE].casefold()))
     clauses = [f"{key}: {text} {''.join(texts.get(f'{key}_units', ()))}" for key, text in numbers]
     voltages = (
-        own
-        for key, own in texts.items()
-        if _UNIT_KEY.fullmatch(key) and any(map(millivolts_in, own))
+        unit_texts
+        for key, unit_texts in texts.items()
+        if _UNIT_KEY.fullmatch(key) and any(map(millivolts_in, unit_texts))
     )
     names = next((texts[key] for key in _NAME_KEYS if key in texts), ())
     return Stated(_rate(clauses), next(voltages, ()), names)
 
 
 def _from_json(content: dict[str, Any]) -> Stated:
-    devices = [own for own in content.values() if isinstance(own, dict) and "column" in own]
-    inner = [own for own in content.values() if isinstance(own, dict)]
-    stated = from_fields({key: value for own in (*inner, content) for key, value in own.items()})
+    devices = [entry for entry in content.values() if isinstance(entry, dict) and "column" in entry]
+    inner = [entry for entry in content.values() if isinstance(entry, dict)]
+    stated = from_fields(
+        {key: value for entry in (*inner, content) for key, value in entry.items()}
+    )
     if not devices:
         return stated
     # OpenSignals names each column, and says which sensor is on which.
     names, scales = [], {}
     with suppress(TypeError, AttributeError, ArithmeticError):
-        for device in sorted(devices, key=lambda own: own.get("position", 0)):
+        for device in sorted(devices, key=lambda entry: entry.get("position", 0)):
             sensors = dict(zip(device.get("label", ()), device.get("sensor", ()), strict=False))
             bits = dict(
                 zip(device["column"][::-1], device.get("resolution", [])[::-1], strict=False)
@@ -112,7 +114,7 @@ def _from_json(content: dict[str, Any]) -> Stated:
                 names.append(f"{sensors[column]} {column}" if column in sensors else str(column))
                 if span and sensors.get(column, "").startswith("ECG") and column in bits:
                     scales[names[-1]] = span / 2.0 ** bits[column]
-    converted = any(own.get("convertedValues") for own in devices)
+    converted = any(entry.get("convertedValues") for entry in devices)
     return replace(stated, names=tuple(names), millivolts_per_count={} if converted else scales)
 
 

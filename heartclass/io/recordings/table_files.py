@@ -50,7 +50,7 @@ def _without_remarks(table: Table) -> list[int]:
     """Columns of words are left out, unless there is nothing else: then the error names them."""
     rows = [cells for _, cells in islice(table.rows(), _ROWS_TO_JUDGE_BY)]
     filled = [[row[at] for row in rows if row[at]] for at in range(table.width)]
-    columns = [at for at, own in enumerate(filled) if not (own and all(map(_is_remark, own)))]
+    columns = [at for at, texts in enumerate(filled) if not (texts and all(map(_is_remark, texts)))]
     # One that is empty so far may hold remarks further down.
     table.lenient_columns = {at for at in columns if len(filled[at]) <= len(rows) / 20}
     return columns or list(range(table.width))

@@ -5,7 +5,7 @@ import numpy as np
 from heartclass.io.recordings.source import MILLIVOLTS, Channel, ReadOptions
 from impls.threads import blocks
 
-ORDINARY_MV = (0.05, 12.0)  # The height of beats.
+PLAUSIBLE_MV = (0.05, 12.0)  # The height of beats.
 _STRETCH_S, _MAX_SAMPLES = 1800, 2**21
 _LARGEST_COUNT = 2**16
 
@@ -15,7 +15,7 @@ def to_millivolts(channel: Channel, options: ReadOptions, notes: list[str]) -> f
     if stated and (given in (None, stated) or options.by_names):
         return stated
     size, counts = _measure(channel)
-    if stated and ORDINARY_MV[0] <= size * stated <= ORDINARY_MV[1]:
+    if stated and PLAUSIBLE_MV[0] <= size * stated <= PLAUSIBLE_MV[1]:
         notes.append(
             f"Lead {channel.name} is in {channel.unit}, as the file says, despite --units."
         )

@@ -60,14 +60,14 @@ def channels_in(
         # A description beside the arrays wins over one further off.
         parent = next(iter(arrays)).rpartition(".")[0]
         near = {key: value for key, value in fields.items() if key.startswith(f"{parent}.")}
-        own = stated or (beside if (beside := from_fields(near)).fs else from_fields(fields))
+        statements = stated or (beside if (beside := from_fields(near)).fs else from_fields(fields))
         alike = len({key.rpartition(".")[0] for key in arrays}) == 1
         short = {key.rpartition(".")[2] if alike else key: array for key, array in arrays.items()}
-        names = [name for key, array in short.items() for name in _names(key, array, own)]
+        names = [name for key, array in short.items() for name in _names(key, array, statements)]
         try:
             parts = _parts(list(arrays.values()), length)
             found = channels_from(
-                names, parts, own, source, options, notes, lambda row: f"sample {row + 1}"
+                names, parts, statements, source, options, notes, lambda row: f"sample {row + 1}"
             )
             channels += [replace(channel, take=take) for channel in found]
         except InputError as error:

@@ -144,9 +144,9 @@ def _joined(header: Header) -> list[Channel]:
                 seen[channel.name] += 1
         frame += frames
     channels = []
-    for own in pieces.values():
-        finest = max((channel for _, channel in own), key=lambda channel: channel.fs)
-        read, length = partial(_read_pieces, own, finest), round(frame * finest.fs)
+    for signal_pieces in pieces.values():
+        finest = max((channel for _, channel in signal_pieces), key=lambda channel: channel.fs)
+        read, length = partial(_read_pieces, signal_pieces, finest), round(frame * finest.fs)
         channels.append(
             replace(finest, fs=finest.fs * header.frames_per_s, length=length, read=read)
         )
@@ -162,7 +162,13 @@ def _read_pieces(pieces: list[Piece], finest: Channel, start: int, stop: int) ->
         if low < high:
             places = (np.arange(low, high) - begin) * step
             first, last = int(places[0]), min(channel.length, int(places[-1]) + 2)
-            own = channel.read(first, last) * ((channel.millivolts or 1) / (finest.millivolts or 1))
-            own = own[: high - low] if step == 1 else np.interp(places, np.arange(first, last), own)
-            values[low - start : high - start] = own
+            samples = channel.read(first, last) * (
+                (channel.millivolts or 1) / (finest.millivolts or 1)
+            )
+            samples = (
+                samples[: high - low]
+                if step == 1
+                else np.interp(places, np.arange(first, last), samples)
+            )
+            values[low - start : high - start] = samples
     return values

@@ -47,7 +47,7 @@ class Table(ABC):
     header: tuple[str, ...] | None
     width: int
     first_line: int
-    most_rows = 2**62
+    max_rows = 2**62
     signal = False  # Then it may hold times, gaps, which become NaN, and rows of unequal length.
     lenient_columns: Collection[int] = ()  # In these, words are gaps too.
     preamble: Sequence[str] = ()  # The lines above the data.
@@ -77,7 +77,9 @@ class Table(ABC):
     def find(self, *names: str) -> int | None:
         """The position of the column with the first of these normalised names that occurs."""
         for name in names:
-            found = [at for at, own in enumerate(self.header or ()) if normalised(own) == name]
+            found = [
+                at for at, heading in enumerate(self.header or ()) if normalised(heading) == name
+            ]
             if len(found) > 1:
                 raise self.error(self.first_line - 1, f"two columns are called {name}.")
             if found:
@@ -92,9 +94,9 @@ class Table(ABC):
         return [at for at in found if at is not None]
 
     def _require_within_limit(self, rows: int) -> None:
-        if rows > self.most_rows:
+        if rows > self.max_rows:
             raise InputError(
-                f"{self.source} is over the limit of {self.most_rows:,} rows. Split it."
+                f"{self.source} is over the limit of {self.max_rows:,} rows. Split it."
             )
 
     def describe_column(self, at: int) -> str:

@@ -1,4 +1,4 @@
-"""report.html: one file with the analysis, the scripts that review it, and the signal."""
+"""The review page, report.html: one file with the analysis, its scripts and the signal."""
 
 import json
 import re
@@ -13,16 +13,15 @@ import numpy as np
 
 from heartclass.ecg import episodes, findings
 from heartclass.ecg.analysis import Analysis
-from heartclass.ecg.chunks import RATE
-from heartclass.ecg.numerics import spread_over, steps
+from heartclass.ecg.chunks import ANALYSIS_FS
 from heartclass.ecg.trace import BLOCK_S, STEPS_PER_MV
+from heartclass.review.page.thumbnails import thumbnails
 from heartclass.review.reviews import blank_review
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = "elements recording signal review episodes findings summary timeline strip clusters main"
 _SIGNAL_FOLDER = "report-signal"
 _MAX_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
-_MEMBERS_IN_A_SPREAD = 40
 _KINDS = {
     "af": "atrial fibrillation or flutter",
     "vf": "ventricular flutter or fibrillation",
@@ -46,17 +45,17 @@ def page_files(analysis: Analysis) -> dict[str, str]:
     }
 
 
-def format_page(analysis: Analysis, most_signal_bytes: int, signal_folder: str = "") -> str:
-    about, notes = analysis.about, list(analysis.notes)
-    notes.insert(0, f"{about.fs:g} samples a second.")
+def format_page(analysis: Analysis, max_signal_bytes: int, signal_folder: str = "") -> str:
+    info, notes = analysis.info, list(analysis.notes)
+    notes.insert(0, f"Sampled at {info.fs:g} Hz.")
     if signal_folder:
         notes.append(f"The ECG is in the folder {signal_folder}, which must stay beside this page.")
     warnings = [note for note in notes if note.startswith("Warning")]
     others = " ".join(note for note in notes if note not in warnings)
-    parts = analysis.trace.blocks if analysis.trace.size <= most_signal_bytes else []
+    embedded = analysis.trace.blocks if analysis.trace.size <= max_signal_bytes else []
     data = json.dumps(_data(analysis, signal_folder), separators=(",", ":"), allow_nan=False)
     return Template(_read("page.html")).substitute(
-        name=escape(about.name),
+        name=escape(info.name),
         notes="".join(f'<p class="notice">{escape(note)}</p>' for note in warnings)
         + f'<p class="note">{escape(others)}</p>',
         style=_read("uplot/uPlot.min.css") + _read("page.css"),
@@ -66,7 +65,7 @@ def format_page(analysis: Analysis, most_signal_bytes: int, signal_folder: str =
         # It comes last, so that the page works before the browser has read it.
         signal="\n".join(
             f'<script type="text/plain" id="signal-{number}">{_as_text(blocks)}</script>'
-            for number, blocks in enumerate(parts)
+            for number, blocks in enumerate(embedded)
         ),
     )
 
@@ -76,7 +75,7 @@ def _read(name: str) -> str:
 
 
 def _joinable(name: str) -> str:
-    """A page opened from disk cannot import modules, so they share one scope."""
+    """Strip a script's imports and exports. A page opened from disk cannot import modules."""
     return re.sub(r"^import [^;]*;\n|^export ", "", _read(f"{name}.js"), flags=re.MULTILINE)
 
 
@@ -85,69 +84,36 @@ def _as_text(blocks: list[bytes]) -> str:
 
 
 def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
-    about, labels = analysis.about, "".join(analysis.labels.tolist())
+    info, labels = analysis.info, "".join(analysis.review_labels.tolist())
     return {
-        "leads": about.leads,
-        "fs": about.fs,
-        "seconds": about.seconds,
-        "start_s": about.start_s,
+        "leads": info.leads,
+        "fs": info.fs,
+        "seconds": info.seconds,
+        "start_s": info.start_s,
         "fingerprint": analysis.fingerprint,
-        "steps": np.diff(analysis.samples, prepend=0).tolist(),
+        "sample_steps": np.diff(analysis.samples, prepend=0).tolist(),
         "clusters": analysis.clusters.labels.tolist(),
-        "called": "".join(analysis.called.tolist()),
+        "predicted": "".join(analysis.predicted.tolist()),
         "labels": labels,
         "base": sha256(labels.encode()).hexdigest()[:12],
-        "episodes": analysis.marked,
+        "episodes": analysis.signal_episodes,
         "kinds": _KINDS,
         "review": blank_review(analysis),
-        "review_name": review_name(about.name),
+        "review_name": review_name(info.name),
         "rules": {
-            "pause_s": episodes.PAUSE_S,
-            "open_pause_s": episodes.OPEN_PAUSE_S,
-            "tachycardia_s": episodes.TACHYCARDIA_S,
-            "run": episodes.MIN_IN_A_RUN,
+            "pause_s": episodes.MIN_PAUSE_S,
+            "open_pause_s": episodes.MIN_OPEN_PAUSE_S,
+            "tachycardia_s": episodes.MAX_TACHYCARDIA_RR_S,
+            "run": episodes.MIN_RUN_BEATS,
             "rate_intervals": findings.RATE_INTERVALS,
-            "bigeminy": findings.MIN_IN_BIGEMINY,
+            "bigeminy": findings.MIN_BIGEMINY_PAIRS,
         },
         "signal": {
             "folder": signal_folder,
-            "rate": RATE,
+            "rate": ANALYSIS_FS,
             "block_s": BLOCK_S,
             "steps_per_mv": STEPS_PER_MV,
             "starts_s": analysis.trace.starts_s,
         },
-        **_portraits(analysis),
-    }
-
-
-def _portraits(analysis: Analysis) -> dict[str, Any]:
-    clusters, leads = analysis.clusters, len(analysis.about.leads)
-    shown = [np.r_[own] for own in zip(clusters.representatives, clusters.oddest, strict=True)]
-    members = (np.flatnonzero(clusters.labels == number) for number in range(len(shown)))
-    drawn = [own[spread_over(len(own), _MEMBERS_IN_A_SPREAD)] for own in members]
-    beats = np.unique(np.concatenate([np.empty(0, dtype=np.intp), *shown, *drawn]))
-    around = analysis.trace.around(
-        analysis.samples[beats] / analysis.about.fs, steps(0.3), steps(0.45)
-    )
-    around = around - np.median(around, axis=2, keepdims=True).astype(np.int32)
-    portraits = []
-    for own, others in zip(shown, drawn, strict=True):
-        band = np.quantile(around[np.searchsorted(beats, others)], [0.05, 0.95], axis=0)
-        shapes = around[np.searchsorted(beats, own)].tolist()
-        portraits.append(
-            {"beats": own.tolist(), "shapes": shapes, "band": band.astype(int).tolist()}
-        )
-    # One scale for each lead, so that sizes can be compared.
-    low, high = np.full(leads, -50.0), np.full(leads, 100.0)
-    if portraits:
-        typical = around[np.searchsorted(beats, clusters.representatives)]
-        low, high = (
-            np.quantile(typical.min(2), 0.1, axis=0),
-            np.quantile(typical.max(2), 0.9, axis=0),
-        )
-    margin = 0.08 * (high - low) + 2
-    return {
-        "portraits": portraits,
-        "portrait_limits": np.c_[low - margin, high + margin].tolist(),
-        "leads_point_up": (high > -low).tolist(),
+        **thumbnails(analysis),
     }

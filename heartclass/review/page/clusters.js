@@ -6,7 +6,7 @@ const [PICTURE_WIDTH, PICTURE_HEIGHT] = [100, 120 / data.leads.length];
 
 function picture(beat, shape, band, select) {
   const paths = shape.flatMap((values, lead) => {
-    const [low, high] = data.portrait_limits[lead];
+    const [low, high] = data.thumbnail_limits[lead];
     const x = (at) => (at * PICTURE_WIDTH) / (values.length - 1);
     const y = (value) => PICTURE_HEIGHT * (lead + (high - value) / (high - low));
     const trace = svg("path", { class: "trace", d: `M${line(values, x, y)}` });
@@ -20,22 +20,22 @@ function picture(beat, shape, band, select) {
 }
 
 export function buildClusters(select) {
-  const heights = data.portrait_limits.map(([low, high]) =>
+  const heights = data.thumbnail_limits.map(([low, high]) =>
     ((high - low) / data.signal.steps_per_mv).toFixed(1),
   );
   byId("clusters-note").textContent =
     "Each shows its representative over the 5th to 95th percentile of its members, and beside it the least typical. " +
     `A picture is 0.75 s wide, and ${data.leads.map((name, lead) => `${heights[lead]} mV high in ${name}`).join(" and ")}.`;
-  const cards = data.portraits.map(
-    ({ beats: [representative, ...oddest], shapes, band }, cluster) =>
+  const cards = data.thumbnails.map(
+    ({ beats: [representative, ...outliers], shapes, band }, cluster) =>
       html(
         "figure",
         { class: "cluster", id: `cluster-${cluster}` },
         picture(representative, shapes[0], band, () => select({ cluster })),
         html(
           "div",
-          { class: "oddest" },
-          ...oddest.map((beat, at) =>
+          { class: "outliers" },
+          ...outliers.map((beat, at) =>
             picture(beat, shapes[at + 1], null, () => select({ beat }, true)),
           ),
         ),
@@ -46,17 +46,17 @@ export function buildClusters(select) {
 }
 
 export function labelClusters(classes) {
-  const counts = data.portraits.map(() =>
+  const counts = data.thumbnails.map(() =>
     Object.fromEntries(Object.keys(MEANINGS).map((name) => [name, 0])),
   );
   for (const [beat, name] of classes.entries()) counts[data.clusters[beat]][name]++;
-  counts.forEach((own, cluster) => {
+  counts.forEach((classCounts, cluster) => {
     const card = byId(`cluster-${cluster}`);
-    const mix = Object.entries(own)
+    const mix = Object.entries(classCounts)
       .filter(([, count]) => count)
       .sort((a, b) => b[1] - a[1]);
     const [name] = mix[0];
-    for (const button of card.querySelectorAll(".oddest button"))
+    for (const button of card.querySelectorAll(".outliers button"))
       button.className = classes[button.dataset.beat];
     card.firstChild.className = name;
     card.lastChild.replaceChildren(

@@ -28,8 +28,8 @@ export function keptBeats(allClasses) {
 // The first and last beat of each run of one class.
 export function runsOf({ classes, broken }, name) {
   const found = [];
-  classes.forEach((own, at) => {
-    if (own !== name) return;
+  classes.forEach((beatClass, at) => {
+    if (beatClass !== name) return;
     if (classes[at - 1] === name && !broken[at]) found.at(-1)[1] = at;
     else found.push([at, at]);
   });

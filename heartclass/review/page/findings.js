@@ -37,8 +37,8 @@ function ectopy(beats, name) {
   const lengths = runsOf(beats, name).map(([first, last]) => 1 + last - first);
   const long = lengths.filter((length) => length >= data.rules.run);
   const chain = new Uint32Array(classes.length);
-  classes.forEach((own, at) => {
-    if (own === name && classes[at - 1] === "N" && !broken[at])
+  classes.forEach((beatClass, at) => {
+    if (beatClass === name && classes[at - 1] === "N" && !broken[at])
       chain[at] = 1 + (broken[at - 1] ? 0 : chain[at - 2]);
   });
   return {
@@ -54,7 +54,7 @@ function ectopy(beats, name) {
 
 function variability({ samples, times, classes, broken }, episodes) {
   const inAf = overlapping(spansOf(episodes, "af"));
-  const normal = classes.map((own, at) => own === "N" && !inAf(times[at], times[at] + 1e-9));
+  const normal = classes.map((beatClass, at) => beatClass === "N" && !inAf(times[at], times[at] + 1e-9));
   const [steps, changes] = [[], []];
   let previous = -1;
   for (let at = 1; at < samples.length; at++) {
@@ -91,8 +91,8 @@ function longestPause({ samples, times, broken }, episodes) {
     ...spansOf(episodes, "pause"),
   ];
   if (!spans.length) return null;
-  const [start, end] = spans.reduce((best, own) =>
-    own[1] - own[0] > best[1] - best[0] + 1e-6 ? own : best,
+  const [start, end] = spans.reduce((best, span) =>
+    span[1] - span[0] > best[1] - best[0] + 1e-6 ? span : best,
   );
   return { seconds: end - start, ...moment(start) };
 }
@@ -102,15 +102,15 @@ function hourly(beats, episodes) {
   for (let hour = -((data.start_s ?? 0) % 3600); hour < data.seconds; hour += 3600) {
     const [start, end] = [Math.max(hour, 0), Math.min(hour + 3600, data.seconds)];
     const [first, last] = [hour, hour + 3600].map((time) => countBelow(beats.times, time));
-    const [own, called] = [rates(beats, first, last), beats.classes.slice(first, last)];
+    const [hourRates, called] = [rates(beats, first, last), beats.classes.slice(first, last)];
     rows.push({
       clock: clock(start),
       start_s: start,
       analysed_s: end - start - secondsIn(episodes, "unreadable", start, end),
       beats: last - first,
-      lowest_bpm: own.lowest?.bpm ?? null,
-      mean_bpm: own.mean_bpm,
-      highest_bpm: own.highest?.bpm ?? null,
+      lowest_bpm: hourRates.lowest?.bpm ?? null,
+      mean_bpm: hourRates.mean_bpm,
+      highest_bpm: hourRates.highest?.bpm ?? null,
       V: howMany(called, "V"),
       S: howMany(called, "S"),
       pauses: spansOf(episodes, "pause").filter(([time]) => time >= hour && time < hour + 3600)

@@ -56,7 +56,7 @@ function look(time, scroll) {
 
 function select(target, scroll = false) {
   view.selected = target;
-  look(beatTimes[target.beat ?? data.portraits[target.cluster].beats[0]], scroll);
+  look(beatTimes[target.beat ?? data.thumbnails[target.cluster].beats[0]], scroll);
   showView();
 }
 
@@ -86,7 +86,7 @@ function stepToEpisode(direction) {
 }
 
 function stepToCluster(direction) {
-  const count = data.portraits.length;
+  const count = data.thumbnails.length;
   if (!count) return;
   const cluster = ((view.selected.cluster ?? (direction > 0 ? -1 : 0)) + direction + count) % count;
   select({ cluster });

@@ -13,7 +13,7 @@ export const MEANINGS = {
 };
 
 let lastSample = 0;
-export const beatSamples = Float64Array.from(data.steps, (step) => (lastSample += step));
+export const beatSamples = Float64Array.from(data.sample_steps, (step) => (lastSample += step));
 export const beatTimes = beatSamples.map((sample) => sample / data.fs);
 
 // The number of sorted values below this one.

@@ -64,7 +64,7 @@ export class Review {
     this.labels = data.clusters.map((cluster, beat) => ofClusters[cluster] ?? data.labels[beat]);
     for (const { beat, label } of this.changes) if (beat !== undefined) this.labels[beat] = label;
     this.classes = this.labels.map((label, beat) =>
-      label === UNLABELLED ? data.called[beat] : label,
+      label === UNLABELLED ? data.predicted[beat] : label,
     );
   }
 

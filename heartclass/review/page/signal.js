@@ -52,8 +52,8 @@ export async function readSignal(first, last) {
     const part = countBelow(starts, (at + 0.5) / rate) - 1;
     const number = Math.floor((at - starts[part] * rate) / (blockSeconds * rate));
     const offset = at - (starts[part] + number * blockSeconds) * rate;
-    const block = (await unpackBlock(part, number)).map((own) =>
-      own.subarray(offset, offset + Math.min(last, (starts[part + 1] ?? Infinity) * rate) - at),
+    const block = (await unpackBlock(part, number)).map((samples) =>
+      samples.subarray(offset, offset + Math.min(last, (starts[part + 1] ?? Infinity) * rate) - at),
     );
     for (const [lead, values] of block.entries()) leads[lead].set(values, at - first);
     at += block[0].length;

@@ -45,7 +45,7 @@ function beatMark(beat, x, { classes, selected }, select) {
 export async function showStrip(view, select) {
   const { start, gain, episodes } = view;
   const { rate } = data.signal;
-  const [end, own] = [Math.min(start + STRIP_S, data.seconds), ++latestStrip];
+  const [end, request] = [Math.min(start + STRIP_S, data.seconds), ++latestStrip];
   const x = (time) => LEFT + (Math.min(Math.max(time, start), end) - start) * MM_PER_S;
   const first = Math.ceil(start * rate);
   let [leads, problem] = [[], ""];
@@ -54,7 +54,7 @@ export async function showStrip(view, select) {
   } catch (error) {
     problem = error.message;
   }
-  if (own !== latestStrip) return;
+  if (request !== latestStrip) return;
   const traces = data.leads.flatMap((name, lead) => {
     const level = TOP + LEAD_HEIGHT * (lead + 0.5) + (data.leads_point_up[lead] ? 5 : -5);
     const d = leads[lead]

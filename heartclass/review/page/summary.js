@@ -61,10 +61,10 @@ function findingItems(findings, link) {
   const { heart_rate: rate, longest_pause: pause, hrv, episodes } = findings;
   const extreme = (name) =>
     rate[name] ? [`${name} ${figure(rate[name].bpm)} at `, link(rate[name].time_s)] : [];
-  const ectopic = (own) => [
-    `${counted(own.beats)} (${figure(own.burden_percent, 2)}%)`,
-    `${some(own.couplets, "couplet")}, ${some(own.runs, "run")}${own.runs ? ` of up to ${own.longest_run}` : ""}`,
-    `${some(own.bigeminy, "stretch").replace("hs", "hes")} of bigeminy`,
+  const ectopic = (ectopy) => [
+    `${counted(ectopy.beats)} (${figure(ectopy.burden_percent, 2)}%)`,
+    `${some(ectopy.couplets, "couplet")}, ${some(ectopy.runs, "run")}${ectopy.runs ? ` of up to ${ectopy.longest_run}` : ""}`,
+    `${some(ectopy.bigeminy, "stretch").replace("hs", "hes")} of bigeminy`,
   ];
   const lasted = ({ count, seconds }) =>
     count ? `${some(count, "episode")}, ${lasting(seconds)}` : "none";
@@ -75,7 +75,7 @@ function findingItems(findings, link) {
       `${some(findings.beats, "beat")}${findings.start ? `, from ${findings.start}` : ""}`,
       `unreadable: ${lasted(episodes.unreadable)}`,
     ],
-    ["Heart rate", `${figure(rate.mean_bpm)} a minute`, extreme("lowest"), extreme("highest")],
+    ["Heart rate", `${figure(rate.mean_bpm)} bpm`, extreme("lowest"), extreme("highest")],
     ["Ventricular beats (V)", ...ectopic(findings.ventricular)],
     ["Supraventricular beats (S)", ...ectopic(findings.supraventricular)],
     [
@@ -94,7 +94,7 @@ function findingItems(findings, link) {
       `flutter or fibrillation: ${lasted(episodes.vf)}`,
     ],
     [
-      "Variability of normal intervals",
+      "Heart rate variability (NN intervals)",
       `SDNN ${figure(hrv.sdnn_ms)} ms`,
       `RMSSD ${figure(hrv.rmssd_ms)} ms, pNN50 ${figure(hrv.pnn50_percent, 1)}%`,
     ],
@@ -105,7 +105,7 @@ function showEpisodes(episodes, link) {
   const each = MAX_EPISODES_LISTED / Object.keys(data.kinds).length;
   const longest = (kind) =>
     episodes
-      .filter((own) => own[2] === kind)
+      .filter((episode) => episode[2] === kind)
       .sort((a, b) => b[1] - b[0] - (a[1] - a[0]))
       .slice(0, each);
   const listed =

@@ -102,7 +102,7 @@ export class Timeline {
       name,
       times: beats.times.filter((_, at) => beats.classes[at] === name),
     });
-    const ofKind = (name) => ({ name, spans: episodes.filter((own) => own[2] === name) });
+    const ofKind = (name) => ({ name, spans: episodes.filter((episode) => episode[2] === name) });
     const first = !this.lanes.length;
     this.lanes = [..."VSFQ"].map(ofClass).concat(Object.keys(data.kinds).map(ofKind));
     this.lanes = this.lanes.filter((lane, at) => at < 2 || (lane.times ?? lane.spans).length);
@@ -165,8 +165,8 @@ export class Timeline {
       const most = Math.max(...counts);
       counts.forEach((count, at) => {
         // At least a tick, or one beat in a thousand would not show.
-        const own = count && height * (0.3 + (0.7 * count) / most);
-        ctx.fillRect(bbox.left + 2 * at * unit, top + height - own, 2 * unit, own);
+        const barHeight = count && height * (0.3 + (0.7 * count) / most);
+        ctx.fillRect(bbox.left + 2 * at * unit, top + height - barHeight, 2 * unit, barHeight);
       });
     });
     ctx.fillStyle = "#ffb30070";

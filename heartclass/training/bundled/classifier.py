@@ -1,78 +1,115 @@
-"""Fitting what works on measured beats: the SVM and its axes, and atrial fibrillation."""
+"""Fitting what works on detected beats: the projection, the SVM and the model of AF.
 
+The hyperparameters and the sampling rates were chosen by validation by patient, without DS2.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from heartclass.ecg.clustering import DOUBTS
-from heartclass.ecg.features.beat_features import AXES, SCALING
-from heartclass.ecg.networks import Sieves
+from heartclass.aami import Classes
+from heartclass.arrays import Mask
+from heartclass.ecg.chunk_analysis import DetectedBeats
+from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS, svm_input
+from heartclass.ecg.feature_table import FeatureTable
+from heartclass.ecg.networks import DetectorNetworks, Networks
 from heartclass.evaluation.matching import NO_BEAT
 from heartclass.models import StoredModel
-from heartclass.training.beat_examples import BEAT_RECIPE, DRAWN, drawn_rows, labelled_parts
-from heartclass.training.bundled.corpus import View, is_plain_strip, open_view
-from heartclass.training.bundled.fitting import fit_axes, fit_sieve
+from heartclass.training.beat_examples import (
+    BEAT_RECIPE,
+    MAX_BEATS_FOR_SVM,
+    labelled_chunks,
+    sample_rows,
+)
+from heartclass.training.bundled.augmentation import open_view
+from heartclass.training.bundled.corpus import View, is_plain_strip
+from heartclass.training.bundled.fitting import fit_mlp, fit_projection
 from heartclass.training.svm import LabelledBeats, fit_model
+from impls.interface import Ints
 from impls.registry import load_backend
 
-_DRAWN_FOR_SIEVES = {"N": 500, "S": 150, "V": 100, "Q": 30}
-# svdb has no rhythm marks. Its other records are taken to have no atrial fibrillation.
-_PERHAPS_FIBRILLATING = ("842", "866", "868")
+_MAX_BEATS_FOR_MLPS = {"N": 500, "S": 150, "V": 100, "Q": 30}  # From each view.
+_SEEDS = 3  # Several MLPs of each kind steady the projection.
+# svdb has no rhythm annotations. Its other records are taken to have no atrial fibrillation.
+_SVDB_WITH_POSSIBLE_AF = ("842", "866", "868")
+_AF_BEATS_PER_VIEW = 500
+# Outside AF, the share of beats that is drawn. Irregular beats and strips are the hard cases.
+_REGULAR_SHARE, _IRREGULAR_EXTRA_SHARE, _STRIP_EXTRA_SHARE = 0.02, 0.15, 0.4
+_MIN_IRREGULAR_RR_CHANGE = 0.08  # Of the feature `pre_rr_over_previous_rr`, which is about 5%.
+_AF_STRIP_REPEATS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    view: View
-    features: np.ndarray
-    labels: np.ndarray
-    atrial: np.ndarray
-    fibrillating: np.ndarray
+class ClassifierExamples:
+    """The beats that were drawn from one view, for the classes and, separately, for AF."""
+
+    name: str
+    features: FeatureTable
+    labels: Classes
+    af_features: FeatureTable
+    is_af: Mask
 
 
-def measure(view: View, sieves: Sieves) -> Measured | None:
+def classifier_examples(view: View, detector: DetectorNetworks) -> ClassifierExamples | None:
     annotated = open_view(view).annotated
-    if not (first := next(labelled_parts(annotated, sieves), None)):
+    if not (first_chunk := next(labelled_chunks(annotated, detector), None)):
         return None
-    found, labels = first
+    beats, labels = first_chunk
+    features, rhythms = beats.features, annotated.annotations.episodes_at(beats.times)
     if view.database == "ludb" and not is_plain_strip(view):
-        labels[:] = NO_BEAT  # Its marks give no classes.
-    kinds = annotated.marks.episodes_at(found.times)
+        labels[:] = NO_BEAT  # Its annotations give no classes.
     if view.database == "vfdb":  # It marks no beats, but has the long runs that the others lack.
-        labels[(kinds == "vt") & found.measured.misshapen] = "V"
-    rows = drawn_rows(labels, _DRAWN_FOR_SIEVES)
-    if view.database == "svdb" and view.name not in _PERHAPS_FIBRILLATING:
-        kinds[:] = ""
-    atrial, strip = found.measured.atrial, view.database == "ludb"
-    irregular = np.abs(found.measured.earliness[:, 2]) > 0.08
-    share = np.where(kinds == "af", 500 / max(1, (kinds == "af").sum()), 0.02 + 0.15 * irregular)
-    drawn = np.flatnonzero(
-        np.isin(kinds, ["af", ""])
-        & ~found.paced
-        & (view.random.random(len(kinds)) < share + 0.4 * strip)
-    )
-    drawn = drawn.repeat(np.where(strip & (kinds[drawn] == "af"), 4, 1))
-    return Measured(
-        view, found.measured.features[rows], labels[rows], atrial[drawn], kinds[drawn] == "af"
+        labels[(rhythms == "vt") & features.abnormal_qrs] = "V"
+    if view.database == "svdb" and view.name not in _SVDB_WITH_POSSIBLE_AF:
+        rhythms[:] = ""
+    rows, af_rows = sample_rows(labels, _MAX_BEATS_FOR_MLPS), _sample_for_af(view, beats, rhythms)
+    return ClassifierExamples(
+        view.name,
+        features.for_classes[rows],
+        labels[rows],
+        features.for_af[af_rows],
+        rhythms[af_rows] == "af",
     )
 
 
-def fit_classes(every: list[Measured]) -> tuple[Sieves, StoredModel]:
-    features, labels, atrial, fibrillating = (
-        np.concatenate([getattr(own, name) for own in every])
-        for name in ("features", "labels", "atrial", "fibrillating")
+def _sample_for_af(view: View, beats: DetectedBeats, rhythms: Classes) -> Ints:
+    is_af, is_strip = rhythms == "af", view.database == "ludb"
+    rr_change = beats.features.for_classes.select(("pre_rr_over_previous_rr",))[:, 0]
+    is_irregular = np.abs(rr_change) > _MIN_IRREGULAR_RR_CHANGE
+    share = _STRIP_EXTRA_SHARE * is_strip + np.where(
+        is_af,
+        _AF_BEATS_PER_VIEW / max(1, is_af.sum()),
+        _REGULAR_SHARE + _IRREGULAR_EXTRA_SHARE * is_irregular,
     )
-    # Several of each kind steady the axes. The first also lay out the clusters.
-    several = [
-        fit_sieve(features, labels == letter, (32, 16), 0.5, 10, seed)
-        for seed in range(3)
-        for letter in "VS"
+    is_usable = (is_af | (rhythms == "")) & ~beats.paced
+    rows = np.flatnonzero(is_usable & (view.random.random(len(rhythms)) < share))
+    return rows.repeat(np.where(is_strip & is_af[rows], _AF_STRIP_REPEATS, 1))
+
+
+def fit_classifier(
+    examples: Sequence[ClassifierExamples], detector: DetectorNetworks
+) -> tuple[Networks, StoredModel]:
+    """Fit the networks that work on beats, and the SVM on their projection."""
+    features = FeatureTable.concatenate([view.features for view in examples])
+    labels = np.concatenate([view.labels for view in examples])
+    mlps = [
+        fit_mlp(features, labels == name, hidden=(32, 16), penalty=0.5, epochs=10, seed=seed)
+        for seed in range(_SEEDS)
+        for name in "VS"
     ]
-    sieves = dict(zip(DOUBTS, several, strict=False))
-    axes = sieves["axes"] = fit_axes(features, several, len(AXES))
-    sieves["atrial fibrillation"] = fit_sieve(atrial, fibrillating, (), 0.3, 20)
+    af_features = FeatureTable.concatenate([view.af_features for view in examples])
+    is_af = np.concatenate([view.is_af for view in examples])
+    networks = Networks(
+        **vars(detector),
+        ventricular=mlps[0],
+        supraventricular=mlps[1],
+        projection=fit_projection(features, mlps, len(SVM_COLUMNS)),
+        af=fit_mlp(af_features, is_af, hidden=(), penalty=0.3, epochs=20),
+    )
     beats = []
-    for own in every:
-        rows = drawn_rows(own.labels, DRAWN)
-        inputs = axes.outputs(own.features[rows]).astype(np.float64).round(3)
-        beats.append(LabelledBeats(own.view.name, inputs, own.labels[rows].tolist()))
-    return sieves, fit_model(beats, BEAT_RECIPE, AXES, SCALING, load_backend("auto"))
+    for view in examples:
+        rows = sample_rows(view.labels, MAX_BEATS_FOR_SVM)
+        inputs = svm_input(view.features[rows], networks.projection)
+        beats.append(LabelledBeats(view.name, inputs, view.labels[rows].tolist()))
+    return networks, fit_model(beats, BEAT_RECIPE, SVM_COLUMNS, FEATURE_SET, load_backend("auto"))

@@ -1,19 +1,22 @@
-"""Rhythms that the records have too few of, spliced from each record's own signal."""
+"""Splicing pauses and ventricular runs, which the records have too few of, from their own signal.
+
+Times are in seconds. They were chosen by hand to be physiological, and only vary the training data.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from heartclass.evaluation.annotated import Annotated
+from heartclass.evaluation.annotated import AnnotatedRecording
 from heartclass.io.annotations import Annotations
-from heartclass.io.recordings.source import from_array
+from heartclass.io.recordings.source import Channel, from_array
 from impls.interface import Floats
 
-_BEFORE_S, _AFTER_S = 0.13, 0.47  # Around a ventricular beat's mark.
+_BEFORE_S, _AFTER_S = 0.13, 0.47  # Around a ventricular beat's annotation.
 
 
-def with_pauses(annotated: Annotated, random: np.random.Generator) -> Annotated:
-    """Some beats are cut out, after their P wave or with it, as in heart block and arrest."""
+def with_pauses(annotated: AnnotatedRecording, random: np.random.Generator) -> AnnotatedRecording:
+    """Cut out some beats, after their P wave as in heart block, or with it as in sinus arrest."""
     times = annotated.times
     firsts = np.arange(20, len(times) - 20, 90)
     lasts = firsts + random.choice([0, 0, 0, 1, 2, 4, 10], len(firsts))
@@ -23,9 +26,9 @@ def with_pauses(annotated: Annotated, random: np.random.Generator) -> Annotated:
     return _without(annotated, starts, ends, random)
 
 
-def with_runs(annotated: Annotated, random: np.random.Generator) -> Annotated:
-    """Some stretches give way to one of the patient's V beats, widened and repeated."""
-    times, fs = annotated.times, annotated.opened.fs
+def with_runs(annotated: AnnotatedRecording, random: np.random.Generator) -> AnnotatedRecording:
+    """Replace some stretches with one of the patient's V beats, widened and repeated."""
+    times, fs = annotated.times, annotated.recording.fs
     gaps = np.diff(times)
     alone = (annotated.classes[1:-1] == "V") & (gaps[:-1] > 0.35) & (gaps[1:] > 0.65)
     if not len(sources := times[1:-1][alone]):
@@ -39,48 +42,52 @@ def with_runs(annotated: Annotated, random: np.random.Generator) -> Annotated:
     starts = np.minimum(times[firsts] + 0.4, times[firsts + 1] - 0.1)
     emptied = _without(annotated, starts, times[resumes] - 0.2, random)
     whole, signals = (
-        np.array([own.read(0, own.length) for own in each.opened.channels])
+        np.array([c.read(0, c.length) for c in each.recording.channels])
         for each in (annotated, emptied)
     )
-    usual = random.choice(sources)
+    main_source = random.choice(sources)
     for run in runs:
-        source, widening = random.choice([usual, random.choice(sources)]), random.uniform(1, 1.5)
+        source, widening = (
+            random.choice([main_source, random.choice(sources)]),
+            random.uniform(1, 1.5),
+        )
         offsets = np.arange(round(-_BEFORE_S * widening * fs), round(_AFTER_S * widening * fs))
         clock = np.arange(round((source - 0.2) * fs), round((source + 0.6) * fs))
         waves = np.array(
-            [np.interp(source * fs + offsets / widening, clock, own[clock]) for own in whole]
+            [np.interp(source * fs + offsets / widening, clock, lead[clock]) for lead in whole]
         )
         waves -= np.linspace(waves[:, 0], waves[:, -1], len(offsets), axis=1)
         for time in run:
             signals[:, round(time * fs) + offsets] += waves * random.uniform(0.9, 1.1)
-    added, marks = np.concatenate(runs), emptied.marks
-    order = np.argsort(np.r_[marks.times, added])
-    marks = Annotations(
-        np.r_[marks.times, added][order],
-        np.r_[marks.symbols, ["V"] * len(added)][order].tolist(),
-        np.r_[marks.remarks, [""] * len(added)][order].tolist(),
+    added, annotations = np.concatenate(runs), emptied.annotations
+    order = np.argsort(np.r_[annotations.times, added])
+    annotations = Annotations(
+        np.r_[annotations.times, added][order],
+        np.r_[annotations.symbols, ["V"] * len(added)][order].tolist(),
+        np.r_[annotations.remarks, [""] * len(added)][order].tolist(),
     )
     channels = [
-        replace(own, read=from_array(values))
-        for own, values in zip(emptied.opened.channels, signals, strict=True)
+        replace(channel, read=from_array(values))
+        for channel, values in zip(emptied.recording.channels, signals, strict=True)
     ]
-    return Annotated(replace(emptied.opened, channels=channels), marks)
+    return AnnotatedRecording(replace(emptied.recording, channels=channels), annotations)
 
 
 def _without(
-    annotated: Annotated, starts: Floats, ends: Floats, random: np.random.Generator
-) -> Annotated:
-    opened, marks = annotated.opened, annotated.marks
+    annotated: AnnotatedRecording, starts: Floats, ends: Floats, random: np.random.Generator
+) -> AnnotatedRecording:
+    """Replace the stretches from `starts` to `ends` with a slightly noisy straight line."""
+    recording, annotations = annotated.recording, annotated.annotations
 
-    def cut(channel):
+    def cut(channel: Channel) -> Channel:
         values = channel.read(0, channel.length).copy()
         for start, end in np.round(np.c_[starts, ends] * channel.fs).astype(int):
             if start < end < len(values):
-                hiss = random.normal(0, 0.01, end - start)
-                values[start:end] = np.linspace(values[start], values[end], end - start) + hiss
+                noise = random.normal(0, 0.01, end - start)
+                values[start:end] = np.linspace(values[start], values[end], end - start) + noise
         return replace(channel, read=from_array(values))
 
-    gone = np.searchsorted(starts, marks.times) > np.searchsorted(ends, marks.times)
-    symbols = np.where(gone, "+", marks.symbols).tolist()
-    opened = replace(opened, channels=list(map(cut, opened.channels)))
-    return Annotated(opened, replace(marks, symbols=symbols))
+    gone = np.searchsorted(starts, annotations.times) > np.searchsorted(ends, annotations.times)
+    symbols = np.where(gone, "+", annotations.symbols).tolist()
+    recording = replace(recording, channels=list(map(cut, recording.channels)))
+    return AnnotatedRecording(recording, replace(annotations, symbols=symbols))

@@ -9,8 +9,7 @@ import wfdb
 from support import cli, contents, read_csv, write_record
 
 import heartclass
-from heartclass.ecg import chunks as parts
-from heartclass.ecg import pipeline
+from heartclass.ecg import chunks, pipeline
 
 
 @pytest.fixture
@@ -149,7 +148,7 @@ def test_unusable_samples_name_the_cause(samples, options, message):
 
 def test_parts_and_threads_leave_no_seam(monkeypatch):
     signal, times, classes = synthetic.ecg(400, 250)
-    monkeypatch.setattr(parts, "_PART_S", 57)
+    monkeypatch.setattr(chunks, "_CHUNK_S", 57)
     one, two = (heartclass.analyse(signal, fs=250, threads=count).beats for count in (1, 2))
     pd.testing.assert_frame_equal(one, two)
     np.testing.assert_allclose(one["time_s"], times, atol=0.012)

@@ -62,8 +62,8 @@ def test_sinus_arrhythmia_is_neither_s_nor_fibrillation_but_an_early_beat_is_s()
 def fibrillation(seconds):
     random, clock = np.random.default_rng(0), np.arange(seconds * FS) / FS
     pace, size = (
-        np.interp(clock, np.arange(seconds), random.uniform(*own, seconds))
-        for own in ((4, 6), (0.2, 0.6))
+        np.interp(clock, np.arange(seconds), random.uniform(*limits, seconds))
+        for limits in ((4, 6), (0.2, 0.6))
     )
     wave = size * np.sin(2 * np.pi * np.cumsum(pace) / FS)
     return np.column_stack([wave, 0.6 * np.roll(wave, 11)]) + random.normal(0, 0.01, (len(wave), 2))

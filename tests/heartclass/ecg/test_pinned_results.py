@@ -12,9 +12,9 @@ import pytest
 from support import ROOT, contents, write_record
 
 import heartclass
-from heartclass.ecg.chunk_analysis import survey
-from heartclass.ecg.chunks import read_part
-from heartclass.ecg.networks import read_sieves
+from heartclass.ecg.chunk_analysis import process_chunk
+from heartclass.ecg.chunks import read_chunk
+from heartclass.ecg.networks import read_networks
 from heartclass.io.recordings.recording import open_recording
 from heartclass.io.recordings.source import ReadOptions
 
@@ -52,8 +52,8 @@ def test_the_files_of_a_real_recording(name, data, tmp_path):
 
 def test_the_feature_matrix(tmp_path):
     record, _, _ = write_record(tmp_path, seconds=30)
-    chunk = read_part(open_recording(record, ReadOptions()), 0, 30)
-    features = survey(chunk, read_sieves())[1].measured.features
+    chunk = read_chunk(open_recording(record, ReadOptions()), 0, 30)
+    features = process_chunk(chunk, read_networks())[1].features.for_classes.values
     if REPIN:
         np.savetxt(PINS / "features.csv", features, "%.4f", ",")
     # Processors round float32 sums differently, and the features are of order 1.

@@ -33,10 +33,12 @@ def test_random_settings_give_scikit_learns_answers(seed, names, shape, backend,
     theirs = KNeighborsClassifier(**options).fit(points, labels)
     for queries in (np.vstack([points[:3], random.normal(size=(20, 4))]), None):
         assert ours.predict(queries).tolist() == theirs.predict(queries).tolist()
-        shares = (np.column_stack(own.predict_proba(queries)) for own in (ours, theirs))
+        shares = (np.column_stack(estimator.predict_proba(queries)) for estimator in (ours, theirs))
         np.testing.assert_allclose(*shares)
         np.testing.assert_allclose(ours.kneighbors(queries, 4), theirs.kneighbors(queries, 4))
-        graphs = (own.kneighbors_graph(queries, mode="distance") for own in (ours, theirs))
+        graphs = (
+            estimator.kneighbors_graph(queries, mode="distance") for estimator in (ours, theirs)
+        )
         np.testing.assert_allclose(*(graph.toarray() for graph in graphs))
 
 

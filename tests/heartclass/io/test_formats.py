@@ -22,7 +22,7 @@ from support import assert_reads, beats_of, cli, read_csv
 from heartclass import InputError
 from heartclass.evaluation.matching import match
 from heartclass.io.recordings.formats import find_records, open_channels
-from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
 
 SIGNAL, TIMES, _ = synthetic.ecg(12, 250)
@@ -67,7 +67,7 @@ def test_damage_gives_a_result_or_a_clear_error(write, seed, cuts, tmp_path):
     start = time.process_time()
     try:
         with suppress(InputError):
-            assert np.isfinite(read_recording(path, ReadOptions()).signal).all()
+            assert np.isfinite(read_resampled(path, ReadOptions()).signal).all()
         assert tracemalloc.get_traced_memory()[1] < 200e6
     finally:
         tracemalloc.stop()

@@ -10,7 +10,7 @@ from support import assert_reads, beats_of, cli, read_csv
 
 from heartclass import InputError
 from heartclass import legacy as hc1
-from heartclass.ecg.analysis import digest
+from heartclass.ecg.analysis import beats_digest
 from heartclass.io.recordings.formats import find_records, open_channels
 from heartclass.io.recordings.leads import choose_leads
 from heartclass.io.recordings.recording import open_recording
@@ -106,7 +106,7 @@ def test_a_review_from_the_first_release_keeps_the_leads_that_it_had(tmp_path):
     first = hc1.analyse(
         open_recording(path, ReadOptions(leads=("II",))), load_backend("auto"), 25, print
     )
-    fingerprint = f"hc1-{digest(first.samples, first.clusters.labels)}"
+    fingerprint = f"hc1-{beats_digest(first.samples, first.clusters.labels)}"
     rows = [f"{number},F,{fingerprint}\n" for number in range(len(first.clusters.oddest))]
     (labels := tmp_path / "then.csv").write_text("cluster,class,analysis\n" + "".join(rows))
     output = cli("analyse", path, "--labels", labels, "--out", tmp_path / "now").output
@@ -118,4 +118,6 @@ def test_mit_bih_keeps_the_leads_that_its_names_chose(data):
     for name, path in find_records([data / "mitdb"]).items():
         channels = open_channels(path, ReadOptions(), [])
         names = [c.name for c in choose_leads(channels, ReadOptions(), name, 2, [])]
-        assert names == sorted((c.name for c in channels), key=lambda own: own != "MLII")
+        assert names == sorted(
+            (c.name for c in channels), key=lambda lead_name: lead_name != "MLII"
+        )

@@ -10,7 +10,7 @@ from support import beats_of, cli, write_record
 from heartclass import InputError, read_package
 from heartclass.io.packages import COLUMNS
 from heartclass.io.recordings import resampled as reading
-from heartclass.io.recordings.resampled import read_recording
+from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
 
 SIGNAL, TIMES, _ = synthetic.ecg(30, 250)
@@ -107,7 +107,7 @@ def test_gaps_and_flat_stretches_are_skipped_and_reported(tmp_path):
     beats = beats_of(record)
     assert [stretch.cause for stretch in beats.skipped] == ["no samples", "flat"]
     assert_found(beats, [t for t in times if not (10 < t < 14 or 29.9 < t < 38.1)])
-    assert beats.intervals().max() < 1.2
+    assert beats.rr_intervals().max() < 1.2
     output = cli("extract", record, "--out", tmp_path).output
     assert "Skipped 4.0 s (no samples) from 10.0 s" in output
     assert "1 missing samples" in output
@@ -122,9 +122,9 @@ def test_a_jump_in_the_time_column_is_a_gap(tmp_path):
 
 def test_chunks_leave_no_seams(tmp_path, monkeypatch):
     record, _, _ = write_record(tmp_path, fs=257, seconds=90)
-    whole = read_recording(record, ReadOptions()).signal
+    whole = read_resampled(record, ReadOptions()).signal
     monkeypatch.setattr(reading, "_CHUNK_S", 17)
-    np.testing.assert_allclose(read_recording(record, ReadOptions()).signal, whole, atol=1e-3)
+    np.testing.assert_allclose(read_resampled(record, ReadOptions()).signal, whole, atol=1e-3)
 
 
 def test_a_package_follows_the_reports_convention(tmp_path):

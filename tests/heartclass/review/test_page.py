@@ -12,7 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 from support import cli, write_record
 
 import heartclass
-from heartclass.ecg import chunks as parts
+from heartclass.ecg import chunks
 from heartclass.review import page as page_module
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -49,7 +49,7 @@ def flat(value, path=""):
     if not isinstance(value, dict | list):
         return {path: value}
     items = value.items() if isinstance(value, dict) else enumerate(value)
-    return {key: own for name, item in items for key, own in flat(item, f"{path}/{name}").items()}
+    return {key: leaf for name, item in items for key, leaf in flat(item, f"{path}/{name}").items()}
 
 
 def test_a_review_in_the_page_reaches_the_analysis(page, tmp_path):
@@ -107,7 +107,7 @@ def test_a_click_on_the_timeline_shows_the_ecg_there_to_scale(page, tmp_path):
     page.click("#timeline .u-over")
     expect(page.locator("#shown")).to_have_text("00:00:55 to 00:01:05")
     main, second = page.eval_on_selector_all(
-        "#strip .trace", "all => all.map(own => own.getBBox().height)"
+        "#strip .trace", "all => all.map(trace => trace.getBBox().height)"
     )
     # From the normal R to the ventricular S is 2.8 mV, less what the filter takes.
     assert (main, second) == pytest.approx((27, 13.5), rel=0.08)
@@ -126,7 +126,7 @@ def test_names_stay_text(page, tmp_path):
 
 def test_a_signal_beside_the_page_is_read_and_can_be_done_without(page, tmp_path, monkeypatch):
     monkeypatch.setattr(page_module, "_MAX_BYTES_INSIDE", 0)
-    monkeypatch.setattr(parts, "_PART_S", 47)
+    monkeypatch.setattr(chunks, "_CHUNK_S", 47)
     heartclass.analyse(synthetic.ecg(140)[0], fs=360).save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
     go_to(page, 47)

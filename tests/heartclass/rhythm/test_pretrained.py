@@ -27,7 +27,7 @@ def write_network(folder, kind="resnet", seed=0):
     config = transformers.AutoConfig.for_model(kind, **sizes)
     transformers.AutoModel.from_config(config).save_pretrained(folder)
     tensors, random = load_file(folder / "model.safetensors"), np.random.RandomState(seed)
-    for name in sorted(name for name, own in tensors.items() if own.ndim > 1):
+    for name in sorted(name for name, tensor in tensors.items() if tensor.ndim > 1):
         values = random.normal(0, tensors[name][0].numel() ** -0.5, tensors[name].shape)
         tensors[name] = torch.tensor(values, dtype=torch.float32)
     save_file(tensors, folder / "model.safetensors", {"format": "pt"})

@@ -86,8 +86,8 @@ def test_intervals_allow_for_patients_who_are_right_or_wrong_throughout():
     pieces, random = patients_of({"A": 40, "B": 7, "C": 10}), np.random.default_rng(0)
     means, held, widths = np.array([0.85, 0.6, 0.9]), [], []
     for _ in range(150):
-        own = means[pieces.targets[::10]]
-        right = random.random(570) < random.beta(own, 1 - own).repeat(10)
+        patient_means = means[pieces.targets[::10]]
+        right = random.random(570) < random.beta(patient_means, 1 - patient_means).repeat(10)
         called = np.where(right, pieces.targets, (pieces.targets + 1) % 3)
         found = assess(pieces, pieces.rows, np.eye(3)[called])["piece"]
         lows, highs = np.array([found.accuracy_interval, found.mean_sensitivity_interval]).T
