@@ -63,7 +63,7 @@ def copy_checkout(folder: Path, percent: float, backend: str = "") -> Path:
 
 
 def one_run(new: Path, old: Path) -> tuple[int, float, float, float]:
-    """The exit status, the seconds taken, and the interval of the total's ratio."""
+    """Return the exit status, the seconds taken, and the interval of the total's ratio."""
     options = "--packages", "100,119,203", "--against", str(old), "--out", "run", "--overwrite"
     start = perf_counter()
     command = [sys.executable, "-m", "harness", "bench", *options]

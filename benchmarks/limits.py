@@ -86,7 +86,7 @@ def training_on_two_threads(backend: Backend) -> None:
 
 
 def sparse_memory() -> None:
-    """The whole process's peak, so this runs before anything else."""
+    """Measure the whole process's peak, so this must run before anything else."""
     points = sparse.random_array((10_000, 100_000), density=0.001, rng=0).tocsr()
     labels = (points @ np.random.default_rng(0).normal(size=100_000) > 0).astype(int)
     for kernel in ("linear", "rbf"):

@@ -13,7 +13,7 @@ def healthy(qtdb: Path) -> list[Path]:
 
 
 def patient_of(header: Path) -> str:
-    """Records 201 and 202 are from the same man."""
+    """Name a record's patient. Records 201 and 202 are from the same man."""
     return "201" if header.stem == "202" else header.stem
 
 

@@ -10,7 +10,7 @@ __all__ = ["CheckFailedError", "Result", "bench", "check", "load_run"]
 
 
 def __getattr__(name: str) -> Any:
-    """Loaded on first use, so that workers and --help stay light."""
+    """Import a name on first use, so that workers and --help stay light."""
     if name not in __all__:
         raise AttributeError(f"module 'harness' has no attribute {name!r}")
     return getattr(import_module("harness.api"), name)

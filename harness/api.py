@@ -1,9 +1,8 @@
 """`check`, `bench` and stored runs, for Python programs and notebooks."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -21,33 +20,45 @@ from impls.errors import InputError
 
 _LISTS = ("backends", "packages", "workloads")
 _PATHS = ("model", "annotations", "out")
-_TIMING_ONLY = (
-    *("quick", "rounds", "budget", "time_budget", "precision", "baseline", "threshold"),
-    *("peers", "scaling", "sizes", "limit", "resume"),
-)
-_INTERNAL = ("timed", "data", "tables", "functions", "contenders", "only_named")
+
+PathLike = str | os.PathLike[str]
+Names = str | int | Iterable[str | int] | None
 
 
 class Result:
-    """A run. Its tables have the columns of the CSV files of the same names."""
+    """A check or a benchmark, as `check`, `bench` and `load_run` return it.
+
+    Its tables have the columns of the CSV files of the same names. Printing it gives the verdict.
+
+    Examples
+    --------
+    >>> import harness
+    >>> run = harness.load_run("results")
+    >>> run.timings.groupby("backend")["median_s"].sum().idxmax()
+    'python'
+    """
 
     def __init__(self, run: store.Run) -> None:
         self._run = run
 
     @property
     def folder(self) -> Path | None:
+        """The folder that the run is stored in, or None."""
         return self._run.folder
 
     @cached_property
     def clusters(self) -> pd.DataFrame:
+        """The number of clusters that each contender found in each package."""
         return _frame(exports.cluster_records(self._run))
 
     @cached_property
     def timings(self) -> pd.DataFrame:
+        """The seconds per call, with a row per package, stage and contender."""
         return _frame(exports.timing_records(self._run), numeric=3)
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
+        """Each contender's time over the baseline's, with a 95% interval."""
         return _frame(exports.ratio_records(self._run), numeric=3)
 
     @cached_property
@@ -66,7 +77,24 @@ class Result:
 
 
 class CheckFailedError(Exception):
-    """Where the command would exit with status 1. `result` holds all that was measured."""
+    """A contender failed, gave a wrong answer or became slower, so the command would exit with 1.
+
+    Parameters
+    ----------
+    result : Result
+        All that was measured. It is kept as the attribute `result`.
+
+    Examples
+    --------
+    >>> import harness
+    >>> def one_cluster(points):
+    ...     return [0] * len(points)
+    >>> try:
+    ...     harness.check(packages="100", backends="numpy", contenders=one_cluster)
+    ... except harness.CheckFailedError as error:
+    ...     print("one_cluster" in error.result.problems[0])
+    True
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -76,36 +104,255 @@ class CheckFailedError(Exception):
         return repr(self.result)
 
 
-def check(data: Any = (), *, contenders: Any = (), verbose: bool = False, **options: Any) -> Result:
-    """Prove that the contenders agree. The options are the command's, such as `backends`.
+def check(
+    data: Any = (),
+    *,
+    contenders: Any = (),
+    backends: Names = (),
+    backend: Names = None,
+    workloads: Names = (),
+    packages: Names = (),
+    profile: str = "standard",
+    label: str | int | None = None,
+    model: PathLike | None = None,
+    annotations: PathLike | None = None,
+    beats: int | None = None,
+    against: str | PathLike | None = None,
+    threads: int = 1,
+    timeout: float = 600.0,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    jobs: int = 1,
+    verbose: bool = False,
+) -> Result:
+    """Verify that implementations give the same answers, without timing them.
 
-    `data` is a path or several, or tables in memory: an array, a DataFrame, a pair of points and
-    labels, or a mapping of names to those. `contenders` is a contenders file, a function, a
-    mapping of names to functions, or a list of those.
+    Parameters
+    ----------
+    data : path, sequence of paths, array, DataFrame, tuple or mapping, optional
+        Package files or folders, by default the bundled ones. A package is one record's table of
+        beat features. Under the profile "table" or "raw" it may be any table, also in memory: an
+        array, a DataFrame, a pair of points and labels, or a mapping of names to those.
+    contenders : path, callable, mapping or list of those, optional
+        Further implementations: a TOML file of programs, a function, or a mapping of names to
+        functions. A function of `(points)` clusters, one of `(points, model)` classifies, and one
+        of `(points, classes, queries)` is kNN. It returns a label per row.
+    backends : str or sequence of str, optional
+        The back ends to run, by default all that load. "cpp", "julia" and "octave" must be named.
+    backend : str, optional
+        Another name for `backends`.
+    workloads : str or sequence of str, default="main"
+        Any of "cluster", "classify", "train", "knn" and "enn". "main" is the first two, and "all"
+        is all five.
+    packages : str or sequence of str, optional
+        Only the packages of these names. "DS1" and "DS2" name the standard sets of patients.
+    profile : {"standard", "report-2016", "table", "raw"}, default="standard"
+        How the columns are chosen and scaled. See `heartclass.prepare`.
+    label : str or int, optional
+        A table's column of labels, by name or by number from 1.
+    model : path, optional
+        A libsvm text model to classify with, in place of the bundled one.
+    annotations : path, optional
+        A folder with NAME.atr for each package, which gives the classes to learn from.
+    beats : int, optional
+        Join the packages into one input of this many beats.
+    against : str or path, optional
+        A git revision, checkout or environment whose back ends run beside these.
+    threads : int, default=1
+        The number of threads that each contender may use.
+    timeout : float, default=600
+        Seconds after which a call or a build counts as hung.
+    out : path, optional
+        A folder for the run and its report. Without it nothing is written.
+    overwrite : bool, default=False
+        Whether to replace a run that stands in `out`.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    jobs : int, default=1
+        The number of processes to share the packages among.
+    verbose : bool, default=False
+        Whether to print the progress and the tables.
+
+    Returns
+    -------
+    Result
+        The run, with its tables as DataFrames.
+
+    Raises
+    ------
+    CheckFailedError
+        If a contender fails or gives a wrong answer.
+    InputError
+        If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.check(packages="100", backends=["numpy", "cython"]).problems
+    []
     """
-    return _call(data, contenders, verbose, options, timed=False)
+    return _run(locals(), timed=False)
 
 
-def bench(data: Any = (), *, contenders: Any = (), verbose: bool = False, **options: Any) -> Result:
-    """Check, then time in pairs. It takes what `check` does, and writes only if given `out`."""
-    return _call(data, contenders, verbose, options, timed=True)
+def bench(
+    data: Any = (),
+    *,
+    contenders: Any = (),
+    backends: Names = (),
+    backend: Names = None,
+    workloads: Names = (),
+    packages: Names = (),
+    profile: str = "standard",
+    label: str | int | None = None,
+    model: PathLike | None = None,
+    annotations: PathLike | None = None,
+    beats: int | None = None,
+    against: str | PathLike | None = None,
+    threads: int = 1,
+    timeout: float = 600.0,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    quick: bool = False,
+    rounds: int | None = None,
+    time_budget: float | None = None,
+    precision: float | None = None,
+    budget: float = 3.0,
+    baseline: str | None = None,
+    threshold: float = 1.0,
+    peers: bool = False,
+    scaling: bool = False,
+    sizes: Sequence[int] = (),
+    limit: float = 20.0,
+    resume: bool = False,
+    verbose: bool = False,
+) -> Result:
+    """Verify that implementations agree, then time them in turns.
+
+    In each round every contender gets a new process. The contenders take turns on one core, so that
+    a ratio compares calls that were made moments apart.
+
+    Parameters
+    ----------
+    data : path, sequence of paths, array, DataFrame, tuple or mapping, optional
+        Package files or folders, by default the bundled ones. A package is one record's table of
+        beat features. Under the profile "table" or "raw" it may be any table, also in memory: an
+        array, a DataFrame, a pair of points and labels, or a mapping of names to those.
+    contenders : path, callable, mapping or list of those, optional
+        Further implementations: a TOML file of programs, a function, or a mapping of names to
+        functions. A function of `(points)` clusters, one of `(points, model)` classifies, and one
+        of `(points, classes, queries)` is kNN. It returns a label per row.
+    backends : str or sequence of str, optional
+        The back ends to run, by default all that load. "cpp", "julia" and "octave" must be named.
+    backend : str, optional
+        Another name for `backends`.
+    workloads : str or sequence of str, default="main"
+        Any of "cluster", "classify", "train", "knn" and "enn". "main" is the first two, and "all"
+        is all five.
+    packages : str or sequence of str, optional
+        Only the packages of these names. "DS1" and "DS2" name the standard sets of patients.
+    profile : {"standard", "report-2016", "table", "raw"}, default="standard"
+        How the columns are chosen and scaled. See `heartclass.prepare`.
+    label : str or int, optional
+        A table's column of labels, by name or by number from 1.
+    model : path, optional
+        A libsvm text model to classify with, in place of the bundled one.
+    annotations : path, optional
+        A folder with NAME.atr for each package, which gives the classes to learn from.
+    beats : int, optional
+        Join the packages into one input of this many beats.
+    against : str or path, optional
+        A git revision, checkout or environment whose back ends run beside these.
+    threads : int, default=1
+        The number of threads that each contender may use.
+    timeout : float, default=600
+        Seconds after which a call or a build counts as hung.
+    out : path, optional
+        A folder for the run and its report. Without it nothing is written.
+    overwrite : bool, default=False
+        Whether to replace a run that stands in `out`.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    quick : bool, default=False
+        Whether to run one round only, which gives no intervals.
+    rounds : int, optional
+        The number of rounds. By default there are 6, and more while the run is under 40 seconds.
+    time_budget : float, optional
+        Seconds for the rounds. After the first, none begins that would pass them.
+    precision : float, default=1.5
+        Stop adding rounds once every ratio is known to within this percentage.
+    budget : float, default=3
+        If a cell's calls would take more seconds than this in all, it is timed in three rounds
+        only. A cell is one contender on one stage of one package.
+    baseline : str, optional
+        The contender that ratios are taken against, by default the slowest back end.
+    threshold : float, default=1
+        The slowdown in percent that `against` lets pass.
+    peers : bool, default=False
+        Whether to time other libraries, such as scikit-learn, on the same data.
+    scaling : bool, default=False
+        Whether to also time inputs of 1,000 to 1,000,000 beats.
+    sizes : sequence of int, optional
+        Other numbers of beats for `scaling`.
+    limit : float, default=20
+        Seconds that a call for `scaling` may take.
+    resume : bool, default=False
+        Whether to finish the interrupted run in `out`.
+    verbose : bool, default=False
+        Whether to print the progress and the tables.
+
+    Returns
+    -------
+    Result
+        The run, with its tables as DataFrames.
+
+    Raises
+    ------
+    CheckFailedError
+        If a contender fails, gives a wrong answer, or is slower than at the revision `against`.
+    InputError
+        If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import harness
+    >>> run = harness.bench(packages="100", backends=["numpy", "cython"], quick=True)
+    >>> sorted(set(run.timings["backend"]))
+    ['cython', 'numpy']
+    """
+    return _run(locals(), timed=True)
 
 
-def load_run(folder: str | os.PathLike[str]) -> Result:
-    """Open a stored run, whether or not it passed."""
+def load_run(folder: PathLike) -> Result:
+    """Open a stored run, whether or not it passed.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The `out` folder of a check or a benchmark, from this release or an earlier one.
+
+    Returns
+    -------
+    Result
+        The run, with its tables as DataFrames.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.load_run("results").problems
+    []
+    """
     return Result(store.load_run(Path(folder)))
 
 
-def _call(
-    data: Any, contenders: Any, verbose: bool, options: dict[str, Any], *, timed: bool
-) -> Result:
+def _run(arguments: Mapping[str, Any], *, timed: bool) -> Result:
+    options = {name: value for name, value in arguments.items() if value is not None}
+    data, contenders = options.pop("data", ()), options.pop("contenders", ())
+    verbose = options.pop("verbose", False)
     if "backend" in options:
         options["backends"] = options.pop("backend")
-    barred = (*_INTERNAL, *(("jobs",) if timed else _TIMING_ONLY))
-    known = [field.name for field in fields(Request) if field.name not in barred]
-    if unknown := [name for name in options if name not in known]:
-        raise TypeError(f"There is no option {unknown[0]!r}. Choose from {', '.join(known)}.")
-    given = {name: _converted(name, value) for name, value in options.items() if value is not None}
+    given = {name: _converted(name, value) for name, value in options.items()}
     request = Request(timed=timed, **_data(data), **_contenders(contenders), **given)
     run = run_benchmark(request, log if verbose else _ignore, progress if verbose else _no_progress)
     if run.folder or verbose:
@@ -159,7 +406,7 @@ def _contenders(given: Any) -> dict[str, Any]:
 
 
 def _frame(records: exports.Records, numeric: int = 0) -> pd.DataFrame:
-    """The last `numeric` columns are floats, with NaN where there is no interval."""
+    """Make a DataFrame whose last `numeric` columns are floats, with NaN for no interval."""
     frame = pd.DataFrame(records.rows, columns=records.header)
     return frame.astype(dict.fromkeys(records.header[len(records.header) - numeric :], float))
 

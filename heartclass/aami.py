@@ -14,5 +14,5 @@ AAMI_OF_SYMBOL = {
 
 
 def aami_class(symbol: str) -> str:
-    """Labels that are no beat symbol stay as they are."""
+    """Return a beat symbol's AAMI class. Any other label stays as it is."""
     return AAMI_OF_SYMBOL.get(symbol, symbol)

@@ -26,5 +26,5 @@ def rolling_mean(values: Numbers, count: int, axis: int = -1) -> Floats:
 
 
 def runs(mask: Mask) -> Ints:
-    """A row of start and stop for each run of True."""
+    """Return a row of start and stop for each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -22,7 +22,17 @@ _ROWS_TO_JUDGE_BY = 100
 
 
 class DistantInputWarning(UserWarning):
-    """The inputs lie so far from a model's vectors that its bias decides their class."""
+    """The inputs lie so far from a model's support vectors that its bias decides their class.
+
+    The usual cause is input that was scaled differently from the training rows.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from heartclass import DistantInputWarning
+    >>> with warnings.catch_warnings(action="error", category=DistantInputWarning):
+    ...     pass  # Here, such inputs raise an exception.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +56,7 @@ class StoredModel:
         return [names[label] for label in labels.tolist()]
 
     def require_inputs(self, columns: Sequence[str] | None, scaling: str, width: int = 0) -> None:
-        """`width` stands in for columns that have no names."""
+        """Refuse other inputs than the model's. `width` stands in for columns without names."""
         if columns and self.columns not in (None, tuple(columns)):
             raise InputError(
                 f"{self.name} expects the columns {', '.join(self.columns or ())}, but this "
@@ -81,7 +91,7 @@ class StoredModel:
 
 
 def bias_share(model: Model, decisions: Floats) -> float:
-    """The share of rows whose kernel sums stay under a hundredth of the bias in every pair."""
+    """Return the share of rows whose kernel sums stay under 1% of the bias in every pair."""
     return float((np.abs(decisions + model.rho) <= 0.01 * np.abs(model.rho)).all(axis=1).mean())
 
 

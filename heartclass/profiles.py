@@ -16,13 +16,46 @@ SVM_POSITIONS = [COLUMNS.index(name) for name in SVM_COLUMNS]
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """A package as the algorithms take it.
+
+    Attributes
+    ----------
+    cluster_input, svm_input : ndarray of shape (n_beats, n_features)
+        The rows for G-means and for the SVM.
+    split : str
+        The value for the `split` parameter of `GMeans`.
+    """
+
     cluster_input: Floats
     svm_input: Floats
     split: str
 
 
 def prepare(package: Package, profile: str = "standard") -> Inputs:
-    """Scale a package, on its own values, as the profile says."""
+    """Choose and scale a package's columns for G-means and the SVM.
+
+    Each package is scaled by its own values, which removes differences in gain between patients.
+
+    Parameters
+    ----------
+    package : Package
+        One record's table of beat features, from `read_package`.
+    profile : {"standard", "report-2016", "table", "raw"}, default="standard"
+        "standard" z-scores the 16 columns that describe a beat's waves and RR intervals.
+        "report-2016" scales the amplitudes to 0…1 and keeps the positions in samples, as that
+        report does. "table" z-scores every column, and "raw" changes nothing.
+
+    Returns
+    -------
+    Inputs
+        It has the arrays `cluster_input` and `svm_input`, and `split` for `GMeans`.
+
+    Examples
+    --------
+    >>> from heartclass import prepare, read_package
+    >>> prepare(read_package("reference_data/packages/119.txt.gz")).svm_input.shape[1]
+    16
+    """
     if profile in TABLE_PROFILES:
         scaled = z_scores(package.values) if profile == "table" else package.values
         return Inputs(scaled, scaled, "principal")
@@ -40,7 +73,7 @@ def prepare(package: Package, profile: str = "standard") -> Inputs:
 
 
 def svm_columns(package: Package, profile: str) -> tuple[str, ...] | None:
-    """The names of the SVM's inputs, where they have any."""
+    """Return the names of the SVM's inputs, where they have any."""
     return package.columns if profile in TABLE_PROFILES else SVM_COLUMNS
 
 

@@ -58,6 +58,6 @@ def thread_limit(threads: int) -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _pools(modules_loaded: int) -> tuple[Any, Any]:
-    """Looking for thread pools takes milliseconds, and only an import adds one."""
+    """Find the thread pools. That takes milliseconds, and only an import adds one."""
     found = ThreadpoolController()
     return found.select(user_api="blas"), found.select(user_api="openmp")

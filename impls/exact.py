@@ -14,7 +14,7 @@ BLOCK_VALUES = 2**16  # A block of float64 that stays in the L2 cache.
 
 
 def median_origin(points: Floats) -> Floats:
-    """An origin among the bulk of the points, whatever their offset or outliers."""
+    """Return an origin among the bulk of the points, whatever their offset or outliers."""
     sample = np.sort(points[:: 1 + len(points) // 15], axis=0)
     origin: Floats = sample[len(sample) // 2]
     return origin
@@ -40,14 +40,14 @@ def move_to_means(centres: Floats, part_sums: Floats, sizes: Ints) -> None:
 
 
 def first_nearest(squared_distances: Floats) -> Ints:
-    """For each column, the first row within the tie margin of the smallest."""
+    """Find, for each column, the first row within the tie margin of the smallest."""
     limits = squared_distances.min(axis=0) * (1 + TIE_MARGIN)
     first: Ints = (squared_distances <= limits).argmax(axis=0)
     return first
 
 
 def principal_step(gaps: Floats) -> Floats:
-    """The defined power iteration: an eigensolver would give a slightly different step."""
+    """Run the defined power iteration. An eigensolver would give a slightly different step."""
     covariance = gaps.T @ gaps / len(gaps)
     largest = covariance.diagonal().max()
     vector = np.zeros(len(covariance))
@@ -73,7 +73,7 @@ def standard_projections(gaps: Floats, children: Floats) -> Floats:
 
 
 def anderson_darling(log_below: Floats, log_above: Floats) -> float:
-    """A*² from ln Φ(z) and ln Φ(−z) of the sorted scores."""
+    """Compute A*² from ln Φ(z) and ln Φ(−z) of the sorted scores."""
     n = len(log_below)
     total = np.arange(1.0, 2 * n, 2) @ (log_below + log_above[::-1])
     return float((-n - total / n) * (1 + 4 / n - 25 / n**2))
@@ -82,7 +82,7 @@ def anderson_darling(log_below: Floats, log_above: Floats) -> float:
 def settle_neighbours(
     estimates: Floats, errors: Floats, points: Rows, queries: Rows, k: int, reach: Reach | None
 ) -> Neighbours:
-    """Exact neighbours from squared distances good to 1e-10 plus each query's `errors`."""
+    """Find exact neighbours from squared distances good to 1e-10 plus each query's `errors`."""
     slack = 1 + 1e-9
     # The k-th least of some groups' minima is no less than the k-th least of all, and far cheaper.
     groups = min(estimates.shape[1], max(128, 8 * k))
@@ -110,7 +110,7 @@ def joined(parts: list[Neighbours]) -> Neighbours:
 
 
 def pair_distances(queries: Rows, query: Ints, points: Rows, row: Ints) -> Floats:
-    """The defined squared distance of each listed pair."""
+    """Return the defined squared distance of each listed pair."""
     distances = np.empty(len(row))
     size = 4 * BLOCK_VALUES * points.shape[0] // max(points.size, points.shape[0])
     for block in blocks(len(row), size):
@@ -120,7 +120,7 @@ def pair_distances(queries: Rows, query: Ints, points: Rows, row: Ints) -> Float
 
 
 def sums_in_order(rows: Rows) -> Floats:
-    """Each row's sum, from its first column to its last."""
+    """Return each row's sum, from its first column to its last."""
     if is_sparse(rows):
         rows.sort_indices()
         return np.asarray(rows @ np.ones(rows.shape[1]))

@@ -81,7 +81,7 @@ def cluster(
 
 
 def chance_statistic(rows: int, columns: int) -> float:
-    """What one round Gaussian in ten exceeds, as the tested direction is chosen to look split.
+    """Return the statistic that one round Gaussian in ten exceeds along the tested direction.
 
     Fitted to benchmarks/false_splits.py.
     """
@@ -100,7 +100,7 @@ def doubt_about_splits(shape: tuple[int, ...], critical: float = CRITICAL_VALUE)
 
 
 def representatives(points: Floats, clustering: Clustering) -> Ints:
-    """Each cluster's member nearest its centre."""
+    """Return each cluster's member nearest its centre."""
     gaps = points - clustering.centres[clustering.labels]
     distances = np.einsum("ij,ij->i", gaps, gaps)
     nearest = np.full(len(clustering.centres), np.inf)
@@ -114,7 +114,7 @@ def representatives(points: Floats, clustering: Clustering) -> Ints:
 def _without_empty_clusters(
     raw_centres: ArrayLike, raw_labels: ArrayLike, previous: Clustering | None
 ) -> tuple[Clustering, Ints]:
-    """With the clusters' sizes."""
+    """Drop the empty clusters, and also return the sizes of the rest."""
     centres = np.asarray(raw_centres, dtype=np.float64)
     labels = np.asarray(raw_labels, dtype=np.intp)
     sizes = np.bincount(labels, minlength=len(centres))
@@ -154,7 +154,7 @@ def _try_splits(kernels: Clusterer, clusters: Clusters) -> Splits:
 
 
 def _changed(current: Clustering, previous: Clustering | None) -> NDArray[np.bool_]:
-    """Clusters whose centre or members differ from the previous round's."""
+    """Find the clusters whose centre or members differ from the previous round's."""
     changed = np.ones(len(current.centres), dtype=bool)
     if previous is not None:
         kept = len(previous.centres)
@@ -166,7 +166,7 @@ def _changed(current: Clustering, previous: Clustering | None) -> NDArray[np.boo
 
 
 def _worst(statistics: list[float], room: int) -> slice | list[int]:
-    """The positions of as many as there is room for, in order."""
+    """Return the positions of as many of the worst as there is room for, in order."""
     if len(statistics) <= room:
         return slice(None)
     # Rounding keeps equal statistics equal, whatever order a back end sums in.

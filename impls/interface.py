@@ -1,4 +1,9 @@
-"""What a back end supplies. docs/backends.md describes each kernel's contract."""
+"""What a back end supplies: up to four kernels, and the types that they take and return.
+
+A back end is a module with any of the functions that `Backend` lists. The G-means rounds, the votes
+and the validation of input are shared, so a kernel only does arithmetic. Points arrive as finite,
+C-ordered float64 arrays, which it must not change. docs/backends.md has a complete example.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -44,6 +49,12 @@ class Clusterer(Protocol):
 
 
 class Kernel(NamedTuple):
+    """An SVM's kernel function, with libsvm's parameters.
+
+    "linear" is x·y, "polynomial" is (gamma·x·y + coef0)^degree, "rbf" is exp(−gamma·|x − y|²) and
+    "sigmoid" is tanh(gamma·x·y + coef0).
+    """
+
     kind: str
     gamma: float = 0.0
     coef0: float = 0.0
@@ -52,7 +63,21 @@ class Kernel(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A C-SVC in libsvm's layout: vectors grouped by class, pairs in the order (0,1), (0,2)…"""
+    """A trained C-SVC in libsvm's layout. Pairs of classes are in the order (0,1), (0,2), (1,2).
+
+    Attributes
+    ----------
+    kernel : Kernel
+        The kernel function.
+    labels, vectors_per_class : ndarray of shape (n_classes,)
+        Each class's label, and its number of support vectors.
+    vectors : ndarray of shape (n_vectors, n_features)
+        The support vectors, grouped by class.
+    coefficients : ndarray of shape (n_classes − 1, n_vectors)
+        Each vector's y·α against each of the other classes, in their order.
+    rho : ndarray of shape (n_pairs,)
+        What is subtracted from each pair's kernel sum to give its decision value.
+    """
 
     kernel: Kernel
     labels: Ints
@@ -88,7 +113,7 @@ class Dual:
     abandoned: Event = field(default_factory=Event)  # Set once nobody waits for the solution.
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """The box around each coefficient y·α."""
+        """Return the lower and upper bounds of each coefficient y·α."""
         positive = np.arange(len(self.diagonal)) < self.positives
         weights = 1.0 if self.weights is None else self.weights
         return (
@@ -137,7 +162,25 @@ TRAINING_OPTIONS = ("sample_weight", "max_iter", PRECOMPUTED)
 
 @dataclass(frozen=True)
 class Backend:
-    """A named set of kernels. Any may be missing. The last argument is the thread count."""
+    """A named set of kernels, any of which may be missing.
+
+    Attributes
+    ----------
+    name, detail : str
+        The name to choose it by, and a remark for `heartclass backends`.
+    clusterer : callable
+        `clusterer(points, threads)` returns a `Clusterer`.
+    decision_values : callable
+        `decision_values(model, points, threads)` returns a row per point and a column per pair.
+    solve_dual : callable
+        `solve_dual(dual)` returns a `Solution`. It may be called from several threads.
+    neighbours : callable
+        `neighbours(points, queries, k, reach, threads)` returns `Neighbours`.
+    fast_paths : mapping
+        Further kernels of the built-in back ends, which are not public.
+    training_options : tuple of str
+        Those of `TRAINING_OPTIONS` that `solve_dual` honours.
+    """
 
     name: str
     clusterer: Callable[[Floats, int], Clusterer] | None = None

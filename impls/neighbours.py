@@ -59,7 +59,7 @@ def require_enough(rows: int, classes: Ints, k: int, spare: int = 0) -> None:
 
 
 def tally(classes: Ints, rows: Ints, weights: Floats | None = None) -> Floats | Ints:
-    """The votes of each query's neighbours, by class."""
+    """Return the votes of each query's neighbours, by class."""
     count = int(classes.max()) + 1
     cells = classes[rows] + count * np.arange(len(rows))[:, None]
     votes = None if weights is None else weights.ravel()
@@ -69,7 +69,7 @@ def tally(classes: Ints, rows: Ints, weights: Floats | None = None) -> Floats | 
 def nearest(
     backend: Backend, points: Rows, queries: Rows | None, k: int, threads: int = 1
 ) -> tuple[Ints, Floats]:
-    """Rows and squared distances. Without queries, each point's nearest others."""
+    """Return rows and squared distances. Without queries, find each point's nearest others."""
     if queries is None:
         return _neighbours_within(backend, points, k, threads)
     found = _search(backend, points, queries, k, None, threads)
@@ -103,7 +103,7 @@ def enn(backend: Backend, fitted: EnnStatistics, queries: Rows, threads: int = 1
 
 
 def basic_enn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
-    """eNN by its definition: a search over all pairs of rows for every query."""
+    """Run eNN by its definition, with a search over all pairs of rows for every query."""
     points = as_dense(as_rows(queries, examples.points.shape[1]))
     scores = np.empty((len(points), examples.class_count))
     known = as_dense(examples.points)

@@ -88,7 +88,7 @@ def decision_values(finish: Finish, model: Model, points: Rows, threads: int) ->
 
 
 def decisions_by_weights(model: Model, points: Rows, threads: int) -> Floats:
-    """A linear kernel's vectors add up to one per pair of classes."""
+    """Decide by a linear kernel, whose vectors add up to one per pair of classes."""
     decisions: Floats = points @ _by_pair(model, model.vectors).T
     decisions -= model.rho
     return decisions
@@ -109,7 +109,7 @@ def neighbours(
 
 
 def _by_pair(model: Model, per_vector: Rows) -> Floats:
-    """For each pair of classes, Σ coef·row over its vectors' rows."""
+    """Sum coef·row over the vectors of each pair of classes."""
     classes, starts = len(model.labels), model.class_starts
     first, second = np.triu_indices(classes, 1)
     spans = map(slice, starts[:-1], starts[1:])

@@ -50,7 +50,7 @@ def for_search(points: Rows, queries: int, reach: Reach | None) -> Path | None:
 
 
 def for_decisions(model: Model, rows: int) -> list[Path]:
-    """The methods that suit, the best first."""
+    """Return the methods that suit, the best first."""
     (vectors, width), classes, pairs = model.vectors.shape, len(model.labels), len(model.rho)
     sparse = is_sparse(model.vectors)
     paths = [Path.SPARSE_DECISIONS] * sparse

@@ -31,7 +31,7 @@ def as_points(values: ArrayLike, width: int | None = None) -> Floats:
 
 
 def as_rows(values: Rows, width: int | None = None) -> Rows:
-    """As `as_points`, but rows that gain from being sparse stay so, as a canonical CSR array."""
+    """Do as `as_points` does, but keep rows that gain from sparsity as a canonical CSR array."""
     if not is_sparse(values):
         return as_points(values, width)
     from scipy.sparse import csr_array

@@ -29,7 +29,7 @@ class AnalyseOptions:
 
 
 def quiet(description: str) -> None:
-    """Progress has no way back from another process."""
+    """Ignore progress, which has no way back from another process."""
 
 
 def extract_record(reading: ReadOptions, announce: Announce, path: Path) -> Outcome:

@@ -112,7 +112,7 @@ class BackendContender(Contender):
 
 
 def reference_backends(stage: str, case: Case) -> list[BackendContender]:
-    """Our back ends in the order to call them in, where too few were asked for to agree."""
+    """List the back ends to call in, in order, where too few were asked for to agree."""
     compiled = ["cython", "numba"]
     large = case.beats > _BEATS_WORTH_COMPILING
     order = [*compiled, "numpy", "libsvm"] if large else ["numpy", *compiled, "libsvm", "python"]
@@ -121,7 +121,7 @@ def reference_backends(stage: str, case: Case) -> list[BackendContender]:
 
 
 def _lines_of_code(name: str) -> int:
-    """Lines that are neither blank nor comments, with the helpers it shares with one other."""
+    """Count the lines that are neither blank nor comments, including shared helpers."""
     specs = map(find_spec, filter(None, [module_of(name), _SHARED_CODE.get(name)]))
     return sum(
         bool(line.strip()) and not line.lstrip().startswith((b"# ", b"//"))

@@ -45,7 +45,7 @@ def read_contenders(path: Path, kind: type[Program] = Program) -> list[Program]:
 
 @cache
 def bundled_programs() -> dict[str, Program]:
-    """The implementations in other languages, which take part only when named."""
+    """List the implementations in other languages, which take part only when named."""
     files = sorted((ROOT / "impls").glob("*/contenders.toml"))
     return {
         program.name: program for file in files for program in read_contenders(file, BundledProgram)

@@ -55,7 +55,7 @@ class FunctionContender(Contender):
 
 
 def as_contender(name: str, given: Function | Mapping[str, Any]) -> FunctionContender:
-    """From a function, or from a mapping of stages to functions that may also hold `exact`."""
+    """Wrap a function, or a mapping of stages to functions that may also hold `exact`."""
     import cloudpickle
 
     if not (callable(given) or isinstance(given, Mapping)):

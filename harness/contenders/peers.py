@@ -113,7 +113,7 @@ _stand_ins: dict[tuple[str, bytes], Any] = {}
 
 
 def _stand_in(library: str, model: Model, width: int, threads: int) -> Any:
-    """An SVC with our model's vectors and kernel. Neither library can load a libsvm file."""
+    """Make an SVC with our model's vectors and kernel, as neither library loads libsvm's files."""
     key = library, model.vectors.tobytes()
     if key not in _stand_ins:
         kind, gamma, coef0, degree = model.kernel

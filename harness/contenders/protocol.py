@@ -72,7 +72,7 @@ class Session(Protocol):
         """Do the loaded job `loops` times."""
 
     def outcome(self) -> Outcome:
-        """Of the last call."""
+        """Return the answer of the last call."""
 
     def suspend(self) -> None:
         """Keep its threads and children off the processor until `resume`."""

@@ -126,7 +126,7 @@ def _checkout_files(checkout: Path) -> list[Path]:
 
 
 def _has_our_kernels(folder: Path) -> bool:
-    """Whether our own build, which refuses to load if stale, came from the same sources."""
+    """Tell whether our build, which refuses to load if stale, came from the same sources."""
 
     def digest(root: Path) -> str:
         files = (file for file in _checkout_files(root) if file.parent == root / _KERNELS)

@@ -16,7 +16,7 @@ _claimed: dict[Path, tuple[Path, IO[str]]] = {}  # Each open file holds its lock
 
 
 def source_files(module_file: Path) -> list[Path]:
-    """A module's file, or all of a package's given its `__init__.py`."""
+    """Return a module's file, or all of a package's given its `__init__.py`."""
     if module_file.stem != "__init__":
         return [module_file]
     return sorted(file for file in module_file.parent.rglob("*") if file.suffix in _PYTHON_SIDE)

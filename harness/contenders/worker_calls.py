@@ -94,7 +94,7 @@ def bind_backend(name: str, stage_name: str, case: Any, threads: int) -> tuple[C
 def bind_pickled(
     pickled: bytes, search_path: list[str], stage: str, case: Any, threads: int
 ) -> tuple[Call, Finish]:
-    """For a caller's own function, whose modules lie where the caller found them."""
+    """Load a caller's function, whose modules lie where the caller found them."""
     return _unpickled(pickled, search_path)(stage, case, threads)
 
 
@@ -172,7 +172,7 @@ def outcome() -> tuple[dict[str, Any], int | None]:
 
 
 def first_call(name: str, stages: list[str], case: Any, threads: int) -> tuple[float, float]:
-    """In a new process: seconds to import, and seconds for the first call."""
+    """Time the import and the first call, in a new process."""
     import_module("harness.workloads").stages()
     import_module("impls.registry")
     start = perf_counter()

@@ -19,7 +19,7 @@ class WorkerSession:
         *,
         restores_inputs: bool = False,
     ) -> None:
-        """With `compile_timeout_s`, each stage first gets that long to compile on a miniature.
+        """Start a worker. With `compile_timeout_s`, each stage first compiles on a miniature.
 
         With `restores_inputs`, whatever a call changes in its input arrays is undone before the
         next call.

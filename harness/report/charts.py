@@ -73,7 +73,7 @@ def _colour(run: Run, name: str) -> str:
 
 
 def _marker(run: Run, name: str) -> str:
-    """Peers are all grey, so their shapes tell them apart."""
+    """Choose a marker. Peers are all grey, so their shapes tell them apart."""
     peers = [entry.name for entry in run.contenders if entry.role == Role.PEER]
     return "s^vDP"[peers.index(name) % 5] if name in peers else "o"
 

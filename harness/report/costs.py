@@ -34,7 +34,7 @@ def scaling_stages(run: Run) -> list[str]:
 
 
 def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
-    """Seconds or added MiB, by beats."""
+    """Return the seconds or the added MiB, by number of beats."""
     cells = {
         row.beats: cell for row in run.scaling if (cell := row.cell(stage, name)) and cell.timed
     }

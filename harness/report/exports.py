@@ -27,7 +27,7 @@ class Records(NamedTuple):
 
 
 def cluster_records(run: Run) -> Records:
-    """A cell without a count has its status. Libraries have a column in Table 1 only."""
+    """List the cluster counts, or else the status. Libraries have a column in Table 1 only."""
     entries = map(run.entry, run.names_in("cluster"))
     names = [entry.name for entry in entries if entry.role != Role.PEER or entry.command]
     rows: list[list[object]] = []

@@ -54,7 +54,7 @@ def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) 
 
 
 def as_latex(table: Table) -> str:
-    """A longtable with booktabs rules, ready for \\input."""
+    """Format a longtable with booktabs rules, ready to be input into a document."""
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"

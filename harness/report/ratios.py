@@ -73,7 +73,7 @@ def forest_plot(run: Run) -> bytes | None:
 def _draw_pair(
     axes: Axes, ratios: list[Ratio], top: float, title: str, *, named: bool
 ) -> dict[float, str]:
-    """The sum, and under it the packages. Returns the labels by height."""
+    """Draw the sum with the packages under it, and return the labels by height."""
     *packages, overall = ratios
     count = len(packages)
     places = top + (1 + np.arange(count) if named else np.linspace(0.6, _BAND + 0.4, count))

@@ -21,7 +21,7 @@ _ENDINGS = {
 
 
 def baseline(run: Run, stage: str) -> str:
-    """The one asked for if it takes part, and otherwise our slowest back end."""
+    """Return the baseline that was asked for if it takes part, or else our slowest back end."""
     chosen = run.settings.baseline
     if chosen and _timed(run.rows, stage, chosen):
         return chosen
@@ -29,7 +29,7 @@ def baseline(run: Run, stage: str) -> str:
 
 
 def mean_time(run: Run, stage: str, name: str, *, geometric: bool = False) -> Estimate | None:
-    """None if the contender lacks a package that others have, which would skew its mean."""
+    """Average over the packages, or return None if one that others have is missing."""
     rows = [row for row in run.rows if any(c.timed for c in row.stages.get(stage, {}).values())]
     cells = _timed(rows, stage, name)
     if not rows or len(cells) < len(rows):
@@ -38,7 +38,7 @@ def mean_time(run: Run, stage: str, name: str, *, geometric: bool = False) -> Es
 
 
 def speed_up(run: Run, stage: str, slow: str, fast: str) -> Estimate | None:
-    """From pairs of turns: the geometric mean over the packages that both have."""
+    """Return the geometric mean of the paired ratios, over the packages that both have."""
     gain = overall_ratio(run, stage, slow, fast)
     return Estimate(1.0) if gain and slow == fast else gain
 
@@ -48,7 +48,7 @@ def interval_heading(run: Run) -> str:
 
 
 def unlike_machines(run: Run) -> list[str]:
-    """A note for wherever seconds are averaged, if one is due."""
+    """Return a warning for averaged seconds, if they come from different machines."""
     kinds = run.machine_kinds
     note = (
         f"Seconds come from {len(kinds)} unlike machines, and their means mix them. Ratios do not."
@@ -125,7 +125,7 @@ def skip_table(run: Run) -> Table:
 
 
 def machine_table(run: Run) -> Table:
-    """Empty unless some package was timed elsewhere than the run was made."""
+    """List the machines, if some package was timed elsewhere than the run was made."""
     table = Table("machines", "Machines", ["package", "host", "machine"], text_columns=3)
     if len(run.hosts) > 1 or any(machine != run.origin.machine for machine in run.hosts.values()):
         for row in run.rows:

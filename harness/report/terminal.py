@@ -52,7 +52,7 @@ def log(message: str) -> None:
 
 @contextmanager
 def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
-    """Yields a function to call as each step begins. A log gets a line now and then."""
+    """Yield a function to call as each step begins. A log gets a line now and then."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     live = console.is_terminal

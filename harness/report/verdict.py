@@ -75,7 +75,7 @@ def _where_differences_are(run: Run) -> list[str]:
 
 
 def _grouped_problems(run: Run) -> list[str]:
-    """Each contender's first problem comes before anyone's second, so that none is crowded out."""
+    """List each contender's first problem before anyone's second, so none is crowded out."""
     found, seen, ranks = all_problems(run), dict.fromkeys((e.name for e in run.contenders), 0), {}
     for problem in found:
         name = next((name for name in seen if f", {name}: " in problem), None)

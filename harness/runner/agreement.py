@@ -117,7 +117,7 @@ def _skipped_cell(roster: Roster, name: str, stage: str, case: Case) -> Cell | N
 def _count_votes(
     stage: Stage, case: Case, votes: dict[str, Answer]
 ) -> tuple[str | None, dict[str, Cell]]:
-    """A back end that more than half agree with, if there is one, and those that differ."""
+    """Return a back end that more than half agree with, if any, and those that differ."""
     order = sorted(votes, key=lambda name: (name != stage.reference, BUILT_IN.index(name)))
 
     def dissent(reference: str, remark: str = "") -> dict[str, Cell]:

@@ -104,7 +104,7 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
 
 
 def _measure_extras(plan: Plan, run: Run, announce: Announce) -> None:
-    """Start-up costs and scaling, on this machine."""
+    """Measure the start-up costs and the scaling, on this machine."""
     settings, first = plan.settings, run.rows[0]
     for name, contender in plan.roster.contenders.items():
         passed = [s for s in settings.called_stages if (c := first.cell(s, name)) and c.timed]

@@ -45,7 +45,7 @@ def make_case(
 
 
 def train_model(package: Package, profile: str, log: Callable[[str], None]) -> StoredModel | None:
-    """A model for a table that came without one. None if it has nothing to tell apart."""
+    """Train a model for a table without one, or return None if it has a single class."""
     points = prepare(package, profile).svm_input
     labels = list(package.labels or map(str, _stand_in_classes(points)))
     if len(set(labels)) < 2:
@@ -59,7 +59,7 @@ def train_model(package: Package, profile: str, log: Callable[[str], None]) -> S
 
 
 def joined(cases: Sequence[Case], beats: int) -> Case:
-    """The cases end to end, cut to length. Repeats are jittered, so that no beat occurs twice."""
+    """Join the cases and cut them to length. Repeats are jittered, so no beat occurs twice."""
 
     def stretched(parts: list[Floats]) -> Floats:
         values = np.concatenate(parts)
@@ -98,5 +98,5 @@ def _classes(package: Package, profile: str, points: Floats, annotations: Path |
 
 
 def _stand_in_classes(points: Floats) -> Ints:
-    """Clusters will do where the true classes are unknown, as only speed is at stake."""
+    """Use clusters where the true classes are unknown, as only speed is at stake."""
     return gmeans.cluster(load_backend("numpy"), points, max_clusters=_CLUSTERS_AS_CLASSES).labels

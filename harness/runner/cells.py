@@ -40,7 +40,7 @@ class Sample:
         return median(self.values)
 
     def segment_medians(self, count: int) -> list[float]:
-        """A figure for each of `count` equal stretches, to meet a contender with fewer turns."""
+        """Return the medians of `count` equal stretches, to pair with fewer turns of another."""
         ends = [len(self.values) * at // count for at in range(count + 1)]
         return [median(self.values[start:end]) for start, end in pairwise(ends)]
 

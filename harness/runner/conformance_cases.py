@@ -57,7 +57,7 @@ def awkward_points(seed: int = 0, rows: int = 240) -> dict[str, Floats]:
 
 
 def random_model(points: Floats, kind: str, classes: int, seed: int = 0) -> Model:
-    """Vectors near the points, with arbitrary coefficients and labels out of order."""
+    """Make vectors near the points, with arbitrary coefficients and labels out of order."""
     random = np.random.default_rng(seed)
     sizes = random.integers(1, 20, size=classes)
     vectors = points[random.integers(len(points), size=sizes.sum())]

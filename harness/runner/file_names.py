@@ -7,7 +7,7 @@ _LONGEST = 50  # Characters, each of up to four bytes.
 
 
 def file_names(names: Iterable[str]) -> dict[str, str]:
-    """A harmless stem for each name, distinct even where case is ignored."""
+    """Return a harmless stem for each name, distinct even where case is ignored."""
     plain = {name: re.sub(r"^[.-]|[^\w.@+-]", "_", name)[:_LONGEST] or "_" for name in names}
     stems: dict[str, str] = {}
     # A name that needs no change has the first claim to itself.

@@ -14,7 +14,7 @@ from impls.errors import InputError
 
 
 def chosen_names(names: Sequence[str], available: Collection[str]) -> list[str]:
-    """DS1 and DS2 stand for those of their records that are there: 2016 has no package 207."""
+    """Expand DS1 and DS2 to those of their records that are there: 2016 has no package 207."""
     chosen = []
     for name in names:
         members = PATIENT_SETS.get(name, ()) if name not in available else ()

@@ -41,7 +41,7 @@ def library_versions() -> dict[str, str]:
 
 
 def commit() -> str | None:
-    """The checkout's commit, if heartclass runs from one."""
+    """Return the checkout's commit, if heartclass runs from one."""
     if not (ROOT / ".git").exists():
         return None
     try:

@@ -20,7 +20,7 @@ MIN_ROUNDS_FOR_INTERVAL = 3
 
 
 def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
-    """For each round that both took part in, the median log ratio within a turn."""
+    """Return the median log ratio within a turn, for each round that both took part in."""
     if not (cell and baseline and cell.timed and baseline.timed):
         return {}
     found = {}
@@ -34,7 +34,7 @@ def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
 
 
 def log_ratios(rows: Sequence[Row], stage: str, name: str, baseline: str) -> Floats:
-    """One per round. Their mean is the mean over the packages, each counting once."""
+    """Return a log ratio per round. In their mean, each package counts once."""
     packages = [by_round(row.cell(stage, name), row.cell(stage, baseline)) for row in rows]
     means = [(logs, fmean(logs.values())) for logs in packages if logs]
     if not means:
@@ -48,7 +48,7 @@ def log_ratios(rows: Sequence[Row], stage: str, name: str, baseline: str) -> Flo
 
 
 def half_width(logs: Floats, level: float) -> float | None:
-    """Of Student's interval for their mean."""
+    """Return half the width of Student's interval for the mean."""
     if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
         return None
     return float(stdtrit(len(logs) - 1, (1 + level) / 2) * logs.std(ddof=1) / np.sqrt(len(logs)))
@@ -60,7 +60,7 @@ def narrow_enough(logs: Floats, precision: float) -> bool:
 
 
 def slowest(rows: Sequence[Row], entries: Sequence[Entry], stage: str) -> str | None:
-    """The default baseline: another revision if there is one, or else our slowest back end."""
+    """Choose the default baseline: another revision if any, or else our slowest back end."""
 
     def rank(entry: Entry) -> tuple[bool, bool, bool, int, float]:
         cells = [cell for row in rows if (cell := row.cell(stage, entry.name)) and cell.timed]

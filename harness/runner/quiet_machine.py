@@ -88,7 +88,7 @@ def _pin(cores: set[int]) -> None:
 
 
 def _core_times() -> list[tuple[float, float, float]]:
-    """Each core's seconds so far: in all, busy, and stolen."""
+    """Return each core's seconds so far: in all, busy, and stolen."""
     found = []
     for times in psutil.cpu_times(percpu=True):
         busy, stolen = times.user + times.nice + times.system, getattr(times, "steal", 0.0)

@@ -126,7 +126,7 @@ def _named(request: Request, known: list[str]) -> list[str]:
 
 
 def _without_paths(entry: Entry) -> Entry:
-    """A stored run holds no absolute path."""
+    """Remove absolute paths, which a stored run must not hold."""
     return replace(
         entry,
         command=tuple(map(without_paths, entry.command)),

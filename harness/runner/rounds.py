@@ -128,7 +128,7 @@ def _due(round_: Round, row: Row, stage: str) -> list[str]:
 
 
 def _joins(round_: Round, cell: Cell) -> bool:
-    """A cell too slow for its budget joins fewer of the fixed rounds, spread over them."""
+    """Tell whether a cell is timed in this round. A slow one is in a few, spread over the run."""
     rounds = round_.settings.rounds
     if round_.number >= rounds or rounds * cell.samples[0].seconds <= round_.settings.budget_s:
         return True

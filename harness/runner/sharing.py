@@ -30,7 +30,7 @@ class _Result:
 def share_round(
     round_: Round, plan: Plan, run: Run, done: Callable[[int], None], jobs: int, address: str | None
 ) -> str | None:
-    """All of a package's contenders meet on one worker. Returns why some were not done, if so."""
+    """Run each package's contenders on one worker, and return why any were not done."""
     numbers = [number for number, row in enumerate(run.rows) if has_work(round_, row)]
     size = min(_CHECKS_PER_TASK, ceil(len(numbers) / max(jobs, 2)))
     shares = [numbers[block] for block in blocks(len(numbers), 1 if plan.settings.rounds else size)]

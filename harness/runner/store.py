@@ -117,10 +117,11 @@ class Run:
         }
         self._write("run.json", format_document("run", FORMAT_VERSION, fields))
 
-    def save_row(self, number: int, case: Case) -> None:
+    def save_row(self, number: int, case: Case | None = None) -> None:
+        """Store a row's cells. Given its case, also keep the files of any answer that differs."""
         row = self.rows[number]
         cells = (cell for cells in row.stages.values() for cell in cells.values())
-        if self.folder and any(cell.mismatch for cell in cells):
+        if self.folder and case and any(cell.mismatch for cell in cells):
             stem = file_names(other.name for other in self.rows)[row.name]
             for name, text in difference_files(row, case, stem).items():
                 self._write(name, text)
@@ -154,7 +155,7 @@ def require_free(folder: Path | None, *, resume: bool, overwrite: bool) -> None:
 
 
 def start_run(folder: Path | None, plan: Plan) -> Run:
-    """A new run. One that stands in the folder is removed: call `require_free` first."""
+    """Start a new run. One that stands in the folder is removed, so call `require_free` first."""
     if folder and (folder / "run.json").exists():
         for name in (*_FOLDERS, _MODELS):
             shutil.rmtree(folder / name, ignore_errors=True)

@@ -36,7 +36,7 @@ class Comparison:
 
 
 def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
-    """`threshold` is a share: 0.1 lets a slowdown of 10% pass."""
+    """Compare two runs. `threshold` is a share, so 0.1 lets a slowdown of 10% pass."""
     result = Comparison(warnings=_differences(old, new))
     pairs = _same_inputs(old, new, result)
     shared: dict[tuple[str, str], Cells] = {}
@@ -155,7 +155,7 @@ def _judged(changes: list[Change], threshold: float) -> list[Change]:
 
 
 def _gross_slowdowns(cells: Cells, stage: str, name: str, threshold: float) -> list[str]:
-    """One package can hide in the mean. Among hundreds, only a gross change is no fluke."""
+    """Find packages that hide in the mean. Among hundreds, only a gross change is no fluke."""
     found, factor = [], max(_LONE_CELL_FACTOR, 1 + threshold)
     for package, before, after in cells:
         old, new = statistics.per_process(before), statistics.per_process(after)

@@ -48,7 +48,7 @@ def against_revision(run: Run) -> list[Ratio]:
 
 
 def slowdowns(run: Run) -> list[Ratio]:
-    """Those against another revision that are both certain and above the threshold."""
+    """List the slowdowns against another revision that are significant and above the threshold."""
     ratios = against_revision(run)
     sums = _certain([r for r in ratios if r.package is None], _ALPHA_FOR_SUMS, run)
     # One package can hide in the sum.

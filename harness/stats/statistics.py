@@ -43,12 +43,12 @@ def median(times: Floats) -> Estimate:
 
 
 def from_logs(logs: Floats, level: float) -> Estimate:
-    """Their geometric mean, with Student's interval."""
+    """Return the geometric mean of these log ratios, with Student's interval."""
     return _around(float(logs.mean()), half_width(logs, level))
 
 
 def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
-    """Of two runs' times, by Welch's test on logs. Also the p-value for `new` taking longer."""
+    """Compare two runs' times by Welch's test on logs, with a p-value for `new` being slower."""
     sides = np.log(new), np.log(old)
     shift = float(sides[0].mean() - sides[1].mean())
     if min(map(len, sides)) < MIN_ROUNDS_FOR_INTERVAL:
@@ -61,7 +61,7 @@ def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
 
 
 def slowdown_p_value(logs: Floats) -> float | None:
-    """The one-sided p-value of paired log ratios."""
+    """Return the one-sided p-value of paired log ratios."""
     if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
         return None
     error = max(logs.std(ddof=1) / np.sqrt(len(logs)), _SMALLEST_ERROR)
@@ -69,7 +69,7 @@ def slowdown_p_value(logs: Floats) -> float | None:
 
 
 def holm_correction(p_values: Sequence[float]) -> list[float]:
-    """Holm's adjustment: the chance of any false finding among them all stays below the level."""
+    """Adjust p-values by Holm's method, which bounds the chance of any false finding."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
@@ -77,7 +77,7 @@ def holm_correction(p_values: Sequence[float]) -> list[float]:
 
 
 def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
-    """One value per round, whose median is the mean of the cells' medians.
+    """Return one value per round, whose median is the mean of the cells' medians.
 
     A round's cells share one process, so they rise and fall together: it counts once.
     """
@@ -92,7 +92,7 @@ def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
 
 
 def exponent(sizes: Sequence[float], values: Sequence[float]) -> float | None:
-    """The slope on log-log axes."""
+    """Return the slope on log-log axes."""
     if len(sizes) < 2:
         return None
     return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])

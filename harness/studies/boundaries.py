@@ -37,7 +37,7 @@ def run(setup: Setup) -> Findings:
 
 
 def marked_points(marks: Annotations, found: Floats) -> Iterator[tuple[str, int, float]]:
-    """Each marked point, the found beat that it belongs to, and its time.
+    """Yield each annotated point, the detected beat that it belongs to, and its time.
 
     A wave is marked by its peak, with ( before it and ) after it where the expert saw them.
     """

@@ -31,7 +31,7 @@ def confusion_table(key: str, title: str, confusion: Confusion) -> Table:
 def score_files(
     title: str, tables: Sequence[Table], confusions: Mapping[str, tuple[str, Confusion]]
 ) -> dict[str, str | bytes]:
-    """Contents by the ending of their file name."""
+    """Return the contents of the files, by the ending of their name."""
     return {
         ".md": formats.as_markdown(title, [], tables),
         ".tex": formats.as_latex_document(title, [], tables),

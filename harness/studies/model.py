@@ -35,7 +35,8 @@ def score(setup: Setup, packages: Sequence[Package], stored: StoredModel) -> Fin
     if not known & set(truth):
         raise InputError(
             f"The classes of {stored.name} ({', '.join(sorted(known))}) are none of the "
-            f"true labels ({', '.join(sorted(set(truth) - {NO_BEAT}))}). Fit one with `heartclass train`."
+            f"true labels ({', '.join(sorted(set(truth) - {NO_BEAT}))}). "
+            "Fit one with `heartclass train`."
         )
     confusions = {
         "per-beat": ("Each beat on its own", Confusion.of(truth, by_beat)),

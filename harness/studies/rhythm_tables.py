@@ -86,7 +86,7 @@ def summary_table(training: Training) -> Table:
 
 
 def progress_picture(trials: Sequence[Trial]) -> bytes:
-    """A line for each fold."""
+    """Draw the training progress, with a line for each fold."""
     with new_figure(7, 5) as figure:
         upper, lower = figure.subplots(2, sharex=True)
         for history in (trial.history for trial in trials):
@@ -103,7 +103,7 @@ def progress_picture(trials: Sequence[Trial]) -> bytes:
 
 
 def scalogram_pictures(levels: Levels, labels: list[str]) -> Iterator[tuple[str, bytes]]:
-    """What the network sees, by file name."""
+    """Draw what the network sees, and return the pictures by file name."""
     for number, label in enumerate(labels):
         buffer = io.BytesIO()
         pixels = images(levels[number : number + 1])[0].permute(1, 2, 0).clamp(0, 1).numpy()

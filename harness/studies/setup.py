@@ -55,7 +55,7 @@ class Setup:
         return [aami_class(symbol) for symbol in true_symbols(package, self.annotations)]
 
     def record_paths(self, default: Sequence[str] = ()) -> dict[str, Path]:
-        """`default` applies if any of the recordings belongs to it."""
+        """Find the recordings to score. `default` applies if any of them belongs to it."""
         if not self.data:
             raise InputError("Name the recordings. `heartclass fetch mitdb` downloads MIT-BIH.")
         found = find_records(self.data)

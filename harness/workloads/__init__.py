@@ -29,7 +29,7 @@ def title_of(name: str) -> str:
 
 
 def with_total(names: Collection[str]) -> tuple[str, ...]:
-    """The stages in running order, with the total if both its parts are among them."""
+    """Return the stages in running order, with the total if both its parts are among them."""
     chosen = [name for name in stages() if name in names]
     if set(PARTS_OF_TOTAL) <= set(names):
         chosen.insert(len(PARTS_OF_TOTAL), TOTAL)

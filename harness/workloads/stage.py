@@ -34,7 +34,7 @@ class Case:
         return len(self.svm_input)
 
     def two_thirds(self) -> tuple[Floats, Ints, Floats]:
-        """The first two thirds with their classes, numbered afresh, and the last third."""
+        """Return the first two thirds with their classes, numbered afresh, and the last third."""
         cut = 2 * self.beats // 3
         _, classes = np.unique(self.classes[:cut], return_inverse=True)
         return self.svm_input[:cut], classes, self.svm_input[cut:]
@@ -75,7 +75,7 @@ class Stage:
         return None
 
     def from_labels(self, labels: Ints) -> tuple[Answer, int | None]:
-        """The answer and count of a contender that gives labels and nothing else."""
+        """Return the answer and count of a contender that gives labels and nothing else."""
         if not self.partition:
             return {self.labels: labels}, None
         return {self.labels: by_first_appearance(labels)}, len(np.unique(labels))
@@ -85,7 +85,7 @@ class Stage:
         return {self.labels: sha256(labels.tobytes()).hexdigest()[:16]}
 
     def share_differing(self, one: Answer, other: Answer) -> float:
-        """Of the beats. Clusters are first matched one to one, as well as they can be."""
+        """Return the share of beats that differ, after matching the clusters one to one."""
         mine, theirs = one[self.labels], other[self.labels]
         return share_regrouped(mine, theirs) if self.partition else float(np.mean(mine != theirs))
 
@@ -104,7 +104,7 @@ def beats_differing(share: float, beats: int) -> str:
 
 
 def by_first_appearance(labels: Ints) -> Ints:
-    """The same partition, numbered so that two equal ones are equal arrays."""
+    """Renumber a partition, so that two equal ones are equal arrays."""
     _, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[numbers]
 

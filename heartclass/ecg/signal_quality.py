@@ -1,4 +1,4 @@
-"""Judging each second of each lead: is it an ECG with beats, ventricular fibrillation, or noise?
+"""Judging whether a second of a lead is an ECG with beats, ventricular fibrillation or noise.
 
 Two MLPs work on the usual signal quality indices of the few seconds around: the spectrum, the
 autocorrelation, the kurtosis, and how well the tall peaks match the templates. One gives each

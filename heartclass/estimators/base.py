@@ -58,7 +58,7 @@ class BackendEstimator(BaseEstimator):
             return as_rows(validate_data(self, X, reset=fitting, **_CHECKS))
 
     def _examples(self, X: Data, y: Data) -> tuple[Rows, Ints]:
-        """The rows and their classes' numbers. Sets `classes_`."""
+        """Return the rows and their classes' numbers, and set `classes_`."""
         if _is_plain(X) and type(y) is np.ndarray and y.shape == X.shape[:1]:
             rows = self._rows(X, fitting=True)
         else:
@@ -70,7 +70,7 @@ class BackendEstimator(BaseEstimator):
 
 
 def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
-    """The sorted classes, and each label's place among them."""
+    """Return the sorted classes, and each label's place among them."""
     if labels.dtype.kind not in "biuU":
         with as_input_error():
             check_classification_targets(labels)
@@ -78,7 +78,7 @@ def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
 
 
 def _is_plain(X: Data) -> bool:
-    """Whether scikit-learn's checks, which cost as much as a small fit, have nothing to find."""
+    """Tell whether scikit-learn's checks, which cost as much as a small fit, can be skipped."""
     is_matrix = type(X) is np.ndarray or issparse(X)
     return is_matrix and X.ndim == 2 and X.dtype.kind == "f" and 0 not in X.shape
 

@@ -15,10 +15,38 @@ from impls import neighbours
 
 
 class ENN(ClassifierMixin, BackendEstimator):
-    """Extended nearest neighbours (Tang and He, 2015).
+    """The extended nearest neighbour classifier (Tang and He, 2015).
 
-    `method="basic"` follows the definition, at one search over all pairs of rows per query.
-    It gives the same classes as the default.
+    kNN asks which training rows are nearest to a query. eNN also asks which training rows would
+    count the query among their own nearest, and chooses the class that makes all classes most
+    coherent. That helps where one class is much denser than another. Distances are Euclidean.
+
+    Parameters
+    ----------
+    n_neighbors : int, default=3
+        The number of neighbours, k.
+    method : {"incremental", "basic"}, default="incremental"
+        Both give the same classes. "basic" follows the definition, which costs a search over all
+        pairs of rows for each query.
+    backend : str, default="auto"
+        The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
+        "auto" is the first of "cython", "numba" and "numpy" that loads.
+    threads : int, default=1
+        The number of threads. It never changes a result.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+
+    Examples
+    --------
+    >>> from heartclass import ENN
+    >>> X, y = [[0.0], [0.1], [0.2], [5.0], [6.0], [7.0]], list("NNNVVV")
+    >>> ENN(n_neighbors=2).fit(X, y).predict([[0.15], [4.0]]).tolist()
+    ['N', 'V']
     """
 
     def __init__(
@@ -35,6 +63,20 @@ class ENN(ClassifierMixin, BackendEstimator):
         self.threads = threads
 
     def fit(self, X: Data, y: Data) -> Self:
+        """Store the training rows, and find each one's nearest neighbours.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,)
+            Their classes, as numbers or strings.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, the estimator stays as it was.
+        """
         require_choice("method", self.method, ("incremental", "basic"))
         with unchanged_on_failure(self), self._running() as backend:
             points, numbers = self._examples(X, y)
@@ -43,6 +85,18 @@ class ENN(ClassifierMixin, BackendEstimator):
         return self
 
     def predict(self, X: Data) -> Labels:
+        """Predict the class of each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            Values from `classes_`.
+        """
         queries = self._rows(X)
         with self._running() as backend:
             if self.method == "basic":

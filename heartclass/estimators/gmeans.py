@@ -15,11 +15,53 @@ from impls.validation import as_dense
 
 
 class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BackendEstimator):
-    """k-means that splits clusters until each looks Gaussian (Hamerly and Elkan, 2003).
+    """A k-means that finds its own number of clusters (G-means; Hamerly and Elkan, 2003).
 
-    Fitting sets `labels_`, `cluster_centers_`, `n_clusters_`, `inertia_` and `representatives_`,
-    the row number of each cluster's member nearest its centre. `n_iter_` counts the rounds, and
-    `reached_max_clusters_` says whether that limit ended them.
+    It starts with one cluster. In each round it splits every cluster whose points, projected on the
+    line between its two children, fail an Anderson–Darling test of normality. Nothing is random.
+    With some dozens of columns the test splits even a Gaussian, and `fit` then warns.
+
+    Parameters
+    ----------
+    max_clusters : int, default=50
+        The number of clusters at which splitting stops.
+    critical_value : float, default=1.8692
+        The corrected statistic A*² above which a cluster is split. The default is the paper's, for
+        a significance level of 0.0001. A higher value gives fewer clusters.
+    split : {"principal", "scaled-centre"}, default="principal"
+        Where the two children start: along the cluster's principal component, as in the paper, or
+        at multiples of its centre, as in the 2016 report.
+    backend : str, default="auto"
+        The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
+        "auto" is the first of "cython", "numba" and "numpy" that loads.
+    threads : int, default=1
+        The number of threads. It never changes a result.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's cluster.
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        The centres.
+    n_clusters_ : int
+        The number of clusters found.
+    representatives_ : ndarray of shape (n_clusters,)
+        The row number of each cluster's member that is nearest to its centre.
+    inertia_ : float
+        The sum of the squared distances from the rows to their centres.
+    n_iter_ : int
+        The number of rounds.
+    reached_max_clusters_ : bool
+        Whether `max_clusters` ended the rounds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from heartclass import GMeans
+    >>> noise = np.random.default_rng(0).normal(size=(300, 2))
+    >>> X = noise + np.repeat([[0, 0], [10, 0], [0, 10]], 100, axis=0)
+    >>> GMeans().fit(X).n_clusters_
+    3
     """
 
     def __init__(
@@ -38,6 +80,20 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
         self.threads = threads
 
     def fit(self, X: Data, y: Data = None) -> Self:
+        """Cluster the rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training rows.
+        y : None
+            Ignored. It is there for pipelines.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, the estimator stays as it was.
+        """
         with unchanged_on_failure(self), self._running() as backend:
             points = as_dense(self._rows(X, fitting=True))
             clustering = gmeans.cluster(
@@ -60,6 +116,18 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
         return self
 
     def predict(self, X: Data) -> Ints:
+        """Assign each row to its nearest centre.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            Cluster numbers.
+        """
         points = as_dense(self._rows(X))
         centres = self.cluster_centers_[:, None, :]
         return np.concatenate(
@@ -70,12 +138,36 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
         )
 
     def transform(self, X: Data) -> Floats:
-        """Each row's distance to each centre."""
+        """Measure each row's distance to each centre.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_clusters)
+            Euclidean distances.
+        """
         distances: Floats = cdist(as_dense(self._rows(X)), self.cluster_centers_)
         return distances
 
     def score(self, X: Data, y: Data = None) -> float:
-        """The negated sum of squared distances to the nearest centres, as for KMeans."""
+        """Score rows as scikit-learn's KMeans does, so that higher is better.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+        y : None
+            Ignored. It is there for pipelines.
+
+        Returns
+        -------
+        float
+            The negated sum of the squared distances to the nearest centres.
+        """
         return -float(
             ((as_dense(self._rows(X)) - self.cluster_centers_[self.predict(X)]) ** 2).sum()
         )

@@ -27,10 +27,50 @@ _ALGORITHMS = ("auto", "ball_tree", "kd_tree", "brute")
 
 
 class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
-    """The majority of the k nearest training rows. Ties go to the smaller label.
+    """The k-nearest-neighbour classifier, in place of scikit-learn's `KNeighborsClassifier`.
 
-    Parameters mean what they do in `KNeighborsClassifier`. Our kernels serve Euclidean distance,
-    and scikit-learn's search serves any other metric, with its own rules for input.
+    A query gets the majority class of its k nearest training rows. A tied vote goes to the smaller
+    label, and of equally distant rows the earlier is nearer. Our kernels serve Euclidean distance.
+    Any other metric goes to scikit-learn's search, with its rules for input.
+
+    Parameters
+    ----------
+    n_neighbors : int, default=3
+        The number of neighbours, k. scikit-learn's default is 5.
+    weights : {"uniform", "distance"} or callable, default="uniform"
+        Each neighbour's vote is 1, or the inverse of its distance, or what the function makes of
+        an array of distances.
+    algorithm : {"auto", "ball_tree", "kd_tree", "brute"}, default="auto"
+        scikit-learn's search, for metrics other than Euclidean. Our kernels choose by the shape.
+    leaf_size : int, default=30
+        The size of the leaves of scikit-learn's trees.
+    p : float, default=2
+        The power of the Minkowski metric. 2 is Euclidean, and 1 is Manhattan.
+    metric : str or callable, default="minkowski"
+        Any metric that scikit-learn's `NearestNeighbors` takes.
+    metric_params : dict, optional
+        Further arguments of the metric.
+    n_jobs : int, optional
+        scikit-learn's name for `threads`, where −1 means every core. The larger of the two counts.
+    backend : str, default="auto"
+        The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
+        "auto" is the first of "cython", "numba" and "numpy" that loads.
+    threads : int, default=1
+        The number of threads. It never changes a result.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted. With several outputs it is a list of such arrays.
+    n_features_in_, n_samples_fit_ : int
+        The numbers of columns and of rows seen in `fit`.
+
+    Examples
+    --------
+    >>> from heartclass import KNN
+    >>> X, y = [[0.0], [1.0], [2.0], [8.0], [9.0]], list("NNNVV")
+    >>> KNN(n_neighbors=3).fit(X, y).predict([[1.5], [7.0]]).tolist()
+    ['N', 'V']
     """
 
     classes_: Any  # A list, for several outputs.
@@ -68,6 +108,20 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         return tags
 
     def fit(self, X: Data, y: Data) -> Self:
+        """Store the training rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their classes, as numbers or strings.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, the estimator stays as it was.
+        """
         if not callable(self.weights):
             require_choice("weights", self.weights, ("uniform", "distance", None))
         require_choice("algorithm", self.algorithm, _ALGORITHMS)
@@ -84,7 +138,24 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     def kneighbors(
         self, X: Data = None, n_neighbors: int | None = None, return_distance: bool = True
     ) -> Any:
-        """Distances and row numbers, nearest first. Without X, each training row's others."""
+        """Find the nearest training rows, nearest first.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), optional
+            The queries. Without them, each training row's nearest other rows are found.
+        n_neighbors : int, optional
+            How many to find, if not the estimator's own number.
+        return_distance : bool, default=True
+            Whether to return the distances too.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries, n_neighbors)
+            Only if `return_distance` is true.
+        rows : ndarray of shape (n_queries, n_neighbors)
+            The numbers of the training rows.
+        """
         check_is_fitted(self)
         k = self.n_neighbors if n_neighbors is None else n_neighbors
         require_count("n_neighbors", k)
@@ -103,6 +174,22 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     def kneighbors_graph(
         self, X: Data = None, n_neighbors: int | None = None, mode: str = "connectivity"
     ) -> csr_matrix:
+        """Return the nearest training rows as a sparse matrix.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), optional
+            The queries. Without them, each training row's nearest other rows are found.
+        n_neighbors : int, optional
+            How many to find, if not the estimator's own number.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Whether a neighbour's entry is 1 or its distance.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix of shape (n_queries, n_samples_fit)
+            A row per query, with an entry per neighbour.
+        """
         require_choice("mode", mode, ("connectivity", "distance"))
         distances, rows = self.kneighbors(X, n_neighbors)
         values = distances.ravel() if mode == "distance" else np.ones(rows.size)
@@ -110,6 +197,18 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         return csr_matrix((values, rows.ravel(), starts), shape=(len(rows), self.n_samples_fit_))
 
     def predict(self, X: Data) -> Labels:
+        """Predict the class of each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            Values from `classes_`.
+        """
         tallies = self._tallies(X)
         if not self.outputs_2d_:
             labels: Labels = self.classes_[tallies[0].argmax(axis=1)]
@@ -118,6 +217,18 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         return np.column_stack([classes[tally.argmax(axis=1)] for classes, tally in outputs])
 
     def predict_proba(self, X: Data) -> Any:
+        """Return each class's share of the votes.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_classes)
+            In the order of `classes_`. With several outputs it is a list of such arrays.
+        """
         shares = [tally / tally.sum(axis=1, keepdims=True) for tally in self._tallies(X)]
         return shares if self.outputs_2d_ else shares[0]
 
@@ -156,7 +267,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         self._numbers: Ints = np.column_stack(numbers)
 
     def _tallies(self, X: Data) -> list[Floats | Ints]:
-        """For each output: the votes, by query and class."""
+        """Count the votes of each output, by query and class."""
         distances, rows = self.kneighbors(X)
         weights = None
         if callable(self.weights):

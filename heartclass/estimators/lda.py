@@ -17,9 +17,54 @@ _NOISE_MV = 0.05
 
 
 class LDA(LinearDiscriminantAnalysis):
-    """scikit-learn's LDA. It is one small solve, so it has no back ends."""
+    """Linear discriminant analysis: scikit-learn's, with our errors for bad input.
+
+    Fitting is one small linear solve, so there are no back ends. It takes no sparse matrices.
+
+    Parameters
+    ----------
+    solver : {"svd", "lsqr", "eigen"}, default="svd"
+        The method. Only the last two can shrink the covariance.
+    shrinkage : "auto" or float, optional
+        How far to shrink the covariance towards a diagonal one, from 0 to 1.
+    priors : array-like of shape (n_classes,), optional
+        The classes' prior probabilities, which are otherwise their shares of the training rows.
+    n_components : int, optional
+        The number of columns that `transform` returns.
+    store_covariance : bool, default=False
+        Whether "svd" also computes `covariance_`.
+    tol : float, default=1e-4
+        The singular value below which "svd" drops a direction.
+    covariance_estimator : estimator, optional
+        One of `sklearn.covariance`, in place of `shrinkage`.
+
+    Attributes
+    ----------
+    classes_, coef_, intercept_, means_, priors_ : ndarray
+        As in `sklearn.discriminant_analysis.LinearDiscriminantAnalysis`.
+
+    Examples
+    --------
+    >>> from heartclass import LDA
+    >>> LDA().fit([[0.0], [1.0], [8.0], [9.0]], list("NNVV")).predict([[7.0]]).tolist()
+    ['V']
+    """
 
     def fit(self, X: Data, y: Data) -> Self:
+        """Estimate the classes' means and their shared covariance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,)
+            Their classes, as numbers or strings.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, the estimator stays as it was.
+        """
         if y is not None and len(np.unique(np.asarray(y))) == 1:
             raise InputError("The training rows hold one class only. LDA needs at least two.")
         with unchanged_on_failure(self):
@@ -28,7 +73,33 @@ class LDA(LinearDiscriminantAnalysis):
 
 
 def qrs_features(signal: ArrayLike, r_peaks: ArrayLike, fs: float) -> Floats:
-    """Per beat: 10·Σ|s| / Σ|Δs|, the R amplitude, Σs², and positive over negative amplitude."""
+    """Measure the four QRS features of Rak and Niemczyk (2016), for `LDA`.
+
+    Each is taken from the samples s between 63 ms before and 94 ms after an R peak.
+
+    Parameters
+    ----------
+    signal : array-like of shape (n_samples,)
+        One lead in mV, without baseline wander.
+    r_peaks : array-like of shape (n_beats,)
+        The sample number of each R peak.
+    fs : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    ndarray of shape (n_beats, 4)
+        The columns are 10·Σ|s| / Σ|Δs|, which grows with the QRS width; the R amplitude in mV; the
+        energy Σs²; and the largest positive amplitude over the largest negative one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from heartclass import qrs_features
+    >>> signal = np.exp(-(((np.arange(720) % 360 - 180) / 5) ** 2))
+    >>> qrs_features(signal, [180, 540], fs=360)[:, 1].tolist()
+    [1.0, 1.0]
+    """
     require_positive("fs", fs)
     samples, peaks = np.asarray(signal, dtype=np.float64), np.asarray(r_peaks, dtype=np.intp)
     if samples.ndim != 1 or peaks.ndim != 1 or ((peaks < 0) | (peaks >= len(samples))).any():

@@ -36,7 +36,66 @@ _PROBABILITIES = "For probabilities, use CalibratedClassifierCV(SVC(), ensemble=
 
 
 class SVC(ClassifierMixin, BackendEstimator):
-    """libsvm's C-SVC. Parameters and attributes mean what they do in `sklearn.svm.SVC`."""
+    """A support vector classifier (libsvm's C-SVC), in place of scikit-learn's `SVC`.
+
+    Several classes are handled one against one. It also reads and writes libsvm's model files.
+
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "poly", "sigmoid", "precomputed"} or callable, default="rbf"
+        A callable takes two collections of rows and returns their kernel matrix.
+    C : float, default=1.0
+        The cost of a margin violation. Lower values give a smoother boundary.
+    gamma : {"scale", "auto"} or float, default="scale"
+        The kernel's coefficient. "scale" is 1 / (n_features · X.var()), and "auto" 1 / n_features.
+    degree : int, default=3
+        The degree of the polynomial kernel.
+    coef0 : float, default=0.0
+        The constant in the polynomial and sigmoid kernels.
+    shrinking : bool, default=True
+        Whether the solver may set aside rows that are at their bounds, which saves time.
+    probability : bool, default=False
+        It must stay false. For probabilities, use `CalibratedClassifierCV(SVC(), ensemble=False)`.
+    tol : float, default=1e-3
+        The violation of the optimality conditions at which the solver stops.
+    cache_size : float, default=200
+        The size of the cache of kernel rows, in MB.
+    class_weight : dict or "balanced", optional
+        Each class's factor on `C`. "balanced" is inversely proportional to the class's size.
+    verbose : bool, default=False
+        Whether `fit` prints the numbers of support vectors and of steps.
+    max_iter : int, default=-1
+        The most steps for each pair of classes, or −1 for no limit of yours.
+    decision_function_shape : {"ovr", "ovo"}, default="ovr"
+        Whether `decision_function` has a column per class or per pair of classes.
+    break_ties : bool, default=False
+        Whether a tied vote goes to the highest score, rather than to the first class.
+    random_state : None
+        It has no effect, since nothing is random.
+    backend : str, default="auto"
+        The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
+        "auto" is the first of "cython", "numba" and "numpy" that loads.
+    threads : int, default=1
+        The number of threads. It never changes a result.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted.
+    support_ : ndarray of shape (n_vectors,)
+        The row numbers of the support vectors. A loaded model has none.
+    n_iter_ : ndarray of shape (n_pairs,)
+        The solver's steps for each pair of classes.
+    fit_status_ : int
+        0 if every pair converged, and 1 otherwise.
+
+    Examples
+    --------
+    >>> from heartclass import SVC
+    >>> X, y = [[0.0, 0.0], [1.0, 0.0], [4.0, 4.0], [5.0, 4.0]], list("NNVV")
+    >>> SVC(C=10, gamma=0.1).fit(X, y).predict([[0.5, 1.0], [4.0, 3.0]]).tolist()
+    ['N', 'V']
+    """
 
     def __init__(
         self,
@@ -83,6 +142,22 @@ class SVC(ClassifierMixin, BackendEstimator):
         return tags
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Train the SVM.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,)
+            Their classes, as numbers or strings.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's factor on `C`.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, the estimator stays as it was.
+        """
         self._check_options()
         with unchanged_on_failure(self), self._running() as backend:
             points, numbers = self._training_rows(X, y)
@@ -119,24 +194,28 @@ class SVC(ClassifierMixin, BackendEstimator):
 
     @property
     def support_vectors_(self) -> Floats:
-        """Dense, even where the model keeps them sparse."""
+        """The support vectors, by class. They are dense even where the model keeps them sparse."""
         vectors = self._sorted_model.vectors
         return np.empty((0, 0)) if self._by_matrix else as_dense(vectors)
 
     @property
     def n_support_(self) -> Ints:
+        """The number of support vectors of each class."""
         return self._sorted_model.vectors_per_class
 
     @property
     def dual_coef_(self) -> Floats:
+        """The coefficients y·α, of shape (n_classes − 1, n_vectors), in scikit-learn's layout."""
         return self._sorted_model.coefficients * self._sign
 
     @property
     def intercept_(self) -> Floats:
+        """The constant in the decision function of each pair of classes."""
         return self._sorted_model.rho * -self._sign
 
     @property
     def coef_(self) -> Floats:
+        """The weight of each column for each pair of classes. Only a linear kernel has them."""
         model = self._sorted_model
         if model.kernel.kind != "linear" or self._by_matrix:
             raise AttributeError("coef_ exists only for a linear kernel.")
@@ -149,6 +228,18 @@ class SVC(ClassifierMixin, BackendEstimator):
         return weights
 
     def predict(self, X: Data) -> Labels:
+        """Predict the class of each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            Values from `classes_`.
+        """
         check_is_fitted(self)
         if self.break_ties and self.decision_function_shape == "ovo":
             raise InputError("break_ties must be False with decision_function_shape='ovo'.")
@@ -163,12 +254,34 @@ class SVC(ClassifierMixin, BackendEstimator):
         ]
 
     def decision_values(self, X: Data) -> Floats:
-        """libsvm's values: a column per pair of classes, in the model file's order."""
+        """Compute the decision values as libsvm does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_pairs)
+            In the model file's order of classes. A positive value votes for a pair's first.
+        """
         with self._predicting(X) as prediction:
             return prediction.decision_values
 
     def decision_function(self, X: Data) -> Floats:
-        """Scores in the order of `classes_`; for two classes, positive for the second."""
+        """Compute the scores as scikit-learn does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to ask about.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,), (n_queries, n_classes) or (n_queries, n_pairs)
+            In the order of `classes_`. Of two classes, a positive score means the second.
+        """
         values, count = self.decision_values(X), len(self.classes_)
         pairs, signs = pairs_in_order(np.argsort(self._class_numbers))
         decisions = values[:, pairs] * signs
@@ -190,10 +303,17 @@ class SVC(ClassifierMixin, BackendEstimator):
 
     @property
     def predict_proba(self) -> None:
+        """Not available. Use `CalibratedClassifierCV(SVC(), ensemble=False)`."""
         raise AttributeError(f"SVC has no predict_proba. {_PROBABILITIES}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write libsvm's text model, and PATH.json with the columns and classes."""
+        """Write the model as libsvm's text, with its columns and classes in a JSON file beside it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The model file. The other gets the same name with ".json" added.
+        """
         check_is_fitted(self)
         if self._by_matrix:
             raise InputError("A model with a precomputed or callable kernel can only be pickled.")
@@ -201,7 +321,22 @@ class SVC(ClassifierMixin, BackendEstimator):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, backend: str = "auto", threads: int = 1) -> Self:
-        """Read a model written by `save`, by `heartclass train` or by libsvm."""
+        """Read a model that `save`, `heartclass train` or libsvm wrote.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The model file.
+        backend : str, default="auto"
+            The implementation to predict with.
+        threads : int, default=1
+            The number of threads.
+
+        Returns
+        -------
+        SVC
+            It warns with `DistantInputWarning` if it is given rows far from all its vectors.
+        """
         stored = read_model(Path(path))
         kind, gamma, coef0, degree = stored.model.kernel
         loaded = cls(kernel=kind, gamma=gamma or "scale", coef0=coef0, degree=degree)

@@ -22,7 +22,7 @@ _NO_LABEL = ("", "nan", "#n/a")
 
 
 def read_dataset(path: Path, label: str | None = None, *, learnable: bool = False) -> Package:
-    """`label` is a column's name, or its number from 1. `learnable` demands usable classes."""
+    """Read a table. `label` is a column's name or number, and `learnable` demands classes."""
     if is_libsvm_format(path, MAX_BYTES):
         values, labels, lines = read_libsvm_format(path, MAX_BYTES)
         if learnable:
@@ -47,7 +47,7 @@ def read_dataset(path: Path, label: str | None = None, *, learnable: bool = Fals
 
 
 def as_dataset(name: str, given: Any, label: str | None, *, learnable: bool = False) -> Package:
-    """From an array, a pair of points and labels, or a DataFrame."""
+    """Make a package from an array, a pair of points and labels, or a DataFrame."""
     points, labels = given if isinstance(given, tuple) else (given, None)
     names = None
     if hasattr(points, "columns"):
@@ -92,7 +92,7 @@ def _label_column(table: Table, label: str | None) -> int | None:
 
 
 def _is_index(table: Table, at: int) -> bool:
-    """pandas and R write the rows' names first, with nothing above them."""
+    """Tell whether the first column holds row names, as pandas and R write them."""
     return at == 0 and bool(table.header and _UNNAMED.fullmatch(normalised(table.header[0])))
 
 
@@ -129,7 +129,7 @@ def _require_classes(labels: list[str], place: str) -> None:
 
 
 def _same_numbers_alike(labels: list[str]) -> tuple[str, ...]:
-    """1, +1 and 1.0 are one class, as a spreadsheet may write any of them."""
+    """Make 1, +1 and 1.0 one class, as a spreadsheet may write any of them."""
     whole = re.compile(r"\+?(-?\d+)([.,]0*)?")
     forms = {text: match[1] if (match := whole.fullmatch(text)) else text for text in set(labels)}
     return tuple(forms[text] for text in labels)

@@ -129,7 +129,7 @@ def _root_cause(error: BaseException) -> str:
 
 
 def _seconds_until(retry_after: str) -> float:
-    """The header holds seconds or a date."""
+    """Read a Retry-After header, which holds seconds or a date."""
     if retry_after.strip().isdecimal():
         return float(retry_after)
     with suppress(ValueError):

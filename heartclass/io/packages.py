@@ -1,4 +1,8 @@
-"""Finding, reading and writing packages: one row of 18 numbers per beat."""
+"""Finding, reading and writing packages.
+
+A package is the 2016 report's word for one record's table of beat features. It has a row of 18
+numbers per beat: the R peak, the RR intervals, and the position and amplitude of seven wave points.
+"""
 
 import os
 import re
@@ -34,6 +38,20 @@ _NOT_PACKAGES = re.compile(r"[.~]|(readme|licen[cs]e|sha256sums)\b", re.I)
 
 @dataclass(frozen=True, eq=False)
 class Package:
+    """One record's table of beat features, or any other table of numbers.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its endings.
+    values : ndarray of shape (n_beats, 18)
+        Positions are in samples at 360 Hz, and amplitudes in mV.
+    labels : tuple of str or None
+        Each beat's class, if the file has a label column.
+    columns : tuple of str or None
+        The names of the columns.
+    """
+
     name: str
     values: Floats  # A row per beat.
     labels: tuple[str, ...] | None = None
@@ -49,7 +67,32 @@ class Package:
 
 
 def read_package(path: str | os.PathLike[str]) -> Package:
-    """Read one package file, or the folder that holds its ConvertedQRSRawData.txt."""
+    """Read a package, which is one record's table of beat features.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text, CSV, Excel or NumPy file, perhaps gzipped, with 18 numbers per beat. It may also be
+        a folder of the 2016 report, which holds ConvertedQRSRawData.txt.
+
+    Returns
+    -------
+    Package
+        It has a `name`, the array `values` with a row per beat, the names of the `columns`, and
+        `labels` or None. Positions are in samples at 360 Hz, and amplitudes in mV.
+
+    Raises
+    ------
+    InputError
+        If the file is no package. The message names the line and the cause.
+
+    Examples
+    --------
+    >>> from heartclass import read_package
+    >>> package = read_package("reference_data/packages/119.txt.gz")
+    >>> package.name, package.values.shape[1], package.columns[2]
+    ('119', 18, 'rr_pre_interval')
+    """
     file = _report_file(Path(path)) or Path(path)
     if is_libsvm_format(file, MAX_BYTES):
         raise InputError(f"{file} is in libsvm's format, not an ECG package. {_FOR_OTHER_TABLES}")

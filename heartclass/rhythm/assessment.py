@@ -22,7 +22,7 @@ class Assessment:
 
 
 def assess(pieces: Pieces, rows: Ints, shares: Floats) -> dict[str, Assessment]:
-    """`shares` has the probabilities of these rows. A patient's verdict is from their mean."""
+    """Score these rows' probabilities, in `shares`. A patient's verdict is from their mean."""
     _, firsts, owners = np.unique(pieces.patients[rows], return_index=True, return_inverse=True)
     truth, totals = pieces.targets[rows], np.zeros((len(firsts), shares.shape[1]))
     np.add.at(totals, owners, shares)
@@ -50,7 +50,7 @@ def _assessed(classes: list[str], truth: Ints, called: Ints, owners: Ints) -> As
 
 
 def _drawn_shares(right: Ints, counts: Ints, random: np.random.Generator) -> Floats:
-    """A Bayesian bootstrap over one class's patients.
+    """Draw a Bayesian bootstrap over one class's patients.
 
     Half a patient who is all right and half a one who is all wrong join them, as in Jeffreys's
     interval. Without these, a few patients who agree would give an interval of no width.

@@ -74,7 +74,7 @@ class Backbone:
 
 
 def pooled(state: torch.Tensor | tuple[torch.Tensor, ...]) -> torch.Tensor:
-    """A convolutional network has its channels first, and a transformer has them last."""
+    """Average over positions. A CNN has its channels first, and a transformer has them last."""
     state = state[0] if isinstance(state, tuple) else state
     return state.mean(dim=(2, 3) if state.ndim == 4 else 1)
 
@@ -138,7 +138,7 @@ def _load(folder: Path) -> Any:
 
 
 def _timm_resnet(folder: Path, config: dict[str, Any]) -> Any:
-    """timm's plain ResNets are transformers' under other names, and timm needs torchvision."""
+    """Load one of timm's plain ResNets into transformers, since timm needs torchvision."""
     import safetensors.torch
     import transformers
 

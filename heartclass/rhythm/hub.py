@@ -42,7 +42,7 @@ def locate(name: str, revision: str | None = None) -> tuple[Path, Origin]:
 
 
 def settings_in(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Of the network, and of its images."""
+    """Read the settings of the network, and those of its images."""
     images = folder / "preprocessor_config.json"
     found = read_json(folder / "config.json"), read_json(images) if images.exists() else {}
     if not all(isinstance(config, dict) for config in found):

@@ -46,7 +46,7 @@ def piece_weights(targets: Ints, balance: bool) -> Floats:
 def _best_cost(
     rows: Floats, targets: Ints, patients: NDArray[np.str_], balance: bool, seed: int
 ) -> float:
-    """By the weighted Brier score on patients left out, which is steadier than a count of hits."""
+    """Choose C by the weighted Brier score on held-out patients, a steadier guide than accuracy."""
     if min(len(np.unique(patients[targets == target])) for target in np.unique(targets)) < 2:
         return _UNTUNED_COST
     truth, errors = np.eye(targets.max() + 1)[targets], np.zeros((len(_COSTS), len(rows)))

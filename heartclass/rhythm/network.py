@@ -53,7 +53,7 @@ class History:
     test_accuracies: list[float] = field(default_factory=list)  # Per epoch.
 
     def watch(self, probabilities: Callable[[Ints], Floats], test: Ints, targets: Ints) -> None:
-        """The test side is only watched: it chooses nothing."""
+        """Record the accuracy on the test side, which chooses nothing."""
         if len(test):
             called = probabilities(test).argmax(axis=1)
             self.test_accuracies.append(float(np.mean(called == targets[test])))

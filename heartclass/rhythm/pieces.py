@@ -37,7 +37,7 @@ class Source:
 def read_pieces(
     path: Path, options: ReadOptions, most: int | None, warn: Announce
 ) -> tuple[Floats, Floats]:
-    """A recording's first pieces outside its gaps, and the second at which each starts."""
+    """Return a recording's first pieces outside its gaps, and the second at which each starts."""
     read = partial(read_resampled, path, rate=SCALOGRAM_FS, band_hz=None, max_leads=1)
     try:
         recording = read(options)
@@ -93,8 +93,10 @@ def read_manifest(
 
 
 def read_mat(path: Path, most: int, *, equal_rows: bool) -> list[Source]:
-    """Each row stands as a patient. `equal_rows` keeps the first rows of each class, as many as
-    the smallest has: the thesis's 30."""
+    """Read the thesis's MATLAB file, in which each row stands as a patient.
+
+    `equal_rows` keeps the first rows of each class, as many as the smallest has: the thesis's 30.
+    """
     data, labels = _load_ecg_data(path)
     if data.shape[1] < PIECE:
         raise InputError(f"{path}: its rows are shorter than one piece of {PIECE} samples.")

@@ -23,7 +23,7 @@ FREQUENCIES_HZ = _CENTRE / SCALES * SCALOGRAM_FS / (2 * np.pi)
 
 
 def magnitudes(pieces: Floats) -> NDArray[np.float32]:
-    """|CWT| by piece, frequency (highest first) and time. A tone gives its own amplitude."""
+    """Return |CWT| by piece, frequency (highest first) and time. A tone gives its amplitude."""
     margin = (_PADDED - PIECE) // 2
     centred = pieces - pieces.mean(axis=1, keepdims=True)
     spectra = fft.rfft(np.pad(centred, ((0, 0), (margin, margin)), "reflect").astype(np.float32))
@@ -35,7 +35,7 @@ def magnitudes(pieces: Floats) -> NDArray[np.float32]:
 
 
 def scalograms(pieces: Floats) -> Levels:
-    """Each piece's magnitudes, stretched to 0…255."""
+    """Return each piece's magnitudes, stretched to 0…255."""
     levels = np.empty((len(pieces), len(SCALES), PIECE), dtype=np.uint8)
     for block in blocks(len(pieces), _PIECES_AT_ONCE):
         sizes = magnitudes(pieces[block])

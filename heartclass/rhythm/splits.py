@@ -45,7 +45,7 @@ class Pieces:
         return np.arange(len(self.targets))
 
     def balanced(self, rows: Ints) -> Ints:
-        """Every recording's first piece, then every second one…, to the smallest class's size."""
+        """Take each recording's first piece, then its second, up to the smallest class's size."""
         rows = rows[np.argsort(self.places[rows], kind="stable")]
         counts = np.bincount(targets := self.targets[rows])
         kept = [rows[targets == number][: counts.min()] for number in range(len(counts))]
@@ -58,7 +58,7 @@ class Split(NamedTuple):
 
 
 def split_once(pieces: Pieces, *, by_patient: bool, balance: bool, seed: int) -> Split:
-    """A split by piece balances first, as the thesis does. By patient, no test piece is cut."""
+    """Split by patient, which cuts no test piece, or balance and split by piece like the thesis."""
     rows = pieces.balanced(pieces.rows) if balance and not by_patient else pieces.rows
     units = pieces.patients if by_patient else rows
     _require_two_each(pieces, rows, units, "patient" if by_patient else "piece")
@@ -76,7 +76,7 @@ def split_in_folds(pieces: Pieces, count: int, seed: int) -> list[Split]:
 
 
 def dealt(patients: NDArray[np.str_], targets: Ints, count: int, seed: int) -> list[Split]:
-    """Patients go to the folds in turn, class after class, so each fold has its share of each."""
+    """Deal patients to the folds class after class, so that each fold has its share of each."""
     order = np.concatenate(_shuffled(patients, targets, seed))
     held = [np.isin(patients, order[fold::count]) for fold in range(count)]
     return [Split(np.flatnonzero(~is_held), np.flatnonzero(is_held)) for is_held in held]

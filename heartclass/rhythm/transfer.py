@@ -29,7 +29,7 @@ _MAX_AN_EPOCH = 100  # Pieces of each class.
 
 class Top(torch.nn.Module):
     def __init__(self, backbone: Backbone, seen: Seen, class_count: int) -> None:
-        """`seen` gives the shapes."""
+        """Build the layers, for activations with the shapes of `seen`."""
         super().__init__()
         self.block = deepcopy(backbone.last_block) if backbone.tuned else None
         self.linear = torch.nn.Linear(self.features(seen, np.arange(1)).shape[1], class_count)
@@ -64,7 +64,7 @@ class Transfer:
         return cls(backbone, pieces, seen, features, recipe)
 
     def training_rows(self, rows: Ints) -> Ints:
-        """Classes are balanced by weights, so no piece is cut."""
+        """Keep every piece, since the classes are balanced by weights."""
         return rows
 
     def fit(self, split: Split, announce: Announce) -> tuple[Top, History]:

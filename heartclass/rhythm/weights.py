@@ -32,7 +32,7 @@ def format_weights(model: torch.nn.Module, classes: list[str], backbone: Backbon
 def read_weights(
     path: Path, network_name: str | None = None
 ) -> tuple[Callable[[Levels], Floats], list[str]]:
-    """A function from scalograms to probabilities, and its classes."""
+    """Return a function from scalograms to probabilities, and its classes."""
     import safetensors.torch
 
     if not path.is_file():

@@ -72,7 +72,7 @@ def fit_model(
 
 
 def _codes(names: Sequence[str]) -> dict[str, int]:
-    """Number the classes for libsvm. Small integers stay, and N, S, V, F and Q become 1 to 5."""
+    """Give the classes libsvm labels. Small integers stay, and N, S, V, F and Q become 1 to 5."""
     distinct = sorted(set(names))
     if all(name.isdecimal() and len(name) < 9 and name == str(int(name)) for name in distinct):
         return {name: int(name) for name in distinct}

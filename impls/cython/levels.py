@@ -24,7 +24,7 @@ def source_digest() -> int:
 
 
 def available_levels() -> list[str]:
-    """The levels that were built and that this processor runs, fastest first."""
+    """Return the levels that were built and that this processor runs, fastest first."""
     runnable = load_kernels("baseline").runnable_levels()
     return [level for level in runnable if find_spec(f"impls.cython.kernels_{level}")]
 

@@ -40,7 +40,7 @@ def _note_steps(message: bytes) -> None:
 
 
 def _nodes(points: Rows) -> tuple[NDArray[np.void], NDArray[np.uintp]]:
-    """libsvm's nodes, with index −1 closing each row, and the address of each row."""
+    """Return libsvm's nodes, with index −1 closing each row, and the address of each row."""
     if not is_sparse(points):
         nodes = np.zeros((len(points), points.shape[1] + 1), dtype=_NODE)
         nodes["index"] = [*range(1, points.shape[1] + 1), -1]

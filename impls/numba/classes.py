@@ -100,7 +100,7 @@ def sure_classes(
     growth: float,
     winners: Array,
 ) -> None:
-    """The last row of `weights` sums up the error bound."""
+    """Classify in float32. The last row of `weights` sums up the error bound."""
     width, classes = points.shape[1], len(weights)
     tile, values = (
         scratch(width * FLOAT_LANES, np.float32),

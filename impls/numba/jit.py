@@ -40,5 +40,5 @@ def helper(function: Function) -> Function:
 
 
 def callee(function: Function) -> Function:
-    """A helper that is too large to copy into each of its callers."""
+    """Compile a helper that is too large to copy into each of its callers."""
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -11,7 +11,7 @@ from impls.tiled.buffers import CONVERGED, PART_FIELDS
 
 @helper
 def _offset(state: Array, count: int) -> float:
-    """libsvm's rho."""
+    """Return libsvm's rho."""
     total, free, highest, lowest = 0.0, 0, -np.inf, np.inf
     for row in range(count):
         if state[0, row] <= state[3, row]:
@@ -61,7 +61,7 @@ def solve_small(
     rho: Array,
     steps: Array,
 ) -> None:
-    """A pair's rows are the later class's and then the first's. rho stays NaN if it is unsolved."""
+    """Solve pairs whose rows are the later class's, then the first's. Unsolved, rho stays NaN."""
     first_size = len(across)
     most = first_size + within.shape[1] + DOUBLE_LANES
     doubles, floats = scratch(5 * most, np.float64), scratch((3 + most) * most, np.float32)

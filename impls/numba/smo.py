@@ -41,7 +41,7 @@ Job = tuple[Matrix, Array, Array, Array, Array, Array, float]  # As `optimise` n
 
 @helper
 def _slot_for(slots: Slots, computes: bool, notice: Array, row: int, now: int) -> int:
-    """A row's place in the cache. A new one replaces the least recently used, in the next pass."""
+    """Find a row's place in the cache. A new one replaces the least recently used, next pass."""
     slot_of_row, row_in_slot, last_used = slots
     slot: int = slot_of_row[row]
     capacity, notice[_NEW_ROW] = len(row_in_slot), -1
@@ -109,7 +109,7 @@ def _curvature(diagonal: Array, row_i: Array, i: int, j: int) -> float:
 def _pick_second(
     state: Array, fall_bar: Array, row_i: Array, i: int, tolerance: float, start: int, stop: int
 ) -> tuple[int, float, bool]:
-    """The partner with the largest gain gap²/curvature, and whether a gap passes the tolerance."""
+    """Return the partner with the largest gap²/curvature, and whether a gap exceeds tolerance."""
     residuals, diagonal = state[1], state[2]
     best, best_gain, widest = -1, 0.0, splat(0.0)
     top, diagonal_i = residuals[i], diagonal[i]
@@ -132,7 +132,10 @@ def _pick_second(
 
 @callee
 def _claim_parts(job: Job, number: int, thread: int) -> None:
-    """The leader works from the front and the others from the back, so each keeps its cache."""
+    """Claim parts.
+
+    The leader starts at the front and the others at the back, to keep their caches.
+    """
     matrix, state, bars, cache, board, reals, tolerance = job
     notice, count, tiles = board[0], len(board) - 2, state.shape[1] // DOUBLE_LANES
     for turn in range(count):
@@ -158,7 +161,7 @@ def _claim_parts(job: Job, number: int, thread: int) -> None:
 
 @helper
 def _lead_pass(job: Job, updates: int, slot_i: int, slot_j: int) -> int:
-    """The best row of all the parts, the earliest among equals, or −1 if none is worth a step."""
+    """Return the best row of all parts, the earliest of equals, or −1 if none is worth a step."""
     board, reals = job[4], job[5]
     board[0, _UPDATES], board[0, _SLOT_I], board[0, _SLOT_J] = updates, slot_i, slot_j
     number = fetch_and_add(board, _NUMBER, 1) + 1
@@ -176,7 +179,7 @@ def _lead_pass(job: Job, updates: int, slot_i: int, slot_j: int) -> int:
 
 @callee
 def take_steps(job: Job, slots: Slots, first_step: int, last_step: int) -> tuple[int, int]:
-    """The step reached, and why: CONVERGED, OUT_OF_STEPS, or the row that the cache lacks."""
+    """Return the step reached, and why: CONVERGED, OUT_OF_STEPS, or the row the cache lacks."""
     matrix, state, bars, cache, board, reals, _ = job
     beta, residuals, diagonal, lower, upper = state[0], state[1], state[2], state[3], state[4]
     notice, computes = board[0], len(matrix[2]) > 0

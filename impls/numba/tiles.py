@@ -36,7 +36,7 @@ def scratch(count: int, dtype: type) -> Array:
 
 @helper
 def squared_distance(left: Array, a: int, right: Array, b: int) -> float:
-    """The defined distance between two rows: in column order, with no fused operations."""
+    """Sum the defined distance between two rows, in column order and without fused operations."""
     total = 0.0
     for column in range(left.shape[1]):
         gap = left[a, column] - right[b, column]

@@ -26,7 +26,7 @@ def fill_boxes(points: Array, boxes: Array) -> None:
 
 @helper
 def _box_distance(box: Array, point: Array) -> float:
-    """Summed as the defined distance is, so that rounding never lifts it above a member's."""
+    """Sum as the defined distance does, so that rounding never lifts it above a member's."""
     total = 0.0
     for column in range(len(point)):
         gap = point[column] - min(max(point[column], box[0, column]), box[1, column])

@@ -6,7 +6,7 @@ from impls.interface import Floats
 
 
 def as_left(points: Floats, origin: Floats) -> Floats:
-    """Rows (x, |x|², 1): times `as_right` transposed, they give squared distances."""
+    """Make rows (x, |x|², 1), whose products with those of `as_right` are squared distances."""
     left = np.ones((len(points), points.shape[1] + 2))
     gaps = np.subtract(points, origin, out=left[:, :-2])
     left[:, -2] = np.einsum("ij,ij->i", gaps, gaps)
@@ -14,7 +14,7 @@ def as_left(points: Floats, origin: Floats) -> Floats:
 
 
 def as_right(points: Floats, origin: Floats) -> Floats:
-    """Rows (−2y, 1, |y|²)."""
+    """Make rows (−2y, 1, |y|²)."""
     right = as_left(points, origin)
     right[:, :-2] *= -2
     right[:, -1] = right[:, -2]
@@ -23,12 +23,12 @@ def as_right(points: Floats, origin: Floats) -> Floats:
 
 
 def errors(left: Floats) -> Floats:
-    """Each row's absolute error bound. The rest of the error is a tiny share of the distance."""
+    """Bound each row's absolute error. The rest of the error is a tiny share of the distance."""
     return left[:, -2] * float(8 * (left.shape[1] + 4) * np.finfo(np.float64).eps)
 
 
 def direct(points: Floats, others: Floats) -> Floats:
-    """Squared distances from differences, for when the product is not accurate enough."""
+    """Compute squared distances from differences, where the product is not accurate enough."""
     total = np.zeros((len(points), len(others)))
     for column, other_column in zip(points.T, others.T, strict=True):
         total += np.subtract.outer(column, other_column) ** 2

@@ -43,7 +43,7 @@ def dot(left: Sequence[float], right: Sequence[float]) -> float:
 
 
 def nearest(point: Point, centres: list[Point]) -> tuple[int, float]:
-    """The point's centre, and how much further away the runner-up is."""
+    """Return the point's centre, and how much further away the runner-up is."""
     distances = list(map(dist, repeat(point), centres))
     best, runner_up, *_ = [*sorted(distances), inf]
     if runner_up > best * _DISTANCE_TIE:
@@ -53,7 +53,7 @@ def nearest(point: Point, centres: list[Point]) -> tuple[int, float]:
 
 
 def lloyd(points: list[Point], centres: list[Point]) -> tuple[list[Point], list[int]]:
-    """Lloyd's algorithm with Hamerly's bound: a point is measured only once its lead is spent."""
+    """Run Lloyd's algorithm with Hamerly's bound, which skips a point until its lead is spent."""
     labels, leads = map(list, zip(*(nearest(point, centres) for point in points), strict=True))
     members: list[set[int]] = [set() for _ in centres]
     for row, label in enumerate(labels):

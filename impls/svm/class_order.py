@@ -8,7 +8,7 @@ from impls.interface import Floats, Ints, Model
 
 
 def pairs_in_order(order: Ints) -> tuple[Ints, Floats]:
-    """For each pair of the new order: its old number, and −1 if its classes changed places."""
+    """Return each new pair's old number, and −1 if its classes changed places."""
     pairs = np.triu_indices(len(order), 1)
     numbers = np.zeros((len(order), len(order)), dtype=np.intp)
     numbers[pairs] = np.arange(len(pairs[0]))
@@ -17,7 +17,7 @@ def pairs_in_order(order: Ints) -> tuple[Ints, Floats]:
 
 
 def model_in_order(model: Model, order: Ints) -> Model:
-    """`order` lists the old class numbers."""
+    """Reorder a model's classes. `order` lists the old class numbers."""
     if (order == np.arange(len(order))).all():
         return model
     starts, rows, coefficients = model.class_starts, [], []

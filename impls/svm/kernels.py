@@ -8,7 +8,7 @@ from impls.validation import in_form_of, is_sparse
 
 
 def scale_gamma(points: Rows) -> float:
-    """scikit-learn's gamma="scale"."""
+    """Return what scikit-learn uses for gamma="scale"."""
     if is_sparse(points):
         count = points.shape[0] * points.shape[1]
         variance = points.data @ points.data / count - (points.data.sum() / count) ** 2
@@ -38,7 +38,7 @@ def diagonal(kernel: Kernel, points: Rows) -> Floats:
 
 
 def against_row(kernel: Kernel, vectors: Rows, row: Floats) -> Floats:
-    """K(vector, row) for every vector, summed in column order as libsvm does."""
+    """Return K(vector, row) for every vector, summed in column order as libsvm does."""
     rows = in_form_of(vectors, row[None])
     if is_sparse(rows):
         rows = rows[np.zeros(vectors.shape[0], dtype=np.intp)]
@@ -49,7 +49,7 @@ def against_row(kernel: Kernel, vectors: Rows, row: Floats) -> Floats:
 
 
 def largest_values(kernel: Kernel, vectors: Rows, points: Rows) -> Floats:
-    """For each point, a bound on |K| against any of the vectors."""
+    """Bound each point's |K| against any of the vectors."""
     if kernel.kind in ("rbf", "sigmoid"):
         return np.ones(points.shape[0])
     products = np.sqrt(squared_norms(points)) * np.sqrt(squared_norms(vectors).max(initial=0))

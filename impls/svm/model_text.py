@@ -52,7 +52,7 @@ def format_model(model: Model) -> str:
 
 
 def _stored(vectors: Rows) -> Iterator[Iterable[tuple[int, float]]]:
-    """Each vector's columns and values. The last column is always there, to give the width."""
+    """Yield each vector's columns and values. The last column is always there, for the width."""
     if not is_sparse(vectors):
         yield from map(enumerate, vectors.tolist())
         return
@@ -150,7 +150,10 @@ def _kernel(header: _Header) -> Kernel:
 
 
 def _full_vectors(lines: list[tuple[int, list[str]]], others: int) -> tuple[Floats, Floats] | None:
-    """In bulk, if every line lists every feature. `_vectors` takes the rest, and names faults."""
+    """Parse in bulk if every line lists every feature.
+
+    `_vectors` takes the rest, and names faults.
+    """
     texts, width = [" ".join(words) for _, words in lines], len(lines[0][1]) - others
     if not 0 < width <= _WIDEST_IN_BULK:
         return None

@@ -80,13 +80,13 @@ class Prediction:
 
 
 def prediction_for(backend: Backend, model: Model, values: Rows, threads: int = 1) -> Prediction:
-    """Validated, with nothing worked out yet."""
+    """Validate the input, and return a prediction with nothing worked out yet."""
     points = as_rows(values)
     return Prediction(backend, fitted_to_width(model, points.shape[1]), points, threads)
 
 
 def predict(backend: Backend, model: Model, values: Rows, threads: int = 1) -> Prediction:
-    """With its labels worked out."""
+    """Return a prediction with its labels worked out."""
     prediction = prediction_for(backend, model, values, threads)
     prediction.labels  # noqa: B018
     return prediction
@@ -97,7 +97,7 @@ def class_pairs(model: Model) -> Iterator[tuple[int, int]]:
 
 
 def pair_terms(model: Model, first: int, second: int) -> tuple[Ints, Floats]:
-    """The numbers of a pair's vectors, and their coefficients."""
+    """Return the numbers of a pair's vectors, and their coefficients."""
     starts = model.class_starts
     of_first, other = (np.arange(starts[c], starts[c + 1]) for c in (first, second))
     weights = model.coefficients[second - 1, of_first], model.coefficients[first, other]
@@ -119,7 +119,7 @@ def fitted_to_width(model: Model, width: int) -> Model:
 
 
 def decision_scales(model: Model, row: Floats) -> Floats:
-    """Σ|coef·K| of one row for each pair, at least 1: the yardstick for decision values."""
+    """Return one row's Σ|coef·K| for each pair, at least 1, as the scale of its decision values."""
     model = fitted_to_width(model, len(row))
     values = kernels.against_row(model.kernel, model.vectors, row)
     terms = (pair_terms(model, *pair) for pair in class_pairs(model))

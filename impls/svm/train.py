@@ -77,7 +77,10 @@ def train(
     threads: int = 1,
     warn: Callable[[], None] = _warn_of_step_limit,
 ) -> Training:
-    """Classes take libsvm's order unless sorted. Rows without a positive weight are left out."""
+    """Train a C-SVC.
+
+    Classes take libsvm's order unless sorted, and rows of weight 0 are left out.
+    """
     points = as_rows(values)
     if labels.shape != points.shape[:1]:
         raise InputError(
@@ -190,14 +193,14 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
 
 
 def dual_objectives(model: Model, predictor: Backend) -> Floats:
-    """½ βᵀKβ − Σ|β| for each pair, from the model alone, so that no solver marks its own work."""
+    """Return ½ βᵀKβ − Σ|β| for each pair, from the model alone and not from the solver's word."""
     sums = prediction_for(predictor, model, model.vectors).decision_values + model.rho
     terms = enumerate(pair_terms(model, *pair) for pair in class_pairs(model))
     return np.array([w @ sums[numbers, pair] / 2 - np.abs(w).sum() for pair, (numbers, w) in terms])
 
 
 def offset(coefficients: Floats, residuals: Floats, lower: Floats, upper: Floats) -> float:
-    """libsvm's rho, from each point's residual y − Σβ·K."""
+    """Return libsvm's rho, from each point's residual y − Σβ·K."""
     can_rise, can_fall = coefficients < upper, coefficients > lower
     free = can_rise & can_fall
     if free.any():

@@ -25,7 +25,7 @@ _PAIRS_PER_CALL = 50_000_000  # Ctrl-C is noticed between calls.
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """An empty array on a cache line: a vector load that straddles two lines costs double."""
+    """Allocate on a cache line, since a vector load that straddles two lines costs double."""
     size = prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, dtype=np.uint8)
     skip = -raw.__array_interface__["data"][0] % _CACHE_LINE

@@ -55,7 +55,7 @@ class Clusterer:
         return centres, self.labels[: len(self.points)]
 
     def split_all(self, clusters: Clusters) -> Splits:
-        """`try_splits` without an object per cluster."""
+        """Do what `try_splits` does, without an object per cluster."""
         members, spans, centres, steps = clusters
         children, scores = np.empty((len(centres), 2, centres.shape[1])), np.empty(len(members))
         statistics = np.full(len(centres), np.nan)

@@ -40,13 +40,13 @@ class Lift:
 
 
 def for_exponents(kernels: Kernels, gamma: float, rows: Floats, dtype: DTypeLike) -> Lift:
-    """The products are the RBF kernel's exponents, to base 2."""
+    """Lift so that the products are the RBF kernel's exponents, to base 2."""
     rate = float(gamma / np.log(2))
     return Lift(kernels, median_origin(rows), 2 * rate, -rate, dtype)
 
 
 def for_lower_bounds(kernels: Kernels, rows: Floats, dtype: type[np.floating]) -> Lift:
-    """The products never exceed the defined distance: the norms give way by the whole error."""
+    """Lift so that the products never exceed the defined distance, whatever the rounding."""
     epsilons = 8 if dtype is np.float64 else 1.25  # float64 must also cover the defined sum's own.
     shrink = epsilons * (rows.shape[1] + 8) * float(np.finfo(dtype).eps)
     return Lift(kernels, median_origin(rows), -2.0, 1 - shrink, dtype)
@@ -55,7 +55,7 @@ def for_lower_bounds(kernels: Kernels, rows: Floats, dtype: type[np.floating]) -
 def kernel_as_products(
     kernels: Kernels, kernel: Kernel, rows: Floats
 ) -> tuple[Floats, Lift | None, Settings]:
-    """The rows, how to lift the points that meet them if at all, and the settings to pass."""
+    """Return the rows, how to lift the points that meet them if at all, and the settings."""
     if kernel.kind == "rbf" and len(rows):
         lift = for_exponents(kernels, kernel.gamma, rows, np.float64)
         lifted = lift.rows(rows)

@@ -35,7 +35,7 @@ def neighbours(
 def by_products(
     kernels: Kernels, points: Floats, queries: Floats, k: int, reach: None, threads: int
 ) -> Neighbours:
-    """For many columns: BLAS gives lower bounds in float32, on its own threads."""
+    """Search many columns, with lower bounds in float32 from BLAS on its own threads."""
     lift, width = for_lower_bounds(kernels, points, np.float32), points.shape[1]
     right, left = lift.rows(points), lift.points(queries)
     largest = max(right[:, -1].max(), left[:, -2].max())
@@ -58,7 +58,7 @@ def by_products(
 def by_tree(
     kernels: Kernels, points: Floats, queries: Floats, k: int, reach: None, threads: int
 ) -> Neighbours:
-    """For few columns: a k-d tree whose leaves are tiles."""
+    """Search few columns, in a k-d tree whose leaves are tiles."""
     members = _leaves(points)
     # A leaf is filled up with its last point, under a number that no search accepts.
     padding = (0, 0), (0, -members.shape[1] % kernels.LANES)
@@ -79,7 +79,7 @@ def by_tree(
 
 
 def _leaves(points: Floats) -> Ints:
-    """Each leaf's points, from halving every node at once. Numbers past the end wrap around."""
+    """Find each leaf's points by halving every node at once. Numbers past the end wrap around."""
     count = len(points)
     depth = (tile_count(count, _LEAF_POINTS) - 1).bit_length()
     members = np.arange(tile_count(count, 2**depth) << depth)[None]

@@ -31,7 +31,7 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     shared = within, starts, problem.diagonal[order], costs, float(problem.tolerance), most_steps
 
     def solve_row(first: int) -> None:
-        """The pairs of one class with each later one."""
+        """Solve the pairs of one class with each later one."""
         later = slice(starts[first + 1], starts[-1])
         across = matrix.block(spans[first], later).astype(np.float32)
         seconds = np.array(classes[first + 1 :])

@@ -26,7 +26,7 @@ def decision_values(kernels: Kernels, model: Model, points: Floats, threads: int
 
 
 def sure_classes(kernels: Kernels, model: Model, points: Floats, threads: int) -> Ints:
-    """Each row's class number from float32, or −1 where rounding could change it.
+    """Return each row's class number from float32, or −1 where rounding could change it.
 
     docs/speed.md has the proof, in whose terms B is `norms`, and c and ε are the two errors.
     """

@@ -24,7 +24,7 @@ _ROWS_PER_PRODUCT = 256
 
 
 def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> Solution:
-    """With `by_products`, BLAS or SciPy supplies the kernel rows, many at a time."""
+    """Solve by SMO. With `by_products`, BLAS or SciPy supplies the kernel rows, many at a time."""
     # Rows are reversed, because libsvm gives ties to the later one.
     lower, upper = (bound[::-1] for bound in dual.bounds())
     signs = np.where(upper > 0, 1.0, -1.0)
@@ -100,7 +100,7 @@ class _Solver:
         return False, step
 
     def _take_steps(self, first: int, last: int) -> tuple[int, int]:
-        """The step reached, and the row that is wanted, if that is why it stopped."""
+        """Return the step reached, and the row that is wanted, if that is why it stopped."""
         board = aligned((self.parts + 2, PART_FIELDS), np.int64)
         board.fill(0)
         buffers = self.rows, self.tiles, self.state, self.bars, self.cache, *self.slots, board
@@ -117,7 +117,7 @@ class _Solver:
             table.fill(-1)
 
     def _violations(self) -> Floats:
-        """How far each row is from optimal. Negative outside any violating pair."""
+        """Measure how far each row is from optimal. It is negative outside any violating pair."""
         rising, falling = self.state[1] + self.bars[0], self.state[1] - self.bars[1]
         return np.asarray(np.maximum(rising - falling.min(), rising.max() - falling))
 

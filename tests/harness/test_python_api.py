@@ -65,7 +65,7 @@ def test_bad_input_raises():
     ]:
         with pytest.raises(InputError, match=message):
             harness.check(**options)
-    with pytest.raises(TypeError, match="no option 'rounds'"):
+    with pytest.raises(TypeError, match="argument 'rounds'"):
         harness.check(rounds=3)
 
 

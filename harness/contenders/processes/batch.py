@@ -33,7 +33,7 @@ def run_batch(
     scheduler: str | None = None,
     hosts: Sequence[str | None] = (),
 ) -> Iterator[tuple[int, Result | Failure]]:
-    """Each item's position and result, as it finishes. One that fails does not stop the rest.
+    """Yield each item's position and result as it finishes. A failure does not stop the rest.
 
     On a cluster, an item keeps to its entry in `hosts` for as long as that host has a worker.
     """

@@ -28,7 +28,7 @@ def _exit_with_parent() -> None:
 
 
 def _bring_calls() -> None:
-    """The parent's own `worker_calls`, whatever the revision around it."""
+    """Import the parent's `worker_calls`, whatever the revision around it."""
     spec = spec_from_file_location(_CALLS, Path(__file__).parents[1] / "worker_calls.py")
     if spec and spec.loader:
         sys.modules[_CALLS] = module_from_spec(spec)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def peak_mib(pid: int | None = None) -> float | None:
-    """This process's by default. Only Linux tells another's."""
+    """Return a process's peak memory, by default this one's. Only Linux tells another's."""
     # On Linux, ru_maxrss starts at the parent's size. VmHWM is the process's own.
     with suppress(OSError, IndexError):
         status = Path(f"/proc/{pid or 'self'}/status").read_text()

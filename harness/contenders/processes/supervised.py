@@ -39,7 +39,10 @@ class Supervised:
         *,
         serves: bool = False,
     ) -> None:
-        """Standard output holds the replies if it `serves`, and is otherwise only a log."""
+        """Start the process.
+
+        Its standard output holds the replies if it `serves`, or else a log.
+        """
         unrelated = psutil.pids()
         self._log, self._replies, self._killed = b"", b"", False
         self._started = self._ended = time.perf_counter()

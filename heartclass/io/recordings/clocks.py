@@ -83,7 +83,7 @@ class Clock:
         return self._elapsed / max(self._steps, 1)
 
     def rate(self) -> float | None:
-        """None for a counter, and for a clock that stood still."""
+        """Return the sampling rate, or None for a counter and for a clock that stood still."""
         words = [word for word in normalised(self.name).split("_") if word in _SECONDS]
         if self.step <= 0 or (self.counts and not self.named):
             return None
@@ -99,12 +99,12 @@ class Clock:
         return float(round(fs)) if abs(fs - round(fs)) < slack else fs
 
     def gaps(self) -> tuple[Ints, Floats]:
-        """The rows that come after a gap, and the samples missing before each."""
+        """Return the rows that come after a gap, and the samples missing before each."""
         after, rows, passed = np.hstack(self._gaps)
         return after.astype(np.intp), np.maximum(np.round(passed / (self.step or np.inf)) - rows, 0)
 
     def _after_turn(self, passed: float, rows: float, before: float) -> float | None:
-        """The true step where the clock went back: midnight, or a counter that is full."""
+        """Return the true step where the clock went back, at midnight or by overflow."""
         if passed == 0:
             return None
         if self.counts and not self.named:
@@ -123,7 +123,7 @@ class Clock:
 
 
 def find_clocks(names: Sequence[str], first: Floats) -> list[Clock]:
-    """The columns that hold times or count samples, the most trustworthy first."""
+    """Find the columns that hold times or count samples, the most trustworthy first."""
     clocks = (
         [Clock(at, name, first[:, at]) for at, name in enumerate(names)] if len(names) > 1 else []
     )

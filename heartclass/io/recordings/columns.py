@@ -59,7 +59,7 @@ def channels_from(
     notes: list[str],
     place: Callable[[int], str],
 ) -> list[Channel]:
-    """`place` names a row, for an error."""
+    """Make channels of the columns. `place` names a row, for an error."""
     first: list[Floats] = []
     while sum(map(len, first)) < _ROWS_TO_JUDGE_BY and (part := next(parts, None)) is not None:
         first.append(part)

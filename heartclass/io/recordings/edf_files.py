@@ -36,7 +36,7 @@ class _Records:
     sample_bytes: int
 
     def bytes_of(self, span: slice, first: int, last: int) -> NDArray[np.uint8]:
-        """One signal's bytes in some records, a row each."""
+        """Return one signal's bytes in some records, a row each."""
         parts = []
         for block in blocks(last - first, _BYTES_AT_ONCE // self.size):
             offset, count = self.start + (first + block.start) * self.size, block.stop - block.start
@@ -131,7 +131,7 @@ def _calibrated(records: _Records, span: slice, signal: dict[str, str], name: st
 
 
 def _onsets(records: _Records, span: slice, count: int) -> Floats:
-    """When each data record of a discontinuous file begins."""
+    """Return the time at which each data record of a discontinuous file begins."""
     found = (_ONSET.match(record.tobytes()) for record in records.bytes_of(span, 0, count))
     onsets = np.array([float(match[0]) if match else np.nan for match in found])
     if not (np.diff(onsets, prepend=-np.inf) > 0).all() or np.ptp(onsets) > MAX_DAYS * 86_400:

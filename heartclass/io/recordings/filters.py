@@ -13,7 +13,7 @@ def package_samples(seconds: float) -> int:
 
 
 def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = PACKAGE_FS) -> Floats:
-    """Forwards and backwards along the last axis, so that no wave moves."""
+    """Filter forwards and backwards along the last axis, so that no wave moves."""
     from scipy.signal import sosfiltfilt
 
     padding = min(signal.shape[-1] - 1, round(fs))
@@ -26,7 +26,7 @@ def band_pass(signal: Floats, low_hz: float, high_hz: float, fs: float = PACKAGE
 def package_windows(
     signal: Floats, centres: Ints, before_s: float, after_s: float, step: int = 1
 ) -> Floats:
-    """A row per centre. Beyond the signal's ends, its first and last value repeat."""
+    """Cut out a row per centre. Beyond the signal's ends, its first and last value repeat."""
     offsets = np.arange(-package_samples(before_s), package_samples(after_s) + 1, step)
     return signal.take(centres[:, None] + offsets, mode="clip")
 

@@ -48,7 +48,7 @@ def record_name(path: Path) -> str:
 
 
 def find_records(paths: Sequence[Path]) -> dict[str, Path]:
-    """By name. A WFDB record may be given as any of its files, or without a suffix."""
+    """Find recordings by name. A WFDB record may be any of its files, or lack the suffix."""
     found: dict[str, Path] = {}
     for path in paths:
         for file in _in_folder(path) if path.is_dir() else [header_for(path) or path]:
@@ -93,7 +93,7 @@ def _unreadable(path: Path, kind: Format, error: Exception) -> InputError:
 
 
 def _format_of(path: Path) -> Format:
-    """By content. The ending decides only for binary data that nothing recognises."""
+    """Recognise a format by content. The ending decides only for unrecognised binary data."""
     if path.suffix == ".hea":
         return _WFDB
     start = _start_of(path)

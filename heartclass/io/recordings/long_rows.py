@@ -19,7 +19,7 @@ _MAX_RECORDINGS = 10_000
 
 
 def is_long(line: str) -> bool:
-    """Whether it holds more numbers than a recording has leads."""
+    """Tell whether a row holds more numbers than a recording has leads."""
     if len(line) < 2 * MAX_CHANNELS or is_comment(line):
         return False
     words = _MARKS.split(line[: 200 * MAX_CHANNELS])
@@ -60,7 +60,7 @@ def channels_along(
 
 
 def _with_series(line: str, header: str, place: str) -> dict[str, object] | None:
-    """The row's cells by name, if a whole series stands in any of them."""
+    """Return the row's cells by name, if a whole series stands in any of them."""
     separator = max(",;\t", key=header.count)
     series: list[str] = []
 

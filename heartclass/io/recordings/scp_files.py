@@ -92,7 +92,7 @@ def _tables(section: bytes) -> list[_Table]:
 
 
 def _decode(section: bytes, lengths: list[int], tables: list[_Table] | None) -> list[Floats]:
-    """Each lead of the rhythm or of the reference beat, in mV."""
+    """Decode each lead of the rhythm or of the reference beat, in mV."""
     nanovolts, _, differences = struct.unpack_from("<HHB", section)
     at, signals = 6 + 2 * len(lengths), []
     for length, size in zip(
@@ -141,7 +141,7 @@ def _add_reference_beats(
     sections: dict[int, bytes],
     tables: list[_Table] | None,
 ) -> None:
-    """The rhythm holds only what is left where the reference beat was subtracted."""
+    """Add the reference beat back where the writer subtracted it from the rhythm."""
     milliseconds, fiducial, count = struct.unpack_from("<3H", sections[_BEAT_PLACES])
     interval_us = sections[_REFERENCE_BEAT][2:4]
     if interval_us != sections[_RHYTHM][2:4]:

@@ -59,7 +59,7 @@ def millivolts_in(unit: str) -> float | None:
 
 
 def time_of_day(text: str) -> float | None:
-    """From h:m:s, h.m.s or hhmmss. Exactly midnight is what writers put for an unknown time."""
+    """Parse h:m:s, h.m.s or hhmmss. Exactly midnight is what writers put for an unknown time."""
     found = re.fullmatch(r"(\d\d?)[:.](\d\d?)[:.](\d\d?(?:\.\d+)?)", text)
     found = found or re.match(r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)", text)
     hours, minutes, seconds = map(float, found.groups()) if found else (0, 0, 0)
@@ -68,7 +68,7 @@ def time_of_day(text: str) -> float | None:
 
 
 def header_text(raw: bytes) -> str:
-    """Formats that call for ASCII hold µ in UTF-8 or Latin-1."""
+    """Decode a header. Formats that call for ASCII hold µ in UTF-8 or Latin-1."""
     try:
         return raw.decode()
     except UnicodeDecodeError:
@@ -80,7 +80,7 @@ def from_array(values: Floats, scale: float = 1.0, offset: float = 0.0) -> Read:
 
 
 def unreadable(message: str) -> Read:
-    """A damaged channel stops the work only if it is needed."""
+    """Stand in for a damaged channel, which stops the work only if it is needed."""
 
     def read(start: int, stop: int) -> Floats:
         raise InputError(message)

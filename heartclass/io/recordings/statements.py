@@ -52,7 +52,7 @@ class Stated:
 
 
 def from_lines(lines: Iterable[str]) -> Stated:
-    """From the lines above a table, in any language that uses hertz."""
+    """Read the lines above a table, in any language that uses hertz."""
     texts = [line.strip().lstrip("#%/ ") for line in lines]
     joined = "\n".join(texts)
     with suppress(ValueError, RecursionError):
@@ -72,7 +72,7 @@ def from_lines(lines: Iterable[str]) -> Stated:
 
 
 def from_fields(fields: Mapping[str, Any]) -> Stated:
-    """From named values, such as a workspace's variables."""
+    """Read named values, such as a workspace's variables."""
     texts: dict[str, tuple[str, ...]] = {}
     numbers: list[tuple[str, str]] = []
     for path, value in fields.items():
@@ -119,7 +119,7 @@ def _from_json(content: dict[str, Any]) -> Stated:
 
 
 def _rate(clauses: list[str]) -> float | None:
-    """One that is called a sampling rate, or else the only frequency. Two leave it unsaid."""
+    """Return the frequency that is called a sampling rate, or else the only one given."""
     called, bare = set(), set()
     for clause in (clause.replace("_", " ") for clause in clauses):
         for match in _NUMBER.finditer(clause):

@@ -47,7 +47,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
 
 
 def _without_remarks(table: Table) -> list[int]:
-    """Columns of words are left out, unless there is nothing else: then the error names them."""
+    """Leave out columns of words, unless there is nothing else: then the error names them."""
     rows = [cells for _, cells in islice(table.rows(), _ROWS_TO_JUDGE_BY)]
     filled = [[row[at] for row in rows if row[at]] for at in range(table.width)]
     columns = [at for at, texts in enumerate(filled) if not (texts and all(map(_is_remark, texts)))]
@@ -57,5 +57,5 @@ def _without_remarks(table: Table) -> list[int]:
 
 
 def _is_remark(cell: str) -> bool:
-    """A number with its unit is none: it must be refused, not passed over."""
+    """Tell whether a cell is words. A number with its unit is not, since it must be refused."""
     return holds_text(cell) and not re.fullmatch(r"[-+]?\d[\d.,]* ?[^\W\d]{1,3}", cell)

@@ -35,7 +35,7 @@ def to_millivolts(channel: Channel, options: ReadOptions, notes: list[str]) -> f
 
 
 def _measure(channel: Channel) -> tuple[float, bool]:
-    """The size of the beats in the first stretch with any signal, and whether they are counts."""
+    """Return the beats' size in the first stretch with any signal, and whether it is in counts."""
     for part in blocks(channel.length, min(round(_STRETCH_S * channel.fs), _MAX_SAMPLES)):
         values = channel.read(part.start, part.stop)
         values = values[np.abs(values) < 1e30]

@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 2**17
 
 
 def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """The leaves of nested mappings and lists. Numbers in lists become arrays."""
+    """Yield the leaves of nested mappings and lists. Numbers in lists become arrays."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -44,7 +44,7 @@ def channels_in(
     notes: list[str],
     stated: Stated | None = None,
 ) -> list[Channel]:
-    """Arrays of one length and one parent belong together. Others are other takes."""
+    """Make channels. Arrays of one length and one parent count as recorded together."""
     takes: dict[tuple[int, str], dict[str, Any]] = {}
     for name, value in variables.items():
         if _holds_samples(value):

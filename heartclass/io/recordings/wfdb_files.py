@@ -74,7 +74,7 @@ class _SignalFile:
         return self._decode_any(first, last)
 
     def _decode_plain(self, first: int, last: int) -> list[Floats]:
-        """Nearly all records are of these two formats, and importing wfdb takes a second."""
+        """Decode the two formats of nearly all records, since importing wfdb takes a second."""
         count, offset = len(self._signals), self._signals[0].byte_offset
         start, stop = first * count, last * count
         if self._signals[0].format == "16":
@@ -92,7 +92,7 @@ class _SignalFile:
         return leads
 
     def _decode_any(self, first: int, last: int) -> list[Floats]:
-        """wfdb decodes the samples, from a header of ours with nothing in it that it misreads."""
+        """Let wfdb decode the samples, from a header of ours with nothing that it misreads."""
         import wfdb
 
         lines = [f"record {len(self._signals)} 250 {self.frames}"] + [
@@ -132,7 +132,7 @@ def _read_frames(file: _SignalFile, first: int, last: int) -> list[Floats]:
 
 
 def _joined(header: Header) -> list[Channel]:
-    """A signal is followed from segment to segment by its name, whatever its place or gain."""
+    """Follow each signal from segment to segment by its name, whatever its place or gain."""
     pieces: dict[tuple[str, int], list[Piece]] = {}
     frame = 0
     for name, frames in header.segments:
@@ -154,7 +154,7 @@ def _joined(header: Header) -> list[Channel]:
 
 
 def _read_pieces(pieces: list[Piece], finest: Channel, start: int, stop: int) -> Floats:
-    """Here a channel's `fs` counts samples per frame."""
+    """Read across segments. Here a channel's `fs` counts samples per frame."""
     values = np.full(stop - start, np.nan)
     for frame, channel in pieces:
         begin, step = round(frame * finest.fs), channel.fs / finest.fs

@@ -39,7 +39,7 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
-    """Only the fields that are needed are read."""
+    """Read the fields of a header that are needed, and no others."""
     try:
         if not path.is_file() or path.stat().st_size > _LARGEST_HEADER:
             raise InputError(f"{path}: this WFDB header is missing, or is no header.")
@@ -61,7 +61,7 @@ def read_header(path: Path) -> Header:
 
 
 def header_for(path: Path) -> Path | None:
-    """The header of the record that this path stands for, if it stands for one."""
+    """Return the header of the record that this path stands for, if it stands for one."""
     if path.suffix == ".hea":
         return path
     if not path.is_file():

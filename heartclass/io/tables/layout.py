@@ -53,7 +53,7 @@ def is_comment(line: str) -> bool:
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
-    """A line's cells, trimmed, without the empty ones at its end."""
+    """Return a line's cells, trimmed, without the empty ones at its end."""
     if '"' in line and len(separator or " ") == 1:
         text = line if separator else line.strip().replace("\t", " ")
         try:
@@ -73,7 +73,7 @@ def holds_text(cell: str) -> bool:
 
 
 def whole_rows(lines: Sequence[str], first: int, separator: str | None) -> Iterator[Line]:
-    """Numbered lines, joined where a quoted cell holds line breaks."""
+    """Yield numbered lines, joined where a quoted cell holds line breaks."""
     at = 0
     while at < len(lines):
         text, span = lines[at], 1
@@ -87,7 +87,7 @@ def whole_rows(lines: Sequence[str], first: int, separator: str | None) -> Itera
 def find_layout(
     sample: Sequence[Line], known: Collection[str], source: str, fewest_known: int = 2
 ) -> Layout:
-    """`known` holds normalised column names. Enough of them mark the header wherever it stands."""
+    """Find the layout. Enough of the `known` column names mark the header wherever it stands."""
     content = [line for line in sample if line[1].strip(' \t,;"') and not is_comment(line[1])]
     if content and _DECLARED_SEPARATOR.fullmatch(content[0][1]):
         content.pop(0)  # A note to Excel. The rows themselves show the separator.
@@ -142,7 +142,7 @@ def _with_known_header(
 
 
 def _heads(number: int, cells: list[str], content: Sequence[Line], separator: str | None) -> bool:
-    """Whether rows with numbers, and as wide as these cells, follow them."""
+    """Tell whether rows with numbers, and as wide as these cells, follow them."""
     rows = [split_cells(text, separator) for line, text in content if line > number][:3]
     rows = [row for row in rows if not _are_units(row)]
     fitting = [len(row) - len(cells) in (0, 1) and _holds_number(row) for row in rows]
@@ -201,7 +201,7 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
 
 
 def _is_like(line: Line, other: Line) -> bool:
-    """Whether both begin with a number and have as many cells."""
+    """Tell whether both begin with a number and have as many cells."""
     cells, others = (split_cells(text, _separator([other[1]])) for _, text in (line, other))
     return len(cells) == len(others) and not holds_text(cells[0])
 

@@ -28,7 +28,7 @@ def is_libsvm_format(path: Path, limit: int) -> bool:
 
 
 def read_libsvm_format(path: Path, limit: int) -> tuple[Floats, list[str], list[int]]:
-    """The values, the labels, and each row's line. Indices count from 0 if one is 0."""
+    """Return the values, the labels, and each row's line. Indices count from 0 if one is 0."""
     texts = chain.from_iterable(line_batches(path, checked_start(path, limit), limit)())
     lines = [(number, text) for number, text in enumerate(map(_content, texts), 1) if text]
     try:
@@ -63,7 +63,7 @@ def _parse(lines: list[Line]) -> tuple[Any, Floats]:
 
 
 def _first_bad(lines: list[Line]) -> Line:
-    """By halving, since scikit-learn names no line."""
+    """Find the first bad line by bisection, since scikit-learn names no line."""
     while len(lines) > 1:
         first, rest = lines[: len(lines) // 2], lines[len(lines) // 2 :]
         try:

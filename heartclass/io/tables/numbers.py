@@ -31,7 +31,7 @@ _DECIMAL = {
 def thousands_mark(
     text: str, rows: Callable[[], Iterable[Sequence[str]]], separator: str | None
 ) -> str | None:
-    """The mark that this text, whose cells `rows` gives, can only be using for thousands."""
+    """Return the mark that this text can only be using for thousands. `rows` gives its cells."""
     for mark, other in (".,", ",."):
         if mark not in text or (
             '"' not in text if mark == separator else _DECIMAL[mark].search(text)
@@ -64,7 +64,7 @@ def without_grouping(cell: str, mark: str | None) -> str:
 
 
 def seconds_in(cell: str) -> float | None:
-    """Of a duration, a date and time, or a time of day."""
+    """Return the seconds of a duration, a date and time, or a time of day."""
     if DATE_AND_TIME.fullmatch(cell):
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)

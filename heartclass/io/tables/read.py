@@ -75,7 +75,7 @@ class Table(ABC):
         return next(islice(self.rows(), row, None))[0]
 
     def find(self, *names: str) -> int | None:
-        """The position of the column with the first of these normalised names that occurs."""
+        """Find the column with the first of these normalised names that occurs."""
         for name in names:
             found = [
                 at for at, heading in enumerate(self.header or ()) if normalised(heading) == name
@@ -196,7 +196,7 @@ class _TextTable(Table):
             yield line, cells + [""] * (self.width - len(cells))
 
     def _clean_numbers(self, first: int, text: str, columns: Sequence[int]) -> Floats | None:
-        """NumPy's parser, for a batch of nothing but well-formed numbers."""
+        """Parse a batch with NumPy, if it holds nothing but well-formed numbers."""
         separator = self._layout.separator
         if separator == "->":
             text, separator = text.replace("->", ";"), ";"

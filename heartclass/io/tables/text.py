@@ -48,7 +48,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 def checked_start(path: Path, limit: int) -> bytes:
-    """The first bytes of a file that is within the limit, packed or not."""
+    """Return the first bytes of a file that is within the limit, packed or not."""
     with open_bytes(path) as stream:
         start = stream.read(4096)
         size = path.stat().st_size
@@ -63,7 +63,7 @@ def checked_start(path: Path, limit: int) -> bytes:
 
 
 def line_batches(path: Path, start: bytes, limit: int) -> Batches:
-    """A function that reads the file from the top each time it is called."""
+    """Return a function that reads the file from the top each time it is called."""
     if start.startswith(b"PK\x03\x04"):
         return partial(_workbook_batches, path, limit)
     if start.startswith(b"\xd0\xcf\x11\xe0"):

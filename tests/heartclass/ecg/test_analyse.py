@@ -9,7 +9,7 @@ import wfdb
 from support import cli, contents, read_csv, write_record
 
 import heartclass
-from heartclass.ecg import chunks, pipeline
+from heartclass.ecg import chunks, clustering
 
 
 @pytest.fixture
@@ -209,8 +209,8 @@ def test_corrections_outlive_clusters_that_another_processor_rounds_otherwise(
 ):
     record, folder, _, _ = analysed
     labels, before = correct(folder, folder / "clusters.csv"), pd.read_csv(folder / "beats.csv")
-    original = pipeline.cluster_input
-    monkeypatch.setattr(pipeline, "cluster_input", lambda layouts: original(layouts)[::-1])
+    original = clustering._points
+    monkeypatch.setattr(clustering, "_points", lambda features: original(features)[::-1])
     after = heartclass.analyse(record, labels=labels).beats
     assert not after["cluster"].equals(before["cluster"])
     assert (after["class"] == "Q").equals(before["cluster"] == 0)

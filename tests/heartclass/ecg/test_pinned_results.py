@@ -5,13 +5,15 @@ After a deliberate change, run the tests with HEARTCLASS_REPIN=1 and review the 
 
 import json
 import os
+import platform
+import subprocess
+import sys
 from hashlib import sha256
 
 import numpy as np
 import pytest
 from support import ROOT, contents, write_record
 
-import heartclass
 from heartclass.ecg.chunk_analysis import process_chunk
 from heartclass.ecg.chunks import read_chunk
 from heartclass.ecg.networks import read_networks
@@ -20,6 +22,8 @@ from heartclass.io.recordings.source import ReadOptions
 
 PINS = ROOT / "tests/pinned"
 REPIN = bool(os.environ.get("HEARTCLASS_REPIN"))
+# Wider vectors round float32 sums differently, which moves a few beats to a neighbouring cluster.
+AVX2 = {"OPENBLAS_CORETYPE": "Haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 
 
 def lose_signal(signal):
@@ -28,7 +32,12 @@ def lose_signal(signal):
 
 
 def assert_files_are_pinned(name, record, folder):
-    heartclass.analyse(record).save(folder)
+    if platform.machine() != "x86_64":
+        pytest.skip("The pinned files are those of x86-64.")
+    script = "import heartclass, sys; heartclass.analyse(sys.argv[1]).save(sys.argv[2])"
+    subprocess.run(
+        [sys.executable, "-c", script, record, folder], env=os.environ | AVX2, check=True
+    )
     files = {key: text for key, text in contents(folder).items() if key != "report.html"}
     # Only this file holds unrounded times, whose last digits depend on the processor.
     findings = json.loads(files["findings.json"], parse_float=lambda text: round(float(text), 2))
