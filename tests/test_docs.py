@@ -44,6 +44,8 @@ def test_every_command_and_option_shown_exists(page):
         while hasattr(command, "commands"):
             command = command.commands[rest.pop(0)]
         known = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+        if command.name == "pyperf":  # It passes the options that it does not know on to pyperf.
+            known.add("--fast")
         assert {word for word in rest if word.startswith("--")} <= known, words
 
 

@@ -18,6 +18,8 @@ _MAX_BYTES = 2**31
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED, _SPARSE, _OPAQUE = 14, 15, 5, 17
 _ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
+_CLASSES_WITH_VALUES = range(4, 16)  # Text, sparse and numeric arrays.
+_COMPLEX_FLAG = 0x800
 _DEEPEST = 20
 
 
@@ -44,9 +46,12 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     return channels_in(dict(flattened(user_variables)), str(path), options, notes)
 
 
-def _check_elements(data: memoryview, order: str, depth: int = 0) -> None:
-    """SciPy trusts a file's types and sizes, and may crash or fill the memory on false ones."""
-    at = 0
+def _check_elements(data: memoryview, order: str, depth: int = 0) -> list[int]:
+    """Check a sequence of data elements, and return their types.
+
+    SciPy trusts a file's types and sizes, and may crash or fill the memory on false ones.
+    """
+    at, kinds = 0, []
     while at + 8 <= len(data):
         kind, size = struct.unpack_from(f"{order}II", data, at)
         kind, size, start = (kind & 0xFFFF, 4, at + 4) if kind >> 16 else (kind, size, at + 8)
@@ -63,8 +68,19 @@ def _check_elements(data: memoryview, order: str, depth: int = 0) -> None:
                 shape = struct.unpack_from(f"{order}{min(bytes_of_shape // 4, 32)}i", body, 24)
                 if not 0 <= prod(shape) <= size:
                     raise ValueError("an array claims more values than the file holds")
-            _check_elements(body, order, depth + 1)
+            _check_parts(flags, _check_elements(body, order, depth + 1))
         at = start + size if kind == _COMPRESSED else -(-(start + size - at) // 8) * 8 + at
+        kinds.append(kind)
+    return kinds
+
+
+def _check_parts(flags: int, kinds: list[int]) -> None:
+    """Require the parts that an array's flags promise, or SciPy reads the next array as numbers."""
+    if (array_class := flags & 0xFF) in _CLASSES_WITH_VALUES:
+        # Flags, shape, name and values, then a sparse array's indices and the imaginary values.
+        needed = 4 + 2 * (array_class == _SPARSE) + bool(flags & _COMPLEX_FLAG)
+        if len(kinds) < needed or {_MATRIX, _COMPRESSED} & set(kinds):
+            raise ValueError("an array lacks its values")
 
 
 def _datasets(group: Any, size: int, prefix: str = "") -> Iterator[tuple[str, Any]]:

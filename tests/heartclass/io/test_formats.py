@@ -17,6 +17,7 @@ import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydicom.data import get_testdata_file
+from scipy.io import savemat
 from support import assert_reads, beats_of, cli, read_csv
 
 from heartclass import InputError
@@ -72,6 +73,15 @@ def test_damage_gives_a_result_or_a_clear_error(write, seed, cuts, tmp_path):
     finally:
         tracemalloc.stop()
     assert time.process_time() - start < 60
+
+
+def test_a_matlab_array_that_falsely_claims_imaginary_values_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"ecg": SIGNAL[:, 0], "fs": 250.0})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    content[145] |= 0x08
+    (tmp_path / "a.mat").write_bytes(content)
+    with pytest.raises(InputError, match="lacks its values"):
+        read_resampled(tmp_path / "a.mat", ReadOptions())
 
 
 def test_pydicoms_own_ecg():

@@ -8,14 +8,15 @@ import synthetic
 from other_signals import other_signals
 from support import assert_reads, beats_of, cli, read_csv
 
-from heartclass import InputError
+from heartclass import InputError, reference
 from heartclass import legacy as hc1
 from heartclass.ecg.analysis import beats_digest
+from heartclass.io.model_files import read_model
 from heartclass.io.recordings.formats import find_records, open_channels
 from heartclass.io.recordings.leads import choose_leads
 from heartclass.io.recordings.recording import open_recording
 from heartclass.io.recordings.source import ReadOptions
-from impls.registry import load_backend
+from heartclass.workflow import settings_for
 
 SIGNAL, TIMES, _ = synthetic.ecg(30, 250)
 OTHERS = other_signals()
@@ -103,11 +104,10 @@ def test_a_review_from_the_first_release_keeps_the_leads_that_it_had(tmp_path):
     path = table(
         tmp_path, {"II": SIGNAL[:, 0], "b": SIGNAL[:, 1] * np.where(np.arange(7500) < 3000, 1, -3)}
     )
-    first = hc1.analyse(
-        open_recording(path, ReadOptions(leads=("II",))), load_backend("auto"), 25, print
-    )
+    settings = settings_for(read_model(reference.BEAT_MODEL), "auto", 25, 1)
+    first = hc1._find_beats(open_recording(path, ReadOptions(leads=("II",))), settings, print)
     fingerprint = f"hc1-{beats_digest(first.samples, first.clusters.labels)}"
-    rows = [f"{number},F,{fingerprint}\n" for number in range(len(first.clusters.oddest))]
+    rows = [f"{number},F,{fingerprint}\n" for number in range(len(first.clusters.outliers))]
     (labels := tmp_path / "then.csv").write_text("cluster,class,analysis\n" + "".join(rows))
     output = cli("analyse", path, "--labels", labels, "--out", tmp_path / "now").output
     assert "and b" in output
