@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.names import split_names
 from harness.report import exports, verdict
 from harness.report.run import build_report, write_report
 from harness.report.terminal import log, progress, show_tables
@@ -19,7 +20,7 @@ from harness.runner.request import Request
 from impls.errors import InputError
 
 _LISTS = ("backends", "packages", "workloads")
-_PATHS = ("model", "annotations", "out")
+_PATHS = ("model", "annotations", "out", "repo")
 
 PathLike = str | os.PathLike[str]
 Names = str | int | Iterable[str | int] | None
@@ -110,7 +111,7 @@ def check(
     contenders: Any = (),
     backends: Names = (),
     backend: Names = None,
-    workloads: Names = (),
+    workloads: Names | Mapping[str, Mapping[str, Any]] = (),
     packages: Names = (),
     profile: str = "standard",
     label: str | int | None = None,
@@ -118,7 +119,8 @@ def check(
     annotations: PathLike | None = None,
     beats: int | None = None,
     against: str | PathLike | None = None,
-    threads: int = 1,
+    repo: PathLike | None = None,
+    threads: int | Sequence[int] = 1,
     timeout: float = 600.0,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -137,14 +139,17 @@ def check(
     contenders : path, callable, mapping or list of those, optional
         Further implementations: a TOML file of programs, a function, or a mapping of names to
         functions. A function of `(points)` clusters, one of `(points, model)` classifies, and one
-        of `(points, classes, queries)` is kNN. It returns a label per row.
+        of `(points, classes, queries)` is kNN. It returns a label per row. A mapping of
+        stages to functions, such as `{"train": fit}`, can take the place of a function.
     backends : str or sequence of str, optional
         The back ends to run, by default all that load. "cpp", "julia" and "octave" must be named.
     backend : str, optional
         Another name for `backends`.
-    workloads : str or sequence of str, default="main"
+    workloads : str, sequence of str or mapping, default="main"
         Any of "cluster", "classify", "train", "knn" and "enn". "main" is the first two, and "all"
-        is all five.
+        is all five. It may also name workloads of the contenders file, or define your own, as in
+        `{"sort": {"inputs": ["data/*.txt"], "reference": "mine", "tolerance": 1e-9}}`. A function
+        then takes the input's path and returns bytes, text or numbers, or takes both paths.
     packages : str or sequence of str, optional
         Only the packages of these names. "DS1" and "DS2" name the standard sets of patients.
     profile : {"standard", "report-2016", "table", "raw"}, default="standard"
@@ -159,8 +164,10 @@ def check(
         Join the packages into one input of this many beats.
     against : str or path, optional
         A git revision, checkout or environment whose back ends run beside these.
-    threads : int, default=1
-        The number of threads that each contender may use.
+    repo : path, optional
+        The git repository that holds the contenders file. `against` is then one of its revisions.
+    threads : int or sequence of int, default=1
+        The number of threads that each contender may use. Of several, each back end runs at each.
     timeout : float, default=600
         Seconds after which a call or a build counts as hung.
     out : path, optional
@@ -201,7 +208,7 @@ def bench(
     contenders: Any = (),
     backends: Names = (),
     backend: Names = None,
-    workloads: Names = (),
+    workloads: Names | Mapping[str, Mapping[str, Any]] = (),
     packages: Names = (),
     profile: str = "standard",
     label: str | int | None = None,
@@ -209,7 +216,8 @@ def bench(
     annotations: PathLike | None = None,
     beats: int | None = None,
     against: str | PathLike | None = None,
-    threads: int = 1,
+    repo: PathLike | None = None,
+    threads: int | Sequence[int] = 1,
     timeout: float = 600.0,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -242,14 +250,17 @@ def bench(
     contenders : path, callable, mapping or list of those, optional
         Further implementations: a TOML file of programs, a function, or a mapping of names to
         functions. A function of `(points)` clusters, one of `(points, model)` classifies, and one
-        of `(points, classes, queries)` is kNN. It returns a label per row.
+        of `(points, classes, queries)` is kNN. It returns a label per row. A mapping of
+        stages to functions, such as `{"train": fit}`, can take the place of a function.
     backends : str or sequence of str, optional
         The back ends to run, by default all that load. "cpp", "julia" and "octave" must be named.
     backend : str, optional
         Another name for `backends`.
-    workloads : str or sequence of str, default="main"
+    workloads : str, sequence of str or mapping, default="main"
         Any of "cluster", "classify", "train", "knn" and "enn". "main" is the first two, and "all"
-        is all five.
+        is all five. It may also name workloads of the contenders file, or define your own, as in
+        `{"sort": {"inputs": ["data/*.txt"], "reference": "mine", "tolerance": 1e-9}}`. A function
+        then takes the input's path and returns bytes, text or numbers, or takes both paths.
     packages : str or sequence of str, optional
         Only the packages of these names. "DS1" and "DS2" name the standard sets of patients.
     profile : {"standard", "report-2016", "table", "raw"}, default="standard"
@@ -264,8 +275,10 @@ def bench(
         Join the packages into one input of this many beats.
     against : str or path, optional
         A git revision, checkout or environment whose back ends run beside these.
-    threads : int, default=1
-        The number of threads that each contender may use.
+    repo : path, optional
+        The git repository that holds the contenders file. `against` is then one of its revisions.
+    threads : int or sequence of int, default=1
+        The number of threads that each contender may use. Of several, each back end runs at each.
     timeout : float, default=600
         Seconds after which a call or a build counts as hung.
     out : path, optional
@@ -352,6 +365,8 @@ def _run(arguments: Mapping[str, Any], *, timed: bool) -> Result:
     verbose = options.pop("verbose", False)
     if "backend" in options:
         options["backends"] = options.pop("backend")
+    if isinstance(options.get("workloads"), Mapping):
+        options["workload_tables"] = dict(options["workloads"])
     given = {name: _converted(name, value) for name, value in options.items()}
     request = Request(timed=timed, **_data(data), **_contenders(contenders), **given)
     run = run_benchmark(request, log if verbose else _ignore, progress if verbose else _no_progress)
@@ -370,7 +385,7 @@ def _run(arguments: Mapping[str, Any], *, timed: bool) -> Result:
 def _converted(name: str, value: Any) -> Any:
     if name in _LISTS:
         items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-        return tuple(word.strip() for item in items for word in str(item).split(","))
+        return tuple(word for item in items for word in split_names(str(item)))
     if name in ("against", "label"):
         return str(value)
     return Path(value) if name in _PATHS else value

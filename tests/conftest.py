@@ -23,6 +23,7 @@ def own_lock_and_cache(tmp_path_factory):
         folder = tmp_path_factory.mktemp("private")
         patch.setenv("HEARTCLASS_LOCK", str(folder / "timing.lock"))
         patch.setenv("HEARTCLASS_CACHE", str(folder))
+        patch.delenv("GITHUB_STEP_SUMMARY", raising=False)
         yield
 
 

@@ -16,7 +16,7 @@ def backends() -> None:
     """List the back ends, and why one is unavailable."""
     from harness.report.table import Table
     from harness.report.terminal import show_tables
-    from harness.runner.roster import built_in
+    from harness.runner.choice import built_in
     from harness.workloads import stages
 
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)

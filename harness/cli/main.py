@@ -66,6 +66,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
         *(
             bench.check,
             bench.bench,
+            bench.history,
             backends.backends,
             backends.conformance,
             backends.inputs,

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from harness.names import split_names
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path)
@@ -28,7 +30,7 @@ SECONDS = Number(min=0, max=1e6, min_open=True)
 
 def comma_list(*flags: str, metavar: str = "A,B", help: str) -> Callable[[Command], Command]:
     def split(_: object, __: object, given: tuple[str, ...]) -> tuple[str, ...]:
-        names = tuple(name.strip() for text in given for name in text.split(",") if name.strip())
+        names = tuple(name for text in given for name in split_names(text))
         if given and not names:
             raise click.BadParameter("Name at least one.")
         return names
@@ -76,6 +78,9 @@ annotations = click.option(
     "--annotations", type=FOLDER, metavar="DIR", help="A folder with NAME.atr for each package."
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what stands in --out.")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the verdict as JSON, in place of the tables."
+)
 jobs = click.option("--jobs", type=COUNT, default=1, help="Processes to share the inputs among.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 baseline = click.option(
@@ -86,14 +91,15 @@ contenders = click.option(
     type=PATH,
     multiple=True,
     metavar="FILE",
-    help="A TOML file of further programs, in any language.",
+    help="A TOML file of further programs, in any language, and of your own workloads.",
 )
 case_options = together(
     profile_and_label,
     model,
     comma_list("--packages", metavar="100,101", help=PACKAGES_HELP),
     comma_list(
-        "--workloads", help="main, train, knn, enn, cluster, classify or all.  [default: main]"
+        "--workloads",
+        help="main, train, knn, enn, cluster, classify, all, or your own.  [default: main]",
     ),
     annotations,
     click.option("--beats", type=int, help="Join the packages into one input of this many beats."),

@@ -42,7 +42,11 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
         chosen = pyperf_run.options
         request = Request(data=tuple(chosen.data), backends=(backend,), only_named=True, **given)
         plan = make_plan(request, log)
-        (contender,) = plan.roster.contenders.values()
+        contender, *variants = plan.roster.contenders.values()
+        if variants:
+            raise InputError(
+                f"{backend} has a matrix. Name one variant, such as '{contender.name}'."
+            )
         looks_inside = chosen.track_memory or chosen.tracemalloc or chosen.profile
         if looks_inside and not runs_in_process(contender):
             raise InputError(
@@ -75,4 +79,6 @@ def _job(plan: "Plan", run: "Run") -> "Job":
         if all((c := row.cell(p, entry.name)) and c.status == Status.OK for p in parts_of(stage))
     ]
     contender, metadata = plan.roster.contenders[entry.name], contender_metadata(run, entry)
-    return Job(contender, benchmarks, settings.threads, settings.timeout_s, metadata)
+    return Job(
+        contender, benchmarks, plan.roster.stages, settings.threads, settings.timeout_s, metadata
+    )

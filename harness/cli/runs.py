@@ -15,7 +15,10 @@ from harness.cli.bench import present
 @options.out(None, "Write here instead of into DIR.")
 @options.overwrite
 @options.baseline
-def report(folder: Path, out: Path | None, overwrite: bool, baseline: str | None) -> None:
+@options.as_json
+def report(
+    folder: Path, out: Path | None, overwrite: bool, baseline: str | None, as_json: bool
+) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
     from harness.runner.store import load_run
     from impls.errors import InputError
@@ -28,7 +31,7 @@ def report(folder: Path, out: Path | None, overwrite: bool, baseline: str | None
     elsewhere = out is not None and out.resolve() != folder.resolve()
     if out and elsewhere and not overwrite and any(out.glob("report.*")):
         raise InputError(f"{out} already holds a report. Choose another --out, or --overwrite it.")
-    present(run, out or folder)
+    present(run, out or folder, as_json)
 
 
 @click.command()

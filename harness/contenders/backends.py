@@ -12,10 +12,10 @@ from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.worker import TaskError, Worker
 from harness.contenders.protocol import Contender, Costs, Entry, Role, Session
 from harness.contenders.revisions import Revision
-from harness.contenders.sources import digest_of, source_files
+from harness.contenders.sources import digest_of, lines_of_code, source_files
 from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.workloads import stages, with_total
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase, Stage
 from impls.registry import BUILT_IN, module_of
 
 _JIT_SECONDS = 600.0
@@ -31,10 +31,17 @@ _SHARED_CODE = {
 class BackendContender(Contender):
     backend: str
     revision: Revision | None = None
+    threads: int | None = None  # Set where the run compares several counts.
+    votes: bool = True  # Of the variants of one back end, only the first does.
 
     @property
     def name(self) -> str:
-        return f"{self.backend}@{self.revision.label}" if self.revision else self.backend
+        variant = f"{self.backend}[{self.threads}]" if self.threads else self.backend
+        return f"{variant}@{self.revision.label}" if self.revision else variant
+
+    @property
+    def family(self) -> str | None:
+        return self.backend if self.threads and not self.revision else None
 
     @property
     def predictable(self) -> bool:
@@ -45,9 +52,14 @@ class BackendContender(Contender):
         return self.revision is None
 
     def prepare(self, timeout_s: float) -> Entry:
-        role = Role.BUILT_IN if self.backend in BUILT_IN and not self.revision else Role.MUST_MATCH
-        newer = self.backend if self.revision else None
-        entry = Entry(self.name, role, with_total(stages()), baseline_for=newer)
+        votes = self.votes and self.backend in BUILT_IN and not self.revision
+        entry = Entry(
+            self.name,
+            Role.BUILT_IN if votes else Role.MUST_MATCH,
+            with_total(stages()),
+            baseline_for=replace(self, revision=None).name if self.revision else None,
+            variant_of=self.family,
+        )
         try:
             if self.revision:
                 self.revision.build()
@@ -67,7 +79,7 @@ class BackendContender(Contender):
         return replace(entry, detail=detail, digest=digest, skips=skips, version=version)
 
     def start(self, threads: int, timeout_s: float) -> Session:
-        bind = partial(worker_calls.bind_backend, self.backend)
+        bind, threads = partial(worker_calls.bind_backend, self.backend), self.threads or threads
         # Compiling may take longer than any call is allowed to.
         compile_timeout_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
         return WorkerSession(
@@ -79,21 +91,21 @@ class BackendContender(Contender):
             restores_inputs=not self.predictable,
         )
 
-    def reason_to_skip(self, stage: str, case: Case) -> str | None:
-        slow = self.backend == "python" and stages()[stage].learns
-        if slow and case.beats > _MAX_BEATS_FOR_PYTHON:
+    def reason_to_skip(self, stage: Stage, case: AnyCase) -> str | None:
+        if self.backend == "python" and stage.learns and case.size > _MAX_BEATS_FOR_PYTHON:
             return f"Pure Python needs minutes above {_MAX_BEATS_FOR_PYTHON:,} beats."
         return None
 
     def startup_costs(
-        self, stages: Sequence[str], case: Case, threads: int, timeout_s: float, *, cold: bool
+        self, stages: Sequence[Stage], case: AnyCase, threads: int, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         if self.revision:
             return None
+        threads = self.threads or threads
 
         def first_call(environment: Mapping[str, str]) -> tuple[float, float, float]:
             with self._worker(threads, environment) as worker:
-                arguments = self.backend, list(stages), case, threads
+                arguments = self.backend, [stage.name for stage in stages], case, threads
                 seconds = worker.call(worker_calls.first_call, *arguments, timeout=timeout_s)
                 return *seconds, worker.call(peak_mib) or 0.0
 
@@ -111,22 +123,17 @@ class BackendContender(Contender):
         return Worker(threads, environment, self.revision.installation if self.revision else None)
 
 
-def reference_backends(stage: str, case: Case) -> list[BackendContender]:
+def reference_backends(stage: Stage, case: AnyCase) -> list[BackendContender]:
     """List the back ends to call in, in order, where too few were asked for to agree."""
     compiled = ["cython", "numba"]
-    large = case.beats > _BEATS_WORTH_COMPILING
+    large = case.size > _BEATS_WORTH_COMPILING
     order = [*compiled, "numpy", "libsvm"] if large else ["numpy", *compiled, "libsvm", "python"]
-    names = dict.fromkeys(filter(None, [stages()[stage].reference, *order]))
+    names = dict.fromkeys(filter(None, [stage.reference, *order]))
     return [BackendContender(name) for name in names]
 
 
 def _lines_of_code(name: str) -> int:
     """Count the lines that are neither blank nor comments, including shared helpers."""
     specs = map(find_spec, filter(None, [module_of(name), _SHARED_CODE.get(name)]))
-    return sum(
-        bool(line.strip()) and not line.lstrip().startswith((b"# ", b"//"))
-        for spec in specs
-        if spec and spec.origin
-        for file in source_files(Path(spec.origin))
-        for line in file.read_bytes().splitlines()
-    )
+    origins = (Path(spec.origin) for spec in specs if spec and spec.origin)
+    return lines_of_code(file for origin in origins for file in source_files(origin))

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from pathlib import Path
 
-from harness.contenders.programs import LOADABLE_SUFFIXES, BundledProgram, Program
+from harness.contenders.programs import LOADABLE_SUFFIXES, Program
 from harness.contenders.protocol import Contender, Entry
 from harness.contenders.sources import digest_of
 from impls.errors import InputError
@@ -23,8 +23,8 @@ class BuildWatch:
         self._built: list[tuple[Program, dict[Path, str]]] = []  # With each file's digest.
 
     def prepare(self, contender: Contender, timeout_s: float) -> Entry:
-        in_place = isinstance(contender, Program) and not isinstance(contender, BundledProgram)
-        if not (isinstance(contender, Program) and in_place and contender.build):
+        # Bundled programs and those of other revisions are built in folders of their own.
+        if not (type(contender) is Program and contender.build):
             return contender.prepare(timeout_s)
         before = _loadable_files(contender.folder)
         entry = contender.prepare(timeout_s)

@@ -5,18 +5,25 @@ those import. The imports are read from the source, so nothing of the other tree
 """
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from hashlib import sha256
 from pathlib import Path
 
 from harness.contenders.sources import source_files
 from impls.registry import BUILT_IN
 
 
-def changed_backends(one: Path, other: Path, stages: Iterable[str]) -> list[str]:
-    workloads = [f"harness.workloads.{stage}" for stage in stages]
+def changed_backends(one: Path, other: Path, stages: Sequence[str]) -> list[str]:
     return [
-        name for name in BUILT_IN if _code(one, name, workloads) != _code(other, name, workloads)
+        name
+        for name in BUILT_IN
+        if code_digest(one, name, stages) != code_digest(other, name, stages)
     ]
+
+
+def code_digest(root: Path, backend: str, stages: Iterable[str]) -> str:
+    code = _code(root, backend, [f"harness.workloads.{stage}" for stage in stages])
+    return sha256(repr(sorted(code.items())).encode()).hexdigest()
 
 
 def has_changed_kernels(one: Path, other: Path, backend: str) -> bool:

@@ -1,72 +1,125 @@
-"""Reading the TOML file that lists programs. Nothing is run here."""
+"""Reading the TOML file that lists programs and workloads. Nothing is run here."""
 
 import tomllib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from harness.contenders import matrix
 from harness.contenders.processes.worker import ROOT
-from harness.contenders.program_files import INPUT_FORMATS, PROGRAM_STAGES
+from harness.contenders.program_files import INPUT_FORMATS
 from harness.contenders.programs import BundledProgram, Program
+from harness.workloads import stages as built_in_stages
+from harness.workloads.user_defined import Workload, parse_workload
 from heartclass.io.tables.text import read_text
 from impls.errors import InputError
 
 _KEYS = (
-    "serve",
-    "run",
-    "build",
-    "stages",
-    "format",
-    "exact",
-    "sources",
-    "env",
-    "version",
-    "warmup",
+    *("serve", "run", "build", "stages", "format", "exact"),
+    *("sources", "env", "version", "warmup", "matrix"),
 )
 _MAX_BYTES = 2**20
 _MAX_WARMUP_S = 3600
 
 
-def read_contenders(path: Path, kind: type[Program] = Program) -> list[Program]:
+@dataclass(frozen=True)
+class Definitions:
+    """What a user has defined: programs by their file, and workloads by their name."""
+
+    programs: dict[Path, list[Program]]
+    workloads: dict[str, Workload]
+
+
+def read_definitions(paths: Sequence[Path], given_workloads: Mapping[str, Any]) -> Definitions:
+    """Read contenders files. `given_workloads` are further tables, from a Python caller."""
+    workloads: dict[str, Workload] = {}
+
+    def add(source: object, tables: Mapping[str, Any], home: Path) -> None:
+        for name, table in tables.items():
+            with _naming(source, f"workloads.{name}"):
+                if name in workloads:
+                    raise ValueError("this workload is defined twice")
+                workloads[name] = parse_workload(name, table, home)
+
+    add("The argument workloads", given_workloads, Path.cwd())
+    program_tables = {}
+    for path in paths:
+        program_tables[path], workload_tables = parse_tables(read_text(path, _MAX_BYTES), path)
+        add(path, workload_tables, path.absolute().parent)
+    programs = {
+        path: parse_programs(tables, path, workloads) for path, tables in program_tables.items()
+    }
+    return Definitions(programs, workloads)
+
+
+def parse_tables(text: str, source: object) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a file's tables of programs, and its tables of workloads."""
     try:
-        tables = tomllib.loads(read_text(path, _MAX_BYTES))
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        raise InputError(f"{source} is not valid TOML: {error}.") from None
     if not tables:
-        raise InputError(f"{path} lists no contender. Each is a table, such as [my-program].")
-    programs = []
+        raise InputError(f"{source} lists no contender. Each is a table, such as [my-program].")
+    # A program may be called "workloads" too, and a workload may be called "run".
+    found = tables.get("workloads")
+    is_program = not isinstance(found, dict) or any(
+        key in found and not isinstance(found[key], dict) for key in ("serve", "run")
+    )
+    return tables, {} if is_program else tables.pop("workloads")
+
+
+def parse_programs(
+    tables: dict[str, Any], path: Path, workloads: Collection[str], kind: type[Program] = Program
+) -> list[Program]:
+    programs, home, known = [], path.absolute().parent, [*built_in_stages(), *workloads]
     for name, table in tables.items():
-        try:
-            programs.append(_program(kind, name, table, path.absolute().parent))
-        except ValueError as error:
-            raise InputError(f"{path}, [{name}]: {error}.") from None
+        with _naming(path, name):
+            plain = _program(kind, name, table, home, known)
+            if "matrix" not in table:
+                programs.append(plain)
+                continue
+            for variant_name, variant in matrix.expand(name, table):
+                program = _program(kind, variant_name, variant, home, known)
+                programs.append(replace(program, variant_of=name))
     return programs
 
 
 @cache
 def bundled_programs() -> dict[str, Program]:
     """List the implementations in other languages, which take part only when named."""
-    files = sorted((ROOT / "impls").glob("*/contenders.toml"))
-    return {
-        program.name: program for file in files for program in read_contenders(file, BundledProgram)
-    }
+    programs = []
+    for file in sorted((ROOT / "impls").glob("*/contenders.toml")):
+        tables, _ = parse_tables(read_text(file, _MAX_BYTES), file)
+        programs += parse_programs(tables, file, (), BundledProgram)
+    return {program.name: program for program in programs}
 
 
-def _program(kind: type[Program], name: str, table: Any, home: Path) -> Program:
+@contextmanager
+def _naming(source: object, table: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{source}, [{table}]: {error}.") from None
+
+
+def _program(kind: type[Program], name: str, table: Any, home: Path, known: list[str]) -> Program:
     if not isinstance(table, dict):
         raise ValueError("this key stands outside any contender's table")
     for key, value in table.items():
         if key not in _KEYS:
             hint = "Quote a name that holds a dot" if isinstance(value, dict) else "The keys are"
-            known = "" if isinstance(value, dict) else f" {', '.join(_KEYS)}"
-            raise ValueError(f"unknown key {key!r}. {hint}{known}")
+            keys = "" if isinstance(value, dict) else f" {', '.join(_KEYS)}"
+            raise ValueError(f"unknown key {key!r}. {hint}{keys}")
     if ("serve" in table) == ("run" in table):
         raise ValueError("give either serve or run")
     if "stages" not in table:
-        raise ValueError('stages is missing. Give ["cluster"], ["classify"] or both')
+        raise ValueError(f"stages is missing. Give a list of any of {', '.join(known)}")
     stages = _words(table, "stages")
-    if unknown := set(stages) - set(PROGRAM_STAGES):
-        raise ValueError(f"stages holds {min(unknown)!r}. A program takes cluster or classify")
+    if unknown := set(stages) - set(known):
+        raise ValueError(f"stages holds {min(unknown)!r}. Choose from {', '.join(known)}")
     if (input_format := table.get("format", "rows")) not in INPUT_FORMATS:
         raise ValueError(f"format is {input_format!r}, not {' or '.join(INPUT_FORMATS)}")
     if not isinstance(exact := table.get("exact", True), bool):

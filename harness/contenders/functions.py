@@ -2,33 +2,54 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
 from typing import Any
 
-import numpy as np
-
-from harness.contenders import worker_calls
+from harness.contenders import function_calls, worker_calls
+from harness.contenders.function_calls import Function, required_parameters
+from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.worker import TaskError, Worker
-from harness.contenders.protocol import Contender, Entry, Role, Session
+from harness.contenders.program_files import ProgramFiles
+from harness.contenders.protocol import Contender, Entry, Role, Session, Timing
 from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.workloads import stages, with_total
-from harness.workloads.stage import Answer, Case
+from harness.workloads.stage import AnyCase, FileCase, Stage
 from impls.errors import InputError
 
-Function = Callable[..., Any]
-
-# What a function is given, by stage. It returns a label for each point or query.
-_ARGUMENTS: dict[str, Callable[[Case], tuple[Any, ...]]] = {
-    "cluster": lambda case: (case.cluster_input,),
-    "classify": lambda case: (case.svm_input, case.given_model()),
-    "knn": Case.two_thirds,
-    "enn": Case.two_thirds,
-}
 _STAGE_BY_PARAMETERS = {1: "cluster", 2: "classify", 3: "knn"}
+
+
+class FunctionSession(WorkerSession):
+    """A worker of this very revision. For a user's own workload, it also has a folder of files."""
+
+    _workspace: Workspace | None = None
+    _files: ProgramFiles | None = None
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        timing = super().time(loops, limit_s)
+        if self._files and self._files.restore_input():
+            raise TaskError("It changed its input file, so its calls do not all do the same job.")
+        return timing
+
+    def finish(self) -> None:
+        self.kill()
+
+    def kill(self) -> None:
+        super().kill()
+        if self._workspace:
+            self._workspace.close()
+
+    def _bound(self, stage: Stage, case: AnyCase) -> Callable[[], Any]:
+        if not isinstance(case, FileCase):
+            return partial(self._bind, stage, case)
+        self._workspace = self._workspace or Workspace()
+        self._files = ProgramFiles(self._workspace.folder, stage, case)
+        self._files.forget_answer()
+        return partial(self._bind, stage, (self._files.input, self._files.output))
 
 
 @dataclass(frozen=True)
@@ -41,6 +62,14 @@ class FunctionContender(Contender):
     def name(self) -> str:
         return self.entry.name
 
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self.entry.stages
+
+    @property
+    def exact(self) -> bool:
+        return self.entry.role != Role.PEER
+
     def prepare(self, timeout_s: float) -> Entry:
         # If the function cannot be loaded, each of its cells says why.
         with suppress(TaskError), Worker(1) as worker:
@@ -51,21 +80,34 @@ class FunctionContender(Contender):
 
     def start(self, threads: int, timeout_s: float) -> Session:
         bind = partial(worker_calls.bind_pickled, self.pickled, self.search_path)
-        return WorkerSession(Worker(threads), bind, threads, timeout_s, restores_inputs=True)
+        return FunctionSession(Worker(threads), bind, threads, timeout_s, restores_inputs=True)
 
 
-def as_contender(name: str, given: Function | Mapping[str, Any]) -> FunctionContender:
-    """Wrap a function, or a mapping of stages to functions that may also hold `exact`."""
+def as_contender(
+    name: str,
+    given: Function | Mapping[str, Any],
+    running: Collection[str],
+    defined: Collection[str],
+) -> FunctionContender:
+    """Wrap a function, or a mapping of stages to functions that may also hold `exact`.
+
+    Of the workloads that the user has `defined`, a bare function does those that are `running`.
+    """
     import cloudpickle
 
     if not (callable(given) or isinstance(given, Mapping)):
         raise InputError(f"Contender {name} is neither a function nor a mapping of stages to them.")
-    functions = {_stage_of(name, given): given} if callable(given) else dict(given)
+    functions: dict[str, Any] = (
+        dict.fromkeys(running or [_stage_of(name, given)], given)
+        if callable(given)
+        else dict(given)
+    )
+    known = [*stages(), *defined]
     role = Role.MUST_MATCH if functions.pop("exact", True) else Role.PEER
-    if not functions or not all(key in _ARGUMENTS and callable(f) for key, f in functions.items()):
-        raise InputError(f"Contender {name} must map {', '.join(_ARGUMENTS)} to functions.")
+    if not functions or not all(key in known and callable(f) for key, f in functions.items()):
+        raise InputError(f"Contender {name} must map {', '.join(known)} to functions.")
     try:
-        pickled = cloudpickle.dumps(partial(_bind, functions))
+        pickled = cloudpickle.dumps(partial(function_calls.bind, functions))
     except Exception as error:  # Any object's own __reduce__ may raise.
         raise InputError(f"Contender {name} cannot be sent to a worker: {error}.") from None
     code = "".join(map(_code_of, functions.values()))
@@ -75,11 +117,7 @@ def as_contender(name: str, given: Function | Mapping[str, Any]) -> FunctionCont
 
 
 def _stage_of(name: str, function: Function) -> str:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        parameters = {}.values()
-    needed = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+    needed = required_parameters(function)
     if needed not in _STAGE_BY_PARAMETERS:
         raise InputError(
             f"Contender {name} takes neither (points), (points, model) nor (points, classes, "
@@ -98,21 +136,3 @@ def _code_of(function: Function) -> str:
         return f"{inspect.getsource(function)}{settings}"
     except (OSError, TypeError, ValueError):
         return repr(function)
-
-
-def _bind(
-    functions: dict[str, Function], stage_name: str, case: Case, threads: int
-) -> tuple[worker_calls.Call, worker_calls.Finish]:
-    stage, arguments = stages()[stage_name], _ARGUMENTS[stage_name](case)
-    wanted = len(arguments[-1] if stage.learns else arguments[0])
-
-    def finish(result: Any) -> tuple[Answer, int | None]:
-        labels = np.asarray(result)
-        whole = labels.dtype.kind in "biuf" and bool((labels % 1 == 0).all())
-        if labels.shape != (wanted,) or not whole:
-            raise InputError(
-                f"It returned {labels.dtype} of shape {labels.shape}, not {wanted} whole numbers."
-            )
-        return stage.from_labels(labels.astype(np.intp))
-
-    return partial(functions[stage_name], *arguments), finish

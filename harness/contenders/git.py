@@ -43,6 +43,42 @@ def find_commit(repository: Path, revision: str) -> str | None:
         return None
 
 
+def first_parent_line(repository: Path, span: str) -> list[tuple[str, str, str]]:
+    """List the hash, date and subject of A and of each later commit up to B, given `A..B`."""
+    first, dots, last = span.partition("..")
+    if not (first and dots) or last.startswith("."):
+        raise InputError(f"{span!r} is no range. Give A..B, such as v1.0..main or HEAD~10..HEAD.")
+    start, end = (require_commit(repository, revision) for revision in (first, last or "HEAD"))
+    line = git(repository, "rev-list", "--first-parent", "--parents", f"{start}..{end}").split("\n")
+    if start == end or line[-1].split()[1:2] != [start]:
+        raise InputError(
+            f"{first} is not an earlier commit on the first-parent line of {last or 'HEAD'}."
+        )
+    commits = []
+    for commit in [start, *(entry.split()[0] for entry in reversed(line))]:
+        shown = git(repository, "log", "-1", "--no-show-signature", "--format=%cI %s", commit, "--")
+        date, _, subject = shown.encode(errors="replace").decode().partition(" ")
+        commits.append((commit, date, subject))
+    return commits
+
+
+def require_commit(repository: Path, revision: str) -> str:
+    if not (commit := find_commit(repository, revision)):
+        raise InputError(
+            f"{revision} is no git revision of {repository}. A shallow clone may need "
+            "`git fetch --unshallow`."
+        )
+    return commit
+
+
+def tracked_files(repository: Path, commit: str) -> dict[str, str]:
+    """Give the mode and the hash of each file of a commit, by its path."""
+    entries = filter(
+        None, git(repository, "ls-tree", "-r", "-z", "--full-tree", commit).split("\0")
+    )
+    return {path: content for content, _, path in (entry.partition("\t") for entry in entries)}
+
+
 def export(repository: Path, commit: str, folder: Path, names: tuple[str, ...] = ()) -> None:
     """Write a commit's files, or only those under `names`, into a folder."""
     with tempfile.TemporaryDirectory() as scratch:

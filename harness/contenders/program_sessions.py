@@ -1,5 +1,6 @@
 """Talking to a program: one that serves requests, or one that is run once for each call."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from math import isfinite, nan
@@ -7,13 +8,14 @@ from pathlib import Path
 from time import monotonic, perf_counter
 
 from harness.contenders.placeholders import fill
+from harness.contenders.processes import peak_of_command
 from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.supervised import Supervised
 from harness.contenders.processes.worker import TaskError, TaskTimeoutError
 from harness.contenders.program_files import ProgramFiles
 from harness.contenders.protocol import Outcome, Timing
-from harness.workloads import stages
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase, Stage
 
 _CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
 _CLOCK_DRIFT = 1.001
@@ -21,6 +23,8 @@ _SECONDS_TO_END = 10.0
 
 
 class ProgramSession(ABC):
+    _files: ProgramFiles  # Of the job that was last loaded.
+
     def __init__(
         self,
         command: Sequence[str],
@@ -32,7 +36,7 @@ class ProgramSession(ABC):
         self._command, self._folder = command, folder
         self._environment, self._timeout_s = environment, timeout_s
         self._workspace = Workspace()
-        self._files = ProgramFiles(self._workspace.folder, input_format)
+        self._input_format = input_format
         self._process: Supervised | None = None
         self._stage = ""
         self._warm: set[str] = set()
@@ -41,9 +45,9 @@ class ProgramSession(ABC):
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def load(self, stage: str, case: Case) -> None:
-        self._stage = stage
-        self._files.write(stage, case)
+    def load(self, stage: Stage, case: AnyCase) -> None:
+        self._stage = stage.name
+        self._files = ProgramFiles(self._workspace.folder, stage, case, self._input_format)
 
     def time(self, loops: int, limit_s: float) -> Timing:
         # A stage's first call may compile, or read the program from disk.
@@ -52,7 +56,7 @@ class ProgramSession(ABC):
         return timing
 
     def outcome(self) -> Outcome:
-        return Outcome(*stages()[self._stage].from_labels(self._files.read_answer()))
+        return self._files.read_answer()
 
     def suspend(self) -> None:
         if self._process:
@@ -71,13 +75,21 @@ class ProgramSession(ABC):
         self._workspace.close()
 
     @abstractmethod
+    def peak_mib(self) -> float | None:
+        """Return the peak memory of its largest process, once the loaded job has been done."""
+
+    @abstractmethod
     def _seconds_for(self, loops: int, limit_s: float) -> float: ...
 
 
 class ServingSession(ProgramSession):
-    def load(self, stage: str, case: Case) -> None:
+    startup_s: float | None = None  # From the start of its process until its first job was loaded.
+
+    def load(self, stage: Stage, case: AnyCase) -> None:
         super().load(stage, case)
-        self._expect_ok(f"load\t{stage}\t{self._files.input}\t{self._files.model}")
+        start = perf_counter()
+        self._expect_ok(f"load\t{stage.name}\t{self._files.input}\t{self._files.model}")
+        self.startup_s = self.startup_s or perf_counter() - start
 
     def outcome(self) -> Outcome:
         self._files.forget_answer()
@@ -93,10 +105,16 @@ class ServingSession(ProgramSession):
         finally:
             self.kill()
 
+    def peak_mib(self) -> float | None:
+        peaks = (peak_mib(process.pid) for process in self._server().tree.members())
+        return max(filter(None, peaks), default=None)
+
     def _seconds_for(self, loops: int, limit_s: float) -> float:
         start = perf_counter()
         reply = self._ask(f"time\t{loops}", limit_s)
         passed = perf_counter() - start
+        if self._files.restore_input():
+            raise TaskError("It changed its input file, so its calls do not all do the same job.")
         try:
             seconds = float(reply)
         except ValueError:
@@ -128,12 +146,18 @@ class ServingSession(ProgramSession):
 
 
 class RunningSession(ProgramSession):
-    def _seconds_for(self, loops: int, limit_s: float) -> float:
+    def peak_mib(self) -> float | None:
+        report = self._workspace.folder / "peak.txt"
+        launcher = sys.executable, "-I", "-S", peak_of_command.__file__, str(report)
+        self._seconds_for(1, self._timeout_s, launcher)
+        return float(report.read_text()) if report.exists() else None
+
+    def _seconds_for(self, loops: int, limit_s: float, launcher: Sequence[str] = ()) -> float:
         files, deadline, seconds = self._files, monotonic() + limit_s, 0.0
-        paths = {"input": files.input, "model": files.model, "output": files.output}
-        command = [fill(word, {**paths, "stage": self._stage}) for word in self._command]
+        command = [*launcher, *(fill(word, files.placeholders) for word in self._command)]
         for _ in range(loops):
             files.forget_answer()
+            files.restore_input()
             process = Supervised(command, self._folder, self._environment, self._workspace.mark)
             try:
                 seconds += process.wait(deadline - monotonic())

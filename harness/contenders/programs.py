@@ -14,11 +14,19 @@ from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.supervised import Supervised
 from harness.contenders.processes.worker import TaskError, environment_for
-from harness.contenders.program_sessions import RunningSession, ServingSession
-from harness.contenders.protocol import Contender, Entry, Role, Session
-from harness.contenders.sources import build_folder, claim_build_folder, digest_of, fill_once
+from harness.contenders.program_costs import measure_costs
+from harness.contenders.program_sessions import ProgramSession, RunningSession, ServingSession
+from harness.contenders.protocol import Contender, Costs, Entry, Role
+from harness.contenders.sources import (
+    build_folder,
+    claim_build_folder,
+    digest_of,
+    fill_once,
+    lines_of_code,
+)
 from harness.contenders.tool_versions import version_commands, version_line
 from harness.workloads import with_total
+from harness.workloads.stage import AnyCase, Stage
 
 # What a program may load from beside itself, without the command naming it.
 LOADABLE_SUFFIXES = (
@@ -45,12 +53,17 @@ class Program(Contender):
     env: Mapping[str, str] = field(default_factory=dict)
     version_command: tuple[str, ...] = ()
     warmup: float | None = None
+    variant_of: str | None = None  # The table's name, if it has a matrix.
     # By host. It travels in the pickle, so that other processes there find the same build.
     _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def name(self) -> str:
         return self.title
+
+    @property
+    def family(self) -> str | None:
+        return self.variant_of
 
     @property
     def warmup_s(self) -> float | None:
@@ -88,23 +101,34 @@ class Program(Contender):
             timed_outside=not self.serves,
             env=dict(self.env),
             warmup_s=self.warmup,
+            variant_of=self.variant_of,
         )
         try:
-            self._require_tool()
-            if private := self.build_folder:
-                shutil.rmtree(private, ignore_errors=True)  # A stale product must not be timed.
-                private.mkdir(exist_ok=True)
-            if self.build:
-                self._build(timeout_s)
+            self._make_ready(timeout_s)
             entry = replace(entry, version=self._version())
         except TaskError as error:
             entry = replace(entry, problem=str(error))
         return replace(entry, digest=digest_of(self._files(self.folder)))
 
-    def start(self, threads: int, timeout_s: float) -> Session:
+    def start(self, threads: int, timeout_s: float) -> ProgramSession:
         kind = ServingSession if self.serves else RunningSession
         command, environment = self.filled(self.command), self._environment(threads)
         return kind(command, self.folder, self.input_format, environment, timeout_s)
+
+    def startup_costs(
+        self, stages: Sequence[Stage], case: AnyCase, threads: int, timeout_s: float, *, cold: bool
+    ) -> Costs | None:
+        lines = lines_of_code(self.source_files()) or None
+        return measure_costs(lambda: self.start(threads, timeout_s), stages, case, timeout_s, lines)
+
+    def source_files(self) -> set[Path]:
+        """Give the files that its `sources` match, and those that its commands name as code."""
+        commands = [command for command in (self.build, self.command) if command]
+        # A program that is found on the PATH is a tool, and what `{build}` holds is a product.
+        words = [word for tool, *rest in commands for word in [tool] * ("/" in tool) + rest]
+        named = [self.folder / word for word in words if "{build}" not in word]
+        matched = [file for pattern in self.sources for file in self.folder.glob(pattern)]
+        return {file.resolve() for file in (*named, *matched) if _is_readable(file)}
 
     def filled(self, words: Sequence[str]) -> tuple[str, ...]:
         """Put the path in place of `{build}`."""
@@ -120,9 +144,17 @@ class Program(Contender):
         values = self.filled(list(self.env.values()))
         return environment_for(threads) | dict(zip(self.env, values, strict=True))
 
-    def _require_tool(self) -> None:
+    def _make_ready(self, timeout_s: float) -> None:
+        self._require_tool(self.home)
+        if private := self.build_folder:
+            shutil.rmtree(private, ignore_errors=True)  # A stale product must not be timed.
+            private.mkdir(exist_ok=True)
+        if self.build:
+            self._build(timeout_s)
+
+    def _require_tool(self, folder: Path) -> None:
         tool = (self.build or self.command)[0]
-        if not self._locate(self.filled([tool])[0], self.home):
+        if not self._locate(self.filled([tool])[0], folder):
             place = "there" if "/" in tool else "on the PATH"
             raise TaskError(f"{tool} is not {place}, or cannot be run.")
 

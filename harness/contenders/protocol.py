@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
-from harness.workloads.stage import Answer, Case
+from harness.workloads.stage import Answer, AnyCase, Stage
 
 
 class Role(StrEnum):
     BUILT_IN = "own"  # A majority of these decides what the answer is.
     MUST_MATCH = "held"  # It must give that answer.
     PEER = "peer"  # It is shown with how far it differs.
+    VERSION = "version"  # In a history, its answer is compared with that of the commit before.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Entry:
     version: str = ""  # Of its interpreter, compiler and libraries.
     env: dict[str, str] = field(default_factory=dict)  # The variables that its file sets.
     warmup_s: float | None = None  # The least warm-up that its file asks for.
+    variant_of: str | None = None  # The matrix or back end of which it is one setting.
 
     def serves(self, stage: str) -> bool:
         return stage in self.stages and stage not in self.skips
@@ -39,13 +41,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class Costs:
-    """What a back end costs before its steady state, on the run's first package."""
+    """What a contender costs before its steady state, on the run's first input."""
 
-    import_s: float
+    import_s: float | None  # For a program, its start-up.
     first_call_s: float
     cold_first_call_s: float | None  # With an empty JIT cache.
-    peak_mib: float
-    lines: int
+    peak_mib: float | None
+    lines: int | None
 
 
 class Timing(NamedTuple):
@@ -66,7 +68,7 @@ class Session(Protocol):
     def pid(self) -> int | None:
         """The process that stays alive and makes the calls, if there is one."""
 
-    def load(self, stage: str, case: Case) -> None: ...
+    def load(self, stage: Stage, case: AnyCase) -> None: ...
 
     def time(self, loops: int, limit_s: float) -> Timing:
         """Do the loaded job `loops` times."""
@@ -92,6 +94,11 @@ class Contender(Protocol):
     def name(self) -> str: ...
 
     @property
+    def family(self) -> str | None:
+        """The matrix or back end of which it is one variant, if any."""
+        return None
+
+    @property
     def predictable(self) -> bool:
         """Whether we know its code to have no tiered JIT, no long pauses and no side effects.
 
@@ -114,10 +121,10 @@ class Contender(Protocol):
 
     def start(self, threads: int, timeout_s: float) -> Session: ...
 
-    def reason_to_skip(self, stage: str, case: Case) -> str | None:
+    def reason_to_skip(self, stage: Stage, case: AnyCase) -> str | None:
         return None
 
     def startup_costs(
-        self, stages: Sequence[str], case: Case, threads: int, timeout_s: float, *, cold: bool
+        self, stages: Sequence[Stage], case: AnyCase, threads: int, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         return None

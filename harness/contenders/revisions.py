@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -33,8 +34,7 @@ class Revision:
     def installation(self) -> Installation:
         if not (source := self.commit or self.tree):
             return Installation(str(self.place), None)
-        target = sysconfig.get_config_var("EXT_SUFFIX"), os.environ.get("CXXFLAGS")
-        return Installation(sys.executable, build_folder(source, self.compiled and target))
+        return Installation(sys.executable, build_folder(source, self.compiled and _target()))
 
     @property
     def is_built(self) -> bool:
@@ -62,13 +62,16 @@ class Revision:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
         if self.compiled:
-            built = ROOT if _has_our_kernels(folder) else self._compile(folder)
-            for library in (built / _KERNELS).glob("*.so"):
+            built = ROOT / _KERNELS
+            if not _has_our_kernels(folder):  # Many commits share their kernels' sources.
+                built = build_folder(_kernels_digest(folder), _target())
+                fill_once(built, partial(self._compile, folder))
+            for library in built.glob("*.so"):
                 shutil.copy(library, folder / _KERNELS)
             for leftover in ("build", "installed"):
                 shutil.rmtree(folder / leftover, ignore_errors=True)
 
-    def _compile(self, folder: Path) -> Path:
+    def _compile(self, folder: Path, libraries: Path) -> None:
         target = folder / "installed"
         command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", str(target)]
         if find_spec("Cython") and find_spec("setuptools"):
@@ -78,7 +81,8 @@ class Revision:
         if done.returncode or not any((target / _KERNELS).glob("*.so")):
             cause = " ".join(done.stderr.strip().splitlines()[-3:]) if done.returncode else ""
             raise TaskError(f"The Cython kernels of {self.label} do not build. {cause}".strip())
-        return target
+        for library in (target / _KERNELS).glob("*.so"):
+            shutil.copy(library, libraries)
 
 
 def find_revision(given: str) -> Revision:
@@ -111,6 +115,14 @@ def find_revision(given: str) -> Revision:
     )
 
 
+def own_repository() -> Path:
+    """Find the git repository of heartclass itself."""
+    for folder in (ROOT, Path.cwd()):
+        if (place := top_folder(folder)) and is_checkout(place):
+            return place
+    raise InputError("This heartclass is in no git clone. For your own history, pass --repo.")
+
+
 def is_checkout(folder: Path) -> bool:
     return all((folder / package / "__init__.py").is_file() for package in PACKAGES)
 
@@ -127,14 +139,19 @@ def _checkout_files(checkout: Path) -> list[Path]:
 
 def _has_our_kernels(folder: Path) -> bool:
     """Tell whether our build, which refuses to load if stale, came from the same sources."""
-
-    def digest(root: Path) -> str:
-        files = (file for file in _checkout_files(root) if file.parent == root / _KERNELS)
-        kernels = [file for file in files if file.suffix != ".py"]
-        return digest_of([root / "setup.py", *kernels])
-
     try:
         load_backend("cython")
-        return digest(folder) == digest(ROOT)
+        return _kernels_digest(folder) == _kernels_digest(ROOT)
     except (OSError, BackendUnavailableError):
         return False
+
+
+def _kernels_digest(root: Path) -> str:
+    files = (file for file in _checkout_files(root) if file.parent == root / _KERNELS)
+    return digest_of(
+        filter(Path.exists, [root / "setup.py", *(f for f in files if f.suffix != ".py")])
+    )
+
+
+def _target() -> object:
+    return sysconfig.get_config_var("EXT_SUFFIX"), os.environ.get("CXXFLAGS")

@@ -91,16 +91,21 @@ def bind_backend(name: str, stage_name: str, case: Any, threads: int) -> tuple[C
     return partial(stage.run, backend, case, threads), finish
 
 
-def bind_pickled(
-    pickled: bytes, search_path: list[str], stage: str, case: Any, threads: int
+def bind_fields(
+    bind: Bind, stage: str, case_fields: dict[str, Any], threads: int
 ) -> tuple[Call, Finish]:
+    """Bind a case that came as plain values, since this revision's class may differ."""
+    return bind(stage, _as_case(stage, case_fields), threads)
+
+
+def bind_pickled(pickled: bytes, search_path: list[str], *arguments: Any) -> tuple[Call, Finish]:
     """Load a caller's function, whose modules lie where the caller found them."""
-    return _unpickled(pickled, search_path)(stage, case, threads)
+    return _unpickled(pickled, search_path)(*arguments)
 
 
-def _unpickled(pickled: bytes, search_path: list[str]) -> Bind:
+def _unpickled(pickled: bytes, search_path: list[str]) -> Callable[..., tuple[Call, Finish]]:
     sys.path += [folder for folder in search_path if folder not in sys.path]
-    bind: Bind = pickle.loads(pickled)
+    bind: Callable[..., tuple[Call, Finish]] = pickle.loads(pickled)
     return bind
 
 
@@ -137,13 +142,11 @@ class TimedCall:
         return seconds
 
 
-def load(
-    bind: Bind, stage: str, case_fields: dict[str, Any], threads: int, restores_inputs: bool
-) -> None:
+def load(bound: Callable[[], tuple[Call, Finish]], restores_inputs: bool) -> None:
     vars(_job).clear()
     # Where arrays land changes their speed. Varied by process, that shows in the intervals.
     _job.padding = [bytes(random.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
-    call, _job.finish = bind(stage, _as_case(stage, case_fields), threads)
+    call, _job.finish = bound()
     _job.call = TimedCall(call, restores_inputs=restores_inputs)
 
 

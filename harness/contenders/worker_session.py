@@ -1,9 +1,13 @@
 """The session of a contender that is Python: a worker process that times its own calls."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from harness.contenders import worker_calls
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Outcome, Timing
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase, Case, Stage
 
 PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
 
@@ -12,7 +16,7 @@ class WorkerSession:
     def __init__(
         self,
         worker: Worker,
-        bind: worker_calls.Bind,
+        bind: Callable[..., Any],
         threads: int,
         timeout_s: float,
         compile_timeout_s: float | None = None,
@@ -34,12 +38,12 @@ class WorkerSession:
     def pid(self) -> int | None:
         return self._worker.pid
 
-    def load(self, stage: str, case: Case) -> None:
-        self._stage = stage
-        if self._compile_timeout_s and stage not in self._warm:
-            self._send(case.miniature(), self._compile_timeout_s)
+    def load(self, stage: Stage, case: AnyCase) -> None:
+        self._stage = stage.name
+        if self._compile_timeout_s and stage.name not in self._warm and isinstance(case, Case):
+            self._send(stage, case.miniature(), self._compile_timeout_s)
             self.time(1, self._compile_timeout_s)
-        self._send(case, self._timeout_s)
+        self._send(stage, case, self._timeout_s)
 
     def time(self, loops: int, limit_s: float) -> Timing:
         seconds, compiled = self._worker.call(worker_calls.time_calls, loops, timeout=limit_s)
@@ -62,6 +66,10 @@ class WorkerSession:
     def kill(self) -> None:
         self._worker.close()
 
-    def _send(self, case: Case, timeout_s: float) -> None:
-        arguments = self._bind, self._stage, vars(case), self._threads, self._restores_inputs
-        self._worker.call(worker_calls.load, *arguments, timeout=timeout_s)
+    def _bound(self, stage: Stage, case: AnyCase) -> Callable[[], Any]:
+        """Give what the worker calls to set the job up."""
+        return partial(worker_calls.bind_fields, self._bind, stage.name, vars(case), self._threads)
+
+    def _send(self, stage: Stage, case: AnyCase, timeout_s: float) -> None:
+        bound = self._bound(stage, case)
+        self._worker.call(worker_calls.load, bound, self._restores_inputs, timeout=timeout_s)

@@ -15,16 +15,32 @@ _SMALLEST_MIB = 1.0  # Less is lost in the allocator's own steps.
 
 
 def cost_table(run: Run) -> Table:
-    header = ["back end", "import s", "first call s", "cold first call s", "peak MiB", "lines"]
+    header = [
+        summary.contender_noun(run),
+        "start-up s",
+        "first call s",
+        "cold first call s",
+        "peak MiB",
+        "lines",
+    ]
     table = Table("costs", "Costs beside the steady state", [*header, "pays off", "cold"])
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
-        figures = [*map(number, seconds), f"{costs.peak_mib:.0f}", str(costs.lines)]
+        figures = [*map(number, seconds), number(costs.peak_mib), str(costs.lines or NOTHING)]
         table.rows.append([name, *figures, *(_pays_off(run, name, s) for s in seconds[1:])])
+    noun = run.settings.row_noun
+    table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
+    if any(run.entry(name).command for name in run.costs):
+        table.notes.append(
+            "A server's start-up lasts until its first input is loaded. A command's is the time of "
+            "a call on a tiny input, and is part of every call."
+        )
+    if run.settings.workloads:
+        return table.without_empty_columns()
     table.notes.append(
-        f"Measured once, on package {run.rows[0].name}, in a new process. Cold means an empty JIT "
-        "cache, and a quick run leaves it out. The last two columns give the number of packages "
-        f"after which a back end, start-up included, is ahead of {_UNCOMPILED}."
+        "Cold means an empty JIT cache, and a quick run leaves it out. The last two columns give "
+        "the number of packages after which a back end, start-up included, is ahead of "
+        f"{_UNCOMPILED}."
     )
     return table
 
@@ -79,5 +95,7 @@ def _pays_off(run: Run, name: str, first_call_s: float | None) -> str:
             return NOTHING
         saving += other.value - mean.value
     plain = run.costs[_UNCOMPILED]
-    behind = run.costs[name].import_s + first_call_s - plain.import_s - plain.first_call_s
+    # A command's start-up is in each of its calls already.
+    startup_s = 0.0 if run.entry(name).timed_outside else run.costs[name].import_s or 0.0
+    behind = startup_s + first_call_s - (plain.import_s or 0.0) - plain.first_call_s
     return str(1 + max(0, ceil(behind / saving))) if saving > 0 else "never"

@@ -20,6 +20,8 @@ from harness.stats import statistics
 from harness.stats.ratios import ALL, ratios_of
 from harness.stats.statistics import Estimate
 
+RATIO_HEADER = ("package", "stage", "contender", "baseline", "ratio", "low", "high")
+
 
 class Records(NamedTuple):
     header: list[str]
@@ -41,7 +43,7 @@ def cluster_records(run: Run) -> Records:
 
 def timing_records(run: Run) -> Records:
     rows = [
-        [row.name, name, stage, *_figures(statistics.median(statistics.per_process(cell)))]
+        [row.name, name, stage, *figures_of(statistics.median(statistics.per_process(cell)))]
         for row in run.rows
         for stage in run.settings.stages
         for name in run.names_in(stage)
@@ -57,11 +59,11 @@ def ratio_records(run: Run) -> Records:
             ratio.stage,
             ratio.contender,
             ratio.baseline,
-            *_figures(ratio.estimate),
+            *figures_of(ratio.estimate),
         ]
         for ratio in ratios_of(run)
     ]
-    return Records(["package", "stage", "contender", "baseline", "ratio", "low", "high"], rows)
+    return Records(list(RATIO_HEADER), rows)
 
 
 def benchmark_name(package: str, stage: str) -> str:
@@ -121,7 +123,7 @@ def _merged(samples: list[Sample], groups: int, values_per_group: int) -> Iterat
         yield replace(samples[start], values=[median(turn) for turn in zip(*values, strict=True)])
 
 
-def _figures(estimate: Estimate) -> list[object]:
+def figures_of(estimate: Estimate) -> list[object]:
     return [v and float(f"{v:.6g}") for v in (estimate.value, estimate.low, estimate.high)]
 
 

@@ -41,7 +41,12 @@ def saved(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
+def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
+    """Cut the middle out of a long label, since the variants of a matrix differ at the end."""
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[-length // 2 :]}"
+
+
 def label_of(entry: Entry) -> str:
     remarks = ["peer"] * (entry.role == Role.PEER) + ["with start-up"] * entry.timed_outside
-    name = entry.name if len(entry.name) <= _LONGEST_LABEL else f"{entry.name[:_LONGEST_LABEL]}…"
+    name = shortened(entry.name)
     return f"{name} ({', '.join(remarks)})" if remarks else name

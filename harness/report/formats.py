@@ -38,18 +38,25 @@ _LATEX_HEAD = r"""\documentclass{article}
 
 
 def as_csv(table: Table) -> str:
-    # A spreadsheet would take "+P" for a formula.
-    header = [name.replace("+P", "predictivity") for name in table.header]
-    return format_csv(header, [[c if c != NOTHING else "" for c in row] for row in table.rows])
+    return format_csv(
+        table.csv_header, [[c if c != NOTHING else "" for c in row] for row in table.rows]
+    )
 
 
-def as_markdown(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) -> str:
-    blocks = [f"# {_markdown(title)}", *map(_markdown, paragraphs)]
+def as_markdown(
+    title: str, paragraphs: Sequence[str], tables: Sequence[Table], level: int = 1
+) -> str:
+    marks = "#" * level
+    blocks = [f"{marks} {_markdown(title)}", *map(_markdown, paragraphs)]
     for table in tables:
         rule = ["---" if at < table.text_columns else "--:" for at in range(len(table.header))]
         rows = [[_markdown(cell) for cell in row] for row in (table.header, *table.marked_rows())]
         lines = ["| " + " | ".join(row) + " |" for row in (rows[0], rule, *rows[1:])]
-        blocks += [f"## {_markdown(table.title)}", "\n".join(lines), *map(_markdown, table.notes)]
+        blocks += [
+            f"#{marks} {_markdown(table.title)}",
+            "\n".join(lines),
+            *map(_markdown, table.notes),
+        ]
     return "\n\n".join(blocks) + "\n"
 
 

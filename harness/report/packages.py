@@ -13,7 +13,7 @@ from harness.report.table import (
     interval,
     number,
 )
-from harness.runner.cells import Cell, Status
+from harness.runner.cells import Cell, Row, Status
 from harness.runner.store import Run
 from harness.stats import statistics
 from harness.workloads import TOTAL, stages, title_of
@@ -48,8 +48,9 @@ def count_of(cell: Cell | None) -> str:
 
 def time_table(run: Run, stage: str) -> Table:
     names = run.names_in(stage)
-    table = Table(stage, f"{title_of(stage)}: seconds per package", ["package", *names])
-    for at, row in enumerate(run.rows):
+    noun = run.settings.row_noun
+    table = Table(stage, f"{title_of(stage)}: seconds per {noun}", [noun, *names])
+    for at, row in enumerate(_rows_of(run, stage)):
         cells = [row.cell(stage, name) for name in names]
         table.rows.append([row.name, *map(time_of, cells)])
         table.noisy |= {(at, column) for column, cell in enumerate(cells, 1) if is_noisy(cell)}
@@ -84,6 +85,14 @@ def time_table(run: Run, stage: str) -> Table:
     if table.unsteady:
         table.notes.append(f"{UNSTEADY_MARK} Not steady: its process was still getting faster.")
     return table
+
+
+def _rows_of(run: Run, stage: str) -> list[Row]:
+    """List a stage's rows, without the inputs of a user's other workloads."""
+    if not run.settings.workloads:
+        return run.rows
+    cells = ((row, row.stages.get(stage, {}).values()) for row in run.rows)
+    return [row for row, of_row in cells if any(cell.status != Status.SKIPPED for cell in of_row)]
 
 
 def time_of(cell: Cell | None) -> str:

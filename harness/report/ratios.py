@@ -36,7 +36,8 @@ def ratio_table(run: Run) -> Table:
             figures = number(ratio.estimate.value, 4), interval(ratio.estimate, 4)
             names = ratio.stage, ratio.contender, ratio.baseline
             table.rows.append([*names, in_words(ratio.estimate), *figures])
-    table.notes.append("The contender's time over the baseline's. ratios.csv has each package.")
+    noun = run.settings.row_noun
+    table.notes.append(f"The contender's time over the baseline's. ratios.csv has each {noun}.")
     return table
 
 

@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.report import charts, costs, exports, formats, packages, ratios, summary
+from harness.report import (
+    brief,
+    charts,
+    costs,
+    exports,
+    formats,
+    history,
+    packages,
+    ratios,
+    summary,
+)
 from harness.report.pages import render
 from harness.report.table import Table
 from harness.report.verdict import failures, verdict
@@ -22,8 +32,14 @@ class Report:
 
 
 def build_report(run: Run) -> Report:
+    if run.settings.commits:
+        return Report(verdict(run), [history.table(run)], [], [summary.setup_table(run)])
     called = run.settings.called_stages
-    counted = [packages.count_table(run, stage) for stage in called if stages()[stage].count]
+    counted = [
+        packages.count_table(run, stage)
+        for stage in called
+        if stage in stages() and stages()[stage].count
+    ]
     tables, details, scaling = counted, [], []
     if run.settings.rounds:
         times = {stage: packages.time_table(run, stage) for stage in run.settings.stages}
@@ -34,7 +50,12 @@ def build_report(run: Run) -> Report:
         tables = [table for table in counted if table.key == "table1"]
         details = [times[stage] for stage in parts] + counted[len(tables) :]
         tables += [table for stage, table in times.items() if stage not in parts]
-        tables += [summary.stage_table(run), summary.peer_table(run), costs.cost_table(run)]
+        tables += [
+            summary.stage_table(run),
+            summary.variant_table(run),
+            summary.peer_table(run),
+            costs.cost_table(run),
+        ]
         (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
         scaling = [
             costs.scaling_table(run, stage, memory=memory)
@@ -57,11 +78,10 @@ def build_report(run: Run) -> Report:
 def write_report(run: Run, report: Report, folder: Path) -> None:
     title = "heartclass benchmark" if run.settings.rounds else "heartclass check"
     tables = [*report.tables, *report.scaling, *report.details]
-    pictures = {
-        "speedup": charts.speed_up_chart(run),
-        "ratios": ratios.forest_plot(run),
-        "scaling": charts.scaling_chart(run),
-    }
+    pictures = _pictures(run)
+    # A user's workload may be called as one of our tables is.
+    keys = [table.key for table in tables]
+    stems = [key if key not in keys[:at] else f"{key}-{at}" for at, key in enumerate(keys)]
     files: dict[str, str | bytes] = {
         "report.md": formats.as_markdown(title, report.verdict, tables),
         "report.tex": formats.as_latex_document(title, report.verdict, tables),
@@ -72,22 +92,37 @@ def write_report(run: Run, report: Report, folder: Path) -> None:
             failed=bool(failures(run)),
             tables=report.tables,
             details=[*report.scaling, *report.details],
-            speed_up=pictures["speedup"],
-            forest=pictures["ratios"],
+            row_noun=run.settings.row_noun,
+            history=pictures.get("history"),
+            speed_up=pictures.get("speedup"),
+            forest=pictures.get("ratios"),
             forest_first=_asks_for_ratios(run),
-            scaling=pictures["scaling"],
+            scaling=pictures.get("scaling"),
         ),
         **{f"{name}.svg": picture for name, picture in pictures.items() if picture},
-        **{f"tables/{table.key}.csv": formats.as_csv(table) for table in tables},
-        **{f"tables/{table.key}.tex": formats.as_latex(table) for table in tables},
+        **{f"tables/{s}.csv": formats.as_csv(t) for s, t in zip(stems, tables, strict=True)},
+        **{f"tables/{s}.tex": formats.as_latex(t) for s, t in zip(stems, tables, strict=True)},
+        "summary.md": brief.as_markdown(run, report.verdict),
         **{f"pyperf/{name}": text for name, text in exports.pyperf_files(run).items()},
     }
     if "cluster" in run.settings.stages:
         files["clusters.csv"] = format_csv(*exports.cluster_records(run))
+    if run.settings.commits:
+        files["history.csv"] = format_csv(*history.records(run))
     if run.settings.rounds:
         files["timings.csv"] = format_csv(*exports.timing_records(run))
         files["ratios.csv"] = format_csv(*exports.ratio_records(run))
     write_files({folder / name: content for name, content in files.items()})
+
+
+def _pictures(run: Run) -> dict[str, bytes | None]:
+    if run.settings.commits:
+        return {"history": history.chart(run)}
+    return {
+        "speedup": charts.speed_up_chart(run),
+        "ratios": ratios.forest_plot(run),
+        "scaling": charts.scaling_chart(run),
+    }
 
 
 def _asks_for_ratios(run: Run) -> bool:

@@ -12,7 +12,7 @@ from harness.runner.store import Ending, Run
 from harness.stats import statistics
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
-from harness.workloads import TOTAL
+from harness.workloads import TOTAL, title_of
 
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
@@ -43,6 +43,10 @@ def speed_up(run: Run, stage: str, slow: str, fast: str) -> Estimate | None:
     return Estimate(1.0) if gain and slow == fast else gain
 
 
+def contender_noun(run: Run) -> str:
+    return "contender" if run.settings.workloads else "back end"
+
+
 def interval_heading(run: Run) -> str:
     return f"{run.level:.0%} interval"
 
@@ -63,8 +67,49 @@ def other_cores_busy(run: Run) -> float | None:
     return fmean(*zip(*known, strict=True)) if any(seconds for _, seconds in known) else None
 
 
+def summary_table(run: Run) -> Table:
+    """Give each contender's mean time on each stage, and its speed-up on the main one."""
+    stages = run.settings.stages
+    main = TOTAL if TOTAL in stages else stages[0]
+    slowest = baseline(run, main)
+    header = [contender_noun(run), *(f"{title_of(stage)}, s" for stage in stages), "speed-up"]
+    table = Table("summary", "Summary", header)
+    for entry in run.contenders:
+        means = [mean_time(run, stage, entry.name) for stage in stages]
+        if any(means):
+            gain = speed_up(run, main, slowest, entry.name)
+            table.rows.append([entry.name, *map(central, means), central(gain)])
+    table.notes.append(
+        f"Times are means per {run.settings.row_noun}. The speed-up is on {title_of(main)}, "
+        f"against {slowest}."
+    )
+    return table
+
+
+def agreement_table(run: Run) -> Table:
+    """Count the rows on which each contender's answer was verified."""
+    stages = run.settings.called_stages
+    title = f"Verified {run.settings.row_noun}s"
+    table = Table("verified", title, [contender_noun(run), *map(title_of, stages)])
+    for entry in (entry for entry in run.contenders if entry.role != Role.PEER):
+        counts = []
+        for stage in stages:
+            cells = filter(None, (row.cell(stage, entry.name) for row in run.rows))
+            tried = [cell.status == Status.OK for cell in cells if cell.status != Status.SKIPPED]
+            counts.append(f"{sum(tried)} of {len(tried)}" if tried else NOTHING)
+        table.rows.append([entry.name, *counts])
+    return table
+
+
 def stage_table(run: Run) -> Table:
-    header = ["stage", "back end", "mean s", "95% interval", "speed-up", interval_heading(run)]
+    header = [
+        "stage",
+        contender_noun(run),
+        "mean s",
+        "95% interval",
+        "speed-up",
+        interval_heading(run),
+    ]
     table = Table("stages", "Stage breakdown", [*header, "processes"], text_columns=2)
     for stage in run.settings.stages:
         slowest = baseline(run, stage)
@@ -77,14 +122,29 @@ def stage_table(run: Run) -> Table:
     against = " or ".join(dict.fromkeys(baseline(run, stage) for stage in run.settings.stages))
     table.notes.append(
         "Times are medians over processes. Speed-ups come from pairs of turns, as geometric means "
-        f"over packages, against {against}."
+        f"over {run.settings.row_noun}s, against {against}."
     )
     table.notes += unlike_machines(run)
     return table
 
 
+def variant_table(run: Run) -> Table:
+    """Set each variant of a matrix, or each thread count, against the first of its family."""
+    header = ["stage", "variant", "against", "gain", interval_heading(run)]
+    table = Table("variants", "Gain of each variant", header, text_columns=3)
+    for stage in run.settings.stages:
+        firsts: dict[str, str] = {}
+        for name in run.names_in(stage):
+            if (family := run.entry(name).variant_of) and _timed(run.rows, stage, name):
+                first = firsts.setdefault(family, name)
+                if name != first and (gain := speed_up(run, stage, first, name)):
+                    table.rows.append([stage, name, first, number(gain.value), interval(gain)])
+    table.notes.append("A gain of 2 means twice as fast. It comes from pairs of turns.")
+    return table
+
+
 def peer_table(run: Run) -> Table:
-    header = ["stage", "peer", "back end", "times as fast", interval_heading(run)]
+    header = ["stage", "peer", contender_noun(run), "times as fast", interval_heading(run)]
     table = Table("peers", "Against the peers", header, text_columns=3)
     for stage in run.settings.stages:
         for peer in run.names_in(stage, Role.PEER):
@@ -95,7 +155,8 @@ def peer_table(run: Run) -> Table:
 
 
 def difference_table(run: Run) -> Table:
-    header = ["stage", "peer", "packages that differ", "labels that differ, %", "at worst, %"]
+    header = ["stage", "peer", f"{run.settings.row_noun}s that differ"]
+    header += [] if run.settings.workloads else ["labels that differ, %", "at worst, %"]
     table = Table("differences", "How far the peers differ", header, text_columns=2)
     for stage in run.settings.called_stages:
         for peer in run.names_in(stage, Role.PEER):
@@ -107,8 +168,9 @@ def difference_table(run: Run) -> Table:
                 shares, beats = zip(*known, strict=True)
                 count = f"{sum(map(bool, shares))} of {len(shares)}"
                 figures = percent(fmean(shares, beats), 2), percent(max(shares), 2)
-                table.rows.append([stage, peer, count, *figures])
-    table.notes.append("Against our verified answer. Clusters are first matched one to one.")
+                table.rows.append([stage, peer, count, *figures][: len(header)])
+    if not run.settings.workloads:
+        table.notes.append("Against our verified answer. Clusters are first matched one to one.")
     return table
 
 
@@ -118,7 +180,7 @@ def skip_table(run: Run) -> Table:
         for row in (*run.rows, *run.scaling)
         for stage, cells in row.stages.items()
         for name, cell in cells.items()
-        if cell.status == Status.SKIPPED and stage != TOTAL
+        if cell.status == Status.SKIPPED and stage not in (TOTAL, *run.settings.workloads)
     )
     rows = [[*key, str(count)] for key, count in sorted(reasons.items())]
     return Table("skipped", "Skipped cells", ["stage", "back end", "why", "cells"], rows, [], 3)
@@ -126,7 +188,9 @@ def skip_table(run: Run) -> Table:
 
 def machine_table(run: Run) -> Table:
     """List the machines, if some package was timed elsewhere than the run was made."""
-    table = Table("machines", "Machines", ["package", "host", "machine"], text_columns=3)
+    table = Table(
+        "machines", "Machines", [run.settings.row_noun, "host", "machine"], text_columns=3
+    )
     if len(run.hosts) > 1 or any(machine != run.origin.machine for machine in run.hosts.values()):
         for row in run.rows:
             table.rows += [[row.name, h, ", ".join(run.machine_of(h).values())] for h in row.hosts]
@@ -138,9 +202,8 @@ def setup_table(run: Run) -> Table:
     facts = [
         ("started", run.started),
         ("commit", run.commit or "not a checkout"),
-        ("profile", settings.profile),
-        ("model", f"{origin.model['name']}, {origin.model['vectors']:,} vectors"),
-        ("threads", str(settings.threads)),
+        *_inputs(run),
+        ("threads", ", ".join(map(str, settings.thread_counts or [settings.threads]))),
         *origin.machine.items(),
     ]
     if run.activity:
@@ -148,9 +211,27 @@ def setup_table(run: Run) -> Table:
         facts += [("rounds", f"{run.rounds_done}{ending}"), ("machine's activity", _activity(run))]
     for entry in run.contenders:
         if description := _described(entry):
-            facts.append((entry.name if entry.command else f"{entry.name} back end", description))
-    facts.append(("libraries", ", ".join(" ".join(item) for item in origin.libraries.items())))
+            is_backend = not (entry.command or settings.workloads)
+            facts.append((f"{entry.name} back end" if is_backend else entry.name, description))
+    if not settings.workloads:
+        facts.append(("libraries", ", ".join(" ".join(item) for item in origin.libraries.items())))
     return Table("setup", "Set-up", ["what", "value"], [*map(list, facts)], text_columns=2)
+
+
+def _inputs(run: Run) -> list[tuple[str, str]]:
+    if not run.settings.workloads:
+        model = f"{run.origin.model['name']}, {run.origin.model['vectors']:,} vectors"
+        return [("profile", run.settings.profile), ("model", model)]
+    facts = []
+    for name, rule in run.settings.workloads.items():
+        tolerance = rule["tolerance"]
+        how = (
+            "byte for byte"
+            if tolerance is None
+            else f"as numbers, with a tolerance of {tolerance:g}"
+        )
+        facts.append((f"workload {name}", f"compared with {rule['reference']}, {how}"))
+    return facts
 
 
 def _described(entry: Entry) -> str:

@@ -1,6 +1,6 @@
 """A table of text, and how numbers are written in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,13 @@ class Table:
     noisy: set[tuple[int, int]] = field(default_factory=set)  # By row and column.
     unsteady: set[tuple[int, int]] = field(default_factory=set)
 
+    @property
+    def csv_header(self) -> list[str]:
+        """The header for programs, in which the rows are always called packages."""
+        # A spreadsheet would take "+P" for a formula.
+        first, *rest = (name.replace("+P", "predictivity") for name in self.header)
+        return ["package" if first == "input" else first, *rest]
+
     def marked_rows(self) -> list[list[str]]:
         def marks(place: tuple[int, int]) -> str:
             return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
@@ -30,6 +37,15 @@ class Table:
             [text + marks((row, column)) for column, text in enumerate(cells)]
             for row, cells in enumerate(self.rows)
         ]
+
+    def without_empty_columns(self) -> "Table":
+        kept = [
+            at
+            for at in range(len(self.header))
+            if at < self.text_columns or any(row[at] != NOTHING for row in self.rows)
+        ]
+        header, *rows = ([row[at] for at in kept] for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows)
 
     def starts_summary(self, row: int) -> bool:
         return bool(self.summary_rows) and row == len(self.rows) - self.summary_rows

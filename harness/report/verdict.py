@@ -2,9 +2,8 @@
 
 import re
 
-from harness.contenders.program_files import PROGRAM_STAGES
 from harness.contenders.protocol import Role
-from harness.report import summary
+from harness.report import history, summary
 from harness.report.ratios import in_words
 from harness.report.table import number
 from harness.runner.agreement import problems
@@ -19,20 +18,23 @@ _BUSY_SHARE = 0.25
 
 
 def all_problems(run: Run) -> list[str]:
-    found = [problem for row in (*run.rows, *run.scaling) for problem in problems(row)]
+    # In a history, a commit that fails is a finding, and no failure of the run.
+    rows = () if run.settings.commits else (*run.rows, *run.scaling)
+    found = [problem for row in rows for problem in problems(row, run.settings.row_noun)]
     return found or ([run.trouble] if run.trouble else [])
 
 
 def regressions(run: Run) -> list[str]:
+    noun = run.settings.row_noun.capitalize()
     return [
-        f"Regression. {f'Package {slow.package}, ' if slow.package else ''}{slow.stage}: "
+        f"Regression. {f'{noun} {slow.package}, ' if slow.package else ''}{slow.stage}: "
         f"{slow.contender} is {in_words(slow.estimate)} than {slow.baseline}."
         for slow in ratios.slowdowns(run)
     ]
 
 
 def failures(run: Run) -> list[str]:
-    """Whatever makes the exit status 1."""
+    """List whatever makes the exit status 1."""
     return all_problems(run) + regressions(run)
 
 
@@ -45,6 +47,8 @@ def verdict(run: Run) -> list[str]:
         if len(found) > _MAX_PROBLEMS_LISTED:
             lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
         lines += _where_differences_are(run)
+    elif run.settings.commits:
+        lines = history.verdict(run)
     elif checked:
         lines = [_agreement(run, checked), *_headline(run)]
     else:
@@ -63,15 +67,13 @@ def verdict(run: Run) -> list[str]:
 
 
 def _where_differences_are(run: Run) -> list[str]:
-    cells = (
-        cell for row in run.rows for s in PROGRAM_STAGES for cell in row.stages.get(s, {}).values()
-    )
+    cells = (cell for row in run.rows for cells in row.stages.values() for cell in cells.values())
+    kept = "Both outputs" if run.settings.workloads else "The input, the model and both answers"
     if not any(cell.status == Status.DIFFERS for cell in cells):
         return []
     if run.folder is None:
-        return ["With --out, the input, the model and both answers are kept."]
-    kept = (run.folder / "differences").is_dir()
-    return ["The input, the model and both answers are in the run's differences folder."] * kept
+        return [f"With --out, {kept.lower()} are kept."]
+    return [f"{kept} are in the run's differences folder."] * (run.folder / "differences").is_dir()
 
 
 def _grouped_problems(run: Run) -> list[str]:
@@ -96,6 +98,11 @@ def _verified(run: Run, row: Row) -> set[str]:
 
 def _agreement(run: Run, checked: list[Row]) -> str:
     first, *others = {name for row in checked for name in _verified(run, row)}
+    if run.settings.workloads:
+        count = f"{len(checked)} input{'s' * (len(checked) > 1)}"
+        if others:
+            return f"All {1 + len(others)} contenders agree on {count}."
+        return f"{first} gives the reference's output on {count}."
     kind = (
         "contenders" if any(run.entry(name).command for name in (first, *others)) else "back ends"
     )

@@ -67,7 +67,7 @@ def _run_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: st
         elif not settings.rounds:
             run_round(round_, plan.cases, run.rows, done)
         elif any(has_work(round_, row) for row in run.rows):
-            with on_idlest_cores(settings.threads) as activity:
+            with on_idlest_cores(settings.cores) as activity:
                 run_round(round_, plan.cases, run.rows, done)
             run.note_activity(activity, machine.describe_machine())
         if run.trouble:
@@ -89,7 +89,7 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
         logs = [
             pairs.log_ratios(run.rows, stage, *pair)
             for stage in settings.stages
-            for pair in pairs.comparisons(run.rows, run.contenders, stage, settings.baseline)
+            for pair in pairs.comparisons(run.rows, run.contenders, stage, settings)
         ]
         if not any(map(len, logs)):
             return Ending.ROUNDS
@@ -108,7 +108,8 @@ def _measure_extras(plan: Plan, run: Run, announce: Announce) -> None:
     settings, first = plan.settings, run.rows[0]
     for name, contender in plan.roster.contenders.items():
         passed = [s for s in settings.called_stages if (c := first.cell(s, name)) and c.timed]
-        arguments = passed, plan.cases[0], settings.threads, settings.timeout_s
+        stages = [plan.roster.stages[stage] for stage in passed]
+        arguments = stages, plan.cases[0], settings.threads, settings.timeout_s
         wanted = passed and name not in run.costs
         if wanted and (costs := contender.startup_costs(*arguments, cold=run.rounds_done > 1)):
             run.costs[name] = costs
@@ -116,7 +117,7 @@ def _measure_extras(plan: Plan, run: Run, announce: Announce) -> None:
     for number, row in enumerate(run.scaling):
         announce(f"Scaling: {row.beats:,} beats")
         smaller = run.scaling[number - 1] if number else None
-        with on_idlest_cores(settings.threads):
+        with on_idlest_cores(settings.cores):
             measure_size(plan, row, smaller, partial(run.save_size, number))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from harness.contenders.program_files import PROGRAM_STAGES
+from harness.contenders.program_files import output_of
 from harness.runner.differences import cell_files
 from harness.runner.file_names import file_names
 from harness.runner.plan import make_plan
@@ -18,11 +18,11 @@ from impls.registry import load_backend
 def write_cell_files(
     request: Request, folder: Path, input_format: str, log: Callable[[str], None]
 ) -> int:
-    """Write FOLDER/PACKAGE/STAGE/ for each cell that a program can take, and return their count."""
-    chosen = [stage for stage in request.stages if stage in PROGRAM_STAGES]
-    if not chosen:
-        raise InputError(f"Programs take part in {', '.join(PROGRAM_STAGES)} only.")
-    cases = make_plan(request, log).cases
+    """Write FOLDER/PACKAGE/STAGE/ for each cell, and return their count."""
+    if request.user_workloads:
+        raise InputError("Your own workload's inputs are files already, so there is none to write.")
+    plan = make_plan(request, log)
+    chosen, cases = plan.settings.called_stages, [c for c in plan.cases if isinstance(c, Case)]
     stems = file_names(case.name for case in cases)
     cells = {}
     for case in cases:
@@ -35,7 +35,8 @@ def write_cell_files(
             else:
                 cells[place] = stage, case
     for place, (stage, case) in cells.items():
-        files = cell_files(stage, case, _verified_answer(stage, case), input_format)
+        expected = output_of(stages()[stage], _verified_answer(stage, case)) or ""
+        files = {**cell_files(stage, case, input_format), "expected.txt": expected}
         write_files({place / name: text for name, text in files.items()})
     return len(cells)
 

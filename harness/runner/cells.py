@@ -6,8 +6,6 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from harness.workloads.stage import Answer
-
 
 class Status(StrEnum):
     OK = "ok"
@@ -48,8 +46,8 @@ class Sample:
 class Mismatch(NamedTuple):
     """A wrong answer beside the right one, on their way to the run's `differences` folder."""
 
-    answer: Answer
-    expected: Answer
+    answer: str | bytes | None  # None if it is too large to keep.
+    expected: str | bytes | None
     input_format: str
 
 
@@ -62,6 +60,8 @@ class Cell:
     samples: list[Sample] = field(default_factory=list)
     added_mib: float | None = None  # How far the call raised the process's peak memory.
     share_differing: float | None = None  # Of a peer's labels, from the verified ones.
+    # In a history: how its answer differs from that of an earlier version, by that version's name.
+    changes: dict[str, str] = field(default_factory=dict)
     mismatch: Mismatch | None = None  # Not stored with the cell.
 
     @property
@@ -90,7 +90,7 @@ class Row:
     """One package's cells, by stage and contender."""
 
     name: str
-    beats: int
+    beats: int  # For an input of a user's own workload, its bytes.
     stages: dict[str, dict[str, Cell]] = field(default_factory=dict)
 
     def cell(self, stage: str, contender: str) -> Cell | None:

@@ -16,9 +16,11 @@ from impls.errors import InputError
 def check_conformance(name: str, contenders_files: Sequence[Path] = ()) -> list[Row]:
     files = tuple(contenders_files)
     roster = assemble(
-        Request(backends=(name,), contenders=files, only_named=True, workloads=("all",))
+        Request(backends=(name,), contenders=files, only_named=True, workloads=tuple(stages()))
     )
-    (entry,) = roster.entries.values()
+    entry, *variants = roster.entries.values()
+    if variants:
+        raise InputError(f"{name} has a matrix. Name one variant, such as '{entry.name}'.")
     if entry.problem:
         raise InputError(f"{name} cannot run. {entry.problem}")
     if entry.role == Role.PEER:

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from time import monotonic
 
-from harness.contenders.program_files import answer_text, input_text, model_text
+from harness.contenders.program_files import input_text, model_text
 from harness.contenders.protocol import Contender
 from harness.runner.cells import Row
 from harness.runner.file_names import file_names
 from harness.runner.session_pool import SessionPool
 from harness.runner.turns import call_all
 from harness.workloads import stages
-from harness.workloads.stage import Answer, Case
+from harness.workloads.stage import AnyCase, Case
 from impls.gmeans_trace import TracedRound, format_trace, trace_rounds
 from impls.registry import load_backend
 
@@ -34,7 +34,7 @@ def first_departure(pool: SessionPool, contender: Contender, case: Case) -> str:
         if monotonic() > deadline:
             return f" It agrees up to max_clusters {limit - 1}, where the search ran out of time."
         limited = replace(case, max_clusters=limit)
-        (attempt,) = call_all(pool, [contender], "cluster", limited, None).values()
+        (attempt,) = call_all(pool, [contender], stage, limited, None).values()
         if attempt.outcome is None:
             return f" It fails at max_clusters {limit}."
         expected = stage.answer(stage.run(ours, limited, 1), limited)
@@ -46,34 +46,33 @@ def first_departure(pool: SessionPool, contender: Contender, case: Case) -> str:
     return ""
 
 
-def cell_files(
-    stage: str, case: Case, expected: Answer, input_format: str = "rows"
-) -> dict[str, str]:
-    """Give the files that a program would read and should write, by file name."""
+def cell_files(stage: str, case: AnyCase, input_format: str = "rows") -> dict[str, str]:
+    """Give the files that a program would read, by name. A user's own inputs need no copy."""
+    if not isinstance(case, Case):
+        return {}
     files = {
         "input.txt": input_text(stage, case, input_format),
         "model.txt": model_text(stage, case),
-        "expected.txt": answer_text(stage, expected),
     }
     return files | ({"trace.txt": format_trace(_trace(case))} if stage == "cluster" else {})
 
 
-def difference_files(row: Row, case: Case, folder_name: str) -> dict[str, str]:
+def difference_files(row: Row, case: AnyCase, folder_name: str) -> dict[str, str | bytes]:
     """Give the files of each cell that has just been found to differ, by path within the run."""
-    files: dict[str, str] = {}
+    files: dict[str, str | bytes] = {}
     for stage, cells in row.stages.items():
         stems = file_names([*_CELL_FILES, *(f"answer-{name}" for name in cells)])
-        folder = f"differences/{folder_name}/{stage}"
-        texts: dict[str, str] = {}
+        texts: dict[str, str | bytes | None] = {}
         for name, cell in cells.items():
             if mismatch := cell.mismatch:
-                texts = texts or cell_files(stage, case, mismatch.expected)
-                texts[f"{stems[f'answer-{name}']}.txt"] = answer_text(stage, mismatch.answer)
-                if mismatch.input_format != "rows":
+                texts = texts or {**cell_files(stage, case), "expected.txt": mismatch.expected}
+                texts[f"{stems[f'answer-{name}']}.txt"] = mismatch.answer
+                if mismatch.input_format != "rows" and isinstance(case, Case):
                     other = input_text(stage, case, mismatch.input_format)
                     texts[f"input.{mismatch.input_format}"] = other
                 cell.mismatch = None
-        files |= {f"{folder}/{name}": text for name, text in texts.items()}
+        folder = f"differences/{folder_name}/{stage}"
+        files |= {f"{folder}/{name}": text for name, text in texts.items() if text is not None}
     return files
 
 

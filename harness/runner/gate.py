@@ -1,4 +1,4 @@
-"""Setting up `--against`: which back ends to compare, and between which two trees."""
+"""Setting up `--against`: which contenders to compare, and between which two trees."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,9 +6,12 @@ from pathlib import Path
 
 from harness.contenders.backends import BackendContender
 from harness.contenders.changed_code import changed_backends, has_changed_kernels
+from harness.contenders.git import require_commit
+from harness.contenders.past_programs import UserRepository
 from harness.contenders.processes.worker import ROOT
-from harness.contenders.protocol import Entry
-from harness.contenders.revisions import Revision, is_checkout
+from harness.contenders.programs import Program
+from harness.contenders.protocol import Contender, Entry
+from harness.contenders.revisions import Revision, find_revision, is_checkout
 from harness.runner.request import Request
 from impls.errors import BackendUnavailableError, InputError
 from impls.registry import BUILT_IN, load_backend
@@ -16,11 +19,20 @@ from impls.registry import BUILT_IN, load_backend
 Log = Callable[[str], None]
 
 
+def own_revision(request: Request) -> Revision | None:
+    """Find the revision of heartclass that `--against` names, unless `--repo` names another."""
+    if not request.against or request.repo:
+        return None
+    if request.user_workloads:
+        raise InputError("For your own workload, --against needs --repo with your repository.")
+    return find_revision(request.against)
+
+
 def backends_to_compare(revision: Revision, stages: Sequence[str], log: Log) -> list[str]:
     """Choose every back end whose code differs, or the fastest if none does."""
     if (other := revision.installation.root) is None:
         log("Comparing every back end, since another environment has its own libraries.")
-        return list(filter(_loads, BUILT_IN))
+        return loadable()
     revision.build()
     names = []
     for name in changed_backends(ROOT, other, stages):
@@ -37,23 +49,53 @@ def backends_to_compare(revision: Revision, stages: Sequence[str], log: Log) -> 
     return [fastest]
 
 
-def older_backends(revision: Revision, names: Sequence[str], log: Log) -> list[BackendContender]:
+def older_backends(revision: Revision, chosen: Sequence[Contender], log: Log) -> list[Contender]:
     """Make the other revision's contenders, and say where both trees are."""
-    if not names:
-        raise InputError("--against compares back ends, and --backends names none.")
-    revision = replace(revision, compiled="cython" in names)
+    if not (backends := [c for c in chosen if isinstance(c, BackendContender)]):
+        raise InputError(
+            "--against compares back ends, and --backends names none. For your own programs, "
+            "pass --repo."
+        )
+    revision = replace(revision, compiled=any(c.backend == "cython" for c in backends))
     source = f"commit {revision.commit[:12]} of " if revision.commit else ""
     log(f"This tree: {ROOT}")
     log(f"The other tree, {revision.label}: {source}{revision.place}")
     if not revision.is_built:
         log(f"Building {revision.label}. The build is kept for next time.")
-    return [BackendContender(name, revision) for name in names]
+    return [replace(backend, revision=revision) for backend in backends]
+
+
+def user_repository(request: Request, repo: Path) -> UserRepository:
+    inputs = [file for workload in request.user_workloads for file in workload.files().values()]
+    return UserRepository(repo, request.definitions, inputs)
+
+
+def older_programs(
+    request: Request, chosen: Sequence[Contender], left_out: dict[str, str], log: Log
+) -> list[Contender]:
+    """Make the user's programs as they were at `against`. Newer ones are noted in `left_out`."""
+    repository, label = user_repository(request, request.repo or Path()), str(request.against)
+    commit = require_commit(repository.top, label)
+    log(f"This tree: {repository.top}")
+    log(f"The other tree, {label}: commit {commit[:12]} of it")
+    past, older = repository.programs_at(commit, label, keep_builds=request.resume), []
+    for program in (contender for contender in chosen if type(contender) is Program):
+        then = past.get(program.name)
+        stages = set(program.stages) & set(request.stages)
+        if lacking := sorted(stages - set(then.stages if then else ())):
+            name = f"{program.name}@{label}"
+            left_out[name] = f"{name}, as it did not take part in {', '.join(lacking)} then."
+        if then and stages - set(lacking):
+            older.append(then)
+    if not older:
+        raise InputError(f"None of these programs did {', '.join(request.stages)} at {label}.")
+    return list(older)
 
 
 def may_lack(revision: Revision, entry: Entry, request: Request) -> bool:
     """Tell whether the run goes on without this back end of another environment."""
-    optional = entry.baseline_for not in (None, load_backend("auto").name)
-    return optional and not request.backends and revision.installation.root is None
+    optional = entry.baseline_for and not entry.name.startswith(load_backend("auto").name)
+    return bool(optional) and not request.backends and revision.installation.root is None
 
 
 def wrong_tree_warnings(revision: Revision) -> list[str]:
@@ -66,6 +108,10 @@ def wrong_tree_warnings(revision: Revision) -> list[str]:
         "The checkout that the command was run in was not timed, because heartclass is installed "
         "from elsewhere. To time it, run `pip install --editable .` there."
     ]
+
+
+def loadable() -> list[str]:
+    return list(filter(_loads, BUILT_IN))
 
 
 def _loads(name: str) -> bool:

@@ -40,14 +40,14 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def commit() -> str | None:
-    """Return the checkout's commit, if heartclass runs from one."""
-    if not (ROOT / ".git").exists():
+def commit(root: Path = ROOT) -> str | None:
+    """Return the commit of a checkout, by default the one that heartclass runs from."""
+    if not (root / ".git").exists():
         return None
     try:
         # Not `git describe --dirty`, which rewrites the index.
-        head = git(ROOT, "rev-parse", "--short=12", "HEAD")
-        changes = git(ROOT, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+        head = git(root, "rev-parse", "--short=12", "HEAD")
+        changes = git(root, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
     except GitError:
         return None
     return head + "-dirty" * bool(changes)

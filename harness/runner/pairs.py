@@ -4,13 +4,15 @@ The unit is the round. Turns within one share a process, whose memory layout is 
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
 from scipy.special import stdtrit
 
 from harness.contenders.protocol import Entry, Role
-from harness.runner.cells import Cell, Row
+from harness.runner.cells import PROBLEMS, Cell, Row
+from harness.runner.request import Settings
 from impls.interface import Floats
 
 LEVEL = 0.95
@@ -71,10 +73,26 @@ def slowest(rows: Sequence[Row], entries: Sequence[Entry], stage: str) -> str | 
     return best.name if best else None
 
 
+def is_working(rows: Sequence[Row], stage: str, name: str) -> bool:
+    """Tell whether a contender was timed on a stage, and failed on none of its inputs."""
+    cells = [cell for row in rows if (cell := row.cell(stage, name))]
+    return any(cell.timed for cell in cells) and not any(cell.status in PROBLEMS for cell in cells)
+
+
 def comparisons(
-    rows: Sequence[Row], entries: Sequence[Entry], stage: str, baseline: str | None
+    rows: Sequence[Row], entries: Sequence[Entry], stage: str, settings: Settings
 ) -> list[tuple[str, str]]:
-    """Contender and baseline: each back end with its other revision, and all with the baseline."""
+    """List the pairs of contender and baseline that the run is about.
+
+    Each contender meets its other revision, and all meet the baseline. In a history, each version
+    meets the one before it.
+    """
+    if settings.commits:
+        lines = settings.version_lines.values()
+        working = ([name for name in line if is_working(rows, stage, name)] for line in lines)
+        steps = ((new, old) for line in working for old, new in pairwise(line) if new != old)
+        return list(dict.fromkeys(steps))
+    baseline = settings.baseline
     present = [entry for entry in entries if stage in entry.stages]
     pairs = [(entry.baseline_for, entry.name) for entry in present if entry.baseline_for]
     if baseline := baseline or (None if pairs else slowest(rows, entries, stage)):

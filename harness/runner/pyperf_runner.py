@@ -24,7 +24,7 @@ from harness.contenders.processes.worker import ROOT, environment_for
 from harness.contenders.protocol import Contender
 from harness.runner.warm_up import min_warmup_s, warm_up
 from harness.workloads import parts_of
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase, Stage
 from impls.errors import InputError
 
 # Given to `python -c`, so that a worker runs this tree wherever it is started from.
@@ -43,6 +43,7 @@ class Benchmark(NamedTuple):
 class Job(NamedTuple):
     contender: Contender
     benchmarks: list[Benchmark]
+    stages: dict[str, Stage]
     threads: int
     timeout_s: float
     metadata: dict[str, str | int]
@@ -70,7 +71,7 @@ class PyperfRun:
             if not Path(file).absolute().parent.is_dir():
                 raise InputError(f"{file} cannot be written, because its folder does not exist.")
 
-    def run(self, job: Job, cases: Sequence[Case]) -> None:
+    def run(self, job: Job, cases: Sequence[AnyCase]) -> None:
         (self._folder / "job").write_bytes(pickle.dumps(job))
         for number, case in enumerate(cases):
             (self._folder / str(number)).write_bytes(pickle.dumps(case))
@@ -109,7 +110,7 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
             runner.bench_time_func(benchmark.name, seconds, benchmark, metadata=job.metadata)
 
 
-def _timer(job: Job, stage: str, case: Case, stack: ExitStack) -> Callable[[int], float]:
+def _timer(job: Job, stage: str, case: Any, stack: ExitStack) -> Callable[[int], float]:
     """Make a warm function that does the job so many times and returns the seconds."""
     contender = job.contender
     if runs_in_process(contender):
@@ -119,7 +120,7 @@ def _timer(job: Job, stage: str, case: Case, stack: ExitStack) -> Callable[[int]
         return worker_calls.TimedCall(call, restores_inputs=not contender.predictable).seconds_for
     session = contender.start(job.threads, job.timeout_s)
     stack.callback(session.kill)
-    session.load(stage, case)
+    session.load(job.stages[stage], case)
     session.time(1, job.timeout_s)
     warm_up(session, min_warmup_s(contender, None), job.timeout_s)
     session.suspend()

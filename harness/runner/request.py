@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from harness.contenders.contenders_file import Definitions, read_definitions
 from harness.workloads import TOTAL, select
+from harness.workloads.user_defined import Workload
 from heartclass.io.packages import MAX_BEATS
 from heartclass.profiles import PROFILES
 from impls.errors import InputError
@@ -20,6 +23,16 @@ _MAX_TURNS = 16
 _TURNS_PER_PROCESS = 30  # Of a stage, over all the packages.
 _SECONDS_FOR_MORE_ROUNDS = 40.0
 _PRECISION_PERCENT = 1.5
+
+
+@dataclass(frozen=True)
+class Commit:
+    """One commit of a history."""
+
+    hash: str
+    date: str
+    subject: str
+    versions: dict[str, str]  # For each contender, the entry that stands for it at this commit.
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,28 @@ class Settings:
     scaling_limit_s: float = 0.0
     baseline: str | None = None
     threshold: float = 0.0  # The slowdown against another revision to let pass, as a share.
+    thread_counts: tuple[int, ...] = ()  # Those that the back ends are compared at, if several.
+    # The user's own workloads, each with its `reference` and its `tolerance`.
+    workloads: dict[str, dict[str, Any]] = field(default_factory=dict)
+    commits: tuple[Commit, ...] = ()  # Oldest first, if the run is a history.
+
+    @property
+    def cores(self) -> int:
+        return max(self.threads, *self.thread_counts, 1)
+
+    @property
+    def row_noun(self) -> str:
+        """The word for what a row of the tables stands for."""
+        return "input" if self.workloads else "package"
+
+    @property
+    def version_lines(self) -> dict[str, list[str]]:
+        """Each contender's versions in a history, with an item for each of its commits."""
+        lines: dict[str, list[str]] = {}
+        for commit in self.commits:
+            for contender, version in commit.versions.items():
+                lines.setdefault(contender, []).append(version)
+        return lines
 
     @property
     def called_stages(self) -> list[str]:
@@ -58,6 +93,7 @@ class Request:
     annotations: Path | None = None
     packages: tuple[str, ...] = ()
     workloads: tuple[str, ...] = ()
+    workload_tables: Mapping[str, Any] = field(default_factory=dict)  # Defined in Python.
     beats: int | None = None
     backends: tuple[str, ...] = ()
     contenders: tuple[Path, ...] = ()
@@ -65,7 +101,9 @@ class Request:
     only_named: bool = False  # Whether a file's contenders take part only if `backends` names them.
     peers: bool = False
     against: str | None = None
-    threads: int = 1
+    repo: Path | None = None
+    history: str | None = None  # A range of commits, A..B.
+    threads: int | Sequence[int] = 1
     timeout: float = 600.0
     out: Path | None = None
     overwrite: bool = False
@@ -86,7 +124,9 @@ class Request:
     def __post_init__(self) -> None:
         if self.profile not in PROFILES:
             raise InputError(f"profile must be one of {', '.join(PROFILES)}, got {self.profile!r}.")
-        for name in ("threads", "jobs", "rounds"):
+        for count in self.thread_counts or [0]:
+            require_count("threads", count)
+        for name in ("jobs", "rounds"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name))
         for name in ("timeout", "budget", "time_budget", "precision", "limit"):
@@ -103,21 +143,50 @@ class Request:
             raise InputError("--quick means one round, so it excludes what sets their number.")
 
     @property
+    def thread_counts(self) -> tuple[int, ...]:
+        given = self.threads if isinstance(self.threads, list | tuple | range) else [self.threads]
+        return tuple(dict.fromkeys(given))  # type: ignore[arg-type]
+
+    @cached_property
+    def definitions(self) -> Definitions:
+        return read_definitions(self.contenders, self.workload_tables)
+
+    @cached_property
     def stages(self) -> tuple[str, ...]:
-        return select(self.workloads or ["main"])
+        """The stages to run. By default they are the user's own, if the programs do no others."""
+        defined = self.definitions.workloads
+        programs = (p for programs in self.definitions.programs.values() for p in programs)
+        only_defined = defined and all(stage in defined for p in programs for stage in p.stages)
+        if only_defined and self.workloads in ((), ("all",)):
+            return tuple(defined)
+        return select(self.workloads or ["main"], defined)
+
+    @property
+    def user_workloads(self) -> list[Workload]:
+        """Those of the user's own workloads that are to be run."""
+        return [w for name, w in self.definitions.workloads.items() if name in self.stages]
 
     def settings(self, case_count: int, gated: int = 0) -> Settings:
-        """Derive the settings. The time for more rounds grows with the `gated` back ends."""
-        common: dict[str, Any] = {"timeout_s": self.timeout, "beats": self.beats}
+        """Derive the settings. The time for more rounds grows with the `gated` contenders."""
+        threads = self.thread_counts[0]
+        common: dict[str, Any] = {
+            "timeout_s": self.timeout,
+            "beats": self.beats,
+            "thread_counts": self.thread_counts if self.thread_counts[1:] else (),
+            "workloads": {
+                workload.name: {"reference": workload.reference, "tolerance": workload.tolerance}
+                for workload in self.user_workloads
+            },
+        }
         if not self.timed:
-            return Settings(self.profile, self.stages, self.threads, **common)
+            return Settings(self.profile, self.stages, threads, **common)
         most = 1 if self.quick else self.rounds or _MAX_ROUNDS
         least = most if self.rounds and not self.precision else min(most, MIN_ROUNDS)
         turns = min(max(_TURNS_PER_PROCESS // case_count, MIN_TURNS), _MAX_TURNS)
         return Settings(
             self.profile,
             self.stages,
-            self.threads,
+            threads,
             rounds=1 if self.time_budget else least,
             most_rounds=most,
             turns=MIN_TURNS if self.quick else turns,

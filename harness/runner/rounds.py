@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.contenders.processes.worker import TaskError
-from harness.contenders.protocol import Role
-from harness.runner.agreement import cell_of, verify
+from harness.runner.agreement import cell_of, changed_answers, verify
 from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status
 from harness.runner.request import Settings
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.turns import call_all, has_sped_up
 from harness.runner.warm_up import MAX_WARMUP_S, WATCH_S
-from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
-from harness.workloads.stage import Case
+from harness.workloads import PARTS_OF_TOTAL, TOTAL
+from harness.workloads.stage import AnyCase
 
 MIN_PROCESSES = 3
 
@@ -29,7 +28,7 @@ class Round:
 
 
 def run_round(
-    round_: Round, cases: Sequence[Case], rows: Sequence[Row], done: Callable[[int], None]
+    round_: Round, cases: Sequence[AnyCase], rows: Sequence[Row], done: Callable[[int], None]
 ) -> None:
     """Add to the rows what they lack of this round. `done` hears of each row that is to be kept."""
     with SessionPool(round_.settings, rows) as pool:
@@ -52,18 +51,18 @@ def run_round(
         done(at)
 
 
-def check_stage(round_: Round, pool: SessionPool, case: Case, row: Row, stage: str) -> None:
+def check_stage(round_: Round, pool: SessionPool, case: AnyCase, row: Row, stage: str) -> None:
     """Check and time a stage, unless that is done. Failures are tried again, never kept."""
     old = row.stages.get(stage, {})
     kept = {name: cell for name, cell in old.items() if cell.status not in PROBLEMS}
     if missing := [name for name in round_.roster.names_in(stage) if name not in kept]:
         timed = 0 if round_.settings.rounds else None
-        suspect = [name for name, cell in kept.items() if cell.status != Status.OK]
-        row.stages[stage] = kept | verify(pool, round_.roster, case, stage, missing, timed, suspect)
+        job = round_.roster.stages[stage], case
+        row.stages[stage] = kept | verify(pool, round_.roster, *job, missing, timed, kept)
 
 
 def confirm_steady(
-    round_: Round, pool: SessionPool, cases: Sequence[Case], rows: Sequence[Row], stage: str
+    round_: Round, pool: SessionPool, cases: Sequence[AnyCase], rows: Sequence[Row], stage: str
 ) -> bool:
     """Time the stage again if a process has become faster than it was in its first turns.
 
@@ -98,7 +97,9 @@ def _sped_up(round_: Round, pool: SessionPool, rows: Sequence[Row], stage: str) 
         # One that fails now has passed its cells, and there is nothing more to learn from it.
         with suppress(TaskError):
             timed = any((cell := row.cell(stage, name)) and cell.timed for row in rows)
-            if timed and has_sped_up(pool, round_.roster.contenders[name], stage):
+            if timed and has_sped_up(
+                pool, round_.roster.contenders[name], round_.roster.stages[stage]
+            ):
                 faster.append(name)
     return faster
 
@@ -137,14 +138,16 @@ def _joins(round_: Round, cell: Cell) -> bool:
 
 
 def _time_again(
-    round_: Round, pool: SessionPool, case: Case, row: Row, stage: str, names: list[str]
+    round_: Round, pool: SessionPool, case: AnyCase, row: Row, stage: str, names: list[str]
 ) -> None:
     contenders, cells = [round_.roster.contenders[name] for name in names], row.stages[stage]
-    for name, attempt in call_all(pool, contenders, stage, case, round_.number).items():
-        held = round_.roster.entries[name].role != Role.PEER
+    rule = round_.roster.stages[stage]
+    attempts = call_all(pool, contenders, rule, case, round_.number)
+    changed = changed_answers(pool, round_.roster, rule, case, attempts, cells)
+    for name, attempt in attempts.items():
         if not (attempt.outcome and attempt.sample):
             cells[name] = cell_of(attempt, pool)
-        elif held and stages()[stage].digests(attempt.outcome.answer) != cells[name].digests:
+        elif name in changed:
             cells[name] = Cell(
                 Status.DIFFERS, f"{name} gave another answer when it was timed again."
             )

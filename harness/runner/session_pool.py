@@ -11,7 +11,7 @@ from harness.contenders.protocol import Contender, Session
 from harness.runner.cells import Row
 from harness.runner.request import Settings
 from harness.runner.warm_up import WarmUp
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase
 
 _MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many packages.
 
@@ -19,7 +19,7 @@ _MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many pa
 class FirstTiming(NamedTuple):
     """A process's first turns on a stage, to be compared with its speed at the round's end."""
 
-    case: Case
+    case: AnyCase
     loops: int
     call_s: float
     host_s: float  # The time of a fixed loop just after, which shows the host's own speed.
@@ -75,7 +75,7 @@ class SessionPool:
         """Let this contender run. After a TaskError, its next turn gets a new process."""
         name, history = contender.name, self.history(contender.name, stage)
         if history.hangs >= _MAX_HANGS:
-            raise TaskError(f"Not run: it hung on {_MAX_HANGS} packages in a row.")
+            raise TaskError(f"Not run: it hung on {_MAX_HANGS} inputs in a row.")
         try:
             if name not in self._sessions:
                 self._sessions[name] = contender.start(

@@ -13,7 +13,7 @@ from harness.runner.plan import Plan
 from harness.runner.quiet_machine import Activity, machine_lock, on_idlest_cores
 from harness.runner.rounds import Round, has_work, run_round
 from harness.runner.store import Run
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase
 from impls.errors import InputError
 from impls.threads import blocks
 
@@ -54,7 +54,7 @@ def share_round(
     return trouble
 
 
-def _run_share(round_: Round, code: str, task: tuple[list[Case], list[Row]]) -> _Result:
+def _run_share(round_: Round, code: str, task: tuple[list[AnyCase], list[Row]]) -> _Result:
     if machine.code_digest() != code:
         raise InputError("A worker runs other code than this heartclass. Install the same on all.")
     cases, rows = task
@@ -64,7 +64,7 @@ def _run_share(round_: Round, code: str, task: tuple[list[Case], list[Row]]) -> 
             stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)
         if settings.rounds:
-            activity = stack.enter_context(on_idlest_cores(settings.threads))
+            activity = stack.enter_context(on_idlest_cores(settings.cores))
         run_round(round_, cases, rows, lambda _: None)
     return _Result(rows, machine.describe_machine(), activity)
 

@@ -17,8 +17,8 @@ from harness.runner.file_names import file_names
 from harness.runner.migration import upgraded
 from harness.runner.plan import Plan
 from harness.runner.quiet_machine import Activity
-from harness.runner.request import Settings
-from harness.workloads.stage import Case
+from harness.runner.request import Commit, Settings
+from harness.workloads.stage import AnyCase
 from heartclass.io.files import format_document, read_document, read_json, write_files
 from heartclass.io.model_files import write_model
 from impls.errors import InputError
@@ -26,8 +26,11 @@ from impls.errors import InputError
 FORMAT_VERSION = 3
 _FOLDERS = ("cells", "scaling", "pyperf", "tables", "differences")
 _MODELS = "trained-models"
-_FILES = ("clusters.csv", "timings.csv", "ratios.csv", "report.md", "report.html", "report.tex")
-_CHARTS = ("speedup.svg", "ratios.svg", "scaling.svg")
+_FILES = (
+    *("clusters.csv", "timings.csv", "ratios.csv", "history.csv"),
+    *("report.md", "report.html", "report.tex", "summary.md"),
+)
+_CHARTS = ("speedup.svg", "ratios.svg", "scaling.svg", "history.svg")
 
 
 class Ending(StrEnum):
@@ -117,7 +120,7 @@ class Run:
         }
         self._write("run.json", format_document("run", FORMAT_VERSION, fields))
 
-    def save_row(self, number: int, case: Case | None = None) -> None:
+    def save_row(self, number: int, case: AnyCase | None = None) -> None:
         """Store a row's cells. Given its case, also keep the files of any answer that differs."""
         row = self.rows[number]
         cells = (cell for cells in row.stages.values() for cell in cells.values())
@@ -130,7 +133,7 @@ class Run:
     def save_size(self, number: int) -> None:
         self._write(_size_file(self.scaling[number].beats), _format_row(self.scaling[number]))
 
-    def _write(self, name: str, text: str) -> None:
+    def _write(self, name: str, text: str | bytes) -> None:
         if self.folder:
             write_files({self.folder / name: text})
 
@@ -167,9 +170,9 @@ def start_run(folder: Path | None, plan: Plan) -> Run:
         _origin(plan),
         list(plan.roster.entries.values()),
         datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        machine.commit(),
+        plan.commit,
         plan.roster.unavailable,
-        [Row(case.name, case.beats) for case in plan.cases],
+        [Row(case.name, case.size) for case in plan.cases],
         _empty_sizes(plan.settings),
         warnings=plan.roster.warnings,
     )
@@ -228,7 +231,8 @@ def _parse_run(folder: Path, fields: dict[str, Any]) -> Run:
     def with_tuples(values: dict[str, Any]) -> dict[str, Any]:
         return {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
 
-    settings = Settings(**with_tuples(fields["settings"]))
+    commits = [Commit(**commit) for commit in fields["settings"].get("commits", ())]
+    settings = Settings(**with_tuples(fields["settings"] | {"commits": commits}))
     return Run(
         folder,
         settings,
@@ -268,7 +272,7 @@ def _origin(plan: Plan) -> Origin:
             else sha256(str(digests).encode()).hexdigest(),
             "vectors": sum(model.model.vectors.shape[0] for model in models),
         },
-        {package.name: package.digest for package in plan.packages},
+        plan.digests,
         sha256(b"".join(case.classes.tobytes() for case in plan.sources)).hexdigest(),
     )
 

@@ -24,7 +24,7 @@ from harness.runner.cells import Sample
 from harness.runner.request import MIN_TURNS
 from harness.runner.session_pool import FirstTiming, SessionPool, StageHistory
 from harness.runner.warm_up import PREDICTABLE_WARMUP_S, WarmUp, min_warmup_s, warm_up
-from harness.workloads.stage import Case
+from harness.workloads.stage import AnyCase, Stage
 
 _SECONDS_PER_TURN = 0.005
 _SECONDS_PER_CELL = 0.1  # In a round of the fewest turns. A longer trial call counts as a turn.
@@ -65,12 +65,14 @@ class Attempt:
 def call_all(
     pool: SessionPool,
     contenders: Sequence[Contender],
-    stage: str,
-    case: Case,
+    stage: Stage,
+    case: AnyCase,
     round_number: int | None,
 ) -> dict[str, Attempt]:
     """Get each contender's answer and, if a round is given, its timing."""
-    attempts = [Attempt(contender, pool.history(contender.name, stage)) for contender in contenders]
+    attempts = [
+        Attempt(contender, pool.history(contender.name, stage.name)) for contender in contenders
+    ]
     timed = round_number is not None
     limit_s = pool.limit_s if timed and pool.limit_s else pool.settings.timeout_s
 
@@ -78,7 +80,7 @@ def call_all(
         for attempt in random.sample(among, len(among)):
             try:
                 if not attempt.error:
-                    with pool.turn_of(attempt.contender, stage) as session:
+                    with pool.turn_of(attempt.contender, stage.name) as session:
                         step(attempt, session)
             except TaskError as error:
                 attempt.error = error
@@ -108,15 +110,15 @@ def call_all(
     return {attempt.contender.name: attempt for attempt in attempts}
 
 
-def has_sped_up(pool: SessionPool, contender: Contender, stage: str) -> bool:
+def has_sped_up(pool: SessionPool, contender: Contender, stage: Stage) -> bool:
     """Repeat a process's first timed job, and tell whether it is now clearly faster.
 
     A gain that the host's own drift can explain does not count.
     """
-    if not (first := pool.history(contender.name, stage).first_timing):
+    if not (first := pool.history(contender.name, stage.name).first_timing):
         return False
     turns = MIN_TURNS if first.call_s < _SECONDS_PER_CELL else 1
-    with pool.turn_of(contender, stage) as session:
+    with pool.turn_of(contender, stage.name) as session:
         session.load(stage, first.case)
         times = [session.time(first.loops, pool.settings.timeout_s).seconds for _ in range(turns)]
     host_gain = max(1.0, first.host_s / _host_seconds())
@@ -141,7 +143,7 @@ def _first_call(attempt: Attempt, session: Session, limit_s: float) -> None:
         attempt.added_mib = round(max(0.0, after - before), 1)
 
 
-def _find_pace(attempt: Attempt, session: Session, case: Case, limit_s: float) -> None:
+def _find_pace(attempt: Attempt, session: Session, case: AnyCase, limit_s: float) -> None:
     """Warm the process up if this is its first cell of the stage, and make the trial calls."""
     contender, history, (trial,) = attempt.contender, attempt.history, attempt.trials
     if history.warm_up is None:
@@ -151,7 +153,7 @@ def _find_pace(attempt: Attempt, session: Session, case: Case, limit_s: float) -
             min_s = min_warmup_s(contender, history.needed_warmup_s)
             history.warm_up, trial = warm_up(session, min_s, limit_s), trial._replace(warm=False)
     attempt.trials = [trial if trial.warm else _trial(session, limit_s)]
-    expected_s = _EXPECTED_FACTOR * history.max_s_per_beat * case.beats
+    expected_s = _EXPECTED_FACTOR * history.max_s_per_beat * case.size
     as_expected = attempt.call_s <= expected_s
     # Only a long call is worth saving, and only if nothing suggests a stall.
     if as_expected and attempt.call_s >= (
@@ -192,10 +194,10 @@ def _take_turn(attempt: Attempt, session: Session, limit_s: float) -> None:
     raise TaskError("It reported a time of 0 s.")
 
 
-def _record(attempt: Attempt, case: Case, round_number: int) -> Sample:
+def _record(attempt: Attempt, case: AnyCase, round_number: int) -> Sample:
     """Make the attempt's sample, and add what it shows to the contender's history."""
     history, warmed = attempt.history, attempt.history.warm_up or WarmUp(0.0, steady=True)
-    history.note_time(median(attempt.values), case.beats, warmed.needed_s)
+    history.note_time(median(attempt.values), case.size, warmed.needed_s)
     sample = Sample(
         round_number,
         [float(f"{value:.6g}") for value in attempt.values],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from harness.contenders.protocol import Role
 from harness.runner.cells import PROBLEMS, Cell, Row, Status
 from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
+from harness.runner.request import Settings
 from harness.runner.store import Run
 from harness.stats import statistics
 from harness.stats.statistics import Estimate
@@ -55,7 +56,7 @@ def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     for (stage, name), cells in shared.items():
         if new.entry(name).role == Role.PEER:
             continue
-        result.regressions += _changed_answers(cells, stage, name)
+        result.regressions += _changed_answers(cells, stage, name, new.settings)
         if factor := slower.get((stage, name)):
             result.regressions.append(f"{name}, {stage}: {factor - 1:.0%} slower.")
         else:
@@ -106,9 +107,9 @@ def _comparable_stages(old: Run, new: Run, result: Comparison) -> list[str]:
     same_model = old.origin.model["sha256"] == new.origin.model["sha256"]
     comparable = []
     for name in new.settings.stages:
-        if name not in old.settings.stages or name not in (TOTAL, *stages()):
+        if name not in old.settings.stages:
             continue
-        parts = [stages()[part] for part in parts_of(name)]
+        parts = [stages()[part] for part in parts_of(name) if part in stages()]
         if any(part.needs_model for part in parts) and not same_model:
             result.warnings.append(f"The models differ, so {name} is left out.")
         elif any(part.learns for part in parts) and old.origin.classes != new.origin.classes:
@@ -118,16 +119,20 @@ def _comparable_stages(old: Run, new: Run, result: Comparison) -> list[str]:
     return comparable
 
 
-def _changed_answers(cells: Cells, stage: str, name: str) -> list[str]:
+def _changed_answers(cells: Cells, stage: str, name: str, settings: Settings) -> list[str]:
     if stage == TOTAL:  # Its parts speak for it.
         return []
-    exact = not stages()[stage].reference
+    if stage in settings.workloads:
+        exact = settings.workloads[stage]["tolerance"] is None
+    else:
+        exact = stage in stages() and not stages()[stage].reference
     found = []
     for package, old, new in cells:
+        where = f"{settings.row_noun.capitalize()} {package}, {stage}, {name}"
         if old.status == Status.OK and new.status in PROBLEMS:
-            found.append(f"Package {package}, {stage}, {name}: now {new.status}. {new.reason}")
+            found.append(f"{where}: now {new.status}. {new.reason}")
         elif exact and old.status == new.status == Status.OK and old.digests != new.digests:
-            found.append(f"Package {package}, {stage}, {name}: the answers changed.")
+            found.append(f"{where}: the answers changed.")
     return found
 
 

@@ -34,7 +34,7 @@ def ratios_of(run: Run) -> list[Ratio]:
     found = []
     groups = [*((row.name, [row]) for row in run.rows), (None, run.rows)]
     for stage in run.settings.stages:
-        for pair in pairs.comparisons(run.rows, run.contenders, stage, run.settings.baseline):
+        for pair in pairs.comparisons(run.rows, run.contenders, stage, run.settings):
             for package, rows in groups:
                 if len(logs := pairs.log_ratios(rows, stage, *pair)):
                     estimate = statistics.from_logs(logs, run.level)

@@ -25,7 +25,10 @@ def parts_of(name: str) -> tuple[str, ...]:
 
 
 def title_of(name: str) -> str:
-    return " and ".join(stages()[part].title for part in parts_of(name))
+    """Give a stage's title. A user's own workload goes by its name."""
+    return " and ".join(
+        stages()[part].title if part in stages() else part for part in parts_of(name)
+    )
 
 
 def with_total(names: Collection[str]) -> tuple[str, ...]:
@@ -33,15 +36,21 @@ def with_total(names: Collection[str]) -> tuple[str, ...]:
     chosen = [name for name in stages() if name in names]
     if set(PARTS_OF_TOTAL) <= set(names):
         chosen.insert(len(PARTS_OF_TOTAL), TOTAL)
-    return tuple(chosen)
+    return tuple(dict.fromkeys([*chosen, *names]))
 
 
-def select(workloads: Sequence[str]) -> tuple[str, ...]:
-    """Stage names in running order."""
+def groups() -> dict[str, tuple[str, ...]]:
+    """Give the stages that each built-in name of `--workloads` stands for."""
     main = (*PARTS_OF_TOTAL, TOTAL)
-    groups = {"main": main, "all": with_total(stages()), TOTAL: main}
-    groups |= {name: (name,) for name in stages()}
-    if unknown := [name for name in workloads if name not in groups]:
-        raise InputError(f"No workload is called {unknown[0]!r}. Choose from {', '.join(groups)}.")
-    wanted = {stage for name in workloads for stage in groups[name]}
-    return tuple(name for name in groups["all"] if name in wanted)
+    return {"main": main, "all": with_total(stages()), TOTAL: main} | {n: (n,) for n in stages()}
+
+
+def select(workloads: Sequence[str], user_defined: Collection[str] = ()) -> tuple[str, ...]:
+    """Return the stages that these names stand for, in running order."""
+    known = groups() | {name: (name,) for name in user_defined}
+    if unknown := [name for name in workloads if name not in known]:
+        raise InputError(f"No workload is called {unknown[0]!r}. Choose from {', '.join(known)}.")
+    wanted = {stage for name in workloads for stage in known[name]}
+    if wanted & set(user_defined) and wanted - set(user_defined):
+        raise InputError("Your own workloads and ours have different inputs. Run them separately.")
+    return tuple(name for name in (*known["all"], *user_defined) if name in wanted)

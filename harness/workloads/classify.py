@@ -20,7 +20,7 @@ def answer(prediction: Prediction, case: Case) -> Answer:
 def difference(one: Answer, other: Answer, case: Case) -> str | None:
     if unequal := first_unequal(one["classes"], other["classes"], "class"):
         return unequal
-    if "decisions" not in one:  # A program gives classes only.
+    if "decisions" not in one.keys() & other:  # A program gives classes only.
         return None
     gaps = np.abs(one["decisions"] - other["decisions"])
     for beat in np.flatnonzero((gaps > TOLERANCE).any(axis=1)):
@@ -31,5 +31,12 @@ def difference(one: Answer, other: Answer, case: Case) -> str | None:
 
 
 STAGE = Stage(
-    "SVM prediction", ("decision_values",), run, answer, difference, "classes", needs_model=True
+    "classify",
+    "SVM prediction",
+    ("decision_values",),
+    run,
+    answer,
+    difference,
+    "classes",
+    needs_model=True,
 )

@@ -24,12 +24,15 @@ def answer(clustering: gmeans.Clustering, case: Case) -> Answer:
 
 
 def difference(one: Answer, other: Answer, case: Case) -> str | None:
-    labels_only = "centres" not in one  # A program's, numbered by their first appearance.
-    expected = by_first_appearance(other["clusters"]) if labels_only else other["clusters"]
-    if unequal := first_unequal(one["clusters"], expected, "cluster"):
-        return (
-            f"{len(np.unique(one['clusters']))} clusters against {len(other['centres'])}, {unequal}"
-        )
+    labels_only = (
+        "centres" not in one.keys() & other
+    )  # A program's, numbered by their first appearance.
+    given, expected = (
+        by_first_appearance(side["clusters"]) if labels_only else side["clusters"]
+        for side in (one, other)
+    )
+    if unequal := first_unequal(given, expected, "cluster"):
+        return f"{len(np.unique(given))} clusters against {len(np.unique(expected))}, {unequal}"
     if labels_only:
         return None
     gaps = np.abs(one["centres"] - other["centres"])
@@ -42,5 +45,13 @@ def difference(one: Answer, other: Answer, case: Case) -> str | None:
 
 
 STAGE = Stage(
-    "G-means", ("clusterer",), run, answer, difference, "clusters", count="centres", partition=True
+    "cluster",
+    "G-means",
+    ("clusterer",),
+    run,
+    answer,
+    difference,
+    "clusters",
+    count="centres",
+    partition=True,
 )

@@ -14,4 +14,4 @@ def run(backend: Backend, case: Case, threads: int) -> Ints:
     return neighbours.enn(backend, neighbours.fit_enn(backend, examples, threads), queries, threads)
 
 
-STAGE = replace(knn.STAGE, title="eNN", run=run)
+STAGE = replace(knn.STAGE, name="enn", title="eNN", run=run)

@@ -20,4 +20,4 @@ def difference(one: Answer, other: Answer, case: Case) -> str | None:
     return first_unequal(one["classes"], other["classes"], "class", first_query)
 
 
-STAGE = Stage("kNN", ("neighbours",), run, answer, difference, "classes", learns=True)
+STAGE = Stage("knn", "kNN", ("neighbours",), run, answer, difference, "classes", learns=True)

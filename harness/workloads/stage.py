@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from impls.gmeans import MAX_CLUSTERS
 from impls.interface import Backend, Floats, Ints, Model
 
-Answer = dict[str, NDArray[Any]]
+Answer = dict[str, Any]  # Arrays by name, or an output file.
 
 NEIGHBOURS = 3
 _MINIATURE_BEATS = 24
@@ -33,6 +34,10 @@ class Case:
     def beats(self) -> int:
         return len(self.svm_input)
 
+    @property
+    def size(self) -> int:
+        return self.beats
+
     def two_thirds(self) -> tuple[Floats, Ints, Floats]:
         """Return the first two thirds with their classes, numbered afresh, and the last third."""
         cut = 2 * self.beats // 3
@@ -51,21 +56,39 @@ class Case:
         return replace(self, cluster_input=points, svm_input=points, classes=classes)
 
 
+@dataclass(frozen=True, eq=False)
+class FileCase:
+    """One input of a user's own workloads. Each workload that has this stem has its file here."""
+
+    name: str
+    files: dict[str, Path]
+    size: int  # In bytes, and at least 1.
+    digest: str
+
+
+AnyCase = Case | FileCase
+
+
 @dataclass(frozen=True)
 class Stage:
+    """A job that is checked and timed: its call, its answer and its agreement rule."""
+
+    name: str
     title: str
     kernels: tuple[str, ...]  # What a back end must supply to take part.
     run: Callable[[Backend, Case, int], Any]  # The timed call; the last argument is the threads.
     answer: Callable[[Any, Case], Answer]
-    difference: Callable[[Answer, Answer, Case], str | None]  # The agreement rule.
+    difference: Callable[[Answer, Answer, Any], str | None]  # The agreement rule.
     labels: str  # The array with a label per beat, which every repeat must give again.
     count: str | None = None  # The array whose length is shown beside the timing.
     partition: bool = False  # Whether only the grouping of the labels matters to an outsider.
     reference: str | None = None  # Set where answers may differ a little: whom to compare with.
     learns: bool = False  # Whether it needs the case's classes.
     needs_model: bool = False
+    judge: str | None = None  # The contender whose answer is right. Otherwise our back ends vote.
+    tolerance: float | None = None  # Set where even one contender's repeats may differ a little.
 
-    def reason_to_skip(self, case: Case) -> str | None:
+    def reason_to_skip(self, case: Any) -> str | None:
         if self.needs_model and case.model is None:
             return "The table has no labels and one cluster, so no model could be trained."
         if self.learns:

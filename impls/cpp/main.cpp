@@ -1,9 +1,10 @@
-// G-means and SVM prediction in standard C++17, serving the protocol of docs/contenders.md.
+// G-means, SVM prediction, kNN and eNN in standard C++17, serving the protocol of docs/contenders.md.
 #include <chrono>
 #include <functional>
 #include <iostream>
 
 #include "gmeans.hpp"
+#include "neighbours.hpp"
 #include "svm.hpp"
 
 using Job = std::function<std::vector<long>()>;
@@ -14,6 +15,10 @@ static Job load(const std::string& stage, const std::string& input, const std::s
         return [=, settings = gmeans::read_settings(model)] { return gmeans::cluster(points, settings); };
     if (stage == "classify")
         return [=, loaded = svm::read_model(model, points.width)] { return svm::predict(loaded, points); };
+    if (stage == "knn" || stage == "enn") {
+        const auto classify = stage == "knn" ? neighbours::knn : neighbours::enn;
+        return [=, examples = neighbours::read_examples(model, points.width)] { return classify(examples, points); };
+    }
     throw std::runtime_error("unknown stage " + stage);
 }
 

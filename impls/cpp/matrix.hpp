@@ -1,4 +1,4 @@
-// Rows of numbers, and the two sums that both algorithms spend their time in.
+// Rows of numbers, and the two sums that the algorithms spend their time in.
 #pragma once
 
 #include <algorithm>

@@ -1,8 +1,9 @@
-# G-means and SVM prediction on Julia's standard library, serving the protocol of
+# G-means, SVM prediction, kNN and eNN on Julia's standard library, serving the protocol of
 # docs/contenders.md. A matrix of points has a row for each, so that a loop over the points runs
 # along memory and vectorises.
 
 include("gmeans.jl")
+include("neighbours.jl")
 include("svm.jl")
 
 function read_rows(path)
@@ -20,6 +21,10 @@ function load(stage, input, model_path)
     elseif stage == "classify"
         model = SVM.read_model(model_path, size(points, 2))
         return () -> SVM.predict(model, points)
+    elseif stage in ("knn", "enn")
+        examples = Neighbours.read_examples(model_path)
+        classify = stage == "knn" ? Neighbours.knn : Neighbours.enn
+        return () -> classify(examples, points)
     end
     error("unknown stage $stage")
 end

@@ -46,6 +46,11 @@ if strcmp(stage, 'cluster')
     max_clusters = str2double(given.max_clusters);
     critical_value = str2double(given.critical_value);
     job = @() gmeans(points, max_clusters, critical_value, given.split);
+elseif any(strcmp(stage, {'knn', 'enn'}))
+    numbers = sscanf(regexprep(fileread(model_path), '^k', ''), '%f');
+    rows = reshape(numbers(2:end), 1 + size(points, 2), []).';
+    [k, classes, known] = deal(numbers(1), rows(:, 1), rows(:, 2:end));
+    job = @() neighbours(known, classes, points, k, strcmp(stage, 'enn'));
 else
     model = read_model(model_path, size(points, 2));
     job = @() svm_predict(model, points);

@@ -10,6 +10,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from own_workloads import commit
 from support import ROOT, cli, contents, read_csv, spawn
 
 from harness.contenders.changed_code import changed_backends
@@ -185,3 +186,15 @@ def test_seconds_from_unlike_machines_are_said_to_be_so():
     assert "unlike" not in str(verdict(run))
     run.hosts["y"] = {"processor": "B"}
     assert "2 unlike machines" in str(verdict(run))
+
+
+def test_the_history_of_heartclass_finds_a_changed_answer(clone, packages):
+    plant(clone, "return -_right(*arguments)")
+    commit(clone, "Flip the sign")
+    options = "--workloads", "classify", "--quick", "--out", clone.parent / "out"
+    spawn("history", "HEAD~1..HEAD", packages / "p0.txt", *options, cwd=clone)
+    rows = read_csv(clone.parent / "out/history.csv")
+    assert [(row["contender"], row["change"]) for row in rows] == [
+        ("numpy", ""),
+        ("numpy", "answer"),
+    ]

@@ -1,0 +1,142 @@
+"""A history in words, as tables and as a chart."""
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from harness.report import summary
+from harness.report.exports import Records, figures_of
+from harness.report.figures import COLOURS, new_figure, saved, shortened
+from harness.report.formats import printable
+from harness.report.ratios import in_words
+from harness.report.table import NOTHING, Table, interval, number
+from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
+from harness.runner.store import Run
+from harness.stats.history import ALPHA, Point, points_of
+from harness.workloads import TOTAL, title_of
+
+_HASH_LENGTH = 10
+_MAX_CHANGES_LISTED = 30
+_MAX_COMMITS_NAMED = 40
+_SUBJECT_LENGTH = 36
+_MARKERS = {"slower": "<", "faster": ">", "answer": "D", "failed": "x"}
+_MEANINGS = {"answer": "answer changed"}
+
+
+def verdict(run: Run) -> list[str]:
+    commits, points = run.settings.commits, points_of(run)
+    # The total only repeats a failure or a changed answer of its parts.
+    changes = [p for p in points if p.change and not (p.stage == TOTAL and p.reason)]
+    changed = len({point.commit.hash for point in changes})
+    ends = (commit.hash[:_HASH_LENGTH] for commit in (commits[0], commits[-1]))
+    span = f"{len(commits)} commits from {' to '.join(ends)}"
+    found = f"{changed} stand{'s' * (changed == 1)} out" if changed else "none stands out"
+    lines = [f"Of the {span}, {found}.", *map(_in_words, changes[:_MAX_CHANGES_LISTED])]
+    if len(changes) > _MAX_CHANGES_LISTED:
+        lines.append(f"history.csv lists {len(changes) - _MAX_CHANGES_LISTED} more changes.")
+    if any(p.change == "failed" for p in points if p.commit is commits[0]):
+        lines.append("The first commit fails, so ratios are against the first one that works.")
+    if run.rounds_done < MIN_ROUNDS_FOR_INTERVAL:
+        return [*lines, "There are too few rounds to judge the speed, so only the answers count."]
+    threshold = number(100 * run.settings.threshold)
+    return [
+        *lines,
+        f"A step counts if it is above {threshold}% and significant at {ALPHA:.0%}, "
+        "over all the tests together.",
+    ]
+
+
+def table(run: Run, *, only_changes: bool = False) -> Table:
+    header = ["commit", "subject", "stage", "contender", "change", "ratio"]
+    result = Table("commits", "Commits", [*header, summary.interval_heading(run)], text_columns=5)
+    for point in points_of(run):
+        if point.change or not only_changes:
+            names = (
+                point.commit.hash[:_HASH_LENGTH],
+                point.commit.subject,
+                point.stage,
+                point.contender,
+            )
+            ratio = number(point.ratio.value, 4) if point.ratio else NOTHING
+            result.rows.append([*names, point.change, ratio, interval(point.ratio, 4)])
+    result.notes.append(
+        "A ratio is the time over that at the first commit. A change is against the commit before."
+    )
+    return result
+
+
+def records(run: Run) -> Records:
+    rows: list[list[object]] = [
+        [
+            *(point.commit.hash, point.commit.date, point.commit.subject),
+            *(point.stage, point.contender),
+            *(figures_of(point.ratio) if point.ratio else [None] * 3),
+            point.change,
+        ]
+        for point in points_of(run)
+    ]
+    header = ["commit", "date", "subject", "stage", "contender", "ratio", "low", "high", "change"]
+    return Records(header, rows)
+
+
+def chart(run: Run) -> bytes:
+    """Draw a panel per stage, with the commits from top to bottom so that their subjects fit."""
+    commits, points, stages = run.settings.commits, points_of(run), run.settings.stages
+    places = {commit.hash: at for at, commit in enumerate(commits)}
+    changed = {point.commit.hash for point in points if point.change}
+    named = [
+        c
+        for c in commits
+        if len(commits) <= _MAX_COMMITS_NAMED or c.hash in changed or c is commits[0]
+    ]
+    contenders = list(run.settings.version_lines)
+    height = 1.5 + 0.26 * min(len(commits), _MAX_COMMITS_NAMED)
+    with new_figure(3.6 + 3.2 * len(stages) ** 0.7, height) as figure:
+        grid = figure.subplots(1, len(stages), squeeze=False, sharey=True)[0]
+        for axes, stage in zip(grid, stages, strict=True):
+            for at, contender in enumerate(contenders):
+                line = [p for p in points if (p.stage, p.contender) == (stage, contender)]
+                shift = 0.5 * ((at + 0.5) / len(contenders) - 0.5)
+                _draw_line(axes, line, [places[p.commit.hash] + shift for p in line], at)
+            axes.axvline(1, color="black", linewidth=0.8)
+            axes.set_title(title_of(stage), loc="left", fontsize=10, fontweight="bold")
+            axes.set_xlabel("speed against the first commit; right is faster", fontsize=8)
+            axes.grid(alpha=0.3)
+        labels = [f"{c.hash[:7]} {shortened(printable(c.subject), _SUBJECT_LENGTH)}" for c in named]
+        grid[0].set_yticks([places[commit.hash] for commit in named], labels, fontsize=8)
+        grid[0].set_ylim(len(commits) - 0.5, -0.5)
+        keys = [Line2D([], [], color=COLOURS[at % len(COLOURS)]) for at in range(len(contenders))]
+        shown = [change for change in _MARKERS if any(point.change == change for point in points)]
+        keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
+        names = [*map(shortened, contenders), *(_MEANINGS.get(change, change) for change in shown)]
+        figure.legend(keys, names, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
+        return saved(figure, "svg")
+
+
+def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: int) -> None:
+    colour = COLOURS[number % len(COLOURS)]
+    timed = [(p.ratio, y) for p, y in zip(points, heights, strict=True) if p.ratio]
+    axes.plot(
+        [1 / r.value for r, _ in timed], [y for _, y in timed], ".-", color=colour, linewidth=0.6
+    )
+    for point, height in zip(points, heights, strict=True):
+        if (ratio := point.ratio) and ratio.low and ratio.high:
+            axes.hlines(height, 1 / ratio.high, 1 / ratio.low, color=colour, linewidth=2)
+        if point.change:
+            axes.plot(
+                1 / ratio.value if ratio else 1,
+                height,
+                _MARKERS[point.change],
+                color=colour,
+                markersize=8,
+            )
+
+
+def _in_words(point: Point) -> str:
+    if point.change == "failed":
+        what = f"it fails. {point.reason.rstrip('.')}"
+    elif point.change == "answer":
+        what = f"the answer changed {point.reason}"
+    else:
+        what = in_words(point.step) if point.step else point.change
+    commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
+    return f"{commit}, {point.stage}, {point.contender}: {what}."

@@ -1,0 +1,102 @@
+"""A history: each commit's time against the first commit's, and what changed at each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from harness.runner import pairs
+from harness.runner.cells import PROBLEMS
+from harness.runner.request import Commit
+from harness.runner.store import Run
+from harness.stats import statistics
+from harness.stats.ratios import overall_ratio
+from harness.stats.statistics import Estimate
+from harness.workloads import parts_of
+
+ALPHA = 0.01  # The chance of a false step anywhere in one history, in either direction.
+
+
+@dataclass(frozen=True)
+class Point:
+    """One contender on one stage at one commit."""
+
+    commit: Commit
+    stage: str
+    contender: str
+    ratio: Estimate | None = None  # Its time over that at the first commit that works.
+    change: Literal["", "slower", "faster", "answer", "failed"] = ""
+    step: Estimate | None = None  # Its time over that at the last commit before it that works.
+    reason: str = ""  # Why it failed, or how its answer changed.
+
+
+def points_of(run: Run) -> list[Point]:
+    """List the points by commit, oldest first."""
+    steps = _significant_steps(run)
+    points = [
+        point
+        for stage in run.settings.stages
+        for contender in run.settings.version_lines
+        for point in _line(run, stage, contender, steps)
+    ]
+    order = {commit.hash: at for at, commit in enumerate(run.settings.commits)}
+    return sorted(points, key=lambda point: order[point.commit.hash])
+
+
+def _significant_steps(run: Run) -> set[tuple[str, str, str]]:
+    """Test every version against the one before it, with Holm's correction over all the tests."""
+    p_values = {}
+    for stage in run.settings.stages:
+        for new, old in pairs.comparisons(run.rows, run.contenders, stage, run.settings):
+            logs = pairs.log_ratios(run.rows, stage, new, old)
+            if (slower := statistics.slowdown_p_value(logs)) is not None:
+                p_values[stage, new, old] = 2 * min(slower, 1 - slower)
+    adjusted = statistics.holm_correction(list(p_values.values()))
+    return {step for step, p_value in zip(p_values, adjusted, strict=True) if p_value <= ALPHA}
+
+
+def _line(
+    run: Run, stage: str, contender: str, steps: set[tuple[str, str, str]]
+) -> Iterator[Point]:
+    first, line = None, []
+    working = None  # The last version that worked.
+    for commit in run.settings.commits:
+        version = commit.versions.get(contender)
+        if version is None or stage not in run.entry(version).stages:
+            continue
+        point = Point(commit, stage, contender)
+        if failure := _failure(run, stage, version):
+            point = replace(point, change="failed", reason=failure)
+        elif pairs.is_working(run.rows, stage, version):
+            first = first or version
+            point = replace(point, ratio=overall_ratio(run, stage, version, first))
+            if working not in (None, version):
+                step = overall_ratio(run, stage, version, str(working))
+                point = replace(point, step=step)
+                limit = 1 + run.settings.threshold
+                if reason := _changed_answer(run, stage, version, line):
+                    point = replace(point, change="answer", reason=reason)
+                elif (
+                    step
+                    and (stage, version, working) in steps
+                    and not 1 / limit <= step.value <= limit
+                ):
+                    point = replace(point, change="slower" if step.value > 1 else "faster")
+            working = version
+        line.append(version)
+        yield point
+
+
+def _failure(run: Run, stage: str, version: str) -> str:
+    cells = filter(None, (row.cell(stage, version) for row in run.rows))
+    return next((cell.reason for cell in cells if cell.status in PROBLEMS), "")
+
+
+def _changed_answer(run: Run, stage: str, version: str, earlier: list[str]) -> str:
+    """Say how an answer differs from the last earlier one, on the first input where it does."""
+    for row in run.rows:
+        for part in parts_of(stage):
+            answered = [n for n in earlier if (c := row.cell(part, n)) and c.status not in PROBLEMS]
+            cell = row.cell(part, version)
+            if cell and answered and (found := cell.changes.get(answered[-1])):
+                return f"on {run.settings.row_noun} {row.name}, {found}"
+    return ""
