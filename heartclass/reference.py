@@ -6,7 +6,13 @@ from pathlib import Path
 FOLDER = Path(__file__).parents[1] / "reference_data"
 PACKAGES = FOLDER / "packages"
 BEAT_MODEL = FOLDER / "models" / "beats.model"
+CONTEXT_NETWORKS = FOLDER / "models" / "context-networks.json"
 BEAT_NETWORKS = FOLDER / "models" / "beat-networks.json"
+
+
+def beat_model(feature_set: str) -> Path:
+    """Give the beat model that an earlier release shipped, by the name of its features."""
+    return FOLDER / "models" / f"{feature_set}.model"
 
 
 def package_model(profile: str) -> Path:

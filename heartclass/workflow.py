@@ -6,15 +6,17 @@ This is the one place that knows of `legacy`, to which it hands older models and
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from heartclass import legacy
+from heartclass import legacy, reference
 from heartclass.aami import AAMI_CLASSES
 from heartclass.ecg import pipeline
 from heartclass.ecg.analysis import Analysis
 from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
 from heartclass.ecg.pipeline import Settings
+from heartclass.io.model_files import read_model
 from heartclass.io.recordings.recording import Announce, Recording
 from heartclass.io.recordings.source import ReadOptions
 from heartclass.models import StoredModel
@@ -22,7 +24,7 @@ from heartclass.review import folders
 from heartclass.review.corrections import read_corrections
 from heartclass.review.reviews import read_review, with_review
 from impls.errors import InputError
-from impls.interface import Floats
+from impls.interface import Floats, Ints
 from impls.registry import load_backend
 from impls.validation import require_count
 
@@ -47,7 +49,7 @@ def settings_for(
 
 
 def require_beat_model(model: StoredModel) -> None:
-    is_current = (model.columns, model.scaling) == (SVM_COLUMNS, FEATURE_SET)
+    is_current = model.columns is not None and model.columns == SVM_COLUMNS.get(model.scaling or "")
     if not (is_current or legacy.is_legacy_model(model)):
         raise InputError(
             f"{model.name} was not trained on the beat features of raw ECG. "
@@ -86,9 +88,36 @@ def reviewed_analysis(
     if _is_json(path):
         review = read_review(path, analysis)
     else:
-        older_beats = partial(legacy.beats_of_table, source, reading, settings, announce)
-        review = read_corrections(path, analysis, older_beats)
+        origins = _origins(recording, settings)
+        older_beats = partial(_beats_as_then, source, reading, settings, announce)
+        review = read_corrections(path, analysis, origins, older_beats)
     return with_review(analysis, review, path.name), path
+
+
+def _origins(recording: Recording, settings: Settings) -> dict[str, str]:
+    """Give the feature set behind each beginning that this recording's fingerprint can have."""
+    return {
+        f"hc2-{pipeline.input_digest(recording, settings.max_clusters, name)}": name
+        for name in (*SVM_COLUMNS, legacy.FEATURE_SET)
+    }
+
+
+def _beats_as_then(
+    source: Callable[[ReadOptions], Recording],
+    reading: ReadOptions,
+    settings: Settings,
+    announce: Announce,
+    fingerprint: str,
+) -> tuple[Ints, Ints, str] | None:
+    """Analyse the recording again with the bundled weights that a cluster table was made with."""
+    if found := legacy.beats_of_table(source, reading, settings, announce, fingerprint):
+        return found
+    recording = source(reading)
+    if not (feature_set := _origins(recording, settings).get(fingerprint.rpartition("-")[0])):
+        return None
+    path = reference.BEAT_MODEL if feature_set == FEATURE_SET else reference.beat_model(feature_set)
+    then = run_analysis(recording, replace(settings, model=read_model(path)), announce)
+    return then.samples, then.clusters.labels, then.fingerprint
 
 
 def _is_json(path: Path) -> bool:

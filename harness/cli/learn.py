@@ -113,14 +113,11 @@ def train(
         columns: tuple[str, ...] | None
         if records:
             from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
-            from heartclass.ecg.networks import read_networks
             from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
 
-            beats_of = partial(
-                training_beats, networks=read_networks(), thinned="most_per_class" not in changes
-            )
+            beats_of = partial(training_beats, thinned="most_per_class" not in changes)
             beats = [part for annotated in setup.records() for part in beats_of(annotated)]
-            recipe, columns, scaling = BEAT_RECIPE, SVM_COLUMNS, FEATURE_SET
+            recipe, columns, scaling = BEAT_RECIPE, SVM_COLUMNS[FEATURE_SET], FEATURE_SET
         else:
             from heartclass.profiles import prepare, svm_columns
 

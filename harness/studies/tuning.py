@@ -2,7 +2,6 @@
 
 from harness.studies.setup import Findings, Setup
 from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
-from heartclass.ecg.networks import read_networks
 from heartclass.ecg.pipeline import Settings, analyse_recording
 from heartclass.evaluation.confusion import Confusion
 from heartclass.evaluation.patient_sets import PATIENT_SETS
@@ -13,15 +12,14 @@ from heartclass.training.svm import fit_model
 
 def run(setup: Setup) -> Findings:
     records = [
-        (annotated, training_beats(annotated, read_networks()))
-        for annotated in setup.records(PATIENT_SETS["DS1"])
+        (annotated, training_beats(annotated)) for annotated in setup.records(PATIENT_SETS["DS1"])
     ]
     truth, predicted = [], []
     for annotated, _ in records:
         setup.announce(f"Leaving out {annotated.recording.name}")
         others = [part for other, parts in records if other is not annotated for part in parts]
         stored = fit_model(
-            others, BEAT_RECIPE, SVM_COLUMNS, FEATURE_SET, setup.backend, setup.threads
+            others, BEAT_RECIPE, SVM_COLUMNS[FEATURE_SET], FEATURE_SET, setup.backend, setup.threads
         )
         settings = Settings(stored, setup.backend, threads=setup.threads)
         result = score(

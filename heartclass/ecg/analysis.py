@@ -3,19 +3,31 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
 
 from heartclass.aami import AAMI_CLASSES, Classes
-from heartclass.arrays import Float32s, Mask
+from heartclass.arrays import Float32s
 from heartclass.ecg.clustering import Clusters
-from heartclass.ecg.episodes import Episode, with_runs_and_pauses
+from heartclass.ecg.episodes import (
+    KINDS_FROM_BEATS,
+    KINDS_WITHOUT_BEATS,
+    Episode,
+    EpisodeEdit,
+    edited,
+    inside,
+    reviewed_signal_episodes,
+    spans_of,
+    with_runs_and_pauses,
+)
 from heartclass.ecg.findings import Findings, compute_findings
 from heartclass.ecg.trace import Trace
 from heartclass.io.recordings.recording import Stretch
 from impls.interface import Ints
 
 REMOVED, UNLABELLED = "X", "-"
+NO_CLUSTER = -1
 LABELS = (*AAMI_CLASSES, REMOVED)  # What a review may call a beat.
 
 
@@ -31,6 +43,14 @@ class RecordingInfo:
     input_digest: str  # Of the signal, and of the options that shape the clusters.
 
 
+class Beats(NamedTuple):
+    """The beats that stand after a review, in order of time."""
+
+    samples: Ints
+    classes: Classes
+    clusters: Ints  # `NO_CLUSTER` for a beat that the review added.
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """An analysis, and any review of it.
@@ -44,12 +64,14 @@ class Analysis:
     clusters: Clusters
     predicted: Classes  # By the model.
     review_labels: Classes  # `UNLABELLED` where the review says nothing.
-    signal_episodes: list[Episode]  # AF, VF and unreadable stretches, which no review changes.
+    signal_episodes: list[Episode]  # AF, VF and unreadable stretches, before any review.
     skipped: list[Stretch]  # The unreadable stretches, with their causes.
     quality: Float32s  # By lead and second, from 0 to 1.
     trace: Trace
     # The times, by label, of the review's labels that match no beat of this analysis.
     unmatched_labels: dict[str, list[float]] = field(default_factory=dict)
+    added_beats: dict[int, str] = field(default_factory=dict)  # Their classes, by sample.
+    episode_edits: list[EpisodeEdit] = field(default_factory=list)
 
     @cached_property
     def classes(self) -> Classes:
@@ -57,20 +79,37 @@ class Analysis:
         return np.where(self.review_labels == UNLABELLED, self.predicted, self.review_labels)
 
     @cached_property
-    def kept(self) -> Mask:
-        """The beats that the review has not removed."""
-        return np.asarray(self.classes != REMOVED)
+    def beats(self) -> Beats:
+        """The beats without those that the review removed, and with those that it added."""
+        added = np.array(list(self.added_beats), dtype=np.intp)
+        samples = np.r_[self.samples, added]
+        classes = np.r_[self.classes, np.array(list(self.added_beats.values()), dtype="U1")]
+        clusters = np.r_[self.clusters.labels, np.full(len(added), NO_CLUSTER)]
+        # A stretch that the reviewer calls VF or unreadable loses its detected beats.
+        marked = spans_of(edited([], self.episode_edits), *KINDS_WITHOUT_BEATS)
+        hidden = inside(samples / self.info.fs, marked) & (clusters != NO_CLUSTER)
+        order = np.argsort(samples, kind="stable")
+        kept = order[((classes != REMOVED) & ~hidden)[order]]
+        return Beats(samples[kept], classes[kept], clusters[kept])
 
     @cached_property
     def episodes(self) -> list[Episode]:
-        times, classes = self.samples[self.kept] / self.info.fs, self.classes[self.kept]
-        return with_runs_and_pauses(times, classes, self.signal_episodes, self.info.seconds)
+        times, edits = self.beats.samples / self.info.fs, self.episode_edits
+        of_signal = reviewed_signal_episodes(self.signal_episodes, edits, times)
+        found = with_runs_and_pauses(times, self.beats.classes, of_signal, self.info.seconds)
+        return edited(found, [edit for edit in edits if edit.kind in KINDS_FROM_BEATS])
 
     @cached_property
     def findings(self) -> Findings:
-        info, samples, classes = self.info, self.samples[self.kept], self.classes[self.kept]
+        info, (samples, classes, _) = self.info, self.beats
         return compute_findings(
             samples, info.fs, classes, self.episodes, info.seconds, info.start_s
+        )
+
+    @property
+    def is_reviewed(self) -> bool:
+        return bool(
+            (self.review_labels != UNLABELLED).any() or self.added_beats or self.episode_edits
         )
 
     @cached_property

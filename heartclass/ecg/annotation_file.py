@@ -19,7 +19,14 @@ _NOTE, _SKIP, _NUM, _AUX = (code << 10 for code in (22, 59, 60, 63))
 _MAX_STEP = 1023
 _END_OF_FILE = b"\0\0"
 # A file holds one rhythm at a time. Later ones here prevail.
-_RHYTHMS = {"af": "(AFIB", "pause": "(PAUSE", "vt": "(VT", "unreadable": "(NOISE", "vf": "(VF"}
+_RHYTHMS = {
+    "af": "(AFIB",
+    "svt": "(SVTA",
+    "pause": "(PAUSE",
+    "vt": "(VT",
+    "unreadable": "(NOISE",
+    "vf": "(VF",
+}
 
 
 class _RhythmMark(NamedTuple):
@@ -43,7 +50,7 @@ def format_annotations(
     # Each annotation has up to five words: three for a long step, its own, and a changed `num`.
     is_far, always = steps > _MAX_STEP, np.ones(len(steps), dtype=bool)
     skip = np.full(len(steps), _SKIP), steps >> 16, steps & 0xFFFF
-    words = np.column_stack([*skip, codes << 10 | steps * ~is_far, _NUM | numbers])
+    words = np.column_stack([*skip, codes << 10 | steps * ~is_far, _NUM | numbers & 0xFF])
     needed = np.column_stack([is_far, is_far, is_far, always, np.diff(numbers, prepend=0) != 0])
 
     # Text has any length, so the words are cut after each rhythm mark to let it in.
@@ -64,7 +71,8 @@ def _rhythm_marks(episodes: Sequence[Episode], fs: float) -> list[_RhythmMark]:
     if not episodes:
         return []
     spans = {kind: np.round(spans_of(episodes, kind) * fs) for kind in _RHYTHMS}
-    spans["vt"] = spans["vt"] + [0, 1]  # Its last beat belongs to it.
+    for kind in ("vt", "svt"):
+        spans[kind] = spans[kind] + [0, 1]  # Its last beat belongs to it.
     edges = np.unique(np.concatenate([[0], *(of_kind.ravel() for of_kind in spans.values())]))
     rhythms = np.full(len(edges), "(N", dtype=object)
     for kind, of_kind in spans.items():

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heartclass.ecg.chunk_analysis import DetectedBeats
-from heartclass.ecg.classification import svm_input
+from heartclass.ecg.classification import projected
 from heartclass.ecg.networks import Networks
 from heartclass.ecg.numerics import dot, sigmoid, subsample
 from heartclass.thread_limit import thread_limit
@@ -64,10 +64,10 @@ def cluster_features(beats: DetectedBeats, networks: Networks) -> ClusterFeature
         sigmoid((network.logits(table) + _LOGIT_BIAS) / _LOGIT_TEMPERATURE) * ~beats.paced
         for network in (networks.ventricular, networks.supraventricular)
     ]
-    projected = svm_input(table, networks.projection)[:, :_PROJECTED_FEATURES]
+    axes = projected(table, networks.projection)[:, :_PROJECTED_FEATURES]
     parts = (
         np.c_[*ectopy, beats.paced],
-        np.c_[projected, table.select(_PREMATURITY_FEATURES)],
+        np.c_[axes, table.select(_PREMATURITY_FEATURES)],
         beats.features.waveforms.clip(-_MAX_WAVEFORM_VALUE, _MAX_WAVEFORM_VALUE),
     )
     return ClusterFeatures(*(part.astype(np.float16) for part in parts))

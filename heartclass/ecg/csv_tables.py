@@ -5,22 +5,22 @@ The long tables hold only numbers and our own letters, so they are joined withou
 
 import numpy as np
 
-from heartclass.ecg.analysis import Analysis
+from heartclass.ecg.analysis import NO_CLUSTER, Analysis
 from heartclass.io.tables.write import format_csv
 
 CLUSTER_COLUMNS = ("cluster", "class", "suggested", "beats", "sample", "time_s", "analysis")
 
 
 def format_beats(analysis: Analysis) -> str:
-    fs, columns = analysis.info.fs, (analysis.samples, analysis.clusters.labels, analysis.classes)
-    rows = zip(*(column[analysis.kept].tolist() for column in columns), strict=True)
-    lines = (f"{sample},{sample / fs:.3f},{cluster},{name}\n" for sample, cluster, name in rows)
+    fs, rows = analysis.info.fs, zip(*(column.tolist() for column in analysis.beats), strict=True)
+    lines = (f"{sample},{sample / fs:.3f},{cluster},{name}\n" for sample, name, cluster in rows)
     return "sample,time_s,cluster,class\n" + "".join(lines)
 
 
 def format_clusters(analysis: Analysis) -> str:
     samples = analysis.samples[analysis.clusters.representatives]
-    sizes = np.bincount(analysis.clusters.labels[analysis.kept], minlength=len(samples))
+    clusters = analysis.beats.clusters
+    sizes = np.bincount(clusters[clusters != NO_CLUSTER], minlength=len(samples))
     columns = (
         *map(analysis.majority_classes, (analysis.classes, analysis.predicted)),
         sizes,

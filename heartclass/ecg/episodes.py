@@ -1,11 +1,12 @@
 """Episodes: the stretches in which the rhythm matters more than the single beat.
 
-Atrial fibrillation (AF) comes from smoothing the beats' logits. Ventricular tachycardia (VT) and
-pauses follow from the beats by their usual clinical definitions. The review page repeats those two
-in page/episodes.js, since a review changes them.
+Atrial fibrillation (AF) comes from smoothing the beats' logits. Ventricular and supraventricular
+tachycardia (VT, SVT) and pauses follow from the beats and their classes. The review page repeats
+those three, and a reviewer's edits, in page/episodes.js.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,19 @@ from heartclass.aami import Classes
 from heartclass.arrays import Mask, rolling_mean, runs
 from impls.interface import Floats
 
-KINDS = ("af", "vf", "vt", "pause", "unreadable")
+KINDS = ("af", "vf", "vt", "svt", "pause", "unreadable")
+KINDS_FROM_BEATS = ("vt", "svt", "pause")
 KINDS_WITHOUT_BEATS = ("vf", "unreadable")
 
 # As is usual in Holter reports.
 MIN_PAUSE_S = 2.0
 MIN_RUN_BEATS = 3
 MAX_TACHYCARDIA_RR_S = 0.6  # 100 bpm
-# Our own choice, for a pause that has a beat on one side only.
-MIN_OPEN_PAUSE_S = 4.0
+# Our own choices. Shorter runs of S are common, and the findings count them as runs.
+MIN_SVT_BEATS = 10
+MIN_OPEN_PAUSE_S = 4.0  # For a pause that has a beat on one side only.
 _ROUNDING_S = 1e-9
+_MIN_REMNANT_S = 0.002  # A review gives its times in whole milliseconds.
 
 # Chosen by hand on the training databases, without DS2.
 _MAX_AF_LOGIT = 4  # So that a few beats cannot outvote their neighbours.
@@ -41,6 +45,51 @@ class Episode(NamedTuple):
     start_s: float
     end_s: float
     kind: str
+
+
+class EpisodeEdit(NamedTuple):
+    """A reviewer's word that a stretch is, or is not, of one of the `KINDS`."""
+
+    start_s: float
+    end_s: float
+    kind: str
+    present: bool
+
+
+def edited(episodes: Sequence[Episode], edits: Sequence[EpisodeEdit]) -> list[Episode]:
+    """Apply edits in order. An added episode joins those of its kind that it overlaps."""
+    result = list(episodes)
+    for start, end, kind, present in edits:
+        hit = [e for e in result if e.kind == kind and e.end_s > start and e.start_s < end]
+        result = [episode for episode in result if episode not in hit]
+        if present:
+            ends = [start, end, *(edge for episode in hit for edge in episode[:2])]
+            result.append(Episode(min(ends), max(ends), kind))
+            continue
+        rest = [part for e in hit for part in (e._replace(end_s=start), e._replace(start_s=end))]
+        result += [part for part in rest if part.end_s - part.start_s > _MIN_REMNANT_S]
+    return sorted(result)
+
+
+def reviewed_signal_episodes(
+    episodes: Sequence[Episode], edits: Sequence[EpisodeEdit], times: Floats
+) -> list[Episode]:
+    """Apply the edits to AF, VF and unreadable stretches, given the times of all beats.
+
+    No beats were sought in VF. Where it is removed, what still has none is unreadable, and no
+    pause.
+    """
+    result = edited(episodes, [edit for edit in edits if edit.kind not in KINDS_FROM_BEATS])
+    still_vf = [EpisodeEdit(*episode, False) for episode in result if episode.kind == "vf"]
+    unsearched = []
+    for start, end, _ in edited([e for e in episodes if e.kind == "vf"], still_vf):
+        edges = [start, *times[(times > start) & (times < end)].tolist(), end]
+        unsearched += [
+            EpisodeEdit(first, last, "unreadable", True)
+            for first, last in pairwise(edges)
+            if last - first >= MIN_PAUSE_S
+        ]
+    return edited(result, unsearched + [edit for edit in edits if edit.kind == "unreadable"])
 
 
 def spans_of(episodes: Sequence[Episode], *kinds: str) -> Floats:
@@ -97,21 +146,20 @@ def with_runs_and_pauses(
     """Add the episodes that follow from the beats and their classes, and sort them all."""
     episodes = [
         *signal_episodes,
-        *_ventricular_tachycardia(times, classes, signal_episodes),
+        *_tachycardias(times, classes == "V", signal_episodes, "vt", MIN_RUN_BEATS),
+        *_tachycardias(times, classes == "S", signal_episodes, "svt", MIN_SVT_BEATS),
         *_pauses(times, signal_episodes, seconds),
     ]
     return sorted(Episode(float(start), float(end), kind) for start, end, kind in episodes)
 
 
-def _ventricular_tachycardia(
-    times: Floats, classes: Classes, signal_episodes: Sequence[Episode]
+def _tachycardias(
+    times: Floats, members: Mask, signal_episodes: Sequence[Episode], kind: str, min_beats: int
 ) -> list[Episode]:
     return [
-        Episode(times[first], times[last], "vt")
-        for first, last in unbroken_runs(
-            classes == "V", intervals_with_gaps(times, signal_episodes)
-        )
-        if last - first + 1 >= MIN_RUN_BEATS
+        Episode(times[first], times[last], kind)
+        for first, last in unbroken_runs(members, intervals_with_gaps(times, signal_episodes))
+        if last - first + 1 >= min_beats
         and times[last] - times[first] < (last - first) * MAX_TACHYCARDIA_RR_S - _ROUNDING_S
     ]
 

@@ -34,9 +34,16 @@ class FeatureTable:
     def __getitem__(self, rows: Any) -> "FeatureTable":
         return FeatureTable(self.names, self.values[rows])
 
+    def column(self, name: str) -> Float32s:
+        return self.values[..., self.names.index(name)]
+
+    def joined(self, other: "FeatureTable", prefix: str = "") -> "FeatureTable":
+        """Add the columns of another table of the same items, with a prefix on their names."""
+        names = self.names + tuple(prefix + name for name in other.names)
+        return FeatureTable(names, np.concatenate([self.values, other.values], axis=-1))
+
     def with_columns(self, features: Features) -> "FeatureTable":
-        added = FeatureTable.from_columns(features)
-        return FeatureTable(self.names + added.names, np.hstack([self.values, added.values]))
+        return self.joined(FeatureTable.from_columns(features))
 
     def select(self, names: tuple[str, ...]) -> Float32s:
         """Return these columns, in this order."""

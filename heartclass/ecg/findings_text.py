@@ -3,7 +3,7 @@
 from heartclass.aami import AAMI_CLASSES
 from heartclass.ecg.findings import Findings, clock
 
-_EPISODES = {"vf": "VF", "vt": "VT", "pause": "pauses"}
+_EPISODES = {"vf": "VF", "vt": "VT", "svt": "SVT", "pause": "pauses"}
 
 
 def headline(findings: Findings, clusters: int) -> str:

@@ -7,17 +7,20 @@ The rest need the whole recording.
 2. `detection` finds the beats, and `signal_quality` the noise and ventricular fibrillation.
 3. `beat_groups` finds the R peaks, the paced beats and the patient's normal shape.
 4. `features` measures each beat's morphology and RR intervals against the normal beats.
-5. `classification` gives each beat its class.
-6. `episodes` finds atrial fibrillation, and `plausibility` warns of a wrong rate or unit.
+5. `classification` gives each beat its class, from the features of the beats around it too.
+6. `lost_contact` tells a loose electrode from an asystole, `sustained_svt` follows tachycardias,
+and
+   `episodes` finds atrial fibrillation. `plausibility` warns of a wrong rate or unit.
 7. `clustering` groups the beats for review.
 
-Ventricular runs, pauses and `findings` depend on the classes, which a review may change. So the
+Runs of V or S, pauses and `findings` depend on the classes, which a review may change. So the
 `Analysis` works those out when it is asked.
 """
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha256
 
 import numpy as np
@@ -26,9 +29,9 @@ from heartclass.aami import Classes
 from heartclass.arrays import Float32s, Mask, runs
 from heartclass.ecg import plausibility
 from heartclass.ecg.analysis import UNLABELLED, Analysis, RecordingInfo
-from heartclass.ecg.chunk_analysis import DetectedBeats, process_chunk
+from heartclass.ecg.chunk_analysis import process_chunk
 from heartclass.ecg.chunks import chunk_spans, read_chunk
-from heartclass.ecg.classification import classify_beats
+from heartclass.ecg.classification import FEATURE_SET, Evidence, classify_beats, weigh_beats
 from heartclass.ecg.clustering import (
     DEFAULT_MAX_CLUSTERS,
     ClusterFeatures,
@@ -37,8 +40,10 @@ from heartclass.ecg.clustering import (
     cluster_features,
 )
 from heartclass.ecg.episodes import Episode, af_episodes, inside, intervals_with_gaps, spans_of
-from heartclass.ecg.networks import Networks, read_networks
+from heartclass.ecg.lost_contact import without_contact
+from heartclass.ecg.networks import ContextNetworks, Networks, read_context_networks, read_networks
 from heartclass.ecg.signal_quality import SignalQuality
+from heartclass.ecg.sustained_svt import sustained_svt
 from heartclass.ecg.trace import Trace, compress
 from heartclass.io.recordings.recording import (
     Announce,
@@ -51,7 +56,7 @@ from heartclass.models import StoredModel
 from heartclass.thread_limit import thread_limit
 from impls.interface import Backend, Floats, Ints
 
-Classifier = Callable[[DetectedBeats], Classes]
+Classifier = Callable[[Evidence], Classes]
 
 _PACED_AF_LOGIT = -4.0  # A paced rhythm shows nothing of the atria, so it counts against AF.
 _SAMPLES_IN_DIGEST = 2000
@@ -67,6 +72,14 @@ class Settings:
     max_clusters: int = DEFAULT_MAX_CLUSTERS
     threads: int = 1
     networks: Networks = field(default_factory=read_networks)
+    other_context: ContextNetworks | None = None  # In place of the bundled ones, for validation.
+
+    @property
+    def context(self) -> ContextNetworks | None:
+        """The context networks, if the model was trained with them."""
+        if self.model.scaling != FEATURE_SET:
+            return None
+        return self.other_context or read_context_networks()
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +93,19 @@ class ChunkResult:
     # These have an item per beat, and are empty or None for a chunk without beats.
     times: Floats = field(default_factory=lambda: np.empty(0))
     classes: Classes = field(default_factory=lambda: np.empty(0, dtype="U1"))
+    paced: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
     af_logits: Floats = field(default_factory=lambda: np.empty(0))
     cluster_features: ClusterFeatures | None = None
     qrs_amplitude_mv: float | None = None
+
+    def without_beats_in(self, spans: Floats) -> "ChunkResult":
+        if (kept := ~inside(self.times, spans)).all() or self.cluster_features is None:
+            return self
+        by_beat = {
+            name: getattr(self, name)[kept] for name in ("times", "classes", "paced", "af_logits")
+        }
+        features = ClusterFeatures(*(values[kept] for values in self.cluster_features))
+        return replace(self, **by_beat, cluster_features=features if kept.any() else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +124,16 @@ def analyse_recording(
     given_times: Floats | None = None,
 ) -> Analysis:
     """Analyse a recording. With `given_times`, the beats are those at these seconds."""
-
-    def classify(beats: DetectedBeats) -> Classes:
-        return classify_beats(beats, settings.networks.projection, settings.model, settings.backend)
-
+    classify = partial(classify_beats, model=settings.model, backend=settings.backend)
     chunks = process_chunks(recording, settings, classify, announce, given_times)
+    if settings.context:
+        chunks = _with_lost_contact(recording, chunks)
     rhythm = find_rhythm(recording, chunks)
 
     classes = np.concatenate([chunk.classes for chunk in chunks])
+    if settings.context:
+        spans_gap = intervals_with_gaps(rhythm.times, rhythm.episodes)
+        classes[(classes == "N") & sustained_svt(rhythm.times, classes, spans_gap)] = "S"
     # Without a sinus rhythm, no beat of normal shape can be called premature.
     classes[(classes == "S") & inside(rhythm.times, spans_of(rhythm.episodes, "af"))] = "N"
 
@@ -129,25 +154,27 @@ def process_chunks(
     given_times: Floats | None,
 ) -> list[ChunkResult]:
     """Run the steps on each chunk. Without `classify`, only the rhythm's inputs are kept."""
-    networks = settings.networks
+    networks, context = settings.networks, settings.context
 
     def process(span: tuple[int, int]) -> ChunkResult:
         chunk = read_chunk(recording, *span)
-        quality, beats = process_chunk(chunk, networks, given_times)
+        quality, beats = process_chunk(chunk, networks, context, given_times)
         of_signal = quality, chunk.gaps, chunk.interpolated_samples, compress(chunk)
         if beats is None:
             return ChunkResult(*of_signal)
-        af_logits = networks.af.logits(beats.features.for_af)
+        evidence = weigh_beats(beats, networks, context)
         result = ChunkResult(
             *of_signal,
             times=beats.times,
-            af_logits=np.where(beats.paced, _PACED_AF_LOGIT, af_logits),
+            paced=evidence.paced,
+            af_logits=np.where(evidence.paced, _PACED_AF_LOGIT, evidence.af_logits),
             qrs_amplitude_mv=beats.qrs_amplitude_mv,
         )
         if classify is None:
             return result
-        features = cluster_features(beats, networks)
-        return replace(result, classes=classify(beats), cluster_features=features)
+        classes, seconds = classify(evidence), beats.times.astype(np.intp) - span[0]
+        classes[quality.vt[seconds] & ~evidence.paced] = "V"
+        return replace(result, classes=classes, cluster_features=cluster_features(beats, networks))
 
     results: list[ChunkResult] = []
     spans, pool = chunk_spans(recording.seconds), ThreadPoolExecutor(settings.threads)
@@ -163,14 +190,7 @@ def process_chunks(
 
 def find_rhythm(recording: Recording, chunks: Sequence[ChunkResult]) -> Rhythm:
     """Join the chunks' beats, and find the unreadable stretches and both kinds of fibrillation."""
-
-    def stretches(by_chunk: list[Mask], cause: str) -> list[Stretch]:
-        edges = runs(np.concatenate(by_chunk)).tolist()
-        return [Stretch(start, min(end, recording.seconds), cause) for start, end in edges]
-
-    noise = stretches([chunk.quality.noisy for chunk in chunks], "noise")
-    vf = stretches([chunk.quality.vf for chunk in chunks], "vf")
-    skipped = merged([gap for chunk in chunks for gap in chunk.gaps] + noise)
+    skipped, vf = _skipped(recording, chunks), _stretches(recording, chunks, "vf")
     unreadable = merged([stretch._replace(cause="unreadable") for stretch in skipped])
     without_beats = [Episode(*stretch) for stretch in unreadable + vf]
 
@@ -180,6 +200,34 @@ def find_rhythm(recording: Recording, chunks: Sequence[ChunkResult]) -> Rhythm:
     af_logits = np.concatenate([chunk.af_logits for chunk in chunks])
     af = af_episodes(times, af_logits, without_beats, recording.seconds)
     return Rhythm(times, sorted(without_beats + af), skipped)
+
+
+def _stretches(recording: Recording, chunks: Sequence[ChunkResult], name: str) -> list[Stretch]:
+    """Join one of the masks of `SignalQuality` over the chunks, and list its runs."""
+    edges = runs(np.concatenate([getattr(chunk.quality, name) for chunk in chunks])).tolist()
+    cause = "noise" if name == "noisy" else name
+    return [Stretch(start, min(end, recording.seconds), cause) for start, end in edges]
+
+
+def _skipped(recording: Recording, chunks: Sequence[ChunkResult]) -> list[Stretch]:
+    gaps = [gap for chunk in chunks for gap in chunk.gaps]
+    return merged(gaps + _stretches(recording, chunks, "noisy"))
+
+
+def _with_lost_contact(recording: Recording, chunks: Sequence[ChunkResult]) -> list[ChunkResult]:
+    """Add the stretches without contact to the gaps, and drop the artefacts in them."""
+    beats = (
+        np.concatenate([getattr(c, name) for c in chunks]) for name in ("times", "classes", "paced")
+    )
+    times, classes, paced = beats
+    ventricular = _stretches(recording, chunks, "vf") + _stretches(recording, chunks, "vt")
+    quality = np.concatenate([chunk.quality.lead_quality.max(axis=0) for chunk in chunks])
+    lost = without_contact(
+        times, classes, paced, quality, _skipped(recording, chunks), ventricular, recording.seconds
+    )
+    spans = np.reshape([stretch[:2] for stretch in lost], (-1, 2))
+    first, *others = (chunk.without_beats_in(spans) for chunk in chunks)
+    return [replace(first, gaps=first.gaps + lost), *others]
 
 
 def assemble(
@@ -218,21 +266,24 @@ def _notes(recording: Recording, chunks: Sequence[ChunkResult], rhythm: Rhythm) 
     return notes + plausibility.skipped_notes(rhythm.skipped)
 
 
-def _recording_info(recording: Recording, settings: Settings) -> RecordingInfo:
-    """Describe the recording. Stored clusters.csv files hold the digest, so it must not change."""
-    main, digest = recording.channels[0], sha256()
-    digest.update(repr((main.length, settings.max_clusters, settings.model.scaling)).encode())
+def input_digest(recording: Recording, max_clusters: int, feature_set: str | None) -> str:
+    """Digest the signal and the options. Stored clusters.csv files hold this, so it must stay."""
+    digest = sha256(repr((recording.channels[0].length, max_clusters, feature_set)).encode())
     for lead, channel in enumerate(recording.channels):
         middle = channel.length // 2
         values = recording.read(
             lead, middle, min(channel.length, middle + _SAMPLES_IN_DIGEST)
         ).values
         digest.update(np.round(1000 * values + _DIGEST_OFFSET_UV).astype("<i8").tobytes())
+    return digest.hexdigest()[:6]
+
+
+def _recording_info(recording: Recording, settings: Settings) -> RecordingInfo:
     return RecordingInfo(
         name=recording.name,
         leads=recording.leads,
-        fs=main.fs,
+        fs=recording.fs,
         seconds=recording.seconds,
-        start_s=main.start_s,
-        input_digest=digest.hexdigest()[:6],
+        start_s=recording.channels[0].start_s,
+        input_digest=input_digest(recording, settings.max_clusters, settings.model.scaling),
     )

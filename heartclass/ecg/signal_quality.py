@@ -1,9 +1,10 @@
 """Judging whether a second of a lead is an ECG with beats, ventricular fibrillation or noise.
 
-Two MLPs work on the usual signal quality indices of the few seconds around: the spectrum, the
-autocorrelation, the kurtosis, and how well the tall peaks match the templates. One gives each
-lead's quality. The other finds ventricular flutter and fibrillation (VF), which has no distinct QRS
-complexes and would otherwise pass for noise.
+A network works on the usual signal quality indices of the half minute around: the spectrum, the
+autocorrelation, the kurtosis, how well the tall peaks match the templates, and the signs of lost
+contact. It gives each lead's quality. It also finds sustained ventricular tachycardia (VT), and
+ventricular flutter and fibrillation (VF), which has no distinct QRS complexes and would otherwise
+pass for noise.
 
 The constants were chosen by hand on the training databases, without DS2.
 """
@@ -13,12 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heartclass.arrays import Float32s, Mask, rolling_mean
+from heartclass.arrays import Float32s, Mask, Numbers, rolling_mean
 from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, Chunk
 from heartclass.ecg.detection.candidates import Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
+from heartclass.ecg.features.contact import contact_features
 from heartclass.ecg.levels import SignalLevels
-from heartclass.ecg.networks import DetectorNetworks
+from heartclass.ecg.networks import ContextNetworks, DetectorNetworks
 from heartclass.ecg.numerics import (
     EPSILON,
     dot,
@@ -61,9 +63,10 @@ class SignalQuality:
     lead_quality: Float32s  # By lead, from 0 for noise to 1 for a clean ECG.
     noisy: Mask  # No lead can be read.
     vf: Mask
+    vt: Mask  # A sustained ventricular tachycardia, in which beats can still be told apart.
 
     def during(self, seconds: slice) -> "SignalQuality":
-        return SignalQuality(self.lead_quality[:, seconds], self.noisy[seconds], self.vf[seconds])
+        return SignalQuality(*(values[..., seconds] for values in vars(self).values()))
 
 
 def assess_quality(
@@ -72,25 +75,37 @@ def assess_quality(
     candidates: Candidates | None,
     beat_positions: Ints,
     networks: DetectorNetworks,
+    context: ContextNetworks | None,
 ) -> SignalQuality:
     features, valid_share = quality_features(chunk, levels, candidates), chunk.valid_share
     is_valid, leads = valid_share > _MIN_VALID_SHARE, range(len(features))
-    noise_logits, vf_logits = (
-        np.clip([network.logits(features[lead]) for lead in leads], -_MAX_LOGIT, _MAX_LOGIT)
-        for network in (networks.noise, networks.vf)
-    )
+    if context:
+        features = features.joined(contact_features(chunk, levels))
+        by_lead = [context.seconds.outputs(features[lead]) for lead in leads]
+        names = "noise", "ventricular", "vf"
+        logits = [[outputs.column(name) for outputs in by_lead] for name in names]
+    else:  # Its one network takes every fast ventricular rhythm for VF.
+        mlps = networks.noise, networks.vf, networks.vf
+        logits = [[mlp.logits(features[lead]) for lead in leads] for mlp in mlps]
+    noise_logits, ventricular_logits, vf_logits = np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT)
     quality = (sigmoid(-rolling_mean(noise_logits, _SMOOTHING_S)) * valid_share).astype(np.float32)
-
     votes = (quality + _MIN_VF_VOTE) * is_valid
-    vf_logit = (votes * vf_logits).sum(axis=0) / (votes.sum(axis=0) + EPSILON)
-    vf_logit = vf_logit - _MAX_LOGIT * ~votes.any(axis=0)
-    vf = drop_short_runs(rolling_mean(vf_logit, _SMOOTHING_S) > 0, _MIN_EPISODE_S, _MIN_EPISODE_S)
+
+    def episodes(lead_logits: Numbers) -> Mask:
+        logit = (votes * lead_logits).sum(axis=0) / (votes.sum(axis=0) + EPSILON)
+        logit = rolling_mean(logit - _MAX_LOGIT * ~votes.any(axis=0), _SMOOTHING_S)
+        return drop_short_runs(logit > 0, _MIN_EPISODE_S, _MIN_EPISODE_S)
+
+    ventricular = episodes(ventricular_logits)
+    vf = drop_short_runs(ventricular & episodes(vf_logits), _MIN_EPISODE_S, 0)
 
     all_leads_noisy = np.asarray((quality <= _MAX_UNREADABLE_QUALITY * valid_share).all(axis=0))
     noisy = drop_short_runs(all_leads_noisy, _MIN_EPISODE_S, _MIN_EPISODE_S)
     noisy |= _artefact_without_beats(chunk, beat_positions, is_valid)
     # Where no lead has samples, the chunk already reports a gap.
-    return SignalQuality(quality, noisy & ~vf & valid_share.any(axis=0), vf)
+    return SignalQuality(
+        quality, noisy & ~ventricular & valid_share.any(axis=0), vf, ventricular & ~vf
+    )
 
 
 def _artefact_without_beats(chunk: Chunk, beat_positions: Ints, is_valid: Mask) -> Mask:

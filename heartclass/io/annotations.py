@@ -11,7 +11,14 @@ from heartclass.io.packages import PACKAGE_FS
 from impls.errors import InputError
 from impls.interface import Floats
 
-_EPISODE_OF_RHYTHM = {"AFIB": "af", "AFL": "af", "VT": "vt", "ASYS": "pause", "PAUSE": "pause"}
+_EPISODE_OF_RHYTHM = {
+    "AFIB": "af",
+    "AFL": "af",
+    "VT": "vt",
+    "SVTA": "svt",
+    "ASYS": "pause",
+    "PAUSE": "pause",
+}
 _EPISODE_OF_RHYTHM |= {"VF": "vf", "VFL": "vf", "VFIB": "vf", "NOISE": "unreadable"}
 
 
@@ -33,10 +40,15 @@ class Annotations:
 
         It is empty in any other rhythm, and a question mark before the first rhythm annotation.
         """
+        names, places = np.unique(self.rhythms_at(times), return_inverse=True)
+        kinds = ["?" if name == "?" else _EPISODE_OF_RHYTHM.get(name, "") for name in names]
+        return np.where(self._in_brackets(times), "vf", np.array(kinds, dtype="U10")[places])
+
+    def rhythms_at(self, times: Floats) -> NDArray[np.str_]:
+        """Return WFDB's name of the rhythm at each time, or a question mark before the first."""
         changes = [at for at, remark in enumerate(self.remarks) if remark.startswith("(")]
-        kinds = ["?", *(_EPISODE_OF_RHYTHM.get(self.remarks[at][1:], "") for at in changes)]
-        found = np.array(kinds)[np.searchsorted(self.times[changes], times, side="right")]
-        return np.where(self._in_brackets(times), "vf", found)
+        names = np.array(["?", *(self.remarks[at][1:] for at in changes)])
+        return names[np.searchsorted(self.times[changes], times, side="right")]
 
     def in_flutter(self, times: Floats) -> NDArray[np.bool_]:
         return np.asarray(self.episodes_at(times) == "vf")

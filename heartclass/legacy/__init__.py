@@ -24,7 +24,7 @@ from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 
-__all__ = ["analyse_recording", "beats_of_table", "is_legacy_model"]
+__all__ = ["FEATURE_SET", "analyse_recording", "beats_of_table", "is_legacy_model"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ Its fingerprint says whether they are those of this analysis, of the beats.csv b
 older release.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from heartclass.aami import Classes
-from heartclass.ecg.analysis import LABELS, Analysis, beats_digest
+from heartclass.ecg.analysis import LABELS, NO_CLUSTER, Analysis, beats_digest
 from heartclass.ecg.csv_tables import CLUSTER_COLUMNS
 from heartclass.io.tables.read import Table, open_table
 from heartclass.review.reviews import Review
@@ -20,26 +20,39 @@ from impls.errors import InputError
 from impls.interface import Ints
 
 _MAX_BYTES = 2**24
-# Given the fingerprint of an older format, this returns the samples, clusters and fingerprint of
-# the beats as that format's release found them. It returns None for any other fingerprint.
+# Given a fingerprint, this analyses the recording again with the model that it is from, and returns
+# the samples, the clusters and their fingerprint. It returns None if it knows of no such model.
 OlderBeats = Callable[[str], tuple[Ints, Ints, str] | None]
 
 
-def read_corrections(path: Path, analysis: Analysis, older_beats: OlderBeats) -> Review:
-    """Return the review in which every beat has its cluster's class."""
+def read_corrections(
+    path: Path, analysis: Analysis, origins: Collection[str], older_beats: OlderBeats
+) -> Review:
+    """Return the review in which every beat has its cluster's class.
+
+    `origins` are the beginnings that a fingerprint of this recording has, under each model.
+    """
     table = _open(path)
     at = table.require("cluster", "class", "analysis")[2]
     wanted = next((cells[at].casefold() for _, cells in table.rows()), "")
     samples, clusters, known = analysis.samples, analysis.clusters.labels, analysis.fingerprint
-    if older := older_beats(wanted):
-        samples, clusters, known = older
-    elif wanted != known and wanted.startswith(origin := known.rpartition("-")[0]):
-        # Another processor may round a beat into another cluster.
-        with suppress(InputError, ValueError):
-            samples, clusters = _beats_in(path.with_name("beats.csv"))
-            known = f"{origin}-{beats_digest(samples, clusters)}"
+    if wanted != known and (found := _beats_of_table(path, wanted, origins, older_beats)):
+        samples, clusters, known = found
     classes = _classes(table, int(clusters.max(initial=-1)) + 1, known)
     return Review(samples / analysis.info.fs, classes[clusters])
+
+
+def _beats_of_table(
+    path: Path, wanted: str, origins: Collection[str], older_beats: OlderBeats
+) -> tuple[Ints, Ints, str] | None:
+    """Take the beats from the beats.csv that came with the table, or else find them again."""
+    origin = wanted.rpartition("-")[0]
+    if origin in origins:
+        with suppress(InputError, ValueError):
+            samples, clusters = _beats_in(path.with_name("beats.csv"))
+            if wanted == f"{origin}-{beats_digest(samples, clusters)}":
+                return samples, clusters, wanted
+    return older_beats(wanted)
 
 
 def holds_edits(path: Path) -> bool:
@@ -83,7 +96,7 @@ def _beats_in(path: Path) -> tuple[Ints, Ints]:
     table = open_table(path, ("sample", "cluster"), 2**30)
     columns = table.require("sample", "cluster")
     samples, clusters = np.array([[int(c[at]) for at in columns] for _, c in table.rows()]).T
-    return samples, clusters
+    return samples[clusters != NO_CLUSTER], clusters[clusters != NO_CLUSTER]
 
 
 def _open(path: Path) -> Table:

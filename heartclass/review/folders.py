@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from heartclass.ecg import csv_tables, findings
-from heartclass.ecg.analysis import UNLABELLED, Analysis
+from heartclass.ecg.analysis import Analysis
 from heartclass.ecg.annotation_file import format_annotations
 from heartclass.io.files import format_document, in_the_way, write_files
 from heartclass.review.corrections import holds_edits
@@ -16,8 +16,6 @@ _APPLIED = "applied-review.json"
 
 
 def files_of(analysis: Analysis) -> Files:
-    kept = analysis.kept
-    beats = analysis.samples[kept], analysis.classes[kept], analysis.clusters.labels[kept]
     files: Files = {
         "beats.csv": csv_tables.format_beats(analysis),
         "clusters.csv": csv_tables.format_clusters(analysis),
@@ -26,11 +24,11 @@ def files_of(analysis: Analysis) -> Files:
         "quality.csv": csv_tables.format_quality(analysis),
         "findings.json": format_document("findings", findings.FORMAT_VERSION, analysis.findings),
         f"{analysis.info.name}.ann": format_annotations(
-            *beats, analysis.episodes, analysis.info.fs
+            *analysis.beats, analysis.episodes, analysis.info.fs
         ),
         **page_files(analysis),
     }
-    if (analysis.review_labels != UNLABELLED).any():
+    if analysis.is_reviewed:
         files[_APPLIED] = format_review(analysis)
     return files
 

@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from heartclass.aami import Classes
+from heartclass.aami import AAMI_CLASSES, Classes
+from heartclass.arrays import Mask
 from heartclass.ecg.analysis import LABELS, REMOVED, UNLABELLED, Analysis
+from heartclass.ecg.episodes import KINDS, EpisodeEdit
 from heartclass.ecg.numerics import subsample
 from heartclass.evaluation.matching import match
 from heartclass.io.files import read_document
 from impls.errors import InputError
 from impls.interface import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It added `added_beats` and `episodes`.
 _NAMES = {label: "removed" if label == REMOVED else label for label in LABELS}
 _LANDMARKS = 300  # Beat times that a review keeps, by which its recording is recognised.
-_SAME_BEAT_S, _MIN_MATCHING_SHARE = (
-    0.075,
-    0.7,
-)  # By chance, about one landmark in five is so near a beat.
+# By chance, about one landmark in five is so near a beat.
+_SAME_BEAT_S, _MIN_MATCHING_SHARE = 0.075, 0.7
+_ACTIONS = ("remove", "add")
+_MAX_EPISODE_EDITS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Review:
 
     times: Floats
     labels: Classes
+    added: Mask | None = None  # Those that the reviewer added, because the detector missed them.
+    episode_edits: tuple[EpisodeEdit, ...] = ()
 
 
 def with_review(analysis: Analysis, review: Review, source: str) -> Analysis:
@@ -37,21 +41,38 @@ def with_review(analysis: Analysis, review: Review, source: str) -> Analysis:
     partners = match(review.times, analysis.samples / analysis.info.fs)
     labels, found = np.full(len(analysis.samples), UNLABELLED), partners >= 0
     labels[partners[found]] = review.labels[found]
-    unmatched = _by_name(review.times[~found], review.labels[~found])
+    # An added beat that this detector finds by itself has simply been labelled.
+    added = ~found & (False if review.added is None else review.added)
+    samples = np.round(review.times[added] * analysis.info.fs).astype(int).tolist()
+    missing = ~found & ~added
+    unmatched = _by_name(review.times[missing], review.labels[missing])
     notes = [f"{found.sum():,} beats have their labels from {source}."]
-    if lost := int((~found & (review.labels != REMOVED)).sum()):
+    if added.any() or review.episode_edits:
+        notes.append(
+            f"It adds {added.sum():,} beats, and edits {len(review.episode_edits):,} episodes."
+        )
+    if lost := int((missing & (review.labels != REMOVED)).sum()):
         notes.append(
             f"Warning: {lost:,} labelled beats are none in this analysis. Their labels are not "
             "counted, and stay in the review."
         )
     return replace(
-        analysis, review_labels=labels, unmatched_labels=unmatched, notes=analysis.notes + notes
+        analysis,
+        review_labels=labels,
+        unmatched_labels=unmatched,
+        notes=analysis.notes + notes,
+        added_beats=dict(zip(samples, review.labels[added].tolist(), strict=True)),
+        episode_edits=list(review.episode_edits),
     )
 
 
 def blank_review(analysis: Analysis) -> dict[str, Any]:
     """Return the document that the page fills in."""
     times = analysis.samples / analysis.info.fs
+    added = (
+        np.array(list(analysis.added_beats)) / analysis.info.fs,
+        np.array(list(analysis.added_beats.values()), dtype="U1"),
+    )
     return {
         "format": "heartclass-review",
         "version": FORMAT_VERSION,
@@ -59,6 +80,11 @@ def blank_review(analysis: Analysis) -> dict[str, Any]:
         "length_s": round(analysis.info.seconds, 3),
         "landmarks_s": times[subsample(len(times), _LANDMARKS)].round(3).tolist(),
         "labels": analysis.unmatched_labels,
+        "added_beats": _by_name(*added),
+        "episodes": [
+            {"action": _ACTIONS[present], "kind": kind, "start_s": start, "end_s": end}
+            for start, end, kind, present in analysis.episode_edits
+        ],
     }
 
 
@@ -92,11 +118,48 @@ def read_review(path: Path, analysis: Analysis) -> Review:
             f"({str(document.get('recording'))[:80]}): its {why} of {analysis.info.name}."
         )
     times = [_times(path, labels.get(name, [])) for name in _NAMES.values()]
-    review = Review(np.concatenate(times), np.repeat(LABELS, list(map(len, times))))
+    added = _added_beats(path, document.get("added_beats", {}), analysis.info.seconds)
+    counts = list(map(len, times + added))
+    review = Review(
+        np.concatenate(times + added),
+        np.repeat([*LABELS, *AAMI_CLASSES], counts),
+        np.repeat([False] * len(times) + [True] * len(added), counts),
+        _episode_edits(path, document.get("episodes", []), analysis.info.seconds),
+    )
     ordered = np.sort(review.times)
     if len(twice := ordered[1:][np.diff(ordered) == 0]):
         raise InputError(f"{path} labels the beat at {twice[0]} s twice.")
     return review
+
+
+def _added_beats(path: Path, given: object, seconds: float) -> list[Floats]:
+    if not (isinstance(given, dict) and set(given) <= set(AAMI_CLASSES)):
+        raise InputError(f"{path}: added_beats holds times under {', '.join(AAMI_CLASSES)} only.")
+    added = [_times(path, given.get(name, [])) for name in AAMI_CLASSES]
+    if any(((times < 0) | (times > seconds)).any() for times in added):
+        raise InputError(f"{path} adds a beat outside the recording.")
+    return added
+
+
+def _episode_edits(path: Path, given: object, seconds: float) -> tuple[EpisodeEdit, ...]:
+    if not isinstance(given, list) or len(given) > _MAX_EPISODE_EDITS:
+        raise InputError(f"{path}: episodes is a list of up to {_MAX_EPISODE_EDITS:,} changes.")
+    edits = []
+    for number, edit in enumerate(given, 1):
+        where = f"{path}, change {number} of episodes"
+        if not (
+            isinstance(edit, dict) and edit.get("action") in _ACTIONS and edit.get("kind") in KINDS
+        ):
+            raise InputError(
+                f"{where}: action is add or remove, and kind one of {', '.join(KINDS)}."
+            )
+        start, end = np.clip(
+            _times(path, [edit.get("start_s"), edit.get("end_s")]), 0, seconds
+        ).tolist()
+        if start >= end:
+            raise InputError(f"{where}: it must end after it starts, inside the recording.")
+        edits.append(EpisodeEdit(start, end, edit["kind"], edit["action"] == "add"))
+    return tuple(edits)
 
 
 def _times(path: Path, values: object) -> Floats:

@@ -1,4 +1,4 @@
-"""Putting together the 64 features of each beat, from its morphology, its timing and its like.
+"""Putting together the features of each beat, from its morphology, its timing and similar beats.
 
 To add a feature, give it a new name in one of the modules beside this one. Networks take their
 inputs by name, so the stored ones ignore it until they are trained again. The constants were chosen
@@ -14,6 +14,7 @@ from heartclass.ecg.beat_groups import BeatGroups
 from heartclass.ecg.chunks import ANALYSIS_FS, Chunk
 from heartclass.ecg.feature_table import Features, FeatureTable
 from heartclass.ecg.features.atrial_fibrillation import af_features
+from heartclass.ecg.features.context import p_wave_features, rr_sequence_features
 from heartclass.ecg.features.morphology import Morphology, measure_morphology
 from heartclass.ecg.features.rr_intervals import local_mean_rr, log_rr_intervals, rr_features
 from heartclass.ecg.features.similar_beats import average_over_similar_beats
@@ -76,11 +77,14 @@ def measure_beats(
 
     mean_weights = morphology.lead_weights.mean(axis=1)[:, None, None]
     stands_out = features["qrs_over_scatter"] > _MIN_ABNORMAL_OVER_SCATTER
+    abnormal_qrs = (qrs_distance > _MIN_ABNORMAL_QRS_DISTANCE) & stands_out
+    features |= rr_sequence_features(log_rr, abnormal_qrs)
+    features |= p_wave_features(log_rr, normal_shape, morphology)
     return BeatFeatures(
         for_classes=FeatureTable.from_columns(features),
         for_af=af_features(log_rr, normal_shape, morphology),
         waveforms=np.hstack(list(morphology.qrst_waveforms * mean_weights)),
-        abnormal_qrs=(qrs_distance > _MIN_ABNORMAL_QRS_DISTANCE) & stands_out,
+        abnormal_qrs=abnormal_qrs,
     )
 
 

@@ -19,13 +19,14 @@ from heartclass.review.page.thumbnails import thumbnails
 from heartclass.review.reviews import blank_review
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = "elements recording signal review episodes findings summary timeline strip clusters main"
+_SCRIPTS = "elements recording signal review episodes selection findings summary timeline strip clusters main"
 _SIGNAL_FOLDER = "report-signal"
 _MAX_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
 _KINDS = {
     "af": "atrial fibrillation or flutter",
     "vf": "ventricular flutter or fibrillation",
     "vt": "ventricular tachycardia",
+    "svt": "supraventricular tachycardia",
     "pause": "pause",
     "unreadable": "unreadable",
 }
@@ -95,7 +96,9 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
         "clusters": analysis.clusters.labels.tolist(),
         "predicted": "".join(analysis.predicted.tolist()),
         "labels": labels,
-        "base": sha256(labels.encode()).hexdigest()[:12],
+        "base": sha256(
+            f"{labels}{analysis.added_beats}{analysis.episode_edits}".encode()
+        ).hexdigest()[:12],
         "episodes": analysis.signal_episodes,
         "kinds": _KINDS,
         "review": blank_review(analysis),
@@ -104,6 +107,8 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
             "pause_s": episodes.MIN_PAUSE_S,
             "open_pause_s": episodes.MIN_OPEN_PAUSE_S,
             "tachycardia_s": episodes.MAX_TACHYCARDIA_RR_S,
+            "kinds_from_beats": episodes.KINDS_FROM_BEATS,
+            "svt_beats": episodes.MIN_SVT_BEATS,
             "run": episodes.MIN_RUN_BEATS,
             "rate_intervals": findings.RATE_INTERVALS,
             "bigeminy": findings.MIN_BIGEMINY_PAIRS,

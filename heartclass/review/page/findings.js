@@ -54,7 +54,9 @@ function ectopy(beats, name) {
 
 function variability({ samples, times, classes, broken }, episodes) {
   const inAf = overlapping(spansOf(episodes, "af"));
-  const normal = classes.map((beatClass, at) => beatClass === "N" && !inAf(times[at], times[at] + 1e-9));
+  const normal = classes.map(
+    (beatClass, at) => beatClass === "N" && !inAf(times[at], times[at] + 1e-9),
+  );
   const [steps, changes] = [[], []];
   let previous = -1;
   for (let at = 1; at < samples.length; at++) {

@@ -5,6 +5,7 @@ import { episodesOf, keptBeats } from "./episodes.js";
 import { findingsOf } from "./findings.js";
 import { beatTimes, countBelow, data, MEANINGS, parseTime, REMOVED, when } from "./recording.js";
 import { Review } from "./review.js";
+import { asKind, atTime, described, outcome, rangeBetween, timeOf } from "./selection.js";
 import { STRIP_S, showStrip } from "./strip.js";
 import { showSummary } from "./summary.js";
 import { Timeline } from "./timeline.js";
@@ -15,21 +16,25 @@ const timeline = new Timeline(goTo);
 const view = { start: 0, time: -1, gain: 10, selected: {}, classes: [], episodes: [] };
 
 function showReview(message = "") {
-  const beats = keptBeats(review.classes);
-  Object.assign(view, { classes: review.classes, episodes: episodesOf(beats) });
-  window.findings = findingsOf(beats, view.episodes);
-  showSummary(window.findings, view.episodes, (time) => goTo(time, true));
-  timeline.show(beats, view.episodes);
+  const beats = keptBeats(review);
+  const episodes = episodesOf(beats, review.edits);
+  Object.assign(view, { classes: review.classes, added: review.added, episodes });
+  window.findings = findingsOf(beats, episodes);
+  const removed = beatTimes.length + review.added.size - beats.times.length;
+  showSummary(window.findings, episodes, removed, (time) => goTo(time, true), selectEpisode);
+  timeline.show(beats, episodes);
   labelClusters(review.classes);
   showView(message);
 }
 
 function showView(message = "") {
-  const { beat, cluster } = view.selected;
-  const nothing = beat === undefined && cluster === undefined;
-  const what = beat === undefined ? `Cluster ${cluster}` : `Beat at ${when(beatTimes[beat])}`;
-  byId("selected").textContent = nothing ? "Select a beat or a cluster" : what;
-  for (const button of byId("labels").children) button.disabled = nothing;
+  const { cluster, range, episode } = view.selected;
+  const what = described(view.selected, review.added);
+  byId("selected").textContent = what || "Select a beat or a cluster";
+  for (const button of byId("labels").children) button.disabled = !what;
+  byId("range").disabled = !what || Boolean(range) || cluster !== undefined;
+  byId("range").textContent = view.anchor === undefined ? "Start range" : "End range";
+  Object.assign(byId("kind"), { disabled: !range, value: episode?.[2] ?? "" });
   byId("undo").disabled = !review.changes.length;
   const kept = review.remembered
     ? "This browser keeps them."
@@ -40,7 +45,7 @@ function showView(message = "") {
   ].join(" ");
   markCluster(cluster);
   timeline.mark(view.start, view.start + STRIP_S);
-  showStrip(view, select);
+  showStrip(view, clickStrip);
 }
 
 function moveTo(start) {
@@ -56,8 +61,30 @@ function look(time, scroll) {
 
 function select(target, scroll = false) {
   view.selected = target;
-  look(beatTimes[target.beat ?? data.thumbnails[target.cluster].beats[0]], scroll);
+  if (timeOf(target) !== undefined) look(timeOf(target), scroll);
   showView();
+}
+
+function selectEpisode(episode) {
+  select({ episode, range: episode.slice(0, 2) }, true);
+}
+
+// With Shift, a click selects the range from what was selected before.
+function clickStrip(time, { shiftKey }) {
+  const [target, from] = [atTime(time, review.added), view.anchor ?? timeOf(view.selected)];
+  const isRange = shiftKey && from !== undefined;
+  if (isRange) view.anchor = undefined;
+  Object.assign(view, { time, selected: isRange ? rangeBetween(from, timeOf(target)) : target });
+  showView();
+}
+
+function markRange() {
+  if (byId("range").disabled) return showView("Select a beat first.");
+  const [anchor, time] = [view.anchor, timeOf(view.selected)];
+  view.anchor = anchor === undefined ? time : undefined;
+  if (anchor === undefined) return showView("Now go to the range's other end, and end it there.");
+  view.selected = rangeBetween(anchor, time);
+  return showView();
 }
 
 // The nearest beat is selected only if it is in sight, so that no key changes an unseen one.
@@ -81,7 +108,7 @@ function stepToBeat(direction, name) {
 
 function stepToEpisode(direction) {
   const beyond = view.episodes.filter(([start]) => direction * (start - view.time) > 1e-6);
-  if (beyond.length) goTo(beyond.at(direction > 0 ? 0 : -1)[0], true);
+  if (beyond.length) selectEpisode(beyond.at(direction > 0 ? 0 : -1));
   else showView(`There is no ${direction > 0 ? "later" : "earlier"} episode.`);
 }
 
@@ -103,17 +130,26 @@ function changeGain(direction) {
 }
 
 function relabel(label) {
-  if (!Object.keys(view.selected).length) return showView("Select a beat or a cluster first.");
+  const what = described(view.selected, review.added);
+  if (!what) return showView("Select a beat or a cluster first.");
+  if (view.selected.episode && label === REMOVED) return changeKind("");
   review.change(view.selected, label);
-  return showReview(
-    `${byId("selected").textContent} is now ${label === REMOVED ? "removed" : label}.`,
-  );
+  return showReview(`${what} is now ${outcome(label)}.`);
+}
+
+function changeKind(kind) {
+  const { range } = view.selected;
+  const what = described(view.selected, review.added);
+  review.change({ range }, ...asKind(view.selected, kind));
+  view.selected = kind ? { range, episode: [...range, kind] } : { range };
+  byId("kind").blur();
+  showReview(`${what} is now ${data.kinds[kind] ?? "removed"}.`);
 }
 
 function undo() {
   if (!review.changes.length) return;
-  const { beat, cluster } = review.undo();
-  select(beat === undefined ? { cluster } : { beat });
+  const { label, edits, episode, ...target } = review.undo();
+  select(target);
   showReview("Undone.");
 }
 
@@ -137,6 +173,7 @@ function actionFor({ key, shiftKey, ctrlKey, metaKey, altKey }) {
     E: () => stepToEpisode(direction),
     C: () =>
       view.selected.beat === undefined || select({ cluster: data.clusters[view.selected.beat] }),
+    R: markRange,
     U: undo,
     ",": () => stepToCluster(-1),
     ".": () => stepToCluster(1),
@@ -146,7 +183,7 @@ function actionFor({ key, shiftKey, ctrlKey, metaKey, altKey }) {
 }
 
 addEventListener("keydown", (event) => {
-  const action = event.target === byId("time") ? undefined : actionFor(event);
+  const action = event.target.matches?.("input, select") ? undefined : actionFor(event);
   if (!action) return;
   event.preventDefault();
   action();
@@ -162,6 +199,11 @@ byId("go").addEventListener("submit", (event) => {
   byId("time").blur();
   return goTo(time);
 });
+byId("range").addEventListener("click", markRange);
+byId("kind").append(
+  ...Object.entries(data.kinds).map(([value, name]) => html("option", { value }, name)),
+);
+byId("kind").addEventListener("change", ({ target }) => changeKind(target.value));
 byId("undo").addEventListener("click", undo);
 byId("save").addEventListener("click", save);
 byId("labels").append(

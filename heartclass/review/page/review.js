@@ -1,12 +1,15 @@
 // The reviewer's changes: kept in the browser as they are made, and saved as a file.
 import { html } from "./elements.js";
-import { beatTimes, data, REMOVED } from "./recording.js";
+import { beatTimes, countBelow, data, REMOVED } from "./recording.js";
 
 const UNLABELLED = "-";
+const HALF_MS = 0.00051; // A review gives its times in whole milliseconds.
 const STORE = `heartclass:${data.fingerprint}`;
 
 export class Review {
-  changes = []; // Each has a label, and a beat or a cluster.
+  // A change gives a label to a beat, a cluster, a range of time or a new beat at a time. It may
+  // also hold edits of episodes.
+  changes = [];
   saved = 0; // How many of them the last saved file holds, or −1 if it holds others.
   remembered = true;
 
@@ -26,8 +29,8 @@ export class Review {
     return this.saved !== this.changes.length;
   }
 
-  change(target, label) {
-    this.changes.push({ ...target, label });
+  change(target, label, edits = []) {
+    this.changes.push({ ...target, label, edits });
     this.#apply();
     this.#remember();
   }
@@ -48,9 +51,10 @@ export class Review {
       labels[name] ??= [];
       labels[name].push(Number(beatTimes[beat].toFixed(3)));
     });
-    const file = new Blob([JSON.stringify({ ...data.review, labels })], {
-      type: "application/json",
-    });
+    const added = {};
+    for (const [time, label] of this.added) added[label] = [...(added[label] ?? []), time];
+    const review = { ...data.review, labels, added_beats: added, episodes: this.edits };
+    const file = new Blob([JSON.stringify(review)], { type: "application/json" });
     html("a", { href: URL.createObjectURL(file), download: data.review_name }).click();
     this.saved = this.changes.length;
     this.#remember();
@@ -62,10 +66,28 @@ export class Review {
     for (const { cluster, label } of this.changes)
       if (cluster !== undefined) ofClusters[cluster] = label;
     this.labels = data.clusters.map((cluster, beat) => ofClusters[cluster] ?? data.labels[beat]);
-    for (const { beat, label } of this.changes) if (beat !== undefined) this.labels[beat] = label;
+    const given = Object.entries(data.review.added_beats);
+    this.added = new Map(given.flatMap(([label, times]) => times.map((time) => [time, label])));
+    for (const change of this.changes) if (change.label) this.#label(change);
+    this.edits = data.review.episodes.concat(this.changes.flatMap(({ edits }) => edits ?? []));
     this.classes = this.labels.map((label, beat) =>
       label === UNLABELLED ? data.predicted[beat] : label,
     );
+  }
+
+  #label({ beat, range, time, label }) {
+    if (beat !== undefined) this.labels[beat] = label;
+    const times = time === undefined ? [] : [time];
+    if (range) {
+      const [from, to] = [range[0] - HALF_MS, range[1] + HALF_MS];
+      for (let at = countBelow(beatTimes, from); beatTimes[at] < to; at++)
+        if (this.labels[at] !== REMOVED) this.labels[at] = label;
+      times.push(...[...this.added.keys()].filter((added) => added > from && added < to));
+    }
+    for (const added of times) {
+      if (label === REMOVED) this.added.delete(added);
+      else this.added.set(added, label);
+    }
   }
 
   #remember() {

@@ -8,6 +8,7 @@ const MM_PER_S = 25;
 const [LEFT, TOP, LEAD_HEIGHT] = [10, 10, 30];
 const WIDTH = LEFT + STRIP_S * MM_PER_S;
 const PAPER_HEIGHT = LEAD_HEIGHT * data.leads.length;
+const CURSOR_S = 0.04;
 let latestStrip = 0;
 
 function ruling(step, name) {
@@ -22,7 +23,7 @@ function ruling(step, name) {
   return svg("path", { class: name, d: [...across, ...down].join("") });
 }
 
-function beatMark(beat, x, { classes, selected }, select) {
+function beatMark(beat, x, { classes, selected }) {
   const name = classes[beat];
   const chosen = beat === selected.beat || data.clusters[beat] === selected.cluster;
   const before = beat
@@ -33,7 +34,6 @@ function beatMark(beat, x, { classes, selected }, select) {
     {
       class: `beat ${name}${chosen ? " chosen" : ""}`,
       "data-beat": beat,
-      onclick: () => select({ beat }),
     },
     svg("title", {}, `${MEANINGS[name]}, cluster ${data.clusters[beat]}${before}`),
     svg("rect", { x: x - 3, y: 0.2, width: 6, height: TOP + PAPER_HEIGHT - 0.4 }),
@@ -42,7 +42,16 @@ function beatMark(beat, x, { classes, selected }, select) {
   );
 }
 
-export async function showStrip(view, select) {
+function addedMark(x, name) {
+  return svg(
+    "g",
+    { class: `beat added ${name}` },
+    svg("text", { class: "name", x, y: 4.6 }, name),
+    svg("text", { x, y: 8.4 }, "+"),
+  );
+}
+
+export async function showStrip(view, onClick) {
   const { start, gain, episodes } = view;
   const { rate } = data.signal;
   const [end, request] = [Math.min(start + STRIP_S, data.seconds), ++latestStrip];
@@ -86,12 +95,25 @@ export async function showStrip(view, select) {
     );
   const [low, high] = [start, end].map((time) => countBelow(beatTimes, time));
   const marks = Array.from({ length: high - low }, (_, at) =>
-    beatMark(low + at, x(beatTimes[low + at]), view, select),
+    beatMark(low + at, x(beatTimes[low + at]), view),
   );
+  const shown = (time) => time >= start && time < end;
+  for (const [time, name] of view.added) if (shown(time)) marks.push(addedMark(x(time), name));
+  const { range, time: cursor } = view.selected;
+  const [from, to] = range ?? [cursor - CURSOR_S, cursor + CURSOR_S];
+  if (to > start && from < end) {
+    const box = { x: x(from), y: 0.2, width: x(to) - x(from), height: TOP + PAPER_HEIGHT - 0.4 };
+    marks.push(svg("rect", { class: "selection", ...box }));
+  }
   const frame = {
     viewBox: `0 0 ${WIDTH} ${TOP + PAPER_HEIGHT + 0.3}`,
     role: "img",
     "aria-label": `ECG from ${when(start)}`,
+    onclick: (event) => {
+      const { left, width } = event.currentTarget.getBoundingClientRect();
+      const time = start + (((event.clientX - left) * WIDTH) / width - LEFT) / MM_PER_S;
+      onClick(Math.min(Math.max(time, start), end), event);
+    },
   };
   byId("strip").replaceChildren(
     svg("svg", frame, ruling(1, "fine"), ruling(5, "bold"), ...shaded, ...traces, ...marks),

@@ -1,6 +1,6 @@
 // The counts, the findings, and the tables of episodes and hours.
 import { byId, counted, html, table } from "./elements.js";
-import { beatTimes, data, duration, MEANINGS, REMOVED, when } from "./recording.js";
+import { data, duration, MEANINGS, REMOVED, when } from "./recording.js";
 
 const MAX_EPISODES_LISTED = 200;
 
@@ -8,9 +8,9 @@ const figure = (value, digits = 0) => value?.toFixed(digits) ?? "–";
 const some = (count, noun) => `${counted(count)} ${noun}${count === 1 ? "" : "s"}`;
 const lasting = (seconds) => (seconds < 60 ? `${figure(seconds, 1)} s` : duration(seconds));
 
-export function showSummary(findings, episodes, goTo) {
+export function showSummary(findings, episodes, removed, goTo, selectEpisode) {
   const link = (time) => html("button", { class: "link", onclick: () => goTo(time) }, when(time));
-  const counts = { ...findings.classes, [REMOVED]: beatTimes.length - findings.beats };
+  const counts = { ...findings.classes, [REMOVED]: removed };
   byId("counts").replaceChildren(
     ...Object.entries(counts).map(([name, count]) => {
       const label = html("b", { class: name }, name === REMOVED ? "removed" : name);
@@ -30,7 +30,7 @@ export function showSummary(findings, episodes, goTo) {
       ...lines.map((parts) => html("dd", {}, ...[parts].flat())),
     );
   byId("findings").replaceChildren(...findingItems(findings, link).map(item));
-  showEpisodes(episodes, link);
+  showEpisodes(episodes, link, selectEpisode);
   byId("hourly").replaceChildren(
     table(
       [
@@ -77,7 +77,11 @@ function findingItems(findings, link) {
     ],
     ["Heart rate", `${figure(rate.mean_bpm)} bpm`, extreme("lowest"), extreme("highest")],
     ["Ventricular beats (V)", ...ectopic(findings.ventricular)],
-    ["Supraventricular beats (S)", ...ectopic(findings.supraventricular)],
+    [
+      "Supraventricular beats (S)",
+      ...ectopic(findings.supraventricular),
+      `tachycardia: ${lasted(episodes.svt)}`,
+    ],
     [
       "Longest pause",
       pause ? [`${figure(pause.seconds, 2)} s at `, link(pause.time_s)] : "–",
@@ -101,8 +105,8 @@ function findingItems(findings, link) {
   ];
 }
 
-function showEpisodes(episodes, link) {
-  const each = MAX_EPISODES_LISTED / Object.keys(data.kinds).length;
+function showEpisodes(episodes, link, selectEpisode) {
+  const each = Math.floor(MAX_EPISODES_LISTED / Object.keys(data.kinds).length);
   const longest = (kind) =>
     episodes
       .filter((episode) => episode[2] === kind)
@@ -114,13 +118,18 @@ function showEpisodes(episodes, link) {
       : [...episodes];
   const rows = listed
     .sort((a, b) => a[0] - b[0])
-    .map(([start, end, kind]) => [data.kinds[kind], link(start), lasting(end - start)]);
+    .map((episode) => [
+      data.kinds[episode[2]],
+      link(episode[0]),
+      lasting(episode[1] - episode[0]),
+      html("button", { class: "link screen", onclick: () => selectEpisode(episode) }, "edit"),
+    ]);
   const note =
     listed.length < episodes.length
       ? `The longest ${each} of each kind, of ${counted(episodes.length)} in all.`
       : "";
   byId("episodes").replaceChildren(
     html("p", { class: "note" }, rows.length ? note : "None."),
-    rows.length ? table(["kind", "from", "length"], rows) : "",
+    rows.length ? table(["kind", "from", "length", ""], rows) : "",
   );
 }

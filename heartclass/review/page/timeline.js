@@ -12,8 +12,9 @@ const INKS = {
   af: "#7b3fa0",
   vf: "#8b0000",
   vt: "#d0342c",
+  svt: "#946200",
 };
-const LANE_NAMES = { af: "AF", vf: "VF", vt: "VT" };
+const LANE_NAMES = { af: "AF", vf: "VF", vt: "VT", svt: "SVT" };
 const TICKS_S = [
   1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800,
 ];

@@ -14,13 +14,15 @@ from heartclass.evaluation.annotated import AnnotatedRecording
 from heartclass.io.recordings.formats import open_channels
 from heartclass.io.recordings.recording import Recording
 from heartclass.io.recordings.source import ReadOptions, from_array
+from heartclass.training.bundled.atrial_rhythms import with_atrial_rhythms
 from heartclass.training.bundled.corpus import View, read_record
+from heartclass.training.bundled.lost_contact import with_lost_contact
 from heartclass.training.bundled.splices import with_pauses, with_runs
 from heartclass.training.noise import Noise, noise_bursts, with_noise
 from impls.interface import Floats
 
-_MAX_TRAINING_VIEW_S = 2400
 _TRAINING_NOISE_S = 540  # Of each noise record. Validation gets the rest.
+_CLEAN_RHYTHMS_SHARE = 0.75
 _NOISE_SPEEDS = (0.85, 1.2)
 # The Noise Stress Test has five quiet minutes, and then noise for two minutes in every four.
 _STRESS_SNR_DB, _STRESS_START_S, _STRESS_BURST_S = 6, 300, 120
@@ -36,15 +38,20 @@ class Augmented:
     noise_labels: Floats
 
 
-def open_view(view: View, *, whole: bool = False) -> Augmented:
-    """Make a view's signal. Unless it is wanted `whole`, a long record is cut short."""
-    annotated, random = _excerpt(view, np.inf if whole else _MAX_TRAINING_VIEW_S), view.random
+def open_view(view: View) -> Augmented:
+    annotated, random = _excerpt(view), view.random
     recording = annotated.recording
     noise_labels = np.zeros((len(recording.channels), int(np.ceil(recording.seconds))))
     if not view.augmentation:
         return Augmented(annotated, noise_labels)
     if view.augmentation == "runs":
         return Augmented(with_runs(annotated, random), noise_labels)
+    if view.augmentation == "contact":
+        return Augmented(*with_lost_contact(annotated, random))
+    if view.augmentation == "rhythms":
+        annotated = with_atrial_rhythms(annotated, random)
+        if random.random() < _CLEAN_RHYTHMS_SHARE:
+            return Augmented(annotated, noise_labels)
 
     # vfdb has no annotated beats, so its amplitude is measured all along its first minutes.
     beats_s = annotated.times if len(annotated.times) else np.arange(1, 200, 0.05)
@@ -64,11 +71,11 @@ def open_view(view: View, *, whole: bool = False) -> Augmented:
     return Augmented(replace(annotated, recording=recording), noise_labels)
 
 
-def _excerpt(view: View, max_seconds: float) -> AnnotatedRecording:
+def _excerpt(view: View) -> AnnotatedRecording:
     annotated = read_record(view)
     recording, annotations = annotated.recording, annotated.annotations
     first = round(view.start_s * recording.fs)
-    last = int(min(recording.channels[0].length, first + max_seconds * recording.fs))
+    last = int(min(recording.channels[0].length, first + view.max_s * recording.fs))
     channels = [
         replace(c, fs=c.fs * view.speed, length=last - first, read=from_array(c.read(first, last)))
         for c in recording.channels

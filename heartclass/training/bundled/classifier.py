@@ -1,4 +1,4 @@
-"""Fitting what works on detected beats: the projection, the SVM and the model of AF.
+"""Fitting what works on detected beats: the MLPs, the projection and the model of AF.
 
 The hyperparameters and the sampling rates were chosen by validation by patient, without DS2.
 """
@@ -10,24 +10,20 @@ import numpy as np
 
 from heartclass.aami import Classes
 from heartclass.arrays import Mask
-from heartclass.ecg.chunk_analysis import DetectedBeats
-from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS, svm_input
+from heartclass.ecg.chunk_analysis import DetectedBeats, process_chunk
+from heartclass.ecg.chunks import chunk_spans, read_chunk
+from heartclass.ecg.classification import PROJECTED
 from heartclass.ecg.feature_table import FeatureTable
 from heartclass.ecg.networks import DetectorNetworks, Networks
 from heartclass.evaluation.matching import NO_BEAT
-from heartclass.models import StoredModel
 from heartclass.training.beat_examples import (
-    BEAT_RECIPE,
-    MAX_BEATS_FOR_SVM,
-    labelled_chunks,
+    label_beats,
     sample_rows,
 )
 from heartclass.training.bundled.augmentation import open_view
 from heartclass.training.bundled.corpus import View, is_plain_strip
 from heartclass.training.bundled.fitting import fit_mlp, fit_projection
-from heartclass.training.svm import LabelledBeats, fit_model
 from impls.interface import Ints
-from impls.registry import load_backend
 
 _MAX_BEATS_FOR_MLPS = {"N": 500, "S": 150, "V": 100, "Q": 30}  # From each view.
 _SEEDS = 3  # Several MLPs of each kind steady the projection.
@@ -44,7 +40,6 @@ _AF_STRIP_REPEATS = 4
 class ClassifierExamples:
     """The beats that were drawn from one view, for the classes and, separately, for AF."""
 
-    name: str
     features: FeatureTable
     labels: Classes
     af_features: FeatureTable
@@ -53,9 +48,11 @@ class ClassifierExamples:
 
 def classifier_examples(view: View, detector: DetectorNetworks) -> ClassifierExamples | None:
     annotated = open_view(view).annotated
-    if not (first_chunk := next(labelled_chunks(annotated, detector), None)):
+    span = chunk_spans(annotated.recording.seconds)[0]
+    _, beats = process_chunk(read_chunk(annotated.recording, *span), detector, None)
+    if beats is None:
         return None
-    beats, labels = first_chunk
+    labels = label_beats(annotated, beats)
     features, rhythms = beats.features, annotated.annotations.episodes_at(beats.times)
     if view.database == "ludb" and not is_plain_strip(view):
         labels[:] = NO_BEAT  # Its annotations give no classes.
@@ -65,7 +62,6 @@ def classifier_examples(view: View, detector: DetectorNetworks) -> ClassifierExa
         rhythms[:] = ""
     rows, af_rows = sample_rows(labels, _MAX_BEATS_FOR_MLPS), _sample_for_af(view, beats, rhythms)
     return ClassifierExamples(
-        view.name,
         features.for_classes[rows],
         labels[rows],
         features.for_af[af_rows],
@@ -87,10 +83,8 @@ def _sample_for_af(view: View, beats: DetectedBeats, rhythms: Classes) -> Ints:
     return rows.repeat(np.where(is_strip & is_af[rows], _AF_STRIP_REPEATS, 1))
 
 
-def fit_classifier(
-    examples: Sequence[ClassifierExamples], detector: DetectorNetworks
-) -> tuple[Networks, StoredModel]:
-    """Fit the networks that work on beats, and the SVM on their projection."""
+def fit_classifier(examples: Sequence[ClassifierExamples], detector: DetectorNetworks) -> Networks:
+    """Fit the networks that work on one beat at a time."""
     features = FeatureTable.concatenate([view.features for view in examples])
     labels = np.concatenate([view.labels for view in examples])
     mlps = [
@@ -100,16 +94,10 @@ def fit_classifier(
     ]
     af_features = FeatureTable.concatenate([view.af_features for view in examples])
     is_af = np.concatenate([view.is_af for view in examples])
-    networks = Networks(
+    return Networks(
         **vars(detector),
         ventricular=mlps[0],
         supraventricular=mlps[1],
-        projection=fit_projection(features, mlps, len(SVM_COLUMNS)),
+        projection=fit_projection(features, mlps, len(PROJECTED)),
         af=fit_mlp(af_features, is_af, hidden=(), penalty=0.3, epochs=20),
     )
-    beats = []
-    for view in examples:
-        rows = sample_rows(view.labels, MAX_BEATS_FOR_SVM)
-        inputs = svm_input(view.features[rows], networks.projection)
-        beats.append(LabelledBeats(view.name, inputs, view.labels[rows].tolist()))
-    return networks, fit_model(beats, BEAT_RECIPE, SVM_COLUMNS, FEATURE_SET, load_backend("auto"))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heartclass.arrays import Mask, Numbers
-from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, beat_windows, read_chunk
+from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, read_chunk
 from heartclass.ecg.detection.candidates import Candidates, find_candidates
 from heartclass.ecg.detection.detector import with_rhythm_context
 from heartclass.ecg.feature_table import FeatureTable
@@ -21,6 +21,7 @@ from heartclass.evaluation.matching import match
 from heartclass.training.bundled.augmentation import Augmented, open_view
 from heartclass.training.bundled.corpus import View
 from heartclass.training.bundled.fitting import fit_mlp
+from heartclass.training.bundled.sequence_examples import dominant_frequency
 from impls.interface import Floats, Ints
 
 _MIN_FLUTTER_HZ = 2.8
@@ -88,16 +89,8 @@ def _label_seconds(
     unknown = (rhythms == "unreadable") | ((rhythms == "?") & is_vfdb)
     is_vf[:, unknown] = np.nan
     # What vfdb calls a tachycardia at this rate, it calls flutter in another patient.
-    is_vf[(rhythms == "vt") & is_vfdb & (_dominant_frequency(chunk) > _MIN_FLUTTER_HZ)] = np.nan
+    is_vf[(rhythms == "vt") & is_vfdb & (dominant_frequency(chunk) > _MIN_FLUTTER_HZ)] = np.nan
     return np.where(unknown | (in_vf & bool(view.augmentation)), np.nan, noise), is_vf
-
-
-def _dominant_frequency(chunk: Chunk) -> Floats:
-    """Return each lead's strongest frequency in Hz, in 2.5 s around each second."""
-    middles, stride, size = np.arange(chunk.seconds) * ANALYSIS_FS + ANALYSIS_FS // 2, 3, 300
-    frames = beat_windows(chunk.ecg_band, middles, -ANALYSIS_FS, ANALYSIS_FS // 2 * 3)
-    bins = np.abs(np.fft.rfft(frames[:, :, ::stride], size)).argmax(axis=2)
-    return np.asarray(bins * ANALYSIS_FS / (stride * size))
 
 
 def _second_shares(view: View, levels: SignalLevels, is_noise: Floats, is_vf: Floats) -> Floats:

@@ -1,87 +1,166 @@
-"""Validating by patient: each is analysed end to end by a model that was fitted without them."""
+"""Scoring the bundled model from end to end, on every database that has a truth to score against.
 
-from dataclasses import replace
-from typing import Any
+A training patient is analysed by the one member of each ensemble that was fitted without them. DS2
+is analysed as a user's recording is, by the whole ensembles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from heartclass.ecg.networks import Networks
-from heartclass.ecg.pipeline import Settings, analyse_recording
-from heartclass.evaluation.scores import Score, Tally, score
-from heartclass.models import StoredModel
+from heartclass.ecg.episodes import inside, spans_of, with_runs_and_pauses
+from heartclass.ecg.pipeline import Settings
+from heartclass.evaluation.matching import match
+from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.scores import Tally, score
+from heartclass.io.tables.write import format_csv
 from heartclass.training.bundled.augmentation import open_view
-from heartclass.training.bundled.corpus import PACED, STRIP_LEADS, View, is_plain_strip
-from impls.registry import load_backend
+from heartclass.training.bundled.context import held_out
+from heartclass.training.bundled.corpus import (
+    FOLDS,
+    PACED,
+    STRIP_LEADS,
+    View,
+    is_plain_strip,
+    records,
+    strip_labels,
+)
+from heartclass.workflow import run_analysis
+from impls.errors import InputError
 
-Validated = tuple[View, Score, str]  # With the classes of all beats that were found.
+_ALARMS = ("vf", "vt", "pause")
 
 
-def validation_views(record: View) -> list[View]:
-    if record.database == "ludb":
-        return [replace(record, leads=(lead,)) for lead in STRIP_LEADS]
-    harder = [replace(record, augmentation="stress"), replace(record, leads=("1",))]
-    return [record, *harder * (record.database in ("mitdb", "svdb") and record.name not in PACED)]
+@dataclass(frozen=True)
+class Validated:
+    view: View
+    tallies: dict[str, Tally]  # Of beats, classes and episodes.
+    found: frozenset[str]  # The classes and the kinds of episode that the analysis has.
 
 
-def validate(view: View, networks: Networks, model: StoredModel) -> Validated:
-    annotated = open_view(view, whole=True).annotated
-    analysis = analyse_recording(
-        annotated.recording, Settings(model, load_backend("auto"), networks=networks)
+def validation_views(data: Path) -> list[View]:
+    views = [View(data, "mitdb", name, FOLDS) for name in PATIENT_SETS["DS2"]]
+    for record in records(data):
+        if record.database == "ludb":
+            views += [
+                replace(record, leads=(lead,)) for lead in STRIP_LEADS if is_plain_strip(record)
+            ]
+        elif record.database in ("mitdb", "svdb") and record.name not in PACED:
+            views += [record, replace(record, augmentation="stress"), replace(record, leads=("1",))]
+        else:  # A strip is named as a lead, so that it is analysed however noisy it is.
+            views.append(replace(record, leads=("1",)) if record.database == "cinc2017" else record)
+    return views
+
+
+def validate(view: View, settings: Settings) -> Validated:
+    annotated = open_view(view).annotated
+    if settings.context and view.fold < FOLDS:
+        settings = replace(settings, other_context=held_out(settings.context, view.fold))
+    try:
+        analysis = run_analysis(annotated.recording, settings)
+    except InputError:  # A strip without beats raises no alarm.
+        if view.database != "cinc2017":
+            raise
+        return Validated(view, {}, frozenset())
+    scored, times = score(annotated, analysis), analysis.samples / analysis.info.fs
+    tallies = {name: scored.tally(name) for name in ("beats", "V", "S", "Q", "af", "vf", "vt")}
+    tallies["reviewed"] = Tally(tallies["beats"].positives, scored.right_after_review, 0)
+    healthy = scored.predicted[scored.truth == "N"]
+    tallies["N called ectopic"] = Tally(len(healthy), int(np.isin(healthy, ["S", "V"]).sum()), 0)
+
+    middles = np.arange(0.5, analysis.info.seconds, dtype=float)
+    is_vf = annotated.annotations.in_flutter(middles)
+    alarm = inside(middles, spans_of(analysis.episodes, "vf", "vt"))
+    tallies["shockable"] = Tally(int(is_vf.sum()), int((is_vf & alarm).sum()), 0)
+
+    true_runs = with_runs_and_pauses(annotated.times, annotated.classes, [], analysis.info.seconds)
+    in_true_run, is_marked = (
+        inside(beat_times, spans_of(episodes, "svt") + np.array([0, 1e-6]))
+        for beat_times, episodes in ((annotated.times, true_runs), (times, analysis.episodes))
     )
-    return view, score(annotated, analysis), "".join(analysis.classes)
-
-
-def print_scores(results: list[Validated]) -> None:
-    def scores(*databases: str, paced: bool = False, **fields: Any) -> list[Score]:
-        fields = {"augmentation": "", "leads": (), **fields}
-        return [
-            view_score
-            for view, view_score, _ in results
-            if view.database in databases
-            and replace(view, **fields) == view
-            and (view.name in PACED) == paced
-        ]
-
-    for database in ("mitdb", "svdb"):
-        for title, fields in (
-            ("", {}),
-            ("first lead", {"leads": ("1",)}),
-            ("6 dB", {"augmentation": "stress"}),
-        ):
-            chosen = scores(database, **fields)
-            right = (
-                sum(each.right_after_review for each in chosen) / _total(chosen, "beats").positives
-            )
-            figures = [f"{name} {_shares(chosen, name)}" for name in ("beats", "V", "S")]
-            print(f"{database:6}{title:11}", *figures, f"reviewed {right:.2%}", sep="  ")
-    paced, others = scores("mitdb", paced=True), scores("mitdb", "svdb", "nsrdb")
-    print("paced records:", *(f"{name} {_shares(paced, name)}" for name in ("beats", "V", "Q")))
-    print(f"other records: {_total(others, 'Q').false_positives} beats falsely Q")
-    healthy = np.concatenate([each.predicted[each.truth == "N"] for each in scores("nsrdb")])
-    print(f"nsrdb: {1000 * np.isin(healthy, ['S', 'V']).mean():.2f} S or V per 1,000 normal beats")
-    strips = [
-        classes for view, _, classes in results if view.database == "ludb" and is_plain_strip(view)
-    ]
-    print(
-        f"ludb: {np.mean(['V' in strip for strip in strips]):.1%} of {len(strips)} strips have a V"
+    right = int(np.append(in_true_run, False)[match(times, annotated.times)][is_marked].sum())
+    tallies["svt"] = Tally(int(in_true_run.sum()), right, int(is_marked.sum()) - right)
+    found = frozenset(
+        [*analysis.classes.tolist(), *(episode.kind for episode in analysis.episodes)]
     )
-    for title, chosen in (
-        ("vfdb", scores("vfdb")),
-        ("mitdb and vfdb", scores("mitdb", "vfdb") + paced),
-    ):
-        for kind in ("vf", "af", "vt"):
-            total = _total(chosen, kind)
-            print(
-                f"{title}: {kind} {_shares(chosen, kind)}",
-                f"of {total.positives} s, false {total.false_rate or 0:.2%}",
-            )
+    return Validated(view, tallies, found)
 
 
-def _total(scores: list[Score], name: str) -> Tally:
-    return Tally.total([each.tally(name) for each in scores])
+def score_files(results: Sequence[Validated]) -> dict[str, str]:
+    """Give the three tables of docs/accuracy.md as CSV, by file name. Figures are in percent."""
+    groups = _groups(results)
+    return {
+        "beats.csv": _beat_table(groups),
+        "episodes.csv": _episode_table(groups),
+        "strips.csv": _strip_table(groups),
+    }
 
 
-def _shares(scores: list[Score], name: str) -> str:
-    """Format the sensitivity and the positive predictivity, in percent."""
-    total = _total(scores, name)
-    return f"{100 * (total.sensitivity or 0):.2f}/{100 * (total.predictivity or 0):.2f}"
+def _groups(results: Sequence[Validated]) -> dict[str, list[Validated]]:
+    groups: dict[str, list[Validated]] = {}
+    for result in results:
+        view = result.view
+        names = [view.database]
+        if view.database == "mitdb":
+            names = ["DS2" if view.fold == FOLDS else "paced" if view.name in PACED else "DS1"]
+            names += ["DS2 without 232"] * (view.fold == FOLDS and view.name != "232")
+        if view.database == "cinc2017":
+            names = [f"cinc2017 {strip_labels(view.data)[view.name]}"]
+        elif view.augmentation:
+            names = [f"{names[0]} at 6 dB"]
+        elif view.leads and view.database != "ludb":
+            names = [f"{names[0]} first lead"]
+        elif view.database in ("mitdb", "svdb"):
+            names.append("mitdb and svdb")
+        for name in names:
+            groups.setdefault(name, []).append(result)
+    return groups
+
+
+def _total(results: Sequence[Validated], name: str) -> Tally:
+    return Tally.total([result.tallies[name] for result in results])
+
+
+def _percent(share: float | None, decimals: int = 1) -> str:
+    return "" if share is None else f"{100 * share:.{decimals}f}"
+
+
+def _beat_table(groups: dict[str, list[Validated]]) -> str:
+    names = ["DS2", "DS2 without 232"]
+    names += [f"{name}{how}" for name in ("DS1", "svdb") for how in ("", " first lead", " at 6 dB")]
+    rows = []
+    for name in [*names, "paced", "nsrdb"]:
+        row = [name]
+        for key, decimals in (("beats", 2), ("V", 1), ("S", 1)):
+            total = _total(groups[name], key)
+            row += [_percent(total.sensitivity, decimals), _percent(total.predictivity, decimals)]
+        for key, decimals in (("N called ectopic", 3), ("reviewed", 1)):
+            row.append(_percent(_total(groups[name], key).sensitivity, decimals))
+        rows.append(row)
+    header = ["records", "beats Se", "beats +P", "V Se", "V +P", "S Se", "S +P"]
+    return format_csv([*header, "N called S or V", "reviewed"], rows)
+
+
+def _episode_table(groups: dict[str, list[Validated]]) -> str:
+    tests = [("af", "DS2"), ("af", "DS1"), ("svt", "mitdb and svdb"), ("svt", "nsrdb")]
+    tests += [("vf", "vfdb"), ("vt", "vfdb"), ("vf", "cudb"), ("shockable", "cudb"), ("Q", "paced")]
+    rows = []
+    for kind, name in tests:
+        total = _total(groups[name], kind)
+        predictivity = None if kind == "shockable" else total.predictivity
+        shares = _percent(total.sensitivity), _percent(predictivity), _percent(total.false_rate, 2)
+        rows.append([kind, name, total.positives, *shares])
+    return format_csv(["kind", "records", "count", "Se", "predictivity", "false"], rows)
+
+
+def _strip_table(groups: dict[str, list[Validated]]) -> str:
+    rows = []
+    for name in [*(f"cinc2017 {label}" for label in "ANO~"), "ludb"]:
+        shares = (
+            float(np.mean([not result.found.isdisjoint(wanted) for result in groups[name]]))
+            for wanted in (["af"], ["V"], _ALARMS)
+        )
+        rows.append([name, len(groups[name]), *map(_percent, shares)])
+    return format_csv(["strips", "count", "with af", "with a V", "with vf, vt or pause"], rows)
