@@ -42,7 +42,8 @@ class _SharedLimit:
 
 
 _blas = _SharedLimit()
-os.register_at_fork(after_in_child=_blas.after_fork)
+if hasattr(os, "register_at_fork"):  # Windows has no fork.
+    os.register_at_fork(after_in_child=_blas.after_fork)
 
 
 @contextmanager

@@ -7,7 +7,8 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 
 from heartclass import legacy, reference
@@ -17,7 +18,7 @@ from heartclass.ecg.analysis import Analysis
 from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
 from heartclass.ecg.pipeline import Settings
 from heartclass.io.model_files import read_model
-from heartclass.io.recordings.recording import Announce, Recording
+from heartclass.io.recordings.recording import Announce, Recording, with_other_leads
 from heartclass.io.recordings.source import ReadOptions
 from heartclass.models import StoredModel
 from heartclass.review import folders
@@ -88,18 +89,22 @@ def reviewed_analysis(
     if _is_json(path):
         review = read_review(path, analysis)
     else:
-        origins = _origins(recording, settings)
-        older_beats = partial(_beats_as_then, source, reading, settings, announce)
-        review = read_corrections(path, analysis, origins, older_beats)
+        as_then = cache(partial(_as_then, recording, reading, settings))
+        older_beats = partial(_beats_as_then, source, reading, settings, announce, as_then)
+        review = read_corrections(path, analysis, lambda origin: bool(as_then(origin)), older_beats)
     return with_review(analysis, review, path.name), path
 
 
-def _origins(recording: Recording, settings: Settings) -> dict[str, str]:
-    """Give the feature set behind each beginning that this recording's fingerprint can have."""
-    return {
-        f"hc2-{pipeline.input_digest(recording, settings.max_clusters, name)}": name
-        for name in (*SVM_COLUMNS, legacy.FEATURE_SET)
-    }
+def _as_then(
+    recording: Recording, reading: ReadOptions, settings: Settings, origin: str
+) -> tuple[Recording, str] | None:
+    """Find the leads and the feature set that give the beginning of a table's fingerprint."""
+    if origin.startswith("hc2-"):
+        for leads in chain([recording], with_other_leads(recording, reading)):
+            for name in (*SVM_COLUMNS, legacy.FEATURE_SET):
+                if origin == f"hc2-{pipeline.input_digest(leads, settings.max_clusters, name)}":
+                    return leads, name
+    return None
 
 
 def _beats_as_then(
@@ -107,14 +112,15 @@ def _beats_as_then(
     reading: ReadOptions,
     settings: Settings,
     announce: Announce,
+    as_then: Callable[[str], tuple[Recording, str] | None],
     fingerprint: str,
 ) -> tuple[Ints, Ints, str] | None:
     """Analyse the recording again with the bundled weights that a cluster table was made with."""
     if found := legacy.beats_of_table(source, reading, settings, announce, fingerprint):
         return found
-    recording = source(reading)
-    if not (feature_set := _origins(recording, settings).get(fingerprint.rpartition("-")[0])):
+    if not (inputs := as_then(fingerprint.rpartition("-")[0])):
         return None
+    recording, feature_set = inputs
     path = reference.BEAT_MODEL if feature_set == FEATURE_SET else reference.beat_model(feature_set)
     then = run_analysis(recording, replace(settings, model=read_model(path)), announce)
     return then.samples, then.clusters.labels, then.fingerprint

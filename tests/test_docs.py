@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 
 import pytest
@@ -57,3 +58,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_accuracy_tables_are_the_stored_scores():
+    script = runpy.run_path(ROOT / "benchmarks/accuracy_tables.py")
+    page = script["PAGE"].read_text("utf-8")
+    assert page.count("<!-- results/accuracy/") == 3
+    assert script["with_current_tables"](page) == page

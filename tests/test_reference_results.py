@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ROOT, cli, read_csv
+from support import cli, read_csv
 
 from heartclass import GMeans, prepare, reference
 from heartclass.io.model_files import read_model
@@ -104,8 +104,8 @@ def test_boundaries_lie_near_the_experts(data, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["bundled", "beat-features-1"])
-def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path, model, request):
-    options = [] if model == "bundled" else ["--model", ROOT / f"tests/stored/1/{model}.model"]
+def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path, model):
+    options = [] if model == "bundled" else ["--model", reference.beat_model(model)]
     table = study("beats", data / "mitdb", *options, out=tmp_path)
     reviewed, records = table("reviewed"), table("records").values()
     right = sum(int(row[name]) for name, row in reviewed.items())
@@ -114,10 +114,6 @@ def test_beat_classes_meet_their_targets_on_ds2(data, tmp_path, model, request):
     assert float(ventricular["Se %"]) >= 92
     assert float(ventricular["predictivity %"]) >= 90
     assert float(supraventricular["predictivity %"]) >= 70
-    if model == "bundled":
-        # Marked only here, so that the checks above still fail. Meeting the target fails it too.
-        reason = "The bundled model misses the target for S on DS2; see docs/accuracy.md."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert float(supraventricular["Se %"]) >= 76
 
 

@@ -51,18 +51,34 @@ def classes_in(folder):
     return "".join(beat["class"] for beat in read_csv(folder / "rec/beats.csv"))
 
 
-@pytest.mark.parametrize("name", ["1/beat-features-1.model", "3/beat-features-2.model"])
+@pytest.mark.parametrize(
+    "name", ["1/beat-features-1.model", "3/beat-features-2.model", "4/beat-features-3.model"]
+)
 def test_a_beat_model(name, tmp_path):
     record, _, classes = write_record(tmp_path / "in", seconds=120)
     cli("analyse", record, "--model", FIRST.parent / name, "--out", tmp_path)
     assert classes_in(tmp_path) == "".join(classes)
 
 
-@pytest.mark.parametrize("name", ["clusters.csv", "rec.review.json"])
-def test_reviews_of_the_second_analysis(name, tmp_path):
+@pytest.mark.parametrize("name", ["3/clusters.csv", "3/rec.review.json", "4/clusters.csv"])
+def test_reviews_that_call_every_v_an_f(name, tmp_path):
     record, _, classes = write_record(tmp_path / "in", seconds=120)
-    cli("analyse", record, "--labels", FIRST.with_name("3") / name, "--out", tmp_path)
+    cli("analyse", record, "--labels", FIRST.parent / name, "--out", tmp_path)
     assert classes_in(tmp_path) == "".join(classes).replace("V", "F")
+
+
+def test_a_review_with_an_added_beat_and_edited_episodes(tmp_path):
+    record, _, _ = write_record(
+        tmp_path / "in", seconds=120, change=lambda s: s[25_200:28_800].fill(0)
+    )
+    cli("analyse", record, "--labels", FIRST.with_name("4") / "rec.review.json", "--out", tmp_path)
+    assert (classes_in(tmp_path).count("Q"), classes_in(tmp_path).count("F")) == (5, 1)
+    assert [row["kind"] for row in read_csv(tmp_path / "rec/episodes.csv")] == ["af", "vf"]
+
+
+def test_a_run_of_version_3(tmp_path):
+    assert "agree" in cli("report", FIRST.with_name("4") / "run", "--out", tmp_path).output
+    assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "MEDIAN"
 
 
 def test_rhythm_weights(tmp_path):

@@ -33,6 +33,26 @@ jobs:
       - run: pip install --no-build-isolation --no-deps --editable .
       - run: pytest --numprocesses auto
 
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    env:
+      HEARTCLASS_LIBSVM: "0"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: pip install --editable ".[test]"
+      - run: >-
+          pytest -k "not libsvm" tests/test_without_posix.py tests/heartclass/estimators
+          tests/heartclass/ecg/test_steps.py tests/heartclass/ecg/test_sustained_rhythms.py
+          tests/heartclass/io/test_device_faults.py
+
   arm:
     runs-on: ubuntu-latest
     container: python:3.11-bookworm

@@ -10,9 +10,13 @@ from typing import Any
 import click
 
 from harness.cli import backends, bench, data, learn, pyperf, records, rhythm, runs
+from harness.platforms import require_posix
 from impls.errors import InputError
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
+
+
+_NEED_POSIX = ("check", "bench", "history", "conformance", "pyperf", "inputs")
 
 
 class _Commands(click.Group):
@@ -86,6 +90,8 @@ def main() -> None:
     Exit status: 0 for success, 1 if back ends disagree or a comparison finds a regression,
     2 for bad input, 3 for an internal error.
     """
+    if click.get_current_context().invoked_subcommand in _NEED_POSIX:
+        require_posix()
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A name must not crash an ASCII terminal.

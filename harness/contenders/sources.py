@@ -1,6 +1,5 @@
 """A contender's source files, their digest, and the cache of what is built from them."""
 
-import fcntl
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable
@@ -57,6 +56,8 @@ def claim_build_folder(*key: object) -> Path:
     Its path is the same from run to run where possible, because a compiler may write the path
     into the program, and `--resume` refuses a program that has changed.
     """
+    import fcntl  # Windows lacks it, and imports this module for the reports.
+
     stem = build_folder(*key)
     stem.parent.mkdir(parents=True, exist_ok=True)
     slots = count()

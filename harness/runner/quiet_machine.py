@@ -1,6 +1,5 @@
 """Keeping a timing to itself: one per machine, on fixed cores, with a record of the rest."""
 
-import fcntl
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -30,6 +29,8 @@ class Activity:
 @contextmanager
 def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
     """Benchmarks queue up, because two at once would measure each other."""
+    import fcntl  # Windows lacks it, and imports this module for the reports.
+
     lock = _open_lock(os.environ.get(LOCK_VARIABLE) or _LOCK)
     try:
         try:

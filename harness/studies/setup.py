@@ -1,16 +1,18 @@
 """What a study is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.report.table import Table
+from harness.report.terminal import log
 from harness.runner.inputs import chosen_names, load_packages
 from heartclass import reference
 from heartclass.aami import aami_class
 from heartclass.evaluation.annotated import true_symbols
 from heartclass.evaluation.confusion import Confusion
+from heartclass.evaluation.patient_sets import PATIENT_SETS
 from heartclass.io.model_files import read_model
 from heartclass.io.packages import Package
 from heartclass.io.recordings.formats import find_records
@@ -55,11 +57,18 @@ class Setup:
         return [aami_class(symbol) for symbol in true_symbols(package, self.annotations)]
 
     def record_paths(self, default: Sequence[str] = ()) -> dict[str, Path]:
-        """Find the recordings to score. `default` applies if any of them belongs to it."""
+        """Find the recordings to score. `default` applies to a folder that holds all of MIT-BIH."""
         if not self.data:
             raise InputError("Name the recordings. `heartclass fetch mitdb` downloads MIT-BIH.")
         found = find_records(self.data)
-        names = chosen_names(self.names, found) or [name for name in default if name in found]
+        names = chosen_names(self.names, found)
+        if default and not names and _is_mitdb(found):
+            names = [name for name in default if name in found]
+            if len(names) < len(found):
+                log(
+                    f"This is MIT-BIH, so the study takes its usual {len(names)} of the "
+                    f"{len(found)} records. --packages chooses others."
+                )
         if missing := [name for name in names if name not in found]:
             raise InputError(f"No recording is called {', '.join(missing)}.")
         return {name: found[name] for name in names or found}
@@ -72,6 +81,11 @@ class Setup:
         for name, path in self.record_paths(default).items():
             self.announce(f"Record {name}")
             yield read_annotated(path, self.reading, self.annotations, suffix)
+
+
+def _is_mitdb(names: Collection[str]) -> bool:
+    """Tell it from another database whose records are numbered from 100 too."""
+    return set(names) == {*PATIENT_SETS["DS1"], *PATIENT_SETS["DS2"], "102", "104", "107", "217"}
 
 
 @dataclass

@@ -14,16 +14,17 @@ from heartclass.aami import Classes
 from heartclass.ecg.episodes import Episode, inside, spans_of
 from impls.interface import Ints
 
-_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "+": 28, "[": 32, "]": 33}
-_NOTE, _SKIP, _NUM, _AUX = (code << 10 for code in (22, 59, 60, 63))
+_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13, "~": 14, "+": 28, "[": 32, "]": 33}
+_NOTE, _SKIP, _NUM, _SUB, _AUX = (code << 10 for code in (22, 59, 60, 61, 63))
 _MAX_STEP = 1023
 _END_OF_FILE = b"\0\0"
-# A file holds one rhythm at a time. Later ones here prevail.
+# A file holds one rhythm at a time, and later ones here prevail. WFDB's epicmp ends AF at any other
+# mark, so a pause or a run within AF gets none.
 _RHYTHMS = {
-    "af": "(AFIB",
     "svt": "(SVTA",
     "pause": "(PAUSE",
     "vt": "(VT",
+    "af": "(AFIB",
     "unreadable": "(NOISE",
     "vf": "(VF",
 }
@@ -33,6 +34,7 @@ class _RhythmMark(NamedTuple):
     sample: int
     symbol: str
     text: str = ""
+    subtype: int = 0
 
 
 def format_annotations(
@@ -56,7 +58,7 @@ def format_annotations(
     # Text has any length, so the words are cut after each rhythm mark to let it in.
     ends = np.cumsum(needed.sum(axis=1))
     pieces = np.split(words[needed].astype("<u2"), ends[order < len(marks)])
-    texts = [*(_aux(mark.text) for mark in marks), _END_OF_FILE]
+    texts = [*(_subtype(mark.subtype) + _aux(mark.text) for mark in marks), _END_OF_FILE]
     body = b"".join(piece.tobytes() + text for piece, text in zip(pieces, texts, strict=True))
     return _header(fs) + body
 
@@ -81,18 +83,27 @@ def _rhythm_marks(episodes: Sequence[Episode], fs: float) -> list[_RhythmMark]:
     for sample, rhythm in zip(edges.astype(int).tolist(), rhythms, strict=True):
         if rhythm == previous:
             continue
-        # bxb knows ventricular fibrillation by its brackets.
+        # bxb knows VF by its brackets, and an unreadable stretch by noise marks of subtype −1 and
+        # 0.
+        if previous == "(NOISE":
+            marks.append(_RhythmMark(sample, "~"))
         if previous == "(VF":
             marks.append(_RhythmMark(sample, "]"))
         marks.append(_RhythmMark(sample, "+", rhythm))
         if rhythm == "(VF":
             marks.append(_RhythmMark(sample, "["))
+        if rhythm == "(NOISE":
+            marks.append(_RhythmMark(sample, "~", subtype=-1))
         previous = rhythm
     return marks
 
 
 def _words(*words: int) -> bytes:
     return np.array(words, dtype="<u2").tobytes()
+
+
+def _subtype(value: int) -> bytes:
+    return _words(_SUB | value & 0xFF) if value else b""
 
 
 def _aux(text: str) -> bytes:

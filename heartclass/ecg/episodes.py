@@ -32,7 +32,7 @@ _MIN_REMNANT_S = 0.002  # A review gives its times in whole milliseconds.
 # Chosen by hand on the training databases, without DS2.
 _MAX_AF_LOGIT = 4  # So that a few beats cannot outvote their neighbours.
 _AF_SMOOTHING_BEATS = 11
-_MIN_MEAN_AF_LOGIT = 0.5  # A strong sinus arrhythmia hovers just above 0.
+_MIN_MEAN_AF_LOGIT = 0.8  # A strong sinus arrhythmia hovers just above 0.
 _MIN_AF_S = 15  # For an episode, and for the gap between two.
 # A strip too short for an episode may still be AF throughout. Then these will do.
 _MIN_STRIP_AF_S, _MIN_STRIP_AF_SHARE = 6, 0.6
@@ -131,12 +131,17 @@ def af_episodes(
     for start, stop in runs(~in_af).tolist():
         if start > 0 and stop < len(times):
             in_af[start:stop] = times[stop] - times[start - 1] < _MIN_AF_S
-    min_s = min(_MIN_AF_S, max(_MIN_STRIP_AF_S, _MIN_STRIP_AF_SHARE * seconds))
+    spans_gap = intervals_with_gaps(times, without_beats)
+    readable_s = np.r_[0, np.cumsum(np.diff(times) * ~spans_gap)]  # Up to each beat.
+    min_s = min(_MIN_AF_S, max(_MIN_STRIP_AF_S, _MIN_STRIP_AF_SHARE * readable_s[-1]))
+    # A burst of noise splits an episode, but its parts are judged together.
+    for start, stop in runs(in_af).tolist():
+        is_long = readable_s[stop - 1] - readable_s[start] >= min_s
+        in_af[start:stop] = is_long and logits[start:stop].mean() > _MIN_MEAN_AF_LOGIT
     return [
         Episode(max(0, times[first] - _AF_MARGIN_S), min(seconds, times[last] + _AF_MARGIN_S), "af")
-        for first, last in unbroken_runs(in_af, intervals_with_gaps(times, without_beats))
-        if times[last] - times[first] >= min_s
-        and logits[first : last + 1].mean() > _MIN_MEAN_AF_LOGIT
+        for first, last in unbroken_runs(in_af, spans_gap)
+        if last > first
     ]
 
 

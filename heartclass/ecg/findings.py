@@ -28,6 +28,8 @@ Findings = dict[str, Any]
 RATE_INTERVALS = 8  # The RR intervals averaged for the lowest and highest heart rate.
 MIN_BIGEMINY_PAIRS = 3  # Of a normal and an ectopic beat, in a row.
 _NN50_MS = 50
+# The Task Force asks for five minutes. Below this count, the figures are mostly chance.
+MIN_NN_INTERVALS = 20
 _HOUR, _DAY = 3600, 86_400
 
 
@@ -133,11 +135,13 @@ def _hrv(rr_samples: Ints, fs: float, is_nn: Mask) -> Findings:
     """Measure the NN intervals, in whole samples so that exactly 50 ms is never rounded up."""
     nn, changes = rr_samples[is_nn], np.diff(rr_samples)[is_nn[1:] & is_nn[:-1]].astype(np.float64)
     nn50 = int((np.abs(changes) * (1000 // _NN50_MS) > fs).sum())
+    is_enough = len(nn) >= MIN_NN_INTERVALS
+    has_changes = is_enough and len(changes)
     return {
         "intervals": len(nn),
-        "sdnn_ms": float(nn.std(ddof=1) * 1000 / fs) if len(nn) > 1 else None,
-        "rmssd_ms": float(np.sqrt(np.mean(changes**2)) * 1000 / fs) if len(changes) else None,
-        "pnn50_percent": _percent(nn50, len(changes) + 1) if len(changes) else None,
+        "sdnn_ms": float(nn.std(ddof=1) * 1000 / fs) if is_enough else None,
+        "rmssd_ms": float(np.sqrt(np.mean(changes**2)) * 1000 / fs) if has_changes else None,
+        "pnn50_percent": _percent(nn50, len(nn)) if has_changes else None,
     }
 
 

@@ -31,7 +31,7 @@ def finding_lines(findings: Findings) -> list[str]:
         + ", ".join(episodes),
         "Variability": f"SDNN {_figure(hrv['sdnn_ms'], 0)} ms, "
         f"RMSSD {_figure(hrv['rmssd_ms'], 0)} ms, "
-        f"pNN50 {_figure(hrv['pnn50_percent'], 1)}%",
+        f"pNN50 {_figure(hrv['pnn50_percent'], 1)}%, from {hrv['intervals']:,} NN intervals",
     }
     lines = [f"  {title:14}{text}" for title, text in rows.items()]
     return lines + (_hours(findings) if findings["length_s"] > 3600 else [])

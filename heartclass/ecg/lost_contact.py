@@ -58,6 +58,9 @@ def _lost_from(
     """Return the time from which an interval between beats is no pause, or None if it is one."""
     if end - start < MIN_PAUSE_S or (start == 0 and end < MIN_OPEN_PAUSE_S and not unreadable):
         return None
+    missing_s = sum(s.end_s - s.start_s for s in unreadable if s.cause == "no samples")
+    if missing_s and end - start - missing_s < MIN_PAUSE_S:  # Lost packets explain it.
+        return None
     if start == 0:
         return 0
     quiet_until = max(start, unreadable[0].start_s) if unreadable else end

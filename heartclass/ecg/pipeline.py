@@ -9,8 +9,7 @@ The rest need the whole recording.
 4. `features` measures each beat's morphology and RR intervals against the normal beats.
 5. `classification` gives each beat its class, from the features of the beats around it too.
 6. `lost_contact` tells a loose electrode from an asystole, `sustained_svt` follows tachycardias,
-and
-   `episodes` finds atrial fibrillation. `plausibility` warns of a wrong rate or unit.
+   and `episodes` finds atrial fibrillation. `plausibility` warns of a wrong rate or unit.
 7. `clustering` groups the beats for review.
 
 Runs of V or S, pauses and `findings` depend on the classes, which a review may change. So the

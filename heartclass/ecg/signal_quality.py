@@ -18,7 +18,7 @@ from heartclass.arrays import Float32s, Mask, Numbers, rolling_mean
 from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, Chunk
 from heartclass.ecg.detection.candidates import Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
-from heartclass.ecg.features.contact import contact_features
+from heartclass.ecg.features.contact import contact_features, saturated_seconds
 from heartclass.ecg.levels import SignalLevels
 from heartclass.ecg.networks import ContextNetworks, DetectorNetworks
 from heartclass.ecg.numerics import (
@@ -89,6 +89,8 @@ def assess_quality(
         logits = [[mlp.logits(features[lead]) for lead in leads] for mlp in mlps]
     noise_logits, ventricular_logits, vf_logits = np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT)
     quality = (sigmoid(-rolling_mean(noise_logits, _SMOOTHING_S)) * valid_share).astype(np.float32)
+    saturated = saturated_seconds(chunk) if context else np.zeros_like(is_valid)
+    quality[saturated] = 0
     votes = (quality + _MIN_VF_VOTE) * is_valid
 
     def episodes(lead_logits: Numbers) -> Mask:
@@ -102,6 +104,7 @@ def assess_quality(
     all_leads_noisy = np.asarray((quality <= _MAX_UNREADABLE_QUALITY * valid_share).all(axis=0))
     noisy = drop_short_runs(all_leads_noisy, _MIN_EPISODE_S, _MIN_EPISODE_S)
     noisy |= _artefact_without_beats(chunk, beat_positions, is_valid)
+    noisy |= (saturated | ~is_valid).all(axis=0) & saturated.any(axis=0)
     # Where no lead has samples, the chunk already reports a gap.
     return SignalQuality(
         quality, noisy & ~ventricular & valid_share.any(axis=0), vf, ventricular & ~vf

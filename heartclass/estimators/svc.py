@@ -106,7 +106,7 @@ class SVC(ClassifierMixin, BackendEstimator):
         degree: int = 3,
         coef0: float = 0.0,
         shrinking: bool = True,
-        probability: bool = False,
+        probability: bool | str = False,
         tol: float = 1e-3,
         cache_size: float = 200,
         class_weight: Mapping[Any, float] | str | None = None,
@@ -346,7 +346,7 @@ class SVC(ClassifierMixin, BackendEstimator):
         return loaded
 
     def _check_options(self) -> None:
-        if self.probability:
+        if self.probability and self.probability != "deprecated":  # scikit-learn 1.9's default.
             raise InputError(f"probability=True is not supported. {_PROBABILITIES}")
         require_choice("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
         require_choice("shrinking", self.shrinking, (True, False))

@@ -13,7 +13,7 @@ from heartclass.evaluation.annotated import AnnotatedRecording
 from heartclass.evaluation.matching import NO_BEAT, excused_as, match
 from heartclass.io.annotations import Annotations
 
-SCORED_EPISODES = ("af", "vf", "vt")
+SCORED_EPISODES = ("af", "vf", "vt", "svt")
 _LEARNING_PERIOD_S = 300  # EC57 does not score the start of a record.
 
 
@@ -94,16 +94,18 @@ def score(annotated: AnnotatedRecording, analysis: Analysis, *, ec57: bool = Fal
 
     # A file with rhythm annotations alone says nothing about beats.
     scored = (when >= start_s) & ~annotations.in_flutter(when) & (len(true_classes) > 0)
-    seconds = _episode_tallies(annotations, analysis, start_s)
+    seconds = _episode_tallies(annotations, analysis, start_s, ec57)
     return Score(truth[scored], predicted[scored], reviewed[scored], seconds, ec57)
 
 
 def _episode_tallies(
-    annotations: Annotations, analysis: Analysis, start_s: int
+    annotations: Annotations, analysis: Analysis, start_s: int, ec57: bool
 ) -> dict[str, Tally]:
     """Compare the rhythms in the middle of each second whose true rhythm is known."""
     times = np.arange(start_s + 0.5, analysis.info.seconds)
     true_kinds, tallies = annotations.episodes_at(times), {}
+    if ec57:  # As WFDB's epicmp has it, flutter is not fibrillation.
+        true_kinds[(annotations.rhythms_at(times) == "AFL") & (true_kinds == "af")] = ""
     known = ~np.isin(true_kinds, ["?", "unreadable"])
     for kind in SCORED_EPISODES:
         true, predicted = true_kinds == kind, inside(times, spans_of(analysis.episodes, kind))

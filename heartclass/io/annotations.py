@@ -1,5 +1,6 @@
 """Reading WFDB annotation files: the beats, and the changes of rhythm."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from heartclass.aami import AAMI_OF_SYMBOL
 from heartclass.io.packages import PACKAGE_FS
+from heartclass.io.recordings.wfdb_header import read_header
 from impls.errors import InputError
 from impls.interface import Floats
 
@@ -60,6 +62,16 @@ class Annotations:
         return inside
 
 
+def _stated_rate(path: Path) -> float | None:
+    """Read the rate here, since wfdb takes 3.6e2 for 3.6."""
+    with path.open("rb") as file:
+        found = re.search(rb"## time resolution: (\d+\.?\d*(e[-+]?\d+)?)", file.read(4096), re.I)
+    header = path.with_suffix(".hea")
+    return (
+        float(found[1]) if found else read_header(header).frames_per_s if header.is_file() else None
+    )
+
+
 def read_annotations(path: Path, fallback_fs: float = PACKAGE_FS) -> Annotations:
     """Read a file, at the sampling rate that it or the header beside it states, if either does."""
     import wfdb
@@ -73,6 +85,6 @@ def read_annotations(path: Path, fallback_fs: float = PACKAGE_FS) -> Annotations
     if not path.read_bytes().endswith(b"\0\0"):
         raise InputError(f"{path} lacks the end mark of an annotation file. Is it cut short?")
     order = np.argsort(stored.sample, kind="stable")
-    times = stored.sample[order] / (stored.fs or fallback_fs)
+    times = stored.sample[order] / (_stated_rate(path) or fallback_fs)
     remarks = [(stored.aux_note[at] or "").strip("\0 ") for at in order]
     return Annotations(times, [str(stored.symbol[at]) for at in order], remarks)

@@ -5,7 +5,7 @@ Its fingerprint says whether they are those of this analysis, of the beats.csv b
 older release.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,28 +26,28 @@ OlderBeats = Callable[[str], tuple[Ints, Ints, str] | None]
 
 
 def read_corrections(
-    path: Path, analysis: Analysis, origins: Collection[str], older_beats: OlderBeats
+    path: Path, analysis: Analysis, is_ours: Callable[[str], bool], older_beats: OlderBeats
 ) -> Review:
     """Return the review in which every beat has its cluster's class.
 
-    `origins` are the beginnings that a fingerprint of this recording has, under each model.
+    `is_ours` tells whether a fingerprint's beginning is this recording's, under any model.
     """
     table = _open(path)
     at = table.require("cluster", "class", "analysis")[2]
     wanted = next((cells[at].casefold() for _, cells in table.rows()), "")
     samples, clusters, known = analysis.samples, analysis.clusters.labels, analysis.fingerprint
-    if wanted != known and (found := _beats_of_table(path, wanted, origins, older_beats)):
+    if wanted != known and (found := _beats_of_table(path, wanted, is_ours, older_beats)):
         samples, clusters, known = found
     classes = _classes(table, int(clusters.max(initial=-1)) + 1, known)
     return Review(samples / analysis.info.fs, classes[clusters])
 
 
 def _beats_of_table(
-    path: Path, wanted: str, origins: Collection[str], older_beats: OlderBeats
+    path: Path, wanted: str, is_ours: Callable[[str], bool], older_beats: OlderBeats
 ) -> tuple[Ints, Ints, str] | None:
     """Take the beats from the beats.csv that came with the table, or else find them again."""
     origin = wanted.rpartition("-")[0]
-    if origin in origins:
+    if is_ours(origin):
         with suppress(InputError, ValueError):
             samples, clusters = _beats_in(path.with_name("beats.csv"))
             if wanted == f"{origin}-{beats_digest(samples, clusters)}":

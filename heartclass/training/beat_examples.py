@@ -22,7 +22,7 @@ from impls.interface import Floats, Ints
 # Chosen by validation by patient on the training databases. F is left out, because those have
 # their F beats in too few patients to learn from.
 BEAT_RECIPE = Recipe(
-    cost=0.5, gamma=0.5, weights={"S": 1.4, "V": 0.8}, classes=("N", "S", "V", "Q")
+    cost=0.5, gamma=0.5, weights={"S": 1.15, "V": 0.7}, classes=("N", "S", "V", "Q")
 )
 # From each version of a recording, so that no patient dominates.
 _MAX_DOUBTFUL_BEATS = 25

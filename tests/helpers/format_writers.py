@@ -2,6 +2,8 @@
 
 import json
 import struct
+import zlib
+from base64 import b64encode
 from binascii import crc_hqx
 
 import edfio
@@ -13,6 +15,7 @@ from pydicom import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian
 
 NAMES = ("II", "V1")
+PATIENT = "patient-4711"
 
 
 def microvolts(signal):
@@ -108,23 +111,29 @@ def huffman(values):
     return int(bits, 2).to_bytes(len(bits) // 8)
 
 
-def scp(path, signal, fs, packed=True, beat_at=None):
+def scp(path, signal, fs, packed=True, beat_at=None, version=20, too_many=0):
     def samples(leads):
         data = [
             huffman(lead_values) if packed else lead_values.tobytes() for lead_values in leads.T
         ]
         return struct.pack(
-            "<HHBB2H", 1000, round(1e6 / fs), 2 * packed, 0, *map(len, data)
+            "<HHBB2H", 1000, round(1e6 / fs), 2 * packed, packed and version >= 30, *map(len, data)
         ) + b"".join(data)
 
     def section(number, body):
         rest = (
-            struct.pack("<HIBB6s", number, 16 + len(body), 20, 20, b"SCPECG" * (not number)) + body
+            struct.pack(
+                "<HIBB6s", number, 16 + len(body), version, version, b"SCPECG" * (not number)
+            )
+            + body
         )
         return struct.pack("<H", crc_hqx(rest, 0xFFFF)) + rest
 
-    digital, bodies = microvolts(signal), {2: struct.pack("<H", 19_999)} if packed else {}
-    leads = b"".join(struct.pack("<IIB", 1, len(signal), code) for code in (2, 3))
+    digital, bodies = (
+        microvolts(signal),
+        {2: struct.pack("<H", 19_999)} if packed and version < 30 else {},
+    )
+    leads = b"".join(struct.pack("<IIB", 1, len(signal) + too_many, code) for code in (2, 3))
     bodies[3] = bytes([2, 20 + bool(beat_at)]) + leads
     if beat_at:  # One beat is stored as the reference, and taken out of the rhythm.
         span = slice(beat_at - fs // 10, beat_at + fs // 10)
@@ -189,7 +198,87 @@ def wfdb_header(path, signal, fs):
     )
 
 
+def muse(path, signal, fs):
+    def waveform(kind, leads):
+        data = [lead_values.tobytes() for lead_values in microvolts(leads).T]
+        inner = "".join(
+            f"<LeadData><LeadSampleCountTotal>{len(leads)}</LeadSampleCountTotal>"
+            "<LeadAmplitudeUnitsPerBit>1,0</LeadAmplitudeUnitsPerBit>"
+            f"<LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits><LeadID>{name}</LeadID>"
+            f"<LeadDataCRC32>{zlib.crc32(raw)}</LeadDataCRC32>"
+            f"<WaveFormData>{b64encode(raw).decode()}</WaveFormData></LeadData>"
+            for name, raw in zip(NAMES, data, strict=True)
+        )
+        rate = f"<SampleBase>{fs // 10}</SampleBase><SampleExponent>1</SampleExponent>"
+        return f"<Waveform><WaveformType>{kind}</WaveformType>{rate}{inner}</Waveform>"
+
+    path.write_text(
+        '<?xml version="1.0" encoding="ISO-8859-1"?><!DOCTYPE RestingECG SYSTEM "restecg.dtd">'
+        f"<RestingECG><PatientDemographics><PatientID>{PATIENT}</PatientID></PatientDemographics>"
+        f"{waveform('Median', signal[:fs])}{waveform('Rhythm', signal)}</RestingECG>"
+    )
+
+
+def xli(values):
+    """Second differences, as their high and then their low bytes, in LZW codes for single bytes."""
+    values = values.astype(int)
+    residuals = -np.diff(values, 2)
+    words = np.r_[values[:2], residuals[1:] + 64, 64].astype(">i2").view(np.uint8)
+    bits = "".join(f"{byte:010b}" for byte in np.r_[words[0::2], words[1::2]]) + "1" * 10
+    data = int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
+    return struct.pack("<ihh", len(data), 1, residuals[0]) + data
+
+
+def sierra(path, signal, fs):
+    pulse = np.repeat([[0, 0], [1, 1], [0, 0]], fs // 5, axis=0)
+    leads = microvolts(np.r_[signal, pulse]).T
+    path.write_text(
+        '<?xml version="1.0" encoding="UTF-16"?><restingecgdata xmlns="http://www3.medical.philips.com">'
+        f"<patient><patientid>{PATIENT}</patientid></patient><dataacquisition>"
+        f"<signalcharacteristics><samplingrate>{fs}</samplingrate><resolution>1</resolution>"
+        '</signalcharacteristics></dataacquisition><waveforms><parsedwaveforms compression="XLI" '
+        f'dataencoding="Base64" leadlabels="{" ".join(NAMES)}" numberofleads="2" '
+        f'durationperchannel="{1000 * leads.shape[1] // fs}">'
+        f"{b64encode(b''.join(map(xli, leads))).decode()}"
+        "</parsedwaveforms></waveforms></restingecgdata>",
+        "utf-16",
+    )
+
+
+def kardia(path, signal, fs):
+    blocks = {b"info": b"2020-01-02T03:04:05", b"fmt ": struct.pack("<BHH3x", 1, fs, 1000)}
+    blocks |= dict(zip((b"ecg2", b"ecg7"), map(bytes, microvolts(signal).T.copy()), strict=True))
+    framed = [key + struct.pack("<I", len(data)) + data for key, data in blocks.items()]
+    body = b"".join(block + struct.pack("<I", sum(block)) for block in framed)
+    path.write_bytes(b"ALIVE\0\0\0\5\0\0\0" + body)
+
+
+def hdf5(path, signal, fs):
+    with h5py.File(path, "w") as file:
+        samples = file.create_dataset(f"{PATIENT}/ecg", data=signal * 1000)
+        samples.attrs.update({"sampling_rate": fs, "units": "uV", "labels": NAMES})
+
+
+def npz(path, signal, fs):
+    with path.open("wb") as file:
+        np.savez_compressed(file, signal=signal, fs=fs, leads=NAMES, extra=np.array([{}]))
+
+
+def labchart(path, signal, fs):
+    lines = [f"Interval=\t{1000 / fs} ms", "ChannelTitle=\t" + "\t".join(NAMES)]
+    lines += ["Range=\t2.000 mV\t10.000 V", "UnitName=\t*\tmV"]
+    lines += [f"{at / fs:g}\t{one:.4f}\t{two:.4f}" for at, (one, two) in enumerate(signal)]
+    lines[9] += "\t#* stand up"
+    path.write_text("\n".join(lines))
+
+
 WRITERS = [
+    muse,
+    sierra,
+    kardia,
+    hdf5,
+    npz,
+    labchart,
     edf,
     bdf,
     ishne,

@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from harness.contenders.processes.child import describe
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.worker import TaskError, Worker
+from harness.platforms import is_posix
 from impls.errors import InputError
 
 Item = TypeVar("Item")
@@ -40,7 +42,9 @@ def run_batch(
     if scheduler:
         return _on_cluster(function, items, scheduler, hosts or [None] * len(items))
     if jobs > 1 and len(items) > 1:
-        return _in_processes(function, items, min(jobs, len(items)))
+        return (_in_processes if is_posix() else _in_threads)(
+            function, items, min(jobs, len(items))
+        )
     return ((at, _guarded(function, item)) for at, item in enumerate(items))
 
 
@@ -49,6 +53,16 @@ def _guarded(function: Callable[[Item], Result], item: Item) -> Result | Failure
         return function(item)
     except Exception as error:
         return Failure(describe(error), not isinstance(error, InputError | OSError | MemoryError))
+
+
+def _in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], jobs: int
+) -> Iterator[tuple[int, Result | Failure]]:
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield from enumerate(pool.map(partial(_guarded, function), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _in_processes(

@@ -1,6 +1,5 @@
 """A process's peak memory."""
 
-import resource
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,8 @@ def peak_mib(pid: int | None = None) -> float | None:
     with suppress(OSError, IndexError):
         status = Path(f"/proc/{pid or 'self'}/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) / 2**10
+    import resource  # Windows lacks it, and imports this module for the reports.
+
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return None if pid else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 

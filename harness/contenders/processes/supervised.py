@@ -1,7 +1,6 @@
 """Somebody else's program, which may hang, crash, flood its output or leave children behind."""
 
 import os
-import resource
 import selectors
 import signal
 import subprocess
@@ -61,8 +60,8 @@ class Supervised:
             raise TaskError(f"Cannot start {command[0]}: {error.strerror}.") from None
         self.pid = self._process.pid
         self.tree = ProcessTree(mark, [self.pid], unrelated)
-        with suppress(OSError, AttributeError):  # Only Linux sets another process's limits.
-            resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
+        with suppress(psutil.Error, AttributeError):  # Only Linux sets another process's limits.
+            psutil.Process(self.pid).rlimit(psutil.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
         # A child may hold the pipes open, so the program's end needs a signal of its own.
         self._end_signal, ended = os.pipe()
         self._waiter = threading.Thread(target=self._wait, args=[ended], daemon=True)

@@ -6,13 +6,16 @@ filters hide most of that, so these features come from the unfiltered signal.
 
 import numpy as np
 
-from heartclass.arrays import Float32s
+from heartclass.arrays import Float32s, Mask, runs
 from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, Chunk
 from heartclass.ecg.feature_table import FeatureTable
 from heartclass.ecg.levels import SignalLevels
 from heartclass.ecg.numerics import shifted, soft_log
 
 _FLOOR_MV = 0.003  # About the resolution of a recorder.
+# Chosen by hand. A clipped QRS complex or wave of fibrillation leaves the rail sooner.
+_MIN_SATURATION_S = 0.25
+_RAIL_TOLERANCE, _MIN_RAIL_DISTANCE = 2e-3, 0.2  # As shares of the lead's range.
 
 
 def contact_features(chunk: Chunk, levels: SignalLevels) -> FeatureTable:
@@ -43,6 +46,21 @@ def contact_features(chunk: Chunk, levels: SignalLevels) -> FeatureTable:
     return FeatureTable(
         tuple(features), np.stack(list(features.values()), axis=2, dtype=np.float32)
     )
+
+
+def saturated_seconds(chunk: Chunk) -> Mask:
+    """Mark, by lead, the seconds in which the signal rests at an extreme far from its baseline."""
+    saturated = np.zeros((len(chunk.raw), chunk.seconds), dtype=bool)
+    for lead, (raw, fs) in enumerate(chunk.raw):
+        low, high, baseline = raw.min(), raw.max(), np.median(raw[:: round(fs)])
+        margin = _RAIL_TOLERANCE * (high - low)
+        for rail, at_rail in ((low, raw <= low + margin), (high, raw >= high - margin)):
+            is_far = abs(rail - baseline) > _MIN_RAIL_DISTANCE * (high - low)
+            if is_far and np.count_nonzero(at_rail) >= _MIN_SATURATION_S * fs:
+                spans = runs(at_rail) / fs
+                for start, end in spans[spans[:, 1] - spans[:, 0] >= _MIN_SATURATION_S]:
+                    saturated[lead, int(start) : int(np.ceil(end))] = True
+    return saturated
 
 
 def _raw_statistics(raw: Float32s, fs: float, seconds: int) -> Float32s:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
+from heartclass.io.recordings.packets import find_packets
 from heartclass.io.recordings.source import HIGHEST_RATE, LOWEST_RATE
 from heartclass.io.tables.layout import normalised
 from impls.errors import InputError
@@ -30,6 +32,9 @@ _TURNS = np.array(
     ]
 )
 _MIN_STEPS_TO_JUDGE = 50
+_MAX_STEPS_BACK = 1000  # A clock that is set right goes back by a second or so, and no more.
+# Without a unit, a step of 0.03 means 33 Hz or 33 kHz. These make the faster one unlikely.
+_MAX_USUAL_RATE, _MIN_USUAL_S = 10_000, 5
 
 
 class Clock:
@@ -59,27 +64,45 @@ class Clock:
                 forward[forward <= np.quantile(forward[forward > 0], 0.9) * 10].mean()
             )
             self._longest = float(np.quantile(forward[forward > 0], 0.9)) * 10
+        self.packets = find_packets(first) if self.rises or self.named else None
+        self._stamps: list[Floats] = []  # Of packets: their rows and times.
+        self._rows = self.steps_back = 0
         self._last = np.empty((2, 0))  # The last known row and its time.
         self._elapsed, self._steps, self._strict = 0.0, 0, len(steps) < _MIN_STEPS_TO_JUDGE
         self._gaps: list[Floats] = [np.empty((3, 0))]  # The row after, the rows since, the time.
 
     def feed(self, times: Floats, first_row: int, place: Callable[[int], str]) -> None:
-        known = np.flatnonzero(np.isfinite(times))
+        known, self._rows = np.flatnonzero(np.isfinite(times)), first_row + len(times)
         marks = np.hstack([self._last, [known + first_row, times[known]]])
-        if self.bursts:  # Only a burst's first row is known to have come then.
+        if self.bursts or self.packets:  # Only a burst's first row is known to have come then.
             marks = marks[:, np.diff(marks[1], prepend=np.nan) != 0]
         self._last, (rows, passed) = marks[:, -1:], np.diff(marks)
         for at in np.flatnonzero(passed <= 0 if self._strict else passed < 0):
             if (mended := self._after_turn(passed[at], rows[at], marks[1, at])) is None:
-                raise InputError(f"{place(int(marks[0, at + 1]))}: the time does not rise.")
+                if self._strict or not 0 < -passed[at] <= _MAX_STEPS_BACK * self._usual:
+                    raise InputError(f"{place(int(marks[0, at + 1]))}: the time does not rise.")
+                mended, self.steps_back = rows[at] * self._usual, self.steps_back + 1
             passed[at] = mended
+        if self.packets:
+            if not self._stamps and marks.size:
+                self._stamps.append(np.array([marks[0, :1], [0]]))
+            self._stamps += [np.array([marks[0, 1:], passed])] * bool(marks.size)
         gaps = passed > self._longest + (rows - 1) * self._usual * 1.1
         self._elapsed += float(passed[~gaps].sum())
         self._steps += int(rows[~gaps].sum())
         self._gaps.append(np.array([marks[0, 1:], rows, passed])[:, gaps])
 
+    @cached_property
+    def _packet_timing(self) -> tuple[float, Ints, Floats] | None:
+        if self.packets is None:
+            return None
+        rows, passed = np.hstack(self._stamps)
+        return self.packets.timing(rows, passed.cumsum(), self._rows)
+
     @property
     def step(self) -> float:
+        if self._packet_timing:
+            return self._packet_timing[0]
         return self._elapsed / max(self._steps, 1)
 
     def rate(self) -> float | None:
@@ -93,13 +116,19 @@ class Clock:
             for u in (1, 1e-3, 1e-6, 1e-9)
             if LOWEST_RATE * 0.9 < 1 / (u * self.step) < HIGHEST_RATE * 1.1
         ]
+        if 1e-3 in fitting and 1e3 / self.step > _MAX_USUAL_RATE:
+            is_brief = self._rows * self.step / 1e3 < _MIN_USUAL_S
+            fitting = [] if is_brief or 1e3 / self.step > HIGHEST_RATE else fitting
         units = [_SECONDS[words[-1]]] if words and "hh" not in self.name else fitting or [1.0]
         fs = 1 / (units[0] * self.step)
-        slack = min(0.5, fs * self._longest / 10 / self._elapsed) if self.bursts else 0.02
+        is_rough = self.bursts and not self.packets
+        slack = min(0.5, fs * self._longest / 10 / self._elapsed) if is_rough else 0.02
         return float(round(fs)) if abs(fs - round(fs)) < slack else fs
 
     def gaps(self) -> tuple[Ints, Floats]:
         """Return the rows that come after a gap, and the samples missing before each."""
+        if self._packet_timing:
+            return self._packet_timing[1:]
         after, rows, passed = np.hstack(self._gaps)
         return after.astype(np.intp), np.maximum(np.round(passed / (self.step or np.inf)) - rows, 0)
 

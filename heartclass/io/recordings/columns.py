@@ -3,6 +3,7 @@
 import re
 import tempfile
 import weakref
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -10,6 +11,7 @@ from itertools import chain
 import numpy as np
 
 from heartclass.io.recordings.clocks import Clock, find_clocks
+from heartclass.io.recordings.packets import without_repeats
 from heartclass.io.recordings.source import (
     MAX_DAYS,
     MILLIVOLTS,
@@ -66,14 +68,29 @@ def channels_from(
     clocks = find_clocks(names, np.concatenate(first)[: 10 * _ROWS_TO_JUDGE_BY])
     clock = clocks[0] if clocks else None
     columns = {at: _Column() for at in range(len(names)) if at not in (c.column for c in clocks)}
-    count = 0
-    for part in chain(first, parts):
+    count, dropped = 0, list[int]()
+    parts = chain(first, parts)
+    if clock and (clock.named or not clock.counts):  # A counter may repeat with a flat signal.
+        size = clock.packets.size if clock.packets else None
+        parts = without_repeats(parts, clock.column, list(columns), size, dropped)
+
+    def in_file(row: int) -> str:
+        return f"{source}, {place(row + bisect_right(dropped, row))}"
+
+    for part in parts:
         if clock:
-            clock.feed(part[:, clock.column], count, lambda row: f"{source}, {place(row)}")
+            clock.feed(part[:, clock.column], count, in_file)
         for at, column in columns.items():
             column.append(part[:, at])
         count += len(part)
     fs = _rate(clock, stated.fs, options.fs, source, notes)
+    if dropped:
+        notes.append(f"{len(dropped):,} rows repeat a packet that came before, and are read once.")
+    if clock and clock.steps_back:
+        notes.append(
+            f"Warning: the clock steps back at {clock.steps_back:,} of the rows. The samples are "
+            "taken to follow each other in the file's order."
+        )
     after, missing = clock.gaps() if clock else (np.empty(0, dtype=np.intp), np.empty(0))
     if missing.sum() > fs * MAX_DAYS * 86_400:
         require_usable(source, fs, count + missing.sum())
@@ -105,7 +122,7 @@ def _rate(
             raise InputError(f"{source} has no time column and states no rate. Give it with --fs.")
         return stated or said
     if not said:
-        if clock.bursts:
+        if clock.bursts and not clock.packets:
             notes.append(
                 f"The times come in bursts, and average {timed:.4g} Hz. --fs sets the rate."
             )
@@ -114,7 +131,8 @@ def _rate(
     if abs(timed / said - 1) <= (0.1 if clock.bursts else 0.01):
         return said
     if given:
-        return timed  # Whether --fs may overrule it is decided once the signal has been seen.
+        notes.append(f"Warning: the time column gives {timed:.4g} Hz, and --fs overrules it.")
+        return given
     raise InputError(
         f"{source}: the time column gives {timed:g} Hz, but the file states {said:g}. Pass --fs."
     )

@@ -20,7 +20,8 @@ from impls.interface import Floats, Ints
 _WINDOW_S = 10
 _WINDOWS_TO_PASS = 6
 _MAX_WINDOWS, _MAX_WINDOWS_IF_EXPECTED = 24, 120
-_BANDS_HZ = (0.6, 40.0), (5.0, 30.0), (10.0, 40.0)  # The ECG, the QRS, and the QRS's fast part.
+# The ECG, the QRS, the QRS's fast part, ventricular fibrillation (VF), and heart sounds.
+_BANDS_HZ = (0.6, 40.0), (5.0, 30.0), (10.0, 40.0), (2.0, 10.0), (40.0, 170.0)
 _MAX_SAMPLE = 1e30  # Some formats mark a missing sample with a huge number.
 _MIN_KNOWN_S, _MIN_KNOWN_SHARE = 0.8, 0.25
 _MAX_EQUAL_STEP_SHARE = 0.7  # A counter rises by the same step again and again.
@@ -35,17 +36,26 @@ _SHAPE_SHIFTS = range(-12, 13, 2)  # In samples, which is up to 33 ms.
 # A pulse's gentler slope over its steeper one.
 _MIN_SYMMETRY_IF_SMOOTH, _MIN_SYMMETRY_IF_SHARP = 0.36, 0.18
 # Each has a limit for a window to pass, and a stricter one for it to be clear.
-_MIN_KURTOSIS, _CLEAR_KURTOSIS = (
-    3.3,
-    5.0,
-)  # Of the QRS band. Noise has 3, and fast wide beats little more.
+_MIN_KURTOSIS, _CLEAR_KURTOSIS = 3.3, 5.0  # Of the QRS band, where noise has 3.
 _MAX_NOISE_FLOOR, _CLEAR_NOISE_FLOOR = 0.35, 0.13  # The envelope's floor, over a pulse's height.
 _MIN_CORRELATION, _CLEAR_CORRELATION = 0.92, 0.975  # Of a typical pulse with the most similar one.
+_MIN_VF_SHARE = 0.5  # Of the ECG band's energy.
+_MAX_SOUND_RATIO = 1.5  # What a pulse adds above 40 Hz, over what it adds below.
+# Played this much slower, these hearts look like an adult's.
+_INFANT_SLOWDOWN, _RODENT_SLOWDOWN = 2, 5
+_MIN_INFANT_BPM = 100
+_MAX_RR_DEVIATION, _MIN_EVEN_SHARE = 0.25, 0.8
+_MAX_BPM = 250  # The detector keeps beats 200 ms apart, so it misses some from here on.
+# All leads see a QRS complex at once. A sound or a movement follows it.
+_MAX_LEAD_LAG_S, _LAG_SEARCH_S = 0.05, 0.2
+_MIN_BEAT_CORRELATION = 0.6  # Of a second lead's beat with its average beat.
 
 
 class _Pulses(NamedTuple):
     bpm: float
     clear: bool
+    peaks: Ints  # In samples at `PACKAGE_FS`.
+    correlation: float
 
 
 @dataclass(frozen=True)
@@ -59,29 +69,28 @@ class EcgVerdict:
 
 
 FLAT = "is flat or empty"
+_SMOOTH = "is too smooth, like breathing or a pulse wave"
+_NO_BEATS = "has no sharp beats, like noise or EEG"
+_NO_SHAPE = "has peaks of no recurring shape, like movement or muscle"
+_LIKE_VF = "has no sharp beats but only waves, as in walking or ventricular fibrillation"
 
 
-def check_ecg(channel: Channel, *, expected: bool = False) -> EcgVerdict:
+def check_ecg(channel: Channel, *, expected: bool = False, lenient: bool = False) -> EcgVerdict:
     """Test windows of a channel.
 
-    Where an ECG is `expected`, one clear window settles it, and more are tried to find one.
+    Where an ECG is `expected`, one clear window settles it, and more are tried to find one. A
+    `lenient` test also accepts an infant's narrow beats, and holds no window of VF against it.
     """
-    min_windows, max_windows = (
-        (1, _MAX_WINDOWS_IF_EXPECTED) if expected else (_WINDOWS_TO_PASS, _MAX_WINDOWS)
-    )
-    size = min(channel.length, round(_WINDOW_S * channel.fs))
-    count = min(max_windows, -(-channel.length // size))
-    starts = np.linspace(0, channel.length - size, count).astype(np.intp)
-    # Any first few of this order are spread over the whole recording.
-    order = np.argsort(np.arange(count) * 0.618034 % 1)
+    min_windows = 1 if expected else _WINDOWS_TO_PASS
+    max_windows = _MAX_WINDOWS_IF_EXPECTED if expected or lenient else _MAX_WINDOWS
     objections: Counter[str] = Counter()
     passed: list[_Pulses] = []
-    for tried, start in enumerate(starts[order].tolist()):
+    for tried, (start, stop) in enumerate(_windows(channel, max_windows)):
         if len(passed) >= _WINDOWS_TO_PASS or (
             tried >= min_windows and any(pulses.clear for pulses in passed)
         ):
             break
-        found = _pulses_or_objection(channel.read(start, start + size), channel.fs)
+        found = _examine(channel.read(start, stop), channel.fs, lenient)
         if isinstance(found, str):
             objections[found] += 1
         else:
@@ -90,18 +99,84 @@ def check_ecg(channel: Channel, *, expected: bool = False) -> EcgVerdict:
     objection = max(objections, key=objections.__getitem__, default=FLAT)
     if not passed:
         return EcgVerdict(0.0, False, objection)
-    share = len(passed) / (len(passed) + objections.total())
-    rates, clear = zip(*passed, strict=True)
+    share = len(passed) / (len(passed) + objections.total() - lenient * objections[_LIKE_VF])
+    rates, clear, *_ = zip(*passed, strict=True)
     return EcgVerdict(share, any(clear), objection, float(np.median(rates)))
 
 
-def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
+def rate_if_too_fast(channel: Channel) -> float | None:
+    """Return the heart rate in bpm, if most of the channel has beats too fast to analyse."""
+    rates, windows = [], _windows(channel, _WINDOWS_TO_PASS)
+    for start, stop in windows:
+        found = _pulses_or_objection(channel.read(start, stop), channel.fs / _RODENT_SLOWDOWN)
+        if isinstance(found, str) or _RODENT_SLOWDOWN * found.bpm <= _MAX_BPM:
+            continue
+        # Slowed down, the waves and the noise of a human ECG pass for beats too, but uneven ones.
+        rr = np.diff(found.peaks)
+        is_even = np.abs(rr / np.median(rr) - 1) < _MAX_RR_DEVIATION
+        if found.correlation > _CLEAR_CORRELATION and is_even.mean() > _MIN_EVEN_SHARE:
+            rates.append(_RODENT_SLOWDOWN * 60 * PACKAGE_FS / rr[is_even].mean())
+    return float(np.mean(rates)) if 2 * len(rates) > len(windows) else None
+
+
+def shows_beats_of(main: Channel, other: Channel) -> bool:
+    """Tell whether a channel has a recurring wave at the very times of the main lead's beats."""
+    votes = []
+    for start, stop in _windows(main, _MAX_WINDOWS):
+        first, last = (round(at * other.fs / main.fs) for at in (start, stop))
+        if min(last, other.length) - first < _MIN_KNOWN_S * other.fs:
+            continue
+        pulses = _examine(main.read(start, stop), main.fs, lenient=True)
+        values = _without_holes(other.read(first, min(last, other.length)), other.fs)
+        if not isinstance(pulses, str) and values is not None:
+            votes.append(_coincides(_bands(values, other.fs)[1], pulses.peaks))
+    # An ECG lead may be noisy most of the time, but no other signal passes this often.
+    return 4 * sum(votes) >= len(votes)
+
+
+def _coincides(qrs_band: Floats, peaks: Ints) -> bool:
+    beats = package_windows(qrs_band, peaks, _LAG_SEARCH_S, _LAG_SEARCH_S)
+    beats = beats / (np.linalg.norm(beats, axis=1, keepdims=True) + 1e-30)
+    average = beats.mean(axis=0)
+    # The average leaves the beat itself out, or any few shapes would resemble theirs.
+    others = len(beats) * average - beats
+    correlations = (beats * others).sum(axis=1) / (np.linalg.norm(others, axis=1) + 1e-30)
+    lags_s = np.linspace(-_LAG_SEARCH_S, _LAG_SEARCH_S, len(average))
+    lag_s = (lags_s * average**2).sum() / ((average**2).sum() + 1e-30)
+    return bool(np.median(correlations) > _MIN_BEAT_CORRELATION and abs(lag_s) < _MAX_LEAD_LAG_S)
+
+
+def _windows(channel: Channel, max_count: int) -> list[tuple[int, int]]:
+    """Spread windows over the recording, in an order whose first few are spread over it too."""
+    size = min(channel.length, round(_WINDOW_S * channel.fs))
+    count = min(max_count, -(-channel.length // size))
+    starts = np.linspace(0, channel.length - size, count).astype(np.intp)
+    order = np.argsort(np.arange(count) * 0.618034 % 1)
+    return [(start, start + size) for start in starts[order].tolist()]
+
+
+def _examine(values: Floats, fs: float, lenient: bool) -> _Pulses | str:
+    found = _pulses_or_objection(values, fs)
+    if lenient and isinstance(found, str):
+        slowed = _pulses_or_objection(values, fs / _INFANT_SLOWDOWN)
+        if not isinstance(slowed, str) and _INFANT_SLOWDOWN * slowed.bpm >= _MIN_INFANT_BPM:
+            bpm, peaks = slowed.bpm * _INFANT_SLOWDOWN, slowed.peaks // _INFANT_SLOWDOWN
+            return slowed._replace(bpm=bpm, peaks=peaks)
+    return found
+
+
+def _without_holes(values: Floats, fs: float) -> Floats | None:
+    """Interpolate the missing samples, or return None if too little is there."""
     known = np.abs(values) < _MAX_SAMPLE
-    if known.sum() < max(_MIN_KNOWN_S * fs, _MIN_KNOWN_SHARE * len(values)) or not np.ptp(
-        values[known]
-    ):
+    if known.sum() < max(_MIN_KNOWN_S * fs, _MIN_KNOWN_SHARE * len(values)):
+        return None
+    filled = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+    return filled if np.ptp(filled) else None
+
+
+def _pulses_or_objection(samples: Floats, fs: float) -> _Pulses | str:
+    if (values := _without_holes(samples, fs)) is None:
         return FLAT
-    values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
     steps = np.diff(values)
     typical_step = np.median(steps)
     if (
@@ -114,10 +189,19 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
         or np.count_nonzero(steps) < len(steps) / fs * _MIN_CHANGES_PER_S
     ):
         return "only steps between levels"
-    ecg_band, qrs_band, fast = _bands((values - np.median(values)) / np.ptp(values), fs)
+    bands = _bands((values - np.median(values)) / np.ptp(values), fs)
+    found = _pulses_in(bands)
+    if not isinstance(found, str):
+        return found
+    is_like_vf = np.mean(bands[3] ** 2) > _MIN_VF_SHARE * np.mean(bands[0] ** 2)
+    return _LIKE_VF if is_like_vf and found in (_SMOOTH, _NO_BEATS, _NO_SHAPE) else found
+
+
+def _pulses_in(bands: Floats) -> _Pulses | str:
+    ecg_band, qrs_band, fast, _, sound = bands
     fast_share = np.mean(fast**2) / np.mean(ecg_band**2)
     if fast_share < _MIN_FAST_SHARE:
-        return "is too smooth, like breathing or a pulse wave"
+        return _SMOOTH
     envelope = np.sqrt(np.abs(rolling_mean(qrs_band**2, package_samples(_ENVELOPE_S))))
     peaks = _peaks(envelope, package_samples(_REFRACTORY_S))
     # The tallest may be an artefact. A heart gives at least one beat in 2.5 s.
@@ -126,7 +210,9 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
     kurtosis = np.mean(qrs_band**4) / np.mean(qrs_band**2) ** 2
     floor = np.quantile(envelope, _FLOOR_QUANTILE) / height[0] if len(peaks) else np.inf
     if not (kurtosis > _MIN_KURTOSIS and floor < _MAX_NOISE_FLOOR):
-        return "has no sharp beats, like noise or EEG"
+        return _NO_BEATS
+    if _added_power(sound, peaks) > _MAX_SOUND_RATIO * _added_power(ecg_band, peaks) > 0:
+        return "has pulses that are too fast, like heart sounds"
     slopes = package_windows(np.diff(ecg_band), peaks, _SLOPE_WINDOW_S, _SLOPE_WINDOW_S)
     rise, fall = slopes.max(axis=1), -slopes.min(axis=1)
     symmetry = np.median(np.minimum(rise, fall) / np.maximum(rise, fall))
@@ -140,10 +226,16 @@ def _pulses_or_objection(values: Floats, fs: float) -> _Pulses | str:
         else 1.0
     )
     if correlation < _MIN_CORRELATION:
-        return "has peaks of no recurring shape, like movement or muscle"
+        return _NO_SHAPE
     clear = kurtosis > _CLEAR_KURTOSIS and floor < _CLEAR_NOISE_FLOOR
     clear = clear and correlation > _CLEAR_CORRELATION
-    return _Pulses(60 * PACKAGE_FS * len(peaks) / len(ecg_band), bool(clear))
+    return _Pulses(60 * PACKAGE_FS * len(peaks) / len(ecg_band), bool(clear), peaks, correlation)
+
+
+def _added_power(band: Floats, peaks: Ints) -> float:
+    """Return the power during a typical pulse, beyond that of the background."""
+    power = rolling_mean(band**2, package_samples(_ENVELOPE_S))
+    return float(np.median(power[peaks]) - np.quantile(power, _FLOOR_QUANTILE))
 
 
 def _bands(values: Floats, fs: float) -> Floats:

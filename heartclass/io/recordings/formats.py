@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from heartclass.io.packages import stem_of
 from heartclass.io.recordings.source import Channel, ReadOptions
+from heartclass.io.recordings.unsupported import binary_format
 from heartclass.io.recordings.wfdb_header import header_for, segments_of
 from impls.errors import InputError
 
@@ -28,7 +29,10 @@ FORMATS = (
     Format("DICOM", "dicom_files", (".dcm", ".dicom"), rb".{128}DICM"),
     Format("SCP-ECG", "scp_files", (".scp",), rb".{16}SCPECG"),
     Format("MATLAB", "matlab_files", (".mat",), rb"MATLAB.{118}(\0[\1\2]IM|[\1\2]\0MI)"),
-    Format("HL7 aECG", "aecg_files", (".xml",), rb"(\xef\xbb\xbf)?\s*<[?!A]|(\xff\xfe)?<\0[?A]\0"),
+    Format("XML", "xml_files", (".xml",), rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff\0)?\s*<\0?[?!ARr]"),
+    Format("Kardia", "kardia_files", (".atc",), rb"ALIVE\0\0\0"),
+    Format("HDF5", "hdf5_files", (".h5", ".hdf5"), rb"\x89HDF\r\n\x1a\n"),
+    Format("NumPy", "npz_files", (".npz",), rb"PK\x03\x04.{26}[^\0]{0,250}\.npy"),
     Format("Biopac", "biopac_files", (".acq",), rb"\0\0([\x1e-\xc8]\0\0\0|\0\0\0[\x1e-\xc8])"),
     Format(
         "JSON",
@@ -40,6 +44,7 @@ FORMATS = (
 _WFDB = Format("WFDB", "wfdb_files", (".hea", ".dat"), b"")
 _TABLE = Format("table", "table_files", (), b"")
 _ENDINGS = {ending for candidate in (*FORMATS, _WFDB) for ending in candidate.endings}
+_READ_AS = {"XML": "HL7 aECG, GE MUSE and Philips Sierra XML"}
 _START_BYTES = 4096
 
 
@@ -105,6 +110,13 @@ def _format_of(path: Path) -> Format:
         for candidate in FORMATS
         if path.suffix.lower() in candidate.endings and not is_text
     ]
+    if not by_ending and (name := binary_format(path)) is not None:
+        what = f"looks like a {name} file, and that format" if name else "is binary, and its format"
+        titles = ", ".join(_READ_AS.get(kind.title, kind.title) for kind in (_WFDB, *FORMATS))
+        raise InputError(
+            f"{path} {what} is not supported. heartclass reads {titles}, "
+            "and tables of text or Excel."
+        )
     return by_ending[0] if by_ending else _TABLE
 
 
@@ -142,5 +154,7 @@ def _is_recording(file: Path) -> bool:
     kind = _recognised(start)
     # XML and JSON beside a recording are more often its notes than an ECG.
     if kind and kind.endings[0] in (".xml", ".json"):
-        return b"AnnotatedECG" in start
+        return bool(
+            re.search(rb"AnnotatedECG|<RestingECG|<restingecgdata", start.replace(b"\0", b""))
+        )
     return bool(kind) or file.suffix.lower() in _ENDINGS - {".dat", ".xml", ".json"}

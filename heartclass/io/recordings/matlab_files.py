@@ -3,15 +3,12 @@
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
 from math import prod
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from scipy.io import loadmat, whosmat
 
-from heartclass.io.recordings.source import BEST_COMPRESSION, Channel, ReadOptions
+from heartclass.io.recordings.source import Channel, ReadOptions
 from heartclass.io.recordings.variables import channels_in, flattened
 
 _MAX_BYTES = 2**31
@@ -28,10 +25,9 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         header = file.read(_HEADER_BYTES)
     size = path.stat().st_size
     if header[124:] in (b"\0\2IM", b"\2\0MI"):
-        import h5py
+        from heartclass.io.recordings import hdf5_files
 
-        with h5py.File(path) as workspace:
-            return channels_in(dict(_datasets(workspace, size)), str(path), options, notes)
+        return hdf5_files.open_channels(path, options, notes)
     if size > _MAX_BYTES:
         raise ValueError("it is over the limit of 2 GiB. Save it with -v7.3")
     if 0 not in header[:4]:
@@ -81,23 +77,3 @@ def _check_parts(flags: int, kinds: list[int]) -> None:
         needed = 4 + 2 * (array_class == _SPARSE) + bool(flags & _COMPLEX_FLAG)
         if len(kinds) < needed or {_MATRIX, _COMPRESSED} & set(kinds):
             raise ValueError("an array lacks its values")
-
-
-def _datasets(group: Any, size: int, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Large ones stay in the file, to be read in parts. Nothing outside the file is followed."""
-    import h5py
-
-    for name in group:
-        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        item = group[name]
-        if isinstance(item, h5py.Group) and prefix.count(".") < 3:
-            yield from _datasets(item, size, f"{prefix}{name}.")
-        elif isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf":
-            if item.external or item.is_virtual or item.nbytes > size * BEST_COMPRESSION:
-                raise ValueError(f"{name} claims more values than the file holds")
-            if item.attrs.get("MATLAB_class") in (b"char", "char"):
-                rows = np.atleast_2d(item[()]).T[:256, :256].astype("<u2")
-                yield prefix + name, [row.tobytes().decode("utf-16-le", "replace") for row in rows]
-            else:
-                yield prefix + name, item[()] if item.size == 1 else item

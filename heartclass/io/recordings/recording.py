@@ -1,7 +1,9 @@
 """A recording whose leads are chosen and calibrated, and whose samples are still in the file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -13,8 +15,9 @@ from numpy.typing import NDArray
 from heartclass.arrays import Mask, runs
 from heartclass.io.recordings.formats import open_channels, record_name
 from heartclass.io.recordings.leads import choose_leads
-from heartclass.io.recordings.source import Channel, ReadOptions
+from heartclass.io.recordings.source import Channel, ReadOptions, require_usable
 from heartclass.io.recordings.units import to_millivolts
+from impls.errors import InputError
 from impls.interface import Floats
 
 Announce = Callable[[str], None]
@@ -23,6 +26,7 @@ _MIN_FS_FOR_FULL_DETAIL = 100  # Hz. The QRS complex has power up to about 40 Hz
 # These are our own choices. An electrode on the skin is never as still as this, even in asystole.
 _FLAT_MV, _FLAT_BLOCKS = 0.015, 21  # Within this range for 21 tenths of a second.
 _MAX_INTERPOLATED_S = 0.03  # A gap this short cannot hide a QRS complex.
+_MAX_OTHER_LEADS = 16
 _MAX_MV = 1e6  # Larger values are placeholders for missing samples.
 
 
@@ -51,6 +55,7 @@ class Recording:
     channels: list[Channel]  # The main lead first.
     gains: list[float]  # To mV.
     notes: list[str]
+    available: Sequence[Channel] = ()  # All that the file has.
     _reading: Lock = field(default_factory=Lock)  # A reader may keep a position in its file.
 
     @property
@@ -99,7 +104,18 @@ def choose(
             f"At {fs:g} Hz the QRS is blurred: R peaks are lower and less exactly timed, and "
             "classes are less sure."
         )
-    return Recording(name, chosen, gains, notes)
+    return Recording(name, chosen, gains, notes, channels)
+
+
+def with_other_leads(recording: Recording, options: ReadOptions) -> Iterator[Recording]:
+    """Yield the recording with each lead or pair, as an older release may have chosen them."""
+    gains = {}
+    for channel in recording.available[:_MAX_OTHER_LEADS]:
+        with suppress(InputError):
+            require_usable(recording.name, channel.fs, channel.length)
+            gains[channel] = to_millivolts(channel, options, [])
+    for leads in (*permutations(gains, 1), *permutations(gains, 2)):
+        yield replace(recording, channels=list(leads), gains=[gains[lead] for lead in leads])
 
 
 def interpolation_notes(count: int) -> list[str]:

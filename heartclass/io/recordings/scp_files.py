@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartclass.io.recordings.source import Channel, ReadOptions, from_array
+from heartclass.io.recordings.source import Channel, ReadOptions, from_array, require_size
 from impls.errors import InputError
 from impls.interface import Floats
 
 _MAX_BYTES = 2**28
 _HUFFMAN, _LEADS, _BEAT_PLACES, _REFERENCE_BEAT, _RHYTHM = 2, 3, 4, 5, 6
 _SECTION_HEADER = 16
+_PROTOCOL_VERSION = 15  # Its place in the file, in the header of section 0.
 _USES_DEFAULT_TABLE = 19_999
 _NAMES = {1: "I", 2: "II", **{n + 2: f"V{n}" for n in range(1, 8)}, 16: "X", 17: "Y", 18: "Z"}
 _NAMES |= {61: "III", 62: "aVR", 63: "aVL", 64: "aVF"}
@@ -34,18 +35,25 @@ _DEFAULT_TABLE = {"0": _Code(0), "1" * 9 + "0": _Code(0, 8), "1" * 10: _Code(0, 
 
 
 def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
-    if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"it is over the limit of {_MAX_BYTES >> 20} MiB")
-    sections = _sections(path.read_bytes())
+    require_size(path, _MAX_BYTES)
+    content = path.read_bytes()
+    sections = _sections(content)
     if not {_LEADS, _RHYTHM} <= sections.keys():
         raise ValueError("it lacks section 3 or 6, the leads and their rhythm data")
     count, flags = sections[_LEADS][:2]
     leads = [struct.unpack_from("<IIB", sections[_LEADS], 2 + 9 * at) for at in range(count)]
     tables = _tables(sections[_HUFFMAN]) if _HUFFMAN in sections else None
-    interval_us, _, bimodal = struct.unpack_from("<HBB", sections[_RHYTHM], 2)
-    if bimodal:
+    interval_us, _, flag = struct.unpack_from("<HBB", sections[_RHYTHM], 2)
+    if content[_PROTOCOL_VERSION] >= 30:  # Version 3 has no bimodal compression, and flags Huffman.
+        tables = (tables or [_DEFAULT_TABLE]) if flag else tables
+    elif flag:
         raise InputError(f"{path} has lossy bimodal compression. Export it without, or as DICOM.")
-    signals = _decode(sections[_RHYTHM], [last - first + 1 for first, last, _ in leads], tables)
+    lengths = [last - first + 1 for first, last, _ in leads]
+    signals = _decode(sections[_RHYTHM], lengths, tables)
+    if short := max(length - len(lead) for length, lead in zip(lengths, signals, strict=True)):
+        notes.append(
+            f"A lead holds fewer samples than it declares, by {short:,}. The rest is read."
+        )
     if flags & 1:
         _add_reference_beats(signals, [first for first, _, _ in leads], sections, tables)
     fs = 1e6 / interval_us
@@ -105,7 +113,7 @@ def _decode(section: bytes, lengths: list[int], tables: list[_Table] | None) -> 
             else np.frombuffer(data, "<i2", len(data) // 2)
         )
         values = np.array(found[:length], dtype=np.float64)
-        if not 2 <= length <= len(values):
+        if min(length, len(values)) < 2:
             raise ValueError(f"a lead holds {len(values):,} samples of {length:,}")
         if differences > 2:
             raise ValueError(f"its differences are of the unknown order {differences}")
@@ -128,6 +136,8 @@ def _from_huffman(data: bytes, length: int, tables: list[_Table]) -> list[int]:
             table = tables[code.value - 1]
         elif code.extra_bits > 0:
             word = bits[end : (end := end + code.extra_bits)]
+            if end > len(bits):
+                break
             values.append(int(word, 2) - (int(word[0]) << code.extra_bits))
         else:
             values.append(code.value)
@@ -152,6 +162,9 @@ def _add_reference_beats(
         kind, start, centre, end = struct.unpack_from("<H3I", sections[_BEAT_PLACES], 6 + 14 * at)
         for signal, beat, first in zip(signals, beats, firsts, strict=True) if kind == 0 else ():
             shift = fiducial - 1 - centre  # From a sample's number to its place in the beat.
-            low, high = max(start, first, -shift), min(end + 1, first + len(signal), length - shift)
+            low, high = (
+                max(start, first, -shift),
+                min(end + 1, first + len(signal), len(beat) - shift),
+            )
             if low < high:
                 signal[low - first : high - first] += beat[low + shift : high + shift]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,7 @@ MAX_DAYS = 31
 MAX_CHANNELS = 256
 BEST_COMPRESSION = 1100  # zlib can do no better.
 MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3, "nv": 1e-6, "мв": 1.0, "мкв": 1e-3}
-MILLIVOLTS |= {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3}
+MILLIVOLTS |= {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3, "毫伏": 1.0, "微伏": 1e-3}
 
 Read = Callable[[int, int], Floats]  # From sample to sample. Gaps are NaN.
 
@@ -56,6 +57,11 @@ class Channel:
 
 def millivolts_in(unit: str) -> float | None:
     return MILLIVOLTS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def require_size(path: Path, max_bytes: int) -> None:
+    if path.stat().st_size > max_bytes:
+        raise InputError(f"{path} holds more than its format's limit of {max_bytes >> 20} MiB.")
 
 
 def time_of_day(text: str) -> float | None:

@@ -20,7 +20,10 @@ _OTHER_RATES = re.compile(
     r"filt|notch|mains|pass\b|band|cut|line|power|heart|pulse|hpf|lpf|netz|grenz|фильтр|フィルタ|滤波"
 )
 _PERIOD = re.compile(r"interval|period|\bisi\b|\bdt\b|delta|abstand")
-_HERTZ = re.compile(r"(k?)(hz|hertz|herc|sps|s/s|samples?\b|гц|герц|ヘルツ|赫|헤르츠)")
+_HERTZ = re.compile(
+    r"(k?)(hz|hert[sz]|her[cț]|sps|s/s|samples?\b|гц|[гх]ерц|ヘルツ|赫|헤르츠|χερτζ|הרץ|هرتز|هيرتز"
+    r"|हर्ट्|เฮิร|héc)"
+)
 _NUMBER = re.compile(r"(?<![a-z\d.])\d+([.,]\d+)?(e[-+]?\d+)?")
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "μs": 1e-6}
 _UNIT_STATEMENT = re.compile(rf"[^\d]+?[,;:=\t ][\s=\"']*({'|'.join(MILLIVOLTS)})s?[\s,;\"']*")
@@ -36,6 +39,7 @@ _NAME_KEYS = (
     "sig_name",
 )
 _LONGEST_LINE = 500
+_BEFORE_UNIT = " \t,;\"'([\u00a0\u202f\u200e\u200f"
 # The span in mV of an OpenSignals ECG sensor's converter: its supply over its gain.
 _SENSOR_SPANS = {"bitalino": 3300 / 1100, "biosignalsplux": 3000 / 1019}
 
@@ -46,6 +50,7 @@ class Stated:
     units: tuple[str, ...] = ()  # One for all columns, or one for each.
     names: tuple[str, ...] = ()
     millivolts_per_count: dict[str, float] = field(default_factory=dict)  # By column's name.
+    after_time: bool = False  # A column of times may come before those that are named.
 
     def unit_of(self, column: int, columns: int) -> str:
         return self.units[column % len(self.units)] if len(self.units) in (1, columns) else ""
@@ -57,13 +62,16 @@ def from_lines(lines: Iterable[str]) -> Stated:
     joined = "\n".join(texts)
     with suppress(ValueError, RecursionError):
         content, _ = json.JSONDecoder().raw_decode(joined, joined.index("{"))
-        if (stated := _from_json(content)).fs:
+        if (stated := from_json(content)).fs:
             return stated
-    folded = [text.casefold() for text in texts if len(text) <= _LONGEST_LINE]
+    if "ChannelTitle=" in joined:
+        return _from_labchart(texts)
+    folded = [text.casefold() for text in texts if len(text) <= 20 * _LONGEST_LINE]
     clauses = [
         clause for text in folded for clause in re.split(r"(?<=\w)[,;|]\s+(?=[^\W\d])", text)
     ]
-    units = {match[1] for text in clauses if (match := _UNIT_STATEMENT.fullmatch(text))}
+    short = [text for text in clauses if len(text) <= _LONGEST_LINE]
+    units = {match[1] for text in short if (match := _UNIT_STATEMENT.fullmatch(text))}
     listed = (re.fullmatch(r"labels?\W+(.+)", text, re.IGNORECASE) for text in texts)
     names = next((tuple(re.split(r"\s*[\t,;]\s*", match[1])) for match in listed if match), ())
     # A lone V is as likely the name of a lead.
@@ -93,7 +101,19 @@ def from_fields(fields: Mapping[str, Any]) -> Stated:
     return Stated(_rate(clauses), next(voltages, ()), names)
 
 
-def _from_json(content: dict[str, Any]) -> Stated:
+def _from_labchart(lines: list[str]) -> Stated:
+    settings = {key: values for key, *values in (line.split("\t") for line in lines)}
+    names = tuple(settings.get("ChannelTitle=", ()))
+    # A channel without a unit of its own has "*", and is in the unit of its amplifier's range.
+    given, ranges = (
+        [*settings.get(key, ()), *[""] * len(names)] for key in ("UnitName=", "Range=")
+    )
+    units = [given[at].strip(" *") or ranges[at].rpartition(" ")[2] for at in range(len(names))]
+    fs = _rate(["interval " + " ".join(settings.get("Interval=", ())).casefold()])
+    return Stated(fs, tuple(units), names, after_time=True)
+
+
+def from_json(content: dict[str, Any]) -> Stated:
     devices = [entry for entry in content.values() if isinstance(entry, dict) and "column" in entry]
     inner = [entry for entry in content.values() if isinstance(entry, dict)]
     stated = from_fields(
@@ -120,11 +140,15 @@ def _from_json(content: dict[str, Any]) -> Stated:
 
 def _rate(clauses: list[str]) -> float | None:
     """Return the frequency that is called a sampling rate, or else the only one given."""
-    called, bare = set(), set()
+    called, bare, of_ecg = set(), set(), set()
     for clause in (clause.replace("_", " ") for clause in clauses):
         for match in _NUMBER.finditer(clause):
-            before, after = clause[: match.start()], clause[match.end() :].lstrip(" \t,;\"'([")
+            before, after = clause[: match.start()], clause[match.end() :].lstrip(_BEFORE_UNIT)
             before = re.split(r"\d", before)[-1]
+            # Among other settings, only the last field before the number says what it is.
+            label = re.split(r"[\t,;|]", before.rstrip(_BEFORE_UNIT + ":="))[-1]
+            is_labelled = bool(_SAMPLING.search(label) and re.search(r"rate|freq", label))
+            before = label if is_labelled else before
             value = float(match[0].replace(",", "."))
             unit = re.match(r"[^\W\d]*", after)[0]  # type: ignore[index]
             hertz = _HERTZ.match(after) or _HERTZ.search(before)
@@ -144,12 +168,13 @@ def _rate(clauses: list[str]) -> float | None:
             per_second = hertz and not (
                 hertz[2].startswith("sample") and not re.search(r"/|per", clause)
             )
-            if counts or _OTHER_RATES.search(before) or _OTHER_RATES.search(after[:15]):
+            if counts or _OTHER_RATES.search(before if is_labelled else before + after[:15]):
                 continue
             is_rate = per_second or re.search(r"rate|freq|\b(fs|sr)\b|част|周波|率", before)
             if is_rate and (_SAMPLING.search(before) or _PLAIN_RATE.fullmatch(before)):
                 called.add(value)
+                of_ecg |= {value} if re.search("e[ck]g", clause) else set()
             elif per_second and value >= LOWEST_RATE:
                 bare.add(value)
-    found = called or bare
+    found = of_ecg or called or bare
     return found.pop() if len(found) == 1 else None

@@ -5,18 +5,20 @@ from collections import Counter
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heartclass.io.recordings.source import Channel, ReadOptions, unreadable
+from heartclass.io.recordings.source import Channel, ReadOptions, from_array, unreadable
 from heartclass.io.recordings.wfdb_header import Header, Signal, read_header
 from impls.errors import InputError
 from impls.interface import Floats
 
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
-_BITS_BY_FORMAT = _BITS | {"310": 32 / 3, "311": 32 / 3}  # The FLAC formats have no fixed size.
-_NO_FILE = "~"
+_BITS_BY_FORMAT = _BITS | {"310": 32 / 3, "311": 32 / 3}
+_FLAC_BITS = {"508": 8, "516": 16, "524": 24}  # These have no fixed size.
+_NO_FILE, _NULL_FORMAT = "~", "0"
 
 Piece = tuple[int, Channel]  # A segment's first frame, and its channel.
 
@@ -28,13 +30,18 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
 
 
 def _channels(header: Header) -> list[Channel]:
-    files = {
-        signal.file: [s for s in header.signals if s.file == signal.file]
-        for signal in header.signals
-    }
+    # A null signal is declared, but has no samples.
+    stored = [s for s in header.signals if s.format != _NULL_FORMAT and s.file != _NO_FILE]
+    files = {signal.file: [s for s in stored if s.file == signal.file] for signal in stored}
     channels, seen = [], Counter[str]()
     readers = {name: _SignalFile(header, signals) for name, signals in files.items()}
     for number, signal in enumerate(header.signals, 1):
+        if signal not in stored:
+            nothing, fs = from_array(np.broadcast_to(np.nan, header.frames)), header.frames_per_s
+            channels.append(
+                Channel(signal.name or str(number), signal.unit, fs, header.frames, nothing)
+            )
+            continue
         file = readers[signal.file]
         read = unreadable(file.problem) if file.problem else partial(file.read, seen[signal.file])
         seen[signal.file] += 1
@@ -48,6 +55,7 @@ class _SignalFile:
         self._signals, self._path = signals, header.path.parent / signals[0].file
         self.frames, self.problem = header.frames, None
         bits = sum(_BITS_BY_FORMAT.get(signal.format, 0) * signal.per_frame for signal in signals)
+        self._frame_bits = bits
         if not self._path.is_file():
             self.problem = f"{header.path}: its signal file {signals[0].file} is missing."
             self.frames = self.frames or round(header.frames_per_s)  # Enough to be asked for.
@@ -82,8 +90,11 @@ class _SignalFile:
             invalid = -(2**15)
         else:
             digital, invalid = _twelve_bits(self._path, offset, start, stop), -(2**11)
+        return self._calibrated(digital.reshape(-1, count), invalid)
+
+    def _calibrated(self, digital: NDArray[Any], invalid: int) -> list[Floats]:
         leads = []
-        for signal, column in zip(self._signals, digital.reshape(-1, count).T, strict=True):
+        for signal, column in zip(self._signals, digital.T, strict=True):
             values = column.astype(np.float64)
             values[values == invalid] = np.nan
             values -= signal.baseline
@@ -92,21 +103,52 @@ class _SignalFile:
         return leads
 
     def _decode_any(self, first: int, last: int) -> list[Floats]:
-        """Let wfdb decode the samples, from a header of ours with nothing that it misreads."""
+        """Decode enough frames for every signal's skew, and then apply it."""
+        skews = [max(signal.skew, 0) for signal in self._signals]
+        stop = min(self.frames, last + max(skews))
+        is_flac = self._signals[0].format in _FLAC_BITS
+        decoded = self._from_flac(first, stop) if is_flac else self._from_wfdb(first, stop)
+        leads = []
+        for signal, skew, values in zip(self._signals, skews, decoded, strict=True):
+            size = (last - first) * signal.per_frame
+            values = values[skew * signal.per_frame :][:size]
+            leads.append(np.pad(values, (0, size - len(values)), constant_values=np.nan))
+        return leads
+
+    def _from_flac(self, first: int, last: int) -> list[Floats]:
+        import soundfile
+
+        head, bits = self._signals[0], _FLAC_BITS[self._signals[0].format]
+        start, stop = (head.byte_offset + frame * head.per_frame for frame in (first, last))
+        try:
+            wide = soundfile.read(
+                self._path, start=start, stop=stop, dtype="int32", always_2d=True
+            )[0]
+            digital = wide.reshape(stop - start, len(self._signals)) >> (32 - bits)
+        except (RuntimeError, ValueError) as error:
+            raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
+        return self._calibrated(digital, -(2 ** (bits - 1)))
+
+    def _from_wfdb(self, first: int, last: int) -> list[Floats]:
+        """Let wfdb decode a copy of these frames, under a header with nothing that it misreads."""
         import wfdb
 
-        lines = [f"record {len(self._signals)} 250 {self.frames}"] + [
-            f"samples.dat {s.format}x{s.per_frame}:{max(s.skew, 0)}+{s.byte_offset} "
+        # Format 8 holds differences from the start. Every other has whole bytes in six frames.
+        begin = 0 if self._signals[0].format == "8" else first - first % 6
+        start, stop = (round(-(-frame // 6) * 6 * self._frame_bits / 8) for frame in (begin, last))
+        with self._path.open("rb") as file:
+            file.seek(self._signals[0].byte_offset + start)
+            data = file.read(stop - start)
+        lines = [f"record {len(self._signals)} 250 {last - begin}"] + [
+            f"samples.dat {s.format}x{s.per_frame} "
             f"{np.format_float_positional(s.gain, trim='-')}({s.baseline}) 0 0 {s.first_value}"
             for s in self._signals
         ]
-        # Format 8 holds differences, which wfdb sums from wherever it begins.
-        begin = 0 if self._signals[0].format == "8" else first
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "record.hea").write_text("\n".join(lines) + "\n")
-            Path(folder, "samples.dat").symlink_to(self._path.absolute())
+            Path(folder, "samples.dat").write_bytes(data)
             try:
-                record = wfdb.rdrecord(f"{folder}/record", begin, last, smooth_frames=False)
+                record = wfdb.rdrecord(str(Path(folder, "record")), smooth_frames=False)
             except Exception as error:  # wfdb has no error class of its own.
                 raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
         pairs = zip(record.e_p_signal, self._signals, strict=True)

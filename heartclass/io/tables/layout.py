@@ -24,12 +24,22 @@ _NUMBER_LIKE = re.compile(
     re.I,
 )
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
-_STATEMENT = re.compile(r'[^,;:=\t]+[,;:=\t][ "]*([muµμ]v|м[к]?в|[\d.,]+ ?[^\d,;]*)[",;\s]*', re.I)
+_STATEMENT = re.compile(
+    r'[^,;:=\t]+[,;:=\t][ "]*([muµμ]v|м[к]?в|[微毫]伏|[\d.,]+ ?[^\d,;]*)[",;\s]*', re.I
+)
 _NAMED_VALUE = re.compile(r"([a-z_]+?)(-?\d.*|-?nan|-?inf)")
 _UNIT = re.compile(
     r"['(\[]?([muµμ]?v|[mnuµμ]?s|m?sec(ond)?s?|samples?|hh:mm:ss\S*?|no_units|ticks|m/\(?s\S*?|deg/s|g|bpm|%|k?ohms?|adu|-|)[')\]]?",
     re.I,
 )
+_RULE = re.compile(r"[-=_*]{3,}")
+# The units of other measurements, which count only under a header that is as wide.
+_SYMBOL = (
+    r"[kMcdmµμun]?(m|g|l|L|s|Hz|Pa|N|J|W|A|V|mol|cal|eq|U|IU)|min|h|d|yrs?|years?|days?|mmHg"
+    r"|°[CF]?|K|deg|rad|dB|ppm|rpm|bpm|beats|%|in|ft|lbs?|1|USD|EUR|[$€£]"
+)
+_ANY_UNIT = re.compile(rf"[(\[].*[)\]]|-?|({_SYMBOL})(\^?[23²³])?([/·*]({_SYMBOL})(\^?[23²³])?)*")
+_SETTING = re.compile(r"[A-Za-z]+=(\t|$)")  # As LabChart writes above each block.
 _INTEGER_PAIR = re.compile(r"-?\d+,\d+")
 
 
@@ -48,6 +58,8 @@ def normalised(name: str) -> str:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' \t"')
+    if "=" in text[:30] and _SETTING.match(text):
+        return True
     # "#N/A" and its kin are a spreadsheet's damaged cells.
     return text.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?]|##+[,;\t])", text)
 
@@ -88,6 +100,7 @@ def find_layout(
     sample: Sequence[Line], known: Collection[str], source: str, fewest_known: int = 2
 ) -> Layout:
     """Find the layout. Enough of the `known` column names mark the header wherever it stands."""
+    sample = [line for line in sample if not _SETTING.match(line[1])]
     content = [line for line in sample if line[1].strip(' \t,;"') and not is_comment(line[1])]
     if content and _DECLARED_SEPARATOR.fullmatch(content[0][1]):
         content.pop(0)  # A note to Excel. The rows themselves show the separator.
@@ -117,13 +130,14 @@ def _with_known_header(
     sample: Sequence[Line], content: Sequence[Line], known: Collection[str], fewest: int
 ) -> Layout | None:
     best: tuple[tuple[int, bool], int, str | None, list[str]] | None = None
-    for number, text in sample[:100]:
+    for number, text in sample:
         commented = is_comment(text)
         for separator in _SEPARATORS:
             cells = split_cells(text.lstrip("#%/ ") if commented else text, separator)
             score = len({normalised(cell) for cell in cells}.intersection(known)), not commented
             # One name alone may be a word of a title.
-            marked = score[0] >= 2 or (
+            is_statement = separator is None and any(cell.endswith(":") for cell in cells)
+            marked = (score[0] >= 2 and not is_statement) or (
                 score[0] >= fewest and _heads(number, cells, content, separator)
             )
             if marked and (best is None or score > best[0]):
@@ -144,7 +158,7 @@ def _with_known_header(
 def _heads(number: int, cells: list[str], content: Sequence[Line], separator: str | None) -> bool:
     """Tell whether rows with numbers, and as wide as these cells, follow them."""
     rows = [split_cells(text, separator) for line, text in content if line > number][:3]
-    rows = [row for row in rows if not _are_units(row)]
+    rows = [row for row in rows if not _are_units(row, cells)]
     fitting = [len(row) - len(cells) in (0, 1) and _holds_number(row) for row in rows]
     return len(cells) > 1 and 2 * sum(fitting) > len(rows) and _holds_number(rows[0])
 
@@ -186,7 +200,7 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
         separator = _pairs_or_decimals(texts, above, separator, f"{source}, line {first}")
     widths = Counter(len(split_cells(text, separator)) for _, text in numeric)
     width = widths.most_common(1)[0][0]
-    if len(above) > 1 and _are_units(split_cells(above[-1][1], separator)):
+    while len(above) > 1 and _are_units(*(split_cells(above[at][1], separator) for at in (-1, -2))):
         above.pop()
     if not above:  # NumPy writes its header as a comment.
         remarks = [(n, text.lstrip("#%/ ")) for n, text in sample if n == first - 1]
@@ -211,11 +225,12 @@ def _under_header(
 ) -> Layout:
     header = [name.strip("'") for name in header]
     rows = [split_cells(text, separator) for _, text in data[:50]]
-    if rows and _are_units(rows[0]):
-        units = [unit.strip("'()[]-") for unit in rows.pop(0)] + [""] * len(header)
+    data = list(data)
+    while rows and _are_units(rows[0], header):
+        units = [unit.strip("'()[]-=_*") for unit in rows.pop(0)] + [""] * len(header)
         pairs = zip(header, units, strict=False)
         header = [f"{name} ({unit})" if unit else name for name, unit in pairs]
-        number = data[0][0]
+        number = data.pop(0)[0]
     # R, and pandas with spaces, leave the index column out of the header.
     if rows and all(len(row) == len(header) + 1 and row[0].isdigit() for row in rows):
         steps = {int(row[0]) - position for position, row in enumerate(rows)}
@@ -267,5 +282,11 @@ def _holds_number(cells: Sequence[str]) -> bool:
     return any(map(_NUMBER_LIKE.fullmatch, cells))
 
 
-def _are_units(cells: Sequence[str]) -> bool:
-    return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
+def _are_units(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """Tell whether a row under this one holds units, or is a rule."""
+    if all(_UNIT.fullmatch(cell) or _RULE.fullmatch(cell) for cell in cells):
+        return bool(cells)
+    # The label's cell may be empty, and a row of one-letter names is a header.
+    fits = len(header) - len(cells) in (0, 1) and len(header) > 1 and not _is_numeric(cells)
+    is_worded = any(len(cell) > 1 and not _NUMBER_LIKE.fullmatch(cell) for cell in cells)
+    return fits and is_worded and all(map(_ANY_UNIT.fullmatch, cells))

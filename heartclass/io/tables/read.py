@@ -38,7 +38,7 @@ from impls.validation import LARGEST_VALUE
 
 Row = tuple[int, list[str]]
 
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _MAX_LINES_ABOVE = 200, 2000
 _ROWS_A_PART = 2**17
 
 
@@ -50,6 +50,7 @@ class Table(ABC):
     max_rows = 2**62
     signal = False  # Then it may hold times, gaps, which become NaN, and rows of unequal length.
     lenient_columns: Collection[int] = ()  # In these, words are gaps too.
+    only_rows: tuple[int, str] | None = None  # A column, and the word in it that a row must have.
     preamble: Sequence[str] = ()  # The lines above the data.
     _place = "line"
 
@@ -141,7 +142,8 @@ class _TextTable(Table):
                 return ([row[at] for at in columns] for _, row in self._split(first, lines))
 
             self._thousands = self._thousands or thousands_mark(text, cells, self._layout.separator)
-            part = None if self._thousands else self._clean_numbers(first, text, columns)
+            is_plain = not (self._thousands or self.only_rows)
+            part = self._clean_numbers(first, text, columns) if is_plain else None
             if part is None:
                 values = [
                     [self._number(row[at], line, at) for at in columns]
@@ -158,9 +160,16 @@ class _TextTable(Table):
         content = done = 0
         for batch in self._batches():
             for number, text in enumerate(batch if any(batch) else (), done + 1):
-                if text.strip() and not (is_comment(text) and len(sample) > 10 * _SAMPLE_LINES):
+                has_room = len(sample) <= _MAX_LINES_ABOVE
+                if text.strip() and (has_room or not is_comment(text)):
                     sample.append((number, text))
-                    content += not is_comment(text)
+                    # A device may list hundreds of settings before the first row of numbers.
+                    is_setting = (
+                        has_room
+                        and content < _SAMPLE_LINES / 2
+                        and text.lstrip('"[ ')[:1].isalpha()
+                    )
+                    content += not (is_comment(text) or is_setting)
                 if content == _SAMPLE_LINES:
                     return sample
             done += len(batch)
@@ -186,6 +195,8 @@ class _TextTable(Table):
                 cells = [cell.removeprefix(name) for cell, name in zip(cells, names, strict=False)]
             elif self.header and tuple(cells) == self.header:
                 continue  # Files joined end to end repeat their header.
+            if self.only_rows and cells[self.only_rows[0] :][:1] != [self.only_rows[1]]:
+                continue
             # Empty cells at the end count if their separators are there.
             held = max(len(cells), min(self.width, text.count(separator) + 1 if separator else 0))
             if self.signal and separator and not (self.header and held > self.width):

@@ -19,7 +19,10 @@ from heartclass.review.page.thumbnails import thumbnails
 from heartclass.review.reviews import blank_review
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = "elements recording signal review episodes selection findings summary timeline strip clusters main"
+_SCRIPTS = (
+    "elements recording signal review episodes selection findings summary timeline strip "
+    "clusters main"
+)
 _SIGNAL_FOLDER = "report-signal"
 _MAX_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
 _KINDS = {
@@ -111,6 +114,7 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
             "svt_beats": episodes.MIN_SVT_BEATS,
             "run": episodes.MIN_RUN_BEATS,
             "rate_intervals": findings.RATE_INTERVALS,
+            "nn_intervals": findings.MIN_NN_INTERVALS,
             "bigeminy": findings.MIN_BIGEMINY_PAIRS,
         },
         "signal": {

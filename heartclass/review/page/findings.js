@@ -69,17 +69,17 @@ function variability({ samples, times, classes, broken }, episodes) {
   const deviation = (values, count) =>
     (Math.sqrt(total(values.map((value) => value ** 2)) / count) * 1000) / data.fs;
   const large = changes.filter((change) => Math.abs(change) * 20 > data.fs).length;
+  const enough = steps.length >= data.rules.nn_intervals;
   return {
     intervals: steps.length,
-    sdnn_ms:
-      steps.length > 1
-        ? deviation(
-            steps.map((step) => step - mean),
-            steps.length - 1,
-          )
-        : null,
-    rmssd_ms: changes.length ? deviation(changes, changes.length) : null,
-    pnn50_percent: changes.length ? percent(large, changes.length + 1) : null,
+    sdnn_ms: enough
+      ? deviation(
+          steps.map((step) => step - mean),
+          steps.length - 1,
+        )
+      : null,
+    rmssd_ms: enough && changes.length ? deviation(changes, changes.length) : null,
+    pnn50_percent: enough && changes.length ? percent(large, steps.length) : null,
   };
 }
 

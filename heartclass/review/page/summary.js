@@ -98,7 +98,7 @@ function findingItems(findings, link) {
       `flutter or fibrillation: ${lasted(episodes.vf)}`,
     ],
     [
-      "Heart rate variability (NN intervals)",
+      `Heart rate variability (${hrv.intervals.toLocaleString("en")} NN intervals)`,
       `SDNN ${figure(hrv.sdnn_ms)} ms`,
       `RMSSD ${figure(hrv.rmssd_ms)} ms, pNN50 ${figure(hrv.pnn50_percent, 1)}%`,
     ],

@@ -43,7 +43,7 @@ SECONDS_DESIGN = Design(
     width=32, dilations=(1, 2, 4), window=32, steps=4000, input_noise=0.25, input_shift=0.3
 )
 BEATS_DESIGN = Design(
-    width=48, dilations=(1, 2, 4, 8, 16, 1), window=80, steps=5000, exclusive=3, input_shift=0.15
+    width=48, dilations=(1, 2, 4, 8, 16, 1), window=80, steps=11000, exclusive=3, input_shift=0.15
 )
 
 # How often windows are drawn from a view, where an augmented excerpt has 1.

@@ -8,6 +8,8 @@ from support import cli, read_csv, write_record
 from synthetic import NORMAL, VENTRICULAR
 
 import heartclass
+from heartclass.ecg.annotation_file import format_annotations
+from heartclass.ecg.episodes import Episode
 
 FS = 360
 PACED = [(-0.07, 0.003, 1.5), (0, 0.04, -1.3), (0.3, 0.06, 0.5)]
@@ -37,6 +39,27 @@ def test_a_fast_run_of_v_and_a_pause_are_episodes_and_rhythm_marks(tmp_path):
     assert [note for note in marks.aux_note if note] == ["(N", "(VT", "(N", "(PAUSE", "(N"]
     assert marks.sample[is_beat].tolist() == result.beats["sample"].tolist()
     assert marks.num[is_beat].tolist() == result.beats["cluster"].tolist()
+
+
+def test_the_annotation_file_keeps_af_whole_and_marks_noise_for_bxb(tmp_path):
+    episodes = [(1, 60, "af"), (10, 13, "pause"), (20, 22, "vt"), (70, 80, "unreadable")]
+    beats = np.array([5, 65]) * FS, np.array(["N", "N"]), np.array([0, 1])
+    content = format_annotations(*beats, [Episode(*episode) for episode in episodes], FS)
+    (tmp_path / "a.ann").write_bytes(content)
+    marks = wfdb.rdann(str(tmp_path / "a"), "ann")
+    assert [note for note in marks.aux_note if note] == ["(N", "(AFIB", "(N", "(NOISE", "(N"]
+    is_noise = np.array(marks.symbol) == "~"
+    assert (marks.sample[is_noise] / FS).tolist() == [70, 80]
+    assert marks.subtype[is_noise].tolist() == [-1, 0]
+
+
+def test_flutter_counts_as_af_except_under_ec57(tmp_path):
+    record, _, _ = write_record(tmp_path, seconds=320)
+    wfdb.wrann("rec", "atr", np.array([1]), ["+"], aux_note=["(AFL"], write_dir=str(tmp_path))
+    for convention, seconds in (("all", "320"), ("ec57", "0")):
+        out = tmp_path / convention
+        cli("evaluate", "--study", "beats", record, "--convention", convention, "--out", out)
+        assert read_csv(next(out.rglob("*episodes.csv")))[0]["seconds"] == seconds
 
 
 def test_atrial_fibrillation_is_marked_and_holds_no_s():

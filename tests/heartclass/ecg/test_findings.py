@@ -49,7 +49,16 @@ def assert_variability(findings, samples, letters, fs):
     milliseconds = np.round((samples[ends] - samples[ends - 1]) * 1000 / fs * 2**24) / 2**24
     theirs = neurokit2.hrv_time({"RRI": milliseconds, "RRI_Time": samples[ends] / fs}).iloc[0]
     ours = [findings["hrv"][key] for key in ("sdnn_ms", "rmssd_ms", "pnn50_percent")]
-    assert ours == pytest.approx(theirs[["HRV_SDNN", "HRV_RMSSD", "HRV_pNN50"]].tolist())
+    # NeuroKit divides by the successive differences, and the Task Force by all NN intervals.
+    nn50 = (np.abs(np.diff(milliseconds))[np.diff(ends) == 1] > 50).sum()
+    assert ours == pytest.approx([theirs["HRV_SDNN"], theirs["HRV_RMSSD"], 100 * nn50 / len(ends)])
+
+
+@pytest.mark.parametrize(("beats", "has_figures"), [(20, False), (21, True)])
+def test_variability_needs_twenty_nn_intervals(beats, has_figures):
+    hrv = findings_of(np.arange(1, beats + 1) * 300, "N" * beats, 360)["hrv"]
+    assert hrv.pop("intervals") == beats - 1
+    assert set(hrv.values()) == {0 if has_figures else None}
 
 
 @pytest.mark.parametrize("seed", range(3))

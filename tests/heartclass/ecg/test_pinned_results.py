@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from support import ROOT, contents, write_record
 
+from heartclass import reference
 from heartclass.ecg.chunk_analysis import process_chunk
 from heartclass.ecg.chunks import read_chunk
 from heartclass.ecg.networks import read_networks
@@ -31,12 +32,13 @@ def lose_signal(signal):
     signal[12_000:15_000, 1] = np.random.default_rng(0).normal(size=3000)
 
 
-def assert_files_are_pinned(name, record, folder):
+def assert_files_are_pinned(name, record, folder, model=reference.BEAT_MODEL):
     if platform.machine() != "x86_64":
         pytest.skip("The pinned files are those of x86-64.")
-    script = "import heartclass, sys; heartclass.analyse(sys.argv[1]).save(sys.argv[2])"
+    script = "import heartclass, sys; _, record, model, out = sys.argv; "
+    script += "heartclass.analyse(record, model=model).save(out)"
     subprocess.run(
-        [sys.executable, "-c", script, record, folder], env=os.environ | AVX2, check=True
+        [sys.executable, "-c", script, record, model, folder], env=os.environ | AVX2, check=True
     )
     files = {key: text for key, text in contents(folder).items() if key != "report.html"}
     # Only this file holds unrounded times, whose last digits depend on the processor.
@@ -59,10 +61,15 @@ def test_the_files_of_a_real_recording(name, data, tmp_path):
     assert_files_are_pinned(f"mitdb-{name}", data / "mitdb" / name, tmp_path)
 
 
+def test_the_model_without_context_gives_the_beats_and_clusters_of_its_release(data, tmp_path):
+    model = reference.beat_model("beat-features-2")
+    assert_files_are_pinned("mitdb-207-without-context", data / "mitdb/207", tmp_path, model)
+
+
 def test_the_feature_matrix(tmp_path):
     record, _, _ = write_record(tmp_path, seconds=30)
     chunk = read_chunk(open_recording(record, ReadOptions()), 0, 30)
-    features = process_chunk(chunk, read_networks())[1].features.for_classes.values
+    features = process_chunk(chunk, read_networks(), None)[1].features.for_classes.values
     if REPIN:
         np.savetxt(PINS / "features.csv", features, "%.4f", ",")
     # Processors round float32 sums differently, and the features are of order 1.

@@ -13,14 +13,14 @@ from heartclass.ecg import numerics
 from heartclass.ecg.beat_groups import group_beats
 from heartclass.ecg.chunk_analysis import process_chunk
 from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, chunk_spans, read_chunk
-from heartclass.ecg.classification import classify_beats
+from heartclass.ecg.classification import classify_beats, weigh_beats
 from heartclass.ecg.clustering import cluster_beats, cluster_features
 from heartclass.ecg.detection.candidates import find_candidates
 from heartclass.ecg.detection.detector import detect_beats
 from heartclass.ecg.feature_table import FeatureTable
 from heartclass.ecg.features.rr_intervals import log_rr_intervals, rr_features
 from heartclass.ecg.levels import measure_levels
-from heartclass.ecg.networks import read_networks
+from heartclass.ecg.networks import read_context_networks, read_networks
 from heartclass.ecg.plausibility import rate_and_unit_warnings
 from heartclass.io.model_files import read_model
 from heartclass.io.recordings.arrays import open_array
@@ -36,7 +36,7 @@ def chunk_of(signal, fs=FS):
 
 
 def beats_of(signal):
-    return process_chunk(chunk_of(signal), read_networks())[1]
+    return process_chunk(chunk_of(signal), read_networks(), read_context_networks())[1]
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_the_cleaner_lead_gets_the_weight_and_the_noisy_one_a_low_quality(steps)
     weights = measure_levels(chunk).lead_weights
     assert weights[0, :25].min() > 0.4
     assert weights[0, 35:].max() < 0.1
-    quality, _ = process_chunk(chunk, read_networks())
+    quality, _ = process_chunk(chunk, read_networks(), read_context_networks())
     assert quality.lead_quality[0, :25].min() > 0.9 > 0.2 > quality.lead_quality[0, 35:].max()
     assert not quality.noisy.any()
 
@@ -89,7 +89,7 @@ def test_the_cleaner_lead_gets_the_weight_and_the_noisy_one_a_low_quality(steps)
 def test_noise_in_every_lead_is_unreadable_and_has_no_beats(steps):
     signal = steps.signal.copy()
     signal[20 * FS : 35 * FS] = np.random.default_rng(0).normal(0, 0.5, (15 * FS, 2))
-    quality, beats = process_chunk(chunk_of(signal), read_networks())
+    quality, beats = process_chunk(chunk_of(signal), read_networks(), read_context_networks())
     assert quality.noisy[22:33].all()
     assert not quality.noisy[:18].any()
     assert not ((beats.times > 22) & (beats.times < 33)).any()
@@ -150,7 +150,9 @@ def test_irregular_beats_without_p_waves_look_like_atrial_fibrillation(steps):
 def test_classes_and_clusters_tell_the_two_shapes_apart(steps):
     networks, backend = read_networks(), load_backend("numpy")
     model = read_model(reference.BEAT_MODEL)
-    classes = classify_beats(steps.beats, networks.projection, model, backend)
+    classes = classify_beats(
+        weigh_beats(steps.beats, networks, read_context_networks()), model, backend
+    )
     np.testing.assert_array_equal(classes, steps.classes)
     labels = cluster_beats([cluster_features(steps.beats, networks)], backend, 25, 1).labels
     assert not set(labels[classes == "V"]) & set(labels[classes == "N"])

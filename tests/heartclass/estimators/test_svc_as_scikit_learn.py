@@ -191,3 +191,8 @@ SVC(kernel="linear", C=1e12, max_iter=10**12, threads={threads}).fit(X, y)
             assert "KeyboardInterrupt" in fit.communicate(timeout=60)[1]
         finally:
             fit.kill()
+
+
+def test_scikit_learns_default_parameters_are_accepted():
+    parameters = svm.SVC().get_params() | {"probability": "deprecated"}
+    assert SVC(**parameters).fit([[0], [1]], [0, 1]).predict([[1]]) == [1]

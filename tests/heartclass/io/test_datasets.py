@@ -92,6 +92,13 @@ def test_an_ecg_profile_points_to_the_table_profile(file, tmp_path):
         assert "--profile table" in cli(command, tmp_path / file, status=2).stderr
 
 
+def test_a_row_of_units_under_the_header_is_no_example(tmp_path):
+    rows = [f"{160 + at},{60 + at % 7},{'ab'[at % 2]}" for at in range(30)]
+    (tmp_path / "a.csv").write_text("\n".join(["height,weight,group", "cm,kg,-", *rows]))
+    cli("train", tmp_path / "a.csv", "--profile", "table", "--label", "group", "--out", tmp_path)
+    assert '"weight (kg)"' in (tmp_path / "table.model.json").read_text()
+
+
 def test_scikit_learns_tables_run_on_every_workload_and_back_end(tmp_path):
     for name in ("iris", "wine", "breast_cancer"):
         write_both(tmp_path, name)

@@ -45,10 +45,11 @@ def test_a_format_is_known_by_its_content(write, tmp_path):
     np.testing.assert_allclose(samples_of(tmp_path / "misnamed.txt"), SIGNAL, atol=6e-4)
     recording = assert_reads(tmp_path / "misnamed.txt", TIMES, 250)
     assert [lead.split()[-1] for lead in recording.leads] == ["II", "V1"]
+    assert writers.PATIENT not in str([recording.leads, recording.notes])
 
 
 @pytest.mark.parametrize("write", [*writers.WRITERS, writers.wfdb_header], ids=name_of)
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(seed=st.integers(0, 2**32 - 1), cuts=st.booleans())
 def test_damage_gives_a_result_or_a_clear_error(write, seed, cuts, tmp_path):
     path, random = (

@@ -101,6 +101,49 @@ def test_a_review_in_the_page_reaches_the_analysis(page, tmp_path):
     expect(page.locator("#undo")).to_be_disabled()
 
 
+def test_ranges_new_beats_and_episodes_reach_the_analysis(page, tmp_path):
+    def lose_signal(signal):
+        signal[70 * 360 : 80 * 360] = 0
+
+    record, _, _ = write_record(tmp_path / "in", seconds=120, change=lose_signal)
+    cli("analyse", record, "--out", tmp_path)
+    page.goto((tmp_path / "rec/report.html").as_uri())
+
+    def select_range(start, end):
+        for time in (start, end):
+            go_to(page, time)
+            page.keyboard.press("r")
+
+    select_range(10.2, 13.4)
+    page.keyboard.press("q")
+    expect(page.locator("#count-Q")).to_have_text("Q 5")
+    select_range(30.2, 50.2)
+    page.select_option("#kind", "af")
+    page.locator("#episodes tr", has_text="nreadable").get_by_text("edit").click()
+    page.select_option("#kind", "vf")
+    go_to(page, 100)
+    page.locator("#strip").scroll_into_view_if_needed()
+    left, right = (
+        page.locator(f'#strip [data-beat="{beat}"]').bounding_box() for beat in (112, 113)
+    )
+    middle = sum(box["x"] + box["width"] / 2 for box in (left, right)) / 2
+    page.mouse.click(middle, left["y"] + 60)
+    page.keyboard.press("f")
+    expect(page.locator("#count-F")).to_have_text("F 1")
+    with page.expect_download() as saving:
+        page.click("#save")
+    saving.value.save_as(saved := tmp_path / saving.value.suggested_filename)
+    shown = page.evaluate("findings")
+
+    cli("analyse", record, "--labels", saved, "--out", tmp_path)
+    findings = json.loads((tmp_path / "rec/findings.json").read_text())
+    assert (findings["classes"]["Q"], findings["classes"]["F"]) == (5, 1)
+    counts = {kind: findings["episodes"][kind]["count"] for kind in ("af", "vf", "unreadable")}
+    assert counts == {"af": 1, "vf": 1, "unreadable": 0}
+    versioned = shown | {key: findings[key] for key in ("format", "version")}
+    assert flat(versioned) == pytest.approx(flat(findings))
+
+
 def test_a_click_on_the_timeline_shows_the_ecg_there_to_scale(page, tmp_path):
     heartclass.analyse(synthetic.ecg(120)[0], fs=360).save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri())

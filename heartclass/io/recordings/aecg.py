@@ -1,37 +1,33 @@
 """HL7 annotated ECG, the XML format of drug trials."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
-from heartclass.io.recordings.source import Channel, ReadOptions, from_array, millivolts_in
-from impls.errors import InputError
+from heartclass.io.recordings.source import Channel, from_array, millivolts_in, time_of_day
 
-_MAX_BYTES = 2**29
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_DATE_DIGITS = 8
 
 
-def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Channel]:
-    if path.stat().st_size > _MAX_BYTES:
-        raise InputError(f"{path} holds more than the limit of {_MAX_BYTES >> 20} MiB for XML.")
-    try:
-        root = ElementTree.parse(path).getroot()
-    except DefusedXmlException:
-        raise InputError(f"{path} defines XML entities, which are never expanded.") from None
-    if not root.tag.endswith("AnnotatedECG"):
-        raise InputError(f"{path} is XML, but not HL7 aECG. Export it as aECG, DICOM or CSV.")
+def channels_of(root: Any) -> list[Channel]:
+    channels, takes = [], dict[tuple[int, float | None], int]()
     # Deeper down lie the derived series, which hold one averaged beat.
-    sets = root.findall("{*}component/{*}series/{*}component/{*}sequenceSet")
-    return [
-        channel
-        for take, sequence_set in enumerate(sets)
-        for channel in _channels(sequence_set, take)
-    ]
+    for number, series in enumerate(root.findall("{*}component/{*}series")):
+        for at, sequence_set in enumerate(series.findall("{*}component/{*}sequenceSet")):
+            head = sequence_set.find("{*}component/{*}sequence/{*}value/{*}head")
+            begins = "" if head is None else head.get("value", "")
+            # A date and time has no unit, and a time since the start has one.
+            is_absolute = bool(begins) and head.get("unit") is None
+            start_s = time_of_day(begins[_DATE_DIGITS:]) if is_absolute else None
+            key = start_s if is_absolute else float(begins) if begins else -at
+            channels += _channels(
+                sequence_set, takes.setdefault((number, key), len(takes)), start_s
+            )
+    return channels
 
 
-def _channels(sequence_set: Any, take: int) -> list[Channel]:
+def _channels(sequence_set: Any, take: int, start_s: float | None) -> list[Channel]:
     sequences = sequence_set.findall("{*}component/{*}sequence")
     if (step := sequence_set.find("{*}component/{*}sequence/{*}value/{*}increment")) is None:
         raise ValueError("a sequence set has no time increment")
@@ -53,5 +49,7 @@ def _channels(sequence_set: Any, take: int) -> list[Channel]:
             offset = float(origin.get("value", 0)) * to_unit
         name = sequence.find("{*}code").get("code", "").removeprefix("MDC_ECG_LEAD_")
         read = from_array(values, float(scale.get("value")), offset)
-        channels.append(Channel(name or str(len(channels) + 1), unit, fs, len(values), read, take))
+        channels.append(
+            Channel(name or str(len(channels) + 1), unit, fs, len(values), read, take, start_s)
+        )
     return channels
