@@ -71,10 +71,11 @@ class StoredModel:
 
     def require_width(self, width: int) -> None:
         vectors = self.model.vectors
+        if width == (expected := self.width or vectors.shape[1]):
+            return
         # A sparse file leaves out columns that are zero in every vector; a dense one cannot.
         sparse = self.width is None and (is_sparse(vectors) or not vectors.all(axis=1).any())
-        expected = self.width or vectors.shape[1]
-        if width != expected and not (sparse and width > expected):
+        if not (sparse and width > expected):
             raise InputError(f"The rows have {width} columns, but {self.name} expects {expected}.")
 
     def warn_if_distant(self, prediction: Prediction, inputs: str) -> None:

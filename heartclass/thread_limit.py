@@ -22,7 +22,8 @@ class _SharedLimit:
     def enter(self, libraries: list[Any], threads: int) -> None:
         with self.lock:
             for library in libraries:
-                self.originals.setdefault(library.filepath, (library, library.num_threads))
+                if library.filepath not in self.originals:
+                    self.originals[library.filepath] = library, library.num_threads
             self.wishes.append(threads)
             self._apply()
 
@@ -50,10 +51,15 @@ if hasattr(os, "register_at_fork"):  # Windows has no fork.
 def thread_limit(threads: int) -> Iterator[None]:
     blas, openmp = _pools(len(sys.modules))
     _blas.enter(blas.lib_controllers, threads)
+    # OpenMP's setting is each thread's own. threadpoolctl's `limit` would cost more than a query.
+    originals = [(library, library.num_threads) for library in openmp.lib_controllers]
     try:
-        with openmp.limit(limits=threads):  # OpenMP's setting is each thread's own.
-            yield
+        for library, _ in originals:
+            library.set_num_threads(threads)
+        yield
     finally:
+        for library, original in originals:
+            library.set_num_threads(original)
         _blas.leave(threads)
 
 

@@ -4,13 +4,15 @@ Classes are numbered from 0, in the order of their labels.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from impls import shapes
 from impls.errors import InputError
 from impls.interface import Backend, Floats, Ints, Neighbours, Reach, Rows
-from impls.validation import as_dense, as_rows, in_form_of, require_count
+from impls.validation import as_dense, as_rows, in_form_of, is_sparse, require_count
 
 SCORE_TIE = 1e-12
 
@@ -21,9 +23,13 @@ class Examples:
     classes: Ints
     k: int
 
+    @cached_property
+    def class_sizes(self) -> Ints:
+        return np.bincount(self.classes)
+
     @property
     def class_count(self) -> int:
-        return int(self.classes.max()) + 1
+        return len(self.class_sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,49 @@ class EnnStatistics:
     examples: Examples
     coherence: Floats  # T of each class.
     reach: Reach  # Group 2c + 1 holds class c's rows whose k-th neighbour is of class c too.
+
+
+@dataclass(frozen=True, eq=False)
+class Searcher:
+    """Points on a back end. One that is `kept` for many calls may prepare more than one needs."""
+
+    backend: Backend
+    points: Rows
+    reach: Reach | None = None
+    kept: bool = False
+
+    def search(self, queries: Rows, k: int, threads: int) -> Neighbours:
+        """Search for validated queries."""
+        points, backend = self.points, self.backend
+        found: Neighbours
+        if self._index:
+            method = shapes.for_search(points, queries.shape[0], kept=self.kept)
+            found = self._index.search(method, as_dense(queries), k, threads)
+        elif is_sparse(points) and (sparse := backend.fast_path(shapes.Path.SPARSE_SEARCH)):
+            found = sparse(points, in_form_of(points, queries), k, self.reach, threads)
+        elif backend.neighbours:
+            found = backend.neighbours(as_dense(points), as_dense(queries), k, self.reach, threads)
+        else:
+            raise backend.lacks("neighbours")
+        return found
+
+    def nearest(self, queries: Rows | None, k: int, threads: int) -> tuple[Ints, Floats]:
+        """Return rows and squared distances. Without queries, find each point's nearest others."""
+        found = self.search(
+            self.points if queries is None else queries, k + (queries is None), threads
+        )
+        rows, distances = np.asarray(found.rows), np.asarray(found.squared_distances)
+        if queries is not None:
+            return rows, distances
+        others = rows != np.arange(len(rows))[:, None]
+        # Earlier duplicates can crowd a row out of its own list; then the last entry is the spare.
+        others[others.all(axis=1), -1] = False
+        return rows[others].reshape(-1, k), distances[others].reshape(-1, k)
+
+    @cached_property
+    def _index(self) -> Any:
+        make = None if is_sparse(self.points) else self.backend.fast_path(shapes.Path.INDEX)
+        return make and make(self.points, self.reach)
 
 
 def as_examples(values: Rows, classes: Ints, k: int, *, spare: int = 0) -> Examples:
@@ -58,32 +107,22 @@ def require_enough(rows: int, classes: Ints, k: int, spare: int = 0) -> None:
         raise InputError("The training rows hold one class only. At least two are needed.")
 
 
-def tally(classes: Ints, rows: Ints, weights: Floats | None = None) -> Floats | Ints:
-    """Return the votes of each query's neighbours, by class."""
-    count = int(classes.max()) + 1
+def tally(classes: Ints, count: int, rows: Ints, weights: Floats | None = None) -> Floats | Ints:
+    """Return the votes of each query's neighbours, for each of `count` classes."""
     cells = classes[rows] + count * np.arange(len(rows))[:, None]
     votes = None if weights is None else weights.ravel()
     return np.bincount(cells.ravel(), votes, count * len(rows)).reshape(-1, count)
 
 
-def nearest(
-    backend: Backend, points: Rows, queries: Rows | None, k: int, threads: int = 1
-) -> tuple[Ints, Floats]:
-    """Return rows and squared distances. Without queries, find each point's nearest others."""
-    if queries is None:
-        return _neighbours_within(backend, points, k, threads)
-    found = _search(backend, points, queries, k, None, threads)
-    return np.asarray(found.rows), np.asarray(found.squared_distances)
-
-
 def knn(backend: Backend, examples: Examples, queries: Rows, threads: int = 1) -> Ints:
-    rows, _ = nearest(backend, examples.points, queries, examples.k, threads)
-    best: Ints = tally(examples.classes, rows).argmax(axis=1)
+    asked = as_rows(queries, examples.points.shape[1])
+    rows, _ = Searcher(backend, examples.points).nearest(asked, examples.k, threads)
+    best: Ints = tally(examples.classes, examples.class_count, rows).argmax(axis=1)
     return best
 
 
 def fit_enn(backend: Backend, examples: Examples, threads: int = 1) -> EnnStatistics:
-    rows, distances = _neighbours_within(backend, examples.points, examples.k, threads)
+    rows, distances = Searcher(backend, examples.points).nearest(None, examples.k, threads)
     same_class = examples.classes[rows] == examples.classes[:, None]
     groups = 2 * examples.classes + same_class[:, -1]
     reach = Reach(distances[:, -1].copy(), groups, 2 * examples.class_count)
@@ -91,12 +130,18 @@ def fit_enn(backend: Backend, examples: Examples, threads: int = 1) -> EnnStatis
 
 
 def enn(backend: Backend, fitted: EnnStatistics, queries: Rows, threads: int = 1) -> Ints:
+    points = fitted.examples.points
+    searcher = Searcher(backend, points, fitted.reach)
+    return enn_with(searcher, fitted, as_rows(queries, points.shape[1]), threads)
+
+
+def enn_with(searcher: Searcher, fitted: EnnStatistics, queries: Rows, threads: int) -> Ints:
     examples, k = fitted.examples, fitted.examples.k
-    found = _search(backend, examples.points, queries, k, fitted.reach, threads)
+    found = searcher.search(queries, k, threads)
     reached = np.asarray(found.reached)
     gain, lose = reached[:, 0::2], reached[:, 1::2]
-    sizes = np.bincount(examples.classes)
-    votes = tally(examples.classes, np.asarray(found.rows))
+    sizes = examples.class_sizes
+    votes = tally(examples.classes, len(sizes), np.asarray(found.rows))
     class_change = (gain + votes - k * fitted.coherence) / ((sizes + 1) * k)
     losses = lose / (sizes * k)
     return _best(class_change - (losses.sum(axis=1, keepdims=True) - losses))
@@ -109,31 +154,10 @@ def basic_enn(backend: Backend, examples: Examples, queries: Rows, threads: int 
     known = as_dense(examples.points)
     for score, query in zip(scores, points, strict=True):
         joined = np.vstack([known, query])
-        rows, _ = _neighbours_within(backend, joined, examples.k, threads)
+        rows, _ = Searcher(backend, joined).nearest(None, examples.k, threads)
         for tried in range(examples.class_count):
             score[tried] = _coherence(np.append(examples.classes, tried), rows).sum()
     return _best(scores)
-
-
-def _search(
-    backend: Backend, points: Rows, queries: Rows, k: int, reach: Reach | None, threads: int
-) -> Neighbours:
-    asked = as_rows(queries, points.shape[1])
-    search = backend.fast_path(shapes.for_search(points, asked.shape[0], reach))
-    if search is None:
-        points, search = as_dense(points), backend.neighbours
-    if search is None:
-        raise backend.lacks("neighbours")
-    found: Neighbours = search(points, in_form_of(points, asked), k, reach, threads)
-    return found
-
-
-def _neighbours_within(backend: Backend, points: Rows, k: int, threads: int) -> tuple[Ints, Floats]:
-    rows, distances = nearest(backend, points, points, k + 1, threads)
-    others = rows != np.arange(len(rows))[:, None]
-    # Earlier duplicates can crowd a row out of its own list; then the last entry is the spare.
-    others[others.all(axis=1), -1] = False
-    return rows[others].reshape(-1, k), distances[others].reshape(-1, k)
 
 
 def _coherence(classes: Ints, rows: Ints) -> Floats:

@@ -5,24 +5,27 @@ A back end lists the methods that it has in `FAST_PATHS`. Without one, its plain
 
 from enum import StrEnum
 
-from impls.interface import Model, Reach, Rows
+from impls.interface import Floats, Model, Rows
 from impls.validation import is_sparse
 
-SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
+_SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
+_SMALL_WIDE_CLASS = 1500  # In a pair of these, the kernel values would.
 _MAX_COLUMNS_FOR_A_TREE = 15
 _QUERIES_WORTH_A_TREE = 200
 _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS = 24
 _COLUMNS_WORTH_TRAINING_BY_PRODUCTS = 96
 _QUERIES_WORTH_PRODUCTS = 16
 _ROWS_WORTH_FLOAT32 = 48
+_FEW_ROWS = 12  # Fewer would leave most lanes of a tile empty.
 _VALUES_IN_CACHE = 2**15
 _MAX_WEIGHTS = 2**24
 
 
 class Path(StrEnum):
+    # These prepare points or a model, and then stand in for `neighbours` or `decision_values`:
+    INDEX = "index"
+    PACKED_MODEL = "packed model"
     # In place of `neighbours`:
-    TREE_SEARCH = "tree search"
-    PRODUCT_SEARCH = "product search"
     SPARSE_SEARCH = "sparse search"
     # In place of `decision_values`:
     WEIGHTS = "weights"
@@ -30,23 +33,28 @@ class Path(StrEnum):
     # In place of `solve_dual`:
     PRODUCT_DUAL = "product dual"
     SPARSE_DUAL = "sparse dual"
-    # Ahead of those two, which then get only what is left:
-    SURE_CLASSES = "sure classes"
+    # Ahead of `solve_dual`, which then gets only what is left:
     SMALL_DUALS = "small duals"
 
 
-def for_search(points: Rows, queries: int, reach: Reach | None) -> Path | None:
+class Search(StrEnum):
+    """The methods of an index."""
+
+    TILES = "tiles"
+    TREE = "tree"
+    PRODUCTS = "products"
+
+
+def for_search(points: Floats, queries: int, *, kept: bool = False) -> Search:
+    """Choose a method. Where the index is `kept` for later calls, making it costs nothing."""
     rows, width = points.shape
-    if is_sparse(points):
-        return Path.SPARSE_SEARCH
-    if reach is not None:
-        return None
     # Each column multiplies the leaves that a query must visit.
     narrow = width <= _MAX_COLUMNS_FOR_A_TREE and rows >= 100 * 1.7**width
-    if narrow and queries >= _QUERIES_WORTH_A_TREE:
-        return Path.TREE_SEARCH
-    wide = width >= _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS
-    return Path.PRODUCT_SEARCH if wide and queries >= _QUERIES_WORTH_PRODUCTS else None
+    if narrow and (kept or queries >= _QUERIES_WORTH_A_TREE):
+        return Search.TREE
+    if queries < _QUERIES_WORTH_PRODUCTS:
+        return Search.PRODUCTS if kept and points.size > _VALUES_IN_CACHE else Search.TILES
+    return Search.PRODUCTS if width >= _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS else Search.TILES
 
 
 def for_decisions(model: Model, rows: int) -> list[Path]:
@@ -62,9 +70,19 @@ def for_decisions(model: Model, rows: int) -> list[Path]:
     return paths
 
 
-def for_classes(model: Model, rows: int) -> Path | None:
-    suits = model.kernel.kind == "rbf" and model.vectors.size and not is_sparse(model.vectors)
-    return Path.SURE_CLASSES if suits and rows >= _ROWS_WORTH_FLOAT32 else None
+def suits_float32(model: Model, rows: int, *, kept: bool) -> bool:
+    return model.kernel.kind == "rbf" and (kept or rows >= _ROWS_WORTH_FLOAT32)
+
+
+def are_few(rows: Rows) -> bool:
+    return not is_sparse(rows) and len(rows) < _FEW_ROWS
+
+
+def largest_small_class(points: Rows, cache_bytes: float) -> float:
+    """Return the most rows of a class whose own kernel values are worth keeping for all pairs."""
+    if for_dual(points) != Path.PRODUCT_DUAL:
+        return _SMALL_CLASS
+    return max(_SMALL_CLASS, min(_SMALL_WIDE_CLASS, cache_bytes / (4 * len(points))))
 
 
 def for_dual(points: Rows) -> Path | None:

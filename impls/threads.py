@@ -1,8 +1,10 @@
 """Running GIL-free kernels side by side, without OpenMP."""
 
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
@@ -15,13 +17,25 @@ def map_in_threads(
 ) -> list[Result]:
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(function, items))
+    cores = tuple(sorted(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else ()
+    return list(_pool(threads, os.getpid(), cores).map(function, items))
 
 
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Kept, as new threads can share one core for milliseconds. A forked child needs its own."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="heartclass")
+def _pool(threads: int, process: int, cores: tuple[int, ...]) -> ThreadPoolExecutor:
+    """Make a pool that is kept for later calls. A forked child needs its own.
+
+    Linux tends to wake a thread on its waker's core, and leaves it there for longer than most of
+    our calls last. So the cores are dealt out, and each thread keeps to its share of them.
+    """
+    numbers = itertools.count()
+
+    def take_a_share() -> None:
+        if len(cores) >= threads:
+            with suppress(OSError):  # A container may have lost a core since.
+                os.sched_setaffinity(0, cores[next(numbers) :: threads])
+
+    return ThreadPoolExecutor(threads, "heartclass", initializer=take_a_share)
 
 
 def blocks(count: int, size: int) -> list[slice]:

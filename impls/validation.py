@@ -9,6 +9,8 @@ from impls.errors import InputError
 from impls.interface import Floats, Ints, Rows
 
 LARGEST_VALUE = 1e100  # Squared distances must stay finite.
+# On more, OpenBLAS wakes its threads, which then spin on the cores that our own threads need.
+_MAX_VALUES_FOR_BLAS = 10_000
 _DENSEST_KEPT_SPARSE = 0.05
 _NARROWEST_KEPT_SPARSE = 100
 
@@ -16,14 +18,16 @@ _NARROWEST_KEPT_SPARSE = 100
 def as_points(values: ArrayLike, width: int | None = None) -> Floats:
     """Return a finite, C-ordered float64 matrix with at least one row and column."""
     # numba compiles every kernel again for a read-only array, so those are copied.
-    points: Floats = np.require(values, np.float64, ["C", "A", "W", "E"])
+    points = np.asarray(values, np.float64)
+    points = points if points.flags.carray else points.copy()
     if points.ndim != 2 or points.size == 0:
         raise InputError(f"Expected a table with rows and columns, got shape {points.shape}.")
     if width is not None and points.shape[1] != width:
         raise InputError(f"The rows have {points.shape[1]} columns, expected {width}.")
     # The sum of squares clears ordinary data in one fast pass.
-    with np.errstate(over="ignore", invalid="ignore"):
-        cleared = np.vdot(points, points) < LARGEST_VALUE**2 / 2
+    is_small = points.size <= _MAX_VALUES_FOR_BLAS
+    squares = np.vdot(points, points) if is_small else np.einsum("ij,ij->", points, points)
+    cleared = squares < LARGEST_VALUE**2 / 2
     if not (cleared or (points.min() >= -LARGEST_VALUE and points.max() <= LARGEST_VALUE)):
         row, column = np.argwhere(~(np.abs(points) <= LARGEST_VALUE))[0]
         raise _unusable(row, column, points[row, column])
@@ -77,6 +81,8 @@ def _unusable(row: object, column: object, value: object) -> InputError:
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
+    if type(value) is int and value >= least:  # The general test takes a microsecond.
+        return
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}.")
 

@@ -78,7 +78,7 @@ def test_a_review_with_an_added_beat_and_edited_episodes(tmp_path):
 
 def test_a_run_of_version_3(tmp_path):
     assert "agree" in cli("report", FIRST.with_name("4") / "run", "--out", tmp_path).output
-    assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "MEDIAN"
+    assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "0.0438263"
 
 
 def test_rhythm_weights(tmp_path):

@@ -117,20 +117,16 @@ def train(
 
             beats_of = partial(training_beats, thinned="most_per_class" not in changes)
             beats = [part for annotated in setup.records() for part in beats_of(annotated)]
-            recipe, columns, scaling = BEAT_RECIPE, SVM_COLUMNS[FEATURE_SET], FEATURE_SET
+            present = {label for record in beats for label in record.labels}
+            kept = {name: w for name, w in BEAT_RECIPE.weights.items() if name in present}
+            recipe = replace(BEAT_RECIPE, weights=kept)
+            columns, scaling = SVM_COLUMNS[FEATURE_SET], FEATURE_SET
         else:
             from heartclass.profiles import prepare, svm_columns
 
             packages, scaling = setup.packages(), setup.profile
-            if (
-                len(
-                    {
-                        (svm_columns(package, scaling), package.values.shape[1])
-                        for package in packages
-                    }
-                )
-                > 1
-            ):
+            layouts = {(svm_columns(p, scaling), p.values.shape[1]) for p in packages}
+            if len(layouts) > 1:
                 raise InputError("The tables differ in their columns, so one model cannot fit all.")
             beats = [
                 LabelledBeats(

@@ -1,8 +1,9 @@
 """What the estimators share: input checks, the back end and the thread limit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,9 @@ from impls.validation import as_rows, require_count
 
 Data = Any  # An array, a sparse matrix, a DataFrame or nested lists.
 Labels = NDArray[Any]
+Prepared = TypeVar("Prepared")
+# Trees, tiles and packed vectors. They are kept apart from the estimators, and so out of pickles.
+_PREPARED: WeakKeyDictionary[BaseEstimator, Any] = WeakKeyDictionary()
 # as_rows looks for NaN and infinity.
 _CHECKS = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
 
@@ -38,18 +42,32 @@ class BackendEstimator(BaseEstimator):
     def _threads(self) -> int:
         return self.threads
 
+    def _checked_backend(self) -> Backend:
+        require_count("threads", self.threads)
+        return load_backend(self.backend)
+
     @contextmanager
     def _running(self) -> Iterator[Backend]:
-        require_count("threads", self.threads)
-        backend = load_backend(self.backend)
+        backend = self._checked_backend()
         with thread_limit(self._threads):
             yield backend
+
+    def _prepared(self, make: Callable[[Backend], Prepared]) -> Prepared:
+        """Return what `make` gave for this fit and back end, or call it now."""
+        backend, kept = self._checked_backend(), _PREPARED.get(self)
+        if kept is None or kept.backend is not backend:
+            kept = _PREPARED[self] = make(backend)
+        return cast(Prepared, kept)
+
+    def _require_fitted(self) -> None:
+        if "classes_" not in vars(self):  # scikit-learn's test takes as long as one prediction.
+            check_is_fitted(self)
 
     def _rows(self, X: Data, *, fitting: bool = False) -> Rows:
         known = vars(self)
         if not (fitting or "n_features_in_" in known):
             check_is_fitted(self)
-        if _is_plain(X) and "feature_names_in_" not in known:
+        if is_plain(X) and "feature_names_in_" not in known:
             if fitting:
                 self.n_features_in_ = X.shape[1]
             if X.shape[1] == self.n_features_in_:
@@ -59,7 +77,7 @@ class BackendEstimator(BaseEstimator):
 
     def _examples(self, X: Data, y: Data) -> tuple[Rows, Ints]:
         """Return the rows and their classes' numbers, and set `classes_`."""
-        if _is_plain(X) and type(y) is np.ndarray and y.shape == X.shape[:1]:
+        if is_plain(X) and type(y) is np.ndarray and y.shape == X.shape[:1]:
             rows = self._rows(X, fitting=True)
         else:
             with as_input_error():
@@ -77,7 +95,7 @@ def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
     return np.unique(labels, return_inverse=True)
 
 
-def _is_plain(X: Data) -> bool:
+def is_plain(X: Data) -> bool:
     """Tell whether scikit-learn's checks, which cost as much as a small fit, can be skipped."""
     is_matrix = type(X) is np.ndarray or issparse(X)
     return is_matrix and X.ndim == 2 and X.dtype.kind == "f" and 0 not in X.shape
@@ -99,6 +117,8 @@ def unchanged_on_failure(estimator: BaseEstimator) -> Iterator[None]:
     except BaseException:
         estimator.__dict__ = before
         raise
+    finally:
+        _PREPARED.pop(estimator, None)
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

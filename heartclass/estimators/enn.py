@@ -102,5 +102,11 @@ class ENN(ClassifierMixin, BackendEstimator):
             if self.method == "basic":
                 best = neighbours.basic_enn(backend, self._fitted.examples, queries, self.threads)
             else:
-                best = neighbours.enn(backend, self._fitted, queries, self.threads)
+                best = neighbours.enn_with(self._searcher(), self._fitted, queries, self.threads)
         return self.classes_[best]
+
+    def _searcher(self) -> neighbours.Searcher:
+        points, reach = self._fitted.examples.points, self._fitted.reach
+        return self._prepared(
+            lambda backend: neighbours.Searcher(backend, points, reach, kept=True)
+        )

@@ -1,13 +1,14 @@
 """kNN as a scikit-learn classifier."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
 from scipy.sparse import csr_matrix, issparse
 from sklearn.base import ClassifierMixin, MultiOutputMixin
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.utils.validation import column_or_1d, validate_data
 
 from heartclass.estimators.base import (
     BackendEstimator,
@@ -126,7 +127,8 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
             require_choice("weights", self.weights, ("uniform", "distance", None))
         require_choice("algorithm", self.algorithm, _ALGORITHMS)
         require_count("leaf_size", self.leaf_size)
-        with unchanged_on_failure(self), self._running():
+        self._checked_backend()
+        with unchanged_on_failure(self):
             self._fit_search(X)
             self._fit_classes(y)
             if self._search is None:
@@ -156,7 +158,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         rows : ndarray of shape (n_queries, n_neighbors)
             The numbers of the training rows.
         """
-        check_is_fitted(self)
+        self._require_fitted()
         k = self.n_neighbors if n_neighbors is None else n_neighbors
         require_count("n_neighbors", k)
         if self._search is not None:
@@ -165,10 +167,9 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         if k > (available := self.n_samples_fit_ - (X is None)):
             raise InputError(f"n_neighbors is {k}, but there are only {available} rows to find.")
         queries = None if X is None else self._rows(X)
-        with self._running() as backend:
-            rows, squares = neighbours.nearest(
-                backend, self._points, queries, int(k), self._threads
-            )
+        searcher = self._prepared(partial(neighbours.Searcher, points=self._points, kept=True))
+        with self._running():
+            rows, squares = searcher.nearest(queries, int(k), self._threads)
         return (np.sqrt(squares), rows) if return_distance else rows
 
     def kneighbors_graph(
@@ -261,7 +262,9 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         table = y.toarray() if issparse(y) else np.asarray(y)
         self.outputs_2d_ = table.ndim == 2 and table.shape[1] > 1
         with as_input_error():
-            outputs = table.T if self.outputs_2d_ else [column_or_1d(table, warn=True)]
+            if not (self.outputs_2d_ or table.ndim == 1):
+                table = column_or_1d(table, warn=True)
+            outputs = table.T if self.outputs_2d_ else [table]
             classes, numbers = zip(*map(class_numbers, outputs), strict=True)
         self.classes_ = list(classes) if self.outputs_2d_ else classes[0]
         self._numbers: Ints = np.column_stack(numbers)
@@ -280,4 +283,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
             # A training row that equals the query outweighs all that do not.
             coincide = np.isinf(weights)
             weights = np.where(coincide.any(axis=1, keepdims=True), coincide, weights)
-        return [neighbours.tally(output, rows, weights) for output in self._numbers.T]
+        outputs = zip(
+            self._numbers.T, self.classes_ if self.outputs_2d_ else [self.classes_], strict=True
+        )
+        return [neighbours.tally(numbers, len(names), rows, weights) for numbers, names in outputs]

@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -15,27 +15,29 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from heartclass.estimators import svc_inputs
 from heartclass.estimators.base import (
-    BackendEstimator,
     Data,
     Labels,
     as_input_error,
     class_numbers,
+    is_plain,
     require_choice,
     unchanged_on_failure,
 )
+from heartclass.estimators.svc_attributes import SvcAttributes
 from heartclass.io.model_files import read_model, write_model
 from heartclass.models import StoredModel
 from impls.errors import InputError
-from impls.interface import PRECOMPUTED, Floats, Ints, Model, Rows
-from impls.svm.class_order import model_in_order, pairs_in_order
-from impls.svm.predict import Prediction, class_pairs, pair_terms, prediction_for
+from impls.interface import PRECOMPUTED, Floats, Ints, Rows
+from impls.svm.class_order import pairs_in_order
+from impls.svm.predict import Prediction, Predictor, class_pairs
 from impls.svm.train import train
-from impls.validation import as_dense, as_points, require_count
+from impls.validation import as_dense, as_points, as_rows, require_count
 
 _PROBABILITIES = "For probabilities, use CalibratedClassifierCV(SVC(), ensemble=False)."
+Figure = TypeVar("Figure")
 
 
-class SVC(ClassifierMixin, BackendEstimator):
+class SVC(ClassifierMixin, SvcAttributes):
     """A support vector classifier (libsvm's C-SVC), in place of scikit-learn's `SVC`.
 
     Several classes are handled one against one. It also reads and writes libsvm's model files.
@@ -192,41 +194,6 @@ class SVC(ClassifierMixin, BackendEstimator):
             print(f"{len(self.support_)} support vectors, after {self.n_iter_.sum()} steps.")
         return self
 
-    @property
-    def support_vectors_(self) -> Floats:
-        """The support vectors, by class. They are dense even where the model keeps them sparse."""
-        vectors = self._sorted_model.vectors
-        return np.empty((0, 0)) if self._by_matrix else as_dense(vectors)
-
-    @property
-    def n_support_(self) -> Ints:
-        """The number of support vectors of each class."""
-        return self._sorted_model.vectors_per_class
-
-    @property
-    def dual_coef_(self) -> Floats:
-        """The coefficients y·α, of shape (n_classes − 1, n_vectors), in scikit-learn's layout."""
-        return self._sorted_model.coefficients * self._sign
-
-    @property
-    def intercept_(self) -> Floats:
-        """The constant in the decision function of each pair of classes."""
-        return self._sorted_model.rho * -self._sign
-
-    @property
-    def coef_(self) -> Floats:
-        """The weight of each column for each pair of classes. Only a linear kernel has them."""
-        model = self._sorted_model
-        if model.kernel.kind != "linear" or self._by_matrix:
-            raise AttributeError("coef_ exists only for a linear kernel.")
-        terms = (pair_terms(model, *pair) for pair in class_pairs(model))
-        weights: Floats = (
-            np.array([coefficients @ model.vectors[rows] for rows, coefficients in terms])
-            * self._sign
-        )
-        weights.flags.writeable = False  # A change would not reach the model.
-        return weights
-
     def predict(self, X: Data) -> Labels:
         """Predict the class of each row.
 
@@ -240,18 +207,12 @@ class SVC(ClassifierMixin, BackendEstimator):
         ndarray of shape (n_queries,)
             Values from `classes_`.
         """
-        check_is_fitted(self)
+        self._require_fitted()
         if self.break_ties and self.decision_function_shape == "ovo":
             raise InputError("break_ties must be False with decision_function_shape='ovo'.")
         if self.break_ties and len(self.classes_) > 2:
             return np.asarray(self.classes_[self.decision_function(X).argmax(axis=1)])
-        with self._predicting(X) as prediction:
-            labels = prediction.labels
-        model_labels = self._stored.model.labels
-        order = np.argsort(model_labels)
-        return self.classes_[
-            self._class_numbers[order[np.searchsorted(model_labels[order], labels)]]
-        ]
+        return self.classes_[self._class_numbers[self._predicted(X, Prediction.winners)]]
 
     def decision_values(self, X: Data) -> Floats:
         """Compute the decision values as libsvm does.
@@ -266,8 +227,7 @@ class SVC(ClassifierMixin, BackendEstimator):
         ndarray of shape (n_queries, n_pairs)
             In the model file's order of classes. A positive value votes for a pair's first.
         """
-        with self._predicting(X) as prediction:
-            return prediction.decision_values
+        return self._predicted(X, lambda prediction: prediction.decision_values)
 
     def decision_function(self, X: Data) -> Floats:
         """Compute the scores as scikit-learn does.
@@ -381,27 +341,16 @@ class SVC(ClassifierMixin, BackendEstimator):
         dtype = self.classes_.dtype if hasattr(self, "classes_") else None
         self.classes_, self._class_numbers = np.unique(np.array(names, dtype), return_inverse=True)
 
-    @property
-    def _sorted_model(self) -> Model:
-        """A loaded file keeps its own order for tied votes, but attributes follow `classes_`."""
-        check_is_fitted(self)
-        return model_in_order(self._stored.model, np.argsort(self._class_numbers))
-
-    @property
-    def _sign(self) -> int:
-        """Of two classes, scikit-learn counts the second as positive."""
-        return -1 if len(self.classes_) == 2 else 1
-
-    @contextmanager
-    def _predicting(self, X: Data) -> Iterator[Prediction]:
-        check_is_fitted(self)
+    def _predicted(self, X: Data, figure: Callable[[Prediction], Figure]) -> Figure:
+        self._require_fitted()
         stored, loaded = self._stored, not hasattr(self, "support_")
         points = self._loaded_points(X) if loaded else self._fitted_points(X)
-        with self._running() as backend:
-            prediction = prediction_for(backend, stored.model, points, self.threads)
+        predictor = self._prepared(lambda backend: Predictor(backend, stored.model, kept=True))
+        prediction = predictor.prediction(points, self.threads)
+        with nullcontext() if prediction.is_brief else self._running():
             if loaded:
                 stored.warn_if_distant(prediction, "the rows")
-            yield prediction
+            return figure(prediction)
 
     def _fitted_points(self, X: Data) -> Rows:
         if callable(self.kernel) and self._examples_seen is not None:
@@ -410,13 +359,13 @@ class SVC(ClassifierMixin, BackendEstimator):
             values = self._rows(X)
         if not self._by_matrix:
             return values
-        return values[:, self.support_ if len(self.support_) else [0]]
+        return as_rows(values[:, self.support_ if len(self.support_) else [0]])
 
     def _loaded_points(self, X: Data) -> Rows:
         expected = self._stored.columns
         if expected and hasattr(X, "columns") and tuple(X.columns) != expected:
             raise InputError(f"{self._stored.name} expects the columns {', '.join(expected)}.")
         with as_input_error():
-            values = check_array(X, accept_sparse="csr", dtype=np.float64)
+            values = X if is_plain(X) else check_array(X, accept_sparse="csr", dtype=np.float64)
         self._stored.require_width(values.shape[1])
-        return values
+        return as_rows(values)

@@ -102,3 +102,24 @@ def settle_bounds(
                         continue  # It was among those.
                     distance = squared_distance(&queries[query, 0], &points[start + at, 0], width)
                     offer(&rows[query, 0], &distances[query, 0], k, start + at, distance)
+
+
+def reach_by_bounds(
+    const float[::1] bounds, const double[:, ::1] points, const double[::1] radii,
+    const Py_ssize_t[::1] groups, const double[:, ::1] queries, Py_ssize_t[:, ::1] reached,
+):
+    """Count the points whose squared radius holds each query, given lower bounds on distances."""
+    cdef Py_ssize_t width = points.shape[1], count = points.shape[0], query, first, row
+    cdef Doubles least
+    cdef uint64_t near
+    with nogil:
+        for query in range(queries.shape[0]):
+            for first from 0 <= first < count by DOUBLE_LANES:
+                least = load_widened(&bounds[query * count + first])
+                near = ~above(least, load(&radii[first]) + splat(1e-30))  # As in `within_reach`.
+                near &= lanes_below(min(<Py_ssize_t>DOUBLE_LANES, count - first))
+                while near:
+                    row = first + first_lane(near)
+                    near &= near - 1
+                    if squared_distance(&queries[query, 0], &points[row, 0], width) < radii[row]:
+                        reached[query, groups[row]] += 1

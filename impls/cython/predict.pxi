@@ -1,4 +1,4 @@
-# Decision values, a tile of points at a time.
+# Decision values: a tile of points at a time, or for a few points a tile of vectors at a time.
 
 cdef inline void add_weighted(
     const double* values, const double* weights, Py_ssize_t count, double* share
@@ -48,3 +48,48 @@ def decision_values(
                             - rho[pair]
                         )
                     pair += 1
+
+
+def decide_few(
+    const double[:, :, ::1] tiles, const double[:, :, ::1] weights,
+    const Py_ssize_t[::1] tile_starts, const double[::1] rho,
+    int kind, double gamma, double coef0, int degree,
+    const double[:, ::1] points, const double[::1] margins, double[:, ::1] decisions,
+    Py_ssize_t[::1] winners,
+):
+    """Decide and vote. A point with a decision within its margin of 0 gets the winner −1."""
+    cdef Kernel kernel = Kernel(kind, gamma, coef0, degree)
+    cdef Py_ssize_t width = points.shape[1], others = weights.shape[1]
+    cdef vector[char] storage
+    cdef double* values = scratch[double](storage, (1 + others) * (DOUBLE_LANES + others))
+    cdef double* totals = values + DOUBLE_LANES
+    cdef double* shares = totals + others * DOUBLE_LANES  # Per class and opponent.
+    cdef vector[Py_ssize_t] votes = vector[Py_ssize_t](others + 1)
+    cdef Py_ssize_t point, owner, other, tile, first, second, pair, winner
+    cdef double* total
+    cdef double decision
+    cdef bint is_sure
+    with nogil:
+        for point in range(points.shape[0]):
+            for owner in range(others + 1):
+                memset(totals, 0, others * DOUBLE_LANES * sizeof(double))
+                for tile in range(tile_starts[owner], tile_starts[owner + 1]):
+                    measure(kernel, &tiles[tile, 0, 0], &points[point, 0], 1, width, values)
+                    finish(kernel, values, 1)
+                    for other in range(others):
+                        total = totals + other * DOUBLE_LANES
+                        multiply_add(load(values), load(&weights[tile, other, 0]), load(total)).store(total)
+                for other in range(others):
+                    shares[owner * others + other] = lane_sum(load(totals + other * DOUBLE_LANES))
+            memset(votes.data(), 0, (others + 1) * sizeof(Py_ssize_t))
+            pair, winner, is_sure = 0, 0, True
+            for first in range(others + 1):
+                for second in range(first + 1, others + 1):
+                    decision = shares[first * others + second - 1] + shares[second * others + first]
+                    decision -= rho[pair]
+                    decisions[point, pair] = decision
+                    votes[first if decision > 0 else second] += 1
+                    is_sure = is_sure and margins[point] < fabs(decision) < INFINITY
+                    pair += 1
+                winner = first if votes[first] > votes[winner] else winner
+            winners[point] = winner if is_sure else -1

@@ -30,19 +30,30 @@ cdef inline double box_distance(
     return total
 
 
+cdef inline Doubles defined_distances(
+    const double* tile, const double* point, Py_ssize_t width
+) noexcept nogil:
+    cdef Doubles gap, total = splat(0)
+    cdef Py_ssize_t column
+    for column in range(width):
+        gap = splat(point[column]) - load(tile + column * DOUBLE_LANES)
+        total = total + gap * gap  # Not fused.
+    return total
+
+
 def search_tree(
     const double[:, :, ::1] boxes, const double[:, :, ::1] tiles, const Py_ssize_t[::1] numbers,
     Py_ssize_t count, const double[:, ::1] queries, Py_ssize_t[:, ::1] rows,
     double[:, ::1] distances,
 ):
     cdef Py_ssize_t width = queries.shape[1], k = rows.shape[1], leaves = boxes.shape[0] // 2
-    cdef Py_ssize_t size = tiles.shape[0] // leaves, query, depth, node, tile, column, lane, row
+    cdef Py_ssize_t size = tiles.shape[0] // leaves, query, depth, node, tile, lane, row
     cdef Py_ssize_t[64] nodes
     cdef double[64] least
     cdef double[DOUBLE_LANES] found
     cdef double left, right
     cdef const double* point
-    cdef Doubles gap, total
+    cdef Doubles total
     cdef uint64_t near
     with nogil:
         for query in range(queries.shape[0]):
@@ -61,10 +72,7 @@ def search_tree(
                     depth += 2
                     continue
                 for tile in range((node - leaves) * size, (node - leaves + 1) * size):
-                    total = splat(0)
-                    for column in range(width):
-                        gap = splat(point[column]) - load(&tiles[tile, column, 0])
-                        total = total + gap * gap  # Not fused: this is the defined distance.
+                    total = defined_distances(&tiles[tile, 0, 0], point, width)
                     total.store(found)
                     near = ~above(total, splat(distances[query, k - 1])) & lanes_below(DOUBLE_LANES)
                     while near:
@@ -73,3 +81,34 @@ def search_tree(
                         row = numbers[tile * DOUBLE_LANES + lane]
                         if row < count:
                             offer(&rows[query, 0], &distances[query, 0], k, row, found[lane])
+
+
+def reach_in_tree(
+    const double[:, :, ::1] boxes, const double[:, :, ::1] tiles, const double[::1] widest,
+    const double[::1] radii, const Py_ssize_t[::1] groups, const double[:, ::1] queries,
+    Py_ssize_t[:, ::1] reached,
+):
+    """Count the points whose squared radius holds each query. `widest` is each node's largest."""
+    cdef Py_ssize_t width = queries.shape[1], leaves = boxes.shape[0] // 2
+    cdef Py_ssize_t size = tiles.shape[0] // leaves, query, depth, node, tile
+    cdef Py_ssize_t[64] nodes
+    cdef Doubles distances
+    cdef uint64_t inside
+    with nogil:
+        for query in range(queries.shape[0]):
+            nodes[0], depth = 1, 1
+            while depth:
+                depth -= 1
+                node = nodes[depth]
+                if box_distance(&boxes[node, 0, 0], &queries[query, 0], width) >= widest[node]:
+                    continue
+                if node < leaves:
+                    nodes[depth], nodes[depth + 1] = 2 * node, 2 * node + 1
+                    depth += 2
+                    continue
+                for tile in range((node - leaves) * size, (node - leaves + 1) * size):
+                    distances = defined_distances(&tiles[tile, 0, 0], &queries[query, 0], width)
+                    inside = above(load(&radii[tile * DOUBLE_LANES]), distances)
+                    while inside:
+                        reached[query, groups[tile * DOUBLE_LANES + first_lane(inside)]] += 1
+                        inside &= inside - 1

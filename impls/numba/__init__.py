@@ -17,6 +17,7 @@ _kernels = SimpleNamespace(
     split=split.split,
     anderson_darling=split.anderson_darling,
     decision_values=predict.decision_values,
+    decide_few=predict.decide_few,
     sure_classes=classes.sure_classes,
     lift=tiles.lift,
     fill_tiles=tiles.fill_tiles,
@@ -26,6 +27,8 @@ _kernels = SimpleNamespace(
     settle_bounds=search.settle_bounds,
     fill_boxes=tree.fill_boxes,
     search_tree=tree.search_tree,
+    reach_in_tree=tree.reach_in_tree,
+    reach_by_bounds=search.reach_by_bounds,
     neighbours=search.neighbours,
 )
 

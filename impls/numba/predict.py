@@ -1,9 +1,9 @@
-"""Decision values, a tile of points at a time."""
+"""Decision values: a tile of points at a time, or for a few points a tile of vectors at a time."""
 
 import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
-from impls.numba.simd import DOUBLE_LANES, load, multiply_add, splat, store
+from impls.numba.simd import DOUBLE_LANES, lane_sum, load, multiply_add, splat, store
 from impls.numba.tiles import fill_tile, finish, measure, scratch
 from impls.tiled.buffers import BATCH
 
@@ -57,3 +57,46 @@ def decision_values(
                     weights = coefficients[other, start:stop]
                     _add_weighted(values, weights, shares, owner * others + other)
         _write_pairs(shares, others, rho, decisions[first : first + DOUBLE_LANES])
+
+
+@kernel
+def decide_few(
+    tiles: Array,
+    weights: Array,
+    tile_starts: Array,
+    rho: Array,
+    kind: int,
+    gamma: float,
+    coef0: float,
+    degree: int,
+    points: Array,
+    margins: Array,
+    decisions: Array,
+    winners: Array,
+) -> None:
+    """Decide and vote. A point with a decision within its margin of 0 gets the winner −1."""
+    others = weights.shape[1]
+    values = scratch((1 + others) * DOUBLE_LANES, np.float64)
+    totals, shares = values[DOUBLE_LANES:], np.empty((others + 1, others))
+    votes = np.empty(others + 1, np.intp)
+    for point in range(len(points)):
+        for owner in range(others + 1):
+            totals[:] = 0.0
+            for tile in range(tile_starts[owner], tile_starts[owner + 1]):
+                measure(kind, tiles[tile], points[point : point + 1], values)
+                finish((kind, gamma, coef0, degree), values, 1)
+                for at in range(0, others * DOUBLE_LANES, DOUBLE_LANES):
+                    total = multiply_add(load(values, 0), load(weights[tile], at), load(totals, at))
+                    store(total, totals, at)
+            for other in range(others):
+                shares[owner, other] = lane_sum(load(totals, other * DOUBLE_LANES))
+        votes[:], pair, winner, is_sure = 0, 0, 0, True
+        for first in range(others + 1):
+            for second in range(first + 1, others + 1):
+                decision = shares[first, second - 1] + shares[second, first] - rho[pair]
+                decisions[point, pair] = decision
+                votes[first if decision > 0 else second] += 1
+                is_sure &= margins[point] < abs(decision) < np.inf
+                pair += 1
+            winner = first if votes[first] > votes[winner] else winner
+        winners[point] = winner if is_sure else -1

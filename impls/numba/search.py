@@ -120,3 +120,21 @@ def settle_bounds(
                 ):
                     distance = squared_distance(queries, query, points, start + at)
                     offer(rows, distances, query, start + at, distance)
+
+
+@kernel
+def reach_by_bounds(
+    bounds: Array, points: Array, radii: Array, groups: Array, queries: Array, reached: Array
+) -> None:
+    """Count the points whose squared radius holds each query, given lower bounds on distances."""
+    count = len(points)
+    for query in range(len(queries)):
+        for first in range(0, count, DOUBLE_LANES):
+            least = load_widened(bounds, query * count + first)
+            beyond = above(least, load(radii, first) + splat(1e-30))  # As in `_within_reach`.
+            near = ~beyond & lanes_below(min(DOUBLE_LANES, count - first))
+            while near:
+                row = first + first_lane(near)
+                near &= near - 1
+                if squared_distance(queries, query, points, row) < radii[row]:
+                    reached[query, groups[row]] += 1

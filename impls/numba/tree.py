@@ -4,7 +4,16 @@ import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.search import offer
-from impls.numba.simd import DOUBLE_LANES, above, first_lane, lane_of, lanes_below, load, splat
+from impls.numba.simd import (
+    DOUBLE_LANES,
+    Vector,
+    above,
+    first_lane,
+    lane_of,
+    lanes_below,
+    load,
+    splat,
+)
 
 
 @kernel
@@ -35,13 +44,19 @@ def _box_distance(box: Array, point: Array) -> float:
 
 
 @helper
-def _search_tile(
-    tile: Array, numbers: Array, count: int, point: Array, rows: Array, distances: Array, query: int
-) -> None:
+def _tile_distances(tile: Array, point: Array) -> Vector:
     total = splat(0.0)
     for column in range(len(point)):
         gap = splat(point[column]) - load(tile, column * DOUBLE_LANES)
         total = total + gap * gap  # Not fused: this is the defined distance.
+    return total
+
+
+@helper
+def _search_tile(
+    tile: Array, numbers: Array, count: int, point: Array, rows: Array, distances: Array, query: int
+) -> None:
+    total = _tile_distances(tile, point)
     near = ~above(total, splat(distances[query, -1])) & lanes_below(DOUBLE_LANES)
     while near:
         lane = first_lane(near)
@@ -82,3 +97,35 @@ def search_tree(
             for tile in range((node - leaves) * size, (node - leaves + 1) * size):
                 tile_numbers = numbers[tile * DOUBLE_LANES :]
                 _search_tile(tiles[tile], tile_numbers, count, point, rows, distances, query)
+
+
+@kernel
+def reach_in_tree(
+    boxes: Array,
+    tiles: Array,
+    widest: Array,
+    radii: Array,
+    groups: Array,
+    queries: Array,
+    reached: Array,
+) -> None:
+    """Count the points whose squared radius holds each query. `widest` is each node's largest."""
+    leaves = len(boxes) // 2
+    size, nodes = len(tiles) // leaves, np.empty(64, np.intp)
+    for query in range(len(queries)):
+        nodes[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            node = nodes[depth]
+            if _box_distance(boxes[node], queries[query]) >= widest[node]:
+                continue
+            if node < leaves:
+                nodes[depth], nodes[depth + 1] = 2 * node, 2 * node + 1
+                depth += 2
+                continue
+            for tile in range((node - leaves) * size, (node - leaves + 1) * size):
+                first = tile * DOUBLE_LANES
+                inside = above(load(radii, first), _tile_distances(tiles[tile], queries[query]))
+                while inside:
+                    reached[query, groups[first + first_lane(inside)]] += 1
+                    inside &= inside - 1

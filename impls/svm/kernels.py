@@ -52,6 +52,7 @@ def largest_values(kernel: Kernel, vectors: Rows, points: Rows) -> Floats:
     """Bound each point's |K| against any of the vectors."""
     if kernel.kind in ("rbf", "sigmoid"):
         return np.ones(points.shape[0])
-    products = np.sqrt(squared_norms(points)) * np.sqrt(squared_norms(vectors).max(initial=0))
-    upper = kernel._replace(gamma=abs(kernel.gamma), coef0=abs(kernel.coef0))
-    return from_products(upper, products)
+    upper = Kernel(kernel.kind, abs(kernel.gamma), abs(kernel.coef0), kernel.degree)
+    with np.errstate(over="ignore"):
+        products = np.sqrt(squared_norms(points)) * np.sqrt(squared_norms(vectors).max(initial=0))
+        return from_products(upper, products)

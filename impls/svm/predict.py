@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from impls import shapes
 from impls.errors import InputError
@@ -20,27 +21,69 @@ _BLOCK_VALUES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
-    """Each figure is worked out when it is first asked for: classes need no decision values."""
+class Predictor:
+    """A model on a back end. One that is `kept` for many calls may prepare more than one needs."""
 
     backend: Backend
     model: Model
-    points: Rows
-    threads: int
+    kept: bool = False
+
+    @cached_property
+    def packed(self) -> Any:
+        """The model as the back end's compiled kernels take it, or None if they do not."""
+        pack, vectors = self.backend.fast_path(shapes.Path.PACKED_MODEL), self.model.vectors
+        return pack(self.model) if pack and vectors.size and not is_sparse(vectors) else None
+
+    def prediction(self, points: Rows, threads: int) -> "Prediction":
+        """Return a prediction for validated points, with nothing worked out yet."""
+        model = fitted_to_width(self.model, points.shape[1])
+        fitting = self if model is self.model else Predictor(self.backend, model)
+        return Prediction(fitting, points, threads)
+
+    def margins(self, points: Rows) -> Floats:
+        """Bound each point's rounding error, within which a decision value's sign is unsure."""
+        margin, longest = self._margin_terms
+        return margin * kernels.largest_values(self.model.kernel, longest, points)
+
+    @cached_property
+    def _margin_terms(self) -> tuple[float, Rows]:
+        # A pair has one coefficient of each vector at most.
+        margin = _CLOSE_CALL * np.abs(self.model.coefficients).max(axis=0).sum()
+        vectors = self.model.vectors
+        return margin, vectors[np.argsort(kernels.squared_norms(vectors))[-1:]]
+
+
+class Prediction:
+    """Each figure is worked out when it is first asked for: classes need no decision values."""
+
+    def __init__(self, predictor: Predictor, points: Rows, threads: int) -> None:
+        self.predictor, self.points, self.threads = predictor, points, threads
+        self.backend, self.model = predictor.backend, predictor.model
+        # Then one short call does everything, without BLAS or threads.
+        self.is_brief = bool(predictor.kept and shapes.are_few(points) and predictor.packed)
 
     @cached_property
     def labels(self) -> Ints:
-        model, count = self.model, self.points.shape[0]
-        screen = self.backend.fast_path(shapes.for_classes(model, count))
-        winners = np.full(count, -1, dtype=np.intp)
-        if screen:
-            for block in self._blocks(count, 1):
-                winners[block] = screen(model, as_dense(self.points[block]), self.threads)
+        return self.model.labels[self.winners()]
+
+    def winners(self) -> Ints:
+        """Return the place of each row's class among the model's labels."""
+        model, count, predictor = self.model, self.points.shape[0], self.predictor
+        if self.is_brief:
+            winners: Ints = self._decide_few(self.points)[1]
+            if -1 not in winners.tolist():
+                return winners
+        else:
+            winners = np.full(count, -1, dtype=np.intp)
+            if predictor.packed and shapes.suits_float32(model, count, kept=predictor.kept):
+                for block in self._blocks(count, 1):
+                    points = as_dense(self.points[block])
+                    winners[block] = predictor.packed.sure_classes(points, self.threads)
         unsure = np.flatnonzero(winners < 0)
         for block in self._blocks(len(unsure), len(model.rho)):
             points = self.points[block if len(unsure) == count else unsure[block]]
-            winners[unsure[block]] = _elect(model, points, self._decide(points))
-        return model.labels[winners]
+            winners[unsure[block]] = _elect(predictor, points, self._decide(points))
+        return winners
 
     @cached_property
     def decision_values(self) -> Floats:
@@ -49,7 +92,8 @@ class Prediction:
         return np.concatenate(parts) if parts[1:] else parts[0]
 
     def sample(self, most: int) -> "Prediction":
-        return replace(self, points=self.points[:: -(-self.points.shape[0] // most)].copy())
+        points = self.points[:: -(-self.points.shape[0] // most)].copy()
+        return Prediction(self.predictor, points, self.threads)
 
     def _blocks(self, rows: int, values_a_row: int) -> list[slice]:
         """Sparse rows may have to be made dense, and many classes have very many pairs."""
@@ -62,17 +106,26 @@ class Prediction:
         paths = shapes.for_decisions(self.model, rows)
         return next((path for path in paths if path in self.backend.fast_paths), None)
 
+    def _decide_few(self, points: Floats) -> tuple[Floats, Ints]:
+        decisions, winners = self.predictor.packed.decide_few(
+            points, self.predictor.margins(points)
+        )
+        return decisions, winners
+
     def _decide(self, points: Rows) -> Floats:
-        model, kernel = self.model, self.backend.fast_path(self._fast(points.shape[0]))
-        if kernel is None:
-            model, kernel = (
-                replace(model, vectors=as_dense(model.vectors)),
-                self.backend.decision_values,
-            )
-        if kernel is None:
-            raise self.backend.lacks("decision_values")
+        model, packed = self.model, self.predictor.packed
         with np.errstate(over="ignore", invalid="ignore"):
-            found = kernel(model, in_form_of(model.vectors, points), self.threads)
+            if self.predictor.kept and packed and shapes.are_few(points):
+                found: ArrayLike = self._decide_few(points)[0]
+            elif fast := self.backend.fast_path(self._fast(points.shape[0])):
+                found = fast(model, in_form_of(model.vectors, points), self.threads)
+            elif packed:
+                found = packed.decision_values(as_dense(points), self.threads)
+            elif kernel := self.backend.decision_values:
+                dense = replace(model, vectors=as_dense(model.vectors))
+                found = kernel(dense, as_dense(points), self.threads)
+            else:
+                raise self.backend.lacks("decision_values")
         decisions = np.asarray(found, dtype=np.float64)
         if not np.isfinite(decisions).all():
             raise InputError("The kernel overflows on these rows. Scale them as the model expects.")
@@ -81,8 +134,7 @@ class Prediction:
 
 def prediction_for(backend: Backend, model: Model, values: Rows, threads: int = 1) -> Prediction:
     """Validate the input, and return a prediction with nothing worked out yet."""
-    points = as_rows(values)
-    return Prediction(backend, fitted_to_width(model, points.shape[1]), points, threads)
+    return Predictor(backend, model).prediction(as_rows(values), threads)
 
 
 def predict(backend: Backend, model: Model, values: Rows, threads: int = 1) -> Prediction:
@@ -126,10 +178,10 @@ def decision_scales(model: Model, row: Floats) -> Floats:
     return np.maximum([np.abs(weights * values[numbers]).sum() for numbers, weights in terms], 1.0)
 
 
-def _elect(model: Model, points: Rows, decisions: Floats) -> Ints:
+def _elect(predictor: Predictor, points: Rows, decisions: Floats) -> Ints:
     with np.errstate(over="ignore", invalid="ignore"):
-        first_wins = np.ascontiguousarray(_first_class_wins(model, points, decisions).T)
-    classes, pair = len(model.labels), 0
+        first_wins = np.ascontiguousarray(_first_class_wins(predictor, points, decisions).T)
+    classes, pair = len(predictor.model.labels), 0
     votes = np.zeros((classes, len(decisions)), dtype=np.int32)
     for first in range(classes - 1):
         wins = first_wins[pair : (pair := pair + classes - 1 - first)]
@@ -140,13 +192,10 @@ def _elect(model: Model, points: Rows, decisions: Floats) -> Ints:
     return winners
 
 
-def _first_class_wins(model: Model, points: Rows, decisions: Floats) -> NDArray[np.bool_]:
-    wins = decisions > 0
+def _first_class_wins(predictor: Predictor, points: Rows, decisions: Floats) -> NDArray[np.bool_]:
+    model, wins = predictor.model, decisions > 0
     # On the boundary itself rounding picks the sign, so those rows are summed in libsvm's order.
-    bounds = kernels.largest_values(model.kernel, model.vectors, points)
-    # A pair has one coefficient of each vector at most.
-    margin = _CLOSE_CALL * np.abs(model.coefficients).max(axis=0).sum()
-    close = np.abs(decisions) <= margin * bounds[:, None]
+    close = np.abs(decisions) <= predictor.margins(points)[:, None]
     if not close.any():
         return wins
     firsts, seconds = np.triu_indices(len(model.labels), 1)

@@ -112,7 +112,8 @@ def train(
     problem = Problem(kernel, points, diagonal, members, *settings, coefficients, rho, steps)
     threads = threads if len(labels) >= _ROWS_WORTH_THREADS else 1
 
-    small = [number for number, rows in enumerate(members) if len(rows) <= shapes.SMALL_CLASS]
+    largest = shapes.largest_small_class(points, cache_mb * 2**20)
+    small = [number for number, rows in enumerate(members) if len(rows) <= largest]
     solve_small = None if given else backend.fast_path(shapes.Path.SMALL_DUALS)
     if solve_small and len(small) >= _MIN_SMALL_CLASSES:
         solve_small(problem, small, threads)
@@ -234,7 +235,6 @@ def _checked_diagonal(kernel: Kernel, points: Rows) -> Floats:
     require_count("degree", kernel.degree, least=0)
     if not np.isfinite(kernel.coef0):
         raise InputError(f"coef0 must be finite, got {kernel.coef0!r}.")
-    with np.errstate(over="ignore"):
-        if kernels.largest_values(kernel, points, points).max() > _LARGEST_KERNEL_VALUE:
-            raise InputError("The kernel overflows on these rows. Scale them first.")
+    if kernels.largest_values(kernel, points, points).max() > _LARGEST_KERNEL_VALUE:
+        raise InputError("The kernel overflows on these rows. Scale them first.")
     return kernels.diagonal(kernel, points)

@@ -14,13 +14,12 @@ from impls.tiled.small_duals import solve_small_duals
 def fast_paths(kernels: Kernels) -> dict[str, Callable[..., Any]]:
     dual_by_products = partial(training.solve_dual, kernels, by_products=True)
     return {
-        Path.TREE_SEARCH: partial(nearest.by_tree, kernels),
-        Path.PRODUCT_SEARCH: partial(nearest.by_products, kernels),
+        Path.INDEX: partial(nearest.Index, kernels),
+        Path.PACKED_MODEL: partial(svm.PackedModel, kernels),
         Path.SPARSE_SEARCH: products.neighbours,
         Path.WEIGHTS: products.decisions_by_weights,
         Path.SPARSE_DECISIONS: partial(products.decision_values, partial(svm.finish, kernels)),
         Path.PRODUCT_DUAL: dual_by_products,
         Path.SPARSE_DUAL: dual_by_products,
-        Path.SURE_CLASSES: partial(svm.sure_classes, kernels),
         Path.SMALL_DUALS: partial(solve_small_duals, kernels),
     }

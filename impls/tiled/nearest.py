@@ -1,11 +1,16 @@
 """Buffers and threads for the compiled nearest-neighbour kernels."""
 
+from functools import cached_property
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from impls.interface import Floats, Ints, Neighbours, Reach
+from impls.shapes import Search
 from impls.threads import blocks, map_in_threads
 from impls.tiled.buffers import Kernels, aligned, query_blocks, tile_count
-from impls.tiled.lifting import for_lower_bounds
+from impls.tiled.lifting import Lift, for_lower_bounds
 
 _NO_REACH = Reach(np.empty(0), np.empty(0, dtype=np.intp), 1)
 _LEAF_POINTS = 32
@@ -13,69 +18,139 @@ _POINTS_TO_CHOOSE_AN_AXIS = 8
 _POINTS_A_QUERY_VISITS = 5000  # A guess, to share the queries among threads.
 _FLOAT32_NORMS = (1e-12, 1e30)  # Beyond these, products underflow or overflow.
 _MAX_FLOAT32_COLUMNS = 100_000
+_BOUNDS_IN_CACHE = 2**17
+
+
+class _Tree(NamedTuple):
+    boxes: Floats
+    tiles: Floats
+    numbers: Ints  # The point in each lane.
 
 
 def neighbours(
     kernels: Kernels, points: Floats, queries: Floats, k: int, reach: Reach | None, threads: int
 ) -> Neighbours:
-    radii, groups, group_count = reach or _NO_REACH
-    rows, distances = _nothing_found(points, queries, k)
-    reached = np.zeros((len(queries), group_count), dtype=np.intp)
-    lift = for_lower_bounds(kernels, points, np.float64)
-    lifted_points = lift.rows(points)
-
-    def search(block: slice) -> None:
-        inputs = points, lifted_points, queries[block], lift.points(queries[block]), radii, groups
-        kernels.neighbours(*inputs, rows[block], distances[block], reached[block])
-
-    map_in_threads(search, query_blocks(len(queries), len(points), kernels.LANES, threads), threads)
-    return Neighbours(rows, distances, None if reach is None else reached)
+    return Index(kernels, points, reach).search(Search.TILES, queries, k, threads)
 
 
-def by_products(
-    kernels: Kernels, points: Floats, queries: Floats, k: int, reach: None, threads: int
-) -> Neighbours:
-    """Search many columns, with lower bounds in float32 from BLAS on its own threads."""
-    lift, width = for_lower_bounds(kernels, points, np.float32), points.shape[1]
-    right, left = lift.rows(points), lift.points(queries)
-    largest = max(right[:, -1].max(), left[:, -2].max())
-    if not _FLOAT32_NORMS[0] < largest < _FLOAT32_NORMS[1] or width > _MAX_FLOAT32_COLUMNS:
-        return neighbours(kernels, points, queries, k, reach, threads)
-    rows, distances = _nothing_found(points, queries, k)
-    # Wide rows need large blocks to pay for BLAS's packing, and narrow ones need the cache.
-    height = min(len(queries), max(256, min(2048, 4 * width)))
-    span = min(len(points), max(2048, 4 * k))
-    memory = aligned((height * span + kernels.LANES,), np.float32)
-    for block in blocks(len(queries), height):
-        for part in blocks(len(points), span):
-            shape = block.stop - block.start, part.stop - part.start
-            np.matmul(left[block], right[part].T, out=memory[: shape[0] * shape[1]].reshape(shape))
-            found = rows[block], distances[block]
-            kernels.settle_bounds(memory, points, part.start, part.stop, queries[block], *found)
-    return Neighbours(rows, distances, None)
+class Index:
+    """Points in the forms that each method of search needs, which are made on first use.
 
+    A search changes nothing that is already made, so threads may share an index.
+    """
 
-def by_tree(
-    kernels: Kernels, points: Floats, queries: Floats, k: int, reach: None, threads: int
-) -> Neighbours:
-    """Search few columns, in a k-d tree whose leaves are tiles."""
-    members = _leaves(points)
-    # A leaf is filled up with its last point, under a number that no search accepts.
-    padding = (0, 0), (0, -members.shape[1] % kernels.LANES)
-    numbers = np.pad(np.minimum(members, len(points)), padding, constant_values=len(points))
-    filled = points.take(np.pad(members, padding, mode="edge").ravel(), axis=0, mode="wrap")
-    tiles = aligned((len(filled) // kernels.LANES, points.shape[1], kernels.LANES))
-    kernels.fill_tiles(filled, tiles)
-    boxes = np.empty((2 * len(members), 2, points.shape[1]))
-    kernels.fill_boxes(filled, boxes)
-    rows, distances = _nothing_found(points, queries, k)
-    tree = boxes, tiles, numbers.ravel(), len(points)
-    map_in_threads(
-        lambda block: kernels.search_tree(*tree, queries[block], rows[block], distances[block]),
-        query_blocks(len(queries), _POINTS_A_QUERY_VISITS, 1, threads),
-        threads,
-    )
-    return Neighbours(rows, distances, None)
+    def __init__(self, kernels: Kernels, points: Floats, reach: Reach | None) -> None:
+        self._kernels, self._points, self._reach = kernels, points, reach
+
+    def search(self, method: Search, queries: Floats, k: int, threads: int) -> Neighbours:
+        rows = np.full((len(queries), k), len(self._points), dtype=np.intp)
+        distances = np.full((len(queries), k), np.inf)
+        reached = np.zeros((len(queries), (self._reach or _NO_REACH).group_count), dtype=np.intp)
+        searches = {
+            Search.TILES: self._by_tiles,
+            Search.TREE: self._by_tree,
+            Search.PRODUCTS: self._by_products,
+        }
+        searches[method](queries, rows, distances, reached, threads)
+        return Neighbours(rows, distances, reached if self._reach else None)
+
+    def _by_tiles(
+        self, queries: Floats, rows: Ints, distances: Floats, reached: Ints, threads: int
+    ) -> None:
+        """Compare every point with a tile of queries at a time."""
+        (lift, lifted), (radii, groups, _) = self._lifted, self._reach or _NO_REACH
+
+        def search(block: slice) -> None:
+            inputs = (
+                self._points,
+                lifted,
+                queries[block],
+                lift.points(queries[block]),
+                radii,
+                groups,
+            )
+            self._kernels.neighbours(*inputs, rows[block], distances[block], reached[block])
+
+        parts = query_blocks(len(queries), len(lifted), self._kernels.LANES, threads)
+        map_in_threads(search, parts, threads)
+
+    def _by_products(
+        self, queries: Floats, rows: Ints, distances: Floats, reached: Ints, threads: int
+    ) -> None:
+        """Search with lower bounds in float32 from BLAS, on its own threads."""
+        kernels, points, (count, width) = self._kernels, self._points, self._points.shape
+        lift, right, largest = self._lifted_to_float32
+        left = lift.points(queries)
+        in_range = _FLOAT32_NORMS[0] < max(largest, left[:, -2].max()) < _FLOAT32_NORMS[1]
+        if not in_range or width > _MAX_FLOAT32_COLUMNS:
+            self._by_tiles(queries, rows, distances, reached, threads)
+            return
+        # Wide rows need large blocks to pay for BLAS's packing, and narrow ones need the cache.
+        height = min(len(queries), max(128, min(2048, 4 * width)))
+        span = min(count, max(1024, _BOUNDS_IN_CACHE // height, 4 * width, 4 * rows.shape[1]))
+        memory = aligned((height * span + kernels.LANES,), np.float32)
+        for block in blocks(len(queries), height):
+            asked, found = queries[block], (rows[block], distances[block])
+            for part in blocks(count, span):
+                bounds = memory[: len(asked) * (part.stop - part.start)].reshape(len(asked), -1)
+                np.matmul(left[block], right[part].T, out=bounds)
+                kernels.settle_bounds(memory, points, part.start, part.stop, asked, *found)
+                if self._reach:
+                    reach = self._padded_radii[part.start :], self._reach.groups[part]
+                    kernels.reach_by_bounds(memory, points[part], *reach, asked, reached[block])
+
+    def _by_tree(
+        self, queries: Floats, rows: Ints, distances: Floats, reached: Ints, threads: int
+    ) -> None:
+        """Search few columns, in a k-d tree whose leaves are tiles."""
+        kernels, tree, count = self._kernels, self._tree, len(self._points)
+        reach = self._reach and (*tree[:2], *self._reach_by_leaf)
+
+        def search(block: slice) -> None:
+            kernels.search_tree(*tree, count, queries[block], rows[block], distances[block])
+            if reach:
+                kernels.reach_in_tree(*reach, queries[block], reached[block])
+
+        parts = query_blocks(len(queries), _POINTS_A_QUERY_VISITS, 1, threads)
+        map_in_threads(search, parts, threads)
+
+    @cached_property
+    def _lifted(self) -> tuple[Lift, Floats]:
+        lift = for_lower_bounds(self._kernels, self._points, np.float64)
+        return lift, lift.rows(self._points)
+
+    @cached_property
+    def _lifted_to_float32(self) -> tuple[Lift, NDArray[Any], float]:
+        lift = for_lower_bounds(self._kernels, self._points, np.float32)
+        lifted = lift.rows(self._points)
+        return lift, lifted, float(lifted[:, -1].max())
+
+    @cached_property
+    def _padded_radii(self) -> Floats:
+        """The squared radii, and then zeros, which reach nothing, to fill the last vector."""
+        return np.pad((self._reach or _NO_REACH).squared_radii, (0, self._kernels.LANES))
+
+    @cached_property
+    def _tree(self) -> _Tree:
+        points, lanes, members = self._points, self._kernels.LANES, _leaves(self._points)
+        # A leaf is filled up with its last point, under a number that no search accepts.
+        padding = (0, 0), (0, -members.shape[1] % lanes)
+        numbers = np.pad(np.minimum(members, len(points)), padding, constant_values=len(points))
+        filled = points.take(np.pad(members, padding, mode="edge").ravel(), axis=0, mode="wrap")
+        tiles = aligned((len(filled) // lanes, points.shape[1], lanes))
+        self._kernels.fill_tiles(filled, tiles)
+        boxes = np.empty((2 * len(members), 2, points.shape[1]))
+        self._kernels.fill_boxes(filled, boxes)
+        return _Tree(boxes, tiles, numbers.ravel())
+
+    @cached_property
+    def _reach_by_leaf(self) -> tuple[Floats, Floats, Ints]:
+        """Each node's largest squared radius, and each lane's own with its group."""
+        boxes, _, numbers = self._tree
+        radii, ranges = self._padded_radii[numbers], np.empty((len(boxes), 2, 1))
+        self._kernels.fill_boxes(radii[:, None], ranges)
+        groups = (self._reach or _NO_REACH).groups.take(numbers, mode="clip")
+        return ranges[:, 1, 0].copy(), radii, groups
 
 
 def _leaves(points: Floats) -> Ints:
@@ -92,9 +167,3 @@ def _leaves(points: Floats) -> Ints:
         order += size * np.arange(len(members))[:, None]
         members = members.take(order).reshape(-1, size // 2)
     return members
-
-
-def _nothing_found(points: Floats, queries: Floats, k: int) -> tuple[Ints, Floats]:
-    return np.full((len(queries), k), len(points), dtype=np.intp), np.full(
-        (len(queries), k), np.inf
-    )

@@ -10,6 +10,7 @@ from impls.threads import map_in_threads
 from impls.tiled import svm
 from impls.tiled.buffers import Kernels
 
+_VALUES_AT_ONCE = 2**20
 _MAX_STEPS = 20_000  # A pair that needs more is left to the solver that notices Ctrl-C.
 
 
@@ -28,18 +29,25 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     if problem.weights is not None:
         costs *= problem.weights[order]
     most_steps = min(_MAX_STEPS, problem.max_steps or _MAX_STEPS)
-    shared = within, starts, problem.diagonal[order], costs, float(problem.tolerance), most_steps
+    limits = problem.diagonal[order], costs, float(problem.tolerance), most_steps
 
-    def solve_row(first: int) -> None:
-        """Solve the pairs of one class with each later one."""
-        later = slice(starts[first + 1], starts[-1])
+    def solve_pairs(first: int, others: slice) -> None:
+        """Solve the pairs of one class with each of some later ones."""
+        later = slice(starts[others.start], starts[others.stop])
         across = matrix.block(spans[first], later).astype(np.float32)
-        seconds = np.array(classes[first + 1 :])
+        seconds, bounds = np.array(classes[others]), starts[others.start : others.stop + 1]
         of_first, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
         rho, steps = np.full(len(seconds), np.nan), np.zeros(len(seconds), dtype=np.intp)
-        kernels.solve_small(first, across, *shared, of_first, theirs, rho, steps)
+        blocks = across, within, np.concatenate([starts[first : first + 1], bounds])
+        kernels.solve_small(0, *blocks, *limits, of_first, theirs, rho, steps)
         problem.coefficients[seconds[:, None] - 1, order[spans[first]]] = of_first
         problem.coefficients[classes[first], order[later]] = theirs
         problem.rho[classes[first], seconds], problem.steps[classes[first], seconds] = rho, steps
 
-    map_in_threads(solve_row, range(len(classes) - 1), threads)
+    at_once = max(1, _VALUES_AT_ONCE // sizes.max() ** 2)
+    tasks = [
+        (first, slice(second, min(second + at_once, len(classes))))
+        for first in range(len(classes))
+        for second in range(first + 1, len(classes), at_once)
+    ]
+    map_in_threads(lambda task: solve_pairs(*task), tasks, threads)

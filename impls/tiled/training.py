@@ -1,5 +1,6 @@
 """Buffers, threads and shrinking for the compiled SMO kernel."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,17 +11,26 @@ from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Ints, Mo
 from impls.svm.train import offset
 from impls.threads import map_in_threads
 from impls.tiled import svm
-from impls.tiled.buffers import CONVERGED, PART_FIELDS, Kernels, aligned, tile_count
+from impls.tiled.buffers import CONVERGED, OUT_OF_STEPS, PART_FIELDS, Kernels, aligned, tile_count
 from impls.tiled.lifting import kernel_as_products
+from impls.validation import is_sparse
 
 _STEPS_PER_CALL = 250  # Between calls, Ctrl-C is noticed and shrinking is considered.
 _ROWS_WORTH_SHRINKING = 4000
 _STEPS_WORTH_SHRINKING = 10_000
 _SHARE_WORTH_SHRINKING = 0.3
+_SHARE_WORTH_LEAVING_OUT = 0.1  # Of the rows in an update, which costs a copy of the others.
 _MAX_SHRINKS = 3
 _ROWS_WORTH_TWO_PARTS = 4096
 _MAX_PARTS = 32
 _ROWS_PER_PRODUCT = 256
+# Tuned on MIT-BIH beats and on made-up classes, of 14,000 to 200,000 rows.
+_ROWS_WORTH_WORKING_SETS = 7000
+_NEW_ROWS_PER_SET = 512
+_SET_TOLERANCE_SHARE = 0.1  # Of the whole problem's violation, as in ThunderSVM.
+_SAMPLE_ONE_IN, _SAMPLE_TOLERANCE = 16, 0.2
+_MAX_LIKELY_MARGIN = 1.25  # Of y·f, which is at most 1 for a support vector.
+_MAX_LIKELY_SHARE = 0.6
 
 
 def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> Solution:
@@ -38,6 +48,11 @@ def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> So
     beta, residuals = solver.state[:2, : len(signs)]
     rho = offset(beta, residuals, lower, upper)
     return CountedSolution(beta[::-1], rho, converged).after(steps)
+
+
+def _scattered(count: int) -> Floats:
+    """Return numbers from 0 to 1 that are spread evenly over any stretch, by the golden ratio."""
+    return np.asarray(np.arange(count) * 0.618034 % 1)
 
 
 class _Solver:
@@ -63,12 +78,16 @@ class _Solver:
         # Parts depend on the size alone, so that threads cannot change a result.
         self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MAX_PARTS)
         self.finish = partial(svm.finish, kernels)
+        self.by_products = by_products
+        self.by_sets = self.count >= _ROWS_WORTH_WORKING_SETS and dual.kernel.kind != PRECOMPUTED
+        self.by_sets &= not is_sparse(points)
+        self.last_set = np.empty(0, dtype=np.intp)
         self.matrix: products.GivenMatrix | products.KernelMatrix | None = None
         if dual.kernel.kind == PRECOMPUTED:
             self.matrix = products.GivenMatrix(points[:, ::-1])
-        elif by_products:
+        elif by_products and not self.by_sets:
             self.matrix = products.KernelMatrix(dual.kernel, points, points, self.finish)
-        if self.matrix:
+        if self.matrix or self.by_sets:
             self.rows, self.tiles, self.settings = (
                 np.empty((0, 1)),
                 np.empty((0, 1, 1)),
@@ -83,9 +102,14 @@ class _Solver:
     def run(self, shrinks: int, most_steps: int) -> tuple[bool, int]:
         """Return whether the tolerance was met, and the steps taken."""
         step = 0
+        if self.by_sets and shrinks > 1 and len(likely := self._likely_vectors(most_steps)):
+            step = self._settle_alone(self.dual, likely, 1, most_steps)
         while step < most_steps and not self.dual.abandoned.is_set():
-            last = min((step // _STEPS_PER_CALL + 1) * _STEPS_PER_CALL, most_steps)
-            step, wanted = self._take_steps(step, last)
+            if self.by_sets:
+                step, wanted = self._solve_working_set(step, most_steps)
+            else:
+                last = min((step // _STEPS_PER_CALL + 1) * _STEPS_PER_CALL, most_steps)
+                step, wanted = self._take_steps(step, last)
             if wanted == CONVERGED:
                 return True, step
             if wanted >= 0:
@@ -95,7 +119,7 @@ class _Solver:
             ):
                 active = np.flatnonzero(self._violations() >= 0)
                 if 0 < len(active) <= _SHARE_WORTH_SHRINKING * self.count:
-                    step += self._settle_alone(active, most_steps - step)
+                    step += self._settle_alone(self.dual, active, 1, most_steps - step)
                     shrinks -= 1
         return False, step
 
@@ -109,6 +133,48 @@ class _Solver:
         work = partial(self.kernels.optimise, *buffers, board.view(np.float64), *settings)
         result: tuple[int, int] = map_in_threads(work, range(threads), threads)[0]
         return result
+
+    def _likely_vectors(self, most_steps: int) -> Ints:
+        """Guess from a rough fit to a sample which rows lie near the margin, if only a few do.
+
+        Solving for those first spares all other rows the solver's early, passing changes.
+        """
+        sample = np.flatnonzero(_scattered(self.count) < 1 / _SAMPLE_ONE_IN)
+        state = self.state[:, sample]
+        state[3:] *= _SAMPLE_ONE_IN  # Each row stands for that many.
+        rough = replace(self.dual, tolerance=_SAMPLE_TOLERANCE)
+        part = _Solver(
+            self.kernels, rough, self.points[sample], state, self.memory, self.by_products
+        )
+        part.run(0, min(most_steps, len(sample)))
+        beta, residuals, _, lower, upper = part.state[:, : len(sample)]
+        if not beta.any():
+            return np.empty(0, dtype=np.intp)
+        signs = self.state[1, : self.count]  # No β has moved yet.
+        decisions = self._effect(sample, beta, self.points) - offset(beta, residuals, lower, upper)
+        likely = np.flatnonzero(signs * decisions < _MAX_LIKELY_MARGIN)
+        return likely[: len(likely) * (len(likely) <= _MAX_LIKELY_SHARE * self.count)]
+
+    def _solve_working_set(self, step: int, most_steps: int) -> tuple[int, int]:
+        """Solve for the worst violators together, which fit in the cache, as ThunderSVM does.
+
+        All residuals are then updated in one blocked pass, and not in one pass for every step.
+        """
+        residuals, bars = self.state[1, : self.count], self.bars[:, : self.count]
+        rising, falling = residuals + bars[0], bars[1] - residuals
+        if (violation := rising.max() + falling.max()) <= self.dual.tolerance:
+            return step, CONVERGED
+        if step == 0:  # All are equally urgent, so they are drawn from all over.
+            rising, falling = np.array([rising, falling]) + _scattered(self.count) / 1000
+        half = _NEW_ROWS_PER_SET // 2
+        new = np.concatenate([np.argpartition(side, -half)[-half:] for side in (rising, falling)])
+        # The free rows of the last set stay, or the two sets would undo each other's work.
+        free = self.last_set[(bars[:2, self.last_set] == 0).all(axis=0)][-2 * _NEW_ROWS_PER_SET :]
+        self.last_set = np.r_[np.setdiff1d(free, new, assume_unique=True), np.unique(new)]
+        tolerance = max(self.dual.tolerance / 2, _SET_TOLERANCE_SHARE * violation)
+        part = replace(self.dual, tolerance=tolerance, threads=1)
+        steps = self._settle_alone(part, self.last_set, 0, most_steps - step)
+        return step + steps, OUT_OF_STEPS if steps else CONVERGED
 
     def _start_afresh(self) -> None:
         beta, _, _, lower, upper = self.state
@@ -127,7 +193,7 @@ class _Solver:
         urgency = np.where(slot_of_row < 0, self._violations(), -np.inf)
         urgency[wanted] = np.inf
         if step == 0:  # All are equally urgent, and both classes will be needed.
-            urgency += np.arange(len(urgency)) * 0.618034 % 1 / 1000
+            urgency += _scattered(len(urgency)) / 1000
         whole = len(self.cache) == self.count
         most = min(_ROWS_PER_PRODUCT, self.count if whole else max(1, len(self.cache) // 4))
         rows = np.argsort(-urgency)[: min(most, np.count_nonzero(urgency > 0))]
@@ -138,23 +204,29 @@ class _Solver:
             self.cache[slots, : self.count] = self.matrix.block(rows)
             self.cache[slots, self.count :] = 0
 
-    def _settle_alone(self, active: Ints, most_steps: int) -> int:
+    def _settle_alone(self, dual: Dual, active: Ints, shrinks: int, most_steps: int) -> int:
         """Solve for these rows only, and return the steps. The next call checks everyone."""
-        arguments = self.points[active], self.state[:, active], self.memory, bool(self.matrix)
-        part = _Solver(self.kernels, self.dual, *arguments)
-        _, steps = part.run(1, most_steps)
+        arguments = self.points[active], self.state[:, active], self.memory, self.by_products
+        part = _Solver(self.kernels, dual, *arguments)
+        _, steps = part.run(shrinks, most_steps)
         settled = part.state[:2, : len(active)]
-        self.state[1, : self.count] -= self._effect(active, settled[0] - self.state[0, active])
+        others: Ints | slice = slice(self.count)
+        if self.by_sets and len(active) > _SHARE_WORTH_LEAVING_OUT * self.count:
+            others = np.setdiff1d(np.arange(self.count), active, assume_unique=True)
+        change = settled[0] - self.state[0, active]
+        self.state[1, others] -= self._effect(active, change, self.points[others])
         self.state[:2, active] = settled
         self._start_afresh()
         return steps
 
-    def _effect(self, rows: Ints, change: Floats) -> Floats:
-        """Σ change·K for every point, as the decision value of a model without a bias."""
+    def _effect(self, rows: Ints, change: Floats, points: Rows) -> Floats:
+        """Σ change·K for each of the points, as the decision value of a model without a bias."""
         if not (moved := change != 0).any():
-            return np.zeros(self.count)
+            return np.zeros(points.shape[0])
         terms = self.points[rows[moved]], change[None, moved], np.zeros(1)
         model = Model(self.dual.kernel, np.arange(2), np.array([moved.sum(), 0]), *terms)
-        if self.matrix:
-            return products.decision_values(self.finish, model, self.points, 1)[:, 0]
-        return svm.decision_values(self.kernels, model, self.points, self.dual.threads)[:, 0]
+        if self.dual.kernel.kind == "linear":
+            return products.decisions_by_weights(model, points, 1)[:, 0]
+        if self.by_products:
+            return products.decision_values(self.finish, model, points, 1)[:, 0]
+        return svm.decision_values(self.kernels, model, points, self.dual.threads)[:, 0]

@@ -16,12 +16,12 @@ from harness.runner.conformance_cases import awkward_points, random_model
 from harness.workloads import train as training
 from heartclass import ENN, KNN, SVC, InputError
 from impls import rules, shapes
-from impls.interface import KERNEL_KINDS, Kernel
+from impls.interface import KERNEL_KINDS, Kernel, Reach
 from impls.registry import load_backend
-from impls.shapes import Path
+from impls.shapes import Path, Search
 from impls.svm.predict import predict
 from impls.svm.train import train
-from impls.tiled import normal_tails
+from impls.tiled import normal_tails, small_duals
 
 SEEDS = st.integers(0, 2**32 - 1)
 KINDS = st.sampled_from([kind for kind in awkward_points() if kind != "one row"])
@@ -75,7 +75,7 @@ def test_float32_is_never_sure_and_wrong_on_the_boundary(compiled, width, classe
         one, other = np.where(inside, middle, one), np.where(inside, other, middle)
     placed = np.concatenate(placed)
     truth = predict(REFERENCE, model, placed).labels
-    winners = compiled.fast_paths[Path.SURE_CLASSES](model, placed, 1)
+    winners = compiled.fast_paths[Path.PACKED_MODEL](model).sure_classes(placed, 1)
     sure = winners >= 0
     assert sure[: len(one)].mean() > 0.9
     assert not sure[-len(one) :].any()
@@ -102,7 +102,7 @@ def test_classes_agree_at_any_scale(compiled, kind, seed, classes, power):
         assert np.array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize("path", [Path.TREE_SEARCH, Path.PRODUCT_SEARCH])
+@pytest.mark.parametrize("method", [Search.TREE, Search.PRODUCTS])
 @settings(max_examples=60)
 @given(
     kind=KINDS,
@@ -111,20 +111,25 @@ def test_classes_agree_at_any_scale(compiled, kind, seed, classes, power):
     rows=st.sampled_from([41, 257, 2500]),
     power=st.sampled_from([-30, -8, 0, 0, 25]),
 )
-def test_every_search_breaks_ties_alike(compiled, path, kind, seed, k, rows, power):
+def test_every_search_breaks_ties_alike(compiled, method, kind, seed, k, rows, power):
     points = awkward_points(seed, rows + 30)[kind] * 10.0**power
-    arguments = points[:rows], points[rows - 10 :], k, None, 1
-    ours, theirs = compiled.fast_paths[path](*arguments), REFERENCE.neighbours(*arguments)
+    known, queries = points[:rows], points[rows - 10 :]
+    # Each radius ends exactly on another point, which is then not inside it.
+    radii = REFERENCE.neighbours(known, known, 4, None, 1).squared_distances[:, -1].copy()
+    reach = Reach(radii, np.arange(rows) % 3, 3)
+    ours = compiled.fast_paths[Path.INDEX](known, reach).search(method, queries, k, 1)
+    theirs = REFERENCE.neighbours(known, queries, k, reach, 1)
+    assert np.array_equal(ours.reached, theirs.reached)
     assert np.array_equal(ours.rows, theirs.rows)
     assert np.array_equal(ours.squared_distances, theirs.squared_distances)
 
 
 def test_the_shape_chooses_the_method():
     def search(rows, width, queries=1000):
-        return shapes.for_search(np.empty((rows, width)), queries, None)
+        return shapes.for_search(np.empty((rows, width)), queries)
 
     assert [search(10_000, 2), search(10_000, 16), search(1000, 600), search(10_000, 2, 1)] == [
-        *(Path.TREE_SEARCH, None, Path.PRODUCT_SEARCH, None)
+        *(Search.TREE, Search.TILES, Search.PRODUCTS, Search.TILES)
     ]
     model = random_model(np.ones((5, 30)), "linear", 3)
     assert shapes.for_decisions(model, 1000) == [Path.WEIGHTS]
@@ -151,6 +156,17 @@ def test_small_classes_and_wide_rows_train_as_the_plain_solver_does(
     assert np.array_equal(ours.support, theirs.support)
     np.testing.assert_allclose(ours.model.coefficients, theirs.model.coefficients, atol=1e-9)
     np.testing.assert_allclose(ours.model.rho, theirs.model.rho, atol=1e-9)
+
+
+def test_wide_classes_share_their_kernel_values_in_any_grouping(compiled, monkeypatch):
+    labels = np.arange(1000) % 4
+    points = np.random.default_rng(0).normal(size=(1000, 100)) + labels[:, None] / 5
+    whole = train(compiled, points, labels, Kernel("rbf", 0.01)).model
+    monkeypatch.setattr(small_duals, "_VALUES_AT_ONCE", 1)
+    by_pair = train(compiled, points, labels, Kernel("rbf", 0.01)).model
+    expected = train(REFERENCE, points, labels, Kernel("rbf", 0.01)).model
+    for model in (whole, by_pair):
+        np.testing.assert_allclose(model.rho, expected.rho, atol=2e-3)
 
 
 def test_products_survive_cancellation(compiled):
