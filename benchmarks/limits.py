@@ -23,15 +23,18 @@ from heartclass import SVC
 from impls.interface import Backend, Kernel
 from impls.numba.simd import FLOAT_LANES, lane_of, multiply_add, splat_floats
 from impls.registry import load_backend
+from impls.rules import MAX_LLOYD_STEPS
 from impls.svm.train import train
+from impls.threads import map_in_threads
 
 TURNS = 15
 FMA_STEPS = 2_000_000
 FMAS_PER_KERNEL_VALUE = 18 + 5 + 3  # The product, the power of two, two weights and the bound.
+FMAS_PER_FLOAT64_VALUE = 18 + 9 + 1
 CACHE_MB = 20
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def only_fmas(start: float) -> float:
     """Twelve independent registers, which keeps every multiply-add unit busy."""
     factor, a = splat_floats(start), splat_floats(start + 1)
@@ -71,10 +74,36 @@ def hardware_limit(backend: Backend, case: Case) -> None:
     print(f"  RBF value: {np.median(value):.2f} ns; its FMAs alone: {np.median(limit):.2f} ns")
 
 
+def other_limits(backend: Backend) -> None:
+    """Set Lloyd and training against the multiply-adds that a plain method cannot avoid."""
+    random, labels = np.random.default_rng(0), np.arange(50_000) % 2
+    points = random.normal(size=(len(labels), 16))  # Shapeless, so Lloyd takes all its steps.
+    apart, centres = points + 0.75 * labels[:, None], points[:25]
+    fit = partial(train, backend, apart, labels, Kernel("rbf", 1 / 16))
+    fmas, lloyd, training = in_turns(
+        partial(only_fmas, 0.5), lambda: backend.clusterer(points, 1).refine(centres), fit, turns=3
+    )
+    per_fma = fmas / (3 * FLOAT_LANES * FMA_STEPS)
+    scores = MAX_LLOYD_STEPS * points.size * len(centres)
+    # Each support vector meets every row once, in float64, whose lanes are half as many.
+    values = 2 * FMAS_PER_FLOAT64_VALUE * len(fit().support) * len(points)
+    for name, seconds, count in (("Lloyd", lloyd, scores), ("training", training, values)):
+        print(
+            f"  {name}: its FMAs alone take {np.median(per_fma * count / seconds):.0%} of its time"
+        )
+
+
 def two_threads(backend: Backend, case: Case) -> None:
     for stage in ("cluster", "classify"):
         one, two = in_turns(*(partial(stages()[stage].run, backend, case, n) for n in (1, 2)))
         print(f"  2 threads, {case.beats:,} beats, {stage}: {np.median(one / two):.2f}×")
+
+
+def cores_limit() -> None:
+    """Two virtual cores may be the halves of one, which then caps every gain from a thread."""
+    calls = (partial(map_in_threads, only_fmas, [0.5] * 8, threads) for threads in (1, 2))
+    one, two = in_turns(*calls)
+    print(f"  2 threads, multiply-adds alone: {np.median(one / two):.2f}×")
 
 
 def training_on_two_threads(backend: Backend) -> None:
@@ -133,7 +162,9 @@ def main() -> None:
         backend = load_backend(name)
         print(f"{name}, {backend.detail}")
         hardware_limit(backend, joined(cases, 10_000))
+        other_limits(backend)
         two_threads(backend, holter)
+        cores_limit()
         training_on_two_threads(backend)
         growth(backend, holter, joined(cases, 1_000_000))
         training_memory(backend, joined(cases, 10_000))

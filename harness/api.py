@@ -55,7 +55,7 @@ class Result:
     @cached_property
     def timings(self) -> pd.DataFrame:
         """The seconds per call, with a row per package, stage and contender."""
-        return _frame(exports.timing_records(self._run), numeric=3)
+        return _frame(exports.timing_records(self._run), numeric=6)
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
@@ -375,7 +375,7 @@ def _run(arguments: Mapping[str, Any], *, timed: bool) -> Result:
         if run.folder:
             write_report(run, report, run.folder)
         if verbose:
-            show_tables([*report.tables, *report.scaling])
+            show_tables(report.for_terminal)
             print(*report.verdict, sep="\n")
     if (result := Result(run)).problems:
         raise CheckFailedError(result)

@@ -36,8 +36,7 @@ def backends() -> None:
 @options.contenders
 def conformance(backend: str, contenders: tuple[Path, ...]) -> None:
     """Check one back end or program on made-up inputs that expose the usual mistakes."""
-    from harness.report.formats import printable
-    from harness.report.table import Table
+    from harness.report.table import Table, printable
     from harness.report.terminal import show_tables
     from harness.runner.agreement import problems
     from harness.runner.conformance import check_conformance, hints

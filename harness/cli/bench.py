@@ -144,8 +144,8 @@ def history(commits: str, **given: Any) -> None:
 def present(run: "Run", folder: Path | None, as_json: bool = False) -> None:
     """Write and print a run's report. Exit with 1 on a failed check or a regression."""
     from harness.report import brief
-    from harness.report.formats import printable
     from harness.report.run import build_report, write_report
+    from harness.report.table import printable
     from harness.report.terminal import log, show_tables
     from harness.report.verdict import failures
 
@@ -155,7 +155,7 @@ def present(run: "Run", folder: Path | None, as_json: bool = False) -> None:
     if as_json:
         click.echo(brief.as_json(run, report.verdict), nl=False)
     else:
-        show_tables([*report.tables, *report.scaling])
+        show_tables(report.for_terminal)
         click.echo("\n".join(map(printable, report.verdict)))
     if folder:
         log(f"Wrote {folder / 'report.html'} and the tables beside it.")

@@ -27,7 +27,7 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
     option goes to pyperf: -o FILE, --fast, --rigorous, --affinity, --track-memory and so on.
     `heartclass pyperf -- --help` lists them.
     """
-    from harness.report.formats import printable
+    from harness.report.table import printable
     from harness.report.terminal import log, progress
     from harness.report.verdict import failures, verdict
     from harness.runner.benchmark import run_plan

@@ -123,7 +123,7 @@ def _run(
 ) -> None:
     from harness.cli.record_tasks import quiet
     from harness.contenders.processes.batch import Failure, run_batch
-    from harness.report.formats import printable
+    from harness.report.table import printable
     from harness.report.terminal import log, progress
 
     names = list(items)

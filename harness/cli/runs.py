@@ -46,8 +46,7 @@ def report(
 )
 def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
-    from harness.report.formats import printable
-    from harness.report.table import Table, interval, number
+    from harness.report.table import Table, interval, number, printable
     from harness.report.terminal import log, show_tables
     from harness.runner.store import load_run
     from harness.stats.compare import compare_runs

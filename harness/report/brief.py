@@ -17,7 +17,7 @@ _MAX_ROWS = 25
 
 def as_markdown(run: Run, verdict: Sequence[str]) -> str:
     """Give the verdict and one small table."""
-    table = _one_table(run)
+    table = _one_table(run).for_readers()
     if (more := len(table.rows) - _MAX_ROWS) > 0:
         notes = [*table.notes, f"The full report has {more} more rows."]
         table = replace(table, rows=table.rows[:_MAX_ROWS], notes=notes)

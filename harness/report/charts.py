@@ -1,17 +1,20 @@
-"""A run's charts, as SVG."""
+"""A run's charts of speed. In all of them, faster is to the right, or else upwards."""
+
+from itertools import product
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from harness.contenders.protocol import Role
 from harness.report import costs, summary
-from harness.report.figures import COLOURS, GREY, label_of, new_figure, saved
+from harness.report.figures import COLOURS, GREY, Chart, label_of, log_ticks, new_figure
 from harness.report.table import number
 from harness.runner.store import Run
-from harness.workloads import title_of
+from harness.workloads import TOTAL, title_of
+
+_MIN_SIZES_TO_CHART = 3
 
 
-def speed_up_chart(run: Run) -> bytes | None:
+def speed_up_chart(run: Run) -> Chart | None:
     panels = []
     for stage in run.settings.stages:
         slowest = summary.baseline(run, stage)
@@ -41,30 +44,63 @@ def speed_up_chart(run: Run) -> bytes | None:
             axes.grid(axis="x", alpha=0.3)
             _plain_ticks(axes)
         intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
-        grid[-1, 0].set_xlabel(f"speed-up{intervals}")
-        return saved(figure, "svg")
+        grid[-1, 0].set_xlabel(f"speed-up{intervals}; right is faster")
+        return Chart.of(figure, "speedup", "Speed-up", "The stage breakdown has the figures.")
 
 
-def scaling_chart(run: Run) -> bytes | None:
-    panels = [(stage, memory) for stage in costs.scaling_stages(run) for memory in (False, True)]
-    if not panels:
+def lines_chart(run: Run) -> Chart | None:
+    """Show what each speed-up costs in code."""
+    stage = TOTAL if TOTAL in run.settings.stages else run.settings.stages[0]
+    slowest = summary.baseline(run, stage)
+    points = {
+        name: (gain.value, costs.lines)
+        for name, costs in run.costs.items()
+        if costs.lines and (gain := summary.speed_up(run, stage, slowest, name))
+    }
+    if len({lines for _, lines in points.values()}) < _MIN_SIZES_TO_CHART:
         return None
-    with new_figure(5.6, 2.3 * len(panels)) as figure:
-        grid = figure.subplots(len(panels), squeeze=False, sharex=True)
-        for axes, (stage, memory) in zip(grid[:, 0], panels, strict=True):
+    gains, sizes = zip(*points.values(), strict=True)
+    with new_figure(5.6, 3.2) as figure:
+        axes = figure.subplots()
+        # Labels of neighbours in size go above and below in turn, so that they do not collide.
+        for at, name in enumerate(sorted(points, key=lambda name: points[name][1])):
+            axes.plot(*points[name], "o", color=_colour(run, name))
+            label, shift = label_of(run.entry(name)), (0, 7 if at % 2 else -14)
+            axes.annotate(label, points[name], shift, textcoords="offset points", ha="center")
+        axes.set(xscale="log", xlim=(min(gains) / 2, max(gains) * 2), ylabel="lines of code")
+        axes.set_ylim(-0.05 * max(sizes), 1.15 * max(sizes))
+        axes.set_xlabel(f"speed-up on {title_of(stage)}, against {slowest};\nright is faster")
+        axes.grid(alpha=0.3)
+        _plain_ticks(axes)
+        caption = (
+            "The lines are all of a contender's own code, without the libraries that it calls."
+        )
+        return Chart.of(figure, "lines", "Speed against lines of code", caption)
+
+
+def scaling_chart(run: Run) -> Chart | None:
+    if not (stages := costs.scaling_stages(run)):
+        return None
+    with new_figure(8.6, 2.1 * len(stages)) as figure:
+        grid = figure.subplots(len(stages), 2, squeeze=False, sharex=True)
+        for axes, (stage, memory) in zip(grid.flat, product(stages, (False, True)), strict=True):
             for name in run.names_in(stage):
                 if points := costs.curve(run, stage, name, memory=memory):
-                    x, y = list(points), list(points.values())
+                    x, y = list(points), [v if memory else n / v for n, v in points.items()]
                     style, label = f"{_marker(run, name)}-", label_of(run.entry(name))
                     axes.loglog(x, y, style, color=_colour(run, name), label=label, markersize=4)
             axes.set_title(title_of(stage), loc="left", fontsize=10, fontweight="bold")
-            axes.set_ylabel("MiB added" if memory else "seconds")
+            axes.set_ylabel("MiB added" if memory else "beats per second")
             axes.grid(alpha=0.3)
             _plain_ticks(axes)
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend(fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-        grid[-1, 0].set_xlabel("beats")
-        return saved(figure, "svg")
+            axes.set_xlabel("beats")
+        for speed, sizes in grid:
+            keys = speed.get_legend_handles_labels()
+            sizes.legend(
+                *keys, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+            )
+        caption = "A level line of beats per second means linear growth. The tables have the times."
+        return Chart.of(figure, "scaling", "Growth with the number of beats", caption)
 
 
 def _colour(run: Run, name: str) -> str:
@@ -82,5 +118,4 @@ def _plain_ticks(axes: Axes) -> None:
     axes.tick_params(labelbottom=True)  # A shared axis may lie several screens below.
     for axis, scale in ((axes.xaxis, axes.get_xscale()), (axes.yaxis, axes.get_yscale())):
         if scale == "log":
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
-            axis.set_minor_formatter(NullFormatter())
+            log_ticks(axis)

@@ -4,9 +4,11 @@ from math import ceil
 
 from harness.report import summary
 from harness.report.packages import time_of
-from harness.report.table import NOTHING, Table, number
+from harness.report.table import NOTHING, UNIT, Seconds, Table, number
+from harness.runner.cells import Cell
 from harness.runner.store import Run
 from harness.stats import statistics
+from harness.stats.statistics import Estimate
 from harness.workloads import title_of
 
 _UNCOMPILED = "numpy"
@@ -26,8 +28,12 @@ def cost_table(run: Run) -> Table:
     table = Table("costs", "Costs beside the steady state", [*header, "pays off", "cold"])
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
-        figures = [*map(number, seconds), number(costs.peak_mib), str(costs.lines or NOTHING)]
-        table.rows.append([name, *figures, *(_pays_off(run, name, s) for s in seconds[1:])])
+        times = (Seconds(None if s is None else Estimate(s)) for s in seconds)
+        sizes = number(costs.peak_mib), str(costs.lines or NOTHING)
+        table.add_row(name, *times, *sizes, *(_pays_off(run, name, s) for s in seconds[1:]))
+    headings = [f"{what}, {UNIT}" for what in ("start-up", "first call", "with compiling")]
+    headings += ["peak MiB", "lines of code", "packages to overtake numpy", "with compiling"]
+    table.headings = dict(enumerate(headings, 1))
     noun = run.settings.row_noun
     table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
     if any(run.entry(name).command for name in run.costs):
@@ -38,9 +44,8 @@ def cost_table(run: Run) -> Table:
     if run.settings.workloads:
         return table.without_empty_columns()
     table.notes.append(
-        "Cold means an empty JIT cache, and a quick run leaves it out. The last two columns give "
-        "the number of packages after which a back end, start-up included, is ahead of "
-        f"{_UNCOMPILED}."
+        f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up and first "
+        "call. A quick run does not measure compiling, which needs an empty JIT cache."
     )
     return table
 
@@ -67,16 +72,21 @@ def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
     table = Table(f"scaling-{stage}-{key}", title, ["beats", *names], summary_rows=1)
     for row in run.scaling:
         cells = [row.cell(stage, name) for name in names]
-        texts = [number(c.added_mib) if memory and c and c.timed else time_of(c) for c in cells]
-        table.rows.append([str(row.beats), *texts])
+        table.add_row(str(row.beats), *(_scaling_cell(cell, memory) for cell in cells))
     slopes = [_exponent(curve(run, stage, name, memory=memory)) for name in names]
     table.rows.append(["exponent", *(NOTHING if s is None else f"{s:.2f}" for s in slopes)])
     if not memory:
         table.notes.append(
-            f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. Exponents "
-            f"are fitted from {_FITTED_FROM_BEATS:,} beats up where three sizes allow it."
+            f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. An exponent "
+            f"needs three sizes, and is fitted from {_FITTED_FROM_BEATS:,} beats up if it can be."
         )
     return table
+
+
+def _scaling_cell(cell: Cell | None, memory: bool) -> str | Seconds:
+    if not (cell and cell.timed):
+        return time_of(cell)
+    return number(cell.added_mib) if memory else Seconds(Estimate(cell.seconds))
 
 
 def _exponent(points: dict[int, float]) -> float | None:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import pyperf
 
 from harness.contenders.protocol import Entry, Role
-from harness.report.formats import printable
 from harness.report.summary import unlike_machines
+from harness.report.table import printable
 from harness.runner.cells import Sample
 from harness.runner.file_names import file_names
 from harness.runner.request import MIN_TURNS
 from harness.runner.store import Run
-from harness.stats import statistics
+from harness.stats import drift, statistics
 from harness.stats.ratios import ALL, ratios_of
 from harness.stats.statistics import Estimate
 
@@ -43,13 +43,20 @@ def cluster_records(run: Run) -> Records:
 
 def timing_records(run: Run) -> Records:
     rows = [
-        [row.name, name, stage, *figures_of(statistics.median(statistics.per_process(cell)))]
+        [
+            row.name,
+            name,
+            stage,
+            *figures_of(statistics.median(statistics.per_process(cell))),
+            *figures_of(drift.estimate(row, stage, name)),
+        ]
         for row in run.rows
         for stage in run.settings.stages
         for name in run.names_in(stage)
         if (cell := row.cell(stage, name)) and cell.timed
     ]
-    return Records(["package", "backend", "stage", "median_s", "low_s", "high_s"], rows)
+    header = ["package", "backend", "stage", "median_s", "low_s", "high_s"]
+    return Records([*header, "estimate_s", "estimate_low_s", "estimate_high_s"], rows)
 
 
 def ratio_records(run: Run) -> Records:

@@ -1,24 +1,33 @@
 """Making and saving figures, with no window and no global state left behind."""
 
 import io
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axis import Axis
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from harness.contenders.protocol import Entry, Role
+from harness.report.table import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000")
 GREY = "#8a8a8a"
 _LONGEST_LABEL = 28
+_LINK = re.compile(r'<a xlink:href="#([0-9a-f]*)"[^>]*>(.*?)</a>', re.DOTALL)
 _STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it stays text.
     "svg.fonttype": "none",
     "svg.hashsalt": "heartclass",
+    "pdf.fonttype": 42,  # Publishers refuse matplotlib's default, Type 3.
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -33,12 +42,44 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
 
 def saved(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind, {})
     with warnings.catch_warnings():  # An SVG's text is drawn in the reader's own fonts.
-        warnings.filterwarnings("ignore" if kind == "svg" else "default", "Glyph .* missing")
-        figure.savefig(
-            buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {}
-        )
+        warnings.filterwarnings("default" if kind == "png" else "ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
     return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Chart:
+    key: str  # Its file name.
+    title: str
+    caption: str
+    svg: str
+    pdf: bytes
+
+    @classmethod
+    def of(cls, figure: Figure, key: str, title: str, caption: str) -> "Chart":
+        svg = saved(figure, "svg").decode()
+        figure.set_layout_engine("none")  # It is laid out already, which is most of the work.
+        return cls(key, title, caption, re.sub(_LINK, _as_tooltip, svg), saved(figure, "pdf"))
+
+
+def name_points(points: Collection, names: Sequence[str]) -> None:
+    """Give each point a tooltip. matplotlib only writes links, which `Chart` then converts."""
+    points.set_urls([f"#{name.encode(errors='replace').hex()}" for name in names])
+
+
+def _as_tooltip(link: re.Match[str]) -> str:
+    return f"<g><title>{escape(printable(bytes.fromhex(link[1]).decode()))}</title>{link[2]}</g>"
+
+
+def log_ticks(axis: Axis) -> None:
+    """Make a logarithmic axis show several ticks, in plain numbers, however short it is."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1.0,) if high / low > 100 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(MaxNLocator(4) if high / low < 6 else LogLocator(subs=steps))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 
 def shortened(text: str, length: int = _LONGEST_LABEL) -> str:

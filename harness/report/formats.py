@@ -2,11 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from textwrap import wrap
 
-from harness.report.table import NOTHING, Table
+from harness.report.figures import Chart
+from harness.report.table import NOTHING, Table, printable
 from heartclass.io.tables.write import format_csv
 
+Part = Table | Chart
+
+_HEADING_WIDTH = 12
+_MAX_ROOMY_COLUMNS = 6
+_ROWS_KEPT_TOGETHER = 45
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: "{" + mark + "}" for mark in "[]*-,!?"},  # No ligatures, no arguments to \\.
@@ -23,6 +30,8 @@ _LATEX = {
     "→": r"$\to$",
     "…": r"\dots{}",
     "†": r"\dag{}",
+    "±": r"$\pm$",
+    "µ": r"$\mu$",
     "²": r"\textsuperscript{2}",
 }
 _LATEX_LETTERS = "łŁßøØæÆœŒđĐ"
@@ -30,9 +39,9 @@ _LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327\u
 _LATEX_HEAD = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[a4paper,margin=15mm]{geometry}
-\usepackage{booktabs,longtable}
+\usepackage{booktabs,graphicx,longtable}
 \setlength{\parindent}{0pt}
-\setlength{\tabcolsep}{3pt}
+\setlength{\tabcolsep}{4pt}
 \begin{document}
 """
 
@@ -44,53 +53,117 @@ def as_csv(table: Table) -> str:
 
 
 def as_markdown(
-    title: str, paragraphs: Sequence[str], tables: Sequence[Table], level: int = 1
+    title: str,
+    paragraphs: Sequence[str],
+    parts: Sequence[Part],
+    details: Sequence[Part] = (),
+    level: int = 1,
 ) -> str:
+    """Format a document. The `details` come last, after a list of them."""
     marks = "#" * level
+
+    def section(part: Part) -> list[str]:
+        heading = f"#{marks} {_markdown(part.title)}"
+        if isinstance(part, Chart):
+            return [heading, f"![{_markdown(part.title)}]({part.key}.svg)", _markdown(part.caption)]
+        rule = ["---" if at < part.text_columns else "--:" for at in range(len(part.header))]
+        rows = [list(map(_markdown, part.header)), rule, *_cells(part, _markdown, "**{}**")]
+        lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+        return [heading, lines, *map(_markdown, (*part.described_columns, *part.notes))]
+
     blocks = [f"{marks} {_markdown(title)}", *map(_markdown, paragraphs)]
-    for table in tables:
-        rule = ["---" if at < table.text_columns else "--:" for at in range(len(table.header))]
-        rows = [[_markdown(cell) for cell in row] for row in (table.header, *table.marked_rows())]
-        lines = ["| " + " | ".join(row) + " |" for row in (rows[0], rule, *rows[1:])]
-        blocks += [
-            f"#{marks} {_markdown(table.title)}",
-            "\n".join(lines),
-            *map(_markdown, table.notes),
-        ]
-    return "\n\n".join(blocks) + "\n"
+    blocks += [block for part in parts for block in section(part)]
+    if details:
+        links = (f"- [{_markdown(part.title)}](#{_anchor(part.title)})" for part in details)
+        blocks += [f"#{marks} Contents", "\n".join(links)]
+    return "\n\n".join(blocks + [block for part in details for block in section(part)]) + "\n"
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: Table, *, captioned: bool = True) -> str:
     """Format a longtable with booktabs rules, ready to be input into a document."""
 
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(_latex, cells)) + r" \\"
+    def heading(at: int, name: str) -> str:
+        side, lines = (
+            "l" if at < table.text_columns else "r",
+            wrap(name, _HEADING_WIDTH, break_long_words=False),
+        )
+        stacked = r"\\".join(map(_latex, lines))
+        return (
+            rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
+            if lines[1:]
+            else stacked
+        )
 
     def column(at: int) -> str:
         if at >= table.text_columns:
             return "r"
-        return r"p{0.5\linewidth}" if any(len(row[at]) > 50 for row in table.rows) else "l"
+        is_crowded = len(table.header) > _MAX_ROOMY_COLUMNS
+        if all(len(row[at]) <= (25 if is_crowded else 50) for row in table.rows):
+            return "l"
+        share = 0.25 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
+        return rf"p{{{share}\linewidth}}"
 
     lines = [
         rf"\begin{{longtable}}{{{''.join(map(column, range(len(table.header))))}}}",
-        rf"\caption*{{{_latex(table.title)}}} \\",
+        *[rf"\caption*{{{_latex(table.title)}}} \\"] * captioned,
         r"\toprule",
-        line(table.header),
+        " & ".join(heading(at, name) for at, name in enumerate(table.header)) + r" \\",
         r"\midrule\endhead",
     ]
-    for at, row in enumerate(table.marked_rows()):
-        lines += [r"\midrule"] * table.starts_summary(at) + [line(row)]
-    lines += [r"\bottomrule", r"\end{longtable}", *(_latex(note) + r"\par" for note in table.notes)]
-    return "\n".join(lines) + "\n"
+    for at, row in enumerate(_cells(table, _latex, r"\textbf{{{}}}", r"\rlap{{{}}}")):
+        lines += [r"\midrule"] * table.starts_summary(at) + [" & ".join(row) + r" \\"]
+    notes = (_latex(note) + r"\par" for note in (*table.described_columns, *table.notes))
+    return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", *notes]) + "\n"
 
 
-def as_latex_document(title: str, paragraphs: Sequence[str], tables: Sequence[Table]) -> str:
+def as_latex_document(
+    title: str, paragraphs: Sequence[str], parts: Sequence[Part], details: Sequence[Part] = ()
+) -> str:
+    """Format a document as `as_markdown` does. It needs one pass, in the folder of its charts."""
+
+    def section(part: Part, number: str = "") -> str:
+        if isinstance(part, Chart):
+            size = r"width=0.8\linewidth,height=0.85\textheight,keepaspectratio"
+            picture = rf"\begin{{center}}\includegraphics[{size}]{{{part.key}.pdf}}\end{{center}}"
+            missing = f"({part.key}.pdf is not in this folder.) "
+            body = (
+                rf"\IfFileExists{{{part.key}.pdf}}{{{picture}}}{{{missing}}}{_latex(part.caption)}"
+            )
+        else:
+            body = as_latex(part, captioned=False)
+        heading = rf"\subsection*{{{number}{_latex(part.title)}}}"
+        is_long = isinstance(part, Table) and len(part.rows) > _ROWS_KEPT_TOGETHER
+        if is_long:
+            return "\n".join([r"\clearpage", heading, body])
+        # A longtable breaks before itself if it can, which would strand the heading.
+        body = body.replace(r"\begin{longtable}", r"\begin{tabular}").replace(r"\endhead", "")
+        body = body.replace(r"\end{longtable}", r"\end{tabular}\par\medskip")
+        return "\n".join(
+            [r"\bigskip\begin{minipage}{\linewidth}", heading, body, r"\end{minipage}"]
+        )
+
     blocks = [rf"\section*{{{_latex(title)}}}", *map(_latex, paragraphs), r"\footnotesize"]
-    return _LATEX_HEAD + "\n\n".join([*blocks, *map(as_latex, tables)]) + "\\end{document}\n"
+    blocks += map(section, parts)
+    if details:
+        items = (rf"{at}\quad {_latex(part.title)}\par" for at, part in enumerate(details, 1))
+        blocks.append("\n".join([r"\subsection*{Contents}", *items]))
+    blocks += (section(part, rf"{at}\quad ") for at, part in enumerate(details, 1))
+    return _LATEX_HEAD + "\n\n".join(blocks) + "\n\\end{document}\n"
 
 
-def printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+def _cells(
+    table: Table, escape: Callable[[str], str], bold: str, marked: str = "{}"
+) -> list[list[str]]:
+    def cell(place: tuple[int, int], text: str) -> str:
+        body = bold.format(escape(text)) if place in table.bold else escape(text)
+        return body + (marked.format(escape(marks)) if (marks := table.marks(*place)) else "")
+
+    return [[cell((r, c), text) for c, text in enumerate(row)] for r, row in enumerate(table.rows)]
+
+
+def _anchor(heading: str) -> str:
+    """Name a heading as GitHub does."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def _markdown(text: str) -> str:

@@ -5,10 +5,9 @@ from matplotlib.lines import Line2D
 
 from harness.report import summary
 from harness.report.exports import Records, figures_of
-from harness.report.figures import COLOURS, new_figure, saved, shortened
-from harness.report.formats import printable
+from harness.report.figures import COLOURS, Chart, new_figure, shortened
 from harness.report.ratios import in_words
-from harness.report.table import NOTHING, Table, interval, number
+from harness.report.table import NOTHING, Table, interval, number, printable
 from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
 from harness.runner.store import Run
 from harness.stats.history import ALPHA, Point, points_of
@@ -78,7 +77,7 @@ def records(run: Run) -> Records:
     return Records(header, rows)
 
 
-def chart(run: Run) -> bytes:
+def chart(run: Run) -> Chart:
     """Draw a panel per stage, with the commits from top to bottom so that their subjects fit."""
     commits, points, stages = run.settings.commits, points_of(run), run.settings.stages
     places = {commit.hash: at for at, commit in enumerate(commits)}
@@ -109,7 +108,9 @@ def chart(run: Run) -> bytes:
         keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
         names = [*map(shortened, contenders), *(_MEANINGS.get(change, change) for change in shown)]
         figure.legend(keys, names, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
-        return saved(figure, "svg")
+        return Chart.of(
+            figure, "history", "Speed over the commits", "The table of commits has the figures."
+        )
 
 
 def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: int) -> None:

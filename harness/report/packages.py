@@ -1,25 +1,36 @@
 """Tables in the 2016 report's shape: a row per package, a column per back end."""
 
-from statistics import fmean
+from statistics import fmean, geometric_mean, median
 
 from harness.contenders.protocol import Role
 from harness.report import summary
+from harness.report.descriptions import descriptions
 from harness.report.table import (
     NOISY_MARK,
     NOTHING,
     UNSTEADY_MARK,
+    Seconds,
     Table,
     central,
     interval,
     number,
 )
+from harness.runner import pairs
 from harness.runner.cells import Cell, Row, Status
 from harness.runner.store import Run
-from harness.stats import statistics
+from harness.stats import drift, statistics
+from harness.stats.statistics import Estimate
 from harness.workloads import TOTAL, stages, title_of
 from heartclass import reference
 
 _SOURCE = "Columns marked 2016 are as published in Moduł HeartClass (Ciszewski, Dudek and Mucha)"
+_NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
+_LANGUAGES = {
+    "Python": ("python_s", "python"),
+    "C++": ("cpp_s", "cpp"),
+    "Matlab": ("matlab_s", "octave"),
+    "Julia": ("julia_s", "julia"),
+}
 
 
 def count_table(run: Run, stage: str) -> Table:
@@ -35,6 +46,8 @@ def count_table(run: Run, stage: str) -> Table:
         if _add_published(table, run, "table1"):
             table.notes += [f"{_SOURCE}.", _against_published(run)]
     columns = range(1, len(table.header))
+    if any(len({row[at].isdigit() for row in table.rows}) > 1 for at in columns):
+        table.notes.append("A column's mean leaves out the packages for which it has no count.")
     table.rows.append(["mean", *(_column_mean(table, at) for at in columns)])
     table.summary_rows = 1
     return table
@@ -50,38 +63,47 @@ def time_table(run: Run, stage: str) -> Table:
     names = run.names_in(stage)
     noun = run.settings.row_noun
     table = Table(stage, f"{title_of(stage)}: seconds per {noun}", [noun, *names])
+    table.descriptions, uncertainties = descriptions(run), {}
     for at, row in enumerate(_rows_of(run, stage)):
-        cells = [row.cell(stage, name) for name in names]
-        table.rows.append([row.name, *map(time_of, cells)])
-        table.noisy |= {(at, column) for column, cell in enumerate(cells, 1) if is_noisy(cell)}
-        table.unsteady |= {(at, column) for column, c in enumerate(cells, 1) if c and c.unsteady}
+        cells, leaders = (
+            [row.cell(stage, name) for name in names],
+            summary.fastest(run, [row], stage),
+        )
+        times: list[str | Seconds] = []
+        for column, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
+            estimate = drift.estimate(row, stage, name) if cell and cell.timed else None
+            times.append(Seconds(estimate) if estimate else time_of(cell))
+            if estimate and estimate.uncertainty is not None:
+                uncertainties[at, column] = estimate.uncertainty
+            table.bold |= {(at, column)} if name in leaders else set()
+            table.unsteady |= {(at, column)} if cell and cell.unsteady else set()
+        table.add_row(row.name, *times)
+    _note_uncertainty(table, uncertainties)
+    table.notes += [summary.BOLD_NOTE] * bool(table.bold)
     if stage == TOTAL:
-        table.key, table.title = "table2", "Table 2. Seconds per package, G-means and SVM"
+        table.key, table.title = "table2", "Table 2. G-means and SVM: seconds per package"
         if _add_published(table, run, "table2"):
             table.notes.append(
                 f"{_SOURCE}. They are from other hardware, so they give no speed-up. Their means "
                 "are over the packages that they list."
             )
-    quoted = [_column_mean(table, at) for at in range(len(names) + 1, len(table.header))]
+    published = range(len(names) + 1, len(table.header))
     baseline = summary.baseline(run, stage)
     means = [summary.mean_time(run, stage, name) for name in names]
+    means += [_mean_seconds(table, at) for at in published]
     geometric = [summary.mean_time(run, stage, name, geometric=True) for name in names]
     gains = [summary.speed_up(run, stage, baseline, name) for name in names]
-    foot = [
-        ["mean", *map(central, means), *quoted],
-        ["geometric mean", *map(central, geometric)],
+    foot: list[list[str | Seconds]] = [
+        ["mean", *map(Seconds, means)],
+        ["geometric mean", *map(Seconds, geometric)],
         [f"speed-up over {baseline}", *map(central, gains)],
     ]
     if run.rounds_done > 2:
         foot.append([summary.interval_heading(run), *map(interval, gains)])
-    table.rows += [row + [NOTHING] * (len(table.header) - len(row)) for row in foot]
+    for line in foot:
+        table.add_row(*line, *[NOTHING] * (len(table.header) - len(line)))
     table.summary_rows = len(foot)
     table.notes += summary.unlike_machines(run)
-    if table.noisy:
-        table.notes.append(
-            f"{NOISY_MARK} Noisy: the 95% interval is wider than "
-            f"{statistics.NOISY_WIDTH:.0%} of the median."
-        )
     if table.unsteady:
         table.notes.append(f"{UNSTEADY_MARK} Not steady: its process was still getting faster.")
     return table
@@ -101,8 +123,44 @@ def time_of(cell: Cell | None) -> str:
     return number(cell.seconds) if cell.timed else str(cell.status)
 
 
-def is_noisy(cell: Cell | None) -> bool:
-    return bool(cell and cell.timed and statistics.median(statistics.per_process(cell)).noisy)
+def _note_uncertainty(table: Table, uncertainties: dict[tuple[int, int], float]) -> None:
+    """State the typical uncertainty once, and mark only the cells that are well beyond it."""
+    if not uncertainties:
+        return
+    typical = median(uncertainties.values())
+    limit = max(_NOISY_FACTOR * typical, _MIN_NOISY_UNCERTAINTY)
+    table.noisy = {place for place, share in uncertainties.items() if share > limit}
+    marked = f" {NOISY_MARK} marks those beyond ±{limit:.0%}." * bool(table.noisy)
+    table.notes.append(
+        "With the drift that all contenders share taken out, a cell's 95% interval is typically "
+        f"±{typical:.1%}.{marked} timings.csv has each one."
+    )
+
+
+def languages_table(run: Run) -> Table:
+    """Set the languages of the 2016 report beside ours, each against its own Python."""
+    published = reference.published("table2")
+    header = ["language", "ours", "speed-up in 2016", "speed-up here"]
+    table = Table("languages", "The four languages, in 2016 and here", header, text_columns=2)
+    rows = [row for row in run.rows if row.name in published]
+    if run.settings.profile != "report-2016" or TOTAL not in run.settings.stages or not rows:
+        return table
+    for language, (column, name) in _LANGUAGES.items():
+        times = (published[row.name] for row in rows)
+        then = geometric_mean(float(of["python_s"]) / float(of[column]) for of in times)
+        logs = pairs.log_ratios(rows, TOTAL, "python", name)
+        now = statistics.from_logs(logs, run.level) if len(logs) else None
+        table.rows.append([language, name, number(then), central(now)])
+    table.notes.append(
+        "A speed-up is over the Python version of the same year, as a geometric mean over the "
+        "packages. Ours needs the python back end in the run. The programs and machines differ."
+    )
+    return table
+
+
+def _mean_seconds(table: Table, column: int) -> Estimate | None:
+    values = [e.value for (_, at), e in table.seconds.items() if at == column]
+    return Estimate(fmean(values)) if values else None
 
 
 def _add_published(table: Table, run: Run, name: str) -> bool:
@@ -111,8 +169,11 @@ def _add_published(table: Table, run: Run, name: str) -> bool:
         return False
     columns = list(next(iter(published.values())))
     table.header += [f"2016 {column.removesuffix('_s')}" for column in columns]
-    for row in table.rows:
-        row += [published.get(row[0], {}).get(column, NOTHING) for column in columns]
+    for at, row in enumerate(table.rows):
+        for column in columns:
+            row.append(published.get(row[0], {}).get(column, NOTHING))
+            if column.endswith("_s") and row[-1] != NOTHING:
+                table.seconds[at, len(row) - 1] = Estimate(float(row[-1]))
     return True
 
 

@@ -1,11 +1,20 @@
-"""Self-contained HTML pages from the templates beside this file."""
+"""A run's report as one HTML page, which needs no other file and no network."""
 
-from base64 import b64encode
+import re
+from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from harness.report.figures import Chart
+from harness.report.formats import Part
+
+_MAX_UNFOLDED_ROWS = 16
 
 
-def render(template: str, **values: object) -> str:
+def report_page(
+    title: str, verdict: Sequence[str], parts: Sequence[Part], details: Sequence[Part], failed: bool
+) -> str:
     environment = Environment(
         loader=PackageLoader("harness.report"),
         autoescape=True,
@@ -13,9 +22,19 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["svg_address"] = _svg_address
-    return environment.get_template(f"{template}.html.jinja").render(values)
+    environment.filters["inline"] = _inline
+    environment.tests["chart"] = lambda part: isinstance(part, Chart)
+    return environment.get_template("run.html.jinja").render(
+        title=title,
+        verdict=verdict,
+        parts=parts,
+        details=details,
+        failed=failed,
+        max_unfolded_rows=_MAX_UNFOLDED_ROWS,
+    )
 
 
-def _svg_address(picture: bytes) -> str:
-    return f"data:image/svg+xml;base64,{b64encode(picture).decode()}"
+def _inline(chart: Chart) -> Markup:
+    """Put a chart into the page, where its tooltips work. matplotlib has escaped its text."""
+    svg = re.sub(r"<metadata>.*?</metadata>", "", chart.svg[chart.svg.index("<svg") :], flags=re.S)
+    return Markup(svg)

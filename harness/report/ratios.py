@@ -4,10 +4,18 @@ from math import ceil
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from harness.report import summary
-from harness.report.figures import COLOURS, GREY, label_of, new_figure, saved
+from harness.report.figures import (
+    COLOURS,
+    GREY,
+    Chart,
+    label_of,
+    log_ticks,
+    name_points,
+    new_figure,
+    shortened,
+)
 from harness.report.table import Table, interval, number
 from harness.runner.store import Run
 from harness.stats.ratios import ALL, Ratio, ratios_of
@@ -16,7 +24,6 @@ from harness.workloads import title_of
 
 _MAX_NAMED_PACKAGES = 8
 _MAX_NAMED_ROWS = 60
-_BAND = 1.6  # The height, in rows, of many packages drawn together.
 
 
 def in_words(ratio: Estimate) -> str:
@@ -41,7 +48,7 @@ def ratio_table(run: Run) -> Table:
     return table
 
 
-def forest_plot(run: Run) -> bytes | None:
+def forest_plot(run: Run) -> Chart | None:
     panels: dict[str, dict[tuple[str, str], list[Ratio]]] = {}
     ratios = ratios_of(run)
     for ratio in ratios:
@@ -51,7 +58,7 @@ def forest_plot(run: Run) -> bytes | None:
     if not panels:
         return None
     named = len(run.rows) <= _MAX_NAMED_PACKAGES and len(ratios) <= _MAX_NAMED_ROWS
-    rows_a_pair = 1.4 + (len(run.rows) if named else _BAND)
+    rows_a_pair = 1.4 + len(run.rows) * named
     heights = [len(pairs) * rows_a_pair + 0.5 for pairs in panels.values()]
     with new_figure(7, 0.5 + 0.19 * sum(heights) + 0.55 * len(panels)) as figure:
         grid = figure.subplots(len(panels), squeeze=False, height_ratios=heights)
@@ -67,8 +74,11 @@ def forest_plot(run: Run) -> bytes | None:
             axes.set_ylim(len(pairs) * rows_a_pair - 0.4, -0.9)
             _ratio_axis(axes)
         intervals = f", with {run.level:.0%} intervals" * any(r.estimate.low for r in ratios)
-        grid[-1, 0].set_xlabel(f"time over the baseline's{intervals}; left is faster")
-        return saved(figure, "svg")
+        grid[-1, 0].set_xlabel(f"speed-up{intervals}; right is faster")
+        noun = run.settings.row_noun
+        caption = f"Each dot is one {noun}, and the diamond sums them up. "
+        caption += "Italics name the extremes. " * (not named) + "ratios.csv has the figures."
+        return Chart.of(figure, "ratios", f"Speed-up by {noun}", caption)
 
 
 def _draw_pair(
@@ -76,16 +86,30 @@ def _draw_pair(
 ) -> dict[float, str]:
     """Draw the sum with the packages under it, and return the labels by height."""
     *packages, overall = ratios
-    count = len(packages)
-    places = top + (1 + np.arange(count) if named else np.linspace(0.6, _BAND + 0.4, count))
-    for drawn, heights, colour, width, marker, size in (
-        (packages, places, GREY, 1 if named else 0.4, "o", 3 if named else 1),
-        ([overall], [top], COLOURS[0], 2, "D", 5),
-    ):
-        values = [ratio.estimate for ratio in drawn]
-        lows, highs = [e.low or e.value for e in values], [e.high or e.value for e in values]
-        axes.hlines(heights, lows, highs, color=colour, linewidth=width)
-        axes.plot([e.value for e in values], heights, marker, color=colour, markersize=size)
+    gains, whole = [ratio.estimate.inverse() for ratio in packages], overall.estimate.inverse()
+    places = top + (1 + np.arange(len(gains))) * named
+    dots = axes.scatter([gain.value for gain in gains], places, 12, GREY, alpha=0.6, linewidths=0)
+    name_points(dots, [f"{r.package}: {in_words(r.estimate)}" for r in packages])
+    if named:
+        lows, highs = [g.low or g.value for g in gains], [g.high or g.value for g in gains]
+        axes.hlines(places, lows, highs, color=GREY, linewidth=1)
+    else:  # There is room to name the two extremes.
+        ranked = sorted(zip(gains, packages, strict=True), key=lambda pair: pair[0].value)
+        for (gain, ratio), side, shift in ((ranked[0], "right", -4), (ranked[-1], "left", 4)):
+            name, place = shortened(str(ratio.package), 10), (gain.value, top)
+            axes.annotate(
+                name,
+                place,
+                (shift, 0),
+                textcoords="offset points",
+                ha=side,
+                va="center",
+                size=7,
+                style="italic",
+            )
+    ends = [whole.low or whole.value, whole.high or whole.value]
+    axes.plot(ends, [top, top], color=COLOURS[0], linewidth=2)
+    axes.plot(whole.value, top, "D", color=COLOURS[0], markersize=4)
     beside = axes.get_yaxis_transform()
     axes.text(1.02, top, in_words(overall.estimate), transform=beside, va="center", fontsize=8)
     names = {float(y): str(r.package) for y, r in zip(places, packages, strict=True) if named}
@@ -95,9 +119,6 @@ def _draw_pair(
 def _ratio_axis(axes: Axes) -> None:
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    steps = (1.0,) if high / low > 100 else (1.0, 2.0, 5.0)
-    axes.xaxis.set_major_locator(MaxNLocator(5) if high / low < 5 else LogLocator(subs=steps))
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
+    axes.margins(x=0.1)
+    log_ticks(axes.xaxis)
     axes.grid(axis="x", alpha=0.3)

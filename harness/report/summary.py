@@ -2,18 +2,22 @@
 
 import shlex
 from collections import Counter
-from statistics import fmean
+from statistics import fmean, geometric_mean
+
+import numpy as np
 
 from harness.contenders.protocol import Entry, Role
-from harness.report.table import NOTHING, Table, central, interval, number, percent
+from harness.report.descriptions import descriptions
+from harness.report.table import NOTHING, UNIT, Seconds, Table, central, interval, number, percent
 from harness.runner import pairs
 from harness.runner.cells import Cell, Row, Status
 from harness.runner.store import Ending, Run
-from harness.stats import statistics
+from harness.stats import drift, statistics
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 from harness.workloads import TOTAL, title_of
 
+BOLD_NOTE = "Bold is the fastest that gives our answers, with any that cannot be told from it."
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
     Ending.TIME: ", ended by the time budget",
@@ -34,7 +38,34 @@ def mean_time(run: Run, stage: str, name: str, *, geometric: bool = False) -> Es
     cells = _timed(rows, stage, name)
     if not rows or len(cells) < len(rows):
         return None
-    return statistics.median(statistics.across_packages(cells, geometric=geometric))
+    # The interval is over whole rounds, and its centre is the mean of the cells that tables show.
+    by_round = statistics.median(statistics.across_packages(cells, geometric=geometric))
+    shown = [drift.estimate(row, stage, name).value for row in rows]
+    return by_round.times((geometric_mean if geometric else fmean)(shown) / by_round.value)
+
+
+def fastest(run: Run, rows: list[Row], stage: str) -> list[str]:
+    """Name the fastest verified contender on these rows, and any that cannot be told from it."""
+    names = [
+        n for n in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH) if _timed(rows, stage, n)
+    ]
+    most = max((len(_timed(rows, stage, name)) for name in names), default=0)
+    names = [name for name in names if len(_timed(rows, stage, name)) == most]
+    if len(names) < 2:
+        return []
+    best = min(
+        names,
+        key=lambda n: sum(
+            np.log(s.seconds) / len(c.samples) for c in _timed(rows, stage, n) for s in c.samples
+        ),
+    )
+
+    def is_level(name: str) -> bool:
+        logs = pairs.log_ratios(rows, stage, name, best)
+        ratio = statistics.from_logs(logs, run.level) if len(logs) else None
+        return bool(ratio and (ratio.low or ratio.value) <= 1)
+
+    return [name for name in names if name == best or is_level(name)]
 
 
 def speed_up(run: Run, stage: str, slow: str, fast: str) -> Estimate | None:
@@ -72,17 +103,25 @@ def summary_table(run: Run) -> Table:
     stages = run.settings.stages
     main = TOTAL if TOTAL in stages else stages[0]
     slowest = baseline(run, main)
-    header = [contender_noun(run), *(f"{title_of(stage)}, s" for stage in stages), "speed-up"]
-    table = Table("summary", "Summary", header)
+    phrases = descriptions(run)
+    texts = [contender_noun(run), *["what it is"] * any(phrases.values())]
+    header = [*texts, *(f"{title_of(stage)}, s" for stage in stages), "speed-up"]
+    table = Table("summary", "Summary", header, text_columns=len(texts))
+    table.headings = {at: f"{title_of(s)}, {UNIT}" for at, s in enumerate(stages, len(texts))}
+    leaders = [fastest(run, run.rows, stage) for stage in stages]
     for entry in run.contenders:
         means = [mean_time(run, stage, entry.name) for stage in stages]
         if any(means):
             gain = speed_up(run, main, slowest, entry.name)
-            table.rows.append([entry.name, *map(central, means), central(gain)])
+            led = (at for at, names in enumerate(leaders, len(texts)) if entry.name in names)
+            table.bold |= {(len(table.rows), column) for column in led}
+            names = [entry.name, phrases.get(entry.name, "")][: len(texts)]
+            table.add_row(*names, *map(Seconds, means), central(gain))
     table.notes.append(
         f"Times are means per {run.settings.row_noun}. The speed-up is on {title_of(main)}, "
         f"against {slowest}."
     )
+    table.notes += [BOLD_NOTE] * bool(table.bold)
     return table
 
 
@@ -111,18 +150,20 @@ def stage_table(run: Run) -> Table:
         interval_heading(run),
     ]
     table = Table("stages", "Stage breakdown", [*header, "processes"], text_columns=2)
+    table.headings = {2: f"mean time, {UNIT}"}
     for stage in run.settings.stages:
-        slowest = baseline(run, stage)
+        slowest, leaders = baseline(run, stage), fastest(run, run.rows, stage)
         for name in run.names_in(stage):
             mean, gain = mean_time(run, stage, name), speed_up(run, stage, slowest, name)
             if counts := {len(cell.samples) for cell in _timed(run.rows, stage, name)}:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
-                figures = [central(mean), interval(mean), central(gain), interval(gain)]
-                table.rows.append([stage, name, *figures, processes])
+                times = Seconds(mean), Seconds(mean, as_interval=True)
+                table.bold |= {(len(table.rows), 2)} if name in leaders else set()
+                table.add_row(stage, name, *times, central(gain), interval(gain), processes)
     against = " or ".join(dict.fromkeys(baseline(run, stage) for stage in run.settings.stages))
     table.notes.append(
-        "Times are medians over processes. Speed-ups come from pairs of turns, as geometric means "
-        f"over {run.settings.row_noun}s, against {against}."
+        f"Times are means over the {run.settings.row_noun}s. Speed-ups are geometric means of "
+        f"paired ratios, against {against}."
     )
     table.notes += unlike_machines(run)
     return table
@@ -200,11 +241,11 @@ def machine_table(run: Run) -> Table:
 def setup_table(run: Run) -> Table:
     settings, origin = run.settings, run.origin
     facts = [
+        *origin.machine.items(),
         ("started", run.started),
         ("commit", run.commit or "not a checkout"),
         *_inputs(run),
         ("threads", ", ".join(map(str, settings.thread_counts or [settings.threads]))),
-        *origin.machine.items(),
     ]
     if run.activity:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
@@ -215,7 +256,9 @@ def setup_table(run: Run) -> Table:
             facts.append((f"{entry.name} back end" if is_backend else entry.name, description))
     if not settings.workloads:
         facts.append(("libraries", ", ".join(" ".join(item) for item in origin.libraries.items())))
-    return Table("setup", "Set-up", ["what", "value"], [*map(list, facts)], text_columns=2)
+    return Table(
+        "setup", "Machine and versions", ["what", "value"], [*map(list, facts)], text_columns=2
+    )
 
 
 def _inputs(run: Run) -> list[tuple[str, str]]:

@@ -1,5 +1,7 @@
 """A table of text, and how numbers are written in it."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +10,20 @@ from harness.stats.statistics import Estimate
 
 NOTHING = "–"
 NOISY_MARK, UNSTEADY_MARK = "*", "†"
+UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit of time.
+_SHORT_COLUMN = 16  # Rows.
+_UNITS = ((1, "s", "seconds"), (1e3, "ms", "milliseconds"), (1e6, "µs", "microseconds"))
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """A cell that holds a time, or its interval."""
+
+    estimate: Estimate | None
+    as_interval: bool = False
+
+    def __str__(self) -> str:
+        return interval(self.estimate) if self.as_interval else central(self.estimate)
 
 
 @dataclass
@@ -21,6 +37,11 @@ class Table:
     summary_rows: int = 0  # At the foot, under a rule.
     noisy: set[tuple[int, int]] = field(default_factory=set)  # By row and column.
     unsteady: set[tuple[int, int]] = field(default_factory=set)
+    bold: set[tuple[int, int]] = field(default_factory=set)
+    # Programs rely on the header and on seconds in the CSV file. `for_readers` applies these.
+    headings: dict[int, str] = field(default_factory=dict)
+    seconds: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)  # Of the columns, by name.
 
     @property
     def csv_header(self) -> list[str]:
@@ -29,14 +50,43 @@ class Table:
         first, *rest = (name.replace("+P", "predictivity") for name in self.header)
         return ["package" if first == "input" else first, *rest]
 
-    def marked_rows(self) -> list[list[str]]:
-        def marks(place: tuple[int, int]) -> str:
-            return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
+    def marks(self, row: int, column: int) -> str:
+        place = row, column
+        return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
 
-        return [
-            [text + marks((row, column)) for column, text in enumerate(cells)]
-            for row, cells in enumerate(self.rows)
+    def add_row(self, *cells: "str | Seconds") -> None:
+        for column, cell in enumerate(cells):
+            if (
+                isinstance(cell, Seconds)
+                and cell.estimate
+                and str(cell) != NOTHING
+                and cell.estimate.value > 0
+            ):
+                self.seconds[len(self.rows), column] = (
+                    cell.estimate if cell.as_interval else Estimate(cell.estimate.value)
+                )
+        self.rows.append([str(cell) for cell in cells])
+
+    def for_readers(self) -> "Table":
+        """Give all times one unit and align their digits, and leave out the empty columns."""
+        rows = [list(row) for row in self.rows]
+        smallest = min((estimate.value for estimate in self.seconds.values()), default=1)
+        per_second, symbol, word = next((u for u in _UNITS if smallest * u[0] >= 0.1), _UNITS[-1])
+        for column in {column for _, column in self.seconds}:
+            cells = {r: e.times(per_second) for (r, c), e in self.seconds.items() if c == column}
+            decimals = _decimals([estimate.value for estimate in cells.values()])
+            for row, estimate in cells.items():
+                ends = (estimate.low, estimate.high) if estimate.low else (estimate.value,)
+                rows[row][column] = "–".join(f"{end:,.{decimals}f}" for end in ends)
+        header = [self.headings.get(at, name) for at, name in enumerate(self.header)]
+        header = [
+            name.replace(UNIT, symbol) if at in self.headings else name
+            for at, name in enumerate(header)
         ]
+        title = word.join(self.title.rsplit("seconds", 1)) if self.seconds else self.title
+        return replace(
+            self, title=title, header=header, rows=rows, headings={}, seconds={}
+        ).without_empty_columns()
 
     def without_empty_columns(self) -> "Table":
         kept = [
@@ -44,11 +94,40 @@ class Table:
             for at in range(len(self.header))
             if at < self.text_columns or any(row[at] != NOTHING for row in self.rows)
         ]
+
+        def moved(places: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+            return [(row, kept.index(column)) for row, column in places if column in kept]
+
         header, *rows = ([row[at] for at in kept] for row in (self.header, *self.rows))
-        return replace(self, header=header, rows=rows)
+        return replace(
+            self,
+            header=header,
+            rows=rows,
+            noisy=set(moved(self.noisy)),
+            unsteady=set(moved(self.unsteady)),
+            bold=set(moved(self.bold)),
+            headings={kept.index(at): name for at, name in self.headings.items() if at in kept},
+            seconds=dict(zip(moved(self.seconds), self.seconds.values(), strict=True)),
+        )
+
+    @property
+    def described_columns(self) -> list[str]:
+        """The columns' descriptions as a note, for formats that have no room in the header."""
+        named = [
+            f"{name}: {self.descriptions[name]}"
+            for name in self.header
+            if self.descriptions.get(name)
+        ]
+        return [f"{'; '.join(named)}."] if named else []
 
     def starts_summary(self, row: int) -> bool:
         return bool(self.summary_rows) and row == len(self.rows) - self.summary_rows
+
+
+def _decimals(values: list[float]) -> int:
+    """Give a column's typical value three digits, and its smallest two, or in a short one three."""
+    typical, smallest = (int(np.floor(np.log10(v))) for v in (np.median(values), min(values)))
+    return max(0, 2 - typical, 1 + (len(values) <= _SHORT_COLUMN) - smallest)
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -69,3 +148,7 @@ def interval(estimate: Estimate | None, digits: int = 3) -> str:
 
 def percent(share: float | None, decimals: int = 1) -> str:
     return NOTHING if share is None else f"{100 * share:.{decimals}f}"
+
+
+def printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

@@ -26,7 +26,7 @@ class _Console(Console):
 
 
 def show_tables(tables: Iterable["Table"]) -> None:
-    from harness.report.formats import printable
+    from harness.report.table import printable
 
     console = _Console(highlight=False)
     if not console.is_terminal:
@@ -36,10 +36,16 @@ def show_tables(tables: Iterable["Table"]) -> None:
         for at, name in enumerate(table.header):
             text = at < table.text_columns
             grid.add_column(Text(name), justify="left" if text else "right", overflow="fold")
-        for at, row in enumerate(table.marked_rows()):
+        for at, row in enumerate(table.rows):
             if table.starts_summary(at):
                 grid.add_section()
-            grid.add_row(*(Text(printable(cell)) for cell in row))
+            cells = (
+                Text(
+                    printable(text) + table.marks(at, column), "bold" * ((at, column) in table.bold)
+                )
+                for column, text in enumerate(row)
+            )
+            grid.add_row(*cells)
         console.print(Text(printable(table.title), style="bold"), grid)
         for note in table.notes:
             console.print(Text(printable(note)), soft_wrap=True)

@@ -30,7 +30,11 @@ _FILES = (
     *("clusters.csv", "timings.csv", "ratios.csv", "history.csv"),
     *("report.md", "report.html", "report.tex", "summary.md"),
 )
-_CHARTS = ("speedup.svg", "ratios.svg", "scaling.svg", "history.svg")
+_CHARTS = tuple(
+    f"{name}.{kind}"
+    for name in ("speedup", "ratios", "lines", "scaling", "history")
+    for kind in ("svg", "pdf")
+)
 
 
 class Ending(StrEnum):

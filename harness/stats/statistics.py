@@ -11,7 +11,6 @@ from harness.runner.cells import Cell
 from harness.runner.pairs import LEVEL, MIN_ROUNDS_FOR_INTERVAL, half_width
 from impls.interface import Floats
 
-NOISY_WIDTH = 0.2  # An interval wider than this share of its median.
 _SMALLEST_ERROR = 1e-12
 
 
@@ -22,8 +21,17 @@ class Estimate:
     high: float | None = None
 
     @property
-    def noisy(self) -> bool:
-        return bool(self.low and self.high and self.high - self.low > NOISY_WIDTH * self.value)
+    def uncertainty(self) -> float | None:
+        """Half the interval's width, as a share of the value."""
+        return (self.high - self.low) / (2 * self.value) if self.low and self.high else None
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(
+            self.value * factor, self.low and self.low * factor, self.high and self.high * factor
+        )
+
+    def inverse(self) -> "Estimate":
+        return Estimate(1 / self.value, self.high and 1 / self.high, self.low and 1 / self.low)
 
 
 def per_process(cell: Cell) -> Floats:
@@ -44,7 +52,7 @@ def median(times: Floats) -> Estimate:
 
 def from_logs(logs: Floats, level: float) -> Estimate:
     """Return the geometric mean of these log ratios, with Student's interval."""
-    return _around(float(logs.mean()), half_width(logs, level))
+    return around(float(logs.mean()), half_width(logs, level))
 
 
 def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
@@ -52,12 +60,12 @@ def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
     sides = np.log(new), np.log(old)
     shift = float(sides[0].mean() - sides[1].mean())
     if min(map(len, sides)) < MIN_ROUNDS_FOR_INTERVAL:
-        return _around(shift, None), None
+        return around(shift, None), None
     shares = np.array([max(s.var(ddof=1) / len(s), _SMALLEST_ERROR**2) for s in sides])
     freedom = shares.sum() ** 2 / (shares**2 / [len(s) - 1 for s in sides]).sum()
     error = float(np.sqrt(shares.sum()))
     width = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
-    return _around(shift, width), float(stdtr(freedom, -shift / error))
+    return around(shift, width), float(stdtr(freedom, -shift / error))
 
 
 def slowdown_p_value(logs: Floats) -> float | None:
@@ -92,13 +100,14 @@ def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
 
 
 def exponent(sizes: Sequence[float], values: Sequence[float]) -> float | None:
-    """Return the slope on log-log axes."""
-    if len(sizes) < 2:
+    """Return the slope on log-log axes, given three sizes. Two would fit any line."""
+    if len(sizes) < 3:
         return None
     return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
 
 
-def _around(centre: float, width: float | None) -> Estimate:
+def around(centre: float, width: float | None) -> Estimate:
+    """Turn a logarithm and half the width of its interval into an estimate."""
     if width is None:
         return Estimate(float(np.exp(centre)))
     return Estimate(*np.exp([centre, centre - width, centre + width]).tolist())

@@ -32,7 +32,7 @@ def run(packages, tmp_path_factory):
 
 def test_timings_have_intervals_over_processes(run):
     rows = read_csv(run / "timings.csv")
-    assert list(rows[0]) == ["package", "backend", "stage", "median_s", "low_s", "high_s"]
+    assert list(rows[0])[:6] == ["package", "backend", "stage", "median_s", "low_s", "high_s"]
     assert len(rows) == 2 * 2 * 3
     assert all(0 < float(r["low_s"]) <= float(r["median_s"]) <= float(r["high_s"]) for r in rows)
     cell = load_run(run).rows[0].cell("total", "cython")
@@ -48,7 +48,7 @@ def test_pyperf_reads_the_stored_json(run):
 
 def test_a_run_names_no_owner_or_path(run):
     for name, content in contents(run).items():
-        text = re.sub(r"base64,[^\"]*", "", content.decode())
+        text = re.sub(r"base64,[^\"]*", "", content.decode("latin-1"))
         for secret in (
             str(run.parent),
             str(ROOT),
@@ -65,14 +65,34 @@ def test_a_name_stays_text_in_every_format(run):
     page = (run / "report.html").read_text()
     assert "a_b&amp;&lt;i&gt;|=1" in page
     assert "<i>" not in page
-    assert not re.search(r'(src|href)="(?!data:)', page)
-    assert page.index("back ends agree") < page.index("Speed-up") < page.index("Table 1")
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+@pytest.mark.parametrize("name", ["report.html", "report.md", "report.tex"])
+def test_every_format_has_the_same_order(run, name):
+    text = (run / name).read_text()
+    parts = (
+        "back ends agree",
+        "Summary",
+        "Machine and versions",
+        "Speed{-}up",
+        "Contents",
+        "Table 1",
+    )
+    places = [text.replace("Speed-up", "Speed{-}up").index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_a_point_names_its_package(run):
+    assert "<title>a_b&amp;&lt;i&gt;|=1: " in (run / "report.html").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(run, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-draftmode"]
-    result = subprocess.run([*command, run / "report.tex"], cwd=tmp_path, capture_output=True)
+    command += ["-output-directory", tmp_path, "report.tex"]
+    result = subprocess.run(command, cwd=run, capture_output=True)
+    assert b"speedup.pdf" in result.stdout
     assert result.returncode == 0, result.stdout[-1500:]
     assert r"a\_b\&\textless{}i\textgreater{}\textbar{}=1" in (run / "report.tex").read_text()
 
@@ -215,7 +235,15 @@ def test_the_lock_is_the_same_under_any_tmpdir(tmp_path, monkeypatch):
 
 def test_ratios_come_from_turns_and_the_run_says_how_busy_the_machine_was(run):
     rows = [row for row in read_csv(run / "ratios.csv") if row["stage"] == "classify"]
-    assert list(rows[0]) == ["package", "stage", "contender", "baseline", "ratio", "low", "high"]
+    assert list(rows[0])[:6] == [
+        "package",
+        "stage",
+        "contender",
+        "baseline",
+        "ratio",
+        "low",
+        "high",
+    ]
     assert [row["package"] for row in rows] == [AWKWARD, "[$\\é心", "all"]
     stored = load_run(run)
     ours, theirs = (stored.rows[0].cell("classify", rows[0][k]) for k in ("contender", "baseline"))

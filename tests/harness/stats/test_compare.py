@@ -80,7 +80,7 @@ def test_more_values_in_a_process_do_not_narrow_the_interval():
     one, other = (statistics.median(statistics.per_process(cell)) for cell in (few, many))
     assert one == other
     assert one.low < 1.25 == one.value < one.high
-    assert one.noisy
+    assert one.uncertainty == pytest.approx(0.4)
 
 
 def test_a_round_counts_once_however_many_packages_it_has():

@@ -7,7 +7,7 @@ from scipy import stats
 from harness.report.ratios import in_words
 from harness.runner import pairs
 from harness.runner.cells import Cell, Row, Sample, Status
-from harness.stats import statistics
+from harness.stats import drift, statistics
 from harness.stats.statistics import Estimate
 
 TRIALS = 1000
@@ -85,3 +85,20 @@ def test_a_ratio_in_words():
     assert in_words(Estimate(1.002, 0.99, 1.0141)) == "no difference seen, within ±1.5%"
     assert in_words(Estimate(1.03, 1.02, 1.04)) == "3.0% slower"
     assert in_words(Estimate(0.25, 0.2, 0.3)) == "4× faster"
+
+
+@pytest.mark.parametrize(("rounds", "contenders"), [(3, 2), (3, 7), (6, 4), (12, 7)])
+def test_a_cells_interval_without_the_hosts_drift(rounds, contenders):
+    random, hits, widths = np.random.default_rng(rounds), 0, []
+    for _ in range(TRIALS):
+        host = random.normal(0, 0.2, rounds)
+        errors = (
+            random.normal(size=(contenders, rounds)) * np.linspace(0.03, 0.01, contenders)[:, None]
+        )
+        times = np.exp(np.arange(contenders)[:, None] + host + errors)
+        row = Row("p", 1, {"s": {str(at): cell_of(t[:, None]) for at, t in enumerate(times)}})
+        estimate = drift.estimate(row, "s", "0")
+        hits += holds(estimate, np.exp(host.mean()))
+        widths.append(estimate.uncertainty / statistics.median(times[0]).uncertainty)
+    assert hits >= MIN_HITS
+    assert np.median(widths) < 0.25

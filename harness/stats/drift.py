@@ -1,0 +1,34 @@
+"""A cell's time with the host's drift taken out.
+
+Contenders take turns on a package, so they share whatever speed the host has in that round. The
+model is log time = contender + round + error, for each package. A cell's estimate is its time at
+the host's average speed over those rounds.
+"""
+
+from math import log
+from statistics import fmean, median
+
+import numpy as np
+
+from harness.runner.cells import Row
+from harness.runner.pairs import LEVEL, half_width
+from harness.stats.statistics import Estimate, around
+
+
+def estimate(row: Row, stage: str, name: str) -> Estimate:
+    """Estimate a timed contender's seconds, with a 95% interval from three rounds on."""
+    logs = {
+        contender: {sample.round: log(sample.seconds) for sample in cell.samples}
+        for contender, cell in row.stages[stage].items()
+        if cell.timed
+    }
+    # A contender's own error must not pass for drift, so only the others measure it.
+    ours = logs.pop(name)
+    changes: dict[int, list[float]] = {}
+    for by_round in logs.values():
+        level = fmean(by_round.values())
+        for number, value in by_round.items():
+            changes.setdefault(number, []).append(value - level)
+    drift = {number: median(changes.get(number, [0.0])) for number in {*ours, *changes}}
+    adjusted = np.array([value - drift[number] for number, value in ours.items()])
+    return around(float(adjusted.mean()) + fmean(drift.values()), half_width(adjusted, LEVEL))
