@@ -113,13 +113,11 @@ def train(
         columns: tuple[str, ...] | None
         if records:
             from heartclass.ecg.classification import FEATURE_SET, SVM_COLUMNS
-            from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
+            from heartclass.training.beat_examples import recipe_for, training_beats
 
             beats_of = partial(training_beats, thinned="most_per_class" not in changes)
             beats = [part for annotated in setup.records() for part in beats_of(annotated)]
-            present = {label for record in beats for label in record.labels}
-            kept = {name: w for name, w in BEAT_RECIPE.weights.items() if name in present}
-            recipe = replace(BEAT_RECIPE, weights=kept)
+            recipe = recipe_for(beats)
             columns, scaling = SVM_COLUMNS[FEATURE_SET], FEATURE_SET
         else:
             from heartclass.profiles import prepare, svm_columns

@@ -6,7 +6,7 @@ from heartclass.ecg.pipeline import Settings, analyse_recording
 from heartclass.evaluation.confusion import Confusion
 from heartclass.evaluation.patient_sets import PATIENT_SETS
 from heartclass.evaluation.scores import score
-from heartclass.training.beat_examples import BEAT_RECIPE, training_beats
+from heartclass.training.beat_examples import recipe_for, training_beats
 from heartclass.training.svm import fit_model
 
 
@@ -19,7 +19,12 @@ def run(setup: Setup) -> Findings:
         setup.announce(f"Leaving out {annotated.recording.name}")
         others = [part for other, parts in records if other is not annotated for part in parts]
         stored = fit_model(
-            others, BEAT_RECIPE, SVM_COLUMNS[FEATURE_SET], FEATURE_SET, setup.backend, setup.threads
+            others,
+            recipe_for(others),
+            SVM_COLUMNS[FEATURE_SET],
+            FEATURE_SET,
+            setup.backend,
+            setup.threads,
         )
         settings = Settings(stored, setup.backend, threads=setup.threads)
         result = score(

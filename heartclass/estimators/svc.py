@@ -26,6 +26,7 @@ from heartclass.estimators.base import (
 from heartclass.estimators.svc_attributes import SvcAttributes
 from heartclass.io.model_files import read_model, write_model
 from heartclass.models import StoredModel
+from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import PRECOMPUTED, Floats, Ints, Rows
 from impls.svm.class_order import pairs_in_order
@@ -161,7 +162,9 @@ class SVC(ClassifierMixin, SvcAttributes):
             The fitted estimator. If fitting fails, the estimator stays as it was.
         """
         self._check_options()
-        with unchanged_on_failure(self), self._running() as backend:
+        backend = self._checked_backend()
+        # BLAS rounds differently on several threads, so the solver shares out its products itself.
+        with unchanged_on_failure(self), thread_limit(1):
             points, numbers = self._training_rows(X, y)
             codes = svc_inputs.libsvm_labels(self.classes_)
             kernel = svc_inputs.kernel_for(points, self.kernel, self.gamma, self.coef0, self.degree)

@@ -4,7 +4,8 @@ The beats are those that our own detector finds, labelled by the annotation that
 that the SVM is trained on what it will later be given.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,13 @@ _MAX_DOUBTFUL_BEATS = 25
 _MAX_PLAIN_BEATS = {"N": 12, "S": 3, "V": 3, "F": 3, "Q": 1}
 _MIN_PLAIN_MARGIN = 2.5  # Between the two highest logits.
 _ANNOTATION_MARGIN_S = 0.2  # Beyond the first and last annotation, nobody labelled the beats.
+
+
+def recipe_for(records: Sequence[LabelledBeats]) -> Recipe:
+    """Return `BEAT_RECIPE` without the weights of classes that these records lack."""
+    present = {label for record in records for label in record.labels}
+    weights = {name: weight for name, weight in BEAT_RECIPE.weights.items() if name in present}
+    return replace(BEAT_RECIPE, weights=weights)
 
 
 def label_beats(annotated: AnnotatedRecording, beats: DetectedBeats) -> Classes:

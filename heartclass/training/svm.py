@@ -55,7 +55,7 @@ def fit_model(
         raise InputError(f"A weight is given for {', '.join(sorted(unknown))}, which no beat has.")
     codes = _codes(names)
     gamma = recipe.gamma or scale_gamma(points)
-    with thread_limit(threads):
+    with thread_limit(1):  # The solver has its own threads, which never change a result.
         model = train(
             backend,
             points,

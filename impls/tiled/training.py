@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from impls import products
 from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Ints, Model, Rows, Solution
 from impls.svm.train import offset
-from impls.threads import map_in_threads
+from impls.threads import blocks, map_in_threads
 from impls.tiled import svm
 from impls.tiled.buffers import CONVERGED, OUT_OF_STEPS, PART_FIELDS, Kernels, aligned, tile_count
 from impls.tiled.lifting import kernel_as_products
@@ -23,7 +23,7 @@ _SHARE_WORTH_LEAVING_OUT = 0.1  # Of the rows in an update, which costs a copy o
 _MAX_SHRINKS = 3
 _ROWS_WORTH_TWO_PARTS = 4096
 _MAX_PARTS = 32
-_ROWS_PER_PRODUCT = 256
+_ROWS_PER_PRODUCT, _VALUES_PER_PRODUCT = 256, 2**19
 # Tuned on MIT-BIH beats and on made-up classes, of 14,000 to 200,000 rows.
 _ROWS_WORTH_WORKING_SETS = 7000
 _NEW_ROWS_PER_SET = 512
@@ -200,8 +200,12 @@ class _Solver:
         slots = np.argsort(last_used[:-1], kind="stable")[: len(rows)]
         slot_of_row[row_in_slot[slots][row_in_slot[slots] >= 0]] = -1
         slot_of_row[rows], row_in_slot[slots], last_used[slots] = slots, rows, 2 * step
-        if self.matrix:
-            self.cache[slots, : self.count] = self.matrix.block(rows)
+        if matrix := self.matrix:
+
+            def supply(part: slice) -> None:
+                self.cache[slots[part], : self.count] = matrix.block(rows[part])
+
+            map_in_threads(supply, blocks(len(rows), _ROWS_PER_PRODUCT // 2), self.dual.threads)
             self.cache[slots, self.count :] = 0
 
     def _settle_alone(self, dual: Dual, active: Ints, shrinks: int, most_steps: int) -> int:
@@ -220,13 +224,20 @@ class _Solver:
         return steps
 
     def _effect(self, rows: Ints, change: Floats, points: Rows) -> Floats:
-        """Σ change·K for each of the points, as the decision value of a model without a bias."""
+        """Σ change·K for each of the points."""
         if not (moved := change != 0).any():
             return np.zeros(points.shape[0])
-        terms = self.points[rows[moved]], change[None, moved], np.zeros(1)
-        model = Model(self.dual.kernel, np.arange(2), np.array([moved.sum(), 0]), *terms)
-        if self.dual.kernel.kind == "linear":
-            return products.decisions_by_weights(model, points, 1)[:, 0]
+        kernel, vectors, weights = self.dual.kernel, self.points[rows[moved]], change[moved]
+        # BLAS would order the sums of a matrix times a vector by its threads, and einsum does not.
+        if kernel.kind == "linear" and not is_sparse(points):
+            return np.asarray(np.einsum("ij,j->i", points, np.einsum("i,ij->j", weights, vectors)))
         if self.by_products:
-            return products.decision_values(self.finish, model, points, 1)[:, 0]
+            matrix = products.KernelMatrix(kernel, points, vectors, self.finish)
+            parts = blocks(points.shape[0], _VALUES_PER_PRODUCT // len(weights))
+            sums = map_in_threads(
+                lambda b: np.einsum("ij,j->i", matrix.block(b), weights), parts, self.dual.threads
+            )
+            return np.concatenate(sums)
+        counts = np.array([len(weights), 0])
+        model = Model(kernel, np.arange(2), counts, vectors, weights[None], np.zeros(1))
         return svm.decision_values(self.kernels, model, points, self.dual.threads)[:, 0]

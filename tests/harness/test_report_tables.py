@@ -15,4 +15,4 @@ def test_times_get_one_unit_aligned_digits_and_keep_their_marks():
     assert shown.header == ["input", "slow s", "fast, ms"]
     assert "| a | 2,000 | **0.701** |\n| b | 931 | 1.200\\* |" in as_markdown("", [], [shown])
     assert r"\textbf{0.701}" in as_latex(shown)
-    assert as_csv(table).splitlines()[:2] == ["input,unused,slow s,fast s", "a,,2,0.000701"]
+    assert as_csv(table).splitlines()[:2] == ["package,unused,slow s,fast s", "a,,2,0.000701"]

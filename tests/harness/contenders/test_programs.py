@@ -24,7 +24,7 @@ FAULTS = {
     "flood-log": "flooded its output",
     "short": "has 59 lines for 60 points",
     "words": "Line 1 of its answer is 'seven'",
-    "huge": "far more than 60 labels",
+    "huge": "far more than 60 points need",
     "silent": "wrote no answer",
     "child": "left 1 child process running",
 }
@@ -119,7 +119,7 @@ def test_a_changed_program_is_not_resumed(folder):
         ("b", {"stage": ["cluster"]}, "unknown key 'stage'"),
         ("b", {"run": ["x"]}, "either serve or run"),
         ("b", {"serve": "./main --fast"}, "list of strings"),
-        ("b", {"stages": ["train"]}, "holds 'train'"),
+        ("b", {"stages": ["sort"]}, "holds 'sort'"),
         ("b", {"format": "csv"}, "format is 'csv'"),
         ("b", {"exact": "no"}, "true or false"),
         ("b", {"env": {"A": 1}}, "table of strings"),

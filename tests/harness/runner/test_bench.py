@@ -92,7 +92,7 @@ def test_the_latex_compiles(run, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-draftmode"]
     command += ["-output-directory", tmp_path, "report.tex"]
     result = subprocess.run(command, cwd=run, capture_output=True)
-    assert b"speedup.pdf" in result.stdout
+    assert "speedup.pdf" in (tmp_path / "report.log").read_text("latin-1").replace("\n", "")
     assert result.returncode == 0, result.stdout[-1500:]
     assert r"a\_b\&\textless{}i\textgreater{}\textbar{}=1" in (run / "report.tex").read_text()
 
@@ -235,7 +235,7 @@ def test_the_lock_is_the_same_under_any_tmpdir(tmp_path, monkeypatch):
 
 def test_ratios_come_from_turns_and_the_run_says_how_busy_the_machine_was(run):
     rows = [row for row in read_csv(run / "ratios.csv") if row["stage"] == "classify"]
-    assert list(rows[0])[:6] == [
+    assert list(rows[0]) == [
         "package",
         "stage",
         "contender",

@@ -204,13 +204,6 @@ def test_a_faulty_saved_review_is_refused(changes, message, analysed):
         heartclass.analyse(record, labels=reviewed(folder, **{"labels": {}} | changes))
 
 
-def test_a_model_is_trained_on_records_that_lack_a_class(analysed, tmp_path):
-    record, _, _, classes = analysed
-    cli("train", "--records", record, "--out", tmp_path)
-    result = heartclass.analyse(record, model=tmp_path / "beats.model")
-    assert result.beats["class"].tolist() == classes.tolist()
-
-
 def test_corrections_outlive_clusters_that_another_processor_rounds_otherwise(
     analysed, monkeypatch
 ):

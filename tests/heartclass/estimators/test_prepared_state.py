@@ -85,8 +85,10 @@ def test_working_sets_reach_libsvms_optimum_on_any_threads(name, kernel, width, 
     X, y = data(4000, width, classes=2)
     X += y[:, None] / width**0.5
     weights = np.arange(len(y)) % 3 + 0.5
-    one, two = (SVC(kernel=kernel, backend=name, threads=n).fit(X, y, weights) for n in (1, 2))
-    theirs = svm.SVC(kernel=kernel).fit(X, y, weights)
+    one, two = (
+        SVC(kernel=kernel, tol=1e-4, backend=name, threads=n).fit(X, y, weights) for n in (1, 2)
+    )
+    theirs = svm.SVC(kernel=kernel, tol=1e-4).fit(X, y, weights)
     np.testing.assert_allclose(
         one.decision_function(X[:300]), theirs.decision_function(X[:300]), atol=0.02
     )
