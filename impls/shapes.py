@@ -8,7 +8,7 @@ from enum import StrEnum
 from impls.interface import Floats, Model, Rows
 from impls.validation import is_sparse
 
-_SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
+SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
 _SMALL_WIDE_CLASS = 1500  # In a pair of these, the kernel values would.
 _MAX_COLUMNS_FOR_A_TREE = 15
 _QUERIES_WORTH_A_TREE = 200
@@ -81,8 +81,8 @@ def are_few(rows: Rows) -> bool:
 def largest_small_class(points: Rows, cache_bytes: float) -> float:
     """Return the most rows of a class whose own kernel values are worth keeping for all pairs."""
     if for_dual(points) != Path.PRODUCT_DUAL:
-        return _SMALL_CLASS
-    return max(_SMALL_CLASS, min(_SMALL_WIDE_CLASS, cache_bytes / (4 * len(points))))
+        return SMALL_CLASS
+    return max(SMALL_CLASS, min(_SMALL_WIDE_CLASS, cache_bytes / (4 * len(points))))
 
 
 def for_dual(points: Rows) -> Path | None:

@@ -1,10 +1,13 @@
 """Many small classes: each kernel value is computed once, and a compiled loop takes the pairs."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from impls.interface import Floats, Ints
 from impls.products import KernelMatrix
+from impls.shapes import SMALL_CLASS
 from impls.svm.train import Problem
 from impls.threads import map_in_threads
 from impls.tiled import svm
@@ -14,17 +17,28 @@ _VALUES_AT_ONCE = 2**20
 _MAX_STEPS = 20_000  # A pair that needs more is left to the solver that notices Ctrl-C.
 
 
+def _kernel_values(
+    kernels: Kernels, problem: Problem, order: Ints, *, in_parts: bool
+) -> Callable[[slice, slice], Floats]:
+    """Return a function that gives the kernel values between two stretches of `order`."""
+    matrix = partial(KernelMatrix, problem.kernel, finish=partial(svm.finish, kernels))
+    points = problem.points
+    if in_parts:  # A matrix over all the rows would hold two more copies of them.
+        return lambda a, b: matrix(points[order[a]], points[order[b]]).block(slice(None))
+    points = points[order]
+    return matrix(points, points).block
+
+
 def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], threads: int) -> None:
     # Rows are reversed, because libsvm gives ties to the later one.
     order = np.concatenate([problem.members[number][::-1] for number in classes])
     sizes = np.array([len(problem.members[number]) for number in classes])
     starts = np.concatenate([[0], np.cumsum(sizes)])
     spans = list(map(slice, starts[:-1], starts[1:]))
-    points = problem.points[order]
-    matrix = KernelMatrix(problem.kernel, points, points, partial(svm.finish, kernels))
+    values = _kernel_values(kernels, problem, order, in_parts=sizes.max() > SMALL_CLASS)
     within = np.zeros((len(order), sizes.max()), dtype=np.float32)
     for span, size in zip(spans, sizes, strict=True):
-        within[span, :size] = matrix.block(span, span)
+        within[span, :size] = values(span, span)
     costs = np.repeat(np.array(problem.costs, dtype=np.float64)[classes], sizes)
     if problem.weights is not None:
         costs *= problem.weights[order]
@@ -34,7 +48,7 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     def solve_pairs(first: int, others: slice) -> None:
         """Solve the pairs of one class with each of some later ones."""
         later = slice(starts[others.start], starts[others.stop])
-        across = matrix.block(spans[first], later).astype(np.float32)
+        across = values(spans[first], later).astype(np.float32)
         seconds, bounds = np.array(classes[others]), starts[others.start : others.stop + 1]
         of_first, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
         rho, steps = np.full(len(seconds), np.nan), np.zeros(len(seconds), dtype=np.intp)
