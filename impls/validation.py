@@ -9,8 +9,8 @@ from impls.errors import InputError
 from impls.interface import Floats, Ints, Rows
 
 LARGEST_VALUE = 1e100  # Squared distances must stay finite.
-# On more, OpenBLAS wakes its threads, which then spin on the cores that our own threads need.
-_MAX_VALUES_FOR_BLAS = 10_000
+# BLAS is faster, but its threads go on spinning on the cores that a large job's own threads need.
+_MAX_VALUES_FOR_BLAS = 2**18
 _DENSEST_KEPT_SPARSE = 0.05
 _NARROWEST_KEPT_SPARSE = 100
 

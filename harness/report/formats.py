@@ -100,7 +100,7 @@ def as_latex(table: Table, *, captioned: bool = True) -> str:
         is_crowded = len(table.header) > _MAX_ROOMY_COLUMNS
         if all(len(row[at]) <= (25 if is_crowded else 50) for row in table.rows):
             return "l"
-        share = 0.25 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
+        share = 0.19 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
         return rf"p{{{share}\linewidth}}"
 
     lines = [

@@ -6,6 +6,8 @@ from impls.exact import sums_in_order
 from impls.interface import Floats, Kernel, Rows
 from impls.validation import in_form_of, is_sparse
 
+BOUNDED_KINDS = ("rbf", "sigmoid")  # Their values lie within ±1.
+
 
 def scale_gamma(points: Rows) -> float:
     """Return what scikit-learn uses for gamma="scale"."""
@@ -50,7 +52,7 @@ def against_row(kernel: Kernel, vectors: Rows, row: Floats) -> Floats:
 
 def largest_values(kernel: Kernel, vectors: Rows, points: Rows) -> Floats:
     """Bound each point's |K| against any of the vectors."""
-    if kernel.kind in ("rbf", "sigmoid"):
+    if kernel.kind in BOUNDED_KINDS:
         return np.ones(points.shape[0])
     upper = Kernel(kernel.kind, abs(kernel.gamma), abs(kernel.coef0), kernel.degree)
     with np.errstate(over="ignore"):

@@ -50,6 +50,8 @@ class Predictor:
         # A pair has one coefficient of each vector at most.
         margin = _CLOSE_CALL * np.abs(self.model.coefficients).max(axis=0).sum()
         vectors = self.model.vectors
+        if self.model.kernel.kind in kernels.BOUNDED_KINDS:
+            return margin, vectors
         return margin, vectors[np.argsort(kernels.squared_norms(vectors))[-1:]]
 
 

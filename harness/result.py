@@ -1,0 +1,95 @@
+"""What `check` and `bench` return or raise: a run's tables as DataFrames."""
+
+from functools import cached_property
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from harness.report import exports, verdict
+from harness.runner import store
+
+
+class Result:
+    """A check or a benchmark, as `check`, `bench` and `load_run` return it.
+
+    Its tables have the columns of the CSV files of the same names. Printing it gives the verdict.
+
+    Examples
+    --------
+    >>> import harness
+    >>> run = harness.load_run("results")
+    >>> run.timings.groupby("backend")["median_s"].sum().idxmax()
+    'python'
+    """
+
+    def __init__(self, run: store.Run) -> None:
+        self._run = run
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder that the run is stored in, or None."""
+        return self._run.folder
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """The number of clusters that each contender found in each package."""
+        return _frame(exports.cluster_records(self._run))
+
+    @cached_property
+    def timings(self) -> pd.DataFrame:
+        """The seconds per call, with a row per package, stage and contender."""
+        return _frame(exports.timing_records(self._run), numeric=6)
+
+    @cached_property
+    def ratios(self) -> pd.DataFrame:
+        """Each contender's time over the baseline's, with a 95% interval."""
+        return _frame(exports.ratio_records(self._run), numeric=3)
+
+    @cached_property
+    def problems(self) -> list[str]:
+        """Wrong answers, failures and regressions. Empty if all is well."""
+        return verdict.failures(self._run)
+
+    def __repr__(self) -> str:
+        return "\n".join(verdict.verdict(self._run))
+
+    def _repr_html_(self) -> str:
+        sums = self.ratios[self.ratios["package"] == "all"]
+        table = sums if len(sums) else self.timings if len(self.timings) else self.clusters
+        lines = "".join(f"<p>{escape(line)}</p>" for line in verdict.verdict(self._run))
+        return f"{lines}{table.to_html(index=False)}"
+
+
+class CheckFailedError(Exception):
+    """A contender failed, gave a wrong answer or became slower, so the command would exit with 1.
+
+    Parameters
+    ----------
+    result : Result
+        All that was measured. It is kept as the attribute `result`.
+
+    Examples
+    --------
+    >>> import harness
+    >>> def one_cluster(points):
+    ...     return [0] * len(points)
+    >>> try:
+    ...     harness.check(packages="100", backends="numpy", contenders=one_cluster)
+    ... except harness.CheckFailedError as error:
+    ...     print("one_cluster" in error.result.problems[0])
+    True
+    """
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return repr(self.result)
+
+
+def _frame(records: exports.Records, numeric: int = 0) -> pd.DataFrame:
+    """Make a DataFrame whose last `numeric` columns are floats, with NaN for no interval."""
+    frame = pd.DataFrame(records.rows, columns=records.header)
+    return frame.astype(dict.fromkeys(records.header[len(records.header) - numeric :], float))
