@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from heartclass.io.recordings.lead_names import names_ecg, names_other_signal
+from heartclass.io.tables.layout import word_key
 
 _MAX_KINDS = 16
 
@@ -16,11 +17,12 @@ def find_kinds(
     A column of other words, such as an activity, marks no kinds.
     """
     for at in columns:
-        counts = Counter(row[at] for row in rows)
+        spellings: dict[str, str] = {}
+        counts = Counter(spellings.setdefault(word_key(row[at]), row[at]) for row in rows)
         words = [word for word, _ in counts.most_common() if word]
         if counts[""] or not 0 < len(words) <= _MAX_KINDS:
             continue
-        if leads := [word for word in words if names_ecg(word)]:
+        if leads := [word for word in words if names_ecg(word_key(word))]:
             return at, leads
         others = [word for word in words if not names_other_signal(word)]
         if len(others) < len(words) > 1 and others:

@@ -2,9 +2,11 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from impls.errors import InputError
 
@@ -54,6 +56,12 @@ class Layout:
 
 def normalised(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+@lru_cache(maxsize=256)
+def word_key(word: str) -> str:
+    """Give the same key for the spellings of one word, whatever their case, width or marks."""
+    return normalised(unicodedata.normalize("NFKC", word))
 
 
 def is_comment(line: str) -> bool:

@@ -22,6 +22,7 @@ from heartclass.io.tables.layout import (
     normalised,
     split_cells,
     whole_rows,
+    word_key,
 )
 from heartclass.io.tables.numbers import (
     MISSING,
@@ -195,8 +196,10 @@ class _TextTable(Table):
                 cells = [cell.removeprefix(name) for cell, name in zip(cells, names, strict=False)]
             elif self.header and tuple(cells) == self.header:
                 continue  # Files joined end to end repeat their header.
-            if self.only_rows and cells[self.only_rows[0] :][:1] != [self.only_rows[1]]:
-                continue
+            if self.only_rows:
+                at, word = self.only_rows
+                if at >= len(cells) or word_key(cells[at]) != word_key(word):
+                    continue
             # Empty cells at the end count if their separators are there.
             held = max(len(cells), min(self.width, text.count(separator) + 1 if separator else 0))
             if self.signal and separator and not (self.header and held > self.width):

@@ -76,6 +76,7 @@ def test_a_mouse_is_refused_with_its_heart_rate(options):
 def test_rows_of_another_kind_are_no_samples_and_fs_overrules_the_clock(tmp_path):
     at = np.arange(3000, len(LEAD), 100)
     kinds = np.insert(np.full(len(LEAD), "ECG", dtype=object), at, "Heart Rate")
+    kinds[[5, 9]] = "ecg.", "\uff25CG"  # Other spellings of the same word.
     columns = np.insert(CLOCK * 1.25, at, 0).round(4), kinds, np.insert(LEAD, at, 75)
     recording, values = opened(written(tmp_path / "a.csv", "time,source,value", *columns), fs=FS)
     np.testing.assert_array_equal(values, LEAD)
