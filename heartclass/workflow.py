@@ -27,6 +27,7 @@ from heartclass.review.reviews import read_review, with_review
 from impls.errors import InputError
 from impls.interface import Floats, Ints
 from impls.registry import load_backend
+from impls.threads import allowed_cores
 from impls.validation import require_count
 
 _MAX_CLUSTERS_ALLOWED = 100  # A cluster's number must fit the `num` field of a WFDB annotation.
@@ -43,7 +44,7 @@ def settings_for(
             f"max_clusters must be at most {_MAX_CLUSTERS_ALLOWED}, got {max_clusters}."
         )
     if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        cores = len(allowed_cores()) or os.cpu_count()
         threads = min(max(1, (cores or 1) // jobs), _MAX_DEFAULT_THREADS)
     require_count("threads", threads)
     return Settings(model, load_backend(backend), max_clusters, threads)

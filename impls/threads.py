@@ -12,13 +12,17 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def allowed_cores() -> tuple[int, ...]:
+    """Return the cores that this thread may run on, or none where the system does not tell."""
+    return tuple(sorted(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else ()
+
+
 def map_in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
-    cores = tuple(sorted(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else ()
-    return list(_pool(threads, os.getpid(), cores).map(function, items))
+    return list(_pool(threads, os.getpid(), allowed_cores()).map(function, items))
 
 
 @cache

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from harness.contenders.processes.host import host_id
+from impls.threads import allowed_cores
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
 _LOCK = "/tmp/heartclass-timing.lock"  # Not TMPDIR, which differs between users and jobs.
@@ -63,7 +64,7 @@ def _open_lock(path: str) -> int:
 @contextmanager
 def on_idlest_cores(count: int) -> Iterator[Activity]:
     """Pin this thread, and so the processes that it starts. The activity is filled in last."""
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+    allowed = set(allowed_cores())
     usage = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_CHOOSE_CORES, percpu=True)))
     cores = set(sorted(allowed, key=lambda core: (usage.get(core, 0), -core))[:count])
     activity, before = Activity(host_id()), _core_times()

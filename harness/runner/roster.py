@@ -16,6 +16,7 @@ from harness.runner.request import Commit, Request
 from harness.workloads import stages
 from harness.workloads.stage import Stage
 from impls.errors import BackendUnavailableError, InputError
+from impls.threads import allowed_cores
 
 _prepared_here: set[str] = set()
 
@@ -107,7 +108,7 @@ def _version_entry(version: Contender, timeout_s: float, log: Callable[[str], No
 
 
 def _core_warnings(request: Request) -> list[str]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = len(allowed_cores()) or os.cpu_count()
     if request.timed and cores and (threads := max(request.thread_counts)) > cores:
         return [f"{threads} threads had only {cores} cores, which limits their gain."]
     return []

@@ -12,7 +12,7 @@ from heartclass import reference
 from heartclass.aami import aami_class
 from heartclass.evaluation.annotated import true_symbols
 from heartclass.evaluation.confusion import Confusion
-from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.patient_sets import PACED, PATIENT_SETS
 from heartclass.io.model_files import read_model
 from heartclass.io.packages import Package
 from heartclass.io.recordings.formats import find_records
@@ -85,7 +85,7 @@ class Setup:
 
 def _is_mitdb(names: Collection[str]) -> bool:
     """Tell it from another database whose records are numbered from 100 too."""
-    return set(names) == {*PATIENT_SETS["DS1"], *PATIENT_SETS["DS2"], "102", "104", "107", "217"}
+    return set(names) == {*PATIENT_SETS["DS1"], *PATIENT_SETS["DS2"], *PACED}
 
 
 @dataclass

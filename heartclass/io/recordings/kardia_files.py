@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from heartclass.io.recordings.source import (
+    TWELVE_LEADS,
     Channel,
     ReadOptions,
     from_array,
@@ -18,8 +19,9 @@ from heartclass.io.recordings.source import (
 
 _MAX_BYTES = 2**28
 _FIRST_BLOCK = 12  # After the signature and the version.
-_NAMES = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
-_LEADS = {f"ecg{mark}".encode(): name for mark, name in zip(" 23456789abc", _NAMES, strict=True)}
+_LEADS = {
+    f"ecg{mark}".encode(): name for mark, name in zip(" 23456789abc", TWELVE_LEADS, strict=True)
+}
 _SIXTEEN_BITS = 1
 
 

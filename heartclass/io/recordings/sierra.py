@@ -10,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from heartclass.io.recordings.source import MAX_CHANNELS, Channel, from_array, time_of_day
+from heartclass.io.recordings.source import (
+    MAX_CHANNELS,
+    TWELVE_LEADS,
+    Channel,
+    from_array,
+    time_of_day,
+)
 from impls.interface import Floats
 
-_STANDARD = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _XLI_HEADER_BYTES = 8
 _MAX_XLI_BYTES = 2**16  # Of one lead. A resting ECG needs a tenth of that.
 _MIN_PULSE_S = 0.1
@@ -27,7 +32,7 @@ def channels_of(root: Any) -> list[Channel]:
     scale = waves.get("resolution") or signal.findtext("{*}signalresolution")
     length = round(float(waves.get("durationperchannel")) * fs / 1000)
     count = int(waves.get("numberofleads") or signal.findtext("{*}numberchannelsvalid") or 12)
-    names = (waves.get("leadlabels", "").split() or _STANDARD)[: min(count, MAX_CHANNELS)]
+    names = (waves.get("leadlabels", "").split() or TWELVE_LEADS)[: min(count, MAX_CHANNELS)]
     if waves.get("dataencoding") == "Plain":
         leads = _split(np.array(waves.text.split(), dtype=np.float64), len(names), length)
     elif "XLI" in (waves.get("compressmethod"), waves.get("compression")):

@@ -14,6 +14,7 @@ from impls.validation import require_positive
 LOWEST_RATE, HIGHEST_RATE = 50, 32_000
 MAX_DAYS = 31
 MAX_CHANNELS = 256
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 BEST_COMPRESSION = 1100  # zlib can do no better.
 MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3, "nv": 1e-6, "мв": 1.0, "мкв": 1e-3}
 MILLIVOLTS |= {"volt": 1e3, "millivolt": 1.0, "microvolt": 1e-3, "毫伏": 1.0, "微伏": 1e-3}

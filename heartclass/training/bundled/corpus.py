@@ -14,13 +14,12 @@ from zlib import crc32
 import numpy as np
 
 from heartclass.evaluation.annotated import AnnotatedRecording, read_annotated
-from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.patient_sets import PACED, PATIENT_SETS
 from heartclass.io.annotations import Annotations
 from heartclass.io.recordings.recording import open_recording
 from heartclass.io.recordings.source import ReadOptions
 
 FOLDS = 4
-PACED = ("102", "104", "107", "217")
 STRIP_LEADS = ("i", "ii", "v1", "v3")
 _OTHER_STRIP_LEADS = ("iii", "avr", "avl", "avf", "v2", "v4", "v5", "v6")
 _STRIP_LEAD_PAIRS = (("ii", "v1"), ("ii", "v5"))

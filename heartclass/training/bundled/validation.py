@@ -13,14 +13,13 @@ import numpy as np
 from heartclass.ecg.episodes import inside, spans_of, with_runs_and_pauses
 from heartclass.ecg.pipeline import Settings
 from heartclass.evaluation.matching import match
-from heartclass.evaluation.patient_sets import PATIENT_SETS
+from heartclass.evaluation.patient_sets import PACED, PATIENT_SETS
 from heartclass.evaluation.scores import Tally, score
 from heartclass.io.tables.write import format_csv
 from heartclass.training.bundled.augmentation import open_view
 from heartclass.training.bundled.context import held_out
 from heartclass.training.bundled.corpus import (
     FOLDS,
-    PACED,
     STRIP_LEADS,
     View,
     is_plain_strip,
