@@ -6,7 +6,15 @@ from matplotlib.axes import Axes
 
 from harness.contenders.protocol import Role
 from harness.report import costs, summary
-from harness.report.figures import COLOURS, GREY, Chart, label_of, log_ticks, new_figure
+from harness.report.figures import (
+    COLOURS,
+    GREY,
+    Chart,
+    label_of,
+    label_points,
+    log_ticks,
+    new_figure,
+)
 from harness.report.table import number
 from harness.runner.store import Run
 from harness.workloads import TOTAL, title_of
@@ -60,18 +68,16 @@ def lines_chart(run: Run) -> Chart | None:
     if len({lines for _, lines in points.values()}) < _MIN_SIZES_TO_CHART:
         return None
     gains, sizes = zip(*points.values(), strict=True)
-    with new_figure(5.6, 3.2) as figure:
+    with new_figure(5.6, 3.6) as figure:
         axes = figure.subplots()
-        # Labels of neighbours in size go above and below in turn, so that they do not collide.
-        for at, name in enumerate(sorted(points, key=lambda name: points[name][1])):
-            axes.plot(*points[name], "o", color=_colour(run, name))
-            label, shift = label_of(run.entry(name)), (0, 7 if at % 2 else -14)
-            axes.annotate(label, points[name], shift, textcoords="offset points", ha="center")
+        for name, point in points.items():
+            axes.plot(*point, "o", color=_colour(run, name))
         axes.set(xscale="log", xlim=(min(gains) / 2, max(gains) * 2), ylabel="lines of code")
-        axes.set_ylim(-0.05 * max(sizes), 1.15 * max(sizes))
+        axes.set_ylim(0, 1.15 * max(sizes))
         axes.set_xlabel(f"speed-up on {title_of(stage)}, against {slowest};\nright is faster")
         axes.grid(alpha=0.3)
         _plain_ticks(axes)
+        label_points(figure, [(label_of(run.entry(name)), point) for name, point in points.items()])
         caption = (
             "The lines are all of a contender's own code, without the libraries that it calls."
         )

@@ -13,15 +13,28 @@ import matplotlib as mpl
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from harness.contenders.protocol import Entry, Role
 from harness.report.table import printable
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000")
+# Okabe and Ito's palette and three of Tol's muted colours, which are made for colour-blind readers.
+COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000"),
+    *("#882255", "#999933", "#332288"),
+)
 GREY = "#8a8a8a"
 _LONGEST_LABEL = 28
+# Where a point's label may go, the best first: the offset in points, and the text's alignment.
+_LABEL_PLACES = [
+    ((across, up), alignment)
+    for up in (0, 12, -12, 24, -24)
+    for across, alignment in ((7, "left"), (-7, "right"), (0, "center"))
+    if across or up
+]
+_MARKER_RADIUS_PX = 4
 _LINK = re.compile(r'<a xlink:href="#([0-9a-f]*)"[^>]*>(.*?)</a>', re.DOTALL)
 _STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it stays text.
@@ -67,6 +80,31 @@ class Chart:
 def name_points(points: Collection, names: Sequence[str]) -> None:
     """Give each point a tooltip. matplotlib only writes links, which `Chart` then converts."""
     points.set_urls([f"#{name.encode(errors='replace').hex()}" for name in names])
+
+
+def label_points(figure: Figure, labels: Sequence[tuple[str, tuple[float, float]]]) -> None:
+    """Write each label beside its point, where it covers the least and stays inside the axes."""
+    figure.draw_without_rendering()  # This fixes the size of its axes.
+    (axes,) = figure.axes
+    centres = axes.transData.transform([point for _, point in labels])
+    taken = [Bbox([at - _MARKER_RADIUS_PX, at + _MARKER_RADIUS_PX]) for at in centres]
+
+    def faults(text: Annotation) -> int:
+        box = text.get_window_extent()
+        outside = len(box.corners()) - axes.bbox.count_contains(box.corners())
+        return int(box.count_overlaps(taken) + outside)
+
+    for label, point in labels:
+        options = [
+            axes.annotate(label, point, shift, textcoords="offset points", ha=side, va="center")
+            for shift, side in _LABEL_PLACES
+        ]
+        best = min(options, key=faults)
+        for text in options:
+            if text is not best:
+                text.remove()
+        best.set_in_layout(False)
+        taken.append(best.get_window_extent())
 
 
 def _as_tooltip(link: re.Match[str]) -> str:

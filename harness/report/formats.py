@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from textwrap import wrap
 
 from harness.report.figures import Chart
-from harness.report.table import NOTHING, Table, printable
+from harness.report.table import DIGIT_SPACE, NOTHING, POINT_SPACE, Table, printable, split_padding
 from heartclass.io.tables.write import format_csv
 
 Part = Table | Chart
 
 _HEADING_WIDTH = 12
 _MAX_ROOMY_COLUMNS = 6
-_ROWS_KEPT_TOGETHER = 45
+_ROWS_KEPT_TOGETHER = 60  # These fit on a page, with their heading and notes.
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: "{" + mark + "}" for mark in "[]*-,!?"},  # No ligatures, no arguments to \\.
@@ -25,6 +25,8 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\textquotedbl{}",
     "`": r"\textasciigrave{}",
+    DIGIT_SPACE: r"\phantom{0}",
+    POINT_SPACE: r"\phantom{.}",
     "–": "--",
     "×": r"$\times$",
     "→": r"$\to$",
@@ -38,6 +40,7 @@ _LATEX_LETTERS = "łŁßøØæÆœŒđĐ"
 _LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327\u0328"
 _LATEX_HEAD = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[a4paper,margin=15mm]{geometry}
 \usepackage{booktabs,graphicx,longtable}
 \setlength{\parindent}{0pt}
@@ -103,15 +106,20 @@ def as_latex(table: Table, *, captioned: bool = True) -> str:
         share = 0.19 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
         return rf"p{{{share}\linewidth}}"
 
+    columns = [column(at) for at in range(len(table.header))]
     lines = [
-        rf"\begin{{longtable}}{{{''.join(map(column, range(len(table.header))))}}}",
+        rf"\begin{{longtable}}{{{''.join(columns)}}}",
         *[rf"\caption*{{{_latex(table.title)}}} \\"] * captioned,
         r"\toprule",
         " & ".join(heading(at, name) for at, name in enumerate(table.header)) + r" \\",
         r"\midrule\endhead",
     ]
     for at, row in enumerate(_cells(table, _latex, r"\textbf{{{}}}", r"\rlap{{{}}}")):
-        lines += [r"\midrule"] * table.starts_summary(at) + [" & ".join(row) + r" \\"]
+        # \raggedright redefines \\, so the row ends with that command's other name.
+        cells = (r"\raggedright " * (c[0] == "p") + t for c, t in zip(columns, row, strict=True))
+        lines += [r"\midrule"] * table.starts_summary(at) + [
+            " & ".join(cells) + r" \tabularnewline"
+        ]
     notes = (_latex(note) + r"\par" for note in (*table.described_columns, *table.notes))
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", *notes]) + "\n"
 
@@ -119,7 +127,10 @@ def as_latex(table: Table, *, captioned: bool = True) -> str:
 def as_latex_document(
     title: str, paragraphs: Sequence[str], parts: Sequence[Part], details: Sequence[Part] = ()
 ) -> str:
-    """Format a document as `as_markdown` does. It needs one pass, in the folder of its charts."""
+    """Format a document as `as_markdown` does, to be compiled in the folder of its charts.
+
+    One pass is enough, unless a table is longer than a page.
+    """
 
     def section(part: Part, number: str = "") -> str:
         if isinstance(part, Chart):
@@ -138,25 +149,29 @@ def as_latex_document(
         # A longtable breaks before itself if it can, which would strand the heading.
         body = body.replace(r"\begin{longtable}", r"\begin{tabular}").replace(r"\endhead", "")
         body = body.replace(r"\end{longtable}", r"\end{tabular}\par\medskip")
-        return "\n".join(
-            [r"\bigskip\begin{minipage}{\linewidth}", heading, body, r"\end{minipage}"]
-        )
+        return _on_one_page(heading, body)
 
     blocks = [rf"\section*{{{_latex(title)}}}", *map(_latex, paragraphs), r"\footnotesize"]
     blocks += map(section, parts)
     if details:
         items = (rf"{at}\quad {_latex(part.title)}\par" for at, part in enumerate(details, 1))
-        blocks.append("\n".join([r"\subsection*{Contents}", *items]))
+        blocks.append(_on_one_page(r"\subsection*{Contents}", *items))
     blocks += (section(part, rf"{at}\quad ") for at, part in enumerate(details, 1))
     return _LATEX_HEAD + "\n\n".join(blocks) + "\n\\end{document}\n"
+
+
+def _on_one_page(*lines: str) -> str:
+    return "\n".join([r"\bigskip\begin{minipage}{\linewidth}", *lines, r"\end{minipage}"])
 
 
 def _cells(
     table: Table, escape: Callable[[str], str], bold: str, marked: str = "{}"
 ) -> list[list[str]]:
-    def cell(place: tuple[int, int], text: str) -> str:
+    def cell(place: tuple[int, int], padded: str) -> str:
+        text, padding = split_padding(padded)
         body = bold.format(escape(text)) if place in table.bold else escape(text)
-        return body + (marked.format(escape(marks)) if (marks := table.marks(*place)) else "")
+        body += marked.format(escape(marks)) if (marks := table.marks(*place)) else ""
+        return body + escape(padding)
 
     return [[cell((r, c), text) for c, text in enumerate(row)] for r, row in enumerate(table.rows)]
 

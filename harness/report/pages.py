@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from harness.report.figures import Chart
 from harness.report.formats import Part
+from harness.report.table import split_padding
 
 _MAX_UNFOLDED_ROWS = 16
 
@@ -23,6 +24,7 @@ def report_page(
         lstrip_blocks=True,
     )
     environment.filters["inline"] = _inline
+    environment.filters["split_padding"] = split_padding
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
     return environment.get_template("run.html.jinja").render(
         title=title,

@@ -51,7 +51,8 @@ def build_report(run: Run) -> Report:
     ]
     first, tables, details = summary.agreement_table(run), counted, []
     if run.settings.rounds:
-        times = {stage: packages.time_table(run, stage) for stage in run.settings.stages}
+        total_first = sorted(run.settings.stages, key=lambda stage: stage != TOTAL)
+        times = {stage: packages.time_table(run, stage) for stage in total_first}
         # The total speaks for a part, unless someone takes that part alone.
         parts = [
             p for p in PARTS_OF_TOTAL if TOTAL in times and run.names_in(p) == run.names_in(TOTAL)

@@ -105,18 +105,20 @@ def summary_table(run: Run) -> Table:
     slowest = baseline(run, main)
     phrases = descriptions(run)
     texts = [contender_noun(run), *["what it is"] * any(phrases.values())]
-    header = [*texts, *(f"{title_of(stage)}, s" for stage in stages), "speed-up"]
+    header = [*texts, "speed-up", *(f"{title_of(stage)}, s" for stage in stages)]
+    first_time = len(header) - len(stages)
     table = Table("summary", "Summary", header, text_columns=len(texts))
-    table.headings = {at: f"{title_of(s)}, {UNIT}" for at, s in enumerate(stages, len(texts))}
+    table.descriptions = phrases
+    table.headings = {at: f"{title_of(s)}, {UNIT}" for at, s in enumerate(stages, first_time)}
     leaders = [fastest(run, run.rows, stage) for stage in stages]
     for entry in run.contenders:
         means = [mean_time(run, stage, entry.name) for stage in stages]
         if any(means):
             gain = speed_up(run, main, slowest, entry.name)
-            led = (at for at, names in enumerate(leaders, len(texts)) if entry.name in names)
+            led = (at for at, names in enumerate(leaders, first_time) if entry.name in names)
             table.bold |= {(len(table.rows), column) for column in led}
             names = [entry.name, phrases.get(entry.name, "")][: len(texts)]
-            table.add_row(*names, *map(Seconds, means), central(gain))
+            table.add_row(*names, central(gain), *map(Seconds, means))
     table.notes.append(
         f"Times are means per {run.settings.row_noun}. The speed-up is on {title_of(main)}, "
         f"against {slowest}."

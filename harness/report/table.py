@@ -11,7 +11,11 @@ from harness.stats.statistics import Estimate
 NOTHING = "–"
 NOISY_MARK, UNSTEADY_MARK = "*", "†"
 UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit of time.
+# These spaces are as wide as a digit and a decimal point. They align a number of fewer decimals.
+DIGIT_SPACE, POINT_SPACE = "\u2007", "\u2008"
+_NUMBER = re.compile(r"-?[\d,]+(\.\d+)?")
 _SHORT_COLUMN = 16  # Rows.
+_MAX_DIGITS = 4  # No time is known more closely, so further decimals are left out.
 _UNITS = ((1, "s", "seconds"), (1e3, "ms", "milliseconds"), (1e6, "µs", "microseconds"))
 
 
@@ -41,7 +45,7 @@ class Table:
     # Programs rely on the header and on seconds in the CSV file. `for_readers` applies these.
     headings: dict[int, str] = field(default_factory=dict)
     seconds: dict[tuple[int, int], Estimate] = field(default_factory=dict)
-    descriptions: dict[str, str] = field(default_factory=dict)  # Of the columns, by name.
+    descriptions: dict[str, str] = field(default_factory=dict)  # Of the contenders, by name.
 
     @property
     def csv_header(self) -> list[str]:
@@ -68,7 +72,7 @@ class Table:
         self.rows.append([str(cell) for cell in cells])
 
     def for_readers(self) -> "Table":
-        """Give all times one unit and align their digits, and leave out the empty columns."""
+        """Give all times one unit, align the digits, and leave out the empty columns."""
         rows = [list(row) for row in self.rows]
         smallest = min((estimate.value for estimate in self.seconds.values()), default=1)
         per_second, symbol, word = next((u for u in _UNITS if smallest * u[0] >= 0.1), _UNITS[-1])
@@ -76,8 +80,9 @@ class Table:
             cells = {r: e.times(per_second) for (r, c), e in self.seconds.items() if c == column}
             decimals = _decimals([estimate.value for estimate in cells.values()])
             for row, estimate in cells.items():
-                ends = (estimate.low, estimate.high) if estimate.low else (estimate.value,)
-                rows[row][column] = "–".join(f"{end:,.{decimals}f}" for end in ends)
+                rows[row][column] = _time_text(estimate, decimals)
+        for column in range(self.text_columns, len(self.header)):
+            _align_digits(rows, column, len(rows) - self.summary_rows)
         header = [self.headings.get(at, name) for at, name in enumerate(self.header)]
         header = [
             name.replace(UNIT, symbol) if at in self.headings else name
@@ -128,6 +133,27 @@ def _decimals(values: list[float]) -> int:
     """Give a column's typical value three digits, and its smallest two, or in a short one three."""
     typical, smallest = (int(np.floor(np.log10(v))) for v in (np.median(values), min(values)))
     return max(0, 2 - typical, 1 + (len(values) <= _SHORT_COLUMN) - smallest)
+
+
+def _time_text(estimate: Estimate, decimals: int) -> str:
+    shown = max(0, min(decimals, _MAX_DIGITS - 1 - int(np.floor(np.log10(estimate.value)))))
+    ends = (estimate.low, estimate.high) if estimate.low else (estimate.value,)
+    return "–".join(f"{end:,.{shown}f}" for end in ends)
+
+
+def _align_digits(rows: list[list[str]], column: int, body_rows: int) -> None:
+    """Pad a column's numbers on the right, so that their decimal points line up with the body's."""
+    numbers = enumerate(_NUMBER.fullmatch(row[column]) for row in rows)
+    fractions = {at: len(found[1] or "") for at, found in numbers if found}
+    longest = max((length for at, length in fractions.items() if at < body_rows), default=0)
+    for at, length in fractions.items():
+        rows[at][column] += (POINT_SPACE + DIGIT_SPACE * longest)[length:longest]
+
+
+def split_padding(cell: str) -> tuple[str, str]:
+    """Divide a cell into its text and the spaces that align its digits."""
+    text = cell.rstrip(DIGIT_SPACE + POINT_SPACE)
+    return text, cell[len(text) :]
 
 
 def number(value: float | None, digits: int = 3) -> str:

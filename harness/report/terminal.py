@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
@@ -26,7 +27,7 @@ class _Console(Console):
 
 
 def show_tables(tables: Iterable["Table"]) -> None:
-    from harness.report.table import printable
+    from harness.report.table import printable, split_padding
 
     console = _Console(highlight=False)
     if not console.is_terminal:
@@ -34,17 +35,16 @@ def show_tables(tables: Iterable["Table"]) -> None:
     for table in tables:
         grid = RichTable(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
         for at, name in enumerate(table.header):
-            text = at < table.text_columns
-            grid.add_column(Text(name), justify="left" if text else "right", overflow="fold")
+            is_text = at < table.text_columns
+            grid.add_column(Text(name), justify="left" if is_text else "right", overflow="fold")
         for at, row in enumerate(table.rows):
             if table.starts_summary(at):
                 grid.add_section()
-            cells = (
-                Text(
-                    printable(text) + table.marks(at, column), "bold" * ((at, column) in table.bold)
-                )
-                for column, text in enumerate(row)
-            )
+            cells = []
+            for column, (text, padding) in enumerate(map(split_padding, row)):
+                style = "bold" * ((at, column) in table.bold)
+                marked = Text(printable(text) + table.marks(at, column), style)
+                cells.append(Padding(marked, (0, len(padding), 0, 0)))  # Rich strips spaces.
             grid.add_row(*cells)
         console.print(Text(printable(table.title), style="bold"), grid)
         for note in table.notes:

@@ -1,5 +1,8 @@
 """How a table is set out for readers, while its CSV file keeps seconds."""
 
+from itertools import combinations
+
+from harness.report.figures import label_points, new_figure
 from harness.report.formats import as_csv, as_latex, as_markdown
 from harness.report.table import NOTHING, UNIT, Seconds, Table
 from harness.stats.statistics import Estimate
@@ -16,3 +19,29 @@ def test_times_get_one_unit_aligned_digits_and_keep_their_marks():
     assert "| a | 2,000 | **0.701** |\n| b | 931 | 1.200\\* |" in as_markdown("", [], [shown])
     assert r"\textbf{0.701}" in as_latex(shown)
     assert as_csv(table).splitlines()[:2] == ["package,unused,slow s,fast s", "a,,2,0.000701"]
+
+
+def test_a_wide_range_of_times_shows_no_false_digits_and_still_lines_up():
+    table = Table("t", "Work", ["who", "speed-up", "s"], bold={(1, 2)})
+    for name, gain, seconds in (("a", "1", 2.46169), ("b", "11.9", 0.20653), ("c", "247", 0.00997)):
+        table.add_row(name, gain, Seconds(Estimate(seconds)))
+    shown = table.for_readers()
+    visible = str.maketrans("\u2008\u2007", ":_")
+    assert [[cell.translate(visible) for cell in row[1:]] for row in shown.rows] == [
+        ["1:_", "2,462:__"],
+        ["11.9", "206.5_"],
+        ["247:_", "9.97"],
+    ]
+    assert "| **206.5**_ |" in as_markdown("", [], [shown]).translate(visible)
+    assert r"\textbf{206.5}\phantom{0}" in as_latex(shown)
+
+
+def test_the_labels_of_crowded_points_stay_apart_and_inside_the_axes():
+    points = [(0.01, 0.02), (0.97, 0.5), (0.98, 0.51), (0.5, 0.5), (0.5, 0.5), (0.5, 0.5)]
+    with new_figure(5, 3) as figure:
+        axes = figure.subplots()
+        label_points(figure, [("a rather long label", point) for point in points])
+        boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) == len(points)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(axes.bbox.count_contains(box.corners()) == 4 for box in boxes)
