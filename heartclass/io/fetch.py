@@ -3,7 +3,7 @@
 import os
 import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -25,7 +25,9 @@ _ATTEMPTS = 3
 _TIMEOUT_S = 30
 _FIRST_PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 120
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+
+Digests = dict[str, str | None]  # Each file's SHA-256, by its name in the data set.
 
 
 @dataclass(frozen=True)
@@ -57,40 +59,53 @@ def cache_folder(name: str) -> Path:
     return Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("heartclass")) / name
 
 
-def files_of(name: str) -> dict[str, str | None]:
-    """Local name to SHA-256. MathWorks publishes none, so `_unpack` checks git's hash."""
-    return {"ECGData.zip": None} if name == "ecgdata" else dict(reference.checksums(name))
+def files_of(name: str, records: Sequence[str] = ()) -> Digests:
+    """List a data set's files with their digests, or only those of the given MIT-BIH records."""
+    if records and name != "mitdb":
+        raise InputError(f"--records chooses among the records of mitdb. {name} is fetched whole.")
+    if name == "ecgdata":
+        return {"ECGData.zip": None}  # MathWorks publishes none, so `_unpack` checks git's hash.
+    files = reference.checksums(name)
+    known = dict.fromkeys(Path(file).stem for file in files)
+    if unknown := [record for record in records if record not in known]:
+        raise InputError(f"{name} has no record {unknown[0]}. It has: {', '.join(known)}.")
+    return {file: sha for file, sha in files.items() if Path(file).stem in (records or known)}
 
 
-def fetch(name: str, folder: Path, mirror: str | None, announce: Callable[[str], None]) -> None:
-    """Download what is missing or damaged. Whole files stay, so a second call goes on."""
+def fetch(
+    name: str, files: Digests, folder: Path, mirror: str | None, announce: Callable[[str], None]
+) -> None:
+    """Download those of the files that are missing or damaged, and retry transient errors.
+
+    Finished files are kept, so a second call continues where an interrupted one stopped.
+    """
     address = (mirror or DATA_SETS[name].address).rstrip("/")
-    for file, digest in files_of(name).items():
+    for file, digest in files.items():
         announce(f"Fetching {file}")
         url = f"{address}/{file}"
         for attempt in range(_ATTEMPTS):
-            if (setback := _download(url, digest, folder / file)) is None:
+            if (failure := _download(url, digest, folder / file)) is None:
                 break
-            pause_s = max(setback.wait_s, _FIRST_PAUSE_S * 2**attempt)
-            if setback.final:
-                raise InputError(f"Cannot fetch {url}: {setback.cause}.")
+            pause_s = max(failure.wait_s, _FIRST_PAUSE_S * 2**attempt)
+            if failure.final:
+                raise InputError(f"Cannot fetch {url}: {failure.cause}.")
             if attempt + 1 == _ATTEMPTS or pause_s > _LONGEST_PAUSE_S:
-                when = f" in {setback.wait_s:.0f} s" if setback.wait_s else ""
+                when = f" in {failure.wait_s:.0f} s" if failure.wait_s else ""
                 raise InputError(
-                    f"Cannot fetch {url}: {setback.cause}. Run the command again{when} to go on."
+                    f"Cannot fetch {url}: {failure.cause}. Run the command again{when} to go on."
                 )
-            announce(f"Waiting {pause_s:.0f} s: {setback.cause}")
+            announce(f"Waiting {pause_s:.0f} s: {failure.cause}")
             time.sleep(pause_s)
 
 
 @dataclass(frozen=True)
-class _Setback:
+class _Failure:
     cause: str
     final: bool = False  # Asking again would get the same answer.
     wait_s: float = 0.0  # What the server asks for.
 
 
-def _download(url: str, digest: str | None, target: Path) -> _Setback | None:
+def _download(url: str, digest: str | None, target: Path) -> _Failure | None:
     import pooch
     from requests import Response, exceptions
 
@@ -106,19 +121,19 @@ def _download(url: str, digest: str | None, target: Path) -> _Setback | None:
             response.status_code,
             _seconds_until(response.headers.get("Retry-After", "")),
         )
-        return _Setback(f"the server answered {status}", status not in _PASSING_STATUSES, wait_s)
+        return _Failure(f"the server answered {status}", status not in _TRANSIENT_STATUSES, wait_s)
     except exceptions.ChunkedEncodingError:
-        return _Setback("the download was cut off")
+        return _Failure("the download was cut off")
     except exceptions.SSLError as error:
         advice = "If a proxy signs the traffic, name its certificate in REQUESTS_CA_BUNDLE"
-        return _Setback(f"TLS failed ({_root_cause(error)}). {advice}", final=True)
+        return _Failure(f"TLS failed ({_root_cause(error)}). {advice}", final=True)
     except exceptions.ProxyError as error:
-        return _Setback(f"the proxy failed ({_root_cause(error)})")
+        return _Failure(f"the proxy failed ({_root_cause(error)})")
     except exceptions.RequestException as error:
         # requests reports a malformed address as a ValueError too.
-        return _Setback(f"no connection ({_root_cause(error)})", isinstance(error, ValueError))
+        return _Failure(f"no connection ({_root_cause(error)})", isinstance(error, ValueError))
     except ValueError:
-        return _Setback("its checksum is wrong, so the download is corrupt and was discarded")
+        return _Failure("its checksum is wrong, so the download is corrupt and was discarded")
     return None
 
 

@@ -59,6 +59,19 @@ def test_files_reach_the_cache_once_and_damage_is_repaired(server, tmp_path):
     assert server.requests == [*FILES, "100.hea"]
 
 
+def test_single_records_are_fetched_alone(server, tmp_path, monkeypatch):
+    server.files = {name: name.encode() for name in ("100.dat", "100.hea", "101.dat", "208.hea")}
+    digests = {name: sha256(body).hexdigest() for name, body in server.files.items()}
+    monkeypatch.setattr(reference, "checksums", lambda _: digests)
+    refused = cli("fetch", "mitdb", "--records", "100,10", *server.mirror, status=2)
+    assert "no record 10. It has: 100, 101, 208." in refused.stderr
+    assert "whole" in cli("fetch", "ecgdata", "--records", "100", *server.mirror, status=2).stderr
+    cli("fetch", "mitdb", "--records", "208,100", *server.mirror)
+    assert (
+        server.requests == list(contents(tmp_path / "mitdb")) == ["100.dat", "100.hea", "208.hea"]
+    )
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [(lambda body: body[:50], "cut off"), (lambda body: body[::-1], "corrupt")],
