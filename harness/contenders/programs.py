@@ -71,6 +71,10 @@ class Program(Contender):
         return 0.0 if self.warmup is None and not self.serves else self.warmup
 
     @property
+    def keeps_process(self) -> bool:
+        return self.serves
+
+    @property
     def takes_max_clusters(self) -> bool:
         return True
 

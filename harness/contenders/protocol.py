@@ -112,6 +112,11 @@ class Contender(Protocol):
         return None
 
     @property
+    def keeps_process(self) -> bool:
+        """Whether one process serves all its calls of a round, and loses its warm-up after it."""
+        return True
+
+    @property
     def takes_max_clusters(self) -> bool:
         """Whether its G-means is told a case's `max_clusters`."""
         return False

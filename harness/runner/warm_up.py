@@ -33,6 +33,8 @@ def min_warmup_s(contender: Contender, needed_s: float | None) -> float:
     """Choose the least warm-up, given what an earlier process of the run needed, if any ran."""
     if contender.predictable:
         return PREDICTABLE_WARMUP_S
+    if not contender.keeps_process:  # What made it faster, such as a disk cache, is still there.
+        needed_s = 0.0
     if contender.warmup_s is not None:
         return max(contender.warmup_s, needed_s or 0.0)
     return WATCH_S if needed_s is None else max(needed_s, _BRIEF_S)

@@ -12,6 +12,7 @@ from fake_contenders import arguments, fake, running
 from support import COMMAND, cli, read_csv
 
 import harness
+from harness.contenders.contenders_file import parse_programs
 from harness.contenders.protocol import Timing
 from harness.runner import warm_up
 from harness.runner.store import load_run
@@ -51,6 +52,12 @@ def test_warm_up_lasts_until_the_times_are_steady(
     result = warm_up.warm_up(session, min_s, 600)
     assert least <= session.now <= most
     assert (result.needed_s > 0, result.steady) == (sped_up, steady)
+
+
+@pytest.mark.parametrize(("once", "expected_s"), [(False, 6), (True, 0)])
+def test_only_a_server_repeats_the_warm_up_that_it_needed_before(once, expected_s, folder):
+    (program,) = parse_programs({"mine": fake(folder, "good", once)}, folder / "mine.toml", ())
+    assert warm_up.min_warmup_s(program, needed_s=6.0) == expected_s
 
 
 def test_a_jit_is_timed_only_once_it_is_steady(folder):
