@@ -4,7 +4,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard impls/cython/*.pyx impls/cyth
 # The shell expands these, not make, so that a path stays one word whatever it holds.
 export DATA MODEL OUT MITDB
 
-.PHONY: bench test lint check-install reference-data
+.PHONY: bench test lint docs check-install reference-data
 
 bench: .venv/installed
 	$(BIN)/heartclass bench --quick $${DATA:+"$$DATA"} $${MODEL:+--model "$$MODEL"} $${OUT:+--out "$$OUT"} $(ARGS)
@@ -18,6 +18,10 @@ lint: .venv/installed-dev node_modules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	npm run --silent lint
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/manual
+	@echo "The manual is in build/manual/docs/index.html"
 
 check-install: .venv/installed-dev
 	PYTHON=$(BIN)/python bash .ci/check-install

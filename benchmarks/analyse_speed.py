@@ -1,8 +1,8 @@
-"""Raw file to page, from the shell, against another checkout in the same run.
+"""Time `analyse` from the raw file to the page, alone or in turns with another built checkout.
 
-Usage: python benchmarks/analyse_speed.py MITDB OLD_CHECKOUT
+Usage: python benchmarks/analyse_speed.py MITDB [OTHER_CHECKOUT]
 
-Both must be built. The day is the 48 MIT-BIH records joined, and the week is seven such days.
+The day is the 48 MIT-BIH records joined, and the week is seven such days.
 """
 
 import os
@@ -42,14 +42,14 @@ def timed(checkout: Path, record: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    mitdb, old = (Path(argument).absolute() for argument in sys.argv[1:])
+    mitdb, *other = (Path(argument).absolute() for argument in sys.argv[1:])
     with tempfile.TemporaryDirectory() as scratch:
         day, week = (joined(mitdb, Path(scratch, f"days{n}.hea"), n) for n in (1, 7))
-        for checkout in (ROOT, old):
+        for checkout in (ROOT, *other):
             timed(checkout, mitdb / "208.hea")  # Fills the caches.
         for name, record, checkouts, rounds in (
-            ("half an hour", mitdb / "208.hea", (ROOT, old), 7),
-            ("a day", day, (ROOT, old), 3),
+            ("half an hour", mitdb / "208.hea", (ROOT, *other), 7),
+            ("a day", day, (ROOT, *other), 3),
             ("a week", week, (ROOT,), 1),
         ):
             turns = [[timed(checkout, record) for checkout in checkouts] for _ in range(rounds)]
@@ -58,7 +58,7 @@ def main() -> None:
             ]
             print(name, *("{:.2f} s, {:.2f} GB".format(*side) for side in sides), sep="; ", end="")
             ratio = median(turn[-1][0] / turn[0][0] for turn in turns)
-            print(f"; {ratio:.2f} times as fast" if old in checkouts else "", flush=True)
+            print(f"; {ratio:.2f} times as fast" if checkouts[1:] else "", flush=True)
 
 
 if __name__ == "__main__":

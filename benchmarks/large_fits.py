@@ -1,8 +1,8 @@
-"""Large SVC fits, against another checkout and against scikit-learn-intelex, on one thread.
+"""Large SVC fits, against scikit-learn-intelex and perhaps another checkout, on one thread.
 
-Usage: python benchmarks/large_fits.py MITDB OLD_CHECKOUT [PATTERN]
+Usage: python benchmarks/large_fits.py MITDB [OTHER_CHECKOUT [PATTERN]]
 
-Each fit runs in a process of its own, and the sides take turns. Both checkouts must be built.
+Each fit runs in a process of its own, and the sides take turns. The other checkout must be built.
 """
 
 import re
@@ -53,7 +53,7 @@ def fit(checkout: Path, side: str, data: Path) -> list[float]:
 
 
 def main() -> None:
-    mitdb, old = (Path(argument).absolute() for argument in sys.argv[1:3])
+    mitdb, *other = (Path(argument).absolute() for argument in sys.argv[1:3])
     problems = {
         "beats, 109,895 × 16": lambda: beats(mitdb),
         "overlapping, 50,000 × 16": lambda: make_data(Series("", 50_000, 2), 16)[:2],
@@ -64,7 +64,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name in (name for name in problems if re.search("".join(sys.argv[3:]), name)):
             np.savez(data := Path(scratch, "data.npz"), *problems[name]())
-            sides = {"cython": (ROOT, "cython"), "numba": (ROOT, "numba"), "old": (old, "cython")}
+            sides = {"cython": (ROOT, "cython"), "numba": (ROOT, "numba")}
+            sides |= {"other": (other[0], "cython")} if other else {}
             sides |= {"intelex": (ROOT, "intelex")} if "784" in name else {}
             turns = [[fit(*side, data) for side in sides.values()] for _ in range(TURNS)]
             figures = zip(sides, np.min(turns, axis=0), strict=True)

@@ -51,7 +51,7 @@ class Clusterer(Protocol):
 class Kernel(NamedTuple):
     """An SVM's kernel function, with libsvm's parameters.
 
-    "linear" is x·y, "polynomial" is (gamma·x·y + coef0)^degree, "rbf" is exp(−gamma·|x − y|²) and
+    "linear" is x·y, "polynomial" is (gamma·x·y + coef0)^degree, "rbf" is exp(−gamma·‖x − y‖²) and
     "sigmoid" is tanh(gamma·x·y + coef0).
     """
 

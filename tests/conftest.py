@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from impls.registry import BUILT_IN, load_backend
 
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
@@ -79,3 +81,27 @@ def folder(tmp_path):
     np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
     shutil.copy(Path(__file__).parent / "helpers/fake_program.py", folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright  # The check on ARM runs without it.
+
+    names = os.environ.get("HEARTCLASS_BROWSER", "chromium"), "chromium-browser", "google-chrome"
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("No Chromium is on PATH, and HEARTCLASS_BROWSER names none")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(offline=True) as context:
+        page, requests = context.new_page(), []
+        page.errors = []
+        page.on("pageerror", lambda error: page.errors.append(error))
+        page.on("console", lambda said: said.type == "error" and page.errors.append(said.text))
+        page.on("request", lambda request: requests.append(request.url))
+        yield page
+        assert page.errors == []
+        assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []

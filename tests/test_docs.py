@@ -2,18 +2,15 @@
 
 import re
 import runpy
-import shlex
+import tomllib
 
 import pytest
-from support import ROOT, cli
+from manual import blocks, follow
+from support import ROOT
 
 from harness.cli.main import main
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "reference_data/README.md"]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+PAGES = [*sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]), ROOT / "reference_data/README.md"]
 
 
 @pytest.fixture
@@ -34,7 +31,7 @@ def test_the_python_examples_run():
 def test_the_command_examples_run():
     (example,) = blocks(ROOT / "docs/commands.md", "sh")
     for line in example.splitlines():
-        assert cli(*shlex.split(line)[1:]).stdout
+        assert follow(line)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -62,8 +59,16 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_accuracy_tables_are_the_stored_scores():
-    script = runpy.run_path(ROOT / "benchmarks/accuracy_tables.py")
-    page = script["PAGE"].read_text("utf-8")
-    assert page.count("<!-- results/accuracy/") == 3
-    assert script["with_current_tables"](page) == page
+def test_the_tables_are_the_stored_results():
+    script = runpy.run_path(ROOT / "benchmarks/manual_tables.py")
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    scores = [*ROOT.glob("results/accuracy/*.csv"), *ROOT.glob("results/rhythm/*.csv")]
+    expected = [*script["EXCERPTS"], *(path.relative_to(ROOT).as_posix() for path in scores)]
+    assert sorted(re.findall(r"<!-- (results/.*) -->", text)) == sorted(expected)
+    assert script["with_current_tables"](text) == text
+
+
+def test_the_citation_and_the_changelog_have_the_current_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")

@@ -97,7 +97,7 @@ def find_revision(given: str) -> Revision:
         # An installed heartclass may lie inside some other project's repository.
         if place and is_checkout(place) and (commit := find_commit(place, given)):
             if not set(PACKAGES) <= set(git(place, "ls-tree", "--name-only", commit).split("\n")):
-                raise InputError(f"{given} is too old to compare with. Use 94a0e9e or later.")
+                raise InputError(f"{given} is too old to compare with. Use release 0.1.0 or later.")
             return Revision(given, place, commit)
     path = Path(given).absolute()
     label = path.resolve().name

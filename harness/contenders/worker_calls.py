@@ -1,7 +1,7 @@
 """What a worker process is asked to do.
 
-It may run inside another revision of heartclass, as far back as 94a0e9e. So it imports only what
-every revision has, when it is called, and its arguments and results are plain values.
+It may run inside another revision of heartclass, as far back as release 0.1.0. So it imports only
+what every revision has, when it is called, and its arguments and results are plain values.
 """
 
 import pickle

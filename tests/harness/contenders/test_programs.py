@@ -1,7 +1,6 @@
 """Programs in any language, through the public protocol."""
 
 import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import time
 import psutil
 import pytest
 from fake_contenders import arguments, fake, needs, running
+from manual import blocks
 from sklearn.datasets import load_digits
 from support import COMMAND, ROOT, cli, contents, read_csv
 
@@ -171,20 +171,13 @@ def test_a_missing_language_is_explained(monkeypatch, packages):
 
 
 @needs("svm-predict")
-def test_the_manuals_steps_lead_to_a_column(tmp_path, monkeypatch):
-    page = (ROOT / "docs/contenders.md").read_text("utf-8")
-    for name in ("examples", "reference_data"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    monkeypatch.chdir(tmp_path)
-    (script,) = re.findall(r"^```sh\n(.*?)^```", page, re.M | re.S)
-    mine, debians = re.findall(r"^```toml\n(.*?)^```", page, re.M | re.S)[:2]
-    assert mine == (ROOT / "examples/own_program/contenders.toml").read_text()
-    for words in map(shlex.split, script.splitlines()):
-        if words[0] == "heartclass":
-            assert "All 3 contenders agree" in cli(*words[1:]).stdout
-        else:
-            subprocess.run(["sh", "-c", " ".join(words)], check=True)
-            (tmp_path / "mine/contenders.toml").write_text(mine + debians)
-    (row,) = read_csv(tmp_path / "mine/run/tables/classify.csv")[:1]
-    assert float(row["my-awk"]) > 0
-    assert float(row["svm-predict"]) > 0
+def test_the_manuals_table_gives_svm_predict_a_column(tmp_path):
+    (file := tmp_path / "contenders.toml").write_text(
+        blocks(ROOT / "docs/contenders.md", "toml")[0]
+    )
+    small = "--packages", "100", "--beats", "200", "--workloads", "classify", "--quick"
+    run = cli(
+        "bench", *small, "--backends", "cython", "--contenders", file, "--out", tmp_path / "run"
+    )
+    assert "All 2 contenders agree" in run.stdout
+    assert float(read_csv(tmp_path / "run/tables/classify.csv")[0]["svm-predict"]) > 0

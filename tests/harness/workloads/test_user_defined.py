@@ -2,13 +2,12 @@
 
 import json
 import re
-import shlex
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from fake_contenders import needs
+from manual import blocks, follow
 from own_workloads import SERVER, SORT, shell, write_job
 from support import ROOT, cli, contents, read_csv
 
@@ -18,16 +17,11 @@ from harness.runner.store import load_run
 
 @needs("cc")
 def test_the_manuals_steps_compare_three_languages(tmp_path, monkeypatch):
-    page = (ROOT / "docs/workloads.md").read_text("utf-8")
+    page = ROOT / "docs/workloads.md"
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    shown = re.search(r"^```toml\n(.*?)^```", page, re.M | re.S)[1]
-    assert shown == (ROOT / "examples/own_workload/contenders.toml").read_text()
-    for line in re.search(r"^```sh\n(.*?)^```", page, re.M | re.S)[1].splitlines():
-        if line.startswith("heartclass"):
-            assert "All 4 contenders agree on 2 inputs." in cli(*shlex.split(line)[1:]).stdout
-        else:
-            subprocess.run(["sh", "-c", line], check=True)
+    assert blocks(page, "toml")[0] == (ROOT / "examples/own_workload/contenders.toml").read_text()
+    assert follow(blocks(page, "sh")[0]).count("All 4 contenders agree on 2 inputs.") == 2
     run = tmp_path / "job/run"
     timed = {(row["package"], row["backend"]) for row in read_csv(run / "timings.csv")}
     assert timed == {

@@ -1,43 +1,17 @@
 """report.html in a real browser, opened from disk."""
 
 import json
-import os
-import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 import synthetic
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import cli, write_record
 
 import heartclass
 from heartclass.ecg import chunks
 from heartclass.review import page as page_module
-
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = os.environ.get("HEARTCLASS_BROWSER", "chromium"), "chromium-browser", "google-chrome"
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("No Chromium is on PATH, and HEARTCLASS_BROWSER names none")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context(offline=True) as context:
-        page, requests = context.new_page(), []
-        page.errors = []
-        page.on("pageerror", lambda error: page.errors.append(error))
-        page.on("console", lambda said: said.type == "error" and page.errors.append(said.text))
-        page.on("request", lambda request: requests.append(request.url))
-        yield page
-        assert page.errors == []
-        assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []
 
 
 def go_to(page, time):
