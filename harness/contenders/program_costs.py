@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from harness.contenders.processes.worker import TaskError
 from harness.contenders.program_sessions import ProgramSession, ServingSession
@@ -12,6 +13,7 @@ from harness.contenders.protocol import Costs
 from harness.workloads.stage import AnyCase, FileCase, Stage
 
 _SLACK_S = 1.0  # A call on a tiny input may take this much longer than one on a real input.
+_TINY_CALLS = 3  # The fewest whose median one stall cannot decide.
 
 
 def measure_costs(
@@ -52,5 +54,5 @@ def _tiny_call_s(
             session.load(stage, replace(case, files={stage.name: empty}))
         else:
             session.load(stage, case.miniature())
-        return session.time(1, limit_s).seconds
+        return median(session.time(1, limit_s).seconds for _ in range(_TINY_CALLS))
     return None

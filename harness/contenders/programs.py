@@ -99,7 +99,8 @@ class Program(Contender):
             self.name,
             Role.MUST_MATCH if self.exact else Role.PEER,
             with_total(self.stages),
-            detail=f"{'serve' if self.serves else 'run'}, {self.input_format}",
+            detail=("a server" if self.serves else "started for each call")
+            + ", reading libsvm's format" * (self.input_format == "libsvm"),
             command=self.command,
             build=self.build,
             timed_outside=not self.serves,

@@ -31,8 +31,9 @@ def cost_table(run: Run) -> Table:
         times = (Seconds(None if s is None else Estimate(s)) for s in seconds)
         sizes = number(costs.peak_mib), str(costs.lines or NOTHING)
         table.add_row(name, *times, *sizes, *(_pays_off(run, name, s) for s in seconds[1:]))
-    headings = [f"{what}, {UNIT}" for what in ("start-up", "first call", "with compiling")]
-    headings += ["peak MiB", "lines of code", "packages to overtake numpy", "with compiling"]
+    calls = "start-up", "first call", "first call with compiling"
+    headings = [*(f"{call}, {UNIT}" for call in calls), "peak MiB", "lines of code"]
+    headings += [f"packages to overtake {_UNCOMPILED}", "the same, with compiling"]
     table.headings = dict(enumerate(headings, 1))
     noun = run.settings.row_noun
     table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
@@ -43,10 +44,15 @@ def cost_table(run: Run) -> Table:
         )
     if run.settings.workloads:
         return table.without_empty_columns()
-    table.notes.append(
-        f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up and first "
-        "call. A quick run does not measure compiling, which needs an empty JIT cache."
-    )
+    if _UNCOMPILED in run.costs:
+        table.notes.append(
+            f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up and "
+            "first call."
+        )
+    if "numba" in run.costs and run.costs["numba"].cold_first_call_s is None:
+        table.notes.append(
+            "A quick run does not measure compiling, which needs an empty JIT cache."
+        )
     return table
 
 

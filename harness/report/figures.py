@@ -10,6 +10,7 @@ from html import escape
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
@@ -35,6 +36,7 @@ _LABEL_PLACES = [
     if across or up
 ]
 _MARKER_RADIUS_PX = 4
+_LEADER: Any = {"color": GREY, "linewidth": 0.6, "zorder": 1, "scalex": False, "scaley": False}
 _LINK = re.compile(r'<a xlink:href="#([0-9a-f]*)"[^>]*>(.*?)</a>', re.DOTALL)
 _STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it stays text.
@@ -104,6 +106,10 @@ def label_points(figure: Figure, labels: Sequence[tuple[str, tuple[float, float]
             if text is not best:
                 text.remove()
         best.set_in_layout(False)
+        if best.xyann[1]:  # Above or below, a label could be taken for a neighbour's.
+            box, centre = best.get_window_extent(), axes.transData.transform(point)
+            nearest = axes.transData.inverted().transform(np.clip(centre, box.min, box.max))
+            axes.plot(*zip(point, nearest, strict=True), **_LEADER)
         taken.append(best.get_window_extent())
 
 

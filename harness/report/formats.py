@@ -134,7 +134,7 @@ def as_latex_document(
 
     def section(part: Part, number: str = "") -> str:
         if isinstance(part, Chart):
-            size = r"width=0.8\linewidth,height=0.85\textheight,keepaspectratio"
+            size = r"width=0.7\linewidth,height=0.85\textheight,keepaspectratio"
             picture = rf"\begin{{center}}\includegraphics[{size}]{{{part.key}.pdf}}\end{{center}}"
             missing = f"({part.key}.pdf is not in this folder.) "
             body = (

@@ -47,6 +47,7 @@ def verdict(run: Run) -> list[str]:
 def table(run: Run, *, only_changes: bool = False) -> Table:
     header = ["commit", "subject", "stage", "contender", "change", "ratio"]
     result = Table("commits", "Commits", [*header, summary.interval_heading(run)], text_columns=5)
+    result.headings = {header.index("ratio"): "time ratio"}
     for point in points_of(run):
         if point.change or not only_changes:
             names = (
@@ -108,9 +109,8 @@ def chart(run: Run) -> Chart:
         keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
         names = [*map(shortened, contenders), *(_MEANINGS.get(change, change) for change in shown)]
         figure.legend(keys, names, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
-        return Chart.of(
-            figure, "history", "Speed over the commits", "The table of commits has the figures."
-        )
+        caption = "A speed is the inverse of the time ratio in the table of commits."
+        return Chart.of(figure, "history", "Speed over the commits", caption)
 
 
 def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: int) -> None:
@@ -140,4 +140,4 @@ def _in_words(point: Point) -> str:
     else:
         what = in_words(point.step) if point.step else point.change
     commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
-    return f"{commit}, {point.stage}, {point.contender}: {what}."
+    return f"{commit}, {point.contender} on {title_of(point.stage)}: {what}."

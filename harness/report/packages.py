@@ -153,8 +153,10 @@ def languages_table(run: Run) -> Table:
         table.rows.append([language, name, number(then), central(now)])
     table.notes.append(
         "A speed-up is over the Python version of the same year, as a geometric mean over the "
-        "packages. Ours needs the python back end in the run. The programs and machines differ."
+        "packages. The programs and machines differ."
     )
+    if "python" not in run.names_in(TOTAL):
+        table.notes.append("Add the python back end to the run to get the speed-ups here.")
     return table
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -162,14 +163,19 @@ def number(value: float | None, digits: int = 3) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
+def _with_all_digits(value: float, digits: int) -> str:
+    """Round as `number` does, but keep the significant zeros, as in 1.90."""
+    return f"{Decimal(f'{value:.{digits - 1}e}'):f}"
+
+
 def central(estimate: Estimate | None) -> str:
     return number(estimate.value if estimate else None)
 
 
 def interval(estimate: Estimate | None, digits: int = 3) -> str:
-    if estimate is None or estimate.low is None:
+    if estimate is None or estimate.low is None or estimate.high is None:
         return NOTHING
-    return f"{number(estimate.low, digits)}–{number(estimate.high, digits)}"
+    return "–".join(_with_all_digits(end, digits) for end in (estimate.low, estimate.high))
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -4,7 +4,7 @@ from itertools import combinations
 
 from harness.report.figures import label_points, new_figure
 from harness.report.formats import as_csv, as_latex, as_markdown
-from harness.report.table import NOTHING, UNIT, Seconds, Table
+from harness.report.table import NOTHING, UNIT, Seconds, Table, interval
 from harness.stats.statistics import Estimate
 
 
@@ -36,12 +36,20 @@ def test_a_wide_range_of_times_shows_no_false_digits_and_still_lines_up():
     assert r"\textbf{206.5}\phantom{0}" in as_latex(shown)
 
 
+def test_the_ends_of_an_interval_keep_their_significant_zeros():
+    assert interval(Estimate(1.88, 1.8512, 1.9004)) == "1.85–1.90"
+    assert interval(Estimate(1000, 999.96, 12345)) == "1000–12300"
+    assert interval(Estimate(0.004, 0.0039999, 0.00412), 4) == "0.004000–0.004120"
+
+
 def test_the_labels_of_crowded_points_stay_apart_and_inside_the_axes():
     points = [(0.01, 0.02), (0.97, 0.5), (0.98, 0.51), (0.5, 0.5), (0.5, 0.5), (0.5, 0.5)]
     with new_figure(5, 3) as figure:
         axes = figure.subplots()
         label_points(figure, [("a rather long label", point) for point in points])
         boxes = [text.get_window_extent() for text in axes.texts]
+        leaders = [tuple(line.get_xydata()[0]) for line in axes.lines]
+    assert leaders == [text.xy for text in axes.texts if text.xyann[1]] != []
     assert len(boxes) == len(points)
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(axes.bbox.count_contains(box.corners()) == 4 for box in boxes)

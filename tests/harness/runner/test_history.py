@@ -60,7 +60,7 @@ def test_history_names_each_step_and_builds_each_source_once(repo):
         git(repo, "rev-parse", "HEAD"),
         f"'{AWKWARD}",
     )
-    assert f'"{AWKWARD}", job, mine: 5.0% slower.' in output
+    assert f'"{AWKWARD}", mine on job: 5.0% slower.' in output
     assert "the answer changed on input b, first at line 1" in output
     assert "<b>" not in (repo.parent / "out/report.html").read_text()
     assert "$x$" in (repo.parent / "out/history.svg").read_text()
