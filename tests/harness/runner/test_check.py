@@ -89,7 +89,8 @@ def decision_values(model, points, threads):
 """
     short = tmp_path / "a.txt"
     short.write_text("".join((packages / "p0.txt").read_text().splitlines(True)[1:]))
-    options = "--quick", "--backends", "numpy,bad", "--timeout", 4, "--out", tmp_path / "run"
+    options = "--quick", "--backends", "numpy,bad", "--workloads", "classify", "--timeout", 4
+    options += "--out", tmp_path / "run"
     result = spawn(
         "bench", short, packages / "p1.txt", *options, env=plugin("bad", source), status=1
     )
@@ -124,6 +125,8 @@ def test_the_example_back_end_installs_conforms_and_is_benchmarked(packages, tmp
     assert "pairwise conforms" in spawn("conformance", "pairwise", env=env).stdout
     options = "--quick", "--backends", "numpy,pairwise", "--out", tmp_path / "run"
     assert "no clusterer kernel" in spawn("bench", packages, *options, env=env).stdout
+    chart = (tmp_path / "run/speedup.pdf").read_bytes()
+    assert b"/CIDFontType2" in chart  # Publishers refuse Type 3 fonts.
     rows = read_csv(tmp_path / "run/timings.csv")
     assert {row["stage"] for row in rows if row["backend"] == "pairwise"} == {"classify"}
 
