@@ -4,7 +4,7 @@ from math import ceil
 
 from harness.report import summary
 from harness.report.packages import time_of
-from harness.report.table import NOTHING, UNIT, Seconds, Table, number
+from harness.report.table import NOTHING, UNIT, UNSTEADY_NOTE, Seconds, Table, number
 from harness.runner.cells import Cell
 from harness.runner.store import Run
 from harness.stats import statistics
@@ -78,14 +78,18 @@ def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
     table = Table(f"scaling-{stage}-{key}", title, ["beats", *names], summary_rows=1)
     for row in run.scaling:
         cells = [row.cell(stage, name) for name in names]
+        unsteady = (at for at, cell in enumerate(cells, 1) if cell and cell.unsteady)
+        table.unsteady |= {(len(table.rows), column) for column in unsteady if not memory}
         table.add_row(str(row.beats), *(_scaling_cell(cell, memory) for cell in cells))
     slopes = [_exponent(curve(run, stage, name, memory=memory)) for name in names]
     table.rows.append(["exponent", *(NOTHING if s is None else f"{s:.2f}" for s in slopes)])
     if not memory:
         table.notes.append(
             f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. An exponent "
-            f"needs three sizes, and is fitted from {_FITTED_FROM_BEATS:,} beats up if it can be."
+            f"needs three sizes, and is fitted from {_FITTED_FROM_BEATS:,} beats up if it can be. "
+            "The sizes are timed one after another, so the machine's drift can shift it."
         )
+    table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
 
 

@@ -8,7 +8,7 @@ from harness.report.descriptions import descriptions
 from harness.report.table import (
     NOISY_MARK,
     NOTHING,
-    UNSTEADY_MARK,
+    UNSTEADY_NOTE,
     Seconds,
     Table,
     central,
@@ -20,7 +20,8 @@ from harness.runner.cells import Cell, Row, Status
 from harness.runner.store import Run
 from harness.stats import drift, statistics
 from harness.stats.statistics import Estimate
-from harness.workloads import TOTAL, stages, title_of
+from harness.stats.steadiness import unsteady_contenders
+from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages, title_of
 from heartclass import reference
 
 _SOURCE = "Columns marked 2016 are as published in Moduł HeartClass (Ciszewski, Dudek and Mucha)"
@@ -64,6 +65,8 @@ def time_table(run: Run, stage: str) -> Table:
     noun = run.settings.row_noun
     table = Table(stage, f"{title_of(stage)}: seconds per {noun}", [noun, *names])
     table.descriptions, uncertainties = descriptions(run), {}
+    parts = PARTS_OF_TOTAL if stage == TOTAL else [stage]
+    unsteady = {name for part in parts for name in unsteady_contenders(run.rows, part, names)}
     for at, row in enumerate(_rows_of(run, stage)):
         cells, leaders = (
             [row.cell(stage, name) for name in names],
@@ -76,7 +79,8 @@ def time_table(run: Run, stage: str) -> Table:
             if estimate and estimate.uncertainty is not None:
                 uncertainties[at, column] = estimate.uncertainty
             table.bold |= {(at, column)} if name in leaders else set()
-            table.unsteady |= {(at, column)} if cell and cell.unsteady else set()
+            if cell and cell.unsteady and name in unsteady:
+                table.unsteady.add((at, column))
         table.add_row(row.name, *times)
     _note_uncertainty(table, uncertainties)
     table.notes += [summary.BOLD_NOTE] * bool(table.bold)
@@ -104,8 +108,7 @@ def time_table(run: Run, stage: str) -> Table:
         table.add_row(*line, *[NOTHING] * (len(table.header) - len(line)))
     table.summary_rows = len(foot)
     table.notes += summary.unlike_machines(run)
-    if table.unsteady:
-        table.notes.append(f"{UNSTEADY_MARK} Not steady: its process was still getting faster.")
+    table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
 
 

@@ -285,7 +285,7 @@ def _described(entry: Entry) -> str:
         shlex.join(entry.command),
         entry.build and f"built by {shlex.join(entry.build)}",
         variables and f"with {variables}",
-        entry.warmup_s is not None and f"warm-up of at least {entry.warmup_s:g} s",
+        entry.warmup_s and f"warm-up of at least {entry.warmup_s:g} s",
         entry.detail,
         entry.version,
     ]

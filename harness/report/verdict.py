@@ -5,7 +5,7 @@ import re
 from harness.contenders.protocol import Role
 from harness.report import history, summary
 from harness.report.ratios import in_words
-from harness.report.table import number
+from harness.report.table import UNSTEADY_MARK, number
 from harness.runner.agreement import problems
 from harness.runner.cells import Row, Status
 from harness.runner.store import Run
@@ -170,9 +170,10 @@ def _conditions(run: Run) -> list[str]:
     lines = [f"Warning: {note}" for note in (*run.warnings, *summary.unlike_machines(run))]
     for stage in run.settings.called_stages:
         lines += [
-            f"Warning: {name} was still getting faster on {stage}, so its times may be too long. "
-            "Give it a longer warmup."
-            for name in steadiness.unsteady_contenders(run, stage)
+            f"Warning: {name} was still getting faster on {stage}{where}, so the times marked "
+            f"{UNSTEADY_MARK} may be too long. Give it a longer warmup."
+            for rows, where in ((run.rows, ""), (run.scaling, " in the scaling tables"))
+            for name in steadiness.unsteady_contenders(rows, stage, run.names_in(stage))
         ]
         lines += [
             f"The mean time of {name} on {stage} is {factor - 1:.0%} above its median, as when "

@@ -55,13 +55,8 @@ def _run_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: st
     settings, number = plan.settings, 0
     while number < run.rounds_done or not run.ending:
         round_, start = Round(settings, plan.roster, number), monotonic()
-
-        def done(
-            at: int, step: str = f"Round {number + 1}:" if settings.rounds else "Checked"
-        ) -> None:
-            run.save_row(at, plan.cases[at])
-            announce(f"{step} {run.rows[at].name}")
-
+        step = f"Round {number + 1}:" if settings.rounds else "Checked"
+        done = _saver(plan, run, step, announce)
         if address or jobs > 1:
             run.trouble = share_round(round_, plan, run, done, jobs, address)
         elif not settings.rounds:
@@ -77,6 +72,19 @@ def _run_rounds(plan: Plan, run: Run, announce: Announce, jobs: int, address: st
             run.rounds_done, run.spent_s = number, round(run.spent_s + seconds, 2)
             run.ending = _reason_to_stop(run, seconds)
             run.save()
+
+
+def _saver(plan: Plan, run: Run, step: str, announce: Announce) -> Callable[[int], None]:
+    """Return a function that stores a round's rows. A row that is timed again is no new step."""
+    announced: set[int] = set()
+
+    def save(at: int) -> None:
+        run.save_row(at, plan.cases[at])
+        if at not in announced:
+            announced.add(at)
+            announce(f"{step} {run.rows[at].name}")
+
+    return save
 
 
 def _reason_to_stop(run: Run, round_s: float) -> Ending | None:

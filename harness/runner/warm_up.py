@@ -20,7 +20,7 @@ PREDICTABLE_WARMUP_S = 0.05  # For our own code: enough for caches and CPython's
 _BATCH_S = 0.02
 _MAX_LOOPS = 1000
 # The fastest of many batches varies by about 5% on a shared host.
-_NEW_BEST = 1.05
+NEW_BEST = 1.05
 _CLEAR_GAIN = 1.1
 
 
@@ -48,7 +48,7 @@ def warm_up(session: Session, min_s: float, limit_s: float) -> WarmUp:
         start = perf_counter()
         call_s = session.time(loops, limit_s).seconds / loops
         batch_s = perf_counter() - start
-        if 0 < call_s * _NEW_BEST < best_s:
+        if 0 < call_s * NEW_BEST < best_s:
             best_s, best_at_s = call_s, elapsed_s
         if elapsed_s < _BRIEF_S / 2:
             early_best_s = best_s

@@ -17,6 +17,12 @@ from harness.stats.statistics import Estimate, around
 
 def estimate(row: Row, stage: str, name: str) -> Estimate:
     """Estimate a timed contender's seconds, with a 95% interval from three rounds on."""
+    adjusted = np.array(list(adjusted_logs(row, stage, name).values()))
+    return around(float(adjusted.mean()), half_width(adjusted, LEVEL))
+
+
+def adjusted_logs(row: Row, stage: str, name: str) -> dict[int, float]:
+    """Give the logarithm of a timed contender's seconds in each round, without the drift."""
     logs = {
         contender: {sample.round: log(sample.seconds) for sample in cell.samples}
         for contender, cell in row.stages[stage].items()
@@ -30,5 +36,5 @@ def estimate(row: Row, stage: str, name: str) -> Estimate:
         for number, value in by_round.items():
             changes.setdefault(number, []).append(value - level)
     drift = {number: median(changes.get(number, [0.0])) for number in {*ours, *changes}}
-    adjusted = np.array([value - drift[number] for number, value in ours.items()])
-    return around(float(adjusted.mean()) + fmean(drift.values()), half_width(adjusted, LEVEL))
+    average = fmean(drift.values())
+    return {number: value - drift[number] + average for number, value in ours.items()}

@@ -1,22 +1,39 @@
 """Signs that a contender's median does not tell the whole story."""
 
+from collections.abc import Iterable, Sequence
+from math import log
 from statistics import fmean
 
-from harness.runner.cells import Cell
+from harness.runner.cells import Cell, Row
 from harness.runner.request import MIN_TURNS
 from harness.runner.store import Run
+from harness.runner.warm_up import NEW_BEST
+from harness.stats import drift
 
 # The host's own noise puts the mean of our back ends' turns up to about 5% above their median.
 _MIN_PAUSE_FACTOR = 1.1
 
 
-def unsteady_contenders(run: Run, stage: str) -> list[str]:
-    """Name those with a process that was still getting faster while it was timed."""
-    return [
-        name
-        for name in run.names_in(stage)
-        if any((cell := row.cell(stage, name)) and cell.unsteady for row in run.rows + run.scaling)
-    ]
+def unsteady_contenders(rows: Sequence[Row], stage: str, names: Iterable[str]) -> list[str]:
+    """Name those whose times may be too long, because a process was still getting faster."""
+    return [name for name in names if _is_unsteady(rows, stage, name)]
+
+
+def _is_unsteady(rows: Sequence[Row], stage: str, name: str) -> bool:
+    """Judge the processes that seemed to speed up against the contender's steady ones.
+
+    A sudden change in the host's speed can raise a false alarm. A process is cleared if most of the
+    others were steady, and it was as fast as they were, within what the warm-up counts as no gain.
+    """
+    excesses = []
+    for row in rows:
+        if (cell := row.cell(stage, name)) and cell.timed and cell.unsteady:
+            logs = drift.adjusted_logs(row, stage, name)
+            suspect = [logs.pop(sample.round) for sample in cell.samples if sample.unsteady]
+            if len(logs) <= len(suspect):
+                return True
+            excesses.append(max(suspect) - fmean(logs.values()))
+    return bool(excesses) and fmean(excesses) > log(NEW_BEST)
 
 
 def pausing_contenders(run: Run, stage: str) -> dict[str, float]:

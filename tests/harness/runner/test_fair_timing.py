@@ -70,8 +70,11 @@ def test_a_jit_is_timed_only_once_it_is_steady(folder):
 def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeypatch):
     monkeypatch.setattr("harness.runner.rounds.MAX_WARMUP_S", 0.1)
     monkeypatch.setattr("harness.runner.turns._host_seconds", lambda: 1.0)
+    monkeypatch.setattr("harness.report.terminal._SECONDS_BETWEEN_LOG_LINES", 0)
     programs = {name: fake(folder, name) for name in ("late-jit", "restless")}
-    output = cli("bench", *arguments(folder, programs), "--quick").stdout
+    result = cli("bench", *arguments(folder, programs), "--quick")
+    output = result.stdout
+    assert result.stderr.count("Round 1:") == 1
     assert medians(folder)["late-jit"] == 1e-5
     cells = load_run(folder / "run").rows[0].stages["cluster"]
     assert {name for name, cell in cells.items() if cell.unsteady} == {"restless"}
