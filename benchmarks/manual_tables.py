@@ -22,6 +22,11 @@ PEER_STAGES = {
 Rows = list[list[str]]  # The first is the header.
 
 
+def read_rows(path: str) -> Rows:
+    with (ROOT / path).open(encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
 def three_digits(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
 
@@ -47,7 +52,18 @@ def fastest_against_peers(rows: Rows) -> Rows:
     return [["Stage", "Peer", *FASTEST_BACK_ENDS], *([*key, *row] for key, row in cells.items())]
 
 
+def beside_analyse(rows: Rows) -> Rows:
+    """Add how many strips of each class `analyse` calls AF to the rhythm networks' scores."""
+    header, *body = read_rows("results/accuracy/strips.csv")
+    with_af = {
+        f"{row[0].removeprefix('cinc2017 ')} called AF": row[header.index("with af")]
+        for row in body
+    }
+    return [*rows, ["`analyse`", *(with_af.get(column, "–") for column in rows[0][1:])]]
+
+
 EXCERPTS = {
+    "results/rhythm/strips.csv": beside_analyse,
     "results/tables/summary.csv": main_job,
     "results/tables/peers.csv": fastest_against_peers,
 }
@@ -57,8 +73,7 @@ def with_current_tables(page: str) -> str:
     """Replace the table under each comment that names a file of results."""
 
     def table(found: re.Match[str]) -> str:
-        with (ROOT / found[1]).open(encoding="utf-8") as file:
-            header, *rows = EXCERPTS.get(found[1], list)(list(csv.reader(file)))
+        header, *rows = EXCERPTS.get(found[1], list)(read_rows(found[1]))
         rule = ["--:" if cell[:1].isdigit() else "---" for cell in rows[0]]
         lines = (f"| {' | '.join(cells)} |\n" for cells in (header, rule, *rows))
         return f"<!-- {found[1]} -->\n{''.join(lines)}"

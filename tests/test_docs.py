@@ -63,7 +63,7 @@ def test_the_tables_are_the_stored_results():
     script = runpy.run_path(ROOT / "benchmarks/manual_tables.py")
     text = "".join(page.read_text("utf-8") for page in PAGES)
     scores = [*ROOT.glob("results/accuracy/*.csv"), *ROOT.glob("results/rhythm/*.csv")]
-    expected = [*script["EXCERPTS"], *(path.relative_to(ROOT).as_posix() for path in scores)]
+    expected = {*script["EXCERPTS"], *(path.relative_to(ROOT).as_posix() for path in scores)}
     assert sorted(re.findall(r"<!-- (results/.*) -->", text)) == sorted(expected)
     assert script["with_current_tables"](text) == text
 
