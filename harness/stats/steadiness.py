@@ -12,6 +12,9 @@ from harness.stats import drift
 
 # The host's own noise puts the mean of our back ends' turns up to about 5% above their median.
 _MIN_PAUSE_FACTOR = 1.1
+# One package's time is too noisy to judge by. The least slowdown that raises an alarm, 20%, still
+# shows in a mean over three, even if only the first of them has it.
+_FEWEST_PACKAGES = 3
 
 
 def unsteady_contenders(rows: Sequence[Row], stage: str, names: Iterable[str]) -> list[str]:
@@ -33,7 +36,9 @@ def _is_unsteady(rows: Sequence[Row], stage: str, name: str) -> bool:
             if len(logs) <= len(suspect):
                 return True
             excesses.append(max(suspect) - fmean(logs.values()))
-    return bool(excesses) and fmean(excesses) > log(NEW_BEST)
+    # A process that speeds up is slow on its first packages, which the later ones must not hide.
+    counts = range(min(_FEWEST_PACKAGES, len(excesses)), len(excesses) + 1)
+    return bool(excesses) and any(fmean(excesses[:count]) > log(NEW_BEST) for count in counts)
 
 
 def pausing_contenders(run: Run, stage: str) -> dict[str, float]:

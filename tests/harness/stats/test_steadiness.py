@@ -31,3 +31,18 @@ def row_with(suspect_rounds, slowdown):
 def test_a_suspect_process_is_judged_against_the_steady_ones(suspect_rounds, slowdown, expected):
     rows = [row_with(suspect_rounds, slowdown)]
     assert unsteady_contenders(rows, "cluster", ["jit", "plain"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("first_slowdowns", "expected"),
+    [
+        ([1.2], ["jit"]),
+        ([1.03, 1.04, 1.04, 1.1, 1.1], ["jit"]),
+        ([1.1], []),
+        ([1] * 20 + [1.3], []),  # A stall late in the run says nothing about the warm-up.
+    ],
+)
+def test_many_steady_packages_do_not_hide_a_slow_start(first_slowdowns, expected):
+    slowdowns = first_slowdowns + [1] * (48 - len(first_slowdowns))
+    rows = [row_with([2], slowdown) for slowdown in slowdowns]
+    assert unsteady_contenders(rows, "cluster", ["jit", "plain"]) == expected
