@@ -22,7 +22,7 @@ class FirstTiming(NamedTuple):
     case: AnyCase
     loops: int
     call_s: float
-    host_s: float  # The time of a fixed loop just after, which shows the host's own speed.
+    host_s: float  # The time of a fixed loop after those turns, which shows the host's own speed.
 
 
 @dataclass

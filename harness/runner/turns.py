@@ -39,6 +39,7 @@ class Trial(NamedTuple):
     reported_s: float
     passed_s: float  # By our clock, which a wrong report cannot upset.
     warm: bool
+    host_s: float
 
 
 @dataclass
@@ -56,10 +57,16 @@ class Attempt:
     loops: int = 1
     turns: Sequence[int] = ()
     values: list[float] = field(default_factory=list)
+    host_times: list[float] = field(default_factory=list)  # One beside each of the first values.
 
     @property
     def call_s(self) -> float:
         return min(trial.passed_s for trial in self.trials)
+
+    @property
+    def is_first_timing(self) -> bool:
+        """Tell whether the round's end will compare the process's speed with this attempt's."""
+        return not (self.history.first_timing or self.contender.predictable)
 
 
 def call_all(
@@ -120,19 +127,23 @@ def has_sped_up(pool: SessionPool, contender: Contender, stage: Stage) -> bool:
     turns = MIN_TURNS if first.call_s < _SECONDS_PER_CELL else 1
     with pool.turn_of(contender, stage.name) as session:
         session.load(stage, first.case)
-        times = [session.time(first.loops, pool.settings.timeout_s).seconds for _ in range(turns)]
-    host_gain = max(1.0, first.host_s / _host_seconds())
+        times, host_times = [], []
+        for _ in range(turns):
+            times.append(session.time(first.loops, pool.settings.timeout_s).seconds)
+            host_times.append(_host_seconds())
+    host_gain = max(1.0, first.host_s / median(host_times))
     return 0 < median(times) / first.loops * host_gain * _CLEARLY_FASTER < first.call_s
 
 
 def _host_seconds() -> float:
+    """Time a fixed loop. It tells the host's speed only for a call that has just ended."""
     return min(repeat("sum(range(20_000))", number=1, repeat=3))
 
 
 def _trial(session: Session, limit_s: float) -> Trial:
     start = perf_counter()
     timing = session.time(1, limit_s)
-    return Trial(timing.seconds, perf_counter() - start, timing.warm)
+    return Trial(timing.seconds, perf_counter() - start, timing.warm, _host_seconds())
 
 
 def _first_call(attempt: Attempt, session: Session, limit_s: float) -> None:
@@ -172,7 +183,9 @@ def _share_out_turns(attempts: list[Attempt], turns: int) -> None:
             pace_s = attempt.call_s
         count = min(max(1, int(allowance_s / pace_s)), turns)
         if count == 1 and pace_s >= _SECONDS_PER_CELL:
-            attempt.values = [trial.reported_s for trial in attempt.trials if trial.reported_s > 0]
+            trials = [trial for trial in attempt.trials if trial.reported_s > 0]
+            attempt.values = [trial.reported_s for trial in trials]
+            attempt.host_times = [trial.host_s for trial in trials]
         count = max(count, attempt.min_values) - len(attempt.values)
         attempt.loops = ceil(_SECONDS_PER_TURN / pace_s)
         attempt.turns = [(2 * at + 1) * turns // (2 * count) for at in range(count)]
@@ -187,6 +200,8 @@ def _take_turn(attempt: Attempt, session: Session, limit_s: float) -> None:
     for _ in range(_MAX_ZERO_TIMES):
         if (seconds := session.time(attempt.loops, limit_s).seconds) > 0:
             attempt.values.append(seconds / attempt.loops)
+            if attempt.is_first_timing and len(attempt.host_times) < MIN_TURNS:
+                attempt.host_times.append(_host_seconds())
             return
         if attempt.loops * attempt.call_s > _SECONDS_PER_CELL:
             break
@@ -208,7 +223,7 @@ def _record(attempt: Attempt, case: AnyCase, round_number: int) -> Sample:
         needed_warmup_s=history.needed_warmup_s or 0.0,
         unsteady=not warmed.steady,
     )
-    if not (history.first_timing or attempt.contender.predictable):
-        first_s = median(attempt.values[:MIN_TURNS])
-        history.first_timing = FirstTiming(case, attempt.loops, first_s, _host_seconds())
+    if attempt.is_first_timing:
+        first_s, host_s = median(attempt.values[:MIN_TURNS]), median(attempt.host_times)
+        history.first_timing = FirstTiming(case, attempt.loops, first_s, host_s)
     return sample

@@ -4,18 +4,28 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
-from support import COMMAND, cli, read_csv
+from support import COMMAND, case_of, cli, read_csv
 
 import harness
 from harness.contenders.contenders_file import parse_programs
 from harness.contenders.protocol import Timing
-from harness.runner import warm_up
+from harness.runner import turns, warm_up
+from harness.runner.request import Settings
+from harness.runner.session_pool import SessionPool
 from harness.runner.store import load_run
+from harness.workloads import stages
+
+
+@pytest.fixture
+def brief_warm_up():
+    """These tests keep the real durations."""
 
 
 def medians(folder):
@@ -83,6 +93,27 @@ def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeyp
     assert "†" in (folder / "run/report.md").read_text()
 
 
+def test_a_host_that_speeds_up_between_turns_raises_no_alarm(monkeypatch):
+    host = SimpleNamespace(slowdown=2)  # Until the contender's turns are over.
+    monkeypatch.setattr(turns, "_host_seconds", lambda: host.slowdown)
+    session = Mock(pid=None, time=lambda loops, _: Timing(1e-3 * loops * host.slowdown, True))
+    contender = Mock(predictable=False, start=lambda *_: session)
+    stage, case = stages()["cluster"], case_of(np.zeros((9, 1)))
+    real_record = turns._record
+
+    def record_once_the_others_are_done(*arguments):
+        host.slowdown = 1
+        return real_record(*arguments)
+
+    monkeypatch.setattr(turns, "_record", record_once_the_others_are_done)
+    with SessionPool(Settings("standard", ("cluster",), rounds=1)) as pool:
+        pool.history(contender.name, stage.name).warm_up = warm_up.WarmUp(0, steady=True)
+        assert turns.call_all(pool, [contender], stage, case, 0)[contender.name].sample
+        assert not turns.has_sped_up(pool, contender, stage)
+        session.time = lambda loops, _: Timing(5e-4 * loops, True)  # Now it has sped up itself.
+        assert turns.has_sped_up(pool, contender, stage)
+
+
 def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):
     programs = {f"stall-{call}": fake(folder, f"stall-{call}") for call in range(9)}
     output = cli("bench", *arguments(folder, programs), "--quick").stdout
@@ -130,6 +161,7 @@ def is_stopped(process):
 
 def test_every_call_of_a_function_gets_the_same_input(monkeypatch):
     monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
+    monkeypatch.setattr(warm_up, "MAX_WARMUP_S", 0.2)
     blob = np.random.default_rng(0).normal(size=(60, 3))
     first_value = blob[0, 0]
 
