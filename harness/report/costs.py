@@ -81,16 +81,43 @@ def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
         unsteady = (at for at, cell in enumerate(cells, 1) if cell and cell.unsteady)
         table.unsteady |= {(len(table.rows), column) for column in unsteady if not memory}
         table.add_row(str(row.beats), *(_scaling_cell(cell, memory) for cell in cells))
-    slopes = [_exponent(curve(run, stage, name, memory=memory)) for name in names]
-    table.rows.append(["exponent", *(NOTHING if s is None else f"{s:.2f}" for s in slopes)])
+    paired = {} if memory else {name: _paired_curve(run, stage, name) for name in names}
+    slopes = {n: _exponent(paired.get(n) or curve(run, stage, n, memory=memory)) for n in names}
+    table.rows.append(
+        ["exponent", *(NOTHING if s is None else f"{s:.2f}" for s in slopes.values())]
+    )
     if not memory:
         table.notes.append(
-            f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. An exponent "
-            f"needs three sizes, and is fitted from {_FITTED_FROM_BEATS:,} beats up if it can be. "
-            "The sizes are timed one after another, so the machine's drift can shift it."
+            f"One process per cell; the limit is {run.settings.scaling_limit_s:g} s. The sizes are "
+            "timed one after another, so the machine's drift shows within a column. An exponent "
+            f"needs three sizes, and is fitted from {_FITTED_FROM_BEATS:,} beats up if it can be."
         )
+        fitted = [name for name in names if slopes[name] is not None]
+        if any(paired[name] for name in fitted):
+            table.notes.append(
+                "To keep the drift out of the exponents, they come from separate calls that "
+                "alternate between each size and the one before."
+            )
+        if unpaired := [name for name in fitted if not paired[name]]:
+            table.notes.append(
+                f"These exponents are fitted to the cells, drift included: {', '.join(unpaired)}."
+            )
     table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
+
+
+def _paired_curve(run: Run, stage: str, name: str) -> dict[int, float] | None:
+    """Return the times relative to the smallest size's, if every step was timed as a pair."""
+    points: dict[int, float] = {}
+    relative_time = 1.0
+    for row in run.scaling:
+        if (cell := row.cell(stage, name)) and cell.timed:
+            if points:
+                if cell.growth is None:
+                    return None
+                relative_time *= cell.growth
+            points[row.beats] = relative_time
+    return points
 
 
 def _scaling_cell(cell: Cell | None, memory: bool) -> str | Seconds:

@@ -305,6 +305,8 @@ def _parse_stages(fields: dict[str, Any]) -> dict[str, dict[str, Cell]]:
         samples = [Sample(**sample) for sample in cell["samples"]]
         if not all(0 < min(s.values) <= max(s.values) < float("inf") for s in samples):
             raise ValueError("a time is not positive")
+        if cell.get("growth") is not None and not 0 < cell["growth"] < float("inf"):
+            raise ValueError("a ratio of times is not positive")
         cell.update(status=Status(cell["status"]), samples=samples)
         return Cell(**cell)
 

@@ -1,0 +1,67 @@
+"""Growth with the number of beats, on a simulated host whose speed changes."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+from support import ROOT, case_of
+
+from harness.contenders.protocol import Timing
+from harness.report.costs import scaling_table
+from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.scaling import Size, paired_growth
+from harness.runner.store import load_run
+from harness.workloads import stages
+
+
+class LinearSession:
+    """Each beat takes a millisecond, times `slowdown(the number of timed requests so far)`."""
+
+    def __init__(self, slowdown):
+        self.slowdown, self.requests = slowdown, count()
+
+    def load(self, stage, case):
+        self.beats = case.size
+
+    def time(self, loops, limit_s):
+        return Timing(loops * self.beats * 1e-3 * self.slowdown(next(self.requests)), True)
+
+
+@pytest.mark.parametrize(
+    "slowdown",
+    [
+        lambda request: 1.8,
+        lambda request: 1.1**request,
+        lambda request: 1 if request < 3 else 1.8,
+        lambda request: 9 if request == 3 else 1,
+    ],
+    ids=["slower than for the cells", "ever slower", "a jump", "a stall"],
+)
+def test_growth_does_not_depend_on_the_hosts_speed(slowdown):
+    small, large = (
+        Size(case_of(np.zeros((beats, 1))), Sample(0, [beats * 1e-3], loops, ""))
+        for beats, loops in ((100, 2), (300, 1))
+    )
+    growth = paired_growth(LinearSession(slowdown), stages()["cluster"], small, large, 60)
+    assert growth == pytest.approx(3)
+
+
+def test_an_exponent_comes_from_the_pairs_or_is_said_not_to():
+    run = load_run(ROOT / "tests/stored/2/run")
+    paired, unpaired = names = run.names_in("cluster")
+
+    def row(beats, seconds, growths):
+        samples = [Sample(0, [seconds], 1, "")]
+        cells = {
+            name: Cell(Status.OK, samples=samples, growth=growth)
+            for name, growth in zip(names, growths, strict=True)
+        }
+        return Row(f"{beats} beats", beats, {"cluster": cells})
+
+    # The times are linear, but the host became twice as fast from each size to the next.
+    sizes = [row(10, 1, [None, None]), row(100, 5, [10, 10]), row(1000, 25, [10, None])]
+    table = scaling_table(replace(run, scaling=sizes), "cluster", memory=False)
+    exponents = dict(zip(table.header, table.rows[-1], strict=True))
+    assert (exponents[paired], exponents[unpaired]) == ("1.00", "0.70")
+    assert table.notes[-1].endswith(f"drift included: {unpaired}.")
