@@ -25,6 +25,8 @@ Bind = Callable[[str, Any, int], tuple[Call, Finish]]  # From a stage, a case an
 
 _PADDING_BLOCKS = 64
 _HARNESS_LIBRARIES = ("cloudpickle", "psutil")  # A worker loads them, but no timed call does.
+# What our own back ends compute with. These libraries import others, which no call of ours uses.
+_OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
 _BUILD_TOOL_PATTERNS = {
     "Cython": rb"_cython_(\d+_\d+_\d+)",
     "Clang": rb"clang version ([\d.]+)",
@@ -36,7 +38,7 @@ _job = SimpleNamespace()
 def probe(name: str) -> tuple[str, dict[str, list[str]], list[str], str]:
     """Describe a back end: its detail, the kernels it lacks by stage, its files and versions."""
     from harness.workloads import stages
-    from impls.registry import load_backend, module_of
+    from impls.registry import BUILT_IN, load_backend, module_of
 
     backend = load_backend(name)
     lacking = {
@@ -45,7 +47,8 @@ def probe(name: str) -> tuple[str, dict[str, list[str]], list[str], str]:
     }
     modules = sys.modules["impls"], import_module(module_of(name))
     files = [str(module.__file__) for module in modules]
-    return str(backend.detail), lacking, files, _versions(module_of(name))
+    versions = _versions(module_of(name), only=_OUR_LIBRARIES if name in BUILT_IN else None)
+    return str(backend.detail), lacking, files, versions
 
 
 def probe_pickled(pickled: bytes, search_path: list[str]) -> str:
@@ -54,13 +57,14 @@ def probe_pickled(pickled: bytes, search_path: list[str]) -> str:
     return _versions(None)
 
 
-def _versions(package: str | None) -> str:
+def _versions(package: str | None, only: tuple[str, ...] | None = None) -> str:
     """Name Python, the libraries loaded so far, and what compiled the package's extensions."""
     found = [f"{platform.python_implementation()} {platform.python_version()}"]
     for name, module in sorted(sys.modules.items()):
         version = getattr(module, "__dict__", {}).get("__version__")
         is_library = name.isidentifier() and name[0] != "_" and name not in sys.stdlib_module_names
-        if is_library and name not in _HARNESS_LIBRARIES and isinstance(version, str):
+        is_wanted = name in only if only else name not in _HARNESS_LIBRARIES
+        if is_library and is_wanted and isinstance(version, str):
             found.append(f"{name} {version}")
         file = str(getattr(module, "__dict__", {}).get("__file__"))
         if package and f"{name}.".startswith(f"{package}.") and file.endswith(".so"):
