@@ -8,6 +8,9 @@ import synthetic
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from harness.report import figures
+from harness.runner import rounds, warm_up
+from impls import registry
 from impls.registry import BUILT_IN, load_backend
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -36,6 +39,22 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def quick_pdf_fonts():
+    """Embedding TrueType fonts takes half a second for each report. Spawned commands still do."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(figures._STYLE, "pdf.fonttype", 3)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def brief_warm_up(monkeypatch):
+    """Few tests care about a JIT compiler. Their modules override this with the real durations."""
+    for module in (warm_up, rounds):
+        monkeypatch.setattr(module, "WATCH_S", 0.1)
+        monkeypatch.setattr(module, "MAX_WARMUP_S", 0.2)
+
+
 @pytest.fixture(scope="session")
 def data():
     if not os.environ.get("HEARTCLASS_DATA"):
@@ -58,17 +77,25 @@ def packages(tmp_path_factory):
 
 
 @pytest.fixture
-def plugin(tmp_path):
-    """Registers a back end from source text, and returns the environment that finds it."""
-    site = tmp_path / "site"
+def site(tmp_path, monkeypatch):
+    """An empty folder in which this process and its children look for packages."""
+    (site := tmp_path / "site").mkdir()
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+    registry._outside.cache_clear()
+    yield site
+    registry._outside.cache_clear()
+
+
+@pytest.fixture
+def plugin(site):
+    """Registers a back end from source text."""
 
     def register(name, source):
-        info = site / f"{name}-1.dist-info"
-        info.mkdir(parents=True, exist_ok=True)
+        (info := site / f"{name}-1.dist-info").mkdir()
         (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
         (info / "entry_points.txt").write_text(f"[heartclass.backends]\n{name} = {name}_backend\n")
         (site / f"{name}_backend.py").write_text(source)
-        return {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
 
     return register
 

@@ -22,7 +22,7 @@ def test_the_fastest_level_is_chosen_unless_one_is_forced(monkeypatch):
 
 def test_a_back_end_that_cannot_load_is_listed_and_the_others_run(packages):
     broken = {LEVEL_VARIABLE: "mmx"}
-    listing = spawn("backends", env=broken).stdout
+    listing = spawn("backends", env=broken | {"PATH": ""}).stdout  # No other language is built.
     assert "unavailable" in listing
     assert "is mmx" in listing
     result = spawn("check", packages, "--packages", "p0", env=broken)

@@ -18,7 +18,8 @@ PACKAGE = reference.PACKAGES / "100.txt.gz"
 def test_a_closed_pipe_is_quiet(arguments):
     reader, writer = os.pipe()
     os.close(reader)
-    result = subprocess.run([*COMMAND, *arguments], stdout=writer, stderr=subprocess.PIPE)
+    env = os.environ | {"PATH": ""}  # No other language is built.
+    result = subprocess.run([*COMMAND, *arguments], stdout=writer, stderr=subprocess.PIPE, env=env)
     os.close(writer)
     assert (result.returncode, result.stderr) == (141, b"")
 

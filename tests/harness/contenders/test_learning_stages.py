@@ -39,17 +39,15 @@ def test_svm_train_is_held_to_the_agreement_rule(tmp_path):
     )
 
 
-@pytest.mark.parametrize("rows", [100, 150])
-def test_a_function_may_return_a_fitted_svc(rows):
+def test_a_function_may_return_a_fitted_svc():
     contenders = {
         "defaults": {"train": lambda X, y: SVC().fit(X, y)},
         "told": {"train": lambda X, y, C, gamma: SVC(C=C, gamma=gamma).fit(X, y)},
         "wrong": {"train": lambda X, y: SVC(gamma=5).fit(X, y)},
     }
-    table = tuple(part[:rows] for part in iris())
+    tables = {"two": tuple(part[:100] for part in iris()), "three": iris()}
     with pytest.raises(harness.CheckFailedError) as failure:
         harness.check(
-            table, profile="table", workloads="train", backends="cython", contenders=contenders
+            tables, profile="table", workloads="train", backends="cython", contenders=contenders
         )
-    (problem,) = failure.value.result.problems
-    assert "wrong differs" in problem
+    assert ["wrong differs" in problem for problem in failure.value.result.problems] == [True] * 2

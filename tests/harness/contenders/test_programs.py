@@ -50,9 +50,11 @@ def test_a_bad_program_costs_only_itself(once, folder):
     faults = FAULTS if once else FAULTS | SERVING_FAULTS
     programs = {name: fake(folder, name, once) for name in [*faults, "good"]}
     programs["unbuilt"] = programs["good"] | {"build": ["sh", "-c", "echo bad line >&2; exit 3"]}
-    programs["slow-build"] = programs["good"] | {"build": ["sleep", "600"]}
     programs["missing"] = {"serve": ["./nothing"], "stages": ["cluster"]}
-    others = {"unbuilt": "bad line", "slow-build": "build failed", "missing": "./nothing is not"}
+    others = {"unbuilt": "bad line", "missing": "./nothing is not"}
+    if once:  # Both kinds are built alike, so one wait for the timeout is enough.
+        programs["slow-build"] = programs["good"] | {"build": ["sleep", "600"]}
+        others["slow-build"] = "build failed"
     output = cli("bench", *arguments(folder, programs), "--quick", "--timeout", 3, status=1).stdout
     for name, message in (faults | others).items():
         assert re.search(f"cluster, {name}: .*{re.escape(message)}", output), name

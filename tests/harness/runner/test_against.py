@@ -62,6 +62,8 @@ def test_a_slowdown_in_the_working_tree_fails_and_nothing_is_touched(clone, pack
     assert "Regression. classify: numpy is" in result.stdout
     assert "Building HEAD" in result.stderr
     assert contents(clone) == before
+    chart = (tmp_path / "run/ratios.pdf").read_bytes()
+    assert b"/CIDFontType2" in chart  # Publishers refuse Type 3 fonts.
     rows = read_csv(tmp_path / "run/ratios.csv")
     assert [(r["package"], r["baseline"]) for r in rows] == [
         ("p0", "numpy@HEAD"),

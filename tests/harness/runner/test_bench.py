@@ -108,6 +108,8 @@ def test_costs_and_scaling_are_reported(run):
     assert [row["back end"] for row in read_csv(run / "tables/costs.csv")] == ["numpy", "cython"]
     sizes = [row["beats"] for row in read_csv(run / "tables/scaling-cluster-time.csv")]
     assert sizes == ["300", "3000", "exponent"]
+    growths = [row.cell("classify", "numpy").growth for row in load_run(run).scaling]
+    assert [growth is not None for growth in growths] == [False, True]
 
 
 def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
@@ -146,10 +148,17 @@ def shape(folder):
     ]
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_run_resumes_to_the_same_cells(how, packages, tmp_path):
+@pytest.fixture(scope="module")
+def uninterrupted(packages, tmp_path_factory):
+    """The arguments of a run, up to its folder, and its shape if nothing stops it."""
     arguments = ["bench", packages, *FAST, "--rounds", "2", "--out"]
-    cli(*arguments, tmp_path / "alone")
+    cli(*arguments, folder := tmp_path_factory.mktemp("uninterrupted"))
+    return arguments, shape(folder)
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_resumes_to_the_same_cells(how, uninterrupted, tmp_path):
+    arguments, expected_shape = uninterrupted
     out = tmp_path / "killed"
     command = [*COMMAND, *arguments, out]
     default = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
@@ -167,7 +176,7 @@ def test_a_killed_run_resumes_to_the_same_cells(how, packages, tmp_path):
     assert "threads" in cli(*arguments, out, "--resume", "--threads", 2, status=2).stderr
     assert "packages" in cli(*arguments, out, "--resume", "--packages", "p0", status=2).stderr
     cli(*arguments, out, "--resume")
-    assert shape(out) == shape(tmp_path / "alone")
+    assert shape(out) == expected_shape
     kept = load_run(out).rows[0].cell("cluster", "numpy").samples[0]
     assert kept == early.rows[0].cell("cluster", "numpy").samples[0]
 

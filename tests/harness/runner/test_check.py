@@ -55,19 +55,18 @@ def test_all_five_agree_on_every_workload(packages, tmp_path):
 @pytest.mark.parametrize("message", WRONG)
 def test_a_wrong_back_end_fails_the_check(message, packages, plugin):
     options = "--backends", "cython,bad", "--workloads", "all"
-    output = spawn("check", packages, *options, env=plugin("bad", WRONG[message]), status=1).stdout
+    plugin("bad", WRONG[message])
+    output = cli("check", packages, *options, status=1).stdout
     assert message in output
     assert "Package p0" in output
     assert "bad differs from" in output
 
 
 def test_a_lone_back_end_is_checked_by_a_witness_and_not_timed(packages, plugin, tmp_path):
-    env = plugin("bad", WRONG["first at beat 9: a decision value"])
-    spawn(
-        "bench", packages, "--quick", "--backend", "bad", "--out", tmp_path / "r", env=env, status=1
-    )
+    plugin("bad", WRONG["first at beat 9: a decision value"])
+    cli("bench", packages, "--quick", "--backend", "bad", "--out", tmp_path / "r", status=1)
     assert read_csv(tmp_path / "r/timings.csv") == []
-    assert "differs" in spawn("conformance", "bad", env=env, status=1).stdout
+    assert "differs" in cli("conformance", "bad", status=1).stdout
 
 
 @pytest.mark.parametrize(
@@ -91,9 +90,8 @@ def decision_values(model, points, threads):
     short.write_text("".join((packages / "p0.txt").read_text().splitlines(True)[1:]))
     options = "--quick", "--backends", "numpy,bad", "--workloads", "classify", "--timeout", 4
     options += "--out", tmp_path / "run"
-    result = spawn(
-        "bench", short, packages / "p1.txt", *options, env=plugin("bad", source), status=1
-    )
+    plugin("bad", source)
+    result = cli("bench", short, packages / "p1.txt", *options, status=1)
     assert f"Package a, classify, bad: {reason}" in result.stdout
     assert "someone" not in result.stdout
     rows = read_csv(tmp_path / "run/timings.csv")
@@ -112,21 +110,19 @@ def decision_values(*arguments):
     return numpy.decision_values(*arguments) * (-1 if later else 1)
 """
     options = "--rounds", 2, "--backend", "bad", "--out", tmp_path / "run"
-    result = spawn("bench", packages / "p0.txt", *options, env=plugin("bad", source), status=1)
+    plugin("bad", source)
+    result = cli("bench", packages / "p0.txt", *options, status=1)
     assert "another answer when it was timed again" in result.stdout
     assert read_csv(tmp_path / "run/timings.csv") == []
 
 
-def test_the_example_back_end_installs_conforms_and_is_benchmarked(packages, tmp_path):
+def test_the_example_back_end_installs_conforms_and_is_benchmarked(packages, site, tmp_path):
     source = shutil.copytree(ROOT / "examples/outside_backend", tmp_path / "source")
     pip = [sys.executable, "-m", "pip", "install", "--no-build-isolation", "--no-index"]
-    subprocess.run([*pip, "--target", tmp_path / "site", source], check=True, capture_output=True)
-    env = {"PYTHONPATH": str(tmp_path / "site")}
-    assert "pairwise conforms" in spawn("conformance", "pairwise", env=env).stdout
+    subprocess.run([*pip, "--target", site, source], check=True, capture_output=True)
+    assert "pairwise conforms" in cli("conformance", "pairwise").stdout
     options = "--quick", "--backends", "numpy,pairwise", "--out", tmp_path / "run"
-    assert "no clusterer kernel" in spawn("bench", packages, *options, env=env).stdout
-    chart = (tmp_path / "run/speedup.pdf").read_bytes()
-    assert b"/CIDFontType2" in chart  # Publishers refuse Type 3 fonts.
+    assert "no clusterer kernel" in cli("bench", packages, *options).stdout
     rows = read_csv(tmp_path / "run/timings.csv")
     assert {row["stage"] for row in rows if row["backend"] == "pairwise"} == {"classify"}
 

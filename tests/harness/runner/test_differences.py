@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -9,28 +10,33 @@ from support import ROOT, cli
 
 from heartclass import GMeans
 
+# Each slip has the right code, the same with a switch, and the rule that its hint must name.
 SLIPS = {
-    "n − 1": ("2 * squares / n", "2 * squares / (n - 1)", "A*²"),
-    "+25": ("4 / n - 25", "4 / n + 25", "A*²"),
-    "nine points": ("MIN_POINTS_TO_SPLIT = 8", "MIN_POINTS_TO_SPLIT = 9", "smallest"),
-    "first column": ("vector[start] = 1", "vector[0] = 1", "power iteration"),
-    "mildest first": ("a.statistic > b.statistic", "a.statistic < b.statistic", "max_clusters"),
-    "high bar": ("statistic <= settings.critical_value", "statistic <= 1e9", "A*²"),
+    "n − 1": ("2 * squares / n", "2 * squares / (SLIP ? n - 1 : n)", "A*²"),
+    "+25": ("4 / n - 25", "4 / n + (SLIP ? 25 : -25)", "A*²"),
+    "nine points": (">= MIN_POINTS_TO_SPLIT", ">= (SLIP ? 9 : MIN_POINTS_TO_SPLIT)", "smallest"),
+    "first column": ("vector[start] = 1", "vector[SLIP ? 0 : start] = 1", "power iteration"),
+    "mildest first": (
+        "a.statistic > b.statistic",
+        "SLIP ? a.statistic < b.statistic : a.statistic > b.statistic",
+        "max_clusters",
+    ),
+    "high bar": ("<= settings.critical_value", "<= (SLIP ? 1e9 : settings.critical_value)", "A*²"),
 }
 
 
 @pytest.fixture(scope="module")
 def contenders(tmp_path_factory):
-    """Our C++ program, with one slip in each copy."""
-    folder, tables = tmp_path_factory.mktemp("slips"), []
-    for number, (name, (right, wrong, _)) in enumerate(SLIPS.items()):
-        header = shutil.copytree(ROOT / "impls/cpp", folder / str(number)) / "gmeans.hpp"
-        assert right in header.read_text()
-        header.write_text(header.read_text().replace(right, wrong))
-        tables.append(
-            f'["{name}"]\nbuild = ["c++", "-std=c++17", "{number}/main.cpp", "-o", "{{build}}/a"]\n'
-            'serve = ["{build}/a"]\nstages = ["cluster"]\n'
-        )
+    """Our C++ program, built once, with an environment variable that switches one slip on."""
+    folder = shutil.copytree(ROOT / "impls/cpp", tmp_path_factory.mktemp("slips") / "cpp")
+    code, tables = (folder / "gmeans.hpp").read_text(), []
+    for number, (name, (right, switched, _)) in enumerate(SLIPS.items()):
+        assert code.count(right) == 1
+        code = code.replace(right, switched.replace("SLIP", f'std::getenv("SLIP_{number}")'))
+        env = f'env = {{ SLIP_{number} = "on" }}'
+        tables.append(f'["{name}"]\nserve = ["./main"]\nstages = ["cluster"]\n{env}\n')
+    (folder / "gmeans.hpp").write_text(f"#include <cstdlib>\n{code}")
+    subprocess.run(["c++", "-std=c++17", "main.cpp", "-o", "main"], cwd=folder, check=True)
     (folder / "contenders.toml").write_text("".join(tables), "utf-8")
     return folder / "contenders.toml"
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyperf
 import pytest
 from fake_contenders import arguments, fake
-from support import ROOT, cli, spawn
+from support import ROOT, cli
 
 from harness.report.exports import pyperf_files
 from harness.runner.store import load_run
@@ -42,7 +42,8 @@ if "--worker" in __import__("sys").argv:
     assert os.environ["OPENBLAS_NUM_THREADS"] == os.environ["NUMBA_NUM_THREADS"] == "2"
 """
     options = "--backend", "mine", "--threads", 2, "--track-memory", "-o", tmp_path / "a.json"
-    spawn("pyperf", packages / "p0.txt", *options, *BRIEF, env=plugin("mine", source))
+    plugin("mine", source)
+    cli("pyperf", packages / "p0.txt", *options, *BRIEF)
     (benchmark,) = pyperf.BenchmarkSuite.load(str(tmp_path / "a.json"))
     assert (benchmark.get_name(), benchmark.get_unit()) == ("p0/classify", "byte")
 
