@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,9 +9,11 @@ import synthetic
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from harness.contenders.backends import BackendContender
 from harness.report import figures
 from harness.runner import rounds, warm_up
 from impls import registry
+from impls.cython.levels import LEVEL_VARIABLE
 from impls.registry import BUILT_IN, load_backend
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -19,6 +22,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """Add a worker to use the core of any test that is waiting for a timeout or a server."""
+    return (yield) + 1
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise each full collection walks through all of PyTorch's objects again.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -44,6 +57,24 @@ def quick_pdf_fonts():
     """Embedding TrueType fonts takes half a second for each report. Spawned commands still do."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(figures._STYLE, "pdf.fonttype", 3)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_probe_of_each_back_end():
+    """Every run starts a process just to describe each back end, and ours do not change."""
+    probe, entries = BackendContender.prepare, {}
+
+    def prepare(contender, timeout_s):
+        if contender.revision or contender.backend not in BUILT_IN:
+            return probe(contender, timeout_s)
+        key = contender, os.environ.get(LEVEL_VARIABLE)
+        if key not in entries:
+            entries[key] = probe(contender, timeout_s)
+        return entries[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BackendContender, "prepare", prepare)
         yield
 
 

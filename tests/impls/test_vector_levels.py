@@ -1,16 +1,20 @@
 import pytest
-from support import spawn
+from support import cli, spawn
 
+from harness.contenders.backends import BackendContender
 from impls.cython import levels
 from impls.cython.levels import LEVEL_VARIABLE, available_levels, chosen_level
+from impls.registry import load_backend
 
 
 @pytest.mark.parametrize("level", ["baseline", "avx2", "avx512"])
-def test_each_level_conforms(level):
+def test_each_level_conforms(level, monkeypatch):
     if level not in available_levels():
         pytest.skip(f"this processor has no {level}")
-    forced = {LEVEL_VARIABLE: level}
-    assert "cython conforms" in spawn("conformance", "cython", env=forced).stdout
+    load_backend("cython")  # Only the workers are to get the forced level.
+    monkeypatch.setenv(LEVEL_VARIABLE, level)
+    assert "cython conforms" in cli("conformance", "cython").stdout
+    assert level in BackendContender("cython").prepare(60).detail
 
 
 def test_the_fastest_level_is_chosen_unless_one_is_forced(monkeypatch):

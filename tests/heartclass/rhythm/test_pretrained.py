@@ -1,5 +1,9 @@
 import json
+import os
+import re
 import shutil
+import subprocess
+import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
@@ -8,7 +12,7 @@ import pytest
 import torch
 import transformers
 from safetensors.torch import load_file, save_file
-from support import ROOT, cli, spawn
+from support import ROOT, cli
 from tones import TONES, tone, write_mat
 
 from heartclass.rhythm import hub
@@ -131,15 +135,17 @@ class NothingHere(BaseHTTPRequestHandler):
 
 
 @pytest.mark.parametrize(("offline", "message"), [("0", "Check the name"), ("1", "be reached")])
-def test_a_hub_that_cannot_help(offline, message, mat, tmp_path):
+def test_a_hub_that_cannot_help(offline, message, tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), NothingHere) as server:
         Thread(target=server.serve_forever, daemon=True).start()
         env = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "HF_HUB_OFFLINE": offline}
         env |= {"HF_HOME": str(tmp_path), "NO_PROXY": "127.0.0.1"}
-        options = "--network", "nobody/nothing", "--out", tmp_path
-        result = spawn("rhythm", "train", mat, *options, env=env, status=2)
+        # The client reads its settings on import, so it needs a new process.
+        code = "from heartclass.rhythm.hub import locate; locate('nobody/nothing')"
+        command = [sys.executable, "-c", code]
+        result = subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
         server.shutdown()
-    assert message in result.stderr
+    assert re.search(f"InputError: .*{message}", result.stderr)
 
 
 def test_a_download_that_breaks_off(monkeypatch):
