@@ -39,7 +39,6 @@ class Trial(NamedTuple):
     reported_s: float
     passed_s: float  # By our clock, which a wrong report cannot upset.
     warm: bool
-    host_s: float
 
 
 @dataclass
@@ -57,7 +56,7 @@ class Attempt:
     loops: int = 1
     turns: Sequence[int] = ()
     values: list[float] = field(default_factory=list)
-    host_times: list[float] = field(default_factory=list)  # One beside each of the first values.
+    host_times: list[float] = field(default_factory=list)  # The host's speed at its first turns.
 
     @property
     def call_s(self) -> float:
@@ -96,6 +95,7 @@ def call_all(
         _first_call(attempt, session, limit_s)
         if timed:
             _find_pace(attempt, session, case, limit_s)
+            _probe_host(attempt)
 
     def take_turn(attempt: Attempt, session: Session) -> None:
         _take_turn(attempt, session, limit_s)
@@ -140,10 +140,15 @@ def _host_seconds() -> float:
     return min(repeat("sum(range(20_000))", number=1, repeat=3))
 
 
+def _probe_host(attempt: Attempt) -> None:
+    if attempt.is_first_timing and len(attempt.host_times) < MIN_TURNS:
+        attempt.host_times.append(_host_seconds())
+
+
 def _trial(session: Session, limit_s: float) -> Trial:
     start = perf_counter()
     timing = session.time(1, limit_s)
-    return Trial(timing.seconds, perf_counter() - start, timing.warm, _host_seconds())
+    return Trial(timing.seconds, perf_counter() - start, timing.warm)
 
 
 def _first_call(attempt: Attempt, session: Session, limit_s: float) -> None:
@@ -183,9 +188,9 @@ def _share_out_turns(attempts: list[Attempt], turns: int) -> None:
             pace_s = attempt.call_s
         count = min(max(1, int(allowance_s / pace_s)), turns)
         if count == 1 and pace_s >= _SECONDS_PER_CELL:
-            trials = [trial for trial in attempt.trials if trial.reported_s > 0]
-            attempt.values = [trial.reported_s for trial in trials]
-            attempt.host_times = [trial.host_s for trial in trials]
+            attempt.values = [trial.reported_s for trial in attempt.trials if trial.reported_s > 0]
+        else:
+            attempt.host_times.clear()  # Its trials do not count as turns.
         count = max(count, attempt.min_values) - len(attempt.values)
         attempt.loops = ceil(_SECONDS_PER_TURN / pace_s)
         attempt.turns = [(2 * at + 1) * turns // (2 * count) for at in range(count)]
@@ -200,8 +205,7 @@ def _take_turn(attempt: Attempt, session: Session, limit_s: float) -> None:
     for _ in range(_MAX_ZERO_TIMES):
         if (seconds := session.time(attempt.loops, limit_s).seconds) > 0:
             attempt.values.append(seconds / attempt.loops)
-            if attempt.is_first_timing and len(attempt.host_times) < MIN_TURNS:
-                attempt.host_times.append(_host_seconds())
+            _probe_host(attempt)
             return
         if attempt.loops * attempt.call_s > _SECONDS_PER_CELL:
             break
