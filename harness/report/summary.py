@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.contenders.protocol import Entry, Role
 from harness.report.descriptions import descriptions
-from harness.report.table import NOTHING, UNIT, Seconds, Table, central, interval, number, percent
+from harness.report.table import NOTHING, UNIT, Seconds, Table, as_ratio, interval, percent
 from harness.runner import pairs
 from harness.runner.cells import Cell, Row, Status
 from harness.runner.store import Ending, Run
@@ -118,7 +118,7 @@ def summary_table(run: Run) -> Table:
             led = (at for at, names in enumerate(leaders, first_time) if entry.name in names)
             table.bold |= {(len(table.rows), column) for column in led}
             names = [entry.name, phrases.get(entry.name, "")][: len(texts)]
-            table.add_row(*names, central(gain), *map(Seconds, means))
+            table.add_row(*names, as_ratio(gain), *map(Seconds, means))
     table.notes.append(
         f"Times are means per {run.settings.row_noun}. The speed-up is on {title_of(main)}, "
         f"against {slowest}."
@@ -161,7 +161,7 @@ def stage_table(run: Run) -> Table:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
                 times = Seconds(mean), Seconds(mean, as_interval=True)
                 table.bold |= {(len(table.rows), 2)} if name in leaders else set()
-                table.add_row(stage, name, *times, central(gain), interval(gain), processes)
+                table.add_row(stage, name, *times, as_ratio(gain), interval(gain), processes)
     against = " or ".join(dict.fromkeys(baseline(run, stage) for stage in run.settings.stages))
     table.notes.append(
         f"Times are means over the {run.settings.row_noun}s. Speed-ups are geometric means of "
@@ -181,7 +181,7 @@ def variant_table(run: Run) -> Table:
             if (family := run.entry(name).variant_of) and _timed(run.rows, stage, name):
                 first = firsts.setdefault(family, name)
                 if name != first and (gain := speed_up(run, stage, first, name)):
-                    table.rows.append([stage, name, first, number(gain.value), interval(gain)])
+                    table.rows.append([stage, name, first, as_ratio(gain), interval(gain)])
     table.notes.append("A gain of 2 means twice as fast. It comes from pairs of turns.")
     return table
 
@@ -193,7 +193,7 @@ def peer_table(run: Run) -> Table:
         for peer in run.names_in(stage, Role.PEER):
             for name in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH):
                 if name != "python" and (gain := speed_up(run, stage, peer, name)):
-                    table.rows.append([stage, peer, name, number(gain.value), interval(gain)])
+                    table.rows.append([stage, peer, name, as_ratio(gain), interval(gain)])
     return table
 
 

@@ -173,6 +173,11 @@ def central(estimate: Estimate | None) -> str:
     return number(estimate.value if estimate else None)
 
 
+def as_ratio(estimate: Estimate | None) -> str:
+    """Give a ratio as many digits as the ends of its interval have."""
+    return _with_all_digits(estimate.value, 3) if estimate else NOTHING
+
+
 def interval(estimate: Estimate | None, digits: int = 3) -> str:
     if estimate is None or estimate.low is None or estimate.high is None:
         return NOTHING
