@@ -22,6 +22,8 @@ autodoc_typehints = "none"  # The Parameters sections give the types in words.
 numpydoc_show_class_members = False
 
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
 html_copy_source = False
 
 
