@@ -96,7 +96,8 @@ def scaling_table(run: Run, stage: str, *, memory: bool) -> Table:
         if any(paired[name] for name in fitted):
             table.notes.append(
                 "To keep the drift out of the exponents, they come from separate calls that "
-                "alternate between each size and the one before."
+                "alternate between each size and the one before. A contender that takes seconds to "
+                "run or to load gets only one such pair of calls, so its exponent is still rough."
             )
         if unpaired := [name for name in fitted if not paired[name]]:
             table.notes.append(
