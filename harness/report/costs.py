@@ -60,11 +60,15 @@ def scaling_stages(run: Run) -> list[str]:
     return run.settings.called_stages if run.scaling else []
 
 
-def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
-    """Return the seconds or the added MiB, by number of beats."""
-    cells = {
+def _timed_cells(run: Run, stage: str, name: str) -> dict[int, Cell]:
+    return {
         row.beats: cell for row in run.scaling if (cell := row.cell(stage, name)) and cell.timed
     }
+
+
+def curve(run: Run, stage: str, name: str, *, memory: bool) -> dict[int, float]:
+    """Return the seconds or the added MiB, by number of beats."""
+    cells = _timed_cells(run, stage, name)
     if not memory:
         return {beats: cell.seconds for beats, cell in cells.items()}
     sizes = {beats: cell.added_mib or 0.0 for beats, cell in cells.items()}
@@ -111,13 +115,11 @@ def _paired_curve(run: Run, stage: str, name: str) -> dict[int, float] | None:
     """Return the times relative to the smallest size's, if every step was timed as a pair."""
     points: dict[int, float] = {}
     relative_time = 1.0
-    for row in run.scaling:
-        if (cell := row.cell(stage, name)) and cell.timed:
-            if points:
-                if cell.growth is None:
-                    return None
-                relative_time *= cell.growth
-            points[row.beats] = relative_time
+    for beats, cell in _timed_cells(run, stage, name).items():
+        if (growth := cell.growth if points else 1.0) is None:
+            return None
+        relative_time *= growth
+        points[beats] = relative_time
     return points
 
 

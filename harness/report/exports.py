@@ -12,7 +12,7 @@ import pyperf
 from harness.contenders.protocol import Entry, Role
 from harness.report.summary import unlike_machines
 from harness.report.table import printable
-from harness.runner.cells import Sample
+from harness.runner.cells import Sample, as_stored
 from harness.runner.file_names import file_names
 from harness.runner.request import MIN_TURNS
 from harness.runner.store import Run
@@ -131,7 +131,7 @@ def _merged(samples: list[Sample], groups: int, values_per_group: int) -> Iterat
 
 
 def figures_of(estimate: Estimate) -> list[object]:
-    return [v and float(f"{v:.6g}") for v in (estimate.value, estimate.low, estimate.high)]
+    return [v and as_stored(v) for v in (estimate.value, estimate.low, estimate.high)]
 
 
 def _pyperf_run(run: Run, entry: Entry, name: str, sample: Sample, *, alike: bool) -> object:

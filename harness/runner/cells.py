@@ -19,6 +19,11 @@ class Status(StrEnum):
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
 
 
+def as_stored(value: float) -> float:
+    """Round a time, or a ratio of times, to the six digits that a run's files keep."""
+    return float(f"{value:.6g}")
+
+
 @dataclass(frozen=True)
 class Sample:
     """What one process measured: seconds per call, a value for each of its turns."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.contenders.processes.worker import TaskError
 from harness.runner.agreement import cell_of, changed_answers, verify
-from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status
+from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored
 from harness.runner.request import Settings
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
@@ -176,5 +176,5 @@ def _total(parts: list[Cell]) -> Cell:
 def _summed(parts: list[Sample]) -> Sample:
     turns = min(len(part.values) for part in parts)
     sums = np.sum([part.segment_medians(turns) for part in parts], axis=0)
-    values, unsteady = [float(f"{value:.6g}") for value in sums], any(p.unsteady for p in parts)
+    values, unsteady = [as_stored(value) for value in sums], any(p.unsteady for p in parts)
     return replace(parts[0], values=values, loops=1, summed=True, unsteady=unsteady)

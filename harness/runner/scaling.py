@@ -11,7 +11,7 @@ from typing import NamedTuple
 from harness.contenders.processes.worker import TaskError
 from harness.contenders.protocol import Session
 from harness.runner.cases import joined
-from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runner.cells import Cell, Row, Sample, Status, as_stored
 from harness.runner.plan import Plan
 from harness.runner.request import MIN_TURNS
 from harness.runner.rounds import Round, check_stage, confirm_steady, fail_all
@@ -19,7 +19,7 @@ from harness.runner.session_pool import SessionPool
 from harness.workloads.stage import Case, Stage
 
 _SECONDS_FOR_GROWTH = 3.0  # After this, a slow contender takes no further pair of turns.
-_CACHE_PROOF_S = 0.1  # Refilling the processor's caches adds under 1% to a call as long as this.
+_CACHE_PROOF_S = 0.1  # A shorter call is first made untimed, since loading leaves the caches cold.
 
 
 class Size(NamedTuple):
@@ -30,6 +30,7 @@ class Size(NamedTuple):
 def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], None]) -> None:
     settings, case = replace(plan.settings, turns=MIN_TURNS), joined(plan.sources, row.beats)
     round_ = Round(settings, plan.roster, 0)
+    smaller_case = joined(plan.sources, smaller.beats) if smaller else None
     for stage in settings.called_stages:
         cells = row.stages.setdefault(stage, {})
         for name, before in (smaller.stages.get(stage, {}) if smaller else {}).items():
@@ -39,16 +40,17 @@ def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], N
         with SessionPool(settings, [smaller] if smaller else [], settings.scaling_limit_s) as pool:
             check_stage(round_, pool, case, row, stage)
             confirm_steady(round_, pool, [case], [row], stage)
-            if smaller:
-                _add_growth(plan, pool, stage, smaller, row, case)
+            if smaller and smaller_case:
+                _add_growth(plan, pool, stage, (smaller, row), (smaller_case, case))
             fail_all(row, pool.finish(), [stage])
         save()
 
 
 def _add_growth(
-    plan: Plan, pool: SessionPool, stage: str, smaller: Row, row: Row, case: Case
+    plan: Plan, pool: SessionPool, stage: str, rows: tuple[Row, Row], cases: tuple[Case, Case]
 ) -> None:
-    smaller_case = joined(plan.sources, smaller.beats)
+    """Store each contender's growth from the first of two sizes in its cell of the second."""
+    (smaller, row), (smaller_case, case) = rows, cases
     for name, cell in row.stages[stage].items():
         before = smaller.cell(stage, name)
         # A cell that a resumed run has kept has no warm process.
@@ -67,7 +69,10 @@ def paired_growth(
 ) -> float:
     """Give the time of the large size over that of the small one, from alternating calls.
 
-    The cells of two sizes are timed minutes apart, so their ratio includes the host's drift.
+    The cells of two sizes are timed minutes apart, so their ratio includes any change in the host's
+    speed. Here one process does the small size just before and just after the large one. Dividing
+    by the geometric mean of those two times cancels a gradual change, and the median of up to three
+    such ratios discards a sudden one.
     """
 
     def seconds(size: Size) -> float:
@@ -84,4 +89,4 @@ def paired_growth(
         large_s, after_s = seconds(large), seconds(small)
         ratios.append(large_s / sqrt(before_s * after_s))
         before_s = after_s
-    return float(f"{median(ratios):.6g}")
+    return as_stored(median(ratios))

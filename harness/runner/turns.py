@@ -20,7 +20,7 @@ from harness.contenders.processes.host import host_id
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.worker import TaskError
 from harness.contenders.protocol import Contender, Outcome, Session
-from harness.runner.cells import Sample
+from harness.runner.cells import Sample, as_stored
 from harness.runner.request import MIN_TURNS
 from harness.runner.session_pool import FirstTiming, SessionPool, StageHistory
 from harness.runner.warm_up import PREDICTABLE_WARMUP_S, WarmUp, min_warmup_s, warm_up
@@ -219,7 +219,7 @@ def _record(attempt: Attempt, case: AnyCase, round_number: int) -> Sample:
     history.note_time(median(attempt.values), case.size, warmed.needed_s)
     sample = Sample(
         round_number,
-        [float(f"{value:.6g}") for value in attempt.values],
+        [as_stored(value) for value in attempt.values],
         attempt.loops,
         f"{datetime.now():%Y-%m-%d %H:%M:%S}",
         round(os.getloadavg()[0], 2),

@@ -74,3 +74,17 @@ def test_a_table_too_wide_for_gmeans_gets_a_warning(capsys):
     tables = {name: random.normal(size=(300, width)) for name, width in (("a", 18), ("b", 60))}
     harness.check(tables, profile="table", workloads="cluster", backends=["cython"], verbose=True)
     assert re.findall(r"Warning: (\w): On 300 rows", "".join(capsys.readouterr())) == ["b"]
+
+
+def test_every_call_of_a_function_gets_the_same_input():
+    first_value = BLOB[0, 0]
+
+    def editing(points):
+        if points[0, 0] != first_value:
+            raise ValueError("the input has been edited")
+        points += 1
+        return np.zeros(len(points))
+
+    options = {"profile": "raw", "workloads": "cluster", "quick": True}
+    result = harness.bench(BLOB, contenders=editing, **FAST, **options)
+    assert "editing" in result.timings["backend"].tolist()

@@ -13,7 +13,6 @@ import pytest
 from fake_contenders import arguments, fake, running
 from support import COMMAND, case_of, cli, read_csv
 
-import harness
 from harness.contenders.contenders_file import parse_programs
 from harness.contenders.protocol import Timing
 from harness.runner import turns, warm_up
@@ -157,20 +156,3 @@ def is_stopped(process):
         return process.status() == psutil.STATUS_STOPPED
     except psutil.NoSuchProcess:
         return False
-
-
-def test_every_call_of_a_function_gets_the_same_input(monkeypatch):
-    monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
-    monkeypatch.setattr(warm_up, "MAX_WARMUP_S", 0.2)
-    blob = np.random.default_rng(0).normal(size=(60, 3))
-    first_value = blob[0, 0]
-
-    def editing(points):
-        if points[0, 0] != first_value:
-            raise ValueError("the input has been edited")
-        points += 1
-        return np.zeros(len(points))
-
-    options = {"profile": "raw", "workloads": "cluster", "backends": "numpy,cython", "quick": True}
-    result = harness.bench(blob, contenders=editing, **options)
-    assert "editing" in result.timings["backend"].tolist()
