@@ -25,7 +25,7 @@ PLANT = """
 def _plant():
     from time import perf_counter
 
-    from harness.workloads import stages
+    from harness.heartbeats.workloads import workloads
 
     def slowed(run):
         def call(backend, *arguments):
@@ -38,8 +38,8 @@ def _plant():
 
         return call
 
-    for stage in stages().values():
-        object.__setattr__(stage, "run", slowed(stage.run))
+    for workload in workloads().values():
+        workload.run = slowed(workload.run)
 
 
 _plant()

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from shapes import Series, make_data
 
-from harness.runner.inputs import load_packages
+from harness.heartbeats.loading import load_packages
 from heartclass import prepare
 from heartclass.aami import aami_class
 from heartclass.evaluation.annotated import true_symbols

@@ -15,10 +15,10 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from harness.contenders.processes.memory import peak_mib as process_peak_mib
-from harness.runner.cases import joined, make_case
-from harness.runner.inputs import load_model, load_packages
-from harness.workloads import stages
-from harness.workloads.stage import Case
+from harness.heartbeats.loading import load_model, load_packages
+from harness.heartbeats.package_input import PackageInput
+from harness.heartbeats.preparation import joined, make_input
+from harness.heartbeats.workloads import workloads
 from heartclass import SVC
 from impls.interface import Backend, Kernel
 from impls.numba.simd import FLOAT_LANES, lane_of, multiply_add, splat_floats
@@ -65,12 +65,12 @@ def peak_mib(call: Callable[[], object]) -> float:
     return peak / 2**20
 
 
-def hardware_limit(backend: Backend, case: Case) -> None:
+def hardware_limit(backend: Backend, case: PackageInput) -> None:
     fmas, ours = in_turns(
-        partial(only_fmas, 0.5), partial(stages()["classify"].run, backend, case, 1)
+        partial(only_fmas, 0.5), partial(workloads()["classify"].run, backend, case, 1)
     )
     limit = 1e9 * fmas / (3 * FLOAT_LANES * FMA_STEPS) * FMAS_PER_KERNEL_VALUE
-    value = 1e9 * ours / (case.beats * len(case.model.vectors))
+    value = 1e9 * ours / (case.size * len(case.model.vectors))
     print(f"  RBF value: {np.median(value):.2f} ns; its FMAs alone: {np.median(limit):.2f} ns")
 
 
@@ -93,10 +93,10 @@ def other_limits(backend: Backend) -> None:
         )
 
 
-def two_threads(backend: Backend, case: Case) -> None:
+def two_threads(backend: Backend, case: PackageInput) -> None:
     for stage in ("cluster", "classify"):
-        one, two = in_turns(*(partial(stages()[stage].run, backend, case, n) for n in (1, 2)))
-        print(f"  2 threads, {case.beats:,} beats, {stage}: {np.median(one / two):.2f}×")
+        one, two = in_turns(*(partial(workloads()[stage].run, backend, case, n) for n in (1, 2)))
+        print(f"  2 threads, {case.size:,} beats, {stage}: {np.median(one / two):.2f}×")
 
 
 def cores_limit() -> None:
@@ -125,14 +125,14 @@ def sparse_memory() -> None:
         print(f"sparse, 10,000 × 100,000 at 0.1%, {kernel}: {seconds:.1f} s, peak {peak:.0f} MiB")
 
 
-def growth(backend: Backend, small: Case, large: Case) -> None:
-    def lloyd(case: Case) -> Callable[[], object]:
+def growth(backend: Backend, small: PackageInput, large: PackageInput) -> None:
+    def lloyd(case: PackageInput) -> Callable[[], object]:
         # Shapeless points do not settle, so Lloyd takes all its 100 steps at both sizes.
         points = np.random.default_rng(0).normal(size=case.cluster_input.shape)
         return lambda: backend.clusterer(points, 1).refine(points[:50])
 
-    def classify(case: Case) -> Callable[[], object]:
-        return partial(stages()["classify"].run, backend, case, 1)
+    def classify(case: PackageInput) -> Callable[[], object]:
+        return partial(workloads()["classify"].run, backend, case, 1)
 
     for bind in (lloyd, classify):
         calls = bind(small), bind(large)
@@ -142,7 +142,7 @@ def growth(backend: Backend, small: Case, large: Case) -> None:
         print(f"  10× the beats, {bind.__name__}: time {time:.1f}×, memory {memory:.1f}×")
 
 
-def training_memory(backend: Backend, case: Case) -> None:
+def training_memory(backend: Backend, case: PackageInput) -> None:
     arguments = (
         backend,
         case.svm_input,
@@ -150,13 +150,13 @@ def training_memory(backend: Backend, case: Case) -> None:
         Kernel("rbf", 1 / 16),
     )
     beyond = peak_mib(partial(train, *arguments, cache_mb=CACHE_MB)) - CACHE_MB
-    print(f"  training, {case.beats:,} beats: {beyond:.1f} MiB beyond a cache of {CACHE_MB} MiB")
+    print(f"  training, {case.size:,} beats: {beyond:.1f} MiB beyond a cache of {CACHE_MB} MiB")
 
 
 def main() -> None:
     sparse_memory()
     model = load_model(None, "standard")
-    cases = [make_case(package, "standard", model) for package in load_packages([], [])]
+    cases = [make_input(package, "standard", model) for package in load_packages([], [])]
     holter = joined(cases, 100_000)
     for name in ("cython", "numba"):
         backend = load_backend(name)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.assembly import presentation_of
+from harness.heartbeats.tables import cluster_records
 from harness.report import exports, verdict
-from harness.runner import store
+from harness.runs.run import Run
 
 
 class Result:
@@ -23,7 +25,7 @@ class Result:
     'python'
     """
 
-    def __init__(self, run: store.Run) -> None:
+    def __init__(self, run: Run) -> None:
         self._run = run
 
     @property
@@ -34,11 +36,11 @@ class Result:
     @cached_property
     def clusters(self) -> pd.DataFrame:
         """The number of clusters that each contender found in each package."""
-        return _frame(exports.cluster_records(self._run))
+        return _frame(cluster_records(self._run))
 
     @cached_property
     def timings(self) -> pd.DataFrame:
-        """The seconds per call, with a row per package, stage and contender."""
+        """The seconds per call, with a row per input, workload and contender."""
         return _frame(exports.timing_records(self._run), numeric=6)
 
     @cached_property
@@ -52,12 +54,14 @@ class Result:
         return verdict.failures(self._run)
 
     def __repr__(self) -> str:
-        return "\n".join(verdict.verdict(self._run))
+        return "\n".join(verdict.verdict(presentation_of(self._run)))
 
     def _repr_html_(self) -> str:
         sums = self.ratios[self.ratios["package"] == "all"]
         table = sums if len(sums) else self.timings if len(self.timings) else self.clusters
-        lines = "".join(f"<p>{escape(line)}</p>" for line in verdict.verdict(self._run))
+        lines = "".join(
+            f"<p>{escape(line)}</p>" for line in verdict.verdict(presentation_of(self._run))
+        )
         return f"{lines}{table.to_html(index=False)}"
 
 

@@ -9,7 +9,7 @@ import synthetic
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from harness.contenders.backends import BackendContender
+from harness.heartbeats.backends import BackendContender
 from harness.report import figures
 from harness.runner import rounds, warm_up
 from impls import registry

@@ -7,26 +7,25 @@ from typing import Any
 import click
 
 from harness.cli import options
-
-_BUILD_SECONDS = 600
+from harness.requests import CheckRequest, Selection
 
 
 @click.command()
 def backends() -> None:
     """List the back ends, and why one is unavailable."""
+    from harness.heartbeats.backends import bundled_contenders
+    from harness.heartbeats.workloads import workloads
     from harness.report.table import Table
     from harness.report.terminal import show_tables
-    from harness.runner.choice import built_in
-    from harness.workloads import stages
 
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
-    for name, contender in built_in().items():
-        entry = contender.prepare(_BUILD_SECONDS)
-        served = list(filter(entry.serves, stages()))
-        status = "unavailable" if entry.problem else "ready, if named" if entry.command else "ready"
-        shown = "all" if len(served) == len(stages()) else ", ".join(served)
+    for name, contender in bundled_contenders().items():
+        info = contender.prepare(CheckRequest.timeout)
+        served = list(filter(info.serves, workloads()))
+        status = "unavailable" if info.problem else "ready, if named" if info.command else "ready"
+        shown = "all" if len(served) == len(workloads()) else ", ".join(served)
         table.rows.append(
-            [name, status, "" if entry.problem else shown, entry.problem or entry.detail]
+            [name, status, "" if info.problem else shown, info.problem or info.detail]
         )
     show_tables([table])
 
@@ -34,25 +33,31 @@ def backends() -> None:
 @click.command()
 @click.argument("backend", metavar="NAME")
 @options.contenders
-def conformance(backend: str, contenders: tuple[Path, ...]) -> None:
+def conformance(backend: str, contenders: tuple[str, ...] | None) -> None:
     """Check one back end or program on made-up inputs that expose the usual mistakes."""
+    from harness.assembly import only_named, suite_of
+    from harness.heartbeats.conformance import check_conformance, hints
+    from harness.heartbeats.workloads import workloads
     from harness.report.table import Table, printable
-    from harness.report.terminal import show_tables
-    from harness.runner.agreement import problems
-    from harness.runner.conformance import check_conformance, hints
+    from harness.report.terminal import log, show_tables
+    from harness.report.verdict import problems
+    from harness.runs.legend import Legend
 
-    rows = check_conformance(backend, contenders)
-    stages = list(rows[0].stages)
-    cells = [[row.name, *(str(row.stages[s][backend].status) for s in stages)] for row in rows]
-    show_tables([Table("conformance", f"Conformance of {backend}", ["input", *stages], cells)])
-    found = [problem for row in rows for problem in problems(row)]
+    selection = Selection(backends=[backend], contenders=contenders, workloads=list(workloads()))
+    suite = only_named(suite_of(selection, log, loads=False), backend)
+    rows, name = check_conformance(suite, CheckRequest.timeout), suite.named[0].name
+    done = list(rows[0].cells)
+    cells = [[row.name, *(str(row.cells[each][name].status) for each in done)] for row in rows]
+    show_tables([Table("conformance", f"Conformance of {backend}", ["input", *done], cells)])
+    found = [problem for row in rows for problem in problems(row, Legend(input_noun="package"))]
     click.echo("\n".join(map(printable, found + hints(rows))) or f"{backend} conforms.")
     if found:
         sys.exit(1)
 
 
 @click.command()
-@options.cases
+@options.data
+@options.flags(Selection, without=("contenders", "backends", "backend"))
 @click.option("--out", type=options.FOLDER, required=True, metavar="DIR", help="Where to write.")
 @click.option(
     "--format",
@@ -62,15 +67,16 @@ def conformance(backend: str, contenders: tuple[Path, ...]) -> None:
     help="The format of the input files.",
 )
 @options.overwrite
-def inputs(out: Path, input_format: str, **given: Any) -> None:
+def inputs(out: Path, input_format: str, overwrite: bool, **given: Any) -> None:
     """Write each cell's input, model and expected output, and a trace of the G-means rounds.
 
-    The files are those that a program gets in a run, under DIR/PACKAGE/STAGE. DATA is package
+    The files are those that a program gets in a run, under DIR/PACKAGE/WORKLOAD. DATA is package
     files or folders. Without it, the bundled packages are used.
     """
+    from harness.assembly import suite_of
+    from harness.heartbeats.program_inputs import write_program_inputs
     from harness.report.terminal import log
-    from harness.runner.cell_files import write_cell_files
-    from harness.runner.request import Request
 
-    count = write_cell_files(Request(backends=("auto",), **given), out, input_format, log)
+    suite = suite_of(Selection(**given), log)
+    count = write_program_inputs(suite, out, input_format, log, overwrite=overwrite)
     click.echo(f"Wrote the files of {count} cell{'s' * (count != 1)} to {out}")

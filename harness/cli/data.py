@@ -16,8 +16,9 @@ def fetch(name: str, records: tuple[str, ...], out: Path | None, mirror: str | N
     """Download a public data set, check it, and print its folder."""
     from harness.report.terminal import log, progress
     from heartclass.io import fetch as downloads
+    from heartclass.io.files import cache_folder
 
-    folder = out or downloads.cache_folder(name)
+    folder = out or cache_folder(name)
     files = downloads.files_of(name, records)
     with progress(len(files)) as announce:
         downloads.fetch(name, files, folder, mirror, announce)

@@ -11,7 +11,7 @@ from harness.cli import options
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from harness.studies.setup import Setup
+    from harness.heartbeats.studies.setup import Setup
 
 _STUDIES = (
     *("model", "svm", "neighbours", "lda", "report-2016"),
@@ -49,9 +49,9 @@ def classify(
     by: str,
 ) -> None:
     """Print each beat's r_peak, cluster and class as CSV. A table's rows are numbered from 0."""
+    from harness.heartbeats.loading import load_model, load_packages
+    from harness.heartbeats.preparation import train_model
     from harness.report.terminal import log
-    from harness.runner.cases import train_model
-    from harness.runner.inputs import load_model, load_packages
     from heartclass.io.tables.write import format_csv
     from heartclass.labelling import label_package
     from heartclass.profiles import TABLE_PROFILES
@@ -171,8 +171,8 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
     """  # noqa: D301  (click needs the real \b)
     from importlib import import_module
 
+    from harness.heartbeats.studies.confusions import confusion_table, score_files
     from harness.report.terminal import progress, show_tables
-    from harness.studies.confusions import confusion_table, score_files
     from heartclass.io.files import write_files
 
     if given["convention"] == "ec57" and study not in ("beats", "detection"):
@@ -180,7 +180,7 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
             raise click.UsageError("--convention ec57 is for the studies beats and detection.")
         study = "beats"
     with progress(None) as announce:
-        module = import_module(f"harness.studies.{study.replace('-', '_')}")
+        module = import_module(f"harness.heartbeats.studies.{study.replace('-', '_')}")
         findings = module.run(_setup(announce, **given))
     confusions = [confusion_table(key, *titled) for key, titled in findings.confusions.items()]
     tables = [*findings.tables, *confusions]
@@ -199,7 +199,7 @@ def _setup(
     units: str | None,
     **given: Any,
 ) -> "Setup":
-    from harness.studies.setup import Setup
+    from harness.heartbeats.studies.setup import Setup
     from heartclass.io.recordings.source import ReadOptions
     from impls.registry import load_backend
 

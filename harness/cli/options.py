@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable
 from math import isfinite
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
-from harness.names import split_names
+from harness.declarations import options_of, split_names
+from harness.requests import BenchRequest, CheckRequest, Selection
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -25,7 +27,6 @@ class Number(click.FloatRange):
 
 
 POSITIVE = Number(min=0, min_open=True)
-SECONDS = Number(min=0, max=1e6, min_open=True)
 
 
 def comma_list(*flags: str, metavar: str = "A,B", help: str) -> Callable[[Command], Command]:
@@ -47,6 +48,42 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
     return decorate
 
 
+def flag(group: type, name: str) -> Callable[[Command], Command]:
+    """Make a declared option's flag. It yields what a Python caller would give."""
+    option, word = options_of(group)[name], f"--{name.replace('_', '-')}"
+    kind = option.kind
+    text = re.sub(r"`(\w+)`", lambda other: f"--{other[1].replace('_', '-')}", option.help)
+    if not kind.metavar:
+        return click.option(word, is_flag=True, help=text)
+
+    def parse(_: object, __: object, given: Any) -> Any:
+        if kind.repeatable:
+            if given and not any(map(split_names, given)):
+                raise click.BadParameter("Name at least one.")
+            return given or None
+        try:
+            return None if given is None else kind.convert(kind.parse(given))
+        except ValueError as error:
+            raise click.BadParameter(f"{given!r} is not {error}.") from None
+
+    default = option.default if isinstance(option.default, str | int | float) else None
+    return click.option(
+        word,
+        type=str,
+        default=default,
+        multiple=kind.repeatable,
+        callback=parse,
+        metavar=option.metavar or kind.metavar,
+        help=text,
+    )
+
+
+def flags(group: type, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    return together(
+        *(flag(group, name) for name in options_of(group) if name not in (*without, "data"))
+    )
+
+
 def out(default: str | None, help: str = "The folder to write to.") -> Callable[[Command], Command]:
     return click.option("--out", type=FOLDER, default=default, metavar="DIR", help=help)
 
@@ -58,53 +95,20 @@ ecg_profile = click.option(
     default="standard",
     help="How packages are scaled and split.",
 )
-profile_and_label = together(
-    click.option(
-        "--profile",
-        type=click.Choice(["standard", "report-2016", "table", "raw"]),
-        default="standard",
-        help="How packages are scaled and split. For any other table: table (z-scored) or raw.",
-    ),
-    click.option("--label", metavar="COLUMN", help="A table's labels, by name or number from 1."),
-)
-model = click.option(
-    "--model", type=PATH, metavar="FILE", help="A libsvm text model.  [default: the bundled one]"
+profile_and_label = together(flag(Selection, "profile"), flag(Selection, "label"))
+model, annotations = flag(Selection, "model"), flag(Selection, "annotations")
+contenders, baseline = flag(Selection, "contenders"), flag(BenchRequest, "baseline")
+overwrite, jobs, scheduler = (
+    flag(CheckRequest, name) for name in ("overwrite", "jobs", "scheduler")
 )
 backend = click.option("--backend", default="auto", metavar="NAME", help="The back end to use.")
-PACKAGES_HELP = "Only these. DS1 and DS2 name the patient sets."
-packages = comma_list("--packages", "names", metavar="100,101", help=PACKAGES_HELP)
-threads = click.option("--threads", type=click.IntRange(1, 1024), default=1, help="Threads to use.")
-annotations = click.option(
-    "--annotations", type=FOLDER, metavar="DIR", help="A folder with NAME.atr for each package."
+packages = comma_list(
+    "--packages", "names", metavar="100,101", help=options_of(Selection)["packages"].help
 )
-overwrite = click.option("--overwrite", is_flag=True, help="Replace what stands in --out.")
+threads = click.option("--threads", type=click.IntRange(1, 1024), default=1, help="Threads to use.")
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print the verdict as JSON, in place of the tables."
 )
-jobs = click.option("--jobs", type=COUNT, default=1, help="Processes to share the inputs among.")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-baseline = click.option(
-    "--baseline", metavar="NAME", help="Whom ratios are taken against.  [default: the slowest]"
-)
-contenders = click.option(
-    "--contenders",
-    type=PATH,
-    multiple=True,
-    metavar="FILE",
-    help="A TOML file of further programs, in any language, and of your own workloads.",
-)
-case_options = together(
-    profile_and_label,
-    model,
-    comma_list("--packages", metavar="100,101", help=PACKAGES_HELP),
-    comma_list(
-        "--workloads",
-        help="main, train, knn, enn, cluster, classify, all, or your own.  [default: main]",
-    ),
-    annotations,
-    click.option("--beats", type=int, help="Join the packages into one input of this many beats."),
-)
-cases = together(data, case_options)
 reading = together(
     click.option("--lead", metavar="NAME", help="The main lead.  [default: by signal and name]"),
     comma_list("--leads", help="Exactly these: a main lead alone, or with a second."),

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from harness.cli import options
+from harness.requests import CheckRequest, Selection
 
 if TYPE_CHECKING:
     from harness.runner.plan import Plan
     from harness.runner.pyperf_runner import Job
-    from harness.runner.store import Run
+    from harness.runs.run import Run
 
 
 @click.command("pyperf", context_settings={"ignore_unknown_options": True})
 @click.option("--backend", default="auto", metavar="NAME", help="The back end or program to time.")
-@options.contenders
-@options.case_options
+@options.flags(Selection, without=("backends", "backend"))
 @options.threads
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DATA]... [PYPERF OPTIONS]")
 def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> None:
@@ -27,58 +27,55 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
     option goes to pyperf: -o FILE, --fast, --rigorous, --affinity, --track-memory and so on.
     `heartclass pyperf -- --help` lists them.
     """
+    from harness.assembly import only_named, presentation_of, suite_of
     from harness.report.table import printable
     from harness.report.terminal import log, progress
     from harness.report.verdict import failures, verdict
-    from harness.runner.benchmark import run_plan
-    from harness.runner.plan import make_plan
-    from harness.runner.pyperf_runner import PyperfRun, runs_in_process
+    from harness.runner.choice import Lineup
+    from harness.runner.execution import carry_out
+    from harness.runner.planners.check import plan_check
+    from harness.runner.pyperf_runner import PyperfRun
     from harness.runner.quiet_machine import machine_lock
-    from harness.runner.request import Request
     from impls.errors import InputError
 
     with ExitStack() as stack:
         pyperf_run = PyperfRun(arguments, stack)
         chosen = pyperf_run.options
-        request = Request(data=tuple(chosen.data), backends=(backend,), only_named=True, **given)
-        plan = make_plan(request, log)
-        contender, *variants = plan.roster.contenders.values()
-        if variants:
-            raise InputError(
-                f"{backend} has a matrix. Name one variant, such as '{contender.name}'."
-            )
+        request = CheckRequest(chosen.data, backends=[backend], **given)
+        suite = only_named(suite_of(request, log), backend)
+        (contender,) = suite.named
         looks_inside = chosen.track_memory or chosen.tracemalloc or chosen.profile
-        if looks_inside and not runs_in_process(contender):
+        if looks_inside and not contender.traits.runs_in_caller:
             raise InputError(
                 f"{contender.name} runs in a process of its own, where pyperf can neither track "
                 "memory nor profile."
             )
-        run = run_plan(plan, request, log, progress)
-        click.echo("\n".join(map(printable, verdict(run))))
+        plan = plan_check(suite, Lineup([contender]), request)
+        run = carry_out(plan, log, progress)
+        click.echo("\n".join(map(printable, verdict(presentation_of(run)))))
         if failures(run):
             sys.exit(1)
         job = _job(plan, run)
         if not job.benchmarks:
             raise InputError(f"{contender.name} skips every cell. `heartclass check` says why.")
         with machine_lock(lambda: log("Waiting for another benchmark to end.")):
-            pyperf_run.run(job, plan.cases)
+            pyperf_run.run(job, list(suite.inputs.values()))
 
 
 def _job(plan: "Plan", run: "Run") -> "Job":
     """List the verified cells, under the names that the files of `bench` give them."""
     from harness.report.exports import benchmark_name, contender_metadata
-    from harness.runner.cells import Status
     from harness.runner.pyperf_runner import Benchmark, Job
-    from harness.workloads import parts_of
+    from harness.runs.cells import Status
 
-    (entry,), settings = run.contenders, run.settings
-    benchmarks = [
-        Benchmark(benchmark_name(row.name, stage), number, stage)
-        for number, row in enumerate(run.rows)
-        for stage in settings.stages
-        if all((c := row.cell(p, entry.name)) and c.status == Status.OK for p in parts_of(stage))
-    ]
-    contender, metadata = plan.roster.contenders[entry.name], contender_metadata(run, entry)
+    (info,), settings, benchmarks = run.contenders, run.settings, []
+    for number, row in enumerate(run.rows):
+        for workload in settings.workloads:
+            parts = run.legend.parts_of(workload)
+            cells = (row.cell(part, info.name) for part in parts)
+            if all(cell and cell.status == Status.OK for cell in cells):
+                benchmarks.append(Benchmark(benchmark_name(row.name, workload), number, parts))
+    contender, metadata = plan.roster.contenders[info.name], contender_metadata(run, info)
     return Job(
-        contender, benchmarks, plan.roster.stages, settings.threads, settings.timeout_s, metadata
+        contender, benchmarks, plan.roster.workloads, settings.threads, settings.timeout_s, metadata
     )

@@ -72,9 +72,9 @@ def train(
     **read: Any,
 ) -> None:
     """Train on a CSV manifest (path, label, patient) or on ECGData.mat."""
+    from harness.heartbeats.studies import rhythm_tables as report
+    from harness.heartbeats.studies.confusions import confusion_picture, confusion_table
     from harness.report.terminal import log, progress, show_tables
-    from harness.studies import rhythm_tables as report
-    from harness.studies.confusions import confusion_picture, confusion_table
     from heartclass.io.files import write_files
     from heartclass.io.recordings.source import ReadOptions
     from heartclass.rhythm import splits, training

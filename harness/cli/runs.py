@@ -20,12 +20,12 @@ def report(
     folder: Path, out: Path | None, overwrite: bool, baseline: str | None, as_json: bool
 ) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.runner.store import load_run
+    from harness.assembly import open_run
     from impls.errors import InputError
 
-    run = load_run(folder)
+    run = open_run(folder)
     if baseline:
-        if baseline not in (names := [entry.name for entry in run.contenders]):
+        if baseline not in (names := [contender.name for contender in run.contenders]):
             raise InputError(f"{baseline} is not in this run. Choose from {', '.join(names)}.")
         run.settings = replace(run.settings, baseline=baseline)
     elsewhere = out is not None and out.resolve() != folder.resolve()
@@ -46,18 +46,18 @@ def report(
 )
 def compare(old: Path, new: Path, threshold: float) -> None:
     """Set two runs side by side. Exit with 1 on a slowdown or on changed answers."""
+    from harness.assembly import open_run
     from harness.report.table import Table, interval, number, printable
     from harness.report.terminal import log, show_tables
-    from harness.runner.store import load_run
     from harness.stats.compare import compare_runs
 
-    result = compare_runs(load_run(old), load_run(new), threshold / 100)
+    result = compare_runs(open_run(old), open_run(new), threshold / 100)
     header = ["back end", "stage", "verdict", "old s", "new s", "new / old", "95% interval", "p"]
     table = Table("compare", "Geometric means over the shared packages", header, text_columns=3)
     for change in result.changes:
         times = map(number, (change.old_s, change.new_s, change.ratio.value))
         test = interval(change.ratio), number(change.p_value, 2)
-        table.rows.append([change.contender, change.stage, change.verdict, *times, *test])
+        table.rows.append([change.contender, change.workload, change.verdict, *times, *test])
     table.notes.append("p allows for the number of tests.")
     show_tables([table] if table.rows else [])
     for warning in result.warnings:

@@ -1,1 +1,1 @@
-"""Who is timed: back ends, programs and peers behind one protocol, and their processes."""
+"""Who does it: programs, functions and revisions behind one protocol, and their processes."""

@@ -5,7 +5,7 @@ from collections import deque
 from pathlib import Path
 
 from harness.contenders.programs import LOADABLE_SUFFIXES, Program
-from harness.contenders.protocol import Contender, Entry
+from harness.contenders.protocol import Contender, ContenderInfo
 from harness.contenders.sources import digest_of
 from impls.errors import InputError
 
@@ -22,20 +22,20 @@ class BuildWatch:
     def __init__(self) -> None:
         self._built: list[tuple[Program, dict[Path, str]]] = []  # With each file's digest.
 
-    def prepare(self, contender: Contender, timeout_s: float) -> Entry:
+    def prepare(self, contender: Contender, timeout_s: float) -> ContenderInfo:
         # Bundled programs and those of other revisions are built in folders of their own.
         if not (type(contender) is Program and contender.build):
             return contender.prepare(timeout_s)
         before = _loadable_files(contender.folder)
-        entry = contender.prepare(timeout_s)
+        info = contender.prepare(timeout_s)
         for earlier, digests in self._built:
             _require_intact(earlier, digests, contender)
-        if not entry.problem:
+        if not info.problem:
             after = _loadable_files(contender.folder)
             products = [file for file, stamp in after.items() if before.get(file) != stamp]
             needed = [*products, *contender.named_files(contender.command, contender.folder)]
             self._built.append((contender, {file: _digest(file) for file in needed}))
-        return entry
+        return info
 
 
 def _require_intact(earlier: Program, digests: dict[Path, str], later: Program) -> None:
@@ -55,8 +55,8 @@ def _require_intact(earlier: Program, digests: dict[Path, str], later: Program) 
     # `make` leaves a program that is up to date alone, whatever flags it is given.
     same_command = earlier.filled(earlier.command) == later.filled(later.command)
     same_place = earlier.folder == later.folder and not (earlier.build_folder or later.build_folder)
-    shares_stage = set(earlier.stages) & set(later.stages)
-    if same_command and same_place and shares_stage and earlier.build != later.build:
+    shares_workload = set(earlier.workloads) & set(later.workloads)
+    if same_command and same_place and shares_workload and earlier.build != later.build:
         raise InputError(
             f"{earlier.name} and {later.name} are built differently but run the same command, so "
             "one program would be timed twice. " + _ADVICE

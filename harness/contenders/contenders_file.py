@@ -4,16 +4,15 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness.contenders import matrix
-from harness.contenders.processes.worker import ROOT
-from harness.contenders.program_files import INPUT_FORMATS
-from harness.contenders.programs import BundledProgram, Program
-from harness.workloads import stages as built_in_stages
-from harness.workloads.user_defined import Workload, parse_workload
+from harness.contenders.programs import Program
+from harness.workloads.catalogue import Catalogue
+from harness.workloads.files import FileWorkload, parse_workload
+from harness.workloads.protocol import DEFAULT_FORMAT
 from heartclass.io.tables.text import read_text
 from impls.errors import InputError
 
@@ -30,18 +29,27 @@ class Definitions:
     """What a user has defined: programs by their file, and workloads by their name."""
 
     programs: dict[Path, list[Program]]
-    workloads: dict[str, Workload]
+    workloads: dict[str, FileWorkload]
+    catalogue: Catalogue  # The further workloads that the programs may do.
+
+    @property
+    def all_programs(self) -> list[Program]:
+        return [program for programs in self.programs.values() for program in programs]
 
 
-def read_definitions(paths: Sequence[Path], given_workloads: Mapping[str, Any]) -> Definitions:
+def read_definitions(
+    paths: Sequence[Path], given_workloads: Mapping[str, Any], catalogue: Catalogue
+) -> Definitions:
     """Read contenders files. `given_workloads` are further tables, from a Python caller."""
-    workloads: dict[str, Workload] = {}
+    workloads: dict[str, FileWorkload] = {}
 
     def add(source: object, tables: Mapping[str, Any], home: Path) -> None:
         for name, table in tables.items():
             with _naming(source, f"workloads.{name}"):
                 if name in workloads:
                     raise ValueError("this workload is defined twice")
+                if name in catalogue.choices:
+                    raise ValueError(f"{name} is one of our workloads. Give yours another name")
                 workloads[name] = parse_workload(name, table, home)
 
     add("The argument workloads", given_workloads, Path.cwd())
@@ -50,9 +58,10 @@ def read_definitions(paths: Sequence[Path], given_workloads: Mapping[str, Any]) 
         program_tables[path], workload_tables = parse_tables(read_text(path, _MAX_BYTES), path)
         add(path, workload_tables, path.absolute().parent)
     programs = {
-        path: parse_programs(tables, path, workloads) for path, tables in program_tables.items()
+        path: parse_programs(tables, path, catalogue, workloads)
+        for path, tables in program_tables.items()
     }
-    return Definitions(programs, workloads)
+    return Definitions(programs, workloads, catalogue)
 
 
 def parse_tables(text: str, source: object) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -72,29 +81,23 @@ def parse_tables(text: str, source: object) -> tuple[dict[str, Any], dict[str, A
 
 
 def parse_programs(
-    tables: dict[str, Any], path: Path, workloads: Collection[str], kind: type[Program] = Program
+    tables: dict[str, Any],
+    path: Path,
+    catalogue: Catalogue,
+    defined: Collection[str] = (),
+    kind: type[Program] = Program,
 ) -> list[Program]:
-    programs, home, known = [], path.absolute().parent, [*built_in_stages(), *workloads]
+    programs = []
+    parse = partial(_program, kind, path.absolute().parent, catalogue, defined)
     for name, table in tables.items():
         with _naming(path, name):
-            plain = _program(kind, name, table, home, known)
+            plain = parse(name, table)
             if "matrix" not in table:
                 programs.append(plain)
                 continue
-            for variant_name, variant in matrix.expand(name, table):
-                program = _program(kind, variant_name, variant, home, known)
-                programs.append(replace(program, variant_of=name))
+            for variant in matrix.expand(name, table, catalogue.placeholders):
+                programs.append(replace(parse(*variant), variant_of=name))
     return programs
-
-
-@cache
-def bundled_programs() -> dict[str, Program]:
-    """List the implementations in other languages, which take part only when named."""
-    programs = []
-    for file in sorted((ROOT / "impls").glob("*/contenders.toml")):
-        tables, _ = parse_tables(read_text(file, _MAX_BYTES), file)
-        programs += parse_programs(tables, file, (), BundledProgram)
-    return {program.name: program for program in programs}
 
 
 @contextmanager
@@ -105,7 +108,15 @@ def _naming(source: object, table: str) -> Iterator[None]:
         raise InputError(f"{source}, [{table}]: {error}.") from None
 
 
-def _program(kind: type[Program], name: str, table: Any, home: Path, known: list[str]) -> Program:
+def _program(
+    kind: type[Program],
+    home: Path,
+    catalogue: Catalogue,
+    defined: Collection[str],
+    name: str,
+    table: Any,
+) -> Program:
+    known = [*catalogue.workloads, *defined]
     if not isinstance(table, dict):
         raise ValueError("this key stands outside any contender's table")
     for key, value in table.items():
@@ -117,11 +128,11 @@ def _program(kind: type[Program], name: str, table: Any, home: Path, known: list
         raise ValueError("give either serve or run")
     if "stages" not in table:
         raise ValueError(f"stages is missing. Give a list of any of {', '.join(known)}")
-    stages = _words(table, "stages")
-    if unknown := set(stages) - set(known):
+    workloads = _words(table, "stages")
+    if unknown := set(workloads) - set(known):
         raise ValueError(f"stages holds {min(unknown)!r}. Choose from {', '.join(known)}")
-    if (input_format := table.get("format", "rows")) not in INPUT_FORMATS:
-        raise ValueError(f"format is {input_format!r}, not {' or '.join(INPUT_FORMATS)}")
+    if (input_format := table.get("format", DEFAULT_FORMAT)) not in catalogue.input_formats:
+        raise ValueError(f"format is {input_format!r}, not {' or '.join(catalogue.input_formats)}")
     if not isinstance(exact := table.get("exact", True), bool):
         raise ValueError("exact is true or false, without quotes")
     sources = _words(table, "sources")
@@ -133,7 +144,7 @@ def _program(kind: type[Program], name: str, table: Any, home: Path, known: list
         home,
         command,
         serves="serve" in table,
-        stages=stages,
+        workloads=catalogue.with_totals(workloads),
         build=_words(table, "build"),
         input_format=input_format,
         exact=exact,

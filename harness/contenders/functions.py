@@ -1,129 +1,107 @@
 """A caller's own Python functions as contenders."""
 
 import inspect
+import pickle
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
-from harness.contenders import function_calls, worker_calls
-from harness.contenders.function_calls import Function, required_parameters
-from harness.contenders.processes.guard import Workspace
-from harness.contenders.processes.worker import TaskError, Worker
-from harness.contenders.program_files import ProgramFiles
-from harness.contenders.protocol import Contender, Entry, Role, Session, Timing
+from harness.contenders import worker_calls
+from harness.contenders.processes.supervised import TaskError
+from harness.contenders.processes.worker import Worker
+from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
 from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
-from harness.workloads import stages, with_total
-from harness.workloads.stage import AnyCase, FileCase, Stage
+from harness.workloads.catalogue import Catalogue
+from harness.workloads.protocol import Function, FunctionCall, Input, Workload
+from harness.workloads.signatures import required_parameters
 from impls.errors import InputError
-
-_STAGE_BY_PARAMETERS = {1: "cluster", 2: "classify", 3: "knn"}
-
-
-class FunctionSession(WorkerSession):
-    """A worker of this very revision. For a user's own workload, it also has a folder of files."""
-
-    _workspace: Workspace | None = None
-    _files: ProgramFiles | None = None
-
-    def time(self, loops: int, limit_s: float) -> Timing:
-        timing = super().time(loops, limit_s)
-        if self._files and self._files.restore_input():
-            raise TaskError("It changed its input file, so its calls do not all do the same job.")
-        return timing
-
-    def finish(self) -> None:
-        self.kill()
-
-    def kill(self) -> None:
-        super().kill()
-        if self._workspace:
-            self._workspace.close()
-
-    def _bound(self, stage: Stage, case: AnyCase) -> Callable[[], Any]:
-        if not isinstance(case, FileCase):
-            return partial(self._bind, stage, case)
-        self._workspace = self._workspace or Workspace()
-        self._files = ProgramFiles(self._workspace.folder, stage, case)
-        self._files.forget_answer()
-        return partial(self._bind, stage, (self._files.input, self._files.output))
 
 
 @dataclass(frozen=True)
 class FunctionContender(Contender):
-    entry: Entry
-    pickled: bytes
-    search_path: list[str]
+    name: str
+    workloads: tuple[str, ...]
+    traits: Traits
+    digest: str
+    pickled: bytes  # Its functions, by workload.
+    search_path: list[str]  # Where the caller found their modules.
 
-    @property
-    def name(self) -> str:
-        return self.entry.name
-
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return self.entry.stages
-
-    @property
-    def exact(self) -> bool:
-        return self.entry.role != Role.PEER
-
-    def prepare(self, timeout_s: float) -> Entry:
+    def prepare(self, timeout_s: float) -> ContenderInfo:
+        version = ""
         # If the function cannot be loaded, each of its cells says why.
         with suppress(TaskError), Worker(1) as worker:
-            arguments = self.pickled, self.search_path
-            version = worker.call(worker_calls.probe_pickled, *arguments, timeout=PROBE_SECONDS)
-            return replace(self.entry, version=version)
-        return self.entry
+            version = worker.call(self._versions_in_worker, timeout=PROBE_SECONDS)
+        role = Role.MUST_MATCH if self.traits.exact else Role.PEER
+        detail = "a Python function"
+        return ContenderInfo(self.name, role, self.workloads, detail, self.digest, version=version)
 
     def start(self, threads: int, timeout_s: float) -> Session:
-        bind = partial(worker_calls.bind_pickled, self.pickled, self.search_path)
-        return FunctionSession(Worker(threads), bind, threads, timeout_s, restores_inputs=True)
+        def set_up(workload: Workload, input_: Input, folder: Path) -> worker_calls.SetUp:
+            return partial(self._set_up_in_worker, workload, input_, folder)
+
+        return WorkerSession(Worker(threads), set_up, timeout_s, restores_inputs=True)
+
+    def _set_up_in_worker(self, workload: Workload, input_: Input, folder: Path) -> FunctionCall:
+        return workload.hand_to_function(self._functions()[workload.name], input_, folder)
+
+    def _versions_in_worker(self) -> str:
+        self._functions()
+        return worker_calls.versions()
+
+    def _functions(self) -> dict[str, Function]:
+        sys.path += [folder for folder in self.search_path if folder not in sys.path]
+        return dict(pickle.loads(self.pickled))
 
 
 def as_contender(
     name: str,
     given: Function | Mapping[str, Any],
-    running: Collection[str],
+    catalogue: Catalogue,
     defined: Collection[str],
+    running: Collection[str],
 ) -> FunctionContender:
-    """Wrap a function, or a mapping of stages to functions that may also hold `exact`.
+    """Wrap a function, or a mapping of workloads to functions that may also hold `exact`.
 
     Of the workloads that the user has `defined`, a bare function does those that are `running`.
     """
     import cloudpickle
 
-    if not (callable(given) or isinstance(given, Mapping)):
+    functions: dict[str, Any]
+    if callable(given):
+        own = [workload for workload in running if workload in defined]
+        functions = dict.fromkeys(own or [_workload_of(name, given, catalogue)], given)
+    elif isinstance(given, Mapping):
+        functions = dict(given)
+    else:
         raise InputError(f"Contender {name} is neither a function nor a mapping of stages to them.")
-    functions: dict[str, Any] = (
-        dict.fromkeys(running or [_stage_of(name, given)], given)
-        if callable(given)
-        else dict(given)
-    )
-    known = [*stages(), *defined]
-    role = Role.MUST_MATCH if functions.pop("exact", True) else Role.PEER
+    known = [*catalogue.workloads, *defined]
+    traits = Traits(exact=bool(functions.pop("exact", True)))
     if not functions or not all(key in known and callable(f) for key, f in functions.items()):
         raise InputError(f"Contender {name} must map {', '.join(known)} to functions.")
     try:
-        pickled = cloudpickle.dumps(partial(function_calls.bind, functions))
+        pickled = cloudpickle.dumps(functions)
     except Exception as error:  # Any object's own __reduce__ may raise.
         raise InputError(f"Contender {name} cannot be sent to a worker: {error}.") from None
     code = "".join(map(_code_of, functions.values()))
     digest = sha256(code.encode(errors="replace")).hexdigest()
-    entry = Entry(name, role, with_total(functions), "a Python function", digest)
-    return FunctionContender(entry, pickled, list(sys.path))
+    workloads = catalogue.with_totals(functions)
+    return FunctionContender(name, workloads, traits, digest, pickled, list(sys.path))
 
 
-def _stage_of(name: str, function: Function) -> str:
-    needed = required_parameters(function)
-    if needed not in _STAGE_BY_PARAMETERS:
-        raise InputError(
-            f"Contender {name} takes neither (points), (points, model) nor (points, classes, "
-            'queries). Name its stage: {"cluster": function}.'
-        )
-    return _STAGE_BY_PARAMETERS[needed]
+def _workload_of(name: str, function: Function, catalogue: Catalogue) -> str:
+    for parameters, workload in catalogue.signatures.items():
+        if len(parameters) == required_parameters(function):
+            return workload
+    *first, last = (f"({', '.join(parameters)})" for parameters in catalogue.signatures)
+    raise InputError(
+        f"Contender {name} takes neither {', '.join(first)} nor {last}. "
+        f'Name its stage: {{"{catalogue.workloads[0]}": function}}.'
+    )
 
 
 def _code_of(function: Function) -> str:

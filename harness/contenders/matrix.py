@@ -10,24 +10,28 @@ from harness.contenders.placeholders import fill
 
 MAX_CONTENDERS = 64
 _COMMANDS = ("build", "serve", "run")
-_OUR_PLACEHOLDERS = ("build", "input", "model", "output", "stage", "kernel", "C", "gamma", "tol")
+_PLACEHOLDERS = ("build", "input", "model", "output", "stage")
 
 Words = tuple[str, ...]
 
 
-def expand(name: str, table: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield each variant's name and table. A ValueError says what is wrong with the matrix."""
+def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each variant's name and table. A ValueError says what is wrong with the matrix.
+
+    The workloads fill the placeholders that are `taken`.
+    """
     matrix = table["matrix"]
     if not (isinstance(matrix, dict) and matrix):
         raise ValueError('matrix is a table of lists, such as { opt = ["-O0", "-O3"] }')
-    choices = {key: _choices(key, values) for key, values in matrix.items()}
+    choices = {
+        key: _choices(key, values, (*_PLACEHOLDERS, *taken)) for key, values in matrix.items()
+    }
     if (count := prod(map(len, choices.values()))) > MAX_CONTENDERS:
         raise ValueError(
             f"its matrix makes {count:,} contenders, and the limit is {MAX_CONTENDERS}"
         )
-    texts = [word for key in _COMMANDS for word in table.get(key, ())] + [
-        *table.get("env", {}).values()
-    ]
+    texts = [word for key in _COMMANDS for word in table.get(key, ())]
+    texts += table.get("env", {}).values()
     for key in choices:
         if not any(f"{{{key}}}" in text for text in texts):
             raise ValueError(
@@ -44,11 +48,9 @@ def expand(name: str, table: dict[str, Any]) -> Iterator[tuple[str, dict[str, An
         yield f"{name}[{','.join(joined.values())}]", variant
 
 
-def _choices(key: str, values: Any) -> list[Words]:
-    if key in _OUR_PLACEHOLDERS or not re.fullmatch(r"[\w-]+", key):
-        raise ValueError(
-            f"the matrix key {key!r} must be a word, and none of {', '.join(_OUR_PLACEHOLDERS)}"
-        )
+def _choices(key: str, values: Any, taken: Words) -> list[Words]:
+    if key in taken or not re.fullmatch(r"[\w-]+", key):
+        raise ValueError(f"the matrix key {key!r} must be a word, and none of {', '.join(taken)}")
     if not (isinstance(values, list) and values):
         raise ValueError(f"matrix.{key} is a list of one or more values")
     lists = [value if isinstance(value, list) else [value] for value in values]

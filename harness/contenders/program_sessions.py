@@ -2,29 +2,33 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from math import isfinite, nan
 from pathlib import Path
 from time import monotonic, perf_counter
+
+import psutil
 
 from harness.contenders.placeholders import fill
 from harness.contenders.processes import peak_of_command
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.memory import peak_mib
-from harness.contenders.processes.supervised import Supervised
-from harness.contenders.processes.worker import TaskError, TaskTimeoutError
-from harness.contenders.program_files import ProgramFiles
-from harness.contenders.protocol import Outcome, Timing
-from harness.workloads.stage import AnyCase, Stage
+from harness.contenders.processes.server import Server
+from harness.contenders.processes.supervised import Supervised, TaskError, TaskTimeoutError
+from harness.contenders.protocol import WALL, Timing
+from harness.contenders.worker_calls import CHANGED_INPUT
+from harness.workloads.files import remove
+from harness.workloads.protocol import Input, Outcome, Workload
+from impls.errors import InputError
 
 _CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
 _CLOCK_DRIFT = 1.001
 _SECONDS_TO_END = 10.0
+_LARGEST_FILE = 2**32  # Bytes. It keeps a runaway program from filling the disk.
 
 
 class ProgramSession(ABC):
-    _files: ProgramFiles  # Of the job that was last loaded.
-
     def __init__(
         self,
         command: Sequence[str],
@@ -37,112 +41,122 @@ class ProgramSession(ABC):
         self._environment, self._timeout_s = environment, timeout_s
         self._workspace = Workspace()
         self._input_format = input_format
-        self._process: Supervised | None = None
-        self._stage = ""
+        self._output = self._workspace.folder / "output.txt"
+        self._server: Server | None = None
         self._warm: set[str] = set()
 
     @property
     def pid(self) -> int | None:
-        return self._process.pid if self._process else None
+        return self._server.pid if self._server else None
 
-    def load(self, stage: Stage, case: AnyCase) -> None:
-        self._stage = stage.name
-        self._files = ProgramFiles(self._workspace.folder, stage, case, self._input_format)
+    def load(self, workload: Workload, input_: Input) -> None:
+        self._workload, self._input = workload, input_
+        with _as_failure():
+            self._files = workload.hand_to_program(
+                input_, self._workspace.folder, self._input_format
+            )
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        # A stage's first call may compile, or read the program from disk.
-        timing = Timing(self._seconds_for(loops, limit_s), self._stage in self._warm)
-        self._warm.add(self._stage)
-        return timing
+        # A workload's first call may compile, or read the program from disk.
+        warm = self._workload.name in self._warm
+        self._warm.add(self._workload.name)
+        with _as_failure():
+            return Timing({WALL: self._seconds_for(loops, limit_s)}, warm)
 
     def outcome(self) -> Outcome:
-        return self._files.read_answer()
+        if not self._output.is_file():
+            raise TaskError("It wrote no answer.")
+        with _as_failure():
+            return self._workload.read_answer(self._output, self._input)
 
     def suspend(self) -> None:
-        if self._process:
-            self._workspace.suspend(self._process.tree)
+        if self._server:
+            self._server.suspend()
 
     def resume(self) -> None:
-        if self._process:
-            self._process.tree.resume()
+        if self._server:
+            self._server.tree.resume()
 
     def finish(self) -> None:
         self.kill()
 
     def kill(self) -> None:
-        if self._process:
-            self._process.kill()
+        if self._server:
+            self._server.kill()
         self._workspace.close()
 
     @abstractmethod
     def peak_mib(self) -> float | None:
-        """Return the peak memory of its largest process, once the loaded job has been done."""
+        """Return the peak memory of its largest process, once the loaded workload has been done."""
 
     @abstractmethod
     def _seconds_for(self, loops: int, limit_s: float) -> float: ...
 
 
 class ServingSession(ProgramSession):
-    startup_s: float | None = None  # From the start of its process until its first job was loaded.
+    startup_s: float | None = (
+        None  # From the start of its process until its first input was loaded.
+    )
 
-    def load(self, stage: Stage, case: AnyCase) -> None:
-        super().load(stage, case)
+    def load(self, workload: Workload, input_: Input) -> None:
+        super().load(workload, input_)
         start = perf_counter()
-        self._expect_ok(f"load\t{stage.name}\t{self._files.input}\t{self._files.model}")
+        self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
         self.startup_s = self.startup_s or perf_counter() - start
 
     def outcome(self) -> Outcome:
-        self._files.forget_answer()
-        self._expect_ok(f"write\t{self._files.output}")
+        remove(self._output)
+        self._expect_ok(f"write\t{self._output}")
         return super().outcome()
 
     def finish(self) -> None:
         try:
-            self._server().wait(min(self._timeout_s, _SECONDS_TO_END))
-            self._server().require_no_children()
+            self._started().wait(min(self._timeout_s, _SECONDS_TO_END))
+            self._started().require_no_children()
         except TaskTimeoutError:
             raise TaskError("It went on running after the end of its input.") from None
         finally:
             self.kill()
 
     def peak_mib(self) -> float | None:
-        peaks = (peak_mib(process.pid) for process in self._server().tree.members())
+        peaks = (peak_mib(process.pid) for process in self._started().tree.members())
         return max(filter(None, peaks), default=None)
 
     def _seconds_for(self, loops: int, limit_s: float) -> float:
+        self._started().shorten_log()
         start = perf_counter()
         reply = self._ask(f"time\t{loops}", limit_s)
         passed = perf_counter() - start
-        if self._files.restore_input():
-            raise TaskError("It changed its input file, so its calls do not all do the same job.")
+        if self._files.restore():
+            raise TaskError(CHANGED_INPUT)
         try:
             seconds = float(reply)
         except ValueError:
             seconds = nan
         if not isfinite(seconds):
-            raise self._server().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
+            raise self._started().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
         if seconds < 0:
             raise TaskError(f"It reported a negative time, {seconds:g} s.")
         if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
             raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
         return seconds
 
-    def _server(self) -> Supervised:
-        if self._process is None:
-            arguments = self._command, self._folder, self._environment, self._workspace.mark
-            self._process = Supervised(*arguments, serves=True)
-        return self._process
+    def _started(self) -> Server:
+        if self._server is None:
+            self._server = Server(self._command, self._folder, self._environment, self._workspace)
+            _limit_file_size(self._server)
+        return self._server
 
     def _ask(self, request: str, limit_s: float) -> str:
-        reply = self._server().ask(request, limit_s)
+        reply = self._started().ask(request, limit_s)
         if reply.startswith("error"):
-            raise self._server().failure(reply[:500])
+            raise self._started().failure(reply[:500])
         return reply
 
     def _expect_ok(self, request: str) -> None:
         if (reply := self._ask(request, self._timeout_s)) != "ok":
             verb = request.split()[0]
-            raise self._server().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
+            raise self._started().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
 
 
 class RunningSession(ProgramSession):
@@ -154,17 +168,36 @@ class RunningSession(ProgramSession):
 
     def _seconds_for(self, loops: int, limit_s: float, launcher: Sequence[str] = ()) -> float:
         files, deadline, seconds = self._files, monotonic() + limit_s, 0.0
-        command = [*launcher, *(fill(word, files.placeholders) for word in self._command)]
+        values: dict[str, object] = {
+            "stage": self._workload.name,
+            "input": files.input,
+            "model": files.model,
+        }
+        values |= {"output": self._output, **files.placeholders}
+        command = [*launcher, *(fill(word, values) for word in self._command)]
         for _ in range(loops):
-            files.forget_answer()
-            files.restore_input()
-            process = Supervised(command, self._folder, self._environment, self._workspace.mark)
-            try:
-                seconds += process.wait(deadline - monotonic())
+            remove(self._output)
+            files.restore()
+            with Supervised(command, self._folder, self._environment, self._workspace) as process:
+                _limit_file_size(process)
+                try:
+                    seconds += process.wait(deadline - monotonic())
+                except TaskTimeoutError:
+                    raise TaskTimeoutError(limit_s) from None
                 process.require_success("It")
                 process.require_no_children()
-            except TaskTimeoutError:
-                raise TaskTimeoutError(limit_s) from None
-            finally:
-                process.kill()
         return seconds
+
+
+def _limit_file_size(process: Supervised) -> None:
+    with suppress(psutil.Error, AttributeError):  # Only Linux sets another process's limits.
+        psutil.Process(process.pid).rlimit(psutil.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
+
+
+@contextmanager
+def _as_failure() -> Iterator[None]:
+    """Count what a workload finds wrong with a program's files against that program alone."""
+    try:
+        yield
+    except InputError as error:
+        raise TaskError(str(error)) from None

@@ -8,15 +8,16 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
 
 from harness.contenders.placeholders import fill
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.host import host_id
-from harness.contenders.processes.supervised import Supervised
-from harness.contenders.processes.worker import TaskError, environment_for
+from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
 from harness.contenders.program_costs import measure_costs
 from harness.contenders.program_sessions import ProgramSession, RunningSession, ServingSession
-from harness.contenders.protocol import Contender, Costs, Entry, Role
+from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Traits
 from harness.contenders.sources import (
     build_folder,
     claim_build_folder,
@@ -25,8 +26,7 @@ from harness.contenders.sources import (
     lines_of_code,
 )
 from harness.contenders.tool_versions import version_commands, version_line
-from harness.workloads import with_total
-from harness.workloads.stage import AnyCase, Stage
+from harness.workloads.protocol import DEFAULT_FORMAT, Task
 
 # What a program may load from beside itself, without the command naming it.
 LOADABLE_SUFFIXES = (
@@ -35,19 +35,20 @@ LOADABLE_SUFFIXES = (
 )
 _VERSION_TIMEOUT_S = 60.0
 _MAX_VERSION_LENGTH = 200
+_MAX_VERSION_BYTES = 2**14
 
 
 @dataclass(frozen=True)
 class Program(Contender):
     """One table of a contenders file. docs/contenders.md describes the fields."""
 
-    title: str
+    name: str
     home: Path  # The folder of its contenders file.
     command: tuple[str, ...]
     serves: bool
-    stages: tuple[str, ...]
+    workloads: tuple[str, ...]
     build: tuple[str, ...] = ()
-    input_format: str = "rows"
+    input_format: str = DEFAULT_FORMAT
     exact: bool = True
     sources: tuple[str, ...] = ()  # Patterns for further files that count as the program.
     env: Mapping[str, str] = field(default_factory=dict)
@@ -58,25 +59,17 @@ class Program(Contender):
     _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
 
     @property
-    def name(self) -> str:
-        return self.title
-
-    @property
-    def family(self) -> str | None:
-        return self.variant_of
-
-    @property
-    def warmup_s(self) -> float | None:
+    def traits(self) -> Traits:
         # A command that starts anew for each call has no state to warm up.
-        return 0.0 if self.warmup is None and not self.serves else self.warmup
-
-    @property
-    def keeps_process(self) -> bool:
-        return self.serves
-
-    @property
-    def takes_max_clusters(self) -> bool:
-        return True
+        warmup_s = 0.0 if self.warmup is None and not self.serves else self.warmup
+        return Traits(
+            self.exact,
+            self.variant_of,
+            self.input_format,
+            warmup_s=warmup_s,
+            keeps_process=self.serves,
+            follows_settings=True,
+        )
 
     @property
     def folder(self) -> Path:
@@ -94,13 +87,15 @@ class Program(Contender):
             self._build_folders[host] = claim_build_folder(*key)
         return self._build_folders[host]
 
-    def prepare(self, timeout_s: float) -> Entry:
-        entry = Entry(
+    def prepare(self, timeout_s: float) -> ContenderInfo:
+        detail = "a server" if self.serves else "started for each call"
+        if self.input_format != DEFAULT_FORMAT:
+            detail += f", reading {self.input_format}'s format"
+        info = ContenderInfo(
             self.name,
             Role.MUST_MATCH if self.exact else Role.PEER,
-            with_total(self.stages),
-            detail=("a server" if self.serves else "started for each call")
-            + ", reading libsvm's format" * (self.input_format == "libsvm"),
+            self.workloads,
+            detail,
             command=self.command,
             build=self.build,
             timed_outside=not self.serves,
@@ -110,10 +105,10 @@ class Program(Contender):
         )
         try:
             self._make_ready(timeout_s)
-            entry = replace(entry, version=self._version())
+            info = replace(info, version=self._version())
         except TaskError as error:
-            entry = replace(entry, problem=str(error))
-        return replace(entry, digest=digest_of(self._files(self.folder)))
+            info = replace(info, problem=str(error))
+        return replace(info, digest=digest_of(self._files(self.folder)))
 
     def start(self, threads: int, timeout_s: float) -> ProgramSession:
         kind = ServingSession if self.serves else RunningSession
@@ -121,10 +116,10 @@ class Program(Contender):
         return kind(command, self.folder, self.input_format, environment, timeout_s)
 
     def startup_costs(
-        self, stages: Sequence[Stage], case: AnyCase, threads: int, timeout_s: float, *, cold: bool
+        self, tasks: Sequence[Task], threads: int, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         lines = lines_of_code(self.source_files()) or None
-        return measure_costs(lambda: self.start(threads, timeout_s), stages, case, timeout_s, lines)
+        return measure_costs(lambda: self.start(threads, timeout_s), tasks, timeout_s, lines)
 
     def source_files(self) -> set[Path]:
         """Give the files that its `sources` match, and those that its commands name as code."""
@@ -180,25 +175,31 @@ class Program(Contender):
         lines = []
         for command in [self.version_command] if self.version_command else version_commands(tools):
             try:
-                with self._running(command, self.folder, serves=True) as process:
-                    process.wait(_VERSION_TIMEOUT_S)
-                    process.require_success("Its version command")
-                    lines.append(version_line(process.printed_lines()))
+                lines.append(version_line(self._printed_by(command)))
             except TaskError as error:
                 lines.append(f"unknown version of {command[0]}. {error}")
         return ", ".join(dict.fromkeys(line[:_MAX_VERSION_LENGTH] for line in lines if line))
 
+    def _printed_by(self, command: Sequence[str]) -> bytes:
+        """Give the start of a command's standard output, and then its standard error."""
+        with (
+            TemporaryFile() as output,
+            self._running(command, self.folder, stdout=output) as process,
+        ):
+            process.wait(_VERSION_TIMEOUT_S)
+            process.require_success("Its version command")
+            return os.pread(output.fileno(), _MAX_VERSION_BYTES, 0) + b"\n" + process.log_tail()
+
     @contextmanager
     def _running(
-        self, command: Sequence[str], folder: Path, *, serves: bool = False
+        self, command: Sequence[str], folder: Path, **streams: Any
     ) -> Iterator[Supervised]:
-        with closing(Workspace()) as workspace:
-            arguments = self.filled(command), folder, self._environment(1), workspace.mark
-            process = Supervised(*arguments, serves=serves)
-            try:
-                yield process
-            finally:
-                process.kill()
+        words, environment = self.filled(command), self._environment(1)
+        with (
+            closing(Workspace()) as space,
+            Supervised(words, folder, environment, space, **streams) as process,
+        ):
+            yield process
 
     def _files(self, folder: Path) -> list[Path]:
         """List everything that is known to be part of the program."""
@@ -219,6 +220,10 @@ class Program(Contender):
 
 class BundledProgram(Program):
     """A program under impls/. It is built in the cache, since heartclass may be read-only."""
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, is_bundled=True)
 
     @cached_property
     def _source_digest(self) -> str:

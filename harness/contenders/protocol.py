@@ -1,42 +1,44 @@
-"""What the harness needs of anything that it checks and times."""
+"""What the harness needs of a contender, which is anything that it checks and times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from harness.workloads.stage import Answer, AnyCase, Stage
+from harness.workloads.protocol import DEFAULT_FORMAT, Input, Outcome, Task, Workload
+
+WALL = "wall"  # The measure that every session takes, in seconds.
 
 
 class Role(StrEnum):
-    BUILT_IN = "own"  # A majority of these decides what the answer is.
-    MUST_MATCH = "held"  # It must give that answer.
+    VOTER = "own"  # A majority of these decides what the answer is.
+    MUST_MATCH = "held"  # It must give the reference's answer.
     PEER = "peer"  # It is shown with how far it differs.
     VERSION = "version"  # In a history, its answer is compared with that of the commit before.
 
 
 @dataclass(frozen=True)
-class Entry:
+class ContenderInfo:
     """What a run records of a contender. Reports know contenders by this alone."""
 
     name: str
     role: Role
-    stages: tuple[str, ...]  # Where it has a column.
+    workloads: tuple[str, ...]  # Where it has a column.
     detail: str = ""
     digest: str = ""  # Of its code, so that a changed one is not resumed.
     command: tuple[str, ...] = ()
     build: tuple[str, ...] = ()
     timed_outside: bool = False  # Its times include start-up and files.
     baseline_for: str | None = None  # The contender of which it is another revision.
-    skips: dict[str, str] = field(default_factory=dict)  # Why it sits a stage out.
+    skips: dict[str, str] = field(default_factory=dict)  # Why it sits a workload out.
     problem: str | None = None  # Why it cannot run at all.
     version: str = ""  # Of its interpreter, compiler and libraries.
     env: dict[str, str] = field(default_factory=dict)  # The variables that its file sets.
     warmup_s: float | None = None  # The least warm-up that its file asks for.
-    variant_of: str | None = None  # The matrix or back end of which it is one setting.
+    variant_of: str | None = None  # The family of which it is one setting.
 
-    def serves(self, stage: str) -> bool:
-        return stage in self.stages and stage not in self.skips
+    def serves(self, workload: str) -> bool:
+        return workload in self.workloads and workload not in self.skips
 
 
 @dataclass(frozen=True)
@@ -50,15 +52,30 @@ class Costs:
     lines: int | None
 
 
-class Timing(NamedTuple):
-    seconds: float  # For all the calls.
-    warm: bool  # False if they may have included imports or compilation.
-
-
 @dataclass(frozen=True)
-class Outcome:
-    answer: Answer  # Empty where a peer has none to compare.
-    count: int | None
+class Traits:
+    """How a contender wants to be treated, which is known before it is built."""
+
+    exact: bool = True  # It is held to the reference's answer.
+    family: str | None = None  # The name of the set of which it is one variant, if any.
+    input_format: str = DEFAULT_FORMAT
+    is_bundled: bool = False  # It ships with heartclass, and may lack a tool or a library here.
+    # We know its code to have no tiered JIT, no long pauses and no side effects. So it needs only a
+    # short warm-up, and one long call may stand for a cell.
+    predictable: bool = False
+    warmup_s: float | None = None  # The least seconds of untimed calls. None leaves it to us.
+    keeps_process: bool = True  # One process makes all its calls of a round.
+    follows_settings: bool = False  # It is told all of an input's settings, as a diagnosis needs.
+    runs_in_caller: bool = False  # It has a `timer_in_this_process`.
+
+
+class Timing(NamedTuple):
+    measures: dict[str, float]  # By name, for all the calls together. Wall time is the first.
+    warm: bool  # False if the calls may have included imports or compilation.
+
+    @property
+    def seconds(self) -> float:
+        return self.measures[WALL]
 
 
 class Session(Protocol):
@@ -68,10 +85,10 @@ class Session(Protocol):
     def pid(self) -> int | None:
         """The process that stays alive and makes the calls, if there is one."""
 
-    def load(self, stage: Stage, case: AnyCase) -> None: ...
+    def load(self, workload: Workload, input_: Input) -> None: ...
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        """Do the loaded job `loops` times."""
+        """Do the loaded workload `loops` times."""
 
     def outcome(self) -> Outcome:
         """Return the answer of the last call."""
@@ -90,46 +107,36 @@ class Session(Protocol):
 class Contender(Protocol):
     """It is pickled, to go to other processes and hosts."""
 
-    @property
-    def name(self) -> str: ...
+    if TYPE_CHECKING:  # At run time, these would keep a data class from having such fields.
 
-    @property
-    def family(self) -> str | None:
-        """The matrix or back end of which it is one variant, if any."""
-        return None
+        @property
+        def name(self) -> str: ...
 
-    @property
-    def predictable(self) -> bool:
-        """Whether we know its code to have no tiered JIT, no long pauses and no side effects.
+        @property
+        def workloads(self) -> tuple[str, ...]: ...
 
-        Such a contender needs only a short warm-up, and one long call may stand for a cell.
-        """
-        return False
+        @property
+        def traits(self) -> Traits: ...
 
-    @property
-    def warmup_s(self) -> float | None:
-        """The least seconds of untimed calls, or None to let the harness decide."""
-        return None
-
-    @property
-    def keeps_process(self) -> bool:
-        """Whether one process serves all its calls of a round, and loses its warm-up after it."""
-        return True
-
-    @property
-    def takes_max_clusters(self) -> bool:
-        """Whether its G-means is told a case's `max_clusters`."""
-        return False
-
-    def prepare(self, timeout_s: float) -> Entry:
-        """Build or load it on this host. A failure is the entry's `problem`."""
+    def prepare(self, timeout_s: float) -> ContenderInfo:
+        """Build or load it on this host. A failure is the result's `problem`."""
 
     def start(self, threads: int, timeout_s: float) -> Session: ...
 
-    def reason_to_skip(self, stage: Stage, case: AnyCase) -> str | None:
+    def reason_to_skip(self, workload: Workload, input_: Input) -> str | None:
         return None
 
+    def at_thread_counts(self, counts: Sequence[int]) -> list["Contender"]:
+        """Give a variant for each number of threads, or none if we do not control its threads."""
+        return []
+
+    def timer_in_this_process(
+        self, workload: Workload, input_: Input, threads: int
+    ) -> Callable[[int], float]:
+        """Give a warm function from a number of calls to their seconds, with no session."""
+        raise TypeError(f"{self.name} runs only in a process of its own")
+
     def startup_costs(
-        self, stages: Sequence[Stage], case: AnyCase, threads: int, timeout_s: float, *, cold: bool
+        self, tasks: Sequence[Task], threads: int, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         return None

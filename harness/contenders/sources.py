@@ -8,8 +8,10 @@ from itertools import count
 from pathlib import Path
 from typing import IO
 
-from heartclass.io.fetch import cache_folder
+from heartclass.io.files import cache_folder
 
+ROOT = Path(__file__).parents[2]
+OUR_FOLDERS = ("impls", "heartclass", "harness")
 _PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp")
 _MAX_SOURCE_BYTES = 2**22
 _COMMENT_MARKS = {

@@ -25,5 +25,6 @@ def version_commands(tools: Sequence[str]) -> list[tuple[str, ...]]:
     ]
 
 
-def version_line(lines: Sequence[str]) -> str:
-    return next((line for line in lines if not line.startswith(_JVM_NOTICE)), "")
+def version_line(printed: bytes) -> str:
+    lines = map(str.strip, printed.decode(errors="replace").splitlines())
+    return next((line for line in lines if line and not line.startswith(_JVM_NOTICE)), "")

@@ -1,75 +1,62 @@
 """The session of a contender that is Python: a worker process that times its own calls."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from harness.contenders import worker_calls
 from harness.contenders.processes.worker import Worker
-from harness.contenders.protocol import Outcome, Timing
-from harness.workloads.stage import AnyCase, Case, Stage
+from harness.contenders.protocol import Timing
+from harness.workloads.protocol import Input, Outcome, Workload
 
 PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
 
 
+@dataclass
 class WorkerSession:
-    def __init__(
-        self,
-        worker: Worker,
-        bind: Callable[..., Any],
-        threads: int,
-        timeout_s: float,
-        compile_timeout_s: float | None = None,
-        *,
-        restores_inputs: bool = False,
-    ) -> None:
-        """Start a worker. With `compile_timeout_s`, each stage first compiles on a miniature.
-
-        With `restores_inputs`, whatever a call changes in its input arrays is undone before the
-        next call.
-        """
-        self._restores_inputs = restores_inputs
-        self._worker, self._bind, self._threads = worker, bind, threads
-        self._timeout_s, self._compile_timeout_s = timeout_s, compile_timeout_s
-        self._warm: set[str] = set()
-        self._stage = ""
+    worker: Worker
+    # Given a workload, an input and a private folder, it gives what the worker calls to set up.
+    set_up: Callable[[Workload, Input, Path], worker_calls.SetUp]
+    timeout_s: float
+    compile_timeout_s: float | None = None  # If set, each workload first runs on a miniature.
+    restores_inputs: bool = False  # Whether to undo what a call changes in its input arrays.
+    _warm: set[str] = field(default_factory=set)
+    _loaded: str = ""
 
     @property
     def pid(self) -> int | None:
-        return self._worker.pid
+        return self.worker.process.pid if self.worker.process else None
 
-    def load(self, stage: Stage, case: AnyCase) -> None:
-        self._stage = stage.name
-        if self._compile_timeout_s and stage.name not in self._warm and isinstance(case, Case):
-            self._send(stage, case.miniature(), self._compile_timeout_s)
-            self.time(1, self._compile_timeout_s)
-        self._send(stage, case, self._timeout_s)
+    def load(self, workload: Workload, input_: Input) -> None:
+        self._loaded = workload.name
+        if self.compile_timeout_s and workload.name not in self._warm:
+            self._send(workload, workload.miniature(input_), self.compile_timeout_s)
+            self.time(1, self.compile_timeout_s)
+        self._send(workload, input_, self.timeout_s)
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        seconds, compiled = self._worker.call(worker_calls.time_calls, loops, timeout=limit_s)
-        warm = self._stage in self._warm and not compiled
-        self._warm.add(self._stage)
-        return Timing(seconds, warm)
+        measures, compiled = self.worker.call(worker_calls.time_calls, loops, timeout=limit_s)
+        warm = self._loaded in self._warm and not compiled
+        self._warm.add(self._loaded)
+        return Timing(measures, warm)
 
     def outcome(self) -> Outcome:
-        return Outcome(*self._worker.call(worker_calls.outcome, timeout=self._timeout_s))
+        return Outcome(*self.worker.call(worker_calls.outcome, timeout=self.timeout_s))
 
     def suspend(self) -> None:
-        self._worker.suspend()
+        if self.worker.process:
+            self.worker.process.suspend()
 
     def resume(self) -> None:
-        self._worker.resume()
+        if self.worker.process:
+            self.worker.process.tree.resume()
 
     def finish(self) -> None:
-        self._worker.close()
+        self.kill()
 
     def kill(self) -> None:
-        self._worker.close()
+        self.worker.close()
 
-    def _bound(self, stage: Stage, case: AnyCase) -> Callable[[], Any]:
-        """Give what the worker calls to set the job up."""
-        return partial(worker_calls.bind_fields, self._bind, stage.name, vars(case), self._threads)
-
-    def _send(self, stage: Stage, case: AnyCase, timeout_s: float) -> None:
-        bound = self._bound(stage, case)
-        self._worker.call(worker_calls.load, bound, self._restores_inputs, timeout=timeout_s)
+    def _send(self, workload: Workload, input_: Input, timeout_s: float) -> None:
+        set_up = self.set_up(workload, input_, self.worker.workspace.folder)
+        self.worker.call(worker_calls.load, set_up, self.restores_inputs, timeout=timeout_s)

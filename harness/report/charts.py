@@ -16,19 +16,18 @@ from harness.report.figures import (
     new_figure,
 )
 from harness.report.table import number
-from harness.runner.store import Run
-from harness.workloads import TOTAL, title_of
+from harness.runs.run import Run
 
 _MIN_SIZES_TO_CHART = 3
 
 
 def speed_up_chart(run: Run) -> Chart | None:
     panels = []
-    for stage in run.settings.stages:
-        slowest = summary.baseline(run, stage)
-        gains = {n: summary.speed_up(run, stage, slowest, n) for n in run.names_in(stage)}
+    for workload in run.settings.workloads:
+        slowest = summary.baseline(run, workload)
+        gains = {n: summary.speed_up(run, workload, slowest, n) for n in run.names_in(workload)}
         if timed := {name: gain for name, gain in gains.items() if gain}:
-            panels.append((f"{title_of(stage)}, against {slowest}", timed))
+            panels.append((f"{run.legend.title_of(workload)}, against {slowest}", timed))
     if not panels:
         return None
     heights = [len(gains) + 1 for _, gains in panels]
@@ -44,7 +43,7 @@ def speed_up_chart(run: Run) -> Chart | None:
                 axes.plot(gain.value, at, _marker(run, name), color=colour)
                 label = f"{number(gain.value)}×"
                 axes.annotate(label, (high, at), (7, 0), textcoords="offset points", va="center")
-            names = [label_of(run.entry(name)) for name, _ in ranked]
+            names = [label_of(run.contender(name)) for name, _ in ranked]
             axes.set_yticks(range(len(ranked)), names)
             axes.set(xscale="log", xlim=(min(values) / 1.5, max(values) * 4))
             axes.set_ylim(-0.7, len(ranked) - 0.3)
@@ -58,12 +57,12 @@ def speed_up_chart(run: Run) -> Chart | None:
 
 def lines_chart(run: Run) -> Chart | None:
     """Show what each speed-up costs in code."""
-    stage = TOTAL if TOTAL in run.settings.stages else run.settings.stages[0]
-    slowest = summary.baseline(run, stage)
+    workload = run.main_workload
+    slowest = summary.baseline(run, workload)
     points = {
         name: (gain.value, costs.lines)
         for name, costs in run.costs.items()
-        if costs.lines and (gain := summary.speed_up(run, stage, slowest, name))
+        if costs.lines and (gain := summary.speed_up(run, workload, slowest, name))
     }
     if len({lines for _, lines in points.values()}) < _MIN_SIZES_TO_CHART:
         return None
@@ -74,10 +73,14 @@ def lines_chart(run: Run) -> Chart | None:
             axes.plot(*point, "o", color=_colour(run, name))
         axes.set(xscale="log", xlim=(min(gains) / 2, max(gains) * 2), ylabel="lines of code")
         axes.set_ylim(0, 1.15 * max(sizes))
-        axes.set_xlabel(f"speed-up on {title_of(stage)}, against {slowest};\nright is faster")
+        axes.set_xlabel(
+            f"speed-up on {run.legend.title_of(workload)}, against {slowest};\nright is faster"
+        )
         axes.grid(alpha=0.3)
         _plain_ticks(axes)
-        label_points(figure, [(label_of(run.entry(name)), point) for name, point in points.items()])
+        label_points(
+            figure, [(label_of(run.contender(name)), point) for name, point in points.items()]
+        )
         caption = (
             "The lines are all of a contender's own code, without the libraries that it calls."
         )
@@ -85,38 +88,49 @@ def lines_chart(run: Run) -> Chart | None:
 
 
 def scaling_chart(run: Run) -> Chart | None:
-    if not (stages := costs.scaling_stages(run)):
+    if not (workloads := costs.scaling_workloads(run)):
         return None
-    with new_figure(8.6, 2.1 * len(stages)) as figure:
-        grid = figure.subplots(len(stages), 2, squeeze=False, sharex=True)
-        for axes, (stage, memory) in zip(grid.flat, product(stages, (False, True)), strict=True):
-            for name in run.names_in(stage):
-                if points := costs.curve(run, stage, name, memory=memory):
+    unit = run.legend.size_unit
+    with new_figure(8.6, 2.1 * len(workloads)) as figure:
+        grid = figure.subplots(len(workloads), 2, squeeze=False, sharex=True)
+        for axes, (workload, memory) in zip(
+            grid.flat, product(workloads, (False, True)), strict=True
+        ):
+            for name in run.names_in(workload):
+                if points := costs.curve(run, workload, name, memory=memory):
                     x, y = list(points), [v if memory else n / v for n, v in points.items()]
-                    style, label = f"{_marker(run, name)}-", label_of(run.entry(name))
+                    style, label = f"{_marker(run, name)}-", label_of(run.contender(name))
                     axes.loglog(x, y, style, color=_colour(run, name), label=label, markersize=4)
-            axes.set_title(title_of(stage), loc="left", fontsize=10, fontweight="bold")
-            axes.set_ylabel("MiB added" if memory else "beats per second")
+            axes.set_title(
+                run.legend.title_of(workload), loc="left", fontsize=10, fontweight="bold"
+            )
+            axes.set_ylabel("MiB added" if memory else f"{unit} per second")
             axes.grid(alpha=0.3)
             _plain_ticks(axes)
-            axes.set_xlabel("beats")
+            axes.set_xlabel(unit)
         for speed, sizes in grid:
             keys = speed.get_legend_handles_labels()
             sizes.legend(
                 *keys, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
             )
-        caption = "A level line of beats per second means linear growth. The tables have the times."
-        return Chart.of(figure, "scaling", "Growth with the number of beats", caption)
+        caption = (
+            f"A level line of {unit} per second means linear growth. The tables have the times."
+        )
+        return Chart.of(figure, "scaling", f"Growth with the number of {unit}", caption)
 
 
 def _colour(run: Run, name: str) -> str:
-    entry = run.entry(name)
-    return GREY if entry.role == Role.PEER else COLOURS[run.contenders.index(entry) % len(COLOURS)]
+    contender = run.contender(name)
+    return (
+        GREY
+        if contender.role == Role.PEER
+        else COLOURS[run.contenders.index(contender) % len(COLOURS)]
+    )
 
 
 def _marker(run: Run, name: str) -> str:
     """Choose a marker. Peers are all grey, so their shapes tell them apart."""
-    peers = [entry.name for entry in run.contenders if entry.role == Role.PEER]
+    peers = [contender.name for contender in run.contenders if contender.role == Role.PEER]
     return "s^vDP"[peers.index(name) % 5] if name in peers else "o"
 
 

@@ -18,7 +18,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from harness.contenders.protocol import Entry, Role
+from harness.contenders.protocol import ContenderInfo, Role
 from harness.report.table import printable
 
 # Okabe and Ito's palette and three of Tol's muted colours, which are made for colour-blind readers.
@@ -131,7 +131,7 @@ def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= length else f"{text[: length // 2]}…{text[-length // 2 :]}"
 
 
-def label_of(entry: Entry) -> str:
-    remarks = ["peer"] * (entry.role == Role.PEER) + ["with start-up"] * entry.timed_outside
-    name = shortened(entry.name)
+def label_of(contender: ContenderInfo) -> str:
+    remarks = ["peer"] * (contender.role == Role.PEER) + ["with start-up"] * contender.timed_outside
+    name = shortened(contender.name)
     return f"{name} ({', '.join(remarks)})" if remarks else name

@@ -8,10 +8,10 @@ from harness.report.exports import Records, figures_of
 from harness.report.figures import COLOURS, Chart, new_figure, shortened
 from harness.report.ratios import in_words
 from harness.report.table import NOTHING, Table, interval, number, printable
-from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
-from harness.runner.store import Run
+from harness.runs.run import Run
+from harness.runs.settings import History
 from harness.stats.history import ALPHA, Point, points_of
-from harness.workloads import TOTAL, title_of
+from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL
 
 _HASH_LENGTH = 10
 _MAX_CHANGES_LISTED = 30
@@ -21,15 +21,18 @@ _MARKERS = {"slower": "<", "faster": ">", "answer": "D", "failed": "x"}
 _MEANINGS = {"answer": "answer changed"}
 
 
-def verdict(run: Run) -> list[str]:
-    commits, points = run.settings.commits, points_of(run)
+def verdict(run: Run, history: History) -> list[str]:
+    commits, points = history.commits, points_of(run, history)
     # The total only repeats a failure or a changed answer of its parts.
-    changes = [p for p in points if p.change and not (p.stage == TOTAL and p.reason)]
+    changes = [p for p in points if p.change and not (p.workload in run.legend.totals and p.reason)]
     changed = len({point.commit.hash for point in changes})
     ends = (commit.hash[:_HASH_LENGTH] for commit in (commits[0], commits[-1]))
     span = f"{len(commits)} commits from {' to '.join(ends)}"
     found = f"{changed} stand{'s' * (changed == 1)} out" if changed else "none stands out"
-    lines = [f"Of the {span}, {found}.", *map(_in_words, changes[:_MAX_CHANGES_LISTED])]
+    lines = [
+        f"Of the {span}, {found}.",
+        *(_in_words(run, p) for p in changes[:_MAX_CHANGES_LISTED]),
+    ]
     if len(changes) > _MAX_CHANGES_LISTED:
         lines.append(f"history.csv lists {len(changes) - _MAX_CHANGES_LISTED} more changes.")
     if any(p.change == "failed" for p in points if p.commit is commits[0]):
@@ -44,16 +47,16 @@ def verdict(run: Run) -> list[str]:
     ]
 
 
-def table(run: Run, *, only_changes: bool = False) -> Table:
+def table(run: Run, history: History, *, only_changes: bool = False) -> Table:
     header = ["commit", "subject", "stage", "contender", "change", "ratio"]
     result = Table("commits", "Commits", [*header, summary.interval_heading(run)], text_columns=5)
     result.headings = {header.index("ratio"): "time ratio"}
-    for point in points_of(run):
+    for point in points_of(run, history):
         if point.change or not only_changes:
             names = (
                 point.commit.hash[:_HASH_LENGTH],
                 point.commit.subject,
-                point.stage,
+                point.workload,
                 point.contender,
             )
             ratio = number(point.ratio.value, 4) if point.ratio else NOTHING
@@ -64,23 +67,23 @@ def table(run: Run, *, only_changes: bool = False) -> Table:
     return result
 
 
-def records(run: Run) -> Records:
+def records(run: Run, history: History) -> Records:
     rows: list[list[object]] = [
         [
             *(point.commit.hash, point.commit.date, point.commit.subject),
-            *(point.stage, point.contender),
+            *(point.workload, point.contender),
             *(figures_of(point.ratio) if point.ratio else [None] * 3),
             point.change,
         ]
-        for point in points_of(run)
+        for point in points_of(run, history)
     ]
     header = ["commit", "date", "subject", "stage", "contender", "ratio", "low", "high", "change"]
     return Records(header, rows)
 
 
-def chart(run: Run) -> Chart:
-    """Draw a panel per stage, with the commits from top to bottom so that their subjects fit."""
-    commits, points, stages = run.settings.commits, points_of(run), run.settings.stages
+def chart(run: Run, history: History) -> Chart:
+    """Draw a panel per workload, with the commits from top to bottom so that their subjects fit."""
+    commits, points, workloads = history.commits, points_of(run, history), run.settings.workloads
     places = {commit.hash: at for at, commit in enumerate(commits)}
     changed = {point.commit.hash for point in points if point.change}
     named = [
@@ -88,17 +91,19 @@ def chart(run: Run) -> Chart:
         for c in commits
         if len(commits) <= _MAX_COMMITS_NAMED or c.hash in changed or c is commits[0]
     ]
-    contenders = list(run.settings.version_lines)
+    contenders = list(history.lines)
     height = 1.5 + 0.26 * min(len(commits), _MAX_COMMITS_NAMED)
-    with new_figure(3.6 + 3.2 * len(stages) ** 0.7, height) as figure:
-        grid = figure.subplots(1, len(stages), squeeze=False, sharey=True)[0]
-        for axes, stage in zip(grid, stages, strict=True):
+    with new_figure(3.6 + 3.2 * len(workloads) ** 0.7, height) as figure:
+        grid = figure.subplots(1, len(workloads), squeeze=False, sharey=True)[0]
+        for axes, workload in zip(grid, workloads, strict=True):
             for at, contender in enumerate(contenders):
-                line = [p for p in points if (p.stage, p.contender) == (stage, contender)]
+                line = [p for p in points if (p.workload, p.contender) == (workload, contender)]
                 shift = 0.5 * ((at + 0.5) / len(contenders) - 0.5)
                 _draw_line(axes, line, [places[p.commit.hash] + shift for p in line], at)
             axes.axvline(1, color="black", linewidth=0.8)
-            axes.set_title(title_of(stage), loc="left", fontsize=10, fontweight="bold")
+            axes.set_title(
+                run.legend.title_of(workload), loc="left", fontsize=10, fontweight="bold"
+            )
             axes.set_xlabel("speed against the first commit; right is faster", fontsize=8)
             axes.grid(alpha=0.3)
         labels = [f"{c.hash[:7]} {shortened(printable(c.subject), _SUBJECT_LENGTH)}" for c in named]
@@ -132,7 +137,7 @@ def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: in
             )
 
 
-def _in_words(point: Point) -> str:
+def _in_words(run: Run, point: Point) -> str:
     if point.change == "failed":
         what = f"it fails. {point.reason.rstrip('.')}"
     elif point.change == "answer":
@@ -140,4 +145,4 @@ def _in_words(point: Point) -> str:
     else:
         what = in_words(point.step) if point.step else point.change
     commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
-    return f"{commit}, {point.contender} on {title_of(point.stage)}: {what}."
+    return f"{commit}, {point.contender} on {run.legend.title_of(point.workload)}: {what}."

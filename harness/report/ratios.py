@@ -17,12 +17,11 @@ from harness.report.figures import (
     shortened,
 )
 from harness.report.table import Table, interval, number
-from harness.runner.store import Run
+from harness.runs.run import Run
 from harness.stats.ratios import ALL, Ratio, ratios_of
 from harness.stats.statistics import Estimate
-from harness.workloads import title_of
 
-_MAX_NAMED_PACKAGES = 8
+_MAX_NAMED_INPUTS = 8
 _MAX_NAMED_ROWS = 60
 
 
@@ -39,11 +38,11 @@ def ratio_table(run: Run) -> Table:
     header = ["stage", "contender", "baseline", "result", "ratio", summary.interval_heading(run)]
     table = Table("ratios", "Paired ratios", header, text_columns=4)
     for ratio in ratios_of(run):
-        if ratio.package is None:
+        if ratio.input_name is None:
             figures = number(ratio.estimate.value, 4), interval(ratio.estimate, 4)
-            names = ratio.stage, ratio.contender, ratio.baseline
+            names = ratio.workload, ratio.contender, ratio.baseline
             table.rows.append([*names, in_words(ratio.estimate), *figures])
-    noun = run.settings.row_noun
+    noun = run.legend.input_noun
     table.notes.append(f"The contender's time over the baseline's. ratios.csv has each {noun}.")
     return table
 
@@ -52,30 +51,32 @@ def forest_plot(run: Run) -> Chart | None:
     panels: dict[str, dict[tuple[str, str], list[Ratio]]] = {}
     ratios = ratios_of(run)
     for ratio in ratios:
-        panels.setdefault(ratio.stage, {}).setdefault((ratio.contender, ratio.baseline), []).append(
-            ratio
-        )
+        panels.setdefault(ratio.workload, {}).setdefault(
+            (ratio.contender, ratio.baseline), []
+        ).append(ratio)
     if not panels:
         return None
-    named = len(run.rows) <= _MAX_NAMED_PACKAGES and len(ratios) <= _MAX_NAMED_ROWS
+    named = len(run.rows) <= _MAX_NAMED_INPUTS and len(ratios) <= _MAX_NAMED_ROWS
     rows_a_pair = 1.4 + len(run.rows) * named
     heights = [len(pairs) * rows_a_pair + 0.5 for pairs in panels.values()]
     with new_figure(7, 0.5 + 0.19 * sum(heights) + 0.55 * len(panels)) as figure:
         grid = figure.subplots(len(panels), squeeze=False, height_ratios=heights)
-        for axes, (stage, pairs) in zip(grid[:, 0], panels.items(), strict=True):
+        for axes, (workload, pairs) in zip(grid[:, 0], panels.items(), strict=True):
             baselines = {baseline for _, baseline in pairs}
-            against = f", against {label_of(run.entry(min(baselines)))}" * (len(baselines) == 1)
-            axes.set_title(title_of(stage) + against, loc="left", fontsize=10, fontweight="bold")
+            against = f", against {label_of(run.contender(min(baselines)))}" * (len(baselines) == 1)
+            axes.set_title(
+                run.legend.title_of(workload) + against, loc="left", fontsize=10, fontweight="bold"
+            )
             labels: dict[float, str] = {}
             for at, ((name, baseline), pair_ratios) in enumerate(pairs.items()):
-                title = label_of(run.entry(name)) + f" / {baseline}" * (len(baselines) > 1)
+                title = label_of(run.contender(name)) + f" / {baseline}" * (len(baselines) > 1)
                 labels |= _draw_pair(axes, pair_ratios, at * rows_a_pair, title, named=named)
             axes.set_yticks(list(labels), list(labels.values()), fontsize=8)
             axes.set_ylim(len(pairs) * rows_a_pair - 0.4, -0.9)
             _ratio_axis(axes)
         intervals = f", with {run.level:.0%} intervals" * any(r.estimate.low for r in ratios)
         grid[-1, 0].set_xlabel(f"speed-up{intervals}; right is faster")
-        noun = run.settings.row_noun
+        noun = run.legend.input_noun
         caption = f"Each dot is one {noun}, and the diamond sums them up. "
         caption += "Italics name the extremes. " * (not named) + "ratios.csv has the figures."
         return Chart.of(figure, "ratios", f"Speed-up by {noun}", caption)
@@ -84,19 +85,19 @@ def forest_plot(run: Run) -> Chart | None:
 def _draw_pair(
     axes: Axes, ratios: list[Ratio], top: float, title: str, *, named: bool
 ) -> dict[float, str]:
-    """Draw the sum with the packages under it, and return the labels by height."""
-    *packages, overall = ratios
-    gains, whole = [ratio.estimate.inverse() for ratio in packages], overall.estimate.inverse()
+    """Draw the sum with the inputs under it, and return the labels by height."""
+    *inputs, overall = ratios
+    gains, whole = [ratio.estimate.inverse() for ratio in inputs], overall.estimate.inverse()
     places = top + (1 + np.arange(len(gains))) * named
     dots = axes.scatter([gain.value for gain in gains], places, 12, GREY, alpha=0.6, linewidths=0)
-    name_points(dots, [f"{r.package}: {in_words(r.estimate)}" for r in packages])
+    name_points(dots, [f"{r.input_name}: {in_words(r.estimate)}" for r in inputs])
     if named:
         lows, highs = [g.low or g.value for g in gains], [g.high or g.value for g in gains]
         axes.hlines(places, lows, highs, color=GREY, linewidth=1)
     else:  # There is room to name the two extremes.
-        ranked = sorted(zip(gains, packages, strict=True), key=lambda pair: pair[0].value)
+        ranked = sorted(zip(gains, inputs, strict=True), key=lambda pair: pair[0].value)
         for (gain, ratio), side, shift in ((ranked[0], "right", -4), (ranked[-1], "left", 4)):
-            name, place = shortened(str(ratio.package), 10), (gain.value, top)
+            name, place = shortened(str(ratio.input_name), 10), (gain.value, top)
             axes.annotate(
                 name,
                 place,
@@ -112,7 +113,7 @@ def _draw_pair(
     axes.plot(whole.value, top, "D", color=COLOURS[0], markersize=4)
     beside = axes.get_yaxis_transform()
     axes.text(1.02, top, in_words(overall.estimate), transform=beside, va="center", fontsize=8)
-    names = {float(y): str(r.package) for y, r in zip(places, packages, strict=True) if named}
+    names = {float(y): str(r.input_name) for y, r in zip(places, inputs, strict=True) if named}
     return {top: f"{title}, {ALL}" if named else title} | names
 
 

@@ -1,92 +1,66 @@
 """Everything that is written about a run."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from harness.report import (
-    brief,
-    charts,
-    costs,
-    exports,
-    formats,
-    history,
-    packages,
-    ratios,
-    summary,
-)
+from harness.report import brief, charts, costs, exports, formats, history, ratios, summary
 from harness.report.figures import Chart
 from harness.report.pages import report_page
+from harness.report.presentation import Presentation
 from harness.report.table import Table
 from harness.report.verdict import failures, verdict
-from harness.runner.store import Run
-from harness.workloads import PARTS_OF_TOTAL, TOTAL, stages
+from harness.runs.run import Run
+from harness.runs.settings import History
 from heartclass.io.files import write_files
 from heartclass.io.tables.write import format_csv
 
 
 @dataclass(frozen=True)
-class Report:
-    """A run's verdict and tables. Every format has them in this order, with the charts."""
+class Body:
+    """The part of a report that depends on the kind of run."""
 
-    verdict: list[str]
     summary: Table
-    setup: Table
-    tables: list[Table]
-    details: list[Table]  # These are left out of the terminal.
+    brief: Table  # The one table for a pull request.
+    tables: list[Table] = field(default_factory=list)
+    details: list[Table] = field(default_factory=list)  # These are left out of the terminal.
+    charts: Callable[[], list[Chart]] = list  # The first answers the run's question.
+    records: dict[str, exports.Records] = field(default_factory=dict)  # CSV files, by name.
+    json_fields: dict[str, object] = field(default_factory=dict)
+
+
+class Report:
+    """A run's verdict, tables and charts. Every format has them in the same order."""
+
+    def __init__(self, presentation: Presentation) -> None:
+        self.run, self.presentation = presentation.run, presentation
+        self.verdict = verdict(presentation)
+        if self.run.settings.history:
+            self.body = _of_history(self.run, self.run.settings.history)
+        else:
+            self.body = (_of_benchmark if self.run.is_timed else _of_check)(presentation)
 
     @property
     def for_terminal(self) -> list[Table]:
         """The summary comes last here, since the end is what stays on the screen."""
-        return [table.for_readers() for table in (*self.tables, self.summary) if table.rows]
-
-
-def build_report(run: Run) -> Report:
-    setup = summary.setup_table(run)
-    if run.settings.commits:
-        return Report(verdict(run), history.table(run), setup, [], [])
-    counted = [
-        packages.count_table(run, stage)
-        for stage in run.settings.called_stages
-        if stage in stages() and stages()[stage].count
-    ]
-    first, tables, details = summary.agreement_table(run), counted, []
-    if run.settings.rounds:
-        total_first = sorted(run.settings.stages, key=lambda stage: stage != TOTAL)
-        times = {stage: packages.time_table(run, stage) for stage in total_first}
-        # The total speaks for a part, unless someone takes that part alone.
-        parts = [
-            p for p in PARTS_OF_TOTAL if TOTAL in times and run.names_in(p) == run.names_in(TOTAL)
+        return [
+            table.for_readers() for table in (*self.body.tables, self.body.summary) if table.rows
         ]
-        first, tables = summary.summary_table(run), [t for t in counted if t.key == "table1"]
-        details = [times[stage] for stage in parts] + counted[len(tables) :]
-        tables += [table for stage, table in times.items() if stage not in parts]
-        tables += [
-            packages.languages_table(run),
-            summary.stage_table(run),
-            summary.variant_table(run),
-            summary.peer_table(run),
-            costs.cost_table(run),
-        ]
-        (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
-        tables += [
-            costs.scaling_table(run, stage, memory=memory)
-            for stage in costs.scaling_stages(run)
-            for memory in (False, True)
-        ]
-    tables += [summary.difference_table(run), summary.skip_table(run)]
-    details.append(summary.machine_table(run))
-    if run.settings.rounds:
-        for table in (first, *tables, *details):
-            _note_outside_timing(run, table)
-    filled = ([table for table in group if table.rows] for group in (tables, details))
-    return Report(verdict(run), first, setup, *filled)
+
+    def as_json(self) -> str:
+        return brief.as_json(self.run, self.verdict, self.body.json_fields)
+
+    def in_brief(self) -> str:
+        return brief.as_markdown(self.verdict, self.body.brief)
 
 
-def write_report(run: Run, report: Report, folder: Path) -> None:
-    title = "heartclass benchmark" if run.settings.rounds else "heartclass check"
-    tables = [t for t in (report.summary, report.setup, *report.tables, *report.details) if t.rows]
+def write_report(report: Report, folder: Path) -> None:
+    run, body, setup = report.run, report.body, report.presentation.setup_table()
+    title = "heartclass benchmark" if run.is_timed else "heartclass check"
+    tables = [t for t in (body.summary, setup, *body.tables, *body.details) if t.rows]
     readable = [table.for_readers() for table in tables]
-    pictures, first_count = _charts(run), 1 + bool(report.summary.rows)
+    pictures, first_count = body.charts(), 1 + bool(body.summary.rows)
     parts: list[formats.Part] = [*readable[:first_count], *pictures[:1]]
     details: list[formats.Part] = [*readable[first_count:], *pictures[1:]]
     # A user's workload may be called as one of our tables is, and then keeps the plain name.
@@ -101,30 +75,78 @@ def write_report(run: Run, report: Report, folder: Path) -> None:
         **{f"{chart.key}.pdf": chart.pdf for chart in pictures},
         **{f"tables/{s}.csv": formats.as_csv(t) for s, t in zip(stems, tables, strict=True)},
         **{f"tables/{s}.tex": formats.as_latex(t) for s, t in zip(stems, readable, strict=True)},
-        "summary.md": brief.as_markdown(run, report.verdict),
+        "summary.md": report.in_brief(),
         **{f"pyperf/{name}": text for name, text in exports.pyperf_files(run).items()},
     }
-    if "cluster" in run.settings.stages:
-        files["clusters.csv"] = format_csv(*exports.cluster_records(run))
-    if run.settings.commits:
-        files["history.csv"] = format_csv(*history.records(run))
-    if run.settings.rounds:
-        files["timings.csv"] = format_csv(*exports.timing_records(run))
-        files["ratios.csv"] = format_csv(*exports.ratio_records(run))
+    records = report.presentation.records() | body.records
+    if run.is_timed:
+        records["timings.csv"] = exports.timing_records(run)
+        records["ratios.csv"] = exports.ratio_records(run)
+    files |= {name: format_csv(*table) for name, table in records.items()}
     write_files({folder / name: content for name, content in files.items()})
 
 
-def _charts(run: Run) -> list[Chart]:
-    """Draw the charts, the one that answers the run's question first."""
-    if run.settings.commits:
-        return [history.chart(run)]
+def _of_check(presentation: Presentation) -> Body:
+    run = presentation.run
+    verified = summary.agreement_table(run)
+    tables = [
+        *presentation.tables_before_times(),
+        presentation.difference_table(),
+        summary.skip_table(run),
+    ]
+    in_brief = ratios.ratio_table(run) if run.older_versions else verified
+    return Body(verified, in_brief, tables, [summary.machine_table(run)])
+
+
+def _of_benchmark(presentation: Presentation) -> Body:
+    run = presentation.run
+    totals = [name for name in run.settings.workloads if name in run.legend.totals]
+    # A total speaks for a part, unless someone takes that part alone.
+    parts = [p for t in totals for p in run.legend.totals[t] if run.names_in(p) == run.names_in(t)]
+    others = [name for name in run.called_workloads if name not in parts]
+    tables = [
+        *presentation.tables_before_times(),
+        *map(presentation.time_table, (*totals, *others)),
+        *presentation.tables_after_times(),
+        summary.workload_table(run),
+        summary.variant_table(run),
+        presentation.peer_table(),
+        presentation.cost_table(),
+    ]
+    details = [*map(presentation.time_table, parts), *presentation.details()]
+    (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
+    for workload in costs.scaling_workloads(run):
+        tables += [costs.scaling_table(run, workload, memory=memory) for memory in (False, True)]
+    tables += [presentation.difference_table(), summary.skip_table(run)]
+    details.append(summary.machine_table(run))
+    first = summary.summary_table(run)
+    for table in (first, *tables, *details):
+        _note_outside_timing(run, table)
+    in_brief = ratios.ratio_table(run) if run.older_versions else summary.summary_table(run)
+    return Body(first, in_brief, tables, details, partial(_charts_of_speed, run))
+
+
+def _of_history(run: Run, commits: History) -> Body:
+    records = history.records(run, commits)
+    changes = [dict(zip(records.header, row, strict=True)) for row in records.rows if row[-1]]
+    return Body(
+        history.table(run, commits),
+        history.table(run, commits, only_changes=True),
+        charts=lambda: [history.chart(run, commits)],
+        records={"history.csv": records},
+        json_fields={"changes": changes},
+    )
+
+
+def _charts_of_speed(run: Run) -> list[Chart]:
     of_speed = [charts.speed_up_chart(run), ratios.forest_plot(run)]
-    of_speed = of_speed[::-1] if _asks_for_ratios(run) else of_speed
+    if _asks_for_ratios(run):
+        of_speed.reverse()
     return list(filter(None, [*of_speed, charts.lines_chart(run), charts.scaling_chart(run)]))
 
 
 def _asks_for_ratios(run: Run) -> bool:
-    return bool(run.settings.baseline) or any(entry.baseline_for for entry in run.contenders)
+    return bool(run.settings.baseline or run.older_versions)
 
 
 def _note_outside_timing(run: Run, table: Table) -> None:

@@ -1,7 +1,7 @@
 """A table of text, and how numbers are written in it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
@@ -47,11 +47,11 @@ class Table:
     # Programs rely on the header and on seconds in the CSV file. `for_readers` applies these.
     headings: dict[int, str] = field(default_factory=dict)
     seconds: dict[tuple[int, int], Estimate] = field(default_factory=dict)
-    descriptions: dict[str, str] = field(default_factory=dict)  # Of the contenders, by name.
+    descriptions: Mapping[str, str] = field(default_factory=dict)  # Of the contenders, by name.
 
     @property
     def csv_header(self) -> list[str]:
-        """The header for programs, in which the rows are always called packages."""
+        """The header for programs, whose first column has a released name."""
         # A spreadsheet would take "+P" for a formula.
         first, *rest = (name.replace("+P", "predictivity") for name in self.header)
         return ["package" if first == "input" else first, *rest]

@@ -2,32 +2,44 @@
 
 import re
 
-from harness.contenders.protocol import Role
 from harness.report import history, summary
+from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
 from harness.report.table import UNSTEADY_MARK, number
-from harness.runner.agreement import problems
-from harness.runner.cells import Row, Status
-from harness.runner.store import Run
+from harness.runs.cells import PROBLEMS, Row, Status
+from harness.runs.legend import Legend
+from harness.runs.run import Run
 from harness.stats import ratios, steadiness
-from harness.workloads import TOTAL, title_of
-from heartclass.profiles import TABLE_PROFILES
 
 _MAX_PROBLEMS_LISTED = 20
 _BUSY_SHARE = 0.25
 
 
+def problems(row: Row, legend: Legend) -> list[str]:
+    found = []
+    for workload, cells in row.cells.items():
+        has_difference = any(cell.status == Status.DIFFERS for cell in cells.values())
+        for name, cell in cells.items():
+            parts = filter(None, (row.cell(part, name) for part in legend.totals.get(workload, ())))
+            repeats_a_part = any(part.status in PROBLEMS for part in parts)
+            follows_from_another = cell.status == Status.UNVERIFIED and has_difference
+            if cell.status in PROBLEMS and not (repeats_a_part or follows_from_another):
+                where = f"{legend.input_noun.capitalize()} {row.name}, {workload}, {name}"
+                found.append(f"{where}: {cell.reason}")
+    return found
+
+
 def all_problems(run: Run) -> list[str]:
     # In a history, a commit that fails is a finding, and no failure of the run.
-    rows = () if run.settings.commits else (*run.rows, *run.scaling)
-    found = [problem for row in rows for problem in problems(row, run.settings.row_noun)]
+    rows = () if run.settings.history else (*run.rows, *run.scaling)
+    found = [problem for row in rows for problem in problems(row, run.legend)]
     return found or ([run.trouble] if run.trouble else [])
 
 
 def regressions(run: Run) -> list[str]:
-    noun = run.settings.row_noun.capitalize()
+    noun = run.legend.input_noun.capitalize()
     return [
-        f"Regression. {f'{noun} {slow.package}, ' if slow.package else ''}{slow.stage}: "
+        f"Regression. {f'{noun} {slow.input_name}, ' if slow.input_name else ''}{slow.workload}: "
         f"{slow.contender} is {in_words(slow.estimate)} than {slow.baseline}."
         for slow in ratios.slowdowns(run)
     ]
@@ -38,7 +50,8 @@ def failures(run: Run) -> list[str]:
     return all_problems(run) + regressions(run)
 
 
-def verdict(run: Run) -> list[str]:
+def verdict(presentation: Presentation) -> list[str]:
+    run = presentation.run
     found = _grouped_problems(run)
     checked = [row for row in run.rows if _verified(run, row)]
     if found:
@@ -46,29 +59,29 @@ def verdict(run: Run) -> list[str]:
         lines += found[:_MAX_PROBLEMS_LISTED]
         if len(found) > _MAX_PROBLEMS_LISTED:
             lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
-        lines += _where_differences_are(run)
-    elif run.settings.commits:
-        lines = history.verdict(run)
+        lines += _where_differences_are(run, presentation.kept_files)
+    elif run.settings.history:
+        lines = history.verdict(run, run.settings.history)
     elif checked:
-        lines = [_agreement(run, checked), *_headline(run)]
+        verified = sorted({name for row in checked for name in _verified(run, row)})
+        lines = [presentation.agreement(verified, checked), *_headline(run)]
     else:
         lines = ["Nothing was checked."]
     lines += _against_revision(run)
     if run.trouble and run.trouble not in found:
         lines.append(f"{run.trouble} What was done is kept.")
     if not run.complete:
-        advice = " Repeat its command with --resume." * bool(run.settings.rounds)
+        advice = " Repeat its command with --resume." * run.is_timed
         lines.append(f"This run is unfinished.{advice}")
-    if run.settings.most_rounds == 1:
+    if run.settings.schedule and run.settings.schedule.most_rounds == 1:
         lines.append("A quick run has one process per cell, and so no intervals.")
-    elif run.complete and 0 < run.rounds_done < 3 and run.settings.rounds:
+    elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
     return lines + _conditions(run) + [f"Left out: {why}" for why in run.unavailable.values()]
 
 
-def _where_differences_are(run: Run) -> list[str]:
-    cells = (cell for row in run.rows for cells in row.stages.values() for cell in cells.values())
-    kept = "Both outputs" if run.settings.workloads else "The input, the model and both answers"
+def _where_differences_are(run: Run, kept: str) -> list[str]:
+    cells = (cell for row in run.rows for cell in row.all_cells())
     if not any(cell.status == Status.DIFFERS for cell in cells):
         return []
     if run.folder is None:
@@ -90,60 +103,43 @@ def _grouped_problems(run: Run) -> list[str]:
 def _verified(run: Run, row: Row) -> set[str]:
     return {
         name
-        for stage in row.stages
-        for name in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH)
-        if (cell := row.cell(stage, name)) and cell.status == Status.OK
+        for workload in row.cells
+        for name in run.held_in(workload)
+        if (cell := row.cell(workload, name)) and cell.status == Status.OK
     }
 
 
-def _agreement(run: Run, checked: list[Row]) -> str:
-    first, *others = {name for row in checked for name in _verified(run, row)}
-    if run.settings.workloads:
-        count = f"{len(checked)} input{'s' * (len(checked) > 1)}"
-        if others:
-            return f"All {1 + len(others)} contenders agree on {count}."
-        return f"{first} gives the reference's output on {count}."
-    kind = (
-        "contenders" if any(run.entry(name).command for name in (first, *others)) else "back ends"
-    )
-    who = f"All {1 + len(others)} {kind} agree" if others else f"{first} agrees with a witness"
-    whole, part = (
-        ("table", "rows") if run.settings.profile in TABLE_PROFILES else ("package", "beats")
-    )
-    count = f"{len(checked)} {whole}{'s' * (len(checked) > 1)}"
-    return f"{who} on {count} ({sum(row.beats for row in checked):,} {part})."
-
-
 def _headline(run: Run) -> list[str]:
-    stage = TOTAL if TOTAL in run.settings.stages else run.settings.stages[0]
-    baseline = summary.baseline(run, stage)
-    names = [
-        n
-        for n in run.names_in(stage, Role.BUILT_IN, Role.MUST_MATCH)
-        if not run.entry(n).baseline_for
-    ]
-    gains = {name: gain for name in names if (gain := summary.speed_up(run, stage, baseline, name))}
+    workload = run.main_workload
+    baseline = summary.baseline(run, workload)
+    names = [n for n in run.held_in(workload) if not run.contender(n).baseline_for]
+    gains = {
+        name: gain for name in names if (gain := summary.speed_up(run, workload, baseline, name))
+    }
     if len(gains) < 2:
         return []
     best = max(gains, key=lambda name: gains[name].value)
     # A lead inside the interval is no lead.
-    leads = {name: summary.speed_up(run, stage, name, best) for name in gains}
+    leads = {name: summary.speed_up(run, workload, name, best) for name in gains}
     leaders = [name for name, lead in leads.items() if lead and (lead.low or lead.value) <= 1]
     who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} fastest"
+    title = run.legend.title_of(workload)
     if baseline in leaders:
-        return [f"{title_of(stage)}: {who}."]
-    return [f"{title_of(stage)}: {who}, {number(gains[best].value)}× as fast as {baseline}."]
+        return [f"{title}: {who}."]
+    return [f"{title}: {who}, {number(gains[best].value)}× as fast as {baseline}."]
 
 
 def _against_revision(run: Run) -> list[str]:
-    older = {entry.name for entry in run.contenders if entry.baseline_for}
-    cells = (row.cell(stage, name) for row in run.rows for stage in row.stages for name in older)
+    older = {version.name for version in run.older_versions}
+    cells = (
+        row.cell(workload, name) for row in run.rows for workload in row.cells for name in older
+    )
     lines = [_both_trees(run, min(older))] if older else []
     if any(cell and cell.status == Status.DIFFERS for cell in cells):
         lines.append("Regression. An answer has changed from the other revision's.")
-    sums = [ratio for ratio in ratios.against_revision(run) if ratio.package is None]
+    sums = [ratio for ratio in ratios.against_revision(run) if ratio.input_name is None]
     lines += [
-        f"{r.stage}: {r.contender} against {r.baseline}: {in_words(r.estimate)}." for r in sums
+        f"{r.workload}: {r.contender} against {r.baseline}: {in_words(r.estimate)}." for r in sums
     ]
     if slower := regressions(run):
         return lines + slower
@@ -156,29 +152,29 @@ def _against_revision(run: Run) -> list[str]:
 
 
 def _both_trees(run: Run, older: str) -> str:
-    entry = run.entry(older)
+    contender = run.contender(older)
     head, dirty, _ = (run.commit or "").partition("-dirty")
     ours = (
         f"commit {head}{', with uncommitted changes' * bool(dirty)}" if head else "no git checkout"
     )
-    label = older.removeprefix(f"{entry.baseline_for}@")
-    theirs = re.search(r"commit \w{12}$", entry.detail)
+    label = older.removeprefix(f"{contender.baseline_for}@")
+    theirs = re.search(r"commit \w{12}$", contender.detail)
     return f"This tree ({ours}) ran against {label}{f' ({theirs[0]})' if theirs else ''}."
 
 
 def _conditions(run: Run) -> list[str]:
     lines = [f"Warning: {note}" for note in (*run.warnings, *summary.unlike_machines(run))]
-    for stage in run.settings.called_stages:
+    for workload in run.called_workloads:
         lines += [
-            f"Warning: {name} was still getting faster on {stage}{where}, so the times marked "
+            f"Warning: {name} was still getting faster on {workload}{where}, so the times marked "
             f"{UNSTEADY_MARK} may be too long. Give it a longer warmup."
             for rows, where in ((run.rows, ""), (run.scaling, " in the scaling tables"))
-            for name in steadiness.unsteady_contenders(rows, stage, run.names_in(stage))
+            for name in steadiness.unsteady_contenders(rows, workload, run.names_in(workload))
         ]
         lines += [
-            f"The mean time of {name} on {stage} is {factor - 1:.0%} above its median, as when "
+            f"The mean time of {name} on {workload} is {factor - 1:.0%} above its median, as when "
             "garbage collection pauses some calls. The tables give medians, which leave that out."
-            for name, factor in steadiness.pausing_contenders(run, stage).items()
+            for name, factor in steadiness.pausing_contenders(run, workload).items()
         ]
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
         lines.append(

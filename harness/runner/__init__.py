@@ -1,1 +1,1 @@
-"""One run: plan, check, time, store."""
+"""Making a run: plan, check, time."""

@@ -8,9 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from harness.contenders.git import GitError, git
-from harness.contenders.processes.worker import ROOT
-from harness.contenders.revisions import PACKAGES
-from harness.contenders.sources import digest_of, source_files
+from harness.contenders.sources import OUR_FOLDERS, ROOT, digest_of, source_files
 
 _LIBRARIES = (
     *("heartclass", "numpy", "scipy", "numba", "llvmlite", "libsvm-official", "pyperf"),
@@ -54,8 +52,8 @@ def commit(root: Path = ROOT) -> str | None:
 
 
 def code_digest() -> str:
-    packages = (ROOT / name / "__init__.py" for name in PACKAGES)
-    return digest_of(file for package in packages for file in source_files(package))
+    inits = (ROOT / name / "__init__.py" for name in OUR_FOLDERS)
+    return digest_of(file for init in inits for file in source_files(init))
 
 
 def without_paths(message: str) -> str:

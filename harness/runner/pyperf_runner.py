@@ -1,7 +1,7 @@
 """Timing one verified contender under pyperf's own Runner.
 
 pyperf starts a new process for each of its runs, which executes this module with the folder of the
-job. A worker reads only the case that it is to time, and sets it up before pyperf's clock matters:
+job. A worker reads only the input that it is to time, and sets it up before pyperf's clock matters:
 pyperf takes the seconds that each call of the timing function returns.
 """
 
@@ -10,7 +10,7 @@ import pickle
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -18,13 +18,11 @@ from typing import Any, NamedTuple
 
 import pyperf
 
-from harness.contenders import worker_calls
-from harness.contenders.backends import BackendContender
-from harness.contenders.processes.worker import ROOT, environment_for
+from harness.contenders.processes.supervised import environment_for
 from harness.contenders.protocol import Contender
+from harness.contenders.sources import ROOT
 from harness.runner.warm_up import min_warmup_s, warm_up
-from harness.workloads import parts_of
-from harness.workloads.stage import AnyCase, Stage
+from harness.workloads.protocol import Input, Workload
 from impls.errors import InputError
 
 # Given to `python -c`, so that a worker runs this tree wherever it is started from.
@@ -36,14 +34,14 @@ _WORKER = (
 
 class Benchmark(NamedTuple):
     name: str
-    case_number: int
-    stage: str
+    input_number: int
+    parts: tuple[str, ...]  # The workloads whose times it adds up.
 
 
 class Job(NamedTuple):
     contender: Contender
     benchmarks: list[Benchmark]
-    stages: dict[str, Stage]
+    workloads: dict[str, Workload]
     threads: int
     timeout_s: float
     metadata: dict[str, str | int]
@@ -71,10 +69,10 @@ class PyperfRun:
             if not Path(file).absolute().parent.is_dir():
                 raise InputError(f"{file} cannot be written, because its folder does not exist.")
 
-    def run(self, job: Job, cases: Sequence[AnyCase]) -> None:
+    def run(self, job: Job, inputs: Sequence[Mapping[str, Input]]) -> None:
         (self._folder / "job").write_bytes(pickle.dumps(job))
-        for number, case in enumerate(cases):
-            (self._folder / str(number)).write_bytes(pickle.dumps(case))
+        for number, input_ in enumerate(inputs):
+            (self._folder / str(number)).write_bytes(pickle.dumps(input_))
         # Workers would otherwise lose the thread limits and the variables that choose kernels.
         self.options.copy_env, original = True, dict(os.environ)
         os.environ.update(environment_for(job.threads))
@@ -83,11 +81,6 @@ class PyperfRun:
         finally:
             os.environ.clear()
             os.environ.update(original)
-
-
-def runs_in_process(contender: Contender) -> bool:
-    """Tell whether pyperf's worker makes the calls itself, rather than asking another process."""
-    return isinstance(contender, BackendContender)
 
 
 def run_worker() -> None:
@@ -100,8 +93,10 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
 
         @cache
         def timers(benchmark: Benchmark) -> list[Callable[[int], float]]:
-            case = pickle.loads((folder / str(benchmark.case_number)).read_bytes())
-            return [_timer(job, stage, case, stack) for stage in parts_of(benchmark.stage)]
+            inputs = pickle.loads((folder / str(benchmark.input_number)).read_bytes())
+            return [
+                _timer(job, job.workloads[part], inputs[part], stack) for part in benchmark.parts
+            ]
 
         def seconds(loops: int, benchmark: Benchmark) -> float:
             return sum(timer(loops) for timer in timers(benchmark))
@@ -110,19 +105,16 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
             runner.bench_time_func(benchmark.name, seconds, benchmark, metadata=job.metadata)
 
 
-def _timer(job: Job, stage: str, case: Any, stack: ExitStack) -> Callable[[int], float]:
-    """Make a warm function that does the job so many times and returns the seconds."""
+def _timer(job: Job, workload: Workload, input_: Input, stack: ExitStack) -> Callable[[int], float]:
+    """Make a warm function that makes so many calls and returns the seconds."""
     contender = job.contender
-    if runs_in_process(contender):
-        # So pyperf's memory tracking and its profiler see the calls.
-        worker_calls.bind_backend(contender.name, stage, case.miniature(), job.threads)[0]()
-        call, _ = worker_calls.bind_backend(contender.name, stage, case, job.threads)
-        return worker_calls.TimedCall(call, restores_inputs=not contender.predictable).seconds_for
+    if contender.traits.runs_in_caller:  # So pyperf's memory tracking and profiler see the calls.
+        return contender.timer_in_this_process(workload, input_, job.threads)
     session = contender.start(job.threads, job.timeout_s)
     stack.callback(session.kill)
-    session.load(job.stages[stage], case)
+    session.load(workload, input_)
     session.time(1, job.timeout_s)
-    warm_up(session, min_warmup_s(contender, None), job.timeout_s)
+    warm_up(session, min_warmup_s(contender.traits, None), job.timeout_s)
     session.suspend()
 
     def timer(loops: int) -> float:

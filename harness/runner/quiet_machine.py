@@ -3,28 +3,16 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
 from harness.contenders.processes.host import host_id
-from impls.threads import allowed_cores
+from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
 _LOCK = "/tmp/heartclass-timing.lock"  # Not TMPDIR, which differs between users and jobs.
 _SECONDS_TO_CHOOSE_CORES = 0.05
-
-
-@dataclass
-class Activity:
-    """How busy a host was during one round."""
-
-    host: str
-    seconds: float = 0.0
-    load: float = 0.0
-    other_cores_busy: float | None = None  # A share. None if the timing had every core.
-    stolen: float = 0.0  # The share of time that a virtual machine's host took back.
 
 
 @contextmanager
@@ -61,10 +49,15 @@ def _open_lock(path: str) -> int:
         return os.open(path, os.O_RDONLY | os.O_NONBLOCK)
 
 
+def allowed_cores() -> set[int]:
+    """Return the cores that this thread may run on, or none where the system does not tell."""
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+
+
 @contextmanager
 def on_idlest_cores(count: int) -> Iterator[Activity]:
     """Pin this thread, and so the processes that it starts. The activity is filled in last."""
-    allowed = set(allowed_cores())
+    allowed = allowed_cores()
     usage = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_CHOOSE_CORES, percpu=True)))
     cores = set(sorted(allowed, key=lambda core: (usage.get(core, 0), -core))[:count])
     activity, before = Activity(host_id()), _core_times()

@@ -1,4 +1,4 @@
-"""A round: a new process for each contender, taken through the packages. The first is the check."""
+"""A round: a new process for each contender, taken through the inputs. The first is the check."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.contenders.processes.worker import TaskError
+from harness.contenders.processes.supervised import TaskError
 from harness.runner.agreement import cell_of, changed_answers, verify
-from harness.runner.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored
-from harness.runner.request import Settings
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
+from harness.runner.suite import RowInputs
 from harness.runner.turns import call_all, has_sped_up
 from harness.runner.warm_up import MAX_WARMUP_S, WATCH_S
-from harness.workloads import PARTS_OF_TOTAL, TOTAL
-from harness.workloads.stage import AnyCase
+from harness.runs.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored, timed_cells
+from harness.runs.settings import Settings
+from harness.workloads.protocol import Input, Workload
 
 MIN_PROCESSES = 3
 
@@ -26,139 +26,130 @@ class Round:
     roster: Roster
     number: int
 
+    def run(
+        self, inputs: Sequence[RowInputs], rows: Sequence[Row], done: Callable[[int], None]
+    ) -> None:
+        """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
+        workloads = self.roster.workloads.values()
+        with SessionPool(self.settings, rows) as pool:
+            for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
+                for workload in workloads:
+                    if self.number == 0:
+                        self.check(pool, workload, of_row.get(workload.name), row)
+                    elif names := self._due(row, workload.name):
+                        self._time_again(pool, workload, of_row[workload.name], row, names)
+                self._add_totals(row)
+                done(at)
+            retimed = [self.confirm_steady(pool, workload, inputs, rows) for workload in workloads]
+            faults = pool.finish()
+        if faults or any(retimed):
+            for at, row in enumerate(rows):
+                fail_all(row, faults, self.roster.workloads)
+                self._add_totals(row)
+                done(at)
 
-def run_round(
-    round_: Round, cases: Sequence[AnyCase], rows: Sequence[Row], done: Callable[[int], None]
-) -> None:
-    """Add to the rows what they lack of this round. `done` hears of each row that is to be kept."""
-    with SessionPool(round_.settings, rows) as pool:
-        for at, (case, row) in enumerate(zip(cases, rows, strict=True)):
-            for stage in round_.settings.called_stages:
-                if round_.number == 0:
-                    check_stage(round_, pool, case, row, stage)
-                elif names := _due(round_, row, stage):
-                    _time_again(round_, pool, case, row, stage, names)
-            _add_total(round_, row)
-            done(at)
-        retimed = [
-            confirm_steady(round_, pool, cases, rows, stage)
-            for stage in round_.settings.called_stages
-        ]
-        faults = pool.finish()
-    for at, row in enumerate(rows if faults or any(retimed) else ()):
-        fail_all(row, faults, round_.settings.called_stages)
-        _add_total(round_, row)
-        done(at)
+    def has_work(self, row: Row) -> bool:
+        waiting = self._unchecked if self.number == 0 else self._due
+        return any(waiting(row, workload) for workload in self.roster.workloads)
+
+    def check(self, pool: SessionPool, workload: Workload, input_: Input | None, row: Row) -> None:
+        """Check and time a workload, unless that is done. Failures are tried again, never kept."""
+        if names := self._unchecked(row, workload.name):
+            cells = row.cells.get(workload.name, {})
+            kept = {name: cell for name, cell in cells.items() if cell.status not in PROBLEMS}
+            row.cells[workload.name] = kept | verify(
+                pool, self.roster, workload, input_, names, kept
+            )
+
+    def confirm_steady(
+        self,
+        pool: SessionPool,
+        workload: Workload,
+        inputs: Sequence[RowInputs],
+        rows: Sequence[Row],
+    ) -> bool:
+        """Time the workload again if a process has become faster than it was in its first turns.
+
+        Everyone is timed again, since ratios come from shared turns. A process that speeds up yet
+        again has its samples marked as unsteady. The result tells whether any row was changed.
+        """
+        if not (faster := self._sped_up(pool, workload, rows)):
+            return False
+        for name in self.roster.names_in(workload.name):
+            history = pool.history(name, workload.name)
+            history.first_timing = None
+            if name in faster:
+                needed_s = 2 * max(WATCH_S, history.needed_warmup_s or 0.0)
+                history.needed_warmup_s, history.warm_up = min(needed_s, MAX_WARMUP_S), None
+        for of_row, row in zip(inputs, rows, strict=True):
+            cells = row.cells.get(workload.name, {}).items()
+            names = [name for name, cell in cells if cell.timed and cell.sample_of(self.number)]
+            if set(faster) & set(names):
+                self._time_again(pool, workload, of_row[workload.name], row, names)
+        for name in self._sped_up(pool, workload, rows):
+            for cell in timed_cells(rows, workload.name, name):
+                if sample := cell.sample_of(self.number):
+                    cell.put(replace(sample, unsteady=True))
+        return True
+
+    def _sped_up(self, pool: SessionPool, workload: Workload, rows: Sequence[Row]) -> list[str]:
+        faster = []
+        for name in self.roster.names_in(workload.name):
+            # One that fails now has passed its cells, and there is nothing more to learn from it.
+            with suppress(TaskError):
+                was_timed = bool(timed_cells(rows, workload.name, name))
+                if was_timed and has_sped_up(pool, self.roster.contenders[name], workload):
+                    faster.append(name)
+        return faster
+
+    def _unchecked(self, row: Row, workload: str) -> list[str]:
+        cells = {name: row.cell(workload, name) for name in self.roster.names_in(workload)}
+        return [name for name, cell in cells.items() if cell is None or cell.status in PROBLEMS]
+
+    def _due(self, row: Row, workload: str) -> list[str]:
+        cells = row.cells.get(workload, {}).items()
+        return [name for name, cell in cells if cell.timed and self._takes_part(cell)]
+
+    def _takes_part(self, cell: Cell) -> bool:
+        """Tell whether a cell is yet to be timed in this round. A slow one is in a few only."""
+        schedule = self.settings.schedule
+        if schedule is None or cell.sample_of(self.number):
+            return False
+        is_within_budget = schedule.rounds * cell.samples[0].seconds <= schedule.budget_s
+        # Always the same three, so that contenders and a total's parts share rounds.
+        rounds_for_slow_cells = np.linspace(0, schedule.rounds - 1, MIN_PROCESSES).round()
+        is_added_round = self.number >= schedule.rounds
+        return is_within_budget or is_added_round or self.number in rounds_for_slow_cells
+
+    def _time_again(
+        self, pool: SessionPool, workload: Workload, input_: Input, row: Row, names: list[str]
+    ) -> None:
+        contenders, cells = (
+            [self.roster.contenders[name] for name in names],
+            row.cells[workload.name],
+        )
+        all_calls = call_all(pool, contenders, workload, input_, self.number)
+        changed = changed_answers(pool, self.roster, workload, input_, all_calls, cells)
+        for name, calls in all_calls.items():
+            if not (calls.outcome and calls.sample):
+                cells[name] = cell_of(calls, pool)
+            elif name in changed:
+                reason = f"{name} gave another answer when it was timed again."
+                cells[name] = Cell(Status.DIFFERS, reason)
+            else:
+                cells[name].put(calls.sample)
+
+    def _add_totals(self, row: Row) -> None:
+        for total, parts in self.roster.totals.items() if self.settings.schedule else ():
+            names = self.roster.names_in(total)
+            row.cells[total] = {n: _total([row.cells[part][n] for part in parts]) for n in names}
 
 
-def check_stage(round_: Round, pool: SessionPool, case: AnyCase, row: Row, stage: str) -> None:
-    """Check and time a stage, unless that is done. Failures are tried again, never kept."""
-    old = row.stages.get(stage, {})
-    kept = {name: cell for name, cell in old.items() if cell.status not in PROBLEMS}
-    if missing := [name for name in round_.roster.names_in(stage) if name not in kept]:
-        timed = 0 if round_.settings.rounds else None
-        job = round_.roster.stages[stage], case
-        row.stages[stage] = kept | verify(pool, round_.roster, *job, missing, timed, kept)
-
-
-def confirm_steady(
-    round_: Round, pool: SessionPool, cases: Sequence[AnyCase], rows: Sequence[Row], stage: str
-) -> bool:
-    """Time the stage again if a process has become faster than it was in its first turns.
-
-    Everyone is timed again, since ratios come from shared turns. A process that speeds up yet
-    again has its samples marked as unsteady. The result tells whether any row was changed.
-    """
-    if not (faster := _sped_up(round_, pool, rows, stage)):
-        return False
-    for name in round_.roster.names_in(stage):
-        history = pool.history(name, stage)
-        history.first_timing = None
-        if name in faster:
-            needed_s = 2 * max(WATCH_S, history.needed_warmup_s or 0.0)
-            history.needed_warmup_s, history.warm_up = min(needed_s, MAX_WARMUP_S), None
-    for case, row in zip(cases, rows, strict=True):
-        cells = row.stages.get(stage, {})
-        names = [
-            name for name in cells if cells[name].timed and cells[name].sample_of(round_.number)
-        ]
-        if set(faster) & set(names):
-            _time_again(round_, pool, case, row, stage, names)
-    for name in _sped_up(round_, pool, rows, stage):
-        for cell in filter(None, (row.cell(stage, name) for row in rows)):
-            if sample := cell.sample_of(round_.number):
-                cell.put(replace(sample, unsteady=True))
-    return True
-
-
-def _sped_up(round_: Round, pool: SessionPool, rows: Sequence[Row], stage: str) -> list[str]:
-    faster = []
-    for name in round_.roster.names_in(stage):
-        # One that fails now has passed its cells, and there is nothing more to learn from it.
-        with suppress(TaskError):
-            timed = any((cell := row.cell(stage, name)) and cell.timed for row in rows)
-            if timed and has_sped_up(
-                pool, round_.roster.contenders[name], round_.roster.stages[stage]
-            ):
-                faster.append(name)
-    return faster
-
-
-def has_work(round_: Round, row: Row) -> bool:
-    for stage in round_.settings.called_stages:
-        cells = [row.cell(stage, name) for name in round_.roster.names_in(stage)]
-        unchecked = any(cell is None or cell.status in PROBLEMS for cell in cells)
-        if unchecked if round_.number == 0 else _due(round_, row, stage):
-            return True
-    return False
-
-
-def fail_all(row: Row, faults: dict[str, str], stage_names: Iterable[str]) -> None:
-    for cells in (row.stages.get(stage, {}) for stage in stage_names):
+def fail_all(row: Row, faults: dict[str, str], workloads: Iterable[str]) -> None:
+    for cells in (row.cells.get(workload, {}) for workload in workloads):
         for name in faults.keys() & cells.keys():
             if cells[name].status == Status.OK:
                 cells[name] = Cell(Status.FAILED, faults[name])
-
-
-def _due(round_: Round, row: Row, stage: str) -> list[str]:
-    return [
-        name
-        for name, cell in row.stages.get(stage, {}).items()
-        if cell.timed and not cell.sample_of(round_.number) and _joins(round_, cell)
-    ]
-
-
-def _joins(round_: Round, cell: Cell) -> bool:
-    """Tell whether a cell is timed in this round. A slow one is in a few, spread over the run."""
-    rounds = round_.settings.rounds
-    if round_.number >= rounds or rounds * cell.samples[0].seconds <= round_.settings.budget_s:
-        return True
-    # Always the same three, so that contenders and a total's parts share rounds.
-    return round_.number in np.linspace(0, rounds - 1, MIN_PROCESSES).round()
-
-
-def _time_again(
-    round_: Round, pool: SessionPool, case: AnyCase, row: Row, stage: str, names: list[str]
-) -> None:
-    contenders, cells = [round_.roster.contenders[name] for name in names], row.stages[stage]
-    rule = round_.roster.stages[stage]
-    attempts = call_all(pool, contenders, rule, case, round_.number)
-    changed = changed_answers(pool, round_.roster, rule, case, attempts, cells)
-    for name, attempt in attempts.items():
-        if not (attempt.outcome and attempt.sample):
-            cells[name] = cell_of(attempt, pool)
-        elif name in changed:
-            cells[name] = Cell(
-                Status.DIFFERS, f"{name} gave another answer when it was timed again."
-            )
-        else:
-            cells[name].put(attempt.sample)
-
-
-def _add_total(round_: Round, row: Row) -> None:
-    if TOTAL in round_.settings.stages and round_.settings.rounds:
-        names = round_.roster.names_in(TOTAL)
-        row.stages[TOTAL] = {n: _total([row.stages[p][n] for p in PARTS_OF_TOTAL]) for n in names}
 
 
 def _total(parts: list[Cell]) -> Cell:
@@ -174,7 +165,9 @@ def _total(parts: list[Cell]) -> Cell:
 
 
 def _summed(parts: list[Sample]) -> Sample:
-    turns = min(len(part.values) for part in parts)
-    sums = np.sum([part.segment_medians(turns) for part in parts], axis=0)
-    values, unsteady = [as_stored(value) for value in sums], any(p.unsteady for p in parts)
-    return replace(parts[0], values=values, loops=1, summed=True, unsteady=unsteady)
+    turns, measures = min(len(part.values) for part in parts), {}
+    for measure in parts[0].measures:
+        sums = np.sum([part.segment_medians(turns, measure) for part in parts], axis=0)
+        measures[measure] = [as_stored(value) for value in sums]
+    unsteady = any(part.unsteady for part in parts)
+    return replace(parts[0], measures=measures, loops=1, summed=True, unsteady=unsteady)

@@ -1,4 +1,4 @@
-"""Time and memory against the number of beats."""
+"""Time and memory against the size of the input."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,64 +8,64 @@ from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
-from harness.contenders.processes.worker import TaskError
+from harness.contenders.processes.supervised import TaskError
 from harness.contenders.protocol import Session
-from harness.runner.cases import joined
-from harness.runner.cells import Cell, Row, Sample, Status, as_stored
 from harness.runner.plan import Plan
-from harness.runner.request import MIN_TURNS
-from harness.runner.rounds import Round, check_stage, confirm_steady, fail_all
+from harness.runner.roster import Roster
+from harness.runner.rounds import Round, fail_all
 from harness.runner.session_pool import SessionPool
-from harness.workloads.stage import Case, Stage
+from harness.runs.cells import Cell, Row, Sample, Status, as_stored
+from harness.runs.settings import MIN_TURNS, Schedule
+from harness.workloads.protocol import Input, Workload
 
 _SECONDS_FOR_GROWTH = 3.0  # After this, a slow contender takes no further pair of turns.
 _CACHE_PROOF_S = 0.1  # A shorter call is first made untimed, since loading leaves the caches cold.
 
 
 class Size(NamedTuple):
-    case: Case
-    sample: Sample  # The contender's timing of the case.
+    input: Input
+    sample: Sample  # The contender's timing of the input.
 
 
-def measure_size(plan: Plan, row: Row, smaller: Row | None, save: Callable[[], None]) -> None:
-    settings, case = replace(plan.settings, turns=MIN_TURNS), joined(plan.sources, row.beats)
+def measure_size(
+    plan: Plan, schedule: Schedule, row: Row, smaller: Row | None, save: Callable[[], None]
+) -> None:
+    settings = replace(plan.settings, schedule=replace(schedule, turns=MIN_TURNS))
     round_ = Round(settings, plan.roster, 0)
-    smaller_case = joined(plan.sources, smaller.beats) if smaller else None
-    for stage in settings.called_stages:
-        cells = row.stages.setdefault(stage, {})
-        for name, before in (smaller.stages.get(stage, {}) if smaller else {}).items():
+    for workload in plan.roster.workloads.values():
+        input_ = workload.input_of_size(row.size)
+        row.name, cells = input_.name, row.cells.setdefault(workload.name, {})
+        for name, before in (smaller.cells.get(workload.name, {}) if smaller else {}).items():
             if before.status == Status.OVER_LIMIT:
-                cells[name] = Cell(Status.OVER_LIMIT, "Not run: fewer beats passed the limit.")
+                cells[name] = Cell(Status.OVER_LIMIT, "Not run: a smaller size passed the limit.")
         # New processes, so that memory freed by one call cannot hide the next one's peak.
-        with SessionPool(settings, [smaller] if smaller else [], settings.scaling_limit_s) as pool:
-            check_stage(round_, pool, case, row, stage)
-            confirm_steady(round_, pool, [case], [row], stage)
-            if smaller and smaller_case:
-                _add_growth(plan, pool, stage, (smaller, row), (smaller_case, case))
-            fail_all(row, pool.finish(), [stage])
+        with SessionPool(settings, [smaller] if smaller else [], schedule.scaling_limit_s) as pool:
+            round_.check(pool, workload, input_, row)
+            round_.confirm_steady(pool, workload, [{workload.name: input_}], [row])
+            if smaller:
+                _add_growth(plan.roster, pool, workload, smaller, row)
+            fail_all(row, pool.finish(), [workload.name])
         save()
 
 
 def _add_growth(
-    plan: Plan, pool: SessionPool, stage: str, rows: tuple[Row, Row], cases: tuple[Case, Case]
+    roster: Roster, pool: SessionPool, workload: Workload, smaller: Row, row: Row
 ) -> None:
-    """Store each contender's growth from the first of two sizes in its cell of the second."""
-    (smaller, row), (smaller_case, case) = rows, cases
-    for name, cell in row.stages[stage].items():
-        before = smaller.cell(stage, name)
-        # A cell that a resumed run has kept has no warm process.
-        if not (before and before.timed and cell.timed and pool.history(name, stage).warm_up):
+    """Store each contender's growth from the smaller size in its cell of the larger."""
+    small_input, large_input = map(workload.input_of_size, (smaller.size, row.size))
+    for name, cell in row.cells[workload.name].items():
+        before = smaller.cell(workload.name, name)
+        is_warm = pool.history(name, workload.name).warm_up  # Not if a resumed run kept the cell.
+        if not (before and before.timed and cell.timed and is_warm):
             continue
-        sizes = Size(smaller_case, before.samples[0]), Size(case, cell.samples[0])
+        sizes = Size(small_input, before.samples[0]), Size(large_input, cell.samples[0])
         # One that fails now has passed its cell, and the report says that its growth is unpaired.
-        with suppress(TaskError), pool.turn_of(plan.roster.contenders[name], stage) as session:
-            cell.growth = paired_growth(
-                session, plan.roster.stages[stage], *sizes, pool.settings.timeout_s
-            )
+        with suppress(TaskError), pool.turn_of(roster.contenders[name], workload.name) as session:
+            cell.growth = paired_growth(session, workload, *sizes, pool.settings.timeout_s)
 
 
 def paired_growth(
-    session: Session, stage: Stage, small: Size, large: Size, limit_s: float
+    session: Session, workload: Workload, small: Size, large: Size, limit_s: float
 ) -> float:
     """Give the time of the large size over that of the small one, from alternating calls.
 
@@ -76,7 +76,7 @@ def paired_growth(
     """
 
     def seconds(size: Size) -> float:
-        session.load(stage, size.case)
+        session.load(workload, size.input)
         if size.sample.seconds < _CACHE_PROOF_S:
             session.time(size.sample.loops, limit_s)
         if not (total_s := session.time(size.sample.loops, limit_s).seconds):

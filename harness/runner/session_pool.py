@@ -6,38 +6,38 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from harness.contenders.processes.worker import TaskError, TaskTimeoutError
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
-from harness.runner.cells import Row
-from harness.runner.request import Settings
 from harness.runner.warm_up import WarmUp
-from harness.workloads.stage import AnyCase
+from harness.runs.cells import Row
+from harness.runs.settings import Settings
+from harness.workloads.protocol import Input
 
-_MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many packages.
+_MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many inputs.
 
 
 class FirstTiming(NamedTuple):
-    """A process's first turns on a stage, to be compared with its speed at the round's end."""
+    """A process's first turns on a workload, to be compared with its speed at the round's end."""
 
-    case: AnyCase
+    input_: Input
     loops: int
     call_s: float
     host_s: float  # The time of a fixed loop after those turns, which shows the host's own speed.
 
 
 @dataclass
-class StageHistory:
-    """What the run knows so far of one contender on one stage."""
+class WorkloadHistory:
+    """What the run knows so far of one contender on one workload."""
 
     needed_warmup_s: float | None = None  # None until one of its processes has been timed.
-    max_s_per_beat: float = 0.0
+    max_s_per_unit: float = 0.0  # Of an input's size.
     hangs: int = 0
     # These two are of its present process.
     warm_up: WarmUp | None = None
     first_timing: FirstTiming | None = None
 
-    def note_time(self, call_s: float, beats: int, needed_warmup_s: float) -> None:
-        self.max_s_per_beat = max(self.max_s_per_beat, call_s / beats)
+    def note_time(self, call_s: float, size: int, needed_warmup_s: float) -> None:
+        self.max_s_per_unit = max(self.max_s_per_unit, call_s / size)
         self.needed_warmup_s = max(self.needed_warmup_s or 0.0, needed_warmup_s)
 
 
@@ -50,15 +50,15 @@ class SessionPool:
         `limit_s` bounds each call, where running out of time is a result and not a failure.
         """
         self.settings, self.limit_s = settings, limit_s
-        self.diagnoses: Counter[str] = Counter()  # Searches for a wrong answer's cause, by name.
+        self.diagnoses: Counter[tuple[str, str]] = Counter()  # By contender and workload.
         self._sessions: dict[str, Session] = {}
-        self._histories: dict[str, dict[str, StageHistory]] = {}
+        self._histories: dict[str, dict[str, WorkloadHistory]] = {}
         for row in earlier:
-            for stage, cells in row.stages.items():
+            for workload, cells in row.cells.items():
                 for name, cell in cells.items():
                     for sample in cell.samples:
-                        history = self.history(name, stage)
-                        history.note_time(sample.seconds, row.beats, sample.needed_warmup_s)
+                        history = self.history(name, workload)
+                        history.note_time(sample.seconds, row.size, sample.needed_warmup_s)
 
     def __enter__(self) -> Self:
         return self
@@ -67,13 +67,13 @@ class SessionPool:
         for session in self._sessions.values():
             session.kill()
 
-    def history(self, name: str, stage: str) -> StageHistory:
-        return self._histories.setdefault(name, {}).setdefault(stage, StageHistory())
+    def history(self, name: str, workload: str) -> WorkloadHistory:
+        return self._histories.setdefault(name, {}).setdefault(workload, WorkloadHistory())
 
     @contextmanager
-    def turn_of(self, contender: Contender, stage: str) -> Iterator[Session]:
+    def turn_of(self, contender: Contender, workload: str) -> Iterator[Session]:
         """Let this contender run. After a TaskError, its next turn gets a new process."""
-        name, history = contender.name, self.history(contender.name, stage)
+        name, history = contender.name, self.history(contender.name, workload)
         if history.hangs >= _MAX_HANGS:
             raise TaskError(f"Not run: it hung on {_MAX_HANGS} inputs in a row.")
         try:
@@ -85,12 +85,12 @@ class SessionPool:
             yield self._sessions[name]
         except TaskError as error:
             history.hangs += isinstance(error, TaskTimeoutError)
-            for of_stage in self._histories[name].values():
-                of_stage.warm_up = of_stage.first_timing = None
+            for of_workload in self._histories[name].values():
+                of_workload.warm_up = of_workload.first_timing = None
             if session := self._sessions.pop(name, None):
                 session.kill()
             raise
-        if self.settings.rounds:  # A check times nothing that could be disturbed.
+        if self.settings.schedule:  # A check times nothing that could be disturbed.
             self._sessions[name].suspend()
 
     def finish(self) -> dict[str, str]:

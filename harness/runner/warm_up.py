@@ -9,7 +9,8 @@ from math import ceil, inf
 from time import perf_counter
 from typing import NamedTuple
 
-from harness.contenders.protocol import Contender, Session
+from harness.contenders.protocol import Session, Traits
+from harness.stats.steadiness import NEW_BEST
 
 # The durations were chosen on OpenJDK 17 and Julia 1.12, pinned to one core. There, the JVM's
 # optimising compiler finished within 2 s.
@@ -19,8 +20,6 @@ _BRIEF_S = 0.2  # For a runtime whose first process was steady from the start.
 PREDICTABLE_WARMUP_S = 0.05  # For our own code: enough for caches and CPython's specialiser.
 _BATCH_S = 0.02
 _MAX_LOOPS = 1000
-# The fastest of many batches varies by about 5% on a shared host.
-NEW_BEST = 1.05
 _CLEAR_GAIN = 1.1
 
 
@@ -29,19 +28,19 @@ class WarmUp(NamedTuple):
     steady: bool  # False if it was still getting faster when the time ran out.
 
 
-def min_warmup_s(contender: Contender, needed_s: float | None) -> float:
+def min_warmup_s(traits: Traits, needed_s: float | None) -> float:
     """Choose the least warm-up, given what an earlier process of the run needed, if any ran."""
-    if contender.predictable:
+    if traits.predictable:
         return PREDICTABLE_WARMUP_S
-    if not contender.keeps_process:  # What made it faster, such as a disk cache, is still there.
+    if not traits.keeps_process:  # What made it faster, such as a disk cache, is still there.
         needed_s = 0.0
-    if contender.warmup_s is not None:
-        return max(contender.warmup_s, needed_s or 0.0)
+    if traits.warmup_s is not None:
+        return max(traits.warmup_s, needed_s or 0.0)
     return WATCH_S if needed_s is None else max(needed_s, _BRIEF_S)
 
 
 def warm_up(session: Session, min_s: float, limit_s: float) -> WarmUp:
-    """Repeat the loaded job for at least `min_s` seconds, and until it stops getting faster."""
+    """Repeat the loaded call for at least `min_s` seconds, and until it stops getting faster."""
     elapsed_s, loops = 0.0, 1
     best_s, best_at_s, early_best_s = inf, 0.0, inf
     while True:

@@ -3,25 +3,23 @@
 from dataclasses import dataclass, field, replace
 
 from harness.contenders.protocol import Role
-from harness.runner.cells import PROBLEMS, Cell, Row, Status
-from harness.runner.pairs import MIN_ROUNDS_FOR_INTERVAL
-from harness.runner.request import Settings
-from harness.runner.store import Run
+from harness.runs.cells import PROBLEMS, Cell, Row, Status
+from harness.runs.run import Run
 from harness.stats import statistics
+from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL
 from harness.stats.statistics import Estimate
-from harness.workloads import TOTAL, parts_of, stages
 from impls.errors import InputError
 
 ALPHA = 0.01  # For all the tests of one comparison together.
 _LONE_CELL_FACTOR = 2.0
 
-Cells = list[tuple[str, Cell, Cell]]  # The package, the old cell and the new.
+Cells = list[tuple[str, Cell, Cell]]  # The input, the old cell and the new.
 
 
 @dataclass(frozen=True)
 class Change:
     contender: str
-    stage: str
+    workload: str
     old_s: float
     new_s: float
     ratio: Estimate
@@ -41,26 +39,29 @@ def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     result = Comparison(warnings=_differences(old, new))
     pairs = _same_inputs(old, new, result)
     shared: dict[tuple[str, str], Cells] = {}
-    for stage in _comparable_stages(old, new, result):
-        for name in new.names_in(stage):
+    for workload in _comparable_workloads(old, new, result):
+        for name in new.names_in(workload):
             for before, after in pairs:
-                if (one := before.cell(stage, name)) and (other := after.cell(stage, name)):
-                    shared.setdefault((stage, name), []).append((after.name, one, other))
+                if (one := before.cell(workload, name)) and (other := after.cell(workload, name)):
+                    shared.setdefault((workload, name), []).append((after.name, one, other))
     if not shared:
-        raise InputError("The runs share no package, stage and back end on the same inputs.")
+        shareable = f"{new.legend.input_noun}, stage and {new.legend.contender_noun}"
+        raise InputError(f"The runs share no {shareable} on the same inputs.")
     timed = {key: [c for c in cells if c[1].timed and c[2].timed] for key, cells in shared.items()}
     result.changes = _judged([_change(c, *key) for key, c in timed.items() if c], threshold)
     slower = {
-        (c.stage, c.contender): c.ratio.value for c in result.changes if c.verdict == "slower"
+        (c.workload, c.contender): c.ratio.value for c in result.changes if c.verdict == "slower"
     }
-    for (stage, name), cells in shared.items():
-        if new.entry(name).role == Role.PEER:
+    for (workload, name), cells in shared.items():
+        if new.contender(name).role == Role.PEER:
             continue
-        result.regressions += _changed_answers(cells, stage, name, new.settings)
-        if factor := slower.get((stage, name)):
-            result.regressions.append(f"{name}, {stage}: {factor - 1:.0%} slower.")
+        result.regressions += _changed_answers(cells, workload, name, new)
+        if factor := slower.get((workload, name)):
+            result.regressions.append(f"{name}, {workload}: {factor - 1:.0%} slower.")
         else:
-            result.regressions += _gross_slowdowns(timed[stage, name], stage, name, threshold)
+            result.regressions += _gross_slowdowns(
+                timed[workload, name], workload, name, threshold, new
+            )
     if any(change.p_value is None for change in result.changes):
         result.warnings.append(
             "Some timings have too few processes for a test, as in a --quick run. "
@@ -80,55 +81,51 @@ def _differences(old: Run, new: Run) -> list[str]:
         if changes := [f"{key} {before.get(key)} → {after.get(key)}" for key in keys]:
             found.append(f"The {what} differ: {'; '.join(changes)}.")
     if old.origin.machine == new.origin.machine and len(old.machine_kinds | new.machine_kinds) > 1:
-        found.append("The machines differ: the packages were timed on unlike workers.")
-    present = [entry.name for entry in new.contenders]
+        found.append(
+            f"The machines differ: the {new.legend.input_noun}s were timed on unlike workers."
+        )
+    present = [contender.name for contender in new.contenders]
     if gone := [e.name for e in old.contenders if e.role != Role.PEER and e.name not in present]:
         found.append(f"The new run lacks {', '.join(gone)}.")
     return found
 
 
 def _same_inputs(old: Run, new: Run, result: Comparison) -> list[tuple[Row, Row]]:
-    if old.settings.profile != new.settings.profile:
-        raise InputError(f"The profiles differ: {old.settings.profile} and {new.settings.profile}.")
-    before, after = old.origin.packages, new.origin.packages
+    for what, now in new.legend.conditions.items():
+        if (then := old.legend.conditions.get(what, now)) != now:
+            raise InputError(f"The {what} differ: {then} and {now}.")
     later = {row.name: row for row in new.rows}
-    pairs = [
-        (row, later[row.name])
-        for row in old.rows
-        if row.name in later
-        and (before == after if old.settings.beats else before[row.name] == after.get(row.name))
-    ]
+    shared = [row for row in old.rows if row.name in later]
+    pairs = [(row, later[row.name]) for row in shared if _source(old, row) == _source(new, row)]
     if left_out := len({row.name for row in old.rows} | later.keys()) - len(pairs):
-        result.warnings.append(f"Packages that differ or are in one run only: {left_out} left out.")
+        nouns = f"{new.legend.input_noun.capitalize()}s"
+        result.warnings.append(f"{nouns} that differ or are in one run only: {left_out} left out.")
     return pairs
 
 
-def _comparable_stages(old: Run, new: Run, result: Comparison) -> list[str]:
-    same_model = old.origin.model["sha256"] == new.origin.model["sha256"]
+def _source(run: Run, row: Row) -> object:
+    """Identify an input's data. One without a digest of its own was joined from all the others."""
+    return run.origin.inputs.get(row.name, run.origin.inputs)
+
+
+def _comparable_workloads(old: Run, new: Run, result: Comparison) -> list[str]:
     comparable = []
-    for name in new.settings.stages:
-        if name not in old.settings.stages:
-            continue
-        parts = [stages()[part] for part in parts_of(name) if part in stages()]
-        if any(part.needs_model for part in parts) and not same_model:
-            result.warnings.append(f"The models differ, so {name} is left out.")
-        elif any(part.learns for part in parts) and old.origin.classes != new.origin.classes:
-            result.warnings.append(f"The training labels differ, so {name} is left out.")
+    for name in (name for name in new.settings.workloads if name in old.settings.workloads):
+        then, now = (run.legend.prerequisites.get(name, {}) for run in (old, new))
+        if differing := [what for what in now if now[what] != then.get(what)]:
+            result.warnings.append(f"The {differing[0]} differ, so {name} is left out.")
         else:
             comparable.append(name)
     return comparable
 
 
-def _changed_answers(cells: Cells, stage: str, name: str, settings: Settings) -> list[str]:
-    if stage == TOTAL:  # Its parts speak for it.
+def _changed_answers(cells: Cells, workload: str, name: str, run: Run) -> list[str]:
+    if workload in run.legend.totals:  # Its parts speak for it.
         return []
-    if stage in settings.workloads:
-        exact = settings.workloads[stage]["tolerance"] is None
-    else:
-        exact = stage in stages() and not stages()[stage].reference
+    exact = workload not in run.legend.inexact
     found = []
-    for package, old, new in cells:
-        where = f"{settings.row_noun.capitalize()} {package}, {stage}, {name}"
+    for input_name, old, new in cells:
+        where = f"{run.legend.input_noun.capitalize()} {input_name}, {workload}, {name}"
         if old.status == Status.OK and new.status in PROBLEMS:
             found.append(f"{where}: now {new.status}. {new.reason}")
         elif exact and old.status == new.status == Status.OK and old.digests != new.digests:
@@ -136,13 +133,13 @@ def _changed_answers(cells: Cells, stage: str, name: str, settings: Settings) ->
     return found
 
 
-def _change(cells: Cells, stage: str, name: str) -> Change:
-    old = statistics.across_packages([cell[1] for cell in cells], geometric=True)
-    new = statistics.across_packages([cell[2] for cell in cells], geometric=True)
+def _change(cells: Cells, workload: str, name: str) -> Change:
+    old = statistics.across_inputs([cell[1] for cell in cells], geometric=True)
+    new = statistics.across_inputs([cell[2] for cell in cells], geometric=True)
     ratio, p_value = statistics.unpaired_ratio(new, old)
     medians = statistics.median(old).value, statistics.median(new).value
     return Change(
-        name, stage, *medians, ratio, None if p_value is None else min(p_value, 1 - p_value)
+        name, workload, *medians, ratio, None if p_value is None else min(p_value, 1 - p_value)
     )
 
 
@@ -159,12 +156,15 @@ def _judged(changes: list[Change], threshold: float) -> list[Change]:
     return judged
 
 
-def _gross_slowdowns(cells: Cells, stage: str, name: str, threshold: float) -> list[str]:
-    """Find packages that hide in the mean. Among hundreds, only a gross change is no fluke."""
+def _gross_slowdowns(
+    cells: Cells, workload: str, name: str, threshold: float, run: Run
+) -> list[str]:
+    """Find inputs that hide in the mean. Among hundreds, only a gross change is no fluke."""
     found, factor = [], max(_LONE_CELL_FACTOR, 1 + threshold)
-    for package, before, after in cells:
+    for input_name, before, after in cells:
         old, new = statistics.per_process(before), statistics.per_process(after)
         if min(len(old), len(new)) >= MIN_ROUNDS_FOR_INTERVAL and new.min() > factor * old.max():
             slowdown = after.seconds / before.seconds - 1
-            found.append(f"Package {package}, {stage}, {name}: {slowdown:.0%} slower.")
+            where = f"{run.legend.input_noun.capitalize()} {input_name}, {workload}, {name}"
+            found.append(f"{where}: {slowdown:.0%} slower.")
     return found

@@ -1,7 +1,7 @@
 """A cell's time with the host's drift taken out.
 
-Contenders take turns on a package, so they share whatever speed the host has in that round. The
-model is log time = contender + round + error, for each package. A cell's estimate is its time at
+Contenders take turns on an input, so they share whatever speed the host has in that round. The
+model is log time = contender + round + error, for each input. A cell's estimate is its time at
 the host's average speed over those rounds.
 """
 
@@ -10,22 +10,23 @@ from statistics import fmean, median
 
 import numpy as np
 
-from harness.runner.cells import Row
-from harness.runner.pairs import LEVEL, half_width
+from harness.runs.cells import Row
+from harness.runs.run import LEVEL
+from harness.stats.pairs import half_width
 from harness.stats.statistics import Estimate, around
 
 
-def estimate(row: Row, stage: str, name: str) -> Estimate:
+def estimate(row: Row, workload: str, name: str) -> Estimate:
     """Estimate a timed contender's seconds, with a 95% interval from three rounds on."""
-    adjusted = np.array(list(adjusted_logs(row, stage, name).values()))
+    adjusted = np.array(list(adjusted_logs(row, workload, name).values()))
     return around(float(adjusted.mean()), half_width(adjusted, LEVEL))
 
 
-def adjusted_logs(row: Row, stage: str, name: str) -> dict[int, float]:
+def adjusted_logs(row: Row, workload: str, name: str) -> dict[int, float]:
     """Give the logarithm of a timed contender's seconds in each round, without the drift."""
     logs = {
         contender: {sample.round: log(sample.seconds) for sample in cell.samples}
-        for contender, cell in row.stages[stage].items()
+        for contender, cell in row.cells[workload].items()
         if cell.timed
     }
     # A contender's own error must not pass for drift, so only the others measure it.

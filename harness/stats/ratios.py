@@ -2,59 +2,58 @@
 
 from dataclasses import dataclass
 
-from harness.runner import pairs
-from harness.runner.store import Run
-from harness.stats import statistics
+from harness.runs.run import Run
+from harness.stats import pairs, statistics
+from harness.stats.pairs import Floats
 from harness.stats.statistics import Estimate
-from impls.interface import Floats
 
 ALL = "all"
-# The chance of a false alarm in one run: over the sums, and again over the single packages.
-_ALPHA_FOR_SUMS, _ALPHA_FOR_PACKAGES = 0.004, 0.001
+# The chance of a false alarm in one run: over the sums, and again over the single inputs.
+_ALPHA_FOR_SUMS, _ALPHA_FOR_INPUTS = 0.004, 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
     """A contender's time over the baseline's, so that above 1 is slower."""
 
-    package: str | None  # None sums up them all.
-    stage: str
+    input_name: str | None  # None sums up them all.
+    workload: str
     contender: str
     baseline: str
     estimate: Estimate
     logs: Floats
 
 
-def overall_ratio(run: Run, stage: str, name: str, baseline: str) -> Estimate | None:
-    logs = pairs.log_ratios(run.rows, stage, name, baseline)
+def overall_ratio(run: Run, workload: str, name: str, baseline: str) -> Estimate | None:
+    logs = pairs.log_ratios(run.rows, workload, name, baseline)
     return statistics.from_logs(logs, run.level) if len(logs) else None
 
 
 def ratios_of(run: Run) -> list[Ratio]:
     found = []
     groups = [*((row.name, [row]) for row in run.rows), (None, run.rows)]
-    for stage in run.settings.stages:
-        for pair in pairs.comparisons(run.rows, run.contenders, stage, run.settings):
-            for package, rows in groups:
-                if len(logs := pairs.log_ratios(rows, stage, *pair)):
+    for workload in run.settings.workloads:
+        for pair in pairs.comparisons(run, workload):
+            for input_name, rows in groups:
+                if len(logs := pairs.log_ratios(rows, workload, *pair)):
                     estimate = statistics.from_logs(logs, run.level)
-                    found.append(Ratio(package, stage, *pair, estimate, logs))
+                    found.append(Ratio(input_name, workload, *pair, estimate, logs))
     return found
 
 
 def against_revision(run: Run) -> list[Ratio]:
-    twins = {(entry.baseline_for, entry.name) for entry in run.contenders if entry.baseline_for}
-    return [r for r in (ratios_of(run) if twins else ()) if (r.contender, r.baseline) in twins]
+    twins = {(version.baseline_for, version.name) for version in run.older_versions}
+    return [r for r in ratios_of(run) if (r.contender, r.baseline) in twins] if twins else []
 
 
 def slowdowns(run: Run) -> list[Ratio]:
     """List the slowdowns against another revision that are significant and above the threshold."""
     ratios = against_revision(run)
-    sums = _certain([r for r in ratios if r.package is None], _ALPHA_FOR_SUMS, run)
-    # One package can hide in the sum.
-    singles = _certain([r for r in ratios if r.package is not None], _ALPHA_FOR_PACKAGES, run)
-    told = {(ratio.stage, ratio.contender) for ratio in sums}
-    return sums + [ratio for ratio in singles if (ratio.stage, ratio.contender) not in told]
+    sums = _certain([r for r in ratios if r.input_name is None], _ALPHA_FOR_SUMS, run)
+    # One input can hide in the sum.
+    singles = _certain([r for r in ratios if r.input_name is not None], _ALPHA_FOR_INPUTS, run)
+    told = {(ratio.workload, ratio.contender) for ratio in sums}
+    return sums + [ratio for ratio in singles if (ratio.workload, ratio.contender) not in told]
 
 
 def _certain(ratios: list[Ratio], alpha: float, run: Run) -> list[Ratio]:

@@ -7,9 +7,9 @@ from statistics import geometric_mean
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
-from harness.runner.cells import Cell
-from harness.runner.pairs import LEVEL, MIN_ROUNDS_FOR_INTERVAL, half_width
-from impls.interface import Floats
+from harness.runs.cells import Cell
+from harness.runs.run import LEVEL
+from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, Floats, half_width
 
 _SMALLEST_ERROR = 1e-12
 
@@ -84,7 +84,7 @@ def holm_correction(p_values: Sequence[float]) -> list[float]:
     return [min(1.0, float(value)) for value in adjusted]
 
 
-def across_packages(cells: Sequence[Cell], *, geometric: bool) -> Floats:
+def across_inputs(cells: Sequence[Cell], *, geometric: bool) -> Floats:
     """Return one value per round, whose median is the mean of the cells' medians.
 
     A round's cells share one process, so they rise and fall together: it counts once.

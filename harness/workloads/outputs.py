@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from impls.interface import Floats
+Floats = NDArray[np.float64]
 
 _BLOCK_BYTES = 2**18
 _SHOWN_BYTES = 30  # On each side of the first byte that differs.

@@ -1,6 +1,5 @@
 """Downloading public data sets into the user's cache, with checksums."""
 
-import os
 import time
 import zipfile
 from collections.abc import Callable, Sequence
@@ -16,7 +15,6 @@ from heartclass import reference
 from heartclass.io.files import write_files
 from impls.errors import InputError
 
-CACHE_VARIABLE = "HEARTCLASS_CACHE"
 _REPORT_COMMIT = "02fd8704dac37fc3a77a5aad26cf914a199fee21"
 _MATHWORKS_COMMIT = "0ad9581e1e43b6d4fca031a36de649c2d2a3e86d"
 _ECGDATA_BLOB = "7eeef24a230b418cd0818c3182473dae192189d1"  # Its name in git, at that commit.
@@ -51,12 +49,6 @@ DATA_SETS = {
         "ECGData.mat, prepared by MathWorks from three PhysioNet databases.",
     ),
 }
-
-
-def cache_folder(name: str) -> Path:
-    import pooch
-
-    return Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("heartclass")) / name
 
 
 def files_of(name: str, records: Sequence[str] = ()) -> Digests:

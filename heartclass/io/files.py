@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and versioning our JSON formats."""
+"""Writing files whole or not at all, finding the cache, and versioning our JSON formats."""
 
 import json
 import os
@@ -9,7 +9,14 @@ from typing import Any
 
 from impls.errors import InputError
 
+CACHE_VARIABLE = "HEARTCLASS_CACHE"
 _LARGEST_DOCUMENT = 2**28
+
+
+def cache_folder(name: str) -> Path:
+    import pooch
+
+    return Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("heartclass")) / name
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:

@@ -57,7 +57,7 @@ def assert_pinned(name, printed, folder):
     }
     for file in sorted(folder.rglob("*.csv")):
         text = file.read_text()
-        measures_the_machine = file.stem in ("setup", "costs")
+        measures_the_machine = file.stem in ("setup", "costs") or file.stem.endswith("-memory")
         texts[file.relative_to(folder)] = text.splitlines()[0] if measures_the_machine else text
     found = "".join(f"## {title}\n{text.strip()}\n\n" for title, text in texts.items())
     found = re.sub(r"\b(?:[0-9a-f]{40}|[0-9a-f]{12}|[0-9a-f]{10})\b", "HASH", found)

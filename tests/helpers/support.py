@@ -13,7 +13,9 @@ import wfdb
 from click.testing import CliRunner
 
 from harness.cli.main import main
-from harness.workloads.stage import Case
+from harness.heartbeats.package_input import PackageInput
+from harness.runs.cells import Sample
+from harness.runs.settings import Schedule, Settings
 from heartclass.delineation.beats import find_beats
 from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
@@ -47,7 +49,16 @@ def read_csv(path):
 
 
 def case_of(points, model=None, classes=None, split="principal"):
-    return Case("case", points, points, split, model, classes)
+    return PackageInput("case", points, points, split, model, classes)
+
+
+def sample_of(round_number, seconds, loops=1, **fields):
+    return Sample(round_number, {"wall": list(seconds)}, loops, "2026-01-01 00:00:00", **fields)
+
+
+def settings_of(rounds, **fields):
+    """The settings of a benchmark of G-means."""
+    return Settings(("cluster",), 1, 600, Schedule(rounds, rounds, 3, 3, None, 0, (), 20), **fields)
 
 
 def write_record(folder, name="rec", fs=360, seconds=60, seed=0, change=None):

@@ -12,8 +12,8 @@ from scipy.special import log_ndtr
 from sklearn import svm as their_svm
 from support import case_of, reference_backend
 
-from harness.runner.conformance_cases import awkward_points, random_model
-from harness.workloads import train as training
+from harness.heartbeats.conformance_inputs import awkward_points, random_model
+from harness.heartbeats.workloads import train as training
 from heartclass import ENN, KNN, SVC, InputError
 from impls import rules, shapes
 from impls.interface import KERNEL_KINDS, Kernel, Reach
@@ -179,7 +179,9 @@ def test_products_survive_cancellation(compiled):
     )
     case = case_of(points, classes=labels)
     assert (
-        training.difference(training.answer(ours, case), training.answer(theirs, case), case)
+        training.WORKLOAD.difference(
+            training.WORKLOAD.answer(ours, case), training.WORKLOAD.answer(theirs, case), case
+        )
         is None
     )
 

@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 from scipy.stats import norm
 from support import case_of
 
-from harness.runner.conformance_cases import awkward_points
-from harness.workloads import cluster
+from harness.heartbeats.conformance_inputs import awkward_points
+from harness.heartbeats.workloads import cluster
 from impls import gmeans
 from impls.errors import InputError
 from impls.interface import Candidate
@@ -19,8 +19,10 @@ SPLITS = st.sampled_from(gmeans.SPLIT_RULES)
 
 def assert_all_agree(points, split):
     case = case_of(points, split=split)
-    first, *others = (cluster.answer(cluster.run(load_backend(n), case, 1), case) for n in BUILT_IN)
-    assert [cluster.difference(other, first, case) for other in others] == [None] * 4
+    first, *others = (
+        cluster.WORKLOAD.answer(cluster.run(load_backend(n), case, 1), case) for n in BUILT_IN
+    )
+    assert [cluster.WORKLOAD.difference(other, first, case) for other in others] == [None] * 4
 
 
 @pytest.mark.parametrize("kind", awkward_points())

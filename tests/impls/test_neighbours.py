@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.runner.conformance_cases import awkward_points
+from harness.heartbeats.conformance_inputs import awkward_points
 from impls import neighbours
 from impls.registry import load_backend
 

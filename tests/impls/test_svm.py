@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_digits
 from support import case_of, reference_backend
 
-from harness.runner.conformance_cases import awkward_points, random_model
-from harness.workloads import classify
-from harness.workloads import train as training
+from harness.heartbeats.conformance_inputs import awkward_points, random_model
+from harness.heartbeats.workloads import classify
+from harness.heartbeats.workloads import train as training
 from heartclass import prepare, read_package, reference
 from impls.interface import KERNEL_KINDS, Kernel, Model
 from impls.registry import BUILT_IN, load_backend
@@ -23,9 +23,9 @@ SEEDS = st.integers(0, 2**32 - 1)
 def assert_all_predict_alike(points, model):
     case = case_of(points, model)
     *ours, theirs = (
-        classify.answer(classify.run(load_backend(n), case, 1), case) for n in BUILT_IN
+        classify.WORKLOAD.answer(classify.run(load_backend(n), case, 1), case) for n in BUILT_IN
     )
-    assert [classify.difference(answer, theirs, case) for answer in ours] == [None] * 4
+    assert [classify.WORKLOAD.difference(answer, theirs, case) for answer in ours] == [None] * 4
 
 
 @pytest.mark.parametrize("kind", awkward_points())
@@ -70,10 +70,10 @@ def test_zero_votes_for_the_second_class_and_ties_go_to_the_first(backend):
 def assert_trains_like_libsvm(backend, points, labels, kernel, **options):
     case = case_of(points, classes=labels)
     ours, theirs = (
-        training.answer(train(solver, points, labels, kernel, **options).model, case)
+        training.WORKLOAD.answer(train(solver, points, labels, kernel, **options).model, case)
         for solver in (backend, reference_backend())
     )
-    assert training.difference(ours, theirs, case) is None
+    assert training.WORKLOAD.difference(ours, theirs, case) is None
 
 
 @pytest.mark.parametrize("kind", KERNEL_KINDS)

@@ -1,7 +1,7 @@
 import pytest
 from support import cli, spawn
 
-from harness.contenders.backends import BackendContender
+from harness.heartbeats.backends import BackendContender
 from impls.cython import levels
 from impls.cython.levels import LEVEL_VARIABLE, available_levels, chosen_level
 from impls.registry import load_backend

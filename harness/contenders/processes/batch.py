@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from harness.contenders.processes.child import describe
 from harness.contenders.processes.host import host_id
-from harness.contenders.processes.worker import TaskError, Worker
+from harness.contenders.processes.supervised import TaskError
+from harness.contenders.processes.worker import Worker
 from harness.platforms import is_posix
 from impls.errors import InputError
 
@@ -90,7 +91,7 @@ def _in_processes(
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
-            worker.kill()
+            worker.interrupt()
         pool.shutdown()
         for worker in workers:
             worker.close()

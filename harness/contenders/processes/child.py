@@ -1,19 +1,14 @@
 """A worker process: calls what it is sent, and sends back the result.
 
-Usage: child.py DESCRIPTOR [ROOT]. It runs as a script, so that the heartclass under ROOT, or the
-interpreter's own, may be another revision than the parent's.
+Usage: child.py DESCRIPTOR ROOT [MODULE FILE]... It runs as a script, so that the heartclass under
+ROOT, or the interpreter's own if ROOT is empty, may be another revision than the parent's. Each
+MODULE is the parent's, whatever the revision around it.
 """
 
-import os
-import signal
 import sys
-import threading
 import warnings
 from importlib.util import module_from_spec, spec_from_file_location
 from multiprocessing.connection import Connection
-from pathlib import Path
-
-_CALLS = "harness.contenders.worker_calls"
 
 
 def describe(error: BaseException) -> str:
@@ -22,25 +17,20 @@ def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)  # Returns when the parent is gone, however it died.
-    os.killpg(0, signal.SIGKILL)
-
-
-def _bring_calls() -> None:
-    """Import the parent's `worker_calls`, whatever the revision around it."""
-    spec = spec_from_file_location(_CALLS, Path(__file__).parents[1] / "worker_calls.py")
+def _import_from_file(name: str, file: str) -> None:
+    spec = spec_from_file_location(name, file)
     if spec and spec.loader:
-        sys.modules[_CALLS] = module_from_spec(spec)
-        spec.loader.exec_module(sys.modules[_CALLS])
+        sys.modules[name] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
 
 
-def main() -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def main(descriptor: str, root: str, *lent: str) -> None:
     warnings.simplefilter("ignore")
-    connection = Connection(int(sys.argv[1]))
-    sys.path[:0] = [root for root in sys.argv[2:] if root not in sys.path]
-    _bring_calls()
+    connection = Connection(int(descriptor))
+    if root and root not in sys.path:
+        sys.path.insert(0, root)
+    for name, file in zip(lent[::2], lent[1::2], strict=True):
+        _import_from_file(name, file)
     while True:
         function, arguments = connection.recv()
         try:
@@ -51,4 +41,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -10,30 +10,30 @@ from contextlib import suppress
 from pathlib import Path
 
 from harness.contenders.processes import process_tree
-from harness.contenders.processes.process_tree import ProcessTree
+from harness.contenders.processes.process_tree import GUARD_VARIABLE, ProcessTree
 
 # Each line of input lists the tree's processes, and the input ends when the harness does. The
 # paths travel in the environment, so that `pkill -f heartclass` spares the guard.
 _SCRIPT = """while read line; do GUARD_PIDS=$line; done; exec "$GUARD_PYTHON" -P "$GUARD_SCRIPT" """
 
 
-def new_mark() -> str:
-    return secrets.token_hex(8)
+class Workspace:
+    """A contender's private folder and log, and the mark by which its processes are found.
 
-
-class Guard:
-    """A shell that outlives the harness, to kill the marked processes and remove their folder.
-
-    A suspended process cannot notice that its input has ended, so only a third party can end it.
+    A shell stands guard, to kill the marked processes and remove the folder if the harness dies. A
+    suspended process cannot notice that its input has ended, so only a third party can end it.
     """
 
-    def __init__(self, mark: str, folder: Path | None = None) -> None:
-        self.mark = mark
+    def __init__(self) -> None:
+        self.mark = secrets.token_hex(8)
+        self.folder = Path(tempfile.mkdtemp(prefix="heartclass-"))
+        self.log = (self.folder / "log").open("a+b", buffering=0)
+        (self.folder / "log").unlink()  # The folder holds only what the contender is to see.
         settings = {
             "GUARD_PYTHON": sys.executable,
             "GUARD_SCRIPT": process_tree.__file__,
-            "GUARD_MARK": mark,
-            "GUARD_FOLDER": str(folder or ""),
+            GUARD_VARIABLE: self.mark,
+            "GUARD_FOLDER": str(self.folder),
             "GUARD_PIDS": "",
         }
         self._pids = ""
@@ -57,6 +57,8 @@ class Guard:
             tree.suspend(running)
 
     def close(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.log.close()
         if self._shell.returncode is None:
             self._shell.kill()
             self._shell.communicate()
@@ -66,15 +68,3 @@ class Guard:
             self._pids = pids
             with suppress(BrokenPipeError):
                 self._shell.stdin.write(f"{pids}\n".encode())
-
-
-class Workspace(Guard):
-    """A guarded temporary folder for a program's files."""
-
-    def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="heartclass-"))
-        super().__init__(new_mark(), self.folder)
-
-    def close(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-        super().close()

@@ -1,8 +1,8 @@
 """Finding, suspending and killing a contender's process together with all that it started.
 
 A process belongs to the tree if it is in the leader's session, carries the tree's mark in its
-environment, or is the child of a member. The module is also the script that a `Guard` runs, so it
-imports nothing from heartclass.
+environment, or is the child of a member. The module is also the script that a workspace's guard
+runs, so it imports nothing from heartclass.
 """
 
 import os
@@ -15,6 +15,7 @@ from contextlib import suppress
 import psutil
 
 MARK_VARIABLE = "HEARTCLASS_PROGRAM"  # Inherited, so it marks even a child in a new session.
+GUARD_VARIABLE = "GUARD_MARK"
 _MAX_SECONDS_TO_STOP = 0.05  # A process in uninterruptible sleep stops only when it wakes.
 _MAX_KILL_PASSES = 100  # One process may fork as another dies.
 
@@ -73,7 +74,8 @@ class ProcessTree:
 
     def kill(self) -> None:
         for _ in range(_MAX_KILL_PASSES):
-            if not (members := self.members()):
+            # A worker that runs contenders has guards of its own, which clear up after it.
+            if not (members := [p for p in self.members() if not _is_guard(p)]):
                 return
             for process in members:
                 with suppress(psutil.Error):
@@ -90,6 +92,13 @@ def _is_running(process: psutil.Process) -> bool:
         return False
 
 
+def _is_guard(process: psutil.Process) -> bool:
+    try:
+        return GUARD_VARIABLE in process.environ()
+    except (psutil.Error, OSError):
+        return False
+
+
 def _has_stopped(child: int) -> bool:
     """Tell whether every thread of our child has stopped, or it has ended, without reaping it."""
     try:
@@ -100,6 +109,5 @@ def _has_stopped(child: int) -> bool:
 
 
 if __name__ == "__main__":
-    ProcessTree(os.environ["GUARD_MARK"], [*map(int, os.environ["GUARD_PIDS"].split())]).kill()
-    if folder := os.environ["GUARD_FOLDER"]:
-        shutil.rmtree(folder, ignore_errors=True)
+    ProcessTree(os.environ[GUARD_VARIABLE], [*map(int, os.environ["GUARD_PIDS"].split())]).kill()
+    shutil.rmtree(os.environ["GUARD_FOLDER"], ignore_errors=True)

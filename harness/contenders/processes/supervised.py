@@ -1,4 +1,8 @@
-"""Somebody else's program, which may hang, crash, flood its output or leave children behind."""
+"""A contender's process, which may hang, crash, flood its output or leave children behind.
+
+Every process that the harness starts for a contender is supervised here: builds, commands, servers
+and Python workers. What it prints goes to a file, so that no reader competes with it for the core.
+"""
 
 import os
 import selectors
@@ -6,104 +10,117 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, Self
 
 import psutil
 
+from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.process_tree import MARK_VARIABLE, ProcessTree
-from harness.contenders.processes.worker import (
-    TaskError,
-    TaskTimeoutError,
-    describe_exit,
-)
 
-_FLOOD_BYTES = 2**26  # Per request, on both streams together.
-_LONGEST_REPLY = 2**14
-_LARGEST_FILE = 2**32
-_KEPT_BYTES = 1000
-_KEPT_LINES = 4
+_FLOOD_BYTES = 2**26  # Of log while one call or reply is awaited. No honest log comes near it.
+_FLOOD_CHECK_S = 0.1  # A look at the log takes microseconds, so this rate disturbs no timing.
+_KEPT_BYTES, _KEPT_LINES = 1000, 4  # Of the log's end, for a message.
 _CHILDREN_GRACE_S = 1.0
+_THREAD_VARIABLES = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+    *("NUMBA_NUM_THREADS", "JULIA_NUM_THREADS", "RAYON_NUM_THREADS"),
+)
+# glibc moves these limits as a process frees memory. Left to chance, one of two equal processes
+# may fault its pages in again at every call. These are the values at which the limits come to rest.
+_SETTLED_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+
+
+class TaskError(Exception):
+    """A contender raised an error, broke the protocol, or died."""
+
+
+class TaskTimeoutError(TaskError):
+    """A contender passed its time limit."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"No answer within {seconds:g} s.")
+
+
+def environment_for(threads: int) -> dict[str, str]:
+    return {**_SETTLED_ALLOCATOR, **os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 
 
 class Supervised:
     def __init__(
         self,
         command: Sequence[str],
-        folder: Path,
+        folder: Path | None,
         environment: Mapping[str, str],
-        mark: str,
-        *,
-        serves: bool = False,
+        workspace: Workspace,
+        **streams: Any,
     ) -> None:
-        """Start the process.
-
-        Its standard output holds the replies if it `serves`, or else a log.
-        """
+        """Start the process. Unless `streams` tell Popen otherwise, all its output is its log."""
         unrelated = psutil.pids()
-        self._log, self._replies, self._killed = b"", b"", False
+        self._workspace, self._log, self._killed = workspace, workspace.log, False
+        self._log.truncate(0)
+        streams = {"stdin": subprocess.DEVNULL, "stdout": self._log, "stderr": self._log, **streams}
         self._started = self._ended = time.perf_counter()
         try:
             self._process = subprocess.Popen(
                 command,
                 bufsize=0,
                 cwd=folder,
-                env={**environment, MARK_VARIABLE: mark},
-                stdin=subprocess.PIPE if serves else subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE if serves else subprocess.STDOUT,
-                start_new_session=True,
+                env={**environment, MARK_VARIABLE: workspace.mark},
+                start_new_session=True,  # Ctrl-C is the harness's to handle.
+                **streams,
             )
         except OSError as error:
             raise TaskError(f"Cannot start {command[0]}: {error.strerror}.") from None
         self.pid = self._process.pid
-        self.tree = ProcessTree(mark, [self.pid], unrelated)
-        with suppress(psutil.Error, AttributeError):  # Only Linux sets another process's limits.
-            psutil.Process(self.pid).rlimit(psutil.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
-        # A child may hold the pipes open, so the program's end needs a signal of its own.
+        self.stdin: IO[bytes] | None = self._process.stdin
+        self.stdout: IO[bytes] | None = self._process.stdout
+        self.tree = ProcessTree(workspace.mark, [self.pid], unrelated)
+        # A child may hold the pipes open, so the process's end needs a signal of its own.
         self._end_signal, ended = os.pipe()
-        self._waiter = threading.Thread(target=self._wait, args=[ended], daemon=True)
+        self._waiter = threading.Thread(target=self._note_end, args=[ended], daemon=True)
         self._waiter.start()
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(self._end_signal, selectors.EVENT_READ)
-        for stream in filter(None, (self._process.stdout, self._process.stderr)):
-            is_reply = serves and stream is self._process.stdout
-            self._selector.register(stream, selectors.EVENT_READ, is_reply)
-        if self._process.stdin:
-            os.set_blocking(self._process.stdin.fileno(), False)
 
-    def ask(self, request: str, timeout_s: float) -> str:
-        with suppress(BrokenPipeError):  # Its death is reported below, with its last words.
-            cast(IO[bytes], self._process.stdin).write(os.fsencode(request) + b"\n")
-        self._read_until(lambda: b"\n" in self._replies, timeout_s)
-        line, newline, rest = self._replies.partition(b"\n")
-        self._replies = b""
-        if not newline:
-            raise self.failure(f"It ended ({self._exit_description()}) before it replied.")
-        if rest.strip():
-            raise self.failure(
-                f"It printed more than one line for a request, first {_shown(line)!r}. "
-                "Other output belongs on standard error."
-            )
-        return line.decode(errors="replace").strip()
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    @property
+    def status(self) -> int | None:
+        return self._process.returncode
+
+    def describe_exit(self) -> str:
+        status = self.status or 0
+        return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+
+    def wait_for(self, descriptor: int, timeout_s: float) -> bool:
+        """Wait until a descriptor can be read, and return False if the process ends first."""
+        deadline = time.monotonic() + timeout_s
+        with selectors.PollSelector() as selector:
+            for watched in {descriptor, self._end_signal}:
+                selector.register(watched, selectors.EVENT_READ)
+            while (left_s := deadline - time.monotonic()) > 0:
+                ready = [key.fd for key, _ in selector.select(min(left_s, _FLOOD_CHECK_S))]
+                if os.fstat(self._log.fileno()).st_size > _FLOOD_BYTES:
+                    raise TaskError("It flooded its output, and was stopped.")
+                if ready:
+                    return descriptor in ready
+        raise TaskTimeoutError(timeout_s)
 
     def wait(self, timeout_s: float) -> float:
         """End its input, and give the seconds from its start to its end."""
-        if self._process.stdin:
-            self._process.stdin.close()
-        self._read_until(lambda: False, timeout_s)
+        if self.stdin:
+            self.stdin.close()
+        self.wait_for(self._end_signal, timeout_s)
         return self._ended - self._started
 
-    def printed_lines(self) -> list[str]:
-        """Give what an ended server has printed: its standard output, then its standard error."""
-        text = (self._replies + b"\n" + self._log).decode(errors="replace")
-        return [line.strip() for line in text.splitlines() if line.strip()]
-
     def require_success(self, what: str) -> None:
-        if self._process.returncode:
-            raise self.failure(f"{what} failed ({self._exit_description()}).")
+        if self.status:
+            raise self.failure(f"{what} failed ({self.describe_exit()}).")
 
     def require_no_children(self) -> None:
         deadline = time.monotonic() + _CHILDREN_GRACE_S
@@ -113,10 +130,27 @@ class Supervised:
                 raise TaskError(f"It left {count} running, which would slow what is timed next.")
             time.sleep(0.02)
 
+    def log_tail(self) -> bytes:
+        size = os.fstat(self._log.fileno()).st_size
+        return os.pread(self._log.fileno(), _KEPT_BYTES, max(0, size - _KEPT_BYTES))
+
+    def shorten_log(self) -> None:
+        """Keep only the log's end, so that the limit for a flood holds for each request anew."""
+        if len(tail := self.log_tail()) == _KEPT_BYTES:
+            self._log.truncate(0)
+            self._log.write(tail)
+
     def failure(self, cause: str) -> TaskError:
-        lines = self._log.decode(errors="replace").strip().splitlines()[-_KEPT_LINES:]
+        lines = self.log_tail().decode(errors="replace").strip().splitlines()[-_KEPT_LINES:]
         last_output = " | ".join(filter(None, map(str.strip, lines)))
         return TaskError(f"{cause} Its last output: {last_output}" if last_output else cause)
+
+    def suspend(self) -> None:
+        self._workspace.suspend(self.tree)
+
+    def interrupt(self) -> None:
+        """End the process from another thread. Whoever waits for it sees a crash."""
+        self._process.kill()
 
     def kill(self) -> None:
         if self._killed:
@@ -127,44 +161,11 @@ class Supervised:
             os.killpg(self.pid, signal.SIGKILL)
         self.tree.kill()
         self._waiter.join()
-        self._selector.close()
         os.close(self._end_signal)
-        for stream in filter(
-            None, (self._process.stdin, self._process.stdout, self._process.stderr)
-        ):
+        for stream in filter(None, (self.stdin, self.stdout)):
             stream.close()
 
-    def _wait(self, ended: int) -> None:
+    def _note_end(self, ended: int) -> None:
         self._process.wait()
         self._ended = time.perf_counter()
         os.close(ended)
-
-    def _exit_description(self) -> str:
-        return describe_exit(self._process.returncode)
-
-    def _read_until(self, done: Callable[[], bool], timeout_s: float) -> None:
-        """Or until the program has ended and nothing waits in its pipes."""
-        deadline, received = time.monotonic() + timeout_s, 0
-        while not done():
-            left = deadline - time.monotonic()
-            if left <= 0:
-                raise TaskTimeoutError(timeout_s)
-            ready = [key for key, _ in self._selector.select(left)]
-            if [key.fd for key in ready] == [self._end_signal]:
-                return
-            for key in ready:
-                if key.fd == self._end_signal:
-                    continue
-                if not (block := os.read(key.fd, 2**16)):
-                    self._selector.unregister(key.fd)
-                elif key.data:
-                    self._replies += block
-                else:
-                    self._log = (self._log + block)[-_KEPT_BYTES:]
-                received += len(block)
-            if received > _FLOOD_BYTES or len(self._replies) > _LONGEST_REPLY:
-                raise TaskError("It flooded its output, and was stopped.")
-
-
-def _shown(line: bytes) -> str:
-    return line[:60].decode(errors="replace")

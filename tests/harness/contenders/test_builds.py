@@ -7,7 +7,7 @@ import pytest
 from fake_contenders import arguments, fake
 from support import cli
 
-from harness.runner.store import load_run
+from harness.assembly import open_run
 
 
 def script(folder, fault, target):
@@ -21,7 +21,7 @@ def test_each_contender_builds_into_its_own_folder(folder):
     programs = {fault: script(folder, fault, "{build}/main") for fault in ("good", "wrong")}
     output = cli("check", *arguments(folder, programs), "--jobs", 2, status=1).stdout
     assert re.findall(r"cluster, (\w+): ", output) == ["wrong"]
-    assert load_run(folder / "run").entry("good").command == ("sh", "{build}/main")
+    assert open_run(folder / "run").contender("good").command == ("sh", "{build}/main")
 
 
 def test_a_run_with_a_private_build_resumes(folder):
@@ -58,16 +58,19 @@ def test_variables_reach_every_command_and_versions_are_recorded(folder):
         "stages": ["cluster"],
     }
     cli("check", *arguments(folder, {"mine": program, "plain": fake(folder, "good")}))
-    run, python = load_run(folder / "run"), sys.version.split()[0]
-    assert (run.entry("mine").version, run.entry("mine").env) == ("tool <good> 1.2", program["env"])
-    assert run.entry("plain").version == f"Python {python}"
+    run, python = open_run(folder / "run"), sys.version.split()[0]
+    assert (run.contender("mine").version, run.contender("mine").env) == (
+        "tool <good> 1.2",
+        program["env"],
+    )
+    assert run.contender("plain").version == f"Python {python}"
     assert re.fullmatch(
         rf"CPython {python}, Cython [\d.]+, (GCC|Clang) [\d.]+, numpy .*",
-        run.entry("cython").version,
+        run.contender("cython").version,
     )
     assert "tool &lt;good&gt; 1.2" in (folder / "run/report.html").read_text()
 
 
 def test_a_users_julia_takes_the_place_of_ours(folder):
     cli("check", *arguments(folder, {"julia": fake(folder, "good")}))
-    assert "fake_program.py" in load_run(folder / "run").entry("julia").command
+    assert "fake_program.py" in open_run(folder / "run").contender("julia").command

@@ -5,14 +5,15 @@ from fake_contenders import arguments, fake
 from own_workloads import write_job
 from support import cli, read_csv
 
+from harness.assembly import open_run
 from harness.contenders.contenders_file import read_definitions
-from harness.runner.store import load_run
+from harness.heartbeats.workloads import catalogue
 from impls.errors import InputError
 
 
 def programs_of(folder, table):
     write_job(folder, {"cpp": table})
-    (programs,) = read_definitions([folder / "contenders.toml"], {}).programs.values()
+    (programs,) = read_definitions([folder / "contenders.toml"], {}, catalogue()).programs.values()
     return programs
 
 
@@ -57,7 +58,7 @@ def test_a_variant_or_its_whole_matrix_can_be_named(folder):
 def test_each_back_end_runs_at_each_thread_count_and_has_one_vote(packages, tmp_path):
     options = "--backends", "cython", "--threads", "1,2", "--workloads", "classify", "--quick"
     cli("bench", packages / "p0.txt", *options, "--baseline", "cython", "--out", tmp_path)
-    roles = {entry.name: str(entry.role) for entry in load_run(tmp_path).contenders}
+    roles = {entry.name: str(entry.role) for entry in open_run(tmp_path).contenders}
     assert roles == {"cython[1]": "own", "cython[2]": "held"}
     (row,) = read_csv(tmp_path / "tables/variants.csv")
     assert (row["variant"], row["against"], float(row["gain"]) > 0) == (

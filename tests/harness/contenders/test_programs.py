@@ -14,7 +14,7 @@ from sklearn.datasets import load_digits
 from support import COMMAND, ROOT, cli, contents, read_csv
 
 import harness
-from harness.runner.store import load_run
+from harness.assembly import open_run
 
 FAULTS = {
     "wrong": "first at beat 5",
@@ -102,7 +102,7 @@ def test_a_changed_program_is_not_resumed(folder):
     program = fake(folder, "good") | {"build": ["touch", "built"]}
     command = "bench", *arguments(folder, {"mine": program}), "--rounds", 2
     cli(*command)
-    entry = load_run(folder / "run").entry("mine")
+    entry = open_run(folder / "run").contender("mine")
     assert (entry.build, entry.command[2]) == (("touch", "built"), "fake_program.py")
     files = folder / "run/pyperf/numpy.json", folder / "run/pyperf/mine.json"
     for words in (["stats", files[1]], ["compare_to", "--verbose", *files]):

@@ -8,9 +8,9 @@ import pytest
 from distributed import Client
 from support import FAST, cli, contents, write_record
 
+from harness.assembly import open_run
 from harness.contenders.processes import batch
 from harness.contenders.processes.batch import Failure, run_batch
-from harness.runner.store import load_run
 
 
 @pytest.fixture
@@ -105,13 +105,13 @@ def test_a_benchmark_outlives_its_last_worker_and_resumes(cluster, packages, tmp
     killer.join()
     assert "The last Dask worker has gone, and none came within 1 s" in output
     assert "--resume" in output
-    early = {row.name: row.cell("total", "numpy") for row in load_run(out).rows if row.hosts}
+    early = {row.name: row.cell("total", "numpy") for row in open_run(out).rows if row.hosts}
     assert 0 < len(early) < 3
 
     start_worker()
     client.wait_for_workers(1, timeout=60)
     assert "All 2 back ends agree on 3" in cli(*arguments, "--out", out, "--resume").stdout
-    run = load_run(out)
+    run = open_run(out)
     for row in run.rows:
         samples = row.cell("total", "numpy").samples
         assert [sample.round for sample in samples] == [0, 1]

@@ -2,6 +2,7 @@ import fcntl
 import getpass
 import json
 import os
+import platform
 import re
 import shutil
 import signal
@@ -15,8 +16,8 @@ import numpy as np
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, read_csv
 
+from harness.assembly import open_run
 from harness.runner.quiet_machine import machine_lock
-from harness.runner.store import load_run
 
 AWKWARD = "a_b&<i>|=1"
 THREE_ROUNDS = (*FAST, "--rounds", 3)
@@ -35,7 +36,7 @@ def test_timings_have_intervals_over_processes(run):
     assert list(rows[0])[:6] == ["package", "backend", "stage", "median_s", "low_s", "high_s"]
     assert len(rows) == 2 * 2 * 3
     assert all(0 < float(r["low_s"]) <= float(r["median_s"]) <= float(r["high_s"]) for r in rows)
-    cell = load_run(run).rows[0].cell("total", "cython")
+    cell = open_run(run).rows[0].cell("total", "cython")
     assert [sample.round for sample in cell.samples] == [0, 1, 2]
 
 
@@ -108,7 +109,7 @@ def test_costs_and_scaling_are_reported(run):
     assert [row["back end"] for row in read_csv(run / "tables/costs.csv")] == ["numpy", "cython"]
     sizes = [row["beats"] for row in read_csv(run / "tables/scaling-cluster-time.csv")]
     assert sizes == ["300", "3000", "exponent"]
-    growths = [row.cell("classify", "numpy").growth for row in load_run(run).scaling]
+    growths = [row.cell("classify", "numpy").growth for row in open_run(run).scaling]
     assert [growth is not None for growth in growths] == [False, True]
 
 
@@ -122,14 +123,28 @@ def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
     assert {row["low_s"] for row in read_csv(tmp_path / "timings.csv")} == {""}
 
 
-def test_peers_are_timed_or_say_why_not(packages, tmp_path):
+def test_peers_are_timed(packages, tmp_path):
     options = "--quick", "--backend", "cython", "--peers", "--workloads", "main,train,knn"
     cli("bench", packages / "p0.txt", *options, "--out", tmp_path)
-    row = load_run(tmp_path).rows[0]
+    row = open_run(tmp_path).rows[0]
     assert row.cell("cluster", "sklearn-kmeans").count == row.cell("cluster", "cython").count
-    assert row.cell("classify", "scikit-learn").count == load_run(tmp_path).origin.model["vectors"]
-    for stage, peer in (("cluster", "pyclustering"), ("train", "intelex"), ("knn", "scikit-learn")):
-        assert row.cell(stage, peer).timed or "pip install" in row.cell(stage, peer).reason
+    assert (
+        row.cell("classify", "scikit-learn").count
+        == open_run(tmp_path).origin.suite["model"]["vectors"]
+    )
+    peers = {"pyclustering": ["cluster"], "scikit-learn": ["classify", "train", "knn"]}
+    if platform.machine() == "x86_64" and sys.platform == "linux":  # Intel builds it for these.
+        peers["intelex"] = peers["scikit-learn"]
+    for peer, workloads in peers.items():
+        assert all(row.cell(workload, peer).timed for workload in workloads), peer
+
+
+def test_a_peer_that_is_not_installed_says_how_to_get_it(packages, tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.heartbeats.peers.find_spec", lambda _: None)
+    options = "--quick", "--backend", "cython", "--peers", "--workloads", "cluster"
+    cli("bench", packages / "p0.txt", *options, "--out", tmp_path)
+    cell = open_run(tmp_path).rows[0].cell("cluster", "pyclustering")
+    assert (cell.status, 'pip install ".[peers]"' in cell.reason) == ("skipped", True)
 
 
 def test_a_run_is_never_overwritten_silently(run, packages):
@@ -142,8 +157,8 @@ def test_a_run_is_never_overwritten_silently(run, packages):
 def shape(folder):
     return [
         (row.name, stage, name, cell.status, cell.digests, sorted(s.round for s in cell.samples))
-        for row in load_run(folder).rows
-        for stage, cells in row.stages.items()
+        for row in open_run(folder).rows
+        for stage, cells in row.cells.items()
         for name, cell in sorted(cells.items())
     ]
 
@@ -170,14 +185,14 @@ def test_a_killed_run_resumes_to_the_same_cells(how, uninterrupted, tmp_path):
         process.send_signal(how)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == (130 if how == signal.SIGINT else -how)
-    early = load_run(out)
+    early = open_run(out)
     assert not early.complete
 
     assert "threads" in cli(*arguments, out, "--resume", "--threads", 2, status=2).stderr
     assert "packages" in cli(*arguments, out, "--resume", "--packages", "p0", status=2).stderr
     cli(*arguments, out, "--resume")
     assert shape(out) == expected_shape
-    kept = load_run(out).rows[0].cell("cluster", "numpy").samples[0]
+    kept = open_run(out).rows[0].cell("cluster", "numpy").samples[0]
     assert kept == early.rows[0].cell("cluster", "numpy").samples[0]
 
 
@@ -254,7 +269,7 @@ def test_ratios_come_from_turns_and_the_run_says_how_busy_the_machine_was(run):
         "high",
     ]
     assert [row["package"] for row in rows] == [AWKWARD, "[$\\é心", "all"]
-    stored = load_run(run)
+    stored = open_run(run)
     ours, theirs = (stored.rows[0].cell("classify", rows[0][k]) for k in ("contender", "baseline"))
     pairs = zip(ours.samples, theirs.samples, strict=True)
     logs = [np.median(np.log(np.divide(one.values, other.values))) for one, other in pairs]
@@ -275,6 +290,6 @@ def test_the_baseline_can_be_chosen_again(run, tmp_path):
 )
 def test_rounds_end_early(options, rounds, ending, packages, tmp_path):
     cli("bench", packages / "p0.txt", *FAST, "--workloads", "classify", *options, "--out", tmp_path)
-    run = load_run(tmp_path)
+    run = open_run(tmp_path)
     assert (run.rounds_done, run.ending, run.complete) == (rounds, ending, True)
     assert ("99% interval" in (tmp_path / "report.md").read_text()) == (ending == "narrow")

@@ -11,15 +11,14 @@ import numpy as np
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
-from support import COMMAND, case_of, cli, read_csv
+from support import COMMAND, case_of, cli, read_csv, settings_of
 
+from harness.assembly import open_run
 from harness.contenders.contenders_file import parse_programs
-from harness.contenders.protocol import Timing
+from harness.contenders.protocol import Timing, Traits
+from harness.heartbeats.workloads import catalogue, workloads
 from harness.runner import turns, warm_up
-from harness.runner.request import Settings
 from harness.runner.session_pool import SessionPool
-from harness.runner.store import load_run
-from harness.workloads import stages
 
 
 @pytest.fixture
@@ -41,7 +40,7 @@ class SimulatedSession:
     def time(self, loops, limit_s):
         seconds = loops * self.call_s(self.now)
         self.now += seconds
-        return Timing(seconds, True)
+        return Timing({"wall": seconds}, True)
 
 
 @pytest.mark.parametrize(
@@ -65,8 +64,10 @@ def test_warm_up_lasts_until_the_times_are_steady(
 
 @pytest.mark.parametrize(("once", "expected_s"), [(False, 6), (True, 0)])
 def test_only_a_server_repeats_the_warm_up_that_it_needed_before(once, expected_s, folder):
-    (program,) = parse_programs({"mine": fake(folder, "good", once)}, folder / "mine.toml", ())
-    assert warm_up.min_warmup_s(program, needed_s=6.0) == expected_s
+    (program,) = parse_programs(
+        {"mine": fake(folder, "good", once)}, folder / "mine.toml", catalogue()
+    )
+    assert warm_up.min_warmup_s(program.traits, needed_s=6.0) == expected_s
 
 
 def test_a_jit_is_timed_only_once_it_is_steady(folder):
@@ -85,7 +86,7 @@ def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeyp
     output = result.stdout
     assert result.stderr.count("Round 1:") == 1
     assert medians(folder)["late-jit"] == 1e-5
-    cells = load_run(folder / "run").rows[0].stages["cluster"]
+    cells = open_run(folder / "run").rows[0].cells["cluster"]
     assert {name for name, cell in cells.items() if cell.unsteady} == {"restless"}
     assert {len(cell.samples) for cell in cells.values()} == {1}
     assert "restless was still getting faster" in output
@@ -95,9 +96,11 @@ def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeyp
 def test_a_host_that_speeds_up_between_turns_raises_no_alarm(monkeypatch):
     host = SimpleNamespace(slowdown=2)  # Until the contender's turns are over.
     monkeypatch.setattr(turns, "_host_seconds", lambda: host.slowdown)
-    session = Mock(pid=None, time=lambda loops, _: Timing(1e-3 * loops * host.slowdown, True))
-    contender = Mock(predictable=False, start=lambda *_: session)
-    stage, case = stages()["cluster"], case_of(np.zeros((9, 1)))
+    session = Mock(
+        pid=None, time=lambda loops, _: Timing({"wall": 1e-3 * loops * host.slowdown}, True)
+    )
+    contender = Mock(traits=Traits(), start=lambda *_: session)
+    stage, case = workloads()["cluster"], case_of(np.zeros((9, 1)))
     real_record = turns._record
 
     def record_once_the_others_are_done(*arguments):
@@ -105,11 +108,13 @@ def test_a_host_that_speeds_up_between_turns_raises_no_alarm(monkeypatch):
         return real_record(*arguments)
 
     monkeypatch.setattr(turns, "_record", record_once_the_others_are_done)
-    with SessionPool(Settings("standard", ("cluster",), rounds=1)) as pool:
+    with SessionPool(settings_of(rounds=1)) as pool:
         pool.history(contender.name, stage.name).warm_up = warm_up.WarmUp(0, steady=True)
         assert turns.call_all(pool, [contender], stage, case, 0)[contender.name].sample
         assert not turns.has_sped_up(pool, contender, stage)
-        session.time = lambda loops, _: Timing(5e-4 * loops, True)  # Now it has sped up itself.
+        session.time = lambda loops, _: Timing(
+            {"wall": 5e-4 * loops}, True
+        )  # Now it has sped up itself.
         assert turns.has_sped_up(pool, contender, stage)
 
 

@@ -9,8 +9,8 @@ import pytest
 from fake_contenders import arguments, fake
 from support import ROOT, cli
 
+from harness.assembly import open_run
 from harness.report.exports import pyperf_files
-from harness.runner.store import load_run
 
 BRIEF = "--processes", 2, "--values", 2, "--loops", 1
 
@@ -59,13 +59,15 @@ def test_a_program_is_timed_only_if_its_answer_is_right(fault, status, folder):
 
 
 def test_exported_benchmarks_have_equally_many_values(tmp_path):
-    run = load_run(ROOT / "tests/stored/2/run")
+    run = open_run(ROOT / "tests/stored/2/run")
     for row in run.rows:
-        for cells in row.stages.values():
+        for cells in row.cells.values():
             for cell, processes, turns in zip(cells.values(), (3, 7), (1, 16), strict=True):
                 first = cell.samples[0]
                 cell.samples = [
-                    replace(first, round=n, values=[first.seconds * (1 + n / 100)] * turns)
+                    replace(
+                        first, round=n, measures={"wall": [first.seconds * (1 + n / 100)] * turns}
+                    )
                     for n in range(processes)
                 ]
     for name, text in pyperf_files(run).items():

@@ -5,14 +5,14 @@ from itertools import count
 
 import numpy as np
 import pytest
-from support import ROOT, case_of
+from support import ROOT, case_of, sample_of
 
+from harness.assembly import open_run
 from harness.contenders.protocol import Timing
+from harness.heartbeats.workloads import workloads
 from harness.report.costs import scaling_table
-from harness.runner.cells import Cell, Row, Sample, Status
 from harness.runner.scaling import Size, paired_growth
-from harness.runner.store import load_run
-from harness.workloads import stages
+from harness.runs.cells import Cell, Row, Status
 
 
 class LinearSession:
@@ -25,7 +25,9 @@ class LinearSession:
         self.beats = case.size
 
     def time(self, loops, limit_s):
-        return Timing(loops * self.beats * 1e-3 * self.slowdown(next(self.requests)), True)
+        return Timing(
+            {"wall": loops * self.beats * 1e-3 * self.slowdown(next(self.requests))}, True
+        )
 
 
 @pytest.mark.parametrize(
@@ -40,19 +42,19 @@ class LinearSession:
 )
 def test_growth_does_not_depend_on_the_hosts_speed(slowdown):
     small, large = (
-        Size(case_of(np.zeros((beats, 1))), Sample(0, [beats * 1e-3], loops, ""))
+        Size(case_of(np.zeros((beats, 1))), sample_of(0, [beats * 1e-3], loops))
         for beats, loops in ((100, 2), (300, 1))
     )
-    growth = paired_growth(LinearSession(slowdown), stages()["cluster"], small, large, 60)
+    growth = paired_growth(LinearSession(slowdown), workloads()["cluster"], small, large, 60)
     assert growth == pytest.approx(3)
 
 
 def test_an_exponent_comes_from_the_pairs_or_is_said_not_to():
-    run = load_run(ROOT / "tests/stored/2/run")
+    run = open_run(ROOT / "tests/stored/2/run")
     paired, unpaired = names = run.names_in("cluster")
 
     def row(beats, seconds, growths):
-        samples = [Sample(0, [seconds], 1, "")]
+        samples = [sample_of(0, [seconds])]
         cells = {
             name: Cell(Status.OK, samples=samples, growth=growth)
             for name, growth in zip(names, growths, strict=True)

@@ -4,37 +4,37 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli
+from support import cli, sample_of, settings_of
 
-from harness.contenders.protocol import Entry, Role
-from harness.runner.cells import Cell, Row, Sample, Status
-from harness.runner.request import Settings
-from harness.runner.store import Origin, Run
+from harness.contenders.protocol import ContenderInfo, Role
+from harness.runs import store
+from harness.runs.cells import Cell, Row, Status
+from harness.runs.run import Origin, Run
 from harness.stats import statistics
 
 MODEL = {"name": "m", "sha256": "0", "vectors": 1}
-ORIGIN = Origin({"processor": "A"}, {}, "code", MODEL, dict.fromkeys("abcdefghijklmnop", "0"), "0")
+ORIGIN = Origin(
+    {"processor": "A"}, {}, "code", dict.fromkeys("abcdefghijklmnop", "0"), {"model": MODEL}
+)
 
 
 def cell_of(times, digest="same"):
-    samples = [Sample(at, [float(time)], 1, "2026-01-01 00:00:00") for at, time in enumerate(times)]
+    samples = [sample_of(at, [float(time)]) for at, time in enumerate(times)]
     return Cell(Status.OK, digests={"clusters": digest}, samples=samples)
 
 
 def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
     random = np.random.default_rng(len(folder.name))
     drift = random.lognormal(0, noise, rounds)
-    cells = [cell_of(factor * drift * random.lognormal(0, 0.01, rounds)) for _ in origin.packages]
+    cells = [cell_of(factor * drift * random.lognormal(0, 0.01, rounds)) for _ in origin.inputs]
     cells[0] = first or cells[0]
-    rows = [
-        Row(n, 9, {"cluster": {"numpy": c}}) for n, c in zip(origin.packages, cells, strict=True)
-    ]
-    settings = Settings("standard", ("cluster",), rounds=rounds)
+    rows = [Row(n, 9, {"cluster": {"numpy": c}}) for n, c in zip(origin.inputs, cells, strict=True)]
+    settings = settings_of(rounds)
     run = Run(
         folder,
         settings,
         origin,
-        [Entry("numpy", Role.BUILT_IN, ("cluster",))],
+        [ContenderInfo("numpy", Role.VOTER, ("cluster",))],
         "today",
         None,
         {},
@@ -42,9 +42,9 @@ def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
         [],
         complete=True,
     )
-    for number in range(len(rows)):
-        run.save_row(number)
-    run.save()
+    for row in rows:
+        store.save_row(run, row)
+    store.save(run)
     return folder
 
 
@@ -61,7 +61,7 @@ def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
         ({"first": cell_of([1] * 6, "other")}, 1, "the answers changed"),
         ({"first": Cell(Status.FAILED, "It died.")}, 1, "now failed"),
         ({"origin": replace(ORIGIN, machine={"processor": "B"})}, 0, "machines differ"),
-        ({"origin": replace(ORIGIN, packages={"a": "1"})}, 2, "share no package"),
+        ({"origin": replace(ORIGIN, inputs={"a": "1"})}, 2, "share no package"),
     ],
 )
 def test_verdicts(change, status, message, tmp_path):
@@ -76,7 +76,7 @@ def test_the_threshold_can_be_raised(tmp_path):
 
 def test_more_values_in_a_process_do_not_narrow_the_interval():
     few = cell_of([1, 1.1, 1.2, 1.3, 1.4, 2])
-    many = replace(few, samples=[replace(s, values=s.values * 50) for s in few.samples])
+    many = replace(few, samples=[sample_of(s.round, s.values * 50) for s in few.samples])
     one, other = (statistics.median(statistics.per_process(cell)) for cell in (few, many))
     assert one == other
     assert one.low < 1.25 == one.value < one.high
@@ -85,8 +85,8 @@ def test_more_values_in_a_process_do_not_narrow_the_interval():
 
 def test_a_round_counts_once_however_many_packages_it_has():
     cells = [cell_of(np.array([1, 1.1, 0.9]) * scale) for scale in (1, 4, 16)]
-    np.testing.assert_allclose(statistics.across_packages(cells, geometric=True), [4, 4.4, 3.6])
-    assert np.median(statistics.across_packages(cells, geometric=False)) == pytest.approx(7)
+    np.testing.assert_allclose(statistics.across_inputs(cells, geometric=True), [4, 4.4, 3.6])
+    assert np.median(statistics.across_inputs(cells, geometric=False)) == pytest.approx(7)
 
 
 def test_the_exponent_is_the_slope_on_log_axes():

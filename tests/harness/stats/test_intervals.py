@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import sample_of
 
 from harness.report.ratios import in_words
-from harness.runner import pairs
-from harness.runner.cells import Cell, Row, Sample, Status
-from harness.stats import drift, statistics
+from harness.runs.cells import Cell, Row, Status
+from harness.runs.run import EARLY_LEVEL, LEVEL
+from harness.stats import drift, pairs, statistics
 from harness.stats.statistics import Estimate
 
 TRIALS = 1000
@@ -21,7 +22,7 @@ def holds(estimate, truth=1.0):
 
 
 def cell_of(times):
-    samples = [Sample(at, list(values), 1, "") for at, values in enumerate(times)]
+    samples = [sample_of(at, values) for at, values in enumerate(times)]
     return Cell(Status.OK, samples=samples)
 
 
@@ -46,9 +47,7 @@ def test_a_paired_ratios_interval_under_drift_and_a_bias_per_process(rounds):
         row = Row(
             "p", 1, {"s": {"a": cell_of(1.03 * np.exp(logs[0])), "b": cell_of(np.exp(logs[1]))}}
         )
-        hits += holds(
-            statistics.from_logs(pairs.log_ratios([row], "s", "a", "b"), pairs.LEVEL), 1.03
-        )
+        hits += holds(statistics.from_logs(pairs.log_ratios([row], "s", "a", "b"), LEVEL), 1.03)
     assert MIN_HITS <= hits < 0.98 * TRIALS
 
 
@@ -63,13 +62,13 @@ def test_stopping_early_keeps_the_coverage(spread):
     hits = 0
     for logs in np.random.default_rng(0).normal(0, spread, (TRIALS, 20)):
         stop = next((n for n in range(6, 20) if pairs.narrow_enough(logs[:n], 0.015)), None)
-        hits += holds(statistics.from_logs(logs[:stop], pairs.EARLY_LEVEL if stop else pairs.LEVEL))
+        hits += holds(statistics.from_logs(logs[:stop], EARLY_LEVEL if stop else LEVEL))
     assert hits >= MIN_HITS
 
 
 def test_two_rounds_give_no_interval():
     assert statistics.median(np.array([1.0, 3.0])) == Estimate(2.0)
-    assert statistics.from_logs(np.zeros(2), pairs.LEVEL) == Estimate(1.0)
+    assert statistics.from_logs(np.zeros(2), LEVEL) == Estimate(1.0)
 
 
 def test_a_slow_contenders_turn_meets_the_fast_ones_of_its_stretch():

@@ -1,6 +1,7 @@
 import pytest
+from support import sample_of
 
-from harness.runner.cells import Cell, Row, Sample, Status
+from harness.runs.cells import Cell, Row, Status
 from harness.stats.steadiness import unsteady_contenders
 
 HOST = [1.0, 1.1, 0.9, 1.0, 1.2, 1.6]  # How much the host slows everyone, by round.
@@ -11,7 +12,7 @@ def row_with(suspect_rounds, slowdown):
         samples = []
         for number, drift in enumerate(HOST):
             time = seconds * drift * (slowdown if number in suspects else 1)
-            samples.append(Sample(number, [time], 1, "", unsteady=number in suspects))
+            samples.append(sample_of(number, [time], unsteady=number in suspects))
         return Cell(Status.OK, samples=samples)
 
     return Row("p", 10, {"cluster": {"jit": cell(3, suspect_rounds), "plain": cell(1)}})

@@ -9,7 +9,7 @@ import synthetic
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.runner.inputs import load_packages
+from harness.heartbeats.loading import load_packages
 from heartclass import InputError, prepare, read_package
 from heartclass.io import packages as package_module
 from heartclass.io.packages import COLUMNS, Package, find_packages

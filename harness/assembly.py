@@ -1,0 +1,131 @@
+"""Joining the parts: from a request to a suite, a plan and a run, and from a run to its report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from harness.contenders.contenders_file import Definitions, read_definitions
+from harness.contenders.functions import as_contender
+from harness.contenders.past_programs import UserRepository
+from harness.contenders.protocol import Contender
+from harness.declarations import options_of
+from harness.heartbeats.legend import legend_of
+from harness.heartbeats.options import PackageOptions
+from harness.heartbeats.own_repository import OwnRepository
+from harness.heartbeats.presentation import HeartbeatPresentation
+from harness.heartbeats.suite import heartbeat_suite, with_packages, with_peers
+from harness.heartbeats.workloads import catalogue
+from harness.report.presentation import Presentation
+from harness.requests import BenchRequest, CheckRequest, HistoryRequest, Request, Selection
+from harness.runner.choice import lineup_of, require_distinct
+from harness.runner.execution import Progress, carry_out
+from harness.runner.own_suite import own_legend, own_suite
+from harness.runner.plan import Plan
+from harness.runner.planners.benchmark import plan_benchmark
+from harness.runner.planners.check import plan_check
+from harness.runner.planners.gate import plan_gate
+from harness.runner.planners.history import plan_history
+from harness.runner.suite import Suite
+from harness.runs import store
+from harness.runs.run import Run
+from harness.workloads.protocol import Log
+from impls.errors import InputError
+
+
+def make_run(request: Request, log: Log, progress: Progress) -> Run:
+    resume = not isinstance(request, CheckRequest) and request.resume
+    store.require_free(request.out, resume=resume, overwrite=request.overwrite)
+    uses_revisions = isinstance(request, HistoryRequest) or request.against
+    suite = suite_of(request, log, request.repo if uses_revisions else None, keep_builds=resume)
+    return carry_out(_plan(suite, request, log), log, progress)
+
+
+def suite_of(
+    selection: Selection,
+    log: Log,
+    repo: Path | None = None,
+    *,
+    keep_builds: bool = False,
+    loads: bool = True,
+) -> Suite:
+    """Choose between the user's workloads and ours. Unless it `loads`, ours get no packages."""
+    definitions = read_definitions(
+        selection.contenders.files, dict(selection.workloads.definitions), catalogue()
+    )
+    names = _workload_names(selection.workloads.names, definitions)
+    supplied = _supplied(selection, definitions, names)
+    contender_names = (*selection.backends, *selection.backend)
+    own = [workload for name, workload in definitions.workloads.items() if name in names]
+    if own:
+        _refuse_package_options(selection)
+        suite = own_suite(own, selection.packages, supplied, contender_names)
+    else:
+        suite = heartbeat_suite(names, supplied, contender_names)
+        suite = replace(suite, repository=OwnRepository(names, log))
+        if loads:
+            suite = with_packages(suite, selection, selection.packages, log)
+    if repo:
+        files = [input_.file for workload in own for input_ in workload.inputs()]
+        repository = UserRepository(repo, definitions, files, keep_builds=keep_builds)
+        suite = replace(suite, repository=repository)
+    return suite
+
+
+def only_named(suite: Suite, name: str) -> Suite:
+    """Narrow a suite to the one contender that was named."""
+    if len(suite.named) > 1:
+        raise InputError(f"{name} has a matrix. Name one variant, such as '{suite.named[0].name}'.")
+    return replace(suite, supplied=[])
+
+
+def open_run(folder: Path) -> Run:
+    run = store.load_run(folder)
+    run.legend = own_legend(run) if run.settings.definitions else legend_of(run)
+    return run
+
+
+def presentation_of(run: Run) -> Presentation:
+    return Presentation(run) if run.settings.definitions else HeartbeatPresentation(run)
+
+
+def _plan(suite: Suite, request: Request, log: Log) -> Plan:
+    if isinstance(request, HistoryRequest):
+        return plan_history(suite, request, log)
+    if request.against:
+        lineup = plan_gate(suite, request, log)
+    else:
+        lineup = lineup_of(suite, suite.standard, request.threads)
+    if isinstance(request, CheckRequest):
+        return plan_check(suite, lineup, request)
+    return plan_benchmark(with_peers(suite) if request.peers else suite, lineup, request)
+
+
+def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:
+    """Expand the names. The default is the user's own workloads, if the programs do no others."""
+    defined = definitions.workloads
+    done = {name for program in definitions.all_programs for name in program.workloads}
+    if defined and done <= defined.keys() and names in ((), ("all",)):
+        return tuple(defined)
+    return catalogue().select(names, defined)
+
+
+def _supplied(
+    selection: Selection, definitions: Definitions, names: tuple[str, ...]
+) -> list[Contender]:
+    supplied: list[Contender] = [*definitions.all_programs]
+    for name, given in selection.contenders.functions:
+        supplied.append(as_contender(name, given, catalogue(), definitions.workloads, names))
+    require_distinct(contender.name for contender in supplied)
+    return supplied
+
+
+def _refuse_package_options(selection: Selection) -> None:
+    given = [
+        n
+        for n, option in options_of(PackageOptions).items()
+        if getattr(selection, n) != option.default
+    ]
+    if isinstance(selection, BenchRequest) and selection.peers:
+        given.append("peers")
+    if given:
+        flag = "DATA" if given[0] == "data" else f"--{given[0]}"
+        raise InputError(f"{flag} does not apply to your own workload, which has its inputs.")

@@ -1,0 +1,1 @@
+"""Our own suite: packages, the five workloads, the back ends and peers, and the source studies."""

@@ -1,0 +1,72 @@
+"""What the worker of a back end is asked to do.
+
+Like `worker_calls`, it may run inside another revision of heartclass, as far back as release 0.1.0.
+So it imports our modules only when it is called, and its arguments and results are plain values.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from importlib import import_module
+from time import perf_counter
+from typing import Any
+
+# What our own back ends compute with. These libraries import others, which no call of ours uses.
+_OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
+
+
+def probe(name: str) -> tuple[str, dict[str, list[str]], list[str], str]:
+    """Describe a back end: its detail, the kernels it lacks by workload, its files and versions."""
+    from harness.contenders.worker_calls import versions
+    from impls.registry import BUILT_IN, load_backend, module_of
+
+    backend = load_backend(name)
+    lacking = {
+        key: [kernel for kernel in workload.kernels if not backend.supplies(kernel)]
+        for key, workload in _of_this_revision()[0].items()
+    }
+    modules = sys.modules["impls"], import_module(module_of(name))
+    files = [str(module.__file__) for module in modules]
+    libraries = versions(module_of(name), only=_OUR_LIBRARIES if name in BUILT_IN else None)
+    return str(backend.detail), lacking, files, libraries
+
+
+def set_up(
+    name: str, workload_name: str, values: dict[str, Any], threads: int
+) -> tuple[Callable[[], Any], Callable[[Any], Any], Callable[[], bool]]:
+    """Set up a call on a package, which comes as fields since this revision's class may differ."""
+    from impls.registry import load_backend
+
+    workloads, input_class = _of_this_revision()
+    workload, known = workloads[workload_name], [field.name for field in fields(input_class)]
+    package = input_class(**{key: values[key] for key in known if key in values})
+
+    def read_result(result: Any) -> tuple[dict[str, Any], int | None]:
+        answer = workload.answer(result, package)
+        return answer, len(answer[workload.count]) if workload.count else None
+
+    return partial(workload.run, load_backend(name), package, threads), read_result, bool
+
+
+def first_call(name: str, packages: dict[str, dict[str, Any]], threads: int) -> tuple[float, float]:
+    """Time the import and the first call of each workload, in a new process."""
+    _of_this_revision()
+    start = perf_counter()
+    calls = [set_up(name, workload, values, threads)[0] for workload, values in packages.items()]
+    loaded = perf_counter()
+    for call in calls:
+        call()
+    return loaded - start, perf_counter() - loaded
+
+
+def _of_this_revision() -> tuple[dict[str, Any], Any]:
+    """Find the workloads, and the class of their input."""
+    # The old place comes first. An editable install would supply the new one to any revision.
+    if find_workloads := getattr(import_module("harness.workloads"), "stages", None):
+        old = find_workloads()
+        return old, sys.modules[type(old["cluster"]).__module__].Case
+    from harness.heartbeats.package_input import PackageInput
+    from harness.heartbeats.workloads import workloads
+
+    return workloads(), PackageInput

@@ -1,0 +1,59 @@
+"""The parts of a report that a suite of workloads may word for itself, or add to."""
+
+from collections.abc import Sequence
+
+from harness.report import costs, summary, times
+from harness.report.exports import Records
+from harness.report.table import Table
+from harness.runs.cells import Row
+from harness.runs.run import Run
+
+
+class Presentation:
+    """As it stands, it presents a user's own workloads."""
+
+    kept_files = "Both outputs"  # What the run keeps of a wrong answer.
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+
+    def agreement(self, names: Sequence[str], rows: Sequence[Row]) -> str:
+        """Say that these contenders were verified on these inputs."""
+        count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
+        if len(names) > 1:
+            return f"All {len(names)} contenders agree on {count}."
+        return f"{names[0]} gives the reference's output on {count}."
+
+    def setup_table(self) -> Table:
+        facts = []
+        for name, rule in self.run.settings.definitions.items():
+            how = "byte for byte"
+            if rule["tolerance"] is not None:
+                how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
+            facts.append((f"workload {name}", f"compared with {rule['reference']}, {how}"))
+        return summary.setup_table(self.run, facts)
+
+    def time_table(self, workload: str) -> Table:
+        return times.time_table(self.run, workload)
+
+    def cost_table(self) -> Table:
+        return costs.cost_table(self.run).without_empty_columns()
+
+    def peer_table(self) -> Table:
+        return summary.peer_table(self.run)
+
+    def difference_table(self) -> Table:
+        return summary.difference_table(self.run, parts=None)
+
+    def tables_before_times(self) -> list[Table]:
+        return []
+
+    def tables_after_times(self) -> list[Table]:
+        return []
+
+    def details(self) -> list[Table]:
+        return []
+
+    def records(self) -> dict[str, Records]:
+        """Give further CSV files, by name."""
+        return {}

@@ -1,0 +1,114 @@
+"""The options of each kind of run, whatever its workloads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.declarations import (
+    COUNT,
+    COUNTS,
+    FLAG,
+    FOLDER,
+    PERCENT,
+    POSITIVE_PERCENT,
+    SECONDS,
+    SIZES,
+    TEXT,
+    Option,
+    PathLike,
+)
+from impls.errors import InputError
+
+DEFAULT_PRECISION_PERCENT = 1.5
+_MAX_THREADS = 1024
+
+
+@dataclass(kw_only=True)
+class RunOptions:
+    repo: Option[PathLike | None, Path | None] = Option(
+        FOLDER, None, "The git repository that holds `contenders`. Revisions are then its own."
+    )
+    threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
+        COUNTS, (1,), "The threads to use. With several counts, each back end runs at each."
+    )
+    timeout: Option[float, float] = Option(
+        SECONDS, 600.0, "Seconds after which a call or a build counts as hung."
+    )
+    out: Option[PathLike | None, Path | None] = Option(
+        FOLDER, None, "A folder for the run and its report.", "Without it nothing is written."
+    )
+    overwrite: Option[bool, bool] = Option(FLAG, False, "Replace what stands in `out`.")
+    scheduler: Option[str | None, str | None] = Option(
+        TEXT, None, "Run on the Dask cluster at this address.", metavar="ADDRESS"
+    )
+
+    def __post_init__(self) -> None:
+        if not 0 < max(self.threads, default=0) <= _MAX_THREADS:
+            raise InputError(f"threads must be whole numbers from 1 to {_MAX_THREADS}.")
+
+
+@dataclass(kw_only=True)
+class GateOptions(RunOptions):
+    against: Option[PathLike | None, str | None] = Option(
+        TEXT,
+        None,
+        "A git revision, checkout or environment whose contenders run beside these.",
+        metavar="REV",
+    )
+
+
+@dataclass(kw_only=True)
+class CheckOptions(GateOptions):
+    jobs: Option[int, int] = Option(COUNT, 1, "The processes to share the inputs among.")
+
+
+@dataclass(kw_only=True)
+class TimingOptions(RunOptions):
+    quick: Option[bool, bool] = Option(FLAG, False, "Run one round only, which gives no intervals.")
+    rounds: Option[int | None, int | None] = Option(
+        COUNT, None, "The rounds. By default there are 6, and more while the run is under 40 s."
+    )
+    time_budget: Option[float | None, float | None] = Option(
+        SECONDS, None, "Seconds for the rounds. After the first, none begins that would pass them."
+    )
+    precision: Option[float | None, float | None] = Option(
+        POSITIVE_PERCENT,
+        None,
+        "Stop adding rounds once every ratio is known to within this percentage, by default "
+        f"{DEFAULT_PRECISION_PERCENT}.",
+    )
+    budget: Option[float, float] = Option(
+        SECONDS,
+        3.0,
+        "Seconds of calls for a cell, which is one contender on one workload and input. A cell "
+        "that needs more is timed in three of the planned rounds.",
+    )
+    resume: Option[bool, bool] = Option(FLAG, False, "Finish the interrupted run in `out`.")
+    threshold: Option[float, float] = Option(
+        PERCENT, 1.0, "The slowdown in percent that `against` lets pass."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resume and (self.out is None or self.overwrite):
+            raise InputError("--resume needs --out, and excludes --overwrite.")
+        if self.quick and (self.rounds or self.time_budget or self.precision):
+            raise InputError("--quick means one round, so it excludes what sets their number.")
+
+
+@dataclass(kw_only=True)
+class BenchmarkOptions(TimingOptions, GateOptions):
+    baseline: Option[str | None, str | None] = Option(
+        TEXT, None, "The contender that ratios are against, by default the slowest.", metavar="NAME"
+    )
+    scaling: Option[bool, bool] = Option(FLAG, False, "Also time sizes from 1,000 to 1,000,000.")
+    sizes: Option[Sequence[int], tuple[int, ...]] = Option(SIZES, (), "Other sizes for `scaling`.")
+    limit: Option[float, float] = Option(
+        SECONDS, 20.0, "Seconds that a call for `scaling` may take."
+    )
+
+
+@dataclass(kw_only=True)
+class HistoryOptions(TimingOptions):
+    commits: str  # A range, A..B.
+    threshold: Option[float, float] = Option(PERCENT, 2.0, "The smallest step in time to report.")

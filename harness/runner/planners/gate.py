@@ -1,0 +1,45 @@
+"""Planning a gate: a check or benchmark in which contenders meet themselves at another revision."""
+
+from dataclasses import replace
+
+from harness.runner.choice import Lineup, lineup_of
+from harness.runner.options import GateOptions
+from harness.runner.suite import Suite
+from harness.workloads.protocol import Log
+from impls.errors import InputError
+
+
+def plan_gate(suite: Suite, options: GateOptions, log: Log) -> Lineup:
+    """Line up both sides, for the planner of the check or the benchmark."""
+    if (repository := suite.repository) is None:
+        raise InputError("For your own workload, --against needs --repo with your repository.")
+    revision = repository.find(str(options.against))
+    log(f"This tree: {repository.top}")
+    commit = f"{revision.description} of " if revision.commit else ""
+    log(f"The other tree, {revision.label}: {commit}{revision.place}")
+    changed = [] if suite.named else repository.changed_contenders([revision])
+    today = lineup_of(suite, changed, options.threads)
+    versioned = repository.versioned(today.contenders)
+    versions = repository.versions_at(revision, versioned)
+
+    older, left_out = [], {}
+    for contender in versioned:
+        wanted = set(contender.workloads) & set(suite.workloads)
+        version = versions.get(contender.name)
+        done_then = wanted & set(version.workloads if version else ())
+        if lacking := ", ".join(sorted(wanted - done_then)):
+            name = f"{contender.name}@{revision.label}"
+            left_out[name] = f"{name}, as it did not take part in {lacking} then."
+        if version and done_then:
+            older.append(version)
+    if not older:
+        raise InputError(
+            f"None of these programs did {', '.join(suite.names)} at {revision.label}."
+        )
+    return replace(
+        today,
+        contenders=[*today.contenders, *older],
+        optional={v.name for v in older if repository.may_lack(v) and not suite.named},
+        left_out=left_out,
+        warnings=repository.review(revision, older),
+    )

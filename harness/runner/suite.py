@@ -1,0 +1,50 @@
+"""What a planner is given: the workloads to run, and who may do them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from harness.contenders.protocol import Contender
+from harness.contenders.revisions import Repository
+from harness.runs.legend import Legend
+from harness.runs.run import Run
+from harness.workloads.catalogue import Totals
+from harness.workloads.protocol import Input, Workload
+
+RowInputs = dict[str, Input]  # The inputs of one name, by workload.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suite:
+    names: tuple[str, ...]  # Of the workloads and their totals, in running order.
+    workloads: dict[str, Workload]
+    totals: Totals = field(default_factory=dict)
+    only_inputs: tuple[str, ...] = ()
+
+    named: list[Contender]  # Those that the user asked for by name.
+    supplied: list[Contender]  # The user's own, which join unless one of them was named.
+    standard: list[Contender] = field(default_factory=list)  # They run if none was named.
+    peers: list[Contender] = field(default_factory=list)
+    references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
+    voters: Mapping[str, Contender] = field(default_factory=dict)  # By name, for a vote.
+    repository: Repository | None = None
+
+    # What the run records of it. `Settings` and `Origin` explain these.
+    digests: dict[str, str] = field(default_factory=dict)
+    definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    origin: dict[str, Any] = field(default_factory=dict)
+    legend_of: Callable[[Run], Legend]
+    save_files: Callable[[Path], None] | None = None  # Given the folder of a new run.
+
+    @cached_property
+    def inputs(self) -> dict[str, RowInputs]:
+        """The inputs by name. Those of one name share a row of the tables."""
+        rows: dict[str, RowInputs] = {}
+        for workload in self.workloads.values():
+            for input_ in workload.inputs():
+                if input_.name in self.only_inputs or not self.only_inputs:
+                    rows.setdefault(input_.name, {})[workload.name] = input_
+        return rows

@@ -1,0 +1,128 @@
+"""What is known about one contender, on one workload of one input."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from harness.contenders.protocol import WALL
+
+
+class Status(StrEnum):
+    OK = "ok"
+    DIFFERS = "differs"
+    FAILED = "failed"
+    UNVERIFIED = "unverified"  # It answered, but there was no sound answer to compare with.
+    SKIPPED = "skipped"
+    OVER_LIMIT = "over limit"
+
+
+PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
+NOT_ITS_INPUT = "It is an input of another workload."
+
+
+def as_stored(value: float) -> float:
+    """Round a time, or a ratio of times, to the six digits that a run's files keep."""
+    return float(f"{value:.6g}")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What one process measured."""
+
+    round: int
+    measures: dict[str, list[float]]  # By name, per call, with a value for each of its turns.
+    loops: int
+    date: str
+    load: float | None = None
+    summed: bool = False  # Added up from the workload's parts.
+    host: str = ""
+    needed_warmup_s: float = 0.0  # What later processes should get. 0 if it was steady at once.
+    unsteady: bool = False  # The process was still getting faster.
+
+    @property
+    def values(self) -> list[float]:
+        """The wall times, in seconds."""
+        return self.measures[WALL]
+
+    @property
+    def seconds(self) -> float:
+        return median(self.values)
+
+    def segment_medians(self, count: int, measure: str = WALL) -> list[float]:
+        """Return the medians of `count` equal stretches, to pair with fewer turns of another."""
+        values = self.measures[measure]
+        ends = [len(values) * at // count for at in range(count + 1)]
+        return [median(values[start:end]) for start, end in pairwise(ends)]
+
+
+class Mismatch(NamedTuple):
+    """A wrong answer beside the right one, on their way to the run's `differences` folder."""
+
+    answer: str | bytes | None  # None if it is too large to keep.
+    expected: str | bytes | None
+    input_format: str
+
+
+@dataclass
+class Cell:
+    status: Status
+    reason: str = ""
+    count: int | None = None
+    digests: dict[str, str] = field(default_factory=dict)
+    samples: list[Sample] = field(default_factory=list)
+    added_mib: float | None = None  # How far the call raised the process's peak memory.
+    growth: float | None = None  # Under --scaling: its time over that of the size before, paired.
+    share_differing: float | None = None  # Of a peer's answer, from the verified one.
+    # In a history: how its answer differs from that of an earlier version, by that version's name.
+    changes: dict[str, str] = field(default_factory=dict)
+    mismatch: Mismatch | None = None  # Not stored with the cell.
+
+    @property
+    def timed(self) -> bool:
+        return self.status == Status.OK and bool(self.samples)
+
+    @property
+    def seconds(self) -> float:
+        return median(sample.seconds for sample in self.samples)
+
+    @property
+    def unsteady(self) -> bool:
+        return any(sample.unsteady for sample in self.samples)
+
+    def put(self, sample: Sample) -> None:
+        """Add a round's sample, in place of any that the round already has."""
+        others = [other for other in self.samples if other.round != sample.round]
+        self.samples = sorted([*others, sample], key=lambda kept: kept.round)
+
+    def sample_of(self, round_number: int) -> Sample | None:
+        return next((sample for sample in self.samples if sample.round == round_number), None)
+
+
+@dataclass
+class Row:
+    """One input's cells, by workload and contender."""
+
+    name: str
+    size: int
+    cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
+
+    def cell(self, workload: str, contender: str) -> Cell | None:
+        return self.cells.get(workload, {}).get(contender)
+
+    def all_cells(self) -> list[Cell]:
+        return [cell for cells in self.cells.values() for cell in cells.values()]
+
+    @property
+    def hosts(self) -> list[str]:
+        """Where it was timed."""
+        samples = sorted(
+            (s for cell in self.all_cells() for s in cell.samples), key=lambda s: s.round
+        )
+        return list(dict.fromkeys(sample.host for sample in samples))
+
+
+def timed_cells(rows: Iterable[Row], workload: str, contender: str) -> list[Cell]:
+    return [cell for row in rows if (cell := row.cell(workload, contender)) and cell.timed]

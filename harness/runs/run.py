@@ -1,0 +1,114 @@
+"""A run in memory: what was done, where, and with what result."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from harness.contenders.protocol import ContenderInfo, Costs, Role
+from harness.runs.cells import Row
+from harness.runs.legend import Legend
+from harness.runs.settings import Settings
+
+LEVEL = 0.95
+# Rounds stop when the spread happens to look small. A wider interval then keeps the coverage.
+EARLY_LEVEL = 0.99
+
+
+class Ending(StrEnum):
+    """Why no further round was played."""
+
+    ROUNDS = "rounds"
+    NARROW = "narrow"
+    TIME = "time"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Everything that a run's numbers depend on, beside its settings and contenders."""
+
+    machine: dict[str, str]
+    libraries: dict[str, str]
+    code: str
+    inputs: dict[str, str]  # The digest of each file or table that the inputs were made from.
+    suite: dict[str, Any] = field(default_factory=dict)  # What else its workloads depend on.
+
+
+@dataclass
+class Activity:
+    """How busy a host was during one round."""
+
+    host: str
+    seconds: float = 0.0
+    load: float = 0.0
+    other_cores_busy: float | None = None  # A share. None if the timing had every core.
+    stolen: float = 0.0  # The share of time that a virtual machine's host took back.
+
+
+@dataclass
+class Run:
+    folder: Path | None
+    settings: Settings
+    origin: Origin
+    contenders: list[ContenderInfo]
+    started: str
+    commit: str | None
+    unavailable: dict[str, str]
+    rows: list[Row]  # One for each input.
+    scaling: list[Row]  # One for each size.
+    costs: dict[str, Costs] = field(default_factory=dict)
+    hosts: dict[str, dict[str, str]] = field(default_factory=dict)  # Each one's description.
+    activity: list[Activity] = field(default_factory=list)
+    rounds_done: int = 0
+    spent_s: float = 0.0
+    ending: Ending | None = None
+    trouble: str | None = None  # What cut it short.
+    complete: bool = False
+    warnings: list[str] = field(default_factory=list)  # About how the run was set up.
+    legend: Legend = field(default_factory=Legend)  # It is not stored.
+
+    @property
+    def is_timed(self) -> bool:
+        return self.settings.schedule is not None
+
+    @property
+    def level(self) -> float:
+        """Of the intervals for its ratios."""
+        return EARLY_LEVEL if self.ending == Ending.NARROW else LEVEL
+
+    @property
+    def called_workloads(self) -> list[str]:
+        return [name for name in self.settings.workloads if name not in self.legend.totals]
+
+    @property
+    def main_workload(self) -> str:
+        """The one that headlines speak of, which is a total if there is one."""
+        return min(self.settings.workloads, key=lambda name: name not in self.legend.totals)
+
+    @property
+    def older_versions(self) -> list[ContenderInfo]:
+        """The contenders of the revision that a gate ran against."""
+        return [contender for contender in self.contenders if contender.baseline_for]
+
+    @property
+    def machine_kinds(self) -> set[str]:
+        """Of the hosts that timed its inputs."""
+        return {str(self.machine_of(host)) for row in self.rows for host in row.hosts}
+
+    def names_in(self, workload: str, *roles: Role) -> list[str]:
+        chosen = (contender for contender in self.contenders if contender.role in (roles or Role))
+        return [contender.name for contender in chosen if workload in contender.workloads]
+
+    def held_in(self, workload: str) -> list[str]:
+        """Name those who must give the right answer."""
+        return self.names_in(workload, Role.VOTER, Role.MUST_MATCH)
+
+    def contender(self, name: str) -> ContenderInfo:
+        return next(contender for contender in self.contenders if contender.name == name)
+
+    def machine_of(self, host: str) -> dict[str, str]:
+        return self.hosts.get(host, self.origin.machine)
+
+    def note_activity(self, activity: Activity, machine: dict[str, str]) -> None:
+        self.activity.append(activity)
+        self.hosts[activity.host] = machine

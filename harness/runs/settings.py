@@ -1,0 +1,63 @@
+"""How a run was to be made. It is stored with the run, and a resumed run must have the same."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+MIN_TURNS = 3  # The fewest whose median one stall cannot decide.
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How much timing is done. A check has no schedule."""
+
+    rounds: int  # Processes that each contender gets in any case.
+    most_rounds: int
+    turns: int  # Per cell and round.
+    budget_s: float  # Per cell.
+    time_budget_s: float | None  # No further round begins that would end after this.
+    precision: float  # Half an interval's width, as a share, that ends the rounds.
+    scaling_sizes: tuple[int, ...]
+    scaling_limit_s: float
+
+
+@dataclass(frozen=True)
+class Commit:
+    """One commit of a history."""
+
+    hash: str
+    date: str
+    subject: str
+    versions: dict[str, str]  # For each contender, the version that stands for it at this commit.
+
+
+@dataclass(frozen=True)
+class History:
+    commits: tuple[Commit, ...]  # Oldest first.
+
+    @property
+    def lines(self) -> dict[str, list[str]]:
+        """Each contender's versions, with an item for each of its commits."""
+        lines: dict[str, list[str]] = {}
+        for commit in self.commits:
+            for contender, version in commit.versions.items():
+                lines.setdefault(contender, []).append(version)
+        return lines
+
+
+@dataclass(frozen=True)
+class Settings:
+    workloads: tuple[str, ...]  # With their totals.
+    threads: int
+    timeout_s: float
+    schedule: Schedule | None = None
+    history: History | None = None
+    baseline: str | None = None
+    threshold: float = 0.0  # The slowdown against another revision to let pass, as a share.
+    thread_counts: tuple[int, ...] = ()  # Those that contenders are compared at, if several.
+    # The user's own workloads, each with its `reference` and its `tolerance`.
+    definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
+
+    @property
+    def cores(self) -> int:
+        return max(self.threads, *self.thread_counts, 1)

@@ -1,0 +1,100 @@
+"""Log ratios of two contenders' times, and when there are enough of them.
+
+The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from harness.contenders.protocol import Role
+from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
+from harness.runs.run import EARLY_LEVEL, Run
+
+MIN_ROUNDS_FOR_INTERVAL = 3
+
+Floats = NDArray[np.float64]
+
+
+def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
+    """Return the median log ratio within a turn, for each round that both took part in."""
+    if not (cell and baseline and cell.timed and baseline.timed):
+        return {}
+    found = {}
+    for sample in cell.samples:
+        other = baseline.sample_of(sample.round)
+        if other and other.host == sample.host:
+            turns = min(len(sample.values), len(other.values))
+            ratios = np.divide(sample.segment_medians(turns), other.segment_medians(turns))
+            found[sample.round] = float(np.median(np.log(ratios)))
+    return found
+
+
+def log_ratios(rows: Sequence[Row], workload: str, name: str, baseline: str) -> Floats:
+    """Return a log ratio per round. In their mean, each input counts once."""
+    inputs = [by_round(row.cell(workload, name), row.cell(workload, baseline)) for row in rows]
+    means = [(logs, fmean(logs.values())) for logs in inputs if logs]
+    if not means:
+        return np.empty(0)
+    shifts: dict[int, list[float]] = {}
+    for logs, mean in means:
+        for number, value in logs.items():
+            shifts.setdefault(number, []).append(value - mean)
+    drift = np.array([fmean(values) for values in shifts.values()])
+    return np.asarray(fmean(mean for _, mean in means) + drift - drift.mean())
+
+
+def half_width(logs: Floats, level: float) -> float | None:
+    """Return half the width of Student's interval for the mean."""
+    if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
+        return None
+    return float(stdtrit(len(logs) - 1, (1 + level) / 2) * logs.std(ddof=1) / np.sqrt(len(logs)))
+
+
+def narrow_enough(logs: Floats, precision: float) -> bool:
+    width = half_width(logs, EARLY_LEVEL)
+    return width is not None and width <= np.log1p(precision)
+
+
+def slowest(run: Run, workload: str) -> str | None:
+    """Choose the default baseline: another revision if any, or else the slowest voter."""
+
+    def rank(name: str) -> tuple[bool, bool, bool, int, float]:
+        contender, cells = run.contender(name), timed_cells(run.rows, workload, name)
+        standing = bool(cells), bool(contender.baseline_for), contender.role == Role.VOTER
+        return *standing, len(cells), sum(cell.seconds for cell in cells)
+
+    return max(run.names_in(workload), key=rank, default=None)
+
+
+def is_working(rows: Sequence[Row], workload: str, name: str) -> bool:
+    """Tell whether a contender was timed on a workload, and failed on none of its inputs."""
+    cells = [cell for row in rows if (cell := row.cell(workload, name))]
+    return any(cell.timed for cell in cells) and not any(cell.status in PROBLEMS for cell in cells)
+
+
+def comparisons(run: Run, workload: str) -> list[tuple[str, str]]:
+    """List the pairs of contender and baseline that the run is about.
+
+    Each contender meets its other revision, and all meet the baseline. In a history, each version
+    meets the one before it.
+    """
+    if history := run.settings.history:
+        lines = history.lines.values()
+        working = (
+            [name for name in line if is_working(run.rows, workload, name)] for line in lines
+        )
+        steps = ((new, old) for line in working for old, new in pairwise(line) if new != old)
+        return list(dict.fromkeys(steps))
+    older = (version for version in run.older_versions if workload in version.workloads)
+    pairs = [(str(version.baseline_for), version.name) for version in older]
+    baseline = run.settings.baseline
+    if not (baseline or pairs):
+        baseline = slowest(run, workload)
+    if baseline:
+        pairs += [(name, baseline) for name in run.names_in(workload) if name != baseline]
+    return list(dict.fromkeys(pairs))
