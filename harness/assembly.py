@@ -1,12 +1,13 @@
 """Joining the parts: from a request to a suite, a plan and a run, and from a run to its report."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from harness.contenders.contenders_file import Definitions, read_definitions
 from harness.contenders.functions import as_contender
-from harness.contenders.past_programs import UserRepository
 from harness.contenders.protocol import Contender
+from harness.contenders.user_repository import UserRepository
 from harness.declarations import options_of
 from harness.heartbeats.legend import legend_of
 from harness.heartbeats.options import PackageOptions
@@ -90,13 +91,14 @@ def presentation_of(run: Run) -> Presentation:
 def _plan(suite: Suite, request: Request, log: Log) -> Plan:
     if isinstance(request, HistoryRequest):
         return plan_history(suite, request, log)
-    if request.against:
-        lineup = plan_gate(suite, request, log)
-    else:
-        lineup = lineup_of(suite, suite.standard, request.threads)
     if isinstance(request, CheckRequest):
-        return plan_check(suite, lineup, request)
-    return plan_benchmark(with_peers(suite) if request.peers else suite, lineup, request)
+        planner = partial(plan_check, suite, options=request)
+    else:
+        suite = with_peers(suite) if request.peers else suite
+        planner = partial(plan_benchmark, suite, options=request)
+    if request.against:
+        return plan_gate(suite, request, planner, log)
+    return planner(lineup_of(suite, suite.standard, request.threads))
 
 
 def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from heartclass.io.packages import Package
+from heartclass.io.packages import Package, as_label
 from heartclass.models import StoredModel
 from heartclass.profiles import prepare, svm_columns
 from heartclass.thread_limit import thread_limit
@@ -28,6 +28,6 @@ def label_package(
         clustering = gmeans.cluster(backend, points, split=inputs.split, threads=threads)
         prediction = predict(backend, stored.model, inputs.svm_input, threads)
     stored.warn_if_distant(prediction, f"the beats of {package.name}")
-    classes = [str(name) for name in stored.class_names(prediction.labels)]
+    classes = [as_label(str(name)) for name in stored.class_names(prediction.labels)]
     representatives = gmeans.representatives(points, clustering)[clustering.labels]
     return Labelling(clustering.labels, classes, [classes[beat] for beat in representatives])

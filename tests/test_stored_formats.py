@@ -81,6 +81,13 @@ def test_a_run_of_version_3(tmp_path):
     assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "0.0438263"
 
 
+def test_a_run_of_version_4(tmp_path):
+    output = cli("report", FIRST.with_name("5") / "run", "--out", tmp_path).output
+    assert "All 2 contenders agree on 1 input." in output
+    assert "pass only because tolerance" in output
+    assert [row["backend"] for row in read_csv(tmp_path / "timings.csv")] == ["exact", "rough"]
+
+
 def test_rhythm_weights(tmp_path):
     """The layout is spelled out, as a stored file would be large."""
     tensors = {"16.weight": torch.zeros(2, 50_176), "16.bias": torch.tensor([0.0, 9.0])}

@@ -99,10 +99,12 @@ def train(
 
     from harness.report.terminal import progress
     from heartclass.io.model_files import write_model
+    from heartclass.io.packages import as_label
     from heartclass.training.svm import LabelledBeats, Recipe, fit_model
     from impls.errors import InputError
 
-    given["weights"] = dict(map(_weight, weights))
+    given["weights"] = dict(map(_weight, map(as_label, weights)))
+    given["classes"] = tuple(map(as_label, given["classes"]))
     chosen = {field.name: given.pop(field.name) for field in fields(Recipe)}
     changes = {name: value for name, value in chosen.items() if value not in (None, (), {})}
     path = out / f"{'beats' if records else given['profile']}.model"

@@ -72,9 +72,12 @@ def _job(plan: "Plan", run: "Run") -> "Job":
     for number, row in enumerate(run.rows):
         for workload in settings.workloads:
             parts = run.legend.parts_of(workload)
-            cells = (row.cell(part, info.name) for part in parts)
-            if all(cell and cell.status == Status.OK for cell in cells):
-                benchmarks.append(Benchmark(benchmark_name(row.name, workload), number, parts))
+            cells = {part: cell for part in parts if (cell := row.cell(part, info.name))}
+            digests = {
+                part: cell.digests for part, cell in cells.items() if cell.status == Status.OK
+            }
+            if len(digests) == len(parts):
+                benchmarks.append(Benchmark(benchmark_name(row.name, workload), number, digests))
     contender, metadata = plan.roster.contenders[info.name], contender_metadata(run, info)
     return Job(
         contender, benchmarks, plan.roster.workloads, settings.threads, settings.timeout_s, metadata

@@ -4,8 +4,9 @@ import os
 from collections import deque
 from pathlib import Path
 
-from harness.contenders.programs import LOADABLE_SUFFIXES, Program
+from harness.contenders.programs import Program
 from harness.contenders.protocol import Contender, ContenderInfo
+from harness.contenders.scripts import LOADABLE_SUFFIXES
 from harness.contenders.sources import digest_of
 from impls.errors import InputError
 

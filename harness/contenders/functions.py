@@ -15,9 +15,10 @@ from harness.contenders import worker_calls
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
+from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError
 from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.workloads.catalogue import Catalogue
-from harness.workloads.protocol import Function, FunctionCall, Input, Workload
+from harness.workloads.protocol import OUTPUT, Function, Input, Outcome, Workload
 from harness.workloads.signatures import required_parameters
 from impls.errors import InputError
 
@@ -46,8 +47,33 @@ class FunctionContender(Contender):
 
         return WorkerSession(Worker(threads), set_up, timeout_s, restores_inputs=True)
 
-    def _set_up_in_worker(self, workload: Workload, input_: Input, folder: Path) -> FunctionCall:
-        return workload.hand_to_function(self._functions()[workload.name], input_, folder)
+    def _set_up_in_worker(
+        self, workload: Workload, input_: Input, folder: Path
+    ) -> worker_calls.Job:
+        scratch, function = Scratch(folder), self._functions()[workload.name]
+        handed = scratch.fill(partial(workload.hand_to_function, function, input_))
+
+        def essence(result: Any) -> Any:
+            if scratch.has_changed_input():
+                raise InputError(CHANGED_INPUT)
+            return scratch.digest_of_output() if handed.writes_output else result
+
+        def read_result(result: Any) -> Outcome | str:
+            try:
+                outcome = handed.read_result(result)
+                if OUTPUT in outcome.answer:
+                    outcome.answer[OUTPUT] = scratch.keep_output()
+            except ScratchError:
+                raise
+            except InputError as error:
+                return str(error)
+            return outcome
+
+        if not scratch.has_input_files:
+            return worker_calls.Job(handed.call, read_result)
+        return worker_calls.Job(
+            handed.call, read_result, essence, scratch.sweep, scratch.forget_later_answers
+        )
 
     def _versions_in_worker(self) -> str:
         self._functions()

@@ -22,7 +22,8 @@ def git(repository: Path, *arguments: str, variables: Mapping[str, str] | None =
         )
     except (OSError, ValueError) as error:
         raise GitError(f"git cannot be run: {error}.") from None
-    if done.returncode:
+    # git goes on after a filter has failed, and then writes the file unfiltered.
+    if done.returncode or b"error: external filter" in done.stderr:
         raise GitError(f"git says: {' '.join(os.fsdecode(done.stderr).split())}")
     return os.fsdecode(done.stdout).removesuffix("\n")
 
@@ -83,10 +84,16 @@ def export(repository: Path, commit: str, folder: Path, names: tuple[str, ...] =
     """Write a commit's files, or only those under `names`, into a folder."""
     with tempfile.TemporaryDirectory() as scratch:
         # A sparse checkout would otherwise leave files out, and a split index write to .git.
-        options = "-c", "core.sparseCheckout=false", "-c", "core.splitIndex=false"
-        index = {"GIT_INDEX_FILE": str(Path(scratch, "index"))}
-        git(repository, *options, "read-tree", commit, variables=index)
-        listed = git(repository, *options, "ls-files", "-z", "--", *names, variables=index)
+        settings = ("core.sparseCheckout=false", "core.splitIndex=false", "core.fsmonitor=false")
+        options = [word for setting in settings for word in ("-c", setting)]
+        # With the folder as its working tree, git applies the commit's .gitattributes, not today's.
+        variables = {
+            "GIT_DIR": git(repository, "rev-parse", "--absolute-git-dir"),
+            "GIT_INDEX_FILE": str(Path(scratch, "index")),
+            "GIT_WORK_TREE": str(folder.absolute()),
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        git(folder, *options, "read-tree", commit, variables=variables)
+        listed = git(folder, *options, "ls-files", "-z", "--", *names, variables=variables)
         wanted = ("--", *filter(None, listed.split("\0"))) if names else ("--all",)
-        prefix = f"--prefix={folder.absolute()}/"
-        git(repository, *options, "checkout-index", prefix, *wanted, variables=index)
+        git(folder, *options, "checkout-index", "--force", *wanted, variables=variables)

@@ -4,6 +4,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from math import isfinite, nan
 from pathlib import Path
 from time import monotonic, perf_counter
@@ -15,10 +16,14 @@ from harness.contenders.processes import peak_of_command
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.server import Server
-from harness.contenders.processes.supervised import Supervised, TaskError, TaskTimeoutError
+from harness.contenders.processes.supervised import (
+    Supervised,
+    TaskError,
+    TaskTimeoutError,
+    WrongAnswerError,
+)
 from harness.contenders.protocol import WALL, Timing
-from harness.contenders.worker_calls import CHANGED_INPUT
-from harness.workloads.files import remove
+from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError
 from harness.workloads.protocol import Input, Outcome, Workload
 from impls.errors import InputError
 
@@ -41,7 +46,6 @@ class ProgramSession(ABC):
         self._environment, self._timeout_s = environment, timeout_s
         self._workspace = Workspace()
         self._input_format = input_format
-        self._output = self._workspace.folder / "output.txt"
         self._server: Server | None = None
         self._warm: set[str] = set()
 
@@ -51,23 +55,24 @@ class ProgramSession(ABC):
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._workload, self._input = workload, input_
-        with _as_failure():
-            self._files = workload.hand_to_program(
-                input_, self._workspace.folder, self._input_format
-            )
+        self._scratch = Scratch(self._workspace.folder)
+        self._seen: set[str | None] = set()  # The digests of its outputs.
+        self._outcomes: list[Outcome] = []
+        self._has_unread_output = False
+        self._hand_over()
 
     def time(self, loops: int, limit_s: float) -> Timing:
         # A workload's first call may compile, or read the program from disk.
         warm = self._workload.name in self._warm
         self._warm.add(self._workload.name)
-        with _as_failure():
-            return Timing({WALL: self._seconds_for(loops, limit_s)}, warm)
+        if not self._outcomes:
+            self._scratch.forget_later_answers()
+        return Timing({WALL: self._seconds_for(loops, limit_s)}, warm)
 
-    def outcome(self) -> Outcome:
-        if not self._output.is_file():
-            raise TaskError("It wrote no answer.")
-        with _as_failure():
-            return self._workload.read_answer(self._output, self._input)
+    def new_outcomes(self) -> list[Outcome]:
+        self._read_output()
+        outcomes, self._outcomes = self._outcomes, []
+        return outcomes
 
     def suspend(self) -> None:
         if self._server:
@@ -80,10 +85,33 @@ class ProgramSession(ABC):
     def finish(self) -> None:
         self.kill()
 
-    def kill(self) -> None:
+    def stop(self) -> None:
         if self._server:
             self._server.kill()
+
+    def kill(self) -> None:
+        self.stop()
         self._workspace.close()
+
+    def _hand_over(self) -> None:
+        hand_over = partial(
+            self._workload.hand_to_program, self._input, input_format=self._input_format
+        )
+        with _as_failure():
+            self._files = self._scratch.fill(hand_over)
+
+    def _read_output(self) -> None:
+        """Note the last call's answer. Its digest spares the reading of one that is known."""
+        if (
+            self._has_unread_output
+            and (digest := self._scratch.digest_of_output()) not in self._seen
+        ):
+            self._seen.add(digest)
+            with _as_failure():
+                self._outcomes.append(
+                    self._workload.read_answer(self._scratch.keep_output(), self._input)
+                )
+        self._has_unread_output = False
 
     @abstractmethod
     def peak_mib(self) -> float | None:
@@ -104,10 +132,11 @@ class ServingSession(ProgramSession):
         self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
         self.startup_s = self.startup_s or perf_counter() - start
 
-    def outcome(self) -> Outcome:
-        remove(self._output)
-        self._expect_ok(f"write\t{self._output}")
-        return super().outcome()
+    def new_outcomes(self) -> list[Outcome]:
+        if self._has_unread_output:
+            self._scratch.forget_output()
+            self._expect_ok(f"write\t{self._scratch.output}")
+        return super().new_outcomes()
 
     def finish(self) -> None:
         try:
@@ -127,7 +156,8 @@ class ServingSession(ProgramSession):
         start = perf_counter()
         reply = self._ask(f"time\t{loops}", limit_s)
         passed = perf_counter() - start
-        if self._files.restore():
+        self._has_unread_output = True
+        if self._scratch.has_changed_input():
             raise TaskError(CHANGED_INPUT)
         try:
             seconds = float(reply)
@@ -164,6 +194,7 @@ class RunningSession(ProgramSession):
         report = self._workspace.folder / "peak.txt"
         launcher = sys.executable, "-I", "-S", peak_of_command.__file__, str(report)
         self._seconds_for(1, self._timeout_s, launcher)
+        self._has_unread_output = False  # The launcher does not tell whether it succeeded.
         return float(report.read_text()) if report.exists() else None
 
     def _seconds_for(self, loops: int, limit_s: float, launcher: Sequence[str] = ()) -> float:
@@ -173,11 +204,13 @@ class RunningSession(ProgramSession):
             "input": files.input,
             "model": files.model,
         }
-        values |= {"output": self._output, **files.placeholders}
+        values |= {"output": self._scratch.output, **files.placeholders}
         command = [*launcher, *(fill(word, values) for word in self._command)]
         for _ in range(loops):
-            remove(self._output)
-            files.restore()
+            self._read_output()
+            if self._scratch.has_changed_input():
+                self._hand_over()
+            self._scratch.sweep()
             with Supervised(command, self._folder, self._environment, self._workspace) as process:
                 _limit_file_size(process)
                 try:
@@ -186,6 +219,7 @@ class RunningSession(ProgramSession):
                     raise TaskTimeoutError(limit_s) from None
                 process.require_success("It")
                 process.require_no_children()
+            self._has_unread_output = True
         return seconds
 
 
@@ -199,5 +233,7 @@ def _as_failure() -> Iterator[None]:
     """Count what a workload finds wrong with a program's files against that program alone."""
     try:
         yield
-    except InputError as error:
+    except ScratchError as error:
         raise TaskError(str(error)) from None
+    except InputError as error:
+        raise WrongAnswerError(str(error)) from None

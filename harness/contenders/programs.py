@@ -18,6 +18,7 @@ from harness.contenders.processes.supervised import Supervised, TaskError, envir
 from harness.contenders.program_costs import measure_costs
 from harness.contenders.program_sessions import ProgramSession, RunningSession, ServingSession
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Traits
+from harness.contenders.scripts import LOADABLE_SUFFIXES, scripts_in
 from harness.contenders.sources import (
     build_folder,
     claim_build_folder,
@@ -28,11 +29,6 @@ from harness.contenders.sources import (
 from harness.contenders.tool_versions import version_commands, version_line
 from harness.workloads.protocol import DEFAULT_FORMAT, Task
 
-# What a program may load from beside itself, without the command naming it.
-LOADABLE_SUFFIXES = (
-    *(".py", ".m", ".jl", ".r", ".js", ".mjs", ".rb", ".pl", ".pm", ".lua", ".sh"),
-    *(".so", ".dylib", ".jar", ".class"),
-)
 _VERSION_TIMEOUT_S = 60.0
 _MAX_VERSION_LENGTH = 200
 _MAX_VERSION_BYTES = 2**14
@@ -69,6 +65,7 @@ class Program(Contender):
             warmup_s=warmup_s,
             keeps_process=self.serves,
             follows_settings=True,
+            answers_on_request=self.serves,
         )
 
     @property
@@ -137,12 +134,22 @@ class Program(Contender):
     def named_files(self, command: Sequence[str], folder: Path) -> list[Path]:
         """List the existing files that a command names, as its program or as arguments."""
         tool, *arguments = self.filled(command)
-        files = [self._locate(tool, folder), *(folder / word for word in arguments)]
+        files = [self.locate(tool, folder), *(folder / word for word in arguments)]
         return [file for file in files if file and _is_readable(file)]
+
+    def locate(self, tool: str, folder: Path) -> Path | None:
+        search = self._environment(1).get("PATH", os.defpath).split(os.pathsep)
+        # A relative entry of PATH is taken from where the command runs.
+        path = os.pathsep.join(str(folder / entry) for entry in search if entry)
+        found = shutil.which(folder / tool if "/" in tool else tool, path=path)
+        return Path(found) if found else None
 
     def _environment(self, threads: int) -> dict[str, str]:
         values = self.filled(list(self.env.values()))
-        return environment_for(threads) | dict(zip(self.env, values, strict=True))
+        return self._inherited(threads) | dict(zip(self.env, values, strict=True))
+
+    def _inherited(self, threads: int) -> dict[str, str]:
+        return environment_for(threads)
 
     def _make_ready(self, timeout_s: float) -> None:
         self._require_tool(self.home)
@@ -154,7 +161,7 @@ class Program(Contender):
 
     def _require_tool(self, folder: Path) -> None:
         tool = (self.build or self.command)[0]
-        if not self._locate(self.filled([tool])[0], folder):
+        if not self.locate(self.filled([tool])[0], folder):
             place = "there" if "/" in tool else "on the PATH"
             raise TaskError(f"{tool} is not {place}, or cannot be run.")
 
@@ -205,17 +212,11 @@ class Program(Contender):
         """List everything that is known to be part of the program."""
         commands = [command for command in (self.build, self.command) if command]
         files = [file for command in commands for file in self.named_files(command, folder)]
+        files += scripts_in(self.filled([*self.build, *self.command, *self.env.values()]), folder)
         nearby = [*folder.glob("*"), *(self.build_folder.rglob("*") if self.build_folder else ())]
         files += sorted(file for file in nearby if file.suffix.lower() in LOADABLE_SUFFIXES)
         files += [file for pattern in self.sources for file in sorted(folder.glob(pattern))]
         return list(filter(_is_readable, files))
-
-    def _locate(self, tool: str, folder: Path) -> Path | None:
-        search = self._environment(1).get("PATH", os.defpath).split(os.pathsep)
-        # A relative entry of PATH is taken from where the command runs.
-        path = os.pathsep.join(str(folder / entry) for entry in search if entry)
-        found = shutil.which(folder / tool if "/" in tool else tool, path=path)
-        return Path(found) if found else None
 
 
 class BundledProgram(Program):

@@ -66,6 +66,7 @@ class Traits:
     warmup_s: float | None = None  # The least seconds of untimed calls. None leaves it to us.
     keeps_process: bool = True  # One process makes all its calls of a round.
     follows_settings: bool = False  # It is told all of an input's settings, as a diagnosis needs.
+    answers_on_request: bool = False  # It tells only its last answer, and asking takes time.
     runs_in_caller: bool = False  # It has a `timer_in_this_process`.
 
 
@@ -79,7 +80,7 @@ class Timing(NamedTuple):
 
 
 class Session(Protocol):
-    """A live contender. Any method may raise TaskError, after which only `kill` is called."""
+    """A live contender. After a TaskError from any method, it is only stopped or killed."""
 
     @property
     def pid(self) -> int | None:
@@ -90,8 +91,12 @@ class Session(Protocol):
     def time(self, loops: int, limit_s: float) -> Timing:
         """Do the loaded workload `loops` times."""
 
-    def outcome(self) -> Outcome:
-        """Return the answer of the last call."""
+    def new_outcomes(self) -> list[Outcome]:
+        """Give each answer since `load` that has not been given yet, without repeats.
+
+        A server knows only that of its last call. An answer's file lasts until the next call, and
+        that of the first answer until the next `load`.
+        """
 
     def suspend(self) -> None:
         """Keep its threads and children off the processor until `resume`."""
@@ -101,7 +106,11 @@ class Session(Protocol):
     def finish(self) -> None:
         """End in good order."""
 
-    def kill(self) -> None: ...
+    def stop(self) -> None:
+        """End its processes at once, and leave the files of its answers."""
+
+    def kill(self) -> None:
+        """End its processes at once, and remove its files."""
 
 
 class Contender(Protocol):

@@ -4,7 +4,7 @@ A `Repository` finds a revision, and gives the contenders as they were at it. A 
 our own code each have one. A revision is only ever read: its files are exported into the cache.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -57,6 +57,15 @@ class Repository(Protocol):
 
     def source_digest(self, version: Contender) -> str:
         """Digest all that a version depends on, so that equal ones are built and timed once."""
+
+    def require_own_code(
+        self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
+    ) -> list[str]:
+        """Refuse a version that runs another's code, and warn where that cannot be told.
+
+        `call` makes a contender do its workloads once, and tells whether it answered.
+        """
+        return []
 
     def may_lack(self, version: Contender) -> bool:
         """Tell whether a gate goes on without a version that cannot run, if nobody named it."""

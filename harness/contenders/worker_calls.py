@@ -4,23 +4,22 @@ It may run inside another revision of heartclass, as far back as release 0.1.0. 
 what every revision has, when it is called, and its arguments and results are plain values.
 """
 
+import pickle
 import platform
 import random
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import is_dataclass
 from pathlib import Path
 from time import perf_counter
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 Call = Callable[[], Any]
-# It gives the parts of a `FunctionCall`.
-SetUp = Callable[[], tuple[Call, Callable[[Any], Any], Callable[[], bool]]]
 
-CHANGED_INPUT = "It changed its input file, so its calls do not all do the same job."
 _PADDING_BLOCKS = 64
 _HARNESS_LIBRARIES = ("cloudpickle", "psutil")  # A worker loads them, but no timed call does.
 _BUILD_TOOL_PATTERNS = {
@@ -28,7 +27,22 @@ _BUILD_TOOL_PATTERNS = {
     "Clang": rb"clang version ([\d.]+)",
     "GCC": rb"GCC: \([^)]*\) ([\d.]+)",
 }
+# What solvers say when they doubt their result: ours, scikit-learn's and libsvm's.
+_SOLVER_WARNINGS = r"(?s).*(converge|step limit|terminated early|cannot tell the rows apart)"
 _job = SimpleNamespace()
+
+
+class Job(NamedTuple):
+    """A call, and what is done with its results outside the clock."""
+
+    call: Call
+    read_result: Callable[[Any], Any]  # It gives an answer with its tally, or why there is none.
+    essence: Callable[[Any], Any] = lambda result: result  # Results of equal essence are read once.
+    before_call: Callable[[], None] | None = None
+    after_reading: Callable[[], None] | None = None
+
+
+SetUp = Callable[[], Job]
 
 
 def versions(package: str | None = None, only: tuple[str, ...] | None = None) -> str:
@@ -56,56 +70,104 @@ def _build_tools(library: bytes) -> list[str]:
 
 
 class TimedCall:
-    """A call to repeat and time. It can give each repeat the inputs that the first one had."""
+    """A call to repeat and time. Each is timed alone, so that no work between two counts."""
 
-    def __init__(self, call: Call, *, restores_inputs: bool) -> None:
-        self._call, self._edits_inputs = call, False
-        inputs = _arrays_in(getattr(call, "args", ())) if restores_inputs else []
+    def __init__(self, job: Job, *, restores_inputs: bool, reads_results: bool = True) -> None:
+        """With `restores_inputs`, each call gets the arrays that the first one had."""
+        self._job, self._reads_results, self._edits_inputs = job, reads_results, False
+        inputs = _arrays_in(getattr(job.call, "args", ())) if restores_inputs else []
         self._originals = [(array, array.copy()) for array in inputs]
-        self.result: Any = None
+        self._result: Any = None
+        self._has_unread_result = False
+        self._seen: set[object] = set()
+        self._readings: list[Any] = []
 
     def seconds_for(self, loops: int) -> float:
-        if not self._edits_inputs:
-            seconds = self._in_one_stretch(loops)
-            self._edits_inputs = any((now != then).any() for now, then in self._originals)
-            if loops == 1 or not self._edits_inputs:
-                return seconds
-        # Each call is timed alone, so that putting its inputs back is not counted.
-        seconds = 0.0
-        for _ in range(loops):
-            for array, original in self._originals:
-                if array.flags.writeable:
-                    array[...] = original
-            seconds += self._in_one_stretch(1)
+        self._read_result()
+        known = set(self._seen), list(self._readings)
+        seconds = self._time(loops)
+        if not self._edits_inputs and any(
+            now.tobytes() != then.tobytes() for now, then in self._originals
+        ):
+            self._edits_inputs = True
+            if loops > 1:  # These calls had other inputs, so neither their times nor answers count.
+                (self._seen, self._readings), self._has_unread_result = known, False
+                return self._time(loops)
         return seconds
 
-    def _in_one_stretch(self, loops: int) -> float:
-        call, start = self._call, perf_counter()
+    def new_readings(self) -> list[Any]:
+        self._read_result()
+        readings, self._readings = self._readings, []
+        return readings
+
+    def _time(self, loops: int) -> float:
+        call, before_call, seconds = self._job.call, self._job.before_call, 0.0
         for _ in range(loops):
-            result = call()
-        seconds = perf_counter() - start
-        self.result = result
+            self._read_result()
+            if self._edits_inputs:
+                self._restore_inputs()
+            if before_call:
+                before_call()
+            start = perf_counter()
+            self._result = call()
+            seconds += perf_counter() - start
+            self._has_unread_result = self._reads_results
         return seconds
+
+    def _restore_inputs(self) -> None:
+        for array, original in self._originals:
+            if array.flags.writeable:
+                array[...] = original
+
+    def _read_result(self) -> None:
+        if not self._has_unread_result:
+            return
+        self._has_unread_result = False
+        fingerprint = _fingerprint(self._job.essence(self._result))
+        if fingerprint not in self._seen:
+            self._seen.add(fingerprint)
+            self._readings.append(self._job.read_result(self._result))
+
+
+def _fingerprint(value: Any) -> object:
+    if (
+        type(value) is getattr(sys.modules.get("numpy"), "ndarray", None)
+        and not value.dtype.hasobject
+    ):
+        return value.dtype, value.shape, hash(value.tobytes())
+    try:
+        return hash(pickle.dumps(value))
+    except Exception:  # Any object's own __reduce__ may raise. It then counts as new.
+        return object()
 
 
 def load(set_up: SetUp, restores_inputs: bool) -> None:
     vars(_job).clear()
     # Where arrays land changes their speed. Varied by process, that shows in the intervals.
     _job.padding = [bytes(random.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
-    call, _job.read_result, _job.restore_files = set_up()
-    _job.call = TimedCall(call, restores_inputs=restores_inputs)
+    _job.given, _job.warnings = set_up(), {}
+    _job.call = TimedCall(_job.given, restores_inputs=restores_inputs)
+    warnings.filterwarnings("always", _SOLVER_WARNINGS)
+    warnings.showwarning = _note_warning
 
 
-def time_calls(loops: int) -> tuple[dict[str, float], bool]:
+def time_calls(loops: int, has_read_all: bool) -> tuple[dict[str, float], bool]:
     """Return the calls' measures, and whether numba compiled or loaded anything meanwhile."""
-    from impls.errors import InputError
-
+    if has_read_all and _job.given.after_reading:
+        _job.given.after_reading()
     events = sys.modules.get("numba.core.event")
     with events.install_recorder("numba:compiler_lock") if events else nullcontext() as recorder:
         seconds = _job.call.seconds_for(loops)
-    if _job.restore_files():
-        raise InputError(CHANGED_INPUT)
     return {"wall": seconds}, bool(recorder and recorder.buffer)
+
+
+def new_readings() -> tuple[list[Any], tuple[str, ...]]:
+    return _job.call.new_readings(), tuple(_job.warnings)
+
+
+def _note_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if re.match(_SOLVER_WARNINGS, str(message), re.IGNORECASE):
+        _job.warnings[str(message).partition("\n")[0]] = None
 
 
 def _arrays_in(values: Iterable[Any]) -> list[Any]:
@@ -117,7 +179,3 @@ def _arrays_in(values: Iterable[Any]) -> list[Any]:
         elif is_dataclass(value):
             arrays += _arrays_in(vars(value).values())
     return arrays
-
-
-def outcome() -> tuple[Any, ...]:
-    return tuple(_job.read_result(_job.call.result))

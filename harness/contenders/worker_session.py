@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.contenders import worker_calls
+from harness.contenders.processes.supervised import WrongAnswerError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Timing
 from harness.workloads.protocol import Input, Outcome, Workload
@@ -22,6 +23,7 @@ class WorkerSession:
     restores_inputs: bool = False  # Whether to undo what a call changes in its input arrays.
     _warm: set[str] = field(default_factory=set)
     _loaded: str = ""
+    _has_read_all: bool = True
 
     @property
     def pid(self) -> int | None:
@@ -35,13 +37,20 @@ class WorkerSession:
         self._send(workload, input_, self.timeout_s)
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        measures, compiled = self.worker.call(worker_calls.time_calls, loops, timeout=limit_s)
+        measures, compiled = self.worker.call(
+            worker_calls.time_calls, loops, self._has_read_all, timeout=limit_s
+        )
+        self._has_read_all = False
         warm = self._loaded in self._warm and not compiled
         self._warm.add(self._loaded)
         return Timing(measures, warm)
 
-    def outcome(self) -> Outcome:
-        return Outcome(*self.worker.call(worker_calls.outcome, timeout=self.timeout_s))
+    def new_outcomes(self) -> list[Outcome]:
+        readings, warnings = self.worker.call(worker_calls.new_readings, timeout=self.timeout_s)
+        self._has_read_all = True
+        if faults := [reading for reading in readings if isinstance(reading, str)]:
+            raise WrongAnswerError(faults[0])
+        return [Outcome(answer, tally, warnings) for answer, tally, *_ in readings]
 
     def suspend(self) -> None:
         if self.worker.process:
@@ -53,6 +62,9 @@ class WorkerSession:
 
     def finish(self) -> None:
         self.kill()
+
+    def stop(self) -> None:
+        self.worker.stop()
 
     def kill(self) -> None:
         self.worker.close()

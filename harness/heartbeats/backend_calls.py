@@ -1,16 +1,17 @@
 """What the worker of a back end is asked to do.
 
 Like `worker_calls`, it may run inside another revision of heartclass, as far back as release 0.1.0.
-So it imports our modules only when it is called, and its arguments and results are plain values.
+So it imports other modules only when it is called, and its arguments and results are plain values.
 """
 
 import sys
-from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from importlib import import_module
 from time import perf_counter
 from typing import Any
+
+from harness.contenders.worker_calls import Job, versions
 
 # What our own back ends compute with. These libraries import others, which no call of ours uses.
 _OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
@@ -18,7 +19,6 @@ _OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
 
 def probe(name: str) -> tuple[str, dict[str, list[str]], list[str], str]:
     """Describe a back end: its detail, the kernels it lacks by workload, its files and versions."""
-    from harness.contenders.worker_calls import versions
     from impls.registry import BUILT_IN, load_backend, module_of
 
     backend = load_backend(name)
@@ -32,9 +32,7 @@ def probe(name: str) -> tuple[str, dict[str, list[str]], list[str], str]:
     return str(backend.detail), lacking, files, libraries
 
 
-def set_up(
-    name: str, workload_name: str, values: dict[str, Any], threads: int
-) -> tuple[Callable[[], Any], Callable[[Any], Any], Callable[[], bool]]:
+def set_up(name: str, workload_name: str, values: dict[str, Any], threads: int) -> Job:
     """Set up a call on a package, which comes as fields since this revision's class may differ."""
     from impls.registry import load_backend
 
@@ -46,14 +44,18 @@ def set_up(
         answer = workload.answer(result, package)
         return answer, len(answer[workload.count]) if workload.count else None
 
-    return partial(workload.run, load_backend(name), package, threads), read_result, bool
+    def essence(result: Any) -> Any:
+        """Leave out a prediction's decision values, which are worked out only on request."""
+        return result.labels if hasattr(type(result), "decision_values") else result
+
+    return Job(partial(workload.run, load_backend(name), package, threads), read_result, essence)
 
 
 def first_call(name: str, packages: dict[str, dict[str, Any]], threads: int) -> tuple[float, float]:
     """Time the import and the first call of each workload, in a new process."""
     _of_this_revision()
     start = perf_counter()
-    calls = [set_up(name, workload, values, threads)[0] for workload, values in packages.items()]
+    calls = [set_up(name, workload, values, threads).call for workload, values in packages.items()]
     loaded = perf_counter()
     for call in calls:
         call()

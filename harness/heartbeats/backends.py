@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from harness.contenders import worker_calls
 from harness.contenders.contenders_file import parse_programs, parse_tables
@@ -106,12 +105,14 @@ class BackendContender(Contender):
     def timer_in_this_process(
         self, workload: Workload, input_: Input, threads: int
     ) -> Callable[[int], float]:
-        def call_on(package: Input) -> Callable[[], Any]:
-            return backend_calls.set_up(self.backend, workload.name, vars(package), threads)[0]
+        def job_on(package: Input) -> worker_calls.Job:
+            return backend_calls.set_up(self.backend, workload.name, vars(package), threads)
 
-        call_on(workload.miniature(input_))()
+        job_on(workload.miniature(input_)).call()
         is_foreign = not self.traits.predictable
-        return worker_calls.TimedCall(call_on(input_), restores_inputs=is_foreign).seconds_for
+        return worker_calls.TimedCall(
+            job_on(input_), restores_inputs=is_foreign, reads_results=False
+        ).seconds_for
 
     def reason_to_skip(self, workload: Workload, input_: Input) -> str | None:
         learns = workloads()[workload.name].learns

@@ -11,17 +11,17 @@ import numpy as np
 
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
-from harness.contenders.worker_calls import SetUp
+from harness.contenders.worker_calls import Job, SetUp
 from harness.contenders.worker_session import WorkerSession
 from harness.heartbeats.package_input import PackageInput
 from harness.heartbeats.workloads import cluster
 from harness.heartbeats.workloads.base import NEIGHBOURS
-from harness.workloads.protocol import FunctionCall, Outcome, Workload
+from harness.workloads.protocol import Outcome, Workload
 from impls import exact, gmeans, rules
 from impls.interface import Backend, Candidate, Floats, Ints, Model, Split
 from impls.svm.kernels import scale_gamma
 
-Binder = Callable[[PackageInput, int], FunctionCall]
+Binder = Callable[[PackageInput, int], Job]
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,16 @@ class Library(Contender):
 
     def start(self, threads: int, timeout_s: float) -> Session:
         def set_up(workload: Workload, package: Any, _folder: object) -> SetUp:
-            return partial(self.binders[workload.name], package, threads)
+            return partial(self._set_up_in_worker, workload.name, package, threads)
 
         return WorkerSession(Worker(threads), set_up, timeout_s, compile_timeout_s=timeout_s)
 
+    def _set_up_in_worker(self, workload: str, package: PackageInput, threads: int) -> Job:
+        """Only its first result is read, since a peer is not held to an answer."""
+        return self.binders[workload](package, threads)._replace(essence=lambda _: None)
 
-def _pyclustering(package: PackageInput, threads: int) -> FunctionCall:
+
+def _pyclustering(package: PackageInput, threads: int) -> Job:
     from pyclustering.cluster.gmeans import gmeans as their_gmeans
 
     def call() -> Any:
@@ -60,7 +64,7 @@ def _pyclustering(package: PackageInput, threads: int) -> FunctionCall:
             labels[members] = number
         return cluster.WORKLOAD.from_labels(labels)
 
-    return FunctionCall(call, finish)
+    return Job(call, finish)
 
 
 class _OnKMeans:
@@ -92,10 +96,10 @@ def _kmeans(points: Floats, centres: Floats) -> tuple[Floats, Ints]:
     return fitted.cluster_centers_, fitted.labels_
 
 
-def _on_kmeans(package: PackageInput, threads: int) -> FunctionCall:
+def _on_kmeans(package: PackageInput, threads: int) -> Job:
     backend = Backend("sklearn-kmeans", clusterer=_OnKMeans)
     call = partial(gmeans.cluster, backend, package.cluster_input, split=package.split)
-    return FunctionCall(call, lambda clustering: cluster.WORKLOAD.from_labels(clustering.labels))
+    return Job(call, lambda clustering: cluster.WORKLOAD.from_labels(clustering.labels))
 
 
 def _estimator(library: str, module: str, name: str, threads: int, **settings: Any) -> Any:
@@ -123,31 +127,29 @@ def _stand_in(library: str, model: Model, width: int, threads: int) -> Any:
     return _stand_ins[key]
 
 
-def _classify(library: str, package: PackageInput, threads: int) -> FunctionCall:
+def _classify(library: str, package: PackageInput, threads: int) -> Job:
     svc = _stand_in(library, package.given_model(), package.svm_input.shape[1], threads)
     # The stand-in has other coefficients, so its classes say nothing.
-    return FunctionCall(
-        partial(svc.predict, package.svm_input), lambda _: Outcome({}, len(svc.support_))
-    )
+    return Job(partial(svc.predict, package.svm_input), lambda _: Outcome({}, len(svc.support_)))
 
 
-def _train(library: str, package: PackageInput, threads: int) -> FunctionCall:
+def _train(library: str, package: PackageInput, threads: int) -> Job:
     svc = _estimator(library, "svm", "SVC", threads, gamma=scale_gamma(package.svm_input))
 
     def finish(fitted: Any) -> Outcome:
         return Outcome({"classes": fitted.predict(package.svm_input)}, len(fitted.support_))
 
-    return FunctionCall(partial(svc.fit, package.svm_input, package.classes), finish)
+    return Job(partial(svc.fit, package.svm_input, package.classes), finish)
 
 
-def _knn(library: str, package: PackageInput, threads: int) -> FunctionCall:
+def _knn(library: str, package: PackageInput, threads: int) -> Job:
     knn = _estimator(library, "neighbors", "KNeighborsClassifier", threads, n_neighbors=NEIGHBOURS)
 
     def call() -> Any:
         points, classes, queries = package.two_thirds()
         return knn.fit(points, classes).predict(queries)
 
-    return FunctionCall(call, lambda classes: Outcome({"classes": classes}))
+    return Job(call, lambda classes: Outcome({"classes": classes}))
 
 
 def _learners(name: str, library: str) -> Library:

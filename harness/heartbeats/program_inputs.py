@@ -18,9 +18,9 @@ def write_program_inputs(
 ) -> int:
     """Write FOLDER/PACKAGE/WORKLOAD/ for each cell, and return their count."""
     stems, cells = file_names(suite.inputs), {}
-    for inputs in suite.inputs.values():
+    for row_name, inputs in suite.inputs.items():
         for name, package in cast(dict[str, PackageInput], inputs).items():
-            place = folder / stems[package.name] / name
+            place = folder / stems[row_name] / name
             if reason := workloads()[name].reason_to_skip(package):
                 log(f"Skipping {package.name}, {name}: {reason}")
             elif place.exists() and not overwrite:

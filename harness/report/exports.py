@@ -12,12 +12,12 @@ import pyperf
 from harness.contenders.protocol import WALL, ContenderInfo
 from harness.report.summary import unlike_machines
 from harness.report.table import printable
-from harness.runs.cells import Sample, as_stored
+from harness.runs.cells import ALL, Sample, as_stored
 from harness.runs.file_names import file_names
 from harness.runs.run import Run
 from harness.runs.settings import MIN_TURNS
 from harness.stats import drift, statistics
-from harness.stats.ratios import ALL, Ratio, ratios_of
+from harness.stats.ratios import Ratio, ratios_of
 from harness.stats.statistics import Estimate
 
 RATIO_HEADER = ("package", "stage", "contender", "baseline", "ratio", "low", "high")

@@ -28,7 +28,9 @@ class Presentation:
         facts = []
         for name, rule in self.run.settings.definitions.items():
             how = "byte for byte"
-            if rule["tolerance"] is not None:
+            if "rtol" in rule:
+                how = f"as text with numbers, with rtol {rule['rtol']:g} and atol {rule['atol']:g}"
+            elif rule["tolerance"] is not None:
                 how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
             facts.append((f"workload {name}", f"compared with {rule['reference']}, {how}"))
         return summary.setup_table(self.run, facts)

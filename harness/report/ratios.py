@@ -17,8 +17,9 @@ from harness.report.figures import (
     shortened,
 )
 from harness.report.table import Table, interval, number
+from harness.runs.cells import ALL
 from harness.runs.run import Run
-from harness.stats.ratios import ALL, Ratio, ratios_of
+from harness.stats.ratios import Ratio, ratios_of
 from harness.stats.statistics import Estimate
 
 _MAX_NAMED_INPUTS = 8

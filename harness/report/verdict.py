@@ -1,12 +1,14 @@
 """A run in a few sentences. The first says whether the answers agree."""
 
 import re
+from pathlib import Path
 
-from harness.report import history, summary
+from harness.report import caveats, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
 from harness.report.table import UNSTEADY_MARK, number
 from harness.runs.cells import PROBLEMS, Row, Status
+from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 from harness.stats import ratios, steadiness
@@ -77,16 +79,28 @@ def verdict(presentation: Presentation) -> list[str]:
         lines.append("A quick run has one process per cell, and so no intervals.")
     elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
+    lines += caveats.warnings(run)
     return lines + _conditions(run) + [f"Left out: {why}" for why in run.unavailable.values()]
 
 
 def _where_differences_are(run: Run, kept: str) -> list[str]:
-    cells = (cell for row in run.rows for cell in row.all_cells())
-    if not any(cell.status == Status.DIFFERS for cell in cells):
-        return []
-    if run.folder is None:
+    stems, are_kept = file_names(row.name for row in run.rows), []
+    for row in run.rows:
+        for workload, cells in row.cells.items():
+            folder = Path(run.folder or "", "differences", stems[row.name], workload)
+            for name, file in answer_files(cells).items():
+                if cells[name].status == Status.DIFFERS and workload not in run.legend.totals:
+                    are_kept += [(folder / each).exists() for each in (file, EXPECTED_FILE)]
+    if are_kept and run.folder is None:
         return [f"With --out, {kept.lower()} are kept."]
-    return [f"{kept} are in the run's differences folder."] * (run.folder / "differences").is_dir()
+    if not any(are_kept):
+        return []
+    if all(are_kept):
+        return [f"{kept} are in the run's differences folder."]
+    return [
+        "The run's differences folder has only some of the outputs. It leaves out those of over 16 "
+        "MiB, and any that were no longer at hand."
+    ]
 
 
 def _grouped_problems(run: Run) -> list[str]:

@@ -1,19 +1,22 @@
 """Judging the answers on one input: against the reference, or in a history against each other."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 
-from harness.contenders.processes.supervised import TaskTimeoutError
+from harness.contenders.processes.supervised import TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import Role
+from harness.runner.answer_check import AnswerCheck
 from harness.runner.differences import diagnosis
 from harness.runner.machine import without_paths
-from harness.runner.references import answer_of, differing_cell, right_answer
+from harness.runner.references import RightAnswer, answer_of, differing_cell, right_answer
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
-from harness.runner.turns import CellCalls, call_all
+from harness.runner.turns import CellCalls, call_again, first_calls, time_in_turns
 from harness.runs.cells import NOT_ITS_INPUT, Cell, Mismatch, Status
 from harness.runs.settings import History
-from harness.workloads.protocol import Answer, Input, Workload
+from harness.workloads.protocol import Answer, Caveat, CaveatKind, Input, Workload
 
 
 def verify(
@@ -33,54 +36,86 @@ def verify(
     if input_ is None:
         return cells
     called = [roster.contenders[name] for name in names if name not in cells]
-    all_calls = call_all(pool, called, workload, input_, 0 if pool.settings.schedule else None)
+    all_calls = first_calls(pool, called, workload, input_, pool.call_limit_s)
     answers = _answers(all_calls)
     for name, calls in all_calls.items():
-        cells[name] = cell_of(calls, pool)
+        cells[name] = _first_cell(calls, pool)
         if name in answers and roster.infos[name].role != Role.PEER:
             cells[name].digests = workload.digests(answers[name])
+    right = None
     if answers and (history := pool.settings.history):
         _note_changes(pool, roster, workload, input_, history, answers, {**kept, **cells})
     elif answers:
-        cells |= _judged(pool, roster, workload, input_, answers, {**kept, **cells})
+        failed = [name for name, cell in {**kept, **cells}.items() if cell.status != Status.OK]
+        right = right_answer(pool, roster, workload, input_, answers, failed)
+        cells |= _judged(pool, roster, workload, input_, answers, right, cells)
+    check = AnswerCheck(pool, roster, workload, input_, cells, answers, right)
+    _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number=0)
     return cells
 
 
-def changed_answers(
+def time_again(
     pool: SessionPool,
     roster: Roster,
     workload: Workload,
     input_: Input,
+    names: Sequence[str],
+    cells: dict[str, Cell],
+    round_number: int,
+) -> None:
+    """Add a later round's samples to the cells of those who still give the verified answer."""
+    contenders = [roster.contenders[name] for name in names]
+    all_calls = first_calls(pool, contenders, workload, input_, pool.call_limit_s)
+    check = AnswerCheck(pool, roster, workload, input_, cells, _answers(all_calls))
+    for name, calls in all_calls.items():
+        if calls.outcome is None:
+            cells[name] = _failed_cell(calls, pool)
+            continue
+        with suppress(WrongAnswerError):  # Its cell then says so.
+            check.require_right(name, calls.outcome)
+    _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number)
+
+
+def _make_further_calls(
+    pool: SessionPool,
+    workload: Workload,
+    input_: Input,
     all_calls: Mapping[str, CellCalls],
-    cells: Mapping[str, Cell],
-) -> list[str]:
-    """Name those whose answer in a later round is not the one that was verified.
-
-    Under a tolerance, an answer may change if it still agrees with the reference. The reference is
-    then held to a contender whose answer has not changed.
-    """
-    answers = {n: a for n, a in _answers(all_calls).items() if roster.infos[n].role != Role.PEER}
-    changed = [name for name in answers if workload.digests(answers[name]) != cells[name].digests]
-    if not changed or workload.tolerance is None:
-        return changed
-    if workload.name not in roster.references:  # A history has none to hold them to.
-        return []
-    right = right_answer(pool, roster, workload, input_, answers, all_calls.keys() - answers.keys())
-    if right.answer is None:
-        return changed
-    steady = next((answers[name] for name in answers if name not in changed), None)
-    if right.source in changed and steady and workload.difference(steady, right.answer, input_):
-        return changed
-    return [name for name in changed if workload.difference(answers[name], right.answer, input_)]
+    cells: dict[str, Cell],
+    check: AnswerCheck,
+    round_number: int,
+) -> None:
+    passing = {name: calls for name, calls in all_calls.items() if cells[name].status == Status.OK}
+    for name, calls in passing.items():
+        calls.checked.check = partial(check.require_right, name)
+    if schedule := pool.settings.schedule:
+        time_in_turns(pool, workload, input_, list(passing.values()), schedule, round_number)
+    else:
+        call_again(pool, workload, list(passing.values()))
+    for name, calls in passing.items():
+        if calls.sample:
+            cells[name].put(calls.sample)
+        elif calls.error and cells[name].status == Status.OK:
+            cells[name] = _failed_cell(calls, pool)
+    pool.clear_failed()
 
 
-def cell_of(calls: CellCalls, pool: SessionPool) -> Cell:
+def _first_cell(calls: CellCalls, pool: SessionPool) -> Cell:
     """Make a contender's cell, before its answer is judged."""
     if calls.outcome is None:
-        over = pool.limit_s is not None and isinstance(calls.error, TaskTimeoutError)
-        return Cell(Status.OVER_LIMIT if over else Status.FAILED, without_paths(str(calls.error)))
-    samples = [calls.sample] if calls.sample else []
-    return Cell(Status.OK, count=calls.outcome.tally, samples=samples, added_mib=calls.added_mib)
+        return _failed_cell(calls, pool)
+    cell = Cell(Status.OK, count=calls.outcome.tally, added_mib=calls.added_mib)
+    cell.note_warnings(calls.outcome.warnings)
+    return cell
+
+
+def _failed_cell(calls: CellCalls, pool: SessionPool) -> Cell:
+    is_over_limit = pool.limit_s is not None and isinstance(calls.error, TaskTimeoutError)
+    return Cell(
+        Status.OVER_LIMIT if is_over_limit else Status.FAILED,
+        without_paths(str(calls.error)),
+        is_unreadable=isinstance(calls.error, WrongAnswerError),
+    )
 
 
 def _answers(all_calls: Mapping[str, CellCalls]) -> dict[str, Answer]:
@@ -108,11 +143,11 @@ def _judged(
     workload: Workload,
     input_: Input,
     answers: Mapping[str, Answer],
+    found_right: RightAnswer,
     cells: Mapping[str, Cell],
 ) -> dict[str, Cell]:
     """Hold the answers to the right one, and give new cells to those that do not pass."""
-    failed = [name for name, cell in cells.items() if cell.status != Status.OK]
-    right, source, outvoted = right_answer(pool, roster, workload, input_, answers, failed)
+    right, source, outvoted = found_right
     differing = dict(outvoted)
     if right is None:
         return dict.fromkeys(answers, Cell(Status.UNVERIFIED, source)) | differing
@@ -120,8 +155,11 @@ def _judged(
         role, contender = roster.infos[name].role, roster.contenders[name]
         if role == Role.PEER and answer:
             cells[name].share_differing = workload.share_differing(answer, right)
-        elif role == Role.MUST_MATCH and (found := workload.difference(answer, right, input_)):
-            differing[name] = differing_cell(name, source, found)
+        elif role == Role.MUST_MATCH:
+            difference, caveats = workload.agreement(answer, right, input_)
+            cells[name].note_caveats(caveats)
+            if difference:
+                differing[name] = differing_cell(name, source, difference)
         if name in differing:
             outputs = workload.as_output(answer), workload.as_output(right)
             differing[name].mismatch = Mismatch(*outputs, contender.traits.input_format)
@@ -141,6 +179,9 @@ def _note_changes(
 ) -> None:
     """Compare each version's answer with that of the last version before it that has one."""
     answers: dict[str, Answer | None] = dict(new_answers)
+    for name in new_answers:
+        if workload.is_vacuous(new_answers[name]):
+            cells[name].note_caveats({CaveatKind.VACUOUS: Caveat("")})
     for name, cell in cells.items():
         if name not in answers and cell.status == Status.OK:
             answers[name] = answer_of(pool, roster.contenders[name], workload, input_)

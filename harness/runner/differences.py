@@ -6,7 +6,7 @@ from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
 from harness.runner.turns import call_once
 from harness.runs.cells import Row
-from harness.runs.file_names import file_names
+from harness.runs.file_names import EXPECTED_FILE, answer_files
 from harness.workloads.protocol import Input, Workload
 
 _MAX_DIAGNOSES = 3  # For each contender. One fault usually shows on many inputs.
@@ -27,13 +27,13 @@ def difference_files(roster: Roster, row: Row, inputs: RowInputs) -> dict[str, s
     """Give the files of each cell that has just been found to differ, as WORKLOAD/FILE."""
     files: dict[str, str | bytes | None] = {}
     for workload, cells in row.cells.items():
-        stems = file_names(f"answer-{name}" for name in cells)
         mismatches = {name: cell.mismatch for name, cell in cells.items() if cell.mismatch}
         for input_format in {mismatch.input_format for mismatch in mismatches.values()}:
             given = roster.workloads[workload].files_to_reproduce(inputs[workload], input_format)
             files |= {f"{workload}/{name}": text for name, text in given.items()}
         for name, mismatch in mismatches.items():
-            files[f"{workload}/expected.txt"] = mismatch.expected
-            files[f"{workload}/{stems[f'answer-{name}']}.txt"] = mismatch.answer
+            if mismatch.expected is not None:
+                files[f"{workload}/{EXPECTED_FILE}"] = mismatch.expected
+            files[f"{workload}/{answer_files(cells)[name]}"] = mismatch.answer
             cells[name].mismatch = None
     return {name: text for name, text in files.items() if text is not None}

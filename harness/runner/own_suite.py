@@ -29,16 +29,15 @@ def own_suite(
         references={workload.name: _reference(workload, able) for workload in workloads},
         named=named,
         supplied=[] if named else able,
-        definitions={
-            w.name: {"reference": w.reference_name, "tolerance": w.tolerance} for w in workloads
-        },
+        definitions={workload.name: workload.definition for workload in workloads},
         legend_of=own_legend,
     )
 
 
 def own_legend(run: Run) -> Legend:
-    definitions = run.settings.definitions.items()
-    return Legend(inexact=[name for name, rule in definitions if rule["tolerance"] is not None])
+    definitions, keys = run.settings.definitions.items(), ("tolerance", "rtol")
+    inexact = [name for name, rule in definitions if any(rule.get(key) is not None for key in keys)]
+    return Legend(inexact=inexact)
 
 
 def _digests(workloads: Sequence[FileWorkload], only: Sequence[str]) -> dict[str, str]:

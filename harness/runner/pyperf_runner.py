@@ -21,6 +21,7 @@ import pyperf
 from harness.contenders.processes.supervised import environment_for
 from harness.contenders.protocol import Contender
 from harness.contenders.sources import ROOT
+from harness.runner.checked_session import CheckedCalls, against_digests
 from harness.runner.warm_up import min_warmup_s, warm_up
 from harness.workloads.protocol import Input, Workload
 from impls.errors import InputError
@@ -35,7 +36,7 @@ _WORKER = (
 class Benchmark(NamedTuple):
     name: str
     input_number: int
-    parts: tuple[str, ...]  # The workloads whose times it adds up.
+    parts: dict[str, dict[str, str]]  # The workloads whose times it adds up, and their digests.
 
 
 class Job(NamedTuple):
@@ -92,20 +93,24 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
     with ExitStack() as stack:
 
         @cache
-        def timers(benchmark: Benchmark) -> list[Callable[[int], float]]:
+        def timers(number: int) -> list[Callable[[int], float]]:
+            benchmark = job.benchmarks[number]
             inputs = pickle.loads((folder / str(benchmark.input_number)).read_bytes())
             return [
-                _timer(job, job.workloads[part], inputs[part], stack) for part in benchmark.parts
+                _timer(job, job.workloads[part], inputs[part], digests, stack)
+                for part, digests in benchmark.parts.items()
             ]
 
-        def seconds(loops: int, benchmark: Benchmark) -> float:
-            return sum(timer(loops) for timer in timers(benchmark))
+        def seconds(loops: int, number: int) -> float:
+            return sum(timer(loops) for timer in timers(number))
 
-        for benchmark in job.benchmarks:
-            runner.bench_time_func(benchmark.name, seconds, benchmark, metadata=job.metadata)
+        for number, benchmark in enumerate(job.benchmarks):
+            runner.bench_time_func(benchmark.name, seconds, number, metadata=job.metadata)
 
 
-def _timer(job: Job, workload: Workload, input_: Input, stack: ExitStack) -> Callable[[int], float]:
+def _timer(
+    job: Job, workload: Workload, input_: Input, digests: dict[str, str], stack: ExitStack
+) -> Callable[[int], float]:
     """Make a warm function that makes so many calls and returns the seconds."""
     contender = job.contender
     if contender.traits.runs_in_caller:  # So pyperf's memory tracking and profiler see the calls.
@@ -113,13 +118,14 @@ def _timer(job: Job, workload: Workload, input_: Input, stack: ExitStack) -> Cal
     session = contender.start(job.threads, job.timeout_s)
     stack.callback(session.kill)
     session.load(workload, input_)
-    session.time(1, job.timeout_s)
-    warm_up(session, min_warmup_s(contender.traits, None), job.timeout_s)
+    calls = CheckedCalls(session, contender.traits, against_digests(workload, digests))
+    calls.time(1, job.timeout_s)
+    warm_up(calls, min_warmup_s(contender.traits, None), job.timeout_s)
     session.suspend()
 
     def timer(loops: int) -> float:
         session.resume()
-        seconds = session.time(loops, job.timeout_s).seconds
+        seconds = calls.time(loops, job.timeout_s).seconds
         session.suspend()
         return seconds
 

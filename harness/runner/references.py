@@ -61,13 +61,27 @@ def require_sound_references(suite: Suite, settings: Settings) -> None:
     untimed = replace(settings, schedule=None)
     with SessionPool(untimed) as one, SessionPool(untimed) as other:
         for name, reference in suite.references.items():
-            for input_ in (row[name] for row in suite.inputs.values() if name in row):
-                _require_sound(reference, suite.workloads[name], input_, (one, other))
+            workload, pools = suite.workloads[name], (one, other)
+            chosen = {row[name].name: row[name] for row in suite.inputs.values() if name in row}
+            are_vacuous = [
+                _check_reference(reference, workload, each, pools) for each in chosen.values()
+            ]
+            # An input that is left out of this run may show that the reference does work.
+            others = (input_ for input_ in workload.inputs() if input_.name not in chosen)
+            if all(are_vacuous) and all(
+                _check_reference(reference, workload, i, pools) for i in others
+            ):
+                raise InputError(
+                    f"Workload {name}: the output of the reference, {reference.name}, is empty or "
+                    "all NaN on every input, so agreement would prove nothing. If that output is "
+                    "right, set allow_empty = true."
+                )
 
 
-def _require_sound(
+def _check_reference(
     reference: Contender, workload: Workload, input_: Input, pools: tuple[SessionPool, SessionPool]
-) -> None:
+) -> bool:
+    """Refuse a reference that is unsound on this input, and tell whether its answer is vacuous."""
     where = f"Workload {workload.name}, input {input_.name}: the reference, {reference.name},"
     answers = []
     for pool in pools:
@@ -75,10 +89,11 @@ def _require_sound(
         if calls.outcome is None:
             raise InputError(f"{where} fails. {calls.error}")
         answers.append(calls.outcome.answer)
-    if found := workload.difference(answers[0], answers[0], input_):
-        raise InputError(f"{where} must write only numbers under a tolerance, {found}.")
+    if objection := workload.objection(answers[0]):
+        raise InputError(f"{where} {objection}.")
     if found := workload.difference(answers[1], answers[0], input_):
         raise InputError(f"{where} differs between two of its own runs, {found}.")
+    return workload.is_vacuous(answers[0])
 
 
 def _votes(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.contenders.processes.supervised import TaskError
-from harness.runner.agreement import cell_of, changed_answers, verify
+from harness.runner.agreement import time_again, verify
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
-from harness.runner.turns import call_all, has_sped_up
+from harness.runner.turns import has_sped_up
 from harness.runner.warm_up import MAX_WARMUP_S, WATCH_S
 from harness.runs.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored, timed_cells
 from harness.runs.settings import Settings
@@ -53,10 +53,10 @@ class Round:
         return any(waiting(row, workload) for workload in self.roster.workloads)
 
     def check(self, pool: SessionPool, workload: Workload, input_: Input | None, row: Row) -> None:
-        """Check and time a workload, unless that is done. Failures are tried again, never kept."""
+        """Check and time a workload, unless that is done. Only a crash or a hang is tried again."""
         if names := self._unchecked(row, workload.name):
             cells = row.cells.get(workload.name, {})
-            kept = {name: cell for name, cell in cells.items() if cell.status not in PROBLEMS}
+            kept = {name: cell for name, cell in cells.items() if cell.is_settled}
             row.cells[workload.name] = kept | verify(
                 pool, self.roster, workload, input_, names, kept
             )
@@ -104,7 +104,7 @@ class Round:
 
     def _unchecked(self, row: Row, workload: str) -> list[str]:
         cells = {name: row.cell(workload, name) for name in self.roster.names_in(workload)}
-        return [name for name, cell in cells.items() if cell is None or cell.status in PROBLEMS]
+        return [name for name, cell in cells.items() if cell is None or not cell.is_settled]
 
     def _due(self, row: Row, workload: str) -> list[str]:
         cells = row.cells.get(workload, {}).items()
@@ -124,20 +124,8 @@ class Round:
     def _time_again(
         self, pool: SessionPool, workload: Workload, input_: Input, row: Row, names: list[str]
     ) -> None:
-        contenders, cells = (
-            [self.roster.contenders[name] for name in names],
-            row.cells[workload.name],
-        )
-        all_calls = call_all(pool, contenders, workload, input_, self.number)
-        changed = changed_answers(pool, self.roster, workload, input_, all_calls, cells)
-        for name, calls in all_calls.items():
-            if not (calls.outcome and calls.sample):
-                cells[name] = cell_of(calls, pool)
-            elif name in changed:
-                reason = f"{name} gave another answer when it was timed again."
-                cells[name] = Cell(Status.DIFFERS, reason)
-            else:
-                cells[name].put(calls.sample)
+        cells = row.cells[workload.name]
+        time_again(pool, self.roster, workload, input_, names, cells, self.number)
 
     def _add_totals(self, row: Row) -> None:
         for total, parts in self.roster.totals.items() if self.settings.schedule else ():

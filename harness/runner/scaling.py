@@ -1,20 +1,20 @@
 """Time and memory against the size of the input."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from math import sqrt
 from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
-from harness.contenders.processes.supervised import TaskError
+from harness.contenders.processes.supervised import TaskError, WrongAnswerError
 from harness.contenders.protocol import Session
+from harness.runner.checked_session import against_digests
 from harness.runner.plan import Plan
 from harness.runner.roster import Roster
 from harness.runner.rounds import Round, fail_all
 from harness.runner.session_pool import SessionPool
-from harness.runs.cells import Cell, Row, Sample, Status, as_stored
+from harness.runs.cells import Cell, Row, Status, as_stored
 from harness.runs.settings import MIN_TURNS, Schedule
 from harness.workloads.protocol import Input, Workload
 
@@ -24,7 +24,7 @@ _CACHE_PROOF_S = 0.1  # A shorter call is first made untimed, since loading leav
 
 class Size(NamedTuple):
     input: Input
-    sample: Sample  # The contender's timing of the input.
+    cell: Cell  # The contender's, with its timing of the input.
 
 
 def measure_size(
@@ -58,10 +58,14 @@ def _add_growth(
         is_warm = pool.history(name, workload.name).warm_up  # Not if a resumed run kept the cell.
         if not (before and before.timed and cell.timed and is_warm):
             continue
-        sizes = Size(small_input, before.samples[0]), Size(large_input, cell.samples[0])
-        # One that fails now has passed its cell, and the report says that its growth is unpaired.
-        with suppress(TaskError), pool.turn_of(roster.contenders[name], workload.name) as session:
-            cell.growth = paired_growth(session, workload, *sizes, pool.settings.timeout_s)
+        sizes = Size(small_input, before), Size(large_input, cell)
+        try:
+            with pool.turn_of(roster.contenders[name], workload.name) as session:
+                cell.growth = paired_growth(session, workload, *sizes, pool.settings.timeout_s)
+        except WrongAnswerError as error:
+            row.cells[workload.name][name] = Cell(Status.DIFFERS, str(error))
+        except TaskError:
+            continue  # It has passed its cell, and the report says that its growth is unpaired.
 
 
 def paired_growth(
@@ -76,12 +80,15 @@ def paired_growth(
     """
 
     def seconds(size: Size) -> float:
+        sample, check = size.cell.samples[0], against_digests(workload, size.cell.digests)
         session.load(workload, size.input)
-        if size.sample.seconds < _CACHE_PROOF_S:
-            session.time(size.sample.loops, limit_s)
-        if not (total_s := session.time(size.sample.loops, limit_s).seconds):
+        if sample.seconds < _CACHE_PROOF_S:
+            session.time(sample.loops, limit_s)
+        if not (total_s := session.time(sample.loops, limit_s).seconds):
             raise TaskError("It reported a time of 0 s.")
-        return total_s / size.sample.loops
+        for outcome in session.new_outcomes():
+            check(outcome)
+        return total_s / sample.loops
 
     deadline = perf_counter() + _SECONDS_FOR_GROWTH
     before_s, ratios = seconds(small), list[float]()

@@ -52,6 +52,7 @@ class SessionPool:
         self.settings, self.limit_s = settings, limit_s
         self.diagnoses: Counter[tuple[str, str]] = Counter()  # By contender and workload.
         self._sessions: dict[str, Session] = {}
+        self._failed: list[Session] = []  # Stopped, but their answers' files are still there.
         self._histories: dict[str, dict[str, WorkloadHistory]] = {}
         for row in earlier:
             for workload, cells in row.cells.items():
@@ -66,6 +67,15 @@ class SessionPool:
     def __exit__(self, *_: object) -> None:
         for session in self._sessions.values():
             session.kill()
+        self.clear_failed()
+
+    def clear_failed(self) -> None:
+        while self._failed:
+            self._failed.pop().kill()
+
+    @property
+    def call_limit_s(self) -> float:
+        return self.limit_s or self.settings.timeout_s
 
     def history(self, name: str, workload: str) -> WorkloadHistory:
         return self._histories.setdefault(name, {}).setdefault(workload, WorkloadHistory())
@@ -88,7 +98,8 @@ class SessionPool:
             for of_workload in self._histories[name].values():
                 of_workload.warm_up = of_workload.first_timing = None
             if session := self._sessions.pop(name, None):
-                session.kill()
+                session.stop()
+                self._failed.append(session)
             raise
         if self.settings.schedule:  # A check times nothing that could be disturbed.
             self._sessions[name].suspend()

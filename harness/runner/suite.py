@@ -8,6 +8,7 @@ from typing import Any
 
 from harness.contenders.protocol import Contender
 from harness.contenders.revisions import Repository
+from harness.runs.cells import row_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 from harness.workloads.catalogue import Totals
@@ -47,4 +48,4 @@ class Suite:
             for input_ in workload.inputs():
                 if input_.name in self.only_inputs or not self.only_inputs:
                     rows.setdefault(input_.name, {})[workload.name] = input_
-        return rows
+        return {row_name: rows[name] for name, row_name in row_names(rows).items()}

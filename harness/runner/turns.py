@@ -10,6 +10,7 @@ import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from math import ceil
 from statistics import median
 from time import perf_counter
@@ -20,10 +21,11 @@ from harness.contenders.processes.host import host_id
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.protocol import WALL, Contender, Session, Timing
+from harness.runner.checked_session import CheckedCalls
 from harness.runner.session_pool import FirstTiming, SessionPool, WorkloadHistory
 from harness.runner.warm_up import PREDICTABLE_WARMUP_S, WarmUp, min_warmup_s, warm_up
 from harness.runs.cells import Sample, as_stored
-from harness.runs.settings import MIN_TURNS
+from harness.runs.settings import MIN_TURNS, Schedule
 from harness.workloads.protocol import Input, Outcome, Workload
 
 _SECONDS_PER_TURN = 0.005
@@ -43,11 +45,12 @@ class PilotCall(NamedTuple):
 
 @dataclass
 class CellCalls:
-    """One contender's way through a cell. It ends with an outcome or an error."""
+    """One contender's way through a cell. An error ends it."""
 
     contender: Contender
     history: WorkloadHistory
-    outcome: Outcome | None = None
+    checked: CheckedCalls = field(init=False)  # From its first call on.
+    outcome: Outcome | None = None  # Of its first call.
     error: TaskError | None = None
     sample: Sample | None = None
     added_mib: float | None = None
@@ -76,62 +79,96 @@ class CellCalls:
         return not (self.history.first_timing or self.contender.traits.predictable)
 
 
-def call_all(
+def first_calls(
     pool: SessionPool,
     contenders: Sequence[Contender],
     workload: Workload,
     input_: Input,
-    round_number: int | None,
+    limit_s: float,
 ) -> dict[str, CellCalls]:
-    """Get each contender's answer and, if a round is given, its timing."""
-    all_calls = [
-        CellCalls(contender, pool.history(contender.name, workload.name))
-        for contender in contenders
-    ]
-    timed = round_number is not None
-    limit_s = pool.limit_s if timed and pool.limit_s else pool.settings.timeout_s
+    """Get each contender's first answer. Set its `checked.check` before it makes further calls."""
+    all_calls = [CellCalls(each, pool.history(each.name, workload.name)) for each in contenders]
 
-    def each(
-        step: Callable[[CellCalls, Session], object], among: list[CellCalls] = all_calls
-    ) -> None:
-        for calls in random.sample(among, len(among)):
-            try:
-                if not calls.error:
-                    with pool.turn_of(calls.contender, workload.name) as session:
-                        step(calls, session)
-            except TaskError as error:
-                calls.error = error
+    def call(calls: CellCalls, session: Session) -> None:
+        calls.checked = CheckedCalls(
+            session, calls.contender.traits, partial(setattr, calls, "outcome")
+        )
+        before = reset_peak_mib(pid) if (pid := session.pid) else None
+        start = perf_counter()
+        timing = session.time(1, limit_s)
+        calls.pilots = [PilotCall(timing, perf_counter() - start, timing.warm)]
+        if before is not None and (after := peak_mib(pid)) is not None:
+            calls.added_mib = round(max(0.0, after - before), 1)
+        calls.checked.check_new_answers()
 
-    def begin(calls: CellCalls, session: Session) -> None:
-        _first_call(calls, session, limit_s)
-        if timed:
-            _find_pace(calls, session, input_, limit_s)
-            _probe_host(calls)
-
-    def take_turn(calls: CellCalls, session: Session) -> None:
-        _take_turn(calls, session, limit_s)
-
-    def collect(calls: CellCalls, session: Session) -> None:
-        calls.outcome, calls.history.hangs = session.outcome(), 0
-
-    each(lambda _, session: session.load(workload, input_))
-    each(begin)
-    if round_number is not None and (schedule := pool.settings.schedule):
-        _share_out_turns([a for a in all_calls if not a.error], schedule.turns)
-        for turn in range(schedule.turns):
-            each(take_turn, [calls for calls in all_calls if turn in calls.turns])
-        while doubtful := [a for a in all_calls if not a.error and _may_be_a_stall(a)]:
-            each(take_turn, doubtful)
-        for calls in all_calls:
-            calls.sample = None if calls.error else _record(calls, input_, round_number)
-    each(collect)
+    _in_turn(pool, workload, all_calls, lambda _, session: session.load(workload, input_))
+    _in_turn(pool, workload, all_calls, call)
     return {calls.contender.name: calls for calls in all_calls}
 
 
 def call_once(
     pool: SessionPool, contender: Contender, workload: Workload, input_: Input
 ) -> CellCalls:
-    return call_all(pool, [contender], workload, input_, None)[contender.name]
+    calls = first_calls(pool, [contender], workload, input_, pool.settings.timeout_s)[
+        contender.name
+    ]
+    if calls.outcome:
+        calls.history.hangs = 0
+    return calls
+
+
+def call_again(pool: SessionPool, workload: Workload, all_calls: list[CellCalls]) -> None:
+    """Make the second call of a check, since some answers are right only once."""
+    _in_turn(pool, workload, all_calls, lambda calls, _: calls.checked.time(1, pool.call_limit_s))
+    _in_turn(pool, workload, all_calls, _end)
+
+
+def time_in_turns(
+    pool: SessionPool,
+    workload: Workload,
+    input_: Input,
+    all_calls: list[CellCalls],
+    schedule: Schedule,
+    round_number: int,
+) -> None:
+    """Give a sample to each contender that has no error by the end."""
+
+    def find_pace(calls: CellCalls, _: Session) -> None:
+        _find_pace(calls, input_, pool.call_limit_s)
+        _probe_host(calls)
+
+    def take_turn(calls: CellCalls, _: Session) -> None:
+        _take_turn(calls, pool.call_limit_s)
+
+    _in_turn(pool, workload, all_calls, find_pace)
+    _share_out_turns([calls for calls in all_calls if not calls.error], schedule.turns)
+    for turn in range(schedule.turns):
+        _in_turn(pool, workload, [calls for calls in all_calls if turn in calls.turns], take_turn)
+    while doubtful := [calls for calls in all_calls if not calls.error and _may_be_a_stall(calls)]:
+        _in_turn(pool, workload, doubtful, take_turn)
+    _in_turn(pool, workload, all_calls, _end)
+    for calls in all_calls:
+        calls.sample = None if calls.error else _record(calls, input_, round_number)
+
+
+def _in_turn(
+    pool: SessionPool,
+    workload: Workload,
+    all_calls: list[CellCalls],
+    step: Callable[[CellCalls, Session], object],
+) -> None:
+    for calls in random.sample(all_calls, len(all_calls)):
+        try:
+            if not calls.error:
+                with pool.turn_of(calls.contender, workload.name) as session:
+                    step(calls, session)
+        except TaskError as error:
+            calls.error = error
+
+
+def _end(calls: CellCalls, _: Session) -> None:
+    calls.checked.check_new_answers()
+    calls.history.hangs = 0
 
 
 def has_sped_up(pool: SessionPool, contender: Contender, workload: Workload) -> bool:
@@ -164,21 +201,12 @@ def _probe_host(calls: CellCalls) -> None:
         calls.host_times.append(_host_seconds())
 
 
-def _pilot_call(session: Session, limit_s: float) -> PilotCall:
-    start = perf_counter()
-    timing = session.time(1, limit_s)
-    return PilotCall(timing, perf_counter() - start, timing.warm)
+def _pilot_call(checked: CheckedCalls, limit_s: float) -> PilotCall:
+    timing = checked.time(1, limit_s)
+    return PilotCall(timing, checked.passed_s, timing.warm)
 
 
-def _first_call(calls: CellCalls, session: Session, limit_s: float) -> None:
-    pid = session.pid
-    before = reset_peak_mib(pid) if pid else None
-    calls.pilots = [_pilot_call(session, limit_s)]
-    if before is not None and (after := peak_mib(pid)) is not None:
-        calls.added_mib = round(max(0.0, after - before), 1)
-
-
-def _find_pace(calls: CellCalls, session: Session, input_: Input, limit_s: float) -> None:
+def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
     """Warm the process up if this is its first cell of the workload, and make pilot calls."""
     contender, history, (pilot,) = calls.contender, calls.history, calls.pilots
     if history.warm_up is None:
@@ -186,15 +214,18 @@ def _find_pace(calls: CellCalls, session: Session, input_: Input, limit_s: float
             history.warm_up = WarmUp(0.0, steady=True)
         else:
             min_s = min_warmup_s(contender.traits, history.needed_warmup_s)
-            history.warm_up, pilot = warm_up(session, min_s, limit_s), pilot._replace(warm=False)
-    calls.pilots = [pilot if pilot.warm else _pilot_call(session, limit_s)]
+            history.warm_up, pilot = (
+                warm_up(calls.checked, min_s, limit_s),
+                pilot._replace(warm=False),
+            )
+    calls.pilots = [pilot if pilot.warm else _pilot_call(calls.checked, limit_s)]
     expected_s = _EXPECTED_FACTOR * history.max_s_per_unit * input_.size
     as_expected = calls.call_s <= expected_s
     # Only a long call is worth saving, and only if nothing suggests a stall.
     long_s = _SECONDS_PER_TURN if contender.traits.predictable else _STALL_PROOF_S
     if as_expected and calls.call_s >= long_s:
         return
-    calls.pilots.append(_pilot_call(session, limit_s))
+    calls.pilots.append(_pilot_call(calls.checked, limit_s))
     calls.min_values = MIN_TURNS
 
 
@@ -221,9 +252,9 @@ def _may_be_a_stall(calls: CellCalls) -> bool:
     return len(calls.values) < MIN_TURNS and max(calls.values) > _ALIKE * calls.call_s
 
 
-def _take_turn(calls: CellCalls, session: Session, limit_s: float) -> None:
+def _take_turn(calls: CellCalls, limit_s: float) -> None:
     for _ in range(_MAX_ZERO_TIMES):
-        timing = session.time(calls.loops, limit_s)
+        timing = calls.checked.time(calls.loops, limit_s)
         if timing.seconds > 0:
             calls.add_turn(timing, calls.loops)
             _probe_host(calls)

@@ -9,7 +9,8 @@ from math import ceil, inf
 from time import perf_counter
 from typing import NamedTuple
 
-from harness.contenders.protocol import Session, Traits
+from harness.contenders.protocol import Traits
+from harness.runner.checked_session import CheckedCalls
 from harness.stats.steadiness import NEW_BEST
 
 # The durations were chosen on OpenJDK 17 and Julia 1.12, pinned to one core. There, the JVM's
@@ -39,13 +40,13 @@ def min_warmup_s(traits: Traits, needed_s: float | None) -> float:
     return WATCH_S if needed_s is None else max(needed_s, _BRIEF_S)
 
 
-def warm_up(session: Session, min_s: float, limit_s: float) -> WarmUp:
+def warm_up(calls: CheckedCalls, min_s: float, limit_s: float) -> WarmUp:
     """Repeat the loaded call for at least `min_s` seconds, and until it stops getting faster."""
     elapsed_s, loops = 0.0, 1
     best_s, best_at_s, early_best_s = inf, 0.0, inf
     while True:
         start = perf_counter()
-        call_s = session.time(loops, limit_s).seconds / loops
+        call_s = calls.time(loops, limit_s).seconds / loops
         batch_s = perf_counter() - start
         if 0 < call_s * NEW_BEST < best_s:
             best_s, best_at_s = call_s, elapsed_s

@@ -1,6 +1,6 @@
 """What is known about one contender, on one workload of one input."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from harness.contenders.protocol import WALL
+from harness.workloads.protocol import Caveat, CaveatKind
 
 
 class Status(StrEnum):
@@ -20,6 +21,7 @@ class Status(StrEnum):
 
 
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
+ALL = "all"  # In place of an input's name, it stands for the summary over them all.
 NOT_ITS_INPUT = "It is an input of another workload."
 
 
@@ -78,6 +80,8 @@ class Cell:
     share_differing: float | None = None  # Of a peer's answer, from the verified one.
     # In a history: how its answer differs from that of an earlier version, by that version's name.
     changes: dict[str, str] = field(default_factory=dict)
+    caveats: dict[CaveatKind, Caveat] = field(default_factory=dict)  # The worst of each kind.
+    is_unreadable: bool = False  # It failed because its answer was missing or malformed.
     mismatch: Mismatch | None = None  # Not stored with the cell.
 
     @property
@@ -91,6 +95,20 @@ class Cell:
     @property
     def unsteady(self) -> bool:
         return any(sample.unsteady for sample in self.samples)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a resumed run keeps it. A crash is tried again, but a wrong answer stands."""
+        return self.is_unreadable or self.status not in (Status.FAILED, Status.UNVERIFIED)
+
+    def note_caveats(self, caveats: Mapping[CaveatKind, Caveat]) -> None:
+        for kind, caveat in caveats.items():
+            if kind not in self.caveats or caveat.severity > self.caveats[kind].severity:
+                self.caveats[kind] = caveat
+
+    def note_warnings(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.note_caveats({CaveatKind.WARNING: Caveat(warning)})
 
     def put(self, sample: Sample) -> None:
         """Add a round's sample, in place of any that the round already has."""
@@ -126,3 +144,11 @@ class Row:
 
 def timed_cells(rows: Iterable[Row], workload: str, contender: str) -> list[Cell]:
     return [cell for row in rows if (cell := row.cell(workload, contender)) and cell.timed]
+
+
+def row_names(names: Collection[str]) -> dict[str, str]:
+    """Name each input's row, so that none is taken for the summary."""
+    other = f"{ALL} (input)"
+    while other in names:
+        other += "'"
+    return {name: other if name == ALL else name for name in names}

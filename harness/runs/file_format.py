@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from harness.contenders.protocol import WALL, ContenderInfo, Costs, Role
-from harness.runs.cells import Cell, Row, Sample, Status
+from harness.runs.cells import Cell, Row, Sample, Status, row_names
 from harness.runs.run import Activity, Ending, Origin, Run
 from harness.runs.settings import MIN_TURNS, Commit, History, Schedule, Settings
+from harness.workloads.protocol import Caveat, CaveatKind
 
-VERSION = 3
+VERSION = 4
 Fields = dict[str, Any]
 
 _SETTINGS = (
@@ -59,6 +60,7 @@ def parse_run(folder: Path, given: Fields) -> Run:
     contenders = [_with_tuples(_renamed(info, stages="workloads")) for info in given["contenders"]]
     for info in contenders:
         info["role"] = Role(info["role"])
+    names = row_names([str(row["name"]) for row in given["rows"]])
     sizes = settings.schedule.scaling_sizes if settings.schedule else ()
     return Run(
         folder,
@@ -70,7 +72,7 @@ def parse_run(folder: Path, given: Fields) -> Run:
         given["started"],
         given["commit"],
         dict(given["unavailable"]),
-        [Row(str(row["name"]), int(row["beats"])) for row in given["rows"]],
+        [Row(names[str(row["name"])], int(row["beats"])) for row in given["rows"]],
         [Row(str(size), size) for size in sizes],
         {name: Costs(**costs) for name, costs in given["costs"].items()},
         dict(given["hosts"]),
@@ -133,7 +135,8 @@ def _parse_cell(given: Fields) -> Cell:
         raise ValueError("a time is not positive")
     if given.get("growth") is not None and not 0 < given["growth"] < inf:
         raise ValueError("a ratio of times is not positive")
-    given.update(status=Status(given["status"]), samples=samples)
+    caveats = {CaveatKind(kind): Caveat(*each) for kind, each in given.get("caveats", {}).items()}
+    given.update(caveats=caveats, status=Status(given["status"]), samples=samples)
     return Cell(**given)
 
 

@@ -1,8 +1,9 @@
 """File names for things that users name. A name is text, and never a path."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+EXPECTED_FILE = "expected.txt"
 _LONGEST = 50  # Characters, each of up to four bytes.
 
 
@@ -17,3 +18,9 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
             stem = f"{plain[name]}-{(number := number + 1)}"
         stems[name] = stem
     return stems
+
+
+def answer_files(contenders: Collection[str]) -> dict[str, str]:
+    """Name the file that would hold each contender's wrong answer."""
+    stems = file_names(f"answer-{name}" for name in contenders)
+    return {name: f"{stems[f'answer-{name}']}.txt" for name in contenders}

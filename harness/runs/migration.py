@@ -7,7 +7,7 @@ _FIRST_CLUSTERING_PEERS = ("sklearn-kmeans", "pyclustering")
 
 
 def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
-    """Upgrade a run. Version 3 added its warnings, and elsewhere only fields with defaults."""
+    """Upgrade a run. Version 3 added its warnings, and all else that is new has a default."""
     if fields["version"] == 1:
         fields = _from_version_1(fields)
     return fields if fields["version"] >= 3 else fields | {"warnings": []}

@@ -54,7 +54,7 @@ class Settings:
     baseline: str | None = None
     threshold: float = 0.0  # The slowdown against another revision to let pass, as a share.
     thread_counts: tuple[int, ...] = ()  # Those that contenders are compared at, if several.
-    # The user's own workloads, each with its `reference` and its `tolerance`.
+    # The user's own workloads, each with its `reference` and the keys of its rule.
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
 

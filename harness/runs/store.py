@@ -75,7 +75,9 @@ def load_run(folder: Path) -> Run:
         for name, row in _row_files(run).items():
             if (path := folder / name).exists():
                 fields = read_json(path)
-                row.name, row.cells = str(fields["name"]), file_format.parse_cells(fields)
+                row.cells = file_format.parse_cells(fields)
+                if name.startswith("scaling/"):  # run.json has only its size.
+                    row.name = str(fields["name"])
             else:
                 run.complete = False
     except InputError:

@@ -7,7 +7,6 @@ from harness.stats import pairs, statistics
 from harness.stats.pairs import Floats
 from harness.stats.statistics import Estimate
 
-ALL = "all"
 # The chance of a false alarm in one run: over the sums, and again over the single inputs.
 _ALPHA_FOR_SUMS, _ALPHA_FOR_INPUTS = 0.004, 0.001
 

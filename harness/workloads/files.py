@@ -8,18 +8,24 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from hashlib import file_digest
-from math import isfinite
+from math import inf
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness.workloads.outputs import first_different_line, first_different_number
+from harness.workloads.number_rules import EachNumber, LargestNumber
+from harness.workloads.outputs import Rule
 from harness.workloads.protocol import (
+    OUTPUT,
+    OUTPUT_NAME,
+    Agreement,
     Answer,
+    CaveatKind,
     Function,
     FunctionCall,
     Named,
@@ -30,7 +36,7 @@ from harness.workloads.protocol import (
 from harness.workloads.signatures import required_parameters
 from impls.errors import InputError
 
-_KEYS = ("inputs", "reference", "tolerance")
+_KEYS = ("inputs", "reference", "rtol", "atol", "tolerance", "allow_empty")
 _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and into file names.
 _MAX_KEPT_OUTPUT_BYTES = 2**24  # Of each wrong answer, in the run's folder.
 
@@ -51,7 +57,17 @@ class FileWorkload(Workload):
     home: Path  # The folder that its patterns start from.
     patterns: tuple[str, ...]
     reference_name: str
-    tolerance: float | None = None
+    rule: Rule
+    allow_empty: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        return type(self.rule) is Rule
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """What a run records of it."""
+        return {"reference": self.reference_name, "tolerance": None, **asdict(self.rule)}
 
     def inputs(self) -> list[FileInput]:
         found: dict[str, Path] = {}
@@ -68,44 +84,59 @@ class FileWorkload(Workload):
         return replace(input_, size=1, is_emptied=True)
 
     def hand_to_program(self, input_: FileInput, folder: Path, input_format: str) -> ProgramFiles:
-        copy = _InputCopy(input_, folder)
-        return ProgramFiles(copy.file, Path("-"), restore=copy.restore)
+        return ProgramFiles(_copy_of(input_, folder), Path("-"))
 
     def hand_to_function(self, function: Function, input_: FileInput, folder: Path) -> FunctionCall:
-        copy, output = _InputCopy(input_, folder), folder / "output.txt"
-        remove(output)
-        writes_output = required_parameters(function) == 2
-
-        def read_result(result: Any) -> Outcome:
-            if not writes_output:
-                _write_result(result, output)
-            if not output.is_file():
-                raise InputError("It wrote no answer.")
-            return self.read_answer(output, input_)
-
-        paths = (copy.file, output) if writes_output else (copy.file,)
-        return FunctionCall(partial(function, *paths), read_result, copy.restore)
+        source, output = _copy_of(input_, folder), folder / OUTPUT_NAME
+        if required_parameters(function) == 2:
+            call = partial(function, source, output)
+            return FunctionCall(call, lambda _: Outcome({OUTPUT: output}), writes_output=True)
+        return FunctionCall(partial(function, source), partial(self._write_result, output))
 
     def read_answer(self, output: Path, input_: FileInput) -> Outcome:
-        return Outcome({"output": output})
+        return Outcome({OUTPUT: output})
 
     def difference(self, answer: Answer, expected: Answer, input_: object) -> str | None:
-        if self.tolerance is None:
-            return first_different_line(answer["output"], expected["output"])
-        return first_different_number(answer["output"], expected["output"], self.tolerance)
+        return self.agreement(answer, expected, input_).difference
+
+    def agreement(self, answer: Answer, expected: Answer, input_: object) -> Agreement:
+        shape, expected_shape = answer.get("shape"), expected.get("shape")
+        if shape and expected_shape and shape != expected_shape:
+            return Agreement(f"its array has the shape {shape} against {expected_shape}")
+        difference, caveats = self.rule.compare(answer[OUTPUT], expected[OUTPUT])
+        if shape or expected_shape:  # The lines of an array are of our making.
+            caveats = {
+                kind: caveat for kind, caveat in caveats.items() if kind != CaveatKind.LAYOUT
+            }
+        return Agreement(difference, caveats)
+
+    def objection(self, answer: Answer) -> str | None:
+        return self.rule.objection(answer[OUTPUT])
+
+    def is_vacuous(self, answer: Answer) -> bool:
+        return not self.allow_empty and self.rule.is_vacuous(answer[OUTPUT])
 
     def share_differing(self, answer: Answer, expected: Answer) -> float:
         return float(self.difference(answer, expected, None) is not None)
 
     def digests(self, answer: Answer) -> dict[str, str]:
-        return {"output": digest_of_file(answer["output"])[:16]}
+        digests, shape = {OUTPUT: digest_of_file(answer[OUTPUT])[:16]}, answer.get("shape", ())
+        return digests | {"shape": str(shape)} if len(shape) > 1 else digests
 
     def reference(self, input_: FileInput) -> Named:
         return Named(self.reference_name)
 
     def as_output(self, answer: Answer) -> bytes | None:
-        file: Path = answer["output"]
+        file: Path = answer[OUTPUT]
         return file.read_bytes() if file.stat().st_size <= _MAX_KEPT_OUTPUT_BYTES else None
+
+    def _write_result(self, output: Path, result: Any) -> Outcome:
+        if isinstance(result, str | bytes):
+            output.write_bytes(result.encode() if isinstance(result, str) else result)
+            return Outcome({OUTPUT: output})
+        numbers = _as_numbers(result)
+        output.write_text(self.rule.format_numbers(numbers))
+        return Outcome({OUTPUT: output, "shape": numbers.shape})
 
     def _matches(self, pattern: str) -> list[Path]:
         # Path.glob takes no absolute pattern. A file's own name may hold brackets.
@@ -116,34 +147,6 @@ class FileWorkload(Workload):
         return files
 
 
-class _InputCopy:
-    """It keeps the user's file safe. The name stays, as a program may go by the suffix."""
-
-    def __init__(self, input_: FileInput, folder: Path) -> None:
-        name = "".join(c if c.isprintable() else "_" for c in input_.file.name)
-        self._input, self.file = input_, folder / "input" / name
-        remove(self.file.parent)
-        self._copy()
-
-    def restore(self) -> bool:
-        has_changed = self._stamp != _stamp_of(self.file)
-        if has_changed:
-            self._copy()
-        return has_changed
-
-    def _copy(self) -> None:
-        self.file.parent.mkdir(exist_ok=True)
-        remove(self.file)
-        try:
-            if self._input.is_emptied:
-                self.file.touch()
-            else:
-                shutil.copy2(self._input.file, self.file)
-        except OSError as error:
-            raise InputError(f"Its input cannot be copied: {error}.") from None
-        self._stamp = _stamp_of(self.file)
-
-
 def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
     """Check a workload's table. A ValueError says what is wrong with it."""
     if not isinstance(table, Mapping):
@@ -152,16 +155,28 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
         raise ValueError("a workload's name is up to 50 letters, digits and the marks _ . + -")
     if unknown := [key for key in table if key not in _KEYS]:
         raise ValueError(f"unknown key {unknown[0]!r}. The keys are {', '.join(_KEYS)}")
-    inputs, reference, tolerance = map(table.get, _KEYS)
+    inputs, reference = table.get("inputs"), table.get("reference")
     inputs = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     if not (isinstance(inputs, list | tuple) and inputs and all(map(_is_pattern, inputs))):
         raise ValueError('inputs is a list of patterns, such as ["data/*.txt"]')
     if not isinstance(reference, str):
         raise ValueError("reference is missing. It names the contender whose output is right")
-    is_number = isinstance(tolerance, int | float) and not isinstance(tolerance, bool)
-    if tolerance is not None and not (is_number and isfinite(tolerance) and tolerance >= 0):
-        raise ValueError("tolerance is a number from 0 up, such as 1e-9, without quotes")
-    return FileWorkload(name, home, tuple(map(str, inputs)), reference, tolerance)
+    if not isinstance(allow_empty := table.get("allow_empty", False), bool):
+        raise ValueError("allow_empty is true or false, without quotes")
+    return FileWorkload(name, home, tuple(map(str, inputs)), reference, _rule(table), allow_empty)
+
+
+def _rule(table: Mapping[str, Any]) -> Rule:
+    given = {key: table[key] for key in ("rtol", "atol", "tolerance") if table.get(key) is not None}
+    for key, value in given.items():
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < inf):
+            raise ValueError(f"{key} is a number from 0 up, such as 1e-9, without quotes")
+        given[key] = float(value)
+    if "tolerance" not in given:
+        return EachNumber(**given) if given else Rule()
+    if len(given) > 1:
+        raise ValueError("rtol and atol exclude tolerance")
+    return LargestNumber(**given)
 
 
 def digest_of_file(file: Path) -> str:
@@ -169,25 +184,28 @@ def digest_of_file(file: Path) -> str:
         return file_digest(stream, "sha256").hexdigest()
 
 
-def remove(path: Path) -> None:
-    """Remove a file, or the folder that a contender may have made in its place."""
-    shutil.rmtree(path, ignore_errors=True)
-    path.unlink(missing_ok=True)
-
-
 def _is_pattern(item: object) -> bool:
     return isinstance(item, str | os.PathLike) and "\0" not in str(item)
 
 
-def _stamp_of(file: Path) -> tuple[int, int, int] | None:
-    status = file.stat() if file.exists() else None
-    return (status.st_ino, status.st_size, status.st_mtime_ns) if status else None
-
-
-def _write_result(result: Any, output: Path) -> None:
-    if isinstance(result, str | bytes):
-        output.write_bytes(result.encode() if isinstance(result, str) else result)
-    elif (numbers := np.asarray(result)).dtype.kind in "biuf":
-        np.savetxt(output, numbers.ravel(), "%.17g" if numbers.dtype.kind == "f" else "%d")
+def _copy_of(input_: FileInput, folder: Path) -> Path:
+    """Copy the user's file, to keep it safe. The name stays, as a program may go by the suffix."""
+    name = "".join(c if c.isprintable() else "_" for c in input_.file.name)
+    (copy := folder / "input" / name).parent.mkdir()
+    if input_.is_emptied:
+        copy.touch()
     else:
-        raise InputError(f"It returned {type(result).__name__}, not bytes, text or numbers.")
+        shutil.copy2(input_.file, copy)
+    return copy
+
+
+def _as_numbers(result: Any) -> Any:
+    """Make an array of at least one dimension, in which large integers keep all their digits."""
+    numbers = np.asarray(result, None if hasattr(result, "dtype") else object)
+    if numbers.dtype == object:
+        values = [item.item() if isinstance(item, np.generic) else item for item in numbers.flat]
+        if all(isinstance(value, int | float) for value in values):
+            return np.array(values, object).reshape(numbers.shape or 1)
+    elif numbers.dtype.kind in "biuf":
+        return np.atleast_1d(numbers)
+    raise InputError(f"It returned {type(result).__name__}, not bytes, text or numbers.")

@@ -7,16 +7,26 @@ protocol.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 
 from impls.errors import InputError
 
+OUTPUT_NAME = "output.txt"  # In the folder of a call.
 DEFAULT_FORMAT = "rows"  # Of a program's input file.
 
-Answer = dict[str, Any]  # Its parts by name. Only the workload looks inside.
+Answer = dict[str, Any]  # Its parts by name. Only the workload looks inside, except for a file.
+OUTPUT = "output"  # The part of an answer that is a file, if it has one.
 Function = Callable[..., Any]
 Log = Callable[[str], None]
+
+
+class CaveatKind(StrEnum):
+    SWAMPED = "swamped"  # A number passed only because of a much larger one.
+    LAYOUT = "layout"
+    VACUOUS = "vacuous"
+    WARNING = "warning"
 
 
 class Input(Protocol):
@@ -33,6 +43,19 @@ class Input(Protocol):
 class Outcome(NamedTuple):
     answer: Answer  # Empty where a peer has none to compare.
     tally: int | None = None  # A count that the tables show beside the time.
+    warnings: tuple[str, ...] = ()  # From a solver that doubts its own result.
+
+
+class Caveat(NamedTuple):
+    """A reason why an agreement proves less than it seems to."""
+
+    example: str
+    severity: float = 0.0  # The verdict shows the worst example of each kind.
+
+
+class Agreement(NamedTuple):
+    difference: str | None = None  # Where an answer first differs, or None if the two agree.
+    caveats: Mapping[CaveatKind, Caveat] = {}
 
 
 @dataclass(frozen=True)
@@ -42,9 +65,6 @@ class ProgramFiles:
     input: Path
     model: Path
     placeholders: Mapping[str, object] = field(default_factory=dict)  # Further ones, by name.
-    restore: Callable[[], bool] = (
-        bool  # It undoes a change to the input, and tells if it found one.
-    )
 
 
 class FunctionCall(NamedTuple):
@@ -52,7 +72,7 @@ class FunctionCall(NamedTuple):
 
     call: Callable[[], Any]
     read_result: Callable[[Any], Outcome]
-    restore: Callable[[], bool] = bool  # As for a program.
+    writes_output: bool = False  # Whether its answer is the file OUTPUT_NAME, and not its result.
 
 
 class Named(NamedTuple):
@@ -78,8 +98,8 @@ class Workload(Protocol):
         def name(self) -> str: ...
 
         @property
-        def tolerance(self) -> float | None:
-            """How far one contender's own answers may differ, or None if they must be equal."""
+        def is_exact(self) -> bool:
+            """Whether all of one contender's own answers must have the same digests."""
 
     def inputs(self) -> Sequence[Input]: ...
 
@@ -107,6 +127,18 @@ class Workload(Protocol):
 
     def difference(self, answer: Answer, expected: Answer, input_: Any) -> str | None:
         """Describe where an answer first differs, or return None if the two agree."""
+
+    def agreement(self, answer: Answer, expected: Answer, input_: Any) -> Agreement:
+        """Compare as `difference` does, and also say what makes an agreement weak."""
+        return Agreement(self.difference(answer, expected, input_))
+
+    def objection(self, answer: Answer) -> str | None:
+        """Say why a reference's answer cannot serve as the right one, if it cannot."""
+        return None
+
+    def is_vacuous(self, answer: Answer) -> bool:
+        """Tell whether an answer is what a program that does nothing would give too."""
+        return False
 
     def share_differing(self, answer: Answer, expected: Answer) -> float: ...
 

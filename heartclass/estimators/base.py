@@ -1,8 +1,10 @@
 """What the estimators share: input checks, the back end and the thread limit."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
+from unicodedata import normalize
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -52,11 +54,15 @@ class BackendEstimator(BaseEstimator):
         with thread_limit(self._threads):
             yield backend
 
-    def _prepared(self, make: Callable[[Backend], Prepared]) -> Prepared:
-        """Return what `make` gave for this fit and back end, or call it now."""
-        backend, kept = self._checked_backend(), _PREPARED.get(self)
-        if kept is None or kept.backend is not backend:
-            kept = _PREPARED[self] = make(backend)
+    def _prepared(self, fitted: object, make: Callable[[Backend], Prepared]) -> Prepared:
+        """Return what `make` gave for this fitted state and back end, or call it now.
+
+        The state is kept with the result, since another thread may fit again while `make` runs.
+        """
+        backend, (made_from, kept) = self._checked_backend(), _PREPARED.get(self, (None, None))
+        if made_from is not fitted or kept.backend is not backend:
+            kept = make(backend)
+            _PREPARED[self] = fitted, kept
         return cast(Prepared, kept)
 
     def _require_fitted(self) -> None:
@@ -92,7 +98,15 @@ def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
     if labels.dtype.kind not in "biuU":
         with as_input_error():
             check_classification_targets(labels)
-    return np.unique(labels, return_inverse=True)
+    classes, numbers = np.unique(labels, return_inverse=True)
+    texts = [name for name in classes.tolist() if isinstance(name, str) and not name.isascii()]
+    if len({normalize("NFC", text) for text in texts}) < len(texts):
+        warnings.warn(
+            "Two labels are Unicode spellings of one word, and count as two classes. To merge "
+            "them, use unicodedata.normalize('NFC', label).",
+            stacklevel=4,
+        )
+    return classes, numbers
 
 
 def is_plain(X: Data) -> bool:

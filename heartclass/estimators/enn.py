@@ -97,16 +97,16 @@ class ENN(ClassifierMixin, BackendEstimator):
         ndarray of shape (n_queries,)
             Values from `classes_`.
         """
-        queries = self._rows(X)
+        queries, fitted = self._rows(X), self._fitted
         with self._running() as backend:
             if self.method == "basic":
-                best = neighbours.basic_enn(backend, self._fitted.examples, queries, self.threads)
+                best = neighbours.basic_enn(backend, fitted.examples, queries, self.threads)
             else:
-                best = neighbours.enn_with(self._searcher(), self._fitted, queries, self.threads)
+                best = neighbours.enn_with(self._searcher(fitted), fitted, queries, self.threads)
         return self.classes_[best]
 
-    def _searcher(self) -> neighbours.Searcher:
-        points, reach = self._fitted.examples.points, self._fitted.reach
+    def _searcher(self, fitted: neighbours.EnnStatistics) -> neighbours.Searcher:
+        points, reach = fitted.examples.points, fitted.reach
         return self._prepared(
-            lambda backend: neighbours.Searcher(backend, points, reach, kept=True)
+            fitted, lambda backend: neighbours.Searcher(backend, points, reach, kept=True)
         )

@@ -167,7 +167,8 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         if k > (available := self.n_samples_fit_ - (X is None)):
             raise InputError(f"n_neighbors is {k}, but there are only {available} rows to find.")
         queries = None if X is None else self._rows(X)
-        searcher = self._prepared(partial(neighbours.Searcher, points=self._points, kept=True))
+        points = self._points
+        searcher = self._prepared(points, partial(neighbours.Searcher, points=points, kept=True))
         with self._running():
             rows, squares = searcher.nearest(queries, int(k), self._threads)
         return (np.sqrt(squares), rows) if return_distance else rows

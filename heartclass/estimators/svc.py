@@ -348,7 +348,9 @@ class SVC(ClassifierMixin, SvcAttributes):
         self._require_fitted()
         stored, loaded = self._stored, not hasattr(self, "support_")
         points = self._loaded_points(X) if loaded else self._fitted_points(X)
-        predictor = self._prepared(lambda backend: Predictor(backend, stored.model, kept=True))
+        predictor = self._prepared(
+            stored, lambda backend: Predictor(backend, stored.model, kept=True)
+        )
         prediction = predictor.prediction(points, self.threads)
         with nullcontext() if prediction.is_brief else self._running():
             if loaded:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from heartclass.io.packages import LABEL_COLUMNS, MAX_BEATS, MAX_BYTES, Package, name_of
+from heartclass.io.packages import LABEL_COLUMNS, MAX_BEATS, MAX_BYTES, Package, as_label, name_of
 from heartclass.io.tables.layout import holds_text, normalised
 from heartclass.io.tables.libsvm_format import is_libsvm_format, read_libsvm_format
 from heartclass.io.tables.read import Table, open_table
@@ -43,7 +43,7 @@ def read_dataset(path: Path, label: str | None = None, *, learnable: bool = Fals
     _require_labels(labels, lambda row, cause: table.error(table.line_of(row), f"{column} {cause}"))
     if learnable:
         _require_classes(labels, f"{path}, from line {table.line_of(0)}: {column}")
-    return Package(name_of(path), values, _same_numbers_alike(labels), names)
+    return Package(name_of(path), values, _same_spellings_alike(labels), names)
 
 
 def as_dataset(name: str, given: Any, label: str | None, *, learnable: bool = False) -> Package:
@@ -70,7 +70,7 @@ def as_dataset(name: str, given: Any, label: str | None, *, learnable: bool = Fa
     _require_labels(texts, lambda row, cause: InputError(f"{name}, row {row}: the label {cause}"))
     if learnable:
         _require_classes(texts, f"{name}: the label")
-    return Package(name, values, _same_numbers_alike(texts), names)
+    return Package(name, values, _same_spellings_alike(texts), names)
 
 
 def _label_column(table: Table, label: str | None) -> int | None:
@@ -118,7 +118,7 @@ def _require_labels(labels: list[str], error: Callable[[int, str], InputError]) 
 
 
 def _require_classes(labels: list[str], place: str) -> None:
-    classes = set(_same_numbers_alike(labels))
+    classes = set(_same_spellings_alike(labels))
     if len(classes) == 1:
         raise InputError(f"{place} holds one class only, {labels[0]!r}. Learning needs two.")
     if len(classes) > MAX_CLASSES:
@@ -128,8 +128,11 @@ def _require_classes(labels: list[str], place: str) -> None:
         )
 
 
-def _same_numbers_alike(labels: list[str]) -> tuple[str, ...]:
-    """Make 1, +1 and 1.0 one class, as a spreadsheet may write any of them."""
+def _same_spellings_alike(labels: list[str]) -> tuple[str, ...]:
+    """Make 1, +1 and 1.0 one class, and likewise the composed and decomposed forms of é."""
     whole = re.compile(r"\+?(-?\d+)([.,]0*)?")
-    forms = {text: match[1] if (match := whole.fullmatch(text)) else text for text in set(labels)}
+    forms = {
+        text: match[1] if (match := whole.fullmatch(text)) else as_label(text)
+        for text in set(labels)
+    }
     return tuple(forms[text] for text in labels)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -66,6 +67,11 @@ class Package:
         return sha256(self.values.tobytes()).hexdigest()
 
 
+def as_label(text: str) -> str:
+    """Choose one Unicode spelling, since macOS and Windows write accents in different ways."""
+    return normalize("NFC", text)
+
+
 def read_package(path: str | os.PathLike[str]) -> Package:
     """Read a package, which is one record's table of beat features.
 
@@ -105,7 +111,7 @@ def read_package(path: str | os.PathLike[str]) -> Package:
     values = np.ascontiguousarray(table.numbers(columns))
     labels = None
     if label_column is not None:
-        labels = tuple(cells[label_column] for _, cells in table.rows())
+        labels = tuple(as_label(cells[label_column]) for _, cells in table.rows())
         if "" in labels:
             raise table.error(table.line_of(labels.index("")), "the label is empty.")
     return Package(name_of(file), values, labels)

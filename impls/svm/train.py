@@ -22,6 +22,7 @@ from impls.interface import (
 )
 from impls.svm import kernels
 from impls.svm.predict import class_pairs, pair_terms, prediction_for
+from impls.svm.resolution import is_unresolved
 from impls.threads import map_in_threads
 from impls.validation import as_dense, as_rows, require_count, require_positive, take_rows
 
@@ -133,6 +134,12 @@ def train(
         coefficients.take(support, axis=1),
         rho[pairs],
     )
+    if not given and is_unresolved(model, diagonal[support]):
+        warnings.warn(
+            "The solver's float32 kernel values cannot tell the rows apart, so the model may be no "
+            "better than a guess. Centre and scale the inputs.",
+            stacklevel=3,
+        )
     return Training(model, support, steps[pairs], converged)
 
 

@@ -20,7 +20,8 @@ SPLITS = st.sampled_from(gmeans.SPLIT_RULES)
 def assert_all_agree(points, split):
     case = case_of(points, split=split)
     first, *others = (
-        cluster.WORKLOAD.answer(cluster.WORKLOAD.run(load_backend(n), case, 1), case) for n in BUILT_IN
+        cluster.WORKLOAD.answer(cluster.WORKLOAD.run(load_backend(n), case, 1), case)
+        for n in BUILT_IN
     )
     assert [cluster.WORKLOAD.difference(other, first, case) for other in others] == [None] * 4
 

@@ -44,6 +44,10 @@ class TaskTimeoutError(TaskError):
         super().__init__(f"No answer within {seconds:g} s.")
 
 
+class WrongAnswerError(TaskError):
+    """A contender's answer is wrong, unreadable or missing, although its call succeeded."""
+
+
 def environment_for(threads: int) -> dict[str, str]:
     return {**_SETTLED_ALLOCATOR, **os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 

@@ -63,7 +63,7 @@ class Worker:
         try:
             succeeded, result = self._exchange(process, (function, arguments), timeout)
         except TaskError:
-            self._stop()
+            self.stop()
             raise
         if not succeeded:
             raise TaskError(result)
@@ -73,8 +73,14 @@ class Worker:
         if process := self.process:
             process.interrupt()
 
+    def stop(self) -> None:
+        if process := self.process:
+            self.process = None
+            process.kill()
+            self._connection.close()
+
     def close(self) -> None:
-        self._stop()
+        self.stop()
         self.workspace.close()
 
     def _start(self) -> Supervised:
@@ -99,9 +105,3 @@ class Worker:
         except TaskTimeoutError:
             raise TaskError("The worker stopped answering.") from None
         raise process.failure(f"The worker died ({process.describe_exit()}).")
-
-    def _stop(self) -> None:
-        if process := self.process:
-            self.process = None
-            process.kill()
-            self._connection.close()

@@ -8,7 +8,7 @@ from harness.heartbeats.studies.setup import Findings, Setup
 from harness.report.table import Table, percent
 from heartclass.evaluation.confusion import Confusion
 from heartclass.evaluation.matching import NO_BEAT
-from heartclass.io.packages import Package
+from heartclass.io.packages import Package, as_label
 from heartclass.labelling import label_package
 from heartclass.models import StoredModel
 from impls.errors import InputError
@@ -31,7 +31,7 @@ def score(setup: Setup, packages: Sequence[Package], stored: StoredModel) -> Fin
         by_beat += labelling.by_beat
         by_representative += labelling.by_representative
         histograms[package.name] = classes, labelling.by_beat
-    known = {str(name) for name in stored.class_names(stored.model.labels)}
+    known = {as_label(str(name)) for name in stored.class_names(stored.model.labels)}
     if not known & set(truth):
         raise InputError(
             f"The classes of {stored.name} ({', '.join(sorted(known))}) are none of the "

@@ -54,7 +54,7 @@ class PackageWorkload(Workload):
     needs_model = False
     signature: tuple[str, ...] = ()  # A bare function with as many parameters does this workload.
     placeholders: tuple[str, ...] = ()  # Further ones that it fills in a program's command.
-    tolerance = None
+    is_exact = True
     _source: Source
 
     @abstractmethod

@@ -1,16 +1,21 @@
 """Planning a gate: a check or benchmark in which contenders meet themselves at another revision."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from harness.runner.choice import Lineup, lineup_of
 from harness.runner.options import GateOptions
+from harness.runner.own_code import require_own_code
+from harness.runner.plan import Plan
 from harness.runner.suite import Suite
 from harness.workloads.protocol import Log
 from impls.errors import InputError
 
 
-def plan_gate(suite: Suite, options: GateOptions, log: Log) -> Lineup:
-    """Line up both sides, for the planner of the check or the benchmark."""
+def plan_gate(
+    suite: Suite, options: GateOptions, planner: Callable[[Lineup], Plan], log: Log
+) -> Plan:
+    """Line up both sides, and hand them to the `planner` of a check or a benchmark."""
     if (repository := suite.repository) is None:
         raise InputError("For your own workload, --against needs --repo with your repository.")
     revision = repository.find(str(options.against))
@@ -36,10 +41,12 @@ def plan_gate(suite: Suite, options: GateOptions, log: Log) -> Lineup:
         raise InputError(
             f"None of these programs did {', '.join(suite.names)} at {revision.label}."
         )
-    return replace(
+    lineup = replace(
         today,
         contenders=[*today.contenders, *older],
         optional={v.name for v in older if repository.may_lack(v) and not suite.named},
         left_out=left_out,
         warnings=repository.review(revision, older),
     )
+    plan = planner(lineup)
+    return replace(plan, warnings=plan.warnings + require_own_code(plan, repository))

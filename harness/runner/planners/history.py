@@ -12,6 +12,7 @@ from harness.contenders.protocol import Contender, ContenderInfo, Role
 from harness.contenders.revisions import Repository, Revision
 from harness.runner.choice import lineup_of
 from harness.runner.options import HistoryOptions
+from harness.runner.own_code import require_own_code
 from harness.runner.plan import Plan, timed_settings
 from harness.runner.roster import Roster, as_recorded
 from harness.runner.suite import Suite
@@ -54,7 +55,8 @@ def plan_history(suite: Suite, options: HistoryOptions, log: Log) -> Plan:
     roster = Roster(versions, infos, suite.workloads, suite.totals)
     settings = timed_settings(suite, options, len(versions) // 2)
     settings = replace(settings, history=History(tuple(commits)))
-    return Plan(suite, roster, settings, options, resume=options.resume)
+    plan = Plan(suite, roster, settings, options, resume=options.resume)
+    return replace(plan, warnings=require_own_code(plan, repository))
 
 
 def _followed(

@@ -4,21 +4,17 @@ import signal
 import subprocess
 import time
 from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import Mock
 
-import numpy as np
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
-from support import COMMAND, case_of, cli, read_csv, settings_of
+from support import COMMAND, cli, read_csv
 
 from harness.assembly import open_run
 from harness.contenders.contenders_file import parse_programs
-from harness.contenders.protocol import Timing, Traits
-from harness.heartbeats.workloads import catalogue, workloads
-from harness.runner import turns, warm_up
-from harness.runner.session_pool import SessionPool
+from harness.contenders.protocol import Timing
+from harness.heartbeats.workloads import catalogue
+from harness.runner import warm_up
 
 
 @pytest.fixture
@@ -91,31 +87,6 @@ def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeyp
     assert {len(cell.samples) for cell in cells.values()} == {1}
     assert "restless was still getting faster" in output
     assert "†" in (folder / "run/report.md").read_text()
-
-
-def test_a_host_that_speeds_up_between_turns_raises_no_alarm(monkeypatch):
-    host = SimpleNamespace(slowdown=2)  # Until the contender's turns are over.
-    monkeypatch.setattr(turns, "_host_seconds", lambda: host.slowdown)
-    session = Mock(
-        pid=None, time=lambda loops, _: Timing({"wall": 1e-3 * loops * host.slowdown}, True)
-    )
-    contender = Mock(traits=Traits(), start=lambda *_: session)
-    stage, case = workloads()["cluster"], case_of(np.zeros((9, 1)))
-    real_record = turns._record
-
-    def record_once_the_others_are_done(*arguments):
-        host.slowdown = 1
-        return real_record(*arguments)
-
-    monkeypatch.setattr(turns, "_record", record_once_the_others_are_done)
-    with SessionPool(settings_of(rounds=1)) as pool:
-        pool.history(contender.name, stage.name).warm_up = warm_up.WarmUp(0, steady=True)
-        assert turns.call_all(pool, [contender], stage, case, 0)[contender.name].sample
-        assert not turns.has_sped_up(pool, contender, stage)
-        session.time = lambda loops, _: Timing(
-            {"wall": 5e-4 * loops}, True
-        )  # Now it has sped up itself.
-        assert turns.has_sped_up(pool, contender, stage)
 
 
 def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):

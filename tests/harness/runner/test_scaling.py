@@ -24,6 +24,9 @@ class LinearSession:
     def load(self, stage, case):
         self.beats = case.size
 
+    def new_outcomes(self):
+        return []
+
     def time(self, loops, limit_s):
         return Timing(
             {"wall": loops * self.beats * 1e-3 * self.slowdown(next(self.requests))}, True
@@ -42,7 +45,10 @@ class LinearSession:
 )
 def test_growth_does_not_depend_on_the_hosts_speed(slowdown):
     small, large = (
-        Size(case_of(np.zeros((beats, 1))), sample_of(0, [beats * 1e-3], loops))
+        Size(
+            case_of(np.zeros((beats, 1))),
+            Cell(Status.OK, samples=[sample_of(0, [beats * 1e-3], loops)]),
+        )
         for beats, loops in ((100, 2), (300, 1))
     )
     growth = paired_growth(LinearSession(slowdown), workloads()["cluster"], small, large, 60)

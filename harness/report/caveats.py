@@ -1,0 +1,42 @@
+"""Warnings that an agreement proves less than it seems to. Each kind gets one line."""
+
+from harness.runs.cells import Status
+from harness.runs.run import Run
+from harness.workloads.protocol import CaveatKind
+
+_SENTENCES = {
+    CaveatKind.SWAMPED: (
+        "Some numbers of {names} pass only because tolerance scales by a much larger one. The "
+        "worst is {where}, {example}. Use rtol and atol, which hold each number on its own."
+    ),
+    CaveatKind.LAYOUT: (
+        "The numbers of {names} are laid out otherwise than the reference's, which tolerance "
+        "ignores. For {where}, {example}. Use rtol, which compares the layout too."
+    ),
+    CaveatKind.WARNING: "The solver of {names} doubts its result. For {where}, it says: {example}",
+}
+
+
+def warnings(run: Run) -> list[str]:
+    lines = []
+    for kind, sentence in _SENTENCES.items():
+        found = [
+            (cell.caveats[kind], name, f"{name} on {run.legend.input_noun} {row.name}, {workload}")
+            for row in (*run.rows, *run.scaling)
+            for workload, cells in row.cells.items()
+            for name, cell in cells.items()
+            if kind in cell.caveats
+        ]
+        if found:
+            worst, _, where = max(found, key=lambda each: each[0].severity)
+            names = ", ".join(dict.fromkeys(name for _, name, _ in found))
+            lines.append(sentence.format(names=names, where=where, example=worst.example))
+    for workload in run.called_workloads:
+        cells = (cell for row in run.rows for cell in row.cells.get(workload, {}).values())
+        are_vacuous = [CaveatKind.VACUOUS in c.caveats for c in cells if c.status == Status.OK]
+        if are_vacuous and all(are_vacuous):
+            lines.append(
+                f"Every output of {workload} is empty or all NaN, so equal answers prove nothing. "
+                "If that output is right, set allow_empty = true."
+            )
+    return [f"Warning: {line}" for line in lines]

@@ -1,0 +1,25 @@
+"""Making sure, before a gate or a history, that each version runs its own code."""
+
+from harness.contenders.protocol import Contender
+from harness.contenders.revisions import Repository
+from harness.runner.plan import Plan
+from harness.runner.session_pool import SessionPool
+from harness.runner.turns import call_once
+
+
+def require_own_code(plan: Plan, repository: Repository) -> list[str]:
+    """Let the repository watch a call of each contender, and return its warnings."""
+
+    def call(contender: Contender) -> bool:
+        answered = False
+        with SessionPool(plan.settings) as pool:
+            for name, workload in plan.roster.workloads.items():
+                input_ = next(
+                    (row[name] for row in plan.suite.inputs.values() if name in row), None
+                )
+                if input_ and name in contender.workloads and not workload.reason_to_skip(input_):
+                    answered |= call_once(pool, contender, workload, input_).outcome is not None
+        return answered
+
+    built = [c for name, c in plan.roster.contenders.items() if not plan.roster.infos[name].problem]
+    return repository.require_own_code(built, call)
