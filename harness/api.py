@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from textwrap import fill
-from typing import ParamSpec, TypeVar, cast
+from typing import ParamSpec, TypeVar, cast, get_args
 
 from harness.assembly import make_run, open_run, presentation_of
 from harness.declarations import FLAG, Option, PathLike, options_of
@@ -45,7 +45,9 @@ def _taking(
     for name, parameter in inspect.signature(options).parameters.items():
         option = declared[name]
         default = option.default if isinstance(option.default, str | int | float) else None
-        parameters.append(parameter.replace(default=default, annotation=parameter.empty))
+        parameters.append(
+            parameter.replace(default=default, annotation=get_args(parameter.annotation)[0])
+        )
         shown = "optional" if default is None else f"default={default!r}"
         text = fill(
             f"{option.help} {option.in_python}",
@@ -56,6 +58,8 @@ def _taking(
         entries.append(f"{name} : {option.kind.description}, {shown}\n{text}")
 
     def decorate(function: Callable[[Call], Result]) -> Callable[Parameters, Result]:
+        vars(options)["__init__"].__qualname__ = function.__name__  # For its TypeError.
+
         @wraps(function, assigned=("__module__", "__name__", "__qualname__"))
         def public(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
             return function(options(*arguments, **keywords))

@@ -54,7 +54,7 @@ def suite_of(
     )
     names = _workload_names(selection.workloads.names, definitions)
     supplied = _supplied(selection, definitions, names)
-    contender_names = (*selection.backends, *selection.backend)
+    contender_names = selection.backend or selection.backends
     own = [workload for name, workload in definitions.workloads.items() if name in names]
     if own:
         _refuse_package_options(selection)

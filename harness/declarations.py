@@ -23,8 +23,6 @@ Value = TypeVar("Value")
 PathLike = str | os.PathLike[str]
 Names = str | int | Iterable[str | int] | None
 
-_MAX_SECONDS = 1e6  # Longer waits overflow the system's timers.
-
 
 @dataclass(frozen=True)
 class Kind(Generic[Value]):
@@ -46,6 +44,7 @@ class Option(Generic[Given, Value]):
     help: str  # Other options are named in backticks, and shown as flags in the command's help.
     in_python: str = ""  # Further help on what only a Python caller can give.
     metavar: str | None = None
+    flags: tuple[str, ...] | None = None  # By default there is one, made from the field's name.
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -92,6 +91,12 @@ def choice(*names: str) -> Kind[str]:
     )
 
 
+def _folder(given: Any) -> Path:
+    if Path(given).is_file():
+        raise ValueError("a folder")
+    return Path(given)
+
+
 def _count(given: Any) -> int:
     if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 1:
         raise ValueError("a whole number of at least 1")
@@ -125,13 +130,11 @@ def _percentage(given: Any) -> float:
 FLAG = Kind("bool", "", bool)
 TEXT: Kind[Any] = Kind("str", "TEXT", str)
 PATH: Kind[Any] = Kind("path", "FILE", Path)
-FOLDER: Kind[Any] = Kind("path", "DIR", Path)
+FOLDER: Kind[Any] = Kind("path", "DIR", _folder)
 NAMES = Kind("str or sequence of str", "A,B", as_names, repeatable=True)
 COUNT: Kind[Any] = Kind("int", "N", _count, _parse_number)
 COUNTS = Kind("int or sequence of int", "N,M", _counts)
 SIZES = replace(COUNTS, repeatable=True)
-SECONDS: Kind[Any] = Kind(
-    "float", "SECONDS", lambda given: min(_positive(given), _MAX_SECONDS), _parse_number
-)
+SECONDS: Kind[Any] = Kind("float", "SECONDS", _positive, _parse_number)
 PERCENT = Kind("float", "PERCENT", _percentage, _parse_number)
 POSITIVE_PERCENT: Kind[Any] = Kind("float", "PERCENT", _positive, _parse_number)

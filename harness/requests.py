@@ -54,14 +54,19 @@ class Selection(PackageOptions):
         "fit}`, can take the place of a function.",
     )
     backends: Option[Names, tuple[str, ...]] = Option(
-        NAMES, (), "The contenders to run, by default all that load but cpp, julia and octave."
+        NAMES,
+        (),
+        "The contenders to run, by default all that load but cpp, julia and octave.",
+        flags=("--backends", "--backend"),
     )
-    backend: Option[Names, tuple[str, ...]] = Option(NAMES, (), "Another name for `backends`.")
+    backend: Option[Names, tuple[str, ...]] = Option(
+        NAMES, (), "Another name for `backends`.", flags=()
+    )
     workloads: Option[Names | Mapping[str, Mapping[str, Any]], Chosen] = Option(
         Kind("str, sequence of str or mapping", "A,B", _as_chosen, repeatable=True),
         Chosen(),
-        "Any of cluster, classify, train, knn and enn, or your own. main, the default, is the "
-        "first two, and all is all five.",
+        "The default is main, which is cluster and classify. There are also others such as train, "
+        "knn and enn, all for all of ours, and your own.",
         'A mapping defines workloads, as in `{"sort": {"inputs": ["data/*.txt"], "reference": '
         '"mine"}}`. A function then takes the input\'s path and returns bytes, text or numbers, or '
         "takes both paths.",

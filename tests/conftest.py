@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.heartbeats.backends import BackendContender
 from harness.report import figures
-from harness.runner import rounds, warm_up
+from harness.runner import warm_up
 from impls import registry
 from impls.cython.levels import LEVEL_VARIABLE
 from impls.registry import BUILT_IN, load_backend
@@ -81,9 +81,8 @@ def one_probe_of_each_back_end():
 @pytest.fixture(autouse=True)
 def brief_warm_up(monkeypatch):
     """Few tests care about a JIT compiler. Their modules override this with the real durations."""
-    for module in (warm_up, rounds):
-        monkeypatch.setattr(module, "WATCH_S", 0.1)
-        monkeypatch.setattr(module, "MAX_WARMUP_S", 0.2)
+    monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
+    monkeypatch.setattr(warm_up, "MAX_WARMUP_S", 0.2)
 
 
 @pytest.fixture(scope="session")

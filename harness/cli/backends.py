@@ -57,7 +57,7 @@ def conformance(backend: str, contenders: tuple[str, ...] | None) -> None:
 
 @click.command()
 @options.data
-@options.flags(Selection, without=("contenders", "backends", "backend"))
+@options.flags(Selection, without=("contenders", "backends"))
 @click.option("--out", type=options.FOLDER, required=True, metavar="DIR", help="Where to write.")
 @click.option(
     "--format",

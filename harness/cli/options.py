@@ -51,24 +51,27 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 def flag(group: type, name: str) -> Callable[[Command], Command]:
     """Make a declared option's flag. It yields what a Python caller would give."""
     option, word = options_of(group)[name], f"--{name.replace('_', '-')}"
-    kind = option.kind
+    kind, words = option.kind, [*(option.flags or [word]), name]
     text = re.sub(r"`(\w+)`", lambda other: f"--{other[1].replace('_', '-')}", option.help)
     if not kind.metavar:
-        return click.option(word, is_flag=True, help=text)
+        return click.option(*words, is_flag=True, help=text)
 
     def parse(_: object, __: object, given: Any) -> Any:
-        if kind.repeatable:
-            if given and not any(map(split_names, given)):
-                raise click.BadParameter("Name at least one.")
-            return given or None
+        if given is None or given == ():
+            return None
+        if not any(map(split_names, given if kind.repeatable else [given])):
+            raise click.BadParameter("Give at least one value.")
+        value = given if kind.repeatable else kind.parse(given)
         try:
-            return None if given is None else kind.convert(kind.parse(given))
+            converted = kind.convert(value)  # Here, so that an error names the flag.
         except ValueError as error:
-            raise click.BadParameter(f"{given!r} is not {error}.") from None
+            text = ",".join(given) if kind.repeatable else given
+            raise click.BadParameter(f"{text!r} is not {error}.") from None
+        return value if kind.repeatable else converted
 
     default = option.default if isinstance(option.default, str | int | float) else None
     return click.option(
-        word,
+        *words,
         type=str,
         default=default,
         multiple=kind.repeatable,
@@ -79,9 +82,8 @@ def flag(group: type, name: str) -> Callable[[Command], Command]:
 
 
 def flags(group: type, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
-    return together(
-        *(flag(group, name) for name in options_of(group) if name not in (*without, "data"))
-    )
+    names = [name for name, option in options_of(group).items() if option.flags != ()]
+    return together(*(flag(group, name) for name in names if name not in without))
 
 
 def out(default: str | None, help: str = "The folder to write to.") -> Callable[[Command], Command]:

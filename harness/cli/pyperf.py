@@ -17,10 +17,19 @@ if TYPE_CHECKING:
 
 @click.command("pyperf", context_settings={"ignore_unknown_options": True})
 @click.option("--backend", default="auto", metavar="NAME", help="The back end or program to time.")
-@options.flags(Selection, without=("backends", "backend"))
+@options.flags(Selection, without=("backends", "profile"))
+@click.option(
+    "--profile",
+    "profiles",
+    multiple=True,
+    metavar="NAME|FILE",
+    help="How packages are scaled, as for bench. Any other value goes to pyperf's profiler.",
+)
 @options.threads
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DATA]... [PYPERF OPTIONS]")
-def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> None:
+def pyperf_command(
+    backend: str, arguments: tuple[str, ...], profiles: tuple[str, ...], **given: Any
+) -> None:
     """Verify one back end's answers, then time it under pyperf's own Runner.
 
     DATA is package files or folders. Without it, the bundled packages are used. Every other
@@ -28,6 +37,7 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
     `heartclass pyperf -- --help` lists them.
     """
     from harness.assembly import only_named, presentation_of, suite_of
+    from harness.contenders.processes.supervised import TaskError
     from harness.report.table import printable
     from harness.report.terminal import log, progress
     from harness.report.verdict import failures, verdict
@@ -36,8 +46,14 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
     from harness.runner.planners.check import plan_check
     from harness.runner.pyperf_runner import PyperfRun
     from harness.runner.quiet_machine import machine_lock
+    from heartclass.profiles import PROFILES
     from impls.errors import InputError
 
+    for value in profiles:
+        if value in PROFILES:
+            given["profile"] = value
+        else:
+            arguments += ("--profile", value)
     with ExitStack() as stack:
         pyperf_run = PyperfRun(arguments, stack)
         chosen = pyperf_run.options
@@ -59,7 +75,11 @@ def pyperf_command(backend: str, arguments: tuple[str, ...], **given: Any) -> No
         if not job.benchmarks:
             raise InputError(f"{contender.name} skips every cell. `heartclass check` says why.")
         with machine_lock(lambda: log("Waiting for another benchmark to end.")):
-            pyperf_run.run(job, list(suite.inputs.values()))
+            try:
+                pyperf_run.run(job, list(suite.inputs.values()))
+            except TaskError as error:
+                click.echo(printable(f"{contender.name} FAILED under pyperf. {error}"))
+                sys.exit(1)
 
 
 def _job(plan: "Plan", run: "Run") -> "Job":
@@ -79,6 +99,6 @@ def _job(plan: "Plan", run: "Run") -> "Job":
             if len(digests) == len(parts):
                 benchmarks.append(Benchmark(benchmark_name(row.name, workload), number, digests))
     contender, metadata = plan.roster.contenders[info.name], contender_metadata(run, info)
-    return Job(
-        contender, benchmarks, plan.roster.workloads, settings.threads, settings.timeout_s, metadata
-    )
+    variables = info.env if contender.traits.runs_in_caller else {}
+    threads, workloads = settings.threads or 1, plan.roster.workloads
+    return Job(contender, benchmarks, workloads, threads, variables, settings.timeout_s, metadata)

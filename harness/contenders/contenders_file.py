@@ -18,7 +18,7 @@ from impls.errors import InputError
 
 _KEYS = (
     *("serve", "run", "build", "stages", "format", "exact"),
-    *("sources", "env", "version", "warmup", "matrix"),
+    *("sources", "env", "version", "warmup", "matrix", "cores"),
 )
 _MAX_BYTES = 2**20
 _MAX_WARMUP_S = 3600
@@ -152,6 +152,7 @@ def _program(
         env=_variables(table.get("env", {})),
         version_command=_words(table, "version"),
         warmup=_warmup(table.get("warmup")),
+        cores=None if "matrix" in table else _cores(table.get("cores")),
     )
 
 
@@ -162,6 +163,13 @@ def _variables(given: Any) -> dict[str, str]:
         if not name or "=" in name or "\0" in name + value:
             raise ValueError(f"env cannot set {name!r}: it is empty, or holds = or a zero byte")
     return given
+
+
+def _cores(given: Any) -> int | None:
+    count = int(given) if isinstance(given, str) and given.isdecimal() else given
+    if count is not None and (type(count) is not int or count < 1):
+        raise ValueError('cores is a whole number from 1 up, or a placeholder such as "{cores}"')
+    return count
 
 
 def _warmup(given: Any) -> float | None:

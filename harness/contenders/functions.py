@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.contenders import worker_calls
+from harness.contenders.lazy_results import concrete
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
@@ -41,7 +42,7 @@ class FunctionContender(Contender):
         detail = "a Python function"
         return ContenderInfo(self.name, role, self.workloads, detail, self.digest, version=version)
 
-    def start(self, threads: int, timeout_s: float) -> Session:
+    def start(self, threads: int | None, timeout_s: float) -> Session:
         def set_up(workload: Workload, input_: Input, folder: Path) -> worker_calls.SetUp:
             return partial(self._set_up_in_worker, workload, input_, folder)
 
@@ -69,10 +70,11 @@ class FunctionContender(Contender):
                 return str(error)
             return outcome
 
+        job = worker_calls.Job(handed.call, read_result, make_concrete=concrete)
         if not scratch.has_input_files:
-            return worker_calls.Job(handed.call, read_result)
-        return worker_calls.Job(
-            handed.call, read_result, essence, scratch.sweep, scratch.forget_later_answers
+            return job
+        return job._replace(
+            essence=essence, before_call=scratch.sweep, after_reading=scratch.forget_later_answers
         )
 
     def _versions_in_worker(self) -> str:

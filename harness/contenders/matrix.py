@@ -31,11 +31,11 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str
             f"its matrix makes {count:,} contenders, and the limit is {MAX_CONTENDERS}"
         )
     texts = [word for key in _COMMANDS for word in table.get(key, ())]
-    texts += table.get("env", {}).values()
+    texts += [*table.get("env", {}).values(), str(table.get("cores"))]
     for key in choices:
         if not any(f"{{{key}}}" in text for text in texts):
             raise ValueError(
-                f"no command and no variable of env uses the matrix key {{{key}}}, so one program "
+                f"neither a command, env nor cores uses the matrix key {{{key}}}, so one program "
                 "would be timed under several names"
             )
     for combination in product(*choices.values()):
@@ -45,6 +45,8 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str
         for key in {*_COMMANDS, "version"} & set(table):
             variant[key] = [part for word in table[key] for part in _filled(word, words, joined)]
         variant["env"] = {key: fill(value, joined) for key, value in table.get("env", {}).items()}
+        if isinstance(table.get("cores"), str):
+            variant["cores"] = fill(table["cores"], joined)
         yield f"{name}[{','.join(joined.values())}]", variant
 
 

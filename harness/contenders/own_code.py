@@ -18,8 +18,13 @@ _PROBE_SECONDS = 60
 _NOT_CODE = re.compile(r"HOME|TMPDIR|XDG_\w+|HEARTCLASS_\w+")  # Variables that stay as they are.
 # It runs in the user's interpreter, and imports none of the modules that it finds.
 _PROBE = """
-import importlib.util, json, sys
-names, places = set(json.load(sys.stdin)), {}
+import importlib.metadata, importlib.util, json, sys
+(names, url), places, ours = json.load(sys.stdin), {}, set()
+for package in importlib.metadata.distributions():
+    source = json.loads(package.read_text("direct_url.json") or "{}").get("url", "")
+    if (source + "/").startswith(url + "/"):
+        ours.update((package.read_text("top_level.txt") or "").split())
+names = {*names, *ours}
 for name, finder in list(sys.modules.items()):
     if name.startswith("__editable__"):
         names.update(key for key in getattr(finder, "MAPPING", ()) if "." not in key)
@@ -27,7 +32,7 @@ for name in names - set(sys.modules):
     spec = importlib.util.find_spec(name)
     if spec and spec.has_location:
         places[name] = (spec.submodule_search_locations or [spec.origin])[0]
-print(json.dumps([sys.path, places]))
+print(json.dumps([sys.path, places, list(ours)]))
 """
 
 
@@ -56,7 +61,7 @@ def find_installed(
     """Ask each interpreter where it finds the repository's top-level modules."""
     provided, found = _top_level_modules(tracked), Installed()
     for interpreter in interpreters:
-        path, places = _ask(interpreter, provided)
+        path, places, installed_from_here = _ask(interpreter, provided, repository)
         folders = [
             folder for entry in path if entry and (folder := _inside(Path(entry), repository))
         ]
@@ -65,10 +70,16 @@ def find_installed(
             if source := _inside(Path(place), repository):
                 if str(PurePosixPath(source).parent) not in folders:
                     found.modules[name] = source
-            elif name in provided and Path(place).parent.name.endswith("-packages"):
+            elif Path(place).parent.name.endswith("-packages"):
                 # Code that lies deeper may be another project's, which is rightly installed.
-                is_the_product = str(PurePosixPath(provided[name]).parent) in (".", "src")
-                found.copies |= {Path(place): provided[name]} if is_the_product else {}
+                is_at_the_top = provided.get(name) in (
+                    name,
+                    f"{name}.py",
+                    f"src/{name}",
+                    f"src/{name}.py",
+                )
+                if is_at_the_top or name in installed_from_here:
+                    found.copies[Path(place)] = provided.get(name, name)
     return found
 
 
@@ -119,18 +130,20 @@ def _top_level_modules(tracked: Collection[str]) -> dict[str, str]:
     return modules
 
 
-def _ask(interpreter: Path, names: Iterable[str]) -> tuple[list[str], dict[str, str]]:
+def _ask(
+    interpreter: Path, names: Iterable[str], repository: Path
+) -> tuple[list[str], dict[str, str], list[str]]:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):
         done = subprocess.run(
             [interpreter, "-c", _PROBE],
-            input=json.dumps(list(names)),
+            input=json.dumps([list(names), repository.as_uri()]),
             capture_output=True,
             text=True,
             cwd="/",
             env=environment,
             timeout=_PROBE_SECONDS,
         )
-        path, places = json.loads(done.stdout.splitlines()[-1])
-        return path, places
-    return [], {}  # The watch on its files still notices if it runs today's code.
+        path, places, ours = json.loads(done.stdout.splitlines()[-1])
+        return path, places, ours
+    return [], {}, []  # The watch on its files is the second guard.

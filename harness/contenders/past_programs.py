@@ -3,20 +3,21 @@
 The commit is exported into the cache, and the program is built and run there.
 """
 
+import json
 import os
 import shutil
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness.contenders.git import GitError
-from harness.contenders.own_code import Installed, led_into, variables_for
+from harness.contenders.own_code import INTERPRETER, Installed, led_into, variables_for
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.programs import Program
-from harness.contenders.protocol import ContenderInfo
+from harness.contenders.protocol import ContenderInfo, Traits
 from harness.contenders.revisions import Revision
 from harness.contenders.sources import claim_build_folder
 from harness.contenders.tree_watch import TreeWatch
@@ -34,6 +35,14 @@ class PastProgram(Program):
     is_redefined: bool  # Whether its commands or variables differ from today's.
     keeps_build: bool = False  # A resumed run must time the very programs that it began with.
     problem: str | None = None
+    # Its build fills these in: the repository's files that it opened, and the programs elsewhere
+    # that this version names, with their change times.
+    built_from: set[str] = field(default_factory=set, init=False, compare=False)
+    outside_files: dict[Path, int] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, is_older_version=True)
 
     @property
     def folder(self) -> Path:
@@ -55,10 +64,10 @@ class PastProgram(Program):
         """Also lead absolute paths into the export, or they would run today's code."""
         return super().filled([led_into(self.tree, self.revision.place, word) for word in words])
 
-    def _inherited(self, threads: int) -> dict[str, str]:
+    def _inherited(self, threads: int | None) -> dict[str, str]:
         return variables_for(self.tree, self.revision.place, super()._inherited(threads))
 
-    def _environment(self, threads: int) -> dict[str, str]:
+    def _environment(self, threads: int | None) -> dict[str, str]:
         variables = super()._environment(threads)
         if further := self.installed.search_path(self.tree, self._private / "modules"):
             entries = filter(None, [variables.get("PYTHONPATH"), *further])
@@ -79,12 +88,16 @@ class PastProgram(Program):
         if self.problem:
             raise TaskError(self.problem)
         if self.keeps_build and (self._private / "built").exists():
+            self.built_from.update(json.loads((self._private / "built").read_text() or "[]"))
             return
         self._export()
         self._require_tool(self.folder)
         if self.build:
             self._build_from_own_code(timeout_s)
-        (self._private / "built").touch()
+        for tool in filter(None, (self.locate(word, self.folder) for word in set(self.words()))):
+            if not (tool.is_relative_to(self._private) or INTERPRETER.fullmatch(tool.name)):
+                self.outside_files[tool] = tool.stat().st_ctime_ns
+        (self._private / "built").write_text(json.dumps(sorted(self.built_from)))
 
     def _export(self) -> None:
         shutil.rmtree(self._private, ignore_errors=True)
@@ -103,5 +116,6 @@ class PastProgram(Program):
 
         with TreeWatch({self.revision.place: "", self.tree: ""}, self.shared_files) as watch:
             opened = watch.opened_by(partial(self._build_in, self.folder, timeout_s))
+            self.built_from.update(each.name for each in opened if each.tree == self.tree)
             if foreign := watch.foreign_code(self.tree, build_anew, opened):
                 raise foreign.refusal(f"The build of {self.name}")

@@ -1,28 +1,20 @@
 """Talking to a program: one that serves requests, or one that is run once for each call."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from math import isfinite, nan
 from pathlib import Path
-from time import monotonic, perf_counter
-
-import psutil
+from time import perf_counter
 
 from harness.contenders.placeholders import fill
-from harness.contenders.processes import peak_of_command
 from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.launcher import Launcher
 from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.server import Server
-from harness.contenders.processes.supervised import (
-    Supervised,
-    TaskError,
-    TaskTimeoutError,
-    WrongAnswerError,
-)
-from harness.contenders.protocol import WALL, Timing
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
+from harness.contenders.protocol import CPU, WALL, Timing
 from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError
 from harness.workloads.protocol import Input, Outcome, Workload
 from impls.errors import InputError
@@ -30,7 +22,7 @@ from impls.errors import InputError
 _CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
 _CLOCK_DRIFT = 1.001
 _SECONDS_TO_END = 10.0
-_LARGEST_FILE = 2**32  # Bytes. It keeps a runaway program from filling the disk.
+_SECONDS_FOR_CHILDREN = 1.0  # To end after a server has.
 
 
 class ProgramSession(ABC):
@@ -42,16 +34,11 @@ class ProgramSession(ABC):
         environment: Mapping[str, str],
         timeout_s: float,
     ) -> None:
-        self._command, self._folder = command, folder
+        self._command, self._folder, self._input_format = command, folder, input_format
         self._environment, self._timeout_s = environment, timeout_s
         self._workspace = Workspace()
-        self._input_format = input_format
-        self._server: Server | None = None
         self._warm: set[str] = set()
-
-    @property
-    def pid(self) -> int | None:
-        return self._server.pid if self._server else None
+        self.process: Server | None = None
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._workload, self._input = workload, input_
@@ -67,64 +54,52 @@ class ProgramSession(ABC):
         self._warm.add(self._workload.name)
         if not self._outcomes:
             self._scratch.forget_later_answers()
-        return Timing({WALL: self._seconds_for(loops, limit_s)}, warm)
+        return Timing(self._measure(loops, limit_s), warm)
 
     def new_outcomes(self) -> list[Outcome]:
         self._read_output()
         outcomes, self._outcomes = self._outcomes, []
         return outcomes
 
-    def suspend(self) -> None:
-        if self._server:
-            self._server.suspend()
-
-    def resume(self) -> None:
-        if self._server:
-            self._server.tree.resume()
-
     def finish(self) -> None:
         self.kill()
 
     def stop(self) -> None:
-        if self._server:
-            self._server.kill()
+        if self.process:
+            self.process.kill()
 
     def kill(self) -> None:
         self.stop()
         self._workspace.close()
 
+    @abstractmethod
+    def peak_mib(self) -> float | None:
+        """Return the peak memory of its largest process, once it has made a call."""
+
+    @abstractmethod
+    def _measure(self, loops: int, limit_s: float) -> dict[str, float]: ...
+
     def _hand_over(self) -> None:
-        hand_over = partial(
+        write = partial(
             self._workload.hand_to_program, self._input, input_format=self._input_format
         )
         with _as_failure():
-            self._files = self._scratch.fill(hand_over)
+            self._files = self._scratch.fill(write)
 
     def _read_output(self) -> None:
         """Note the last call's answer. Its digest spares the reading of one that is known."""
-        if (
-            self._has_unread_output
-            and (digest := self._scratch.digest_of_output()) not in self._seen
-        ):
+        if not self._has_unread_output:
+            return
+        self._has_unread_output = False
+        if (digest := self._scratch.digest_of_output()) not in self._seen:
             self._seen.add(digest)
             with _as_failure():
-                self._outcomes.append(
-                    self._workload.read_answer(self._scratch.keep_output(), self._input)
-                )
-        self._has_unread_output = False
-
-    @abstractmethod
-    def peak_mib(self) -> float | None:
-        """Return the peak memory of its largest process, once the loaded workload has been done."""
-
-    @abstractmethod
-    def _seconds_for(self, loops: int, limit_s: float) -> float: ...
+                output = self._scratch.keep_output()
+                self._outcomes.append(self._workload.read_answer(output, self._input))
 
 
 class ServingSession(ProgramSession):
-    startup_s: float | None = (
-        None  # From the start of its process until its first input was loaded.
-    )
+    startup_s: float | None = None  # From its start until its first input was loaded.
 
     def load(self, workload: Workload, input_: Input) -> None:
         super().load(workload, input_)
@@ -140,19 +115,19 @@ class ServingSession(ProgramSession):
 
     def finish(self) -> None:
         try:
-            self._started().wait(min(self._timeout_s, _SECONDS_TO_END))
-            self._started().require_no_children()
+            self._server().wait(min(self._timeout_s, _SECONDS_TO_END))
+            self._server().require_no_children(_SECONDS_FOR_CHILDREN)
         except TaskTimeoutError:
             raise TaskError("It went on running after the end of its input.") from None
         finally:
             self.kill()
 
     def peak_mib(self) -> float | None:
-        peaks = (peak_mib(process.pid) for process in self._started().tree.members())
+        peaks = (peak_mib(process.pid) for process in self._server().tree.members())
         return max(filter(None, peaks), default=None)
 
-    def _seconds_for(self, loops: int, limit_s: float) -> float:
-        self._started().shorten_log()
+    def _measure(self, loops: int, limit_s: float) -> dict[str, float]:
+        self._server().shorten_log()
         start = perf_counter()
         reply = self._ask(f"time\t{loops}", limit_s)
         passed = perf_counter() - start
@@ -164,68 +139,61 @@ class ServingSession(ProgramSession):
         except ValueError:
             seconds = nan
         if not isfinite(seconds):
-            raise self._started().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
+            raise self._server().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
         if seconds < 0:
             raise TaskError(f"It reported a negative time, {seconds:g} s.")
         if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
             raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
-        return seconds
+        return {WALL: seconds}
 
-    def _started(self) -> Server:
-        if self._server is None:
-            self._server = Server(self._command, self._folder, self._environment, self._workspace)
-            _limit_file_size(self._server)
-        return self._server
+    def _server(self) -> Server:
+        if self.process is None:
+            self.process = Server(self._command, self._folder, self._environment, self._workspace)
+        return self.process
 
     def _ask(self, request: str, limit_s: float) -> str:
-        reply = self._started().ask(request, limit_s)
+        reply = self._server().ask(request, limit_s)
         if reply.startswith("error"):
-            raise self._started().failure(reply[:500])
+            raise self._server().failure(reply[:500])
         return reply
 
     def _expect_ok(self, request: str) -> None:
         if (reply := self._ask(request, self._timeout_s)) != "ok":
             verb = request.split()[0]
-            raise self._started().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
+            raise self._server().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
 
 
 class RunningSession(ProgramSession):
-    def peak_mib(self) -> float | None:
-        report = self._workspace.folder / "peak.txt"
-        launcher = sys.executable, "-I", "-S", peak_of_command.__file__, str(report)
-        self._seconds_for(1, self._timeout_s, launcher)
-        self._has_unread_output = False  # The launcher does not tell whether it succeeded.
-        return float(report.read_text()) if report.exists() else None
+    _peak_mib: float | None = None
 
-    def _seconds_for(self, loops: int, limit_s: float, launcher: Sequence[str] = ()) -> float:
-        files, deadline, seconds = self._files, monotonic() + limit_s, 0.0
-        values: dict[str, object] = {
-            "stage": self._workload.name,
-            "input": files.input,
-            "model": files.model,
+    def load(self, workload: Workload, input_: Input) -> None:
+        self.stop()
+        super().load(workload, input_)
+        paths = {
+            "input": self._files.input,
+            "model": self._files.model,
+            "output": self._scratch.output,
         }
-        values |= {"output": self._scratch.output, **files.placeholders}
-        command = [*launcher, *(fill(word, values) for word in self._command)]
+        values = {"stage": workload.name, **paths, **self._files.placeholders}
+        command = [fill(word, values) for word in self._command]
+        self._launcher = Launcher(command, self._folder, self._environment, self._workspace)
+        self.process = self._launcher
+
+    def peak_mib(self) -> float | None:
+        return self._peak_mib
+
+    def _measure(self, loops: int, limit_s: float) -> dict[str, float]:
+        measures = {WALL: 0.0, CPU: 0.0}
         for _ in range(loops):
             self._read_output()
             if self._scratch.has_changed_input():
                 self._hand_over()
             self._scratch.sweep()
-            with Supervised(command, self._folder, self._environment, self._workspace) as process:
-                _limit_file_size(process)
-                try:
-                    seconds += process.wait(deadline - monotonic())
-                except TaskTimeoutError:
-                    raise TaskTimeoutError(limit_s) from None
-                process.require_success("It")
-                process.require_no_children()
+            wall_s, cpu_s, self._peak_mib = self._launcher.call(limit_s)
             self._has_unread_output = True
-        return seconds
-
-
-def _limit_file_size(process: Supervised) -> None:
-    with suppress(psutil.Error, AttributeError):  # Only Linux sets another process's limits.
-        psutil.Process(process.pid).rlimit(psutil.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
+            measures[WALL] += wall_s
+            measures[CPU] += cpu_s
+        return measures
 
 
 @contextmanager

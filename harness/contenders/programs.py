@@ -14,11 +14,12 @@ from typing import Any
 from harness.contenders.placeholders import fill
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.host import host_id
+from harness.contenders.processes.launcher import compiled_launcher
 from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
 from harness.contenders.program_costs import measure_costs
 from harness.contenders.program_sessions import ProgramSession, RunningSession, ServingSession
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Traits
-from harness.contenders.scripts import LOADABLE_SUFFIXES, scripts_in
+from harness.contenders.scripts import LOADABLE_SUFFIXES, script_text, scripts_in, words_in
 from harness.contenders.sources import (
     build_folder,
     claim_build_folder,
@@ -50,6 +51,7 @@ class Program(Contender):
     env: Mapping[str, str] = field(default_factory=dict)
     version_command: tuple[str, ...] = ()
     warmup: float | None = None
+    cores: int | None = None
     variant_of: str | None = None  # The table's name, if it has a matrix.
     # By host. It travels in the pickle, so that other processes there find the same build.
     _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
@@ -63,6 +65,7 @@ class Program(Contender):
             self.variant_of,
             self.input_format,
             warmup_s=warmup_s,
+            cores=self.cores,
             keeps_process=self.serves,
             follows_settings=True,
             answers_on_request=self.serves,
@@ -86,6 +89,8 @@ class Program(Contender):
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
         detail = "a server" if self.serves else "started for each call"
+        if not (self.serves or compiled_launcher()):
+            detail += " by Python, which adds about 0.25 ms, as there is no C compiler"
         if self.input_format != DEFAULT_FORMAT:
             detail += f", reading {self.input_format}'s format"
         info = ContenderInfo(
@@ -99,6 +104,7 @@ class Program(Contender):
             env=dict(self.env),
             warmup_s=self.warmup,
             variant_of=self.variant_of,
+            cores=self.cores,
         )
         try:
             self._make_ready(timeout_s)
@@ -107,13 +113,13 @@ class Program(Contender):
             info = replace(info, problem=str(error))
         return replace(info, digest=digest_of(self._files(self.folder)))
 
-    def start(self, threads: int, timeout_s: float) -> ProgramSession:
+    def start(self, threads: int | None, timeout_s: float) -> ProgramSession:
         kind = ServingSession if self.serves else RunningSession
         command, environment = self.filled(self.command), self._environment(threads)
         return kind(command, self.folder, self.input_format, environment, timeout_s)
 
     def startup_costs(
-        self, tasks: Sequence[Task], threads: int, timeout_s: float, *, cold: bool
+        self, tasks: Sequence[Task], threads: int | None, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         lines = lines_of_code(self.source_files()) or None
         return measure_costs(lambda: self.start(threads, timeout_s), tasks, timeout_s, lines)
@@ -137,6 +143,14 @@ class Program(Contender):
         files = [self.locate(tool, folder), *(folder / word for word in arguments)]
         return [file for file in files if file and _is_readable(file)]
 
+    def words(self) -> list[str]:
+        """Give the words of its commands, and of the scripts that those run."""
+        texts = self.filled([*self.build, *self.command])
+        words = [word for text in texts for word in (text, *words_in(text))]
+        tools = filter(None, (self.locate(word, self.folder) for word in words))
+        scripts = [*scripts_in(words, self.folder), *tools]
+        return words + [word for script in scripts for word in words_in(script_text(script))]
+
     def locate(self, tool: str, folder: Path) -> Path | None:
         search = self._environment(1).get("PATH", os.defpath).split(os.pathsep)
         # A relative entry of PATH is taken from where the command runs.
@@ -144,11 +158,11 @@ class Program(Contender):
         found = shutil.which(folder / tool if "/" in tool else tool, path=path)
         return Path(found) if found else None
 
-    def _environment(self, threads: int) -> dict[str, str]:
+    def _environment(self, threads: int | None) -> dict[str, str]:
         values = self.filled(list(self.env.values()))
         return self._inherited(threads) | dict(zip(self.env, values, strict=True))
 
-    def _inherited(self, threads: int) -> dict[str, str]:
+    def _inherited(self, threads: int | None) -> dict[str, str]:
         return environment_for(threads)
 
     def _make_ready(self, timeout_s: float) -> None:

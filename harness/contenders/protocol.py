@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from harness.contenders.processes.supervised import Supervised
 from harness.workloads.protocol import DEFAULT_FORMAT, Input, Outcome, Task, Workload
 
 WALL = "wall"  # The measure that every session takes, in seconds.
+CPU = "cpu"  # The seconds for which its processes and threads kept a core busy.
 
 
 class Role(StrEnum):
@@ -33,9 +35,10 @@ class ContenderInfo:
     skips: dict[str, str] = field(default_factory=dict)  # Why it sits a workload out.
     problem: str | None = None  # Why it cannot run at all.
     version: str = ""  # Of its interpreter, compiler and libraries.
-    env: dict[str, str] = field(default_factory=dict)  # The variables that its file sets.
+    env: dict[str, str] = field(default_factory=dict)  # The variables that its file or we set.
     warmup_s: float | None = None  # The least warm-up that its file asks for.
     variant_of: str | None = None  # The family of which it is one setting.
+    cores: int | None = None  # The number that its file asks for.
 
     def serves(self, workload: str) -> bool:
         return workload in self.workloads and workload not in self.skips
@@ -60,10 +63,12 @@ class Traits:
     family: str | None = None  # The name of the set of which it is one variant, if any.
     input_format: str = DEFAULT_FORMAT
     is_bundled: bool = False  # It ships with heartclass, and may lack a tool or a library here.
+    is_older_version: bool = False
     # We know its code to have no tiered JIT, no long pauses and no side effects. So it needs only a
     # short warm-up, and one long call may stand for a cell.
     predictable: bool = False
     warmup_s: float | None = None  # The least seconds of untimed calls. None leaves it to us.
+    cores: int | None = None  # Its own number of cores and threads, in place of the run's.
     keeps_process: bool = True  # One process makes all its calls of a round.
     follows_settings: bool = False  # It is told all of an input's settings, as a diagnosis needs.
     answers_on_request: bool = False  # It tells only its last answer, and asking takes time.
@@ -83,8 +88,8 @@ class Session(Protocol):
     """A live contender. After a TaskError from any method, it is only stopped or killed."""
 
     @property
-    def pid(self) -> int | None:
-        """The process that stays alive and makes the calls, if there is one."""
+    def process(self) -> Supervised | None:
+        """The process that makes the calls, or for a command the one that starts them."""
 
     def load(self, workload: Workload, input_: Input) -> None: ...
 
@@ -97,11 +102,6 @@ class Session(Protocol):
         A server knows only that of its last call. An answer's file lasts until the next call, and
         that of the first answer until the next `load`.
         """
-
-    def suspend(self) -> None:
-        """Keep its threads and children off the processor until `resume`."""
-
-    def resume(self) -> None: ...
 
     def finish(self) -> None:
         """End in good order."""
@@ -130,7 +130,8 @@ class Contender(Protocol):
     def prepare(self, timeout_s: float) -> ContenderInfo:
         """Build or load it on this host. A failure is the result's `problem`."""
 
-    def start(self, threads: int, timeout_s: float) -> Session: ...
+    def start(self, threads: int | None, timeout_s: float) -> Session:
+        """With no number of `threads`, its libraries choose for themselves."""
 
     def reason_to_skip(self, workload: Workload, input_: Input) -> str | None:
         return None
@@ -146,6 +147,6 @@ class Contender(Protocol):
         raise TypeError(f"{self.name} runs only in a process of its own")
 
     def startup_costs(
-        self, tasks: Sequence[Task], threads: int, timeout_s: float, *, cold: bool
+        self, tasks: Sequence[Task], threads: int | None, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         return None

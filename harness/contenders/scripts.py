@@ -65,8 +65,15 @@ def _named_code(words: list[str], bases: dict[Path, None]) -> Iterator[Path]:
     for before, word in pairwise(["", *words]):
         # A path may begin with a variable, as "$HERE/main.py" does.
         names = [word, word.rpartition("=")[2], re.sub(r".*[$)}]\w*/", "", word)]
-        if before == "-m":
-            names += [f"{word.replace('.', '/')}{end}.py" for end in ("", "/__main__")]
+        if before in ("-m", "import", "from"):  # Python's modules and packages.
+            module = word.rstrip(",").replace(".", "/").lstrip("/")
+            packages = (base / module for base in bases if module and os.path.isdir(base / module))  # noqa: PTH112
+            names += [
+                f"{module}.py",
+                *(str(file) for p in packages for file in sorted(p.glob("*.py"))),
+            ]
+        elif word.startswith("."):  # As JavaScript names a module.
+            names += [f"{word}.js", f"{word}.ts"]
         for path in [base / name for base in bases for name in names if name]:
             if before == "cd" and os.path.isdir(path):  # noqa: PTH112 (it takes any text)
                 bases[path] = None

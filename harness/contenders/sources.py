@@ -12,7 +12,7 @@ from heartclass.io.files import cache_folder
 
 ROOT = Path(__file__).parents[2]
 OUR_FOLDERS = ("impls", "heartclass", "harness")
-_PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp")
+_PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp", ".c")
 _MAX_SOURCE_BYTES = 2**22
 _COMMENT_MARKS = {
     ".m": (b"%",),

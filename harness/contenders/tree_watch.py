@@ -28,7 +28,7 @@ class Opened(NamedTuple):
         return InputError(
             f"{who} opens {self.file}, which is not its own version of {self.name}, so the "
             "comparison would mean nothing. Make the command find its code from the folder that it "
-            "runs in, or through PYTHONPATH or an editable install."
+            "runs in, or through PYTHONPATH."
         )
 
 

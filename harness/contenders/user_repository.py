@@ -1,11 +1,10 @@
 """The repository that holds a user's programs. It is only ever read."""
 
-import filecmp
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields, replace
 from fnmatch import fnmatch
-from functools import cached_property, partial
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from typing import Any, cast
@@ -22,8 +21,7 @@ from harness.contenders.past_programs import PastProgram
 from harness.contenders.programs import Program
 from harness.contenders.protocol import Contender
 from harness.contenders.revisions import Repository, Revision
-from harness.contenders.scripts import script_text, scripts_in, words_in
-from harness.contenders.tree_watch import TreeWatch
+from harness.contenders.version_check import VersionCheck
 from impls.errors import InputError
 
 # A change to these alone makes no new version of a program, unless it names them.
@@ -90,7 +88,8 @@ class UserRepository(Repository):
                     source_digest=self._source_digest(program, path, tracked, problem),
                     installed=self._installed,
                     shared_files=self._no_source,
-                    is_redefined=(program.command, program.env) != (now.command, now.env),
+                    is_redefined=(program.build, program.command, program.env)
+                    != (now.build, now.command, now.env),
                     keeps_build=self._keep_builds,
                     problem=problem,
                 )
@@ -102,50 +101,9 @@ class UserRepository(Repository):
     def require_own_code(
         self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
     ) -> list[str]:
-        versions = [each for each in contenders if isinstance(each, PastProgram)]
-        trees = {
-            self.top: "",
-            **{version.tree: "" for version in versions},
-            **self._installed.copies,
-        }
-        without_own_code = []
-        with TreeWatch(trees, self._no_source) as watch:
-            for program in (each for each in contenders if isinstance(each, Program)):
-                own_tree = program.tree if isinstance(program, PastProgram) else self.top
-                opened = watch.opened_by(partial(call, program))
-                if foreign := watch.foreign_code(own_tree, partial(call, program), opened):
-                    raise foreign.refusal(program.name)
-                uses_own_tree = any(each.tree == own_tree for each in opened)
-                if not isinstance(program, PastProgram) or uses_own_tree:
-                    continue
-                if not (program.build or program.is_redefined) and call(program):
-                    without_own_code.append(program)
-        if not watch.is_complete:
-            return ["Not every file could be watched, so an older version may have run newer code."]
-        return self._doubts_about(without_own_code, versions)
-
-    def _doubts_about(
-        self, tools: Sequence[PastProgram], versions: Sequence[PastProgram]
-    ) -> list[str]:
-        """Judge the versions that have today's command, and open no file of their commit."""
-        references = {workload.reference_name for workload in self._definitions.workloads.values()}
-        doubted = [tool for tool in tools if not {tool.today, tool.variant_of} & references]
-        if len(tools) == len(versions) and any(map(self._has_changed_code_since, tools)):
-            raise InputError(
-                f"{(doubted or tools)[0].name} opens no file of its commit, so every version would "
-                "run the same installed program. Give it a `build`, or name its source in `run`."
-            )
-        if not doubted:
-            return []
-        names = ", ".join(dict.fromkeys(tool.today for tool in doubted))
-        return [
-            f"These open no file of their commit, so each version ran the same program: {names}."
-        ]
-
-    def _has_changed_code_since(self, version: PastProgram) -> bool:
-        then, now = tracked_files(self.top, version.revision.commit), self._tracked_today
-        code = (name for name in {*then, *now} if self._may_be_code(name))
-        return not all(_are_equal(self.top / name, version.tree / name) for name in code)
+        code_files = list(filter(self._may_be_code, self._tracked_today))
+        check = VersionCheck(self.top, code_files, self._no_source, call)
+        return check.warnings([each for each in contenders if isinstance(each, Program)])
 
     def _may_be_code(self, name: str) -> bool:
         return not (name in self._no_source or _DOCUMENTATION.fullmatch(PurePosixPath(name).name))
@@ -159,14 +117,7 @@ class UserRepository(Repository):
         """Ask the interpreters that the programs name, in their commands or their scripts."""
         interpreters: dict[Path, None] = {}
         for program in self._definitions.all_programs:
-            words = [
-                word
-                for text in (*program.build, *program.command)
-                for word in (text, *words_in(text))
-            ]
-            tools = filter(None, (program.locate(word, program.home) for word in words))
-            scripts = [*scripts_in(words, program.home), *tools]
-            words += [word for script in scripts for word in words_in(script_text(script))]
+            words = program.words()
             named = {word for word in words if INTERPRETER.fullmatch(Path(word).name)}
             interpreters |= dict.fromkeys(
                 filter(None, (program.locate(w, program.home) for w in sorted(named)))
@@ -208,9 +159,3 @@ def _with_todays_environments(command: Sequence[str], home: Path) -> tuple[str, 
     return (
         (str(tool), *command[1:]) if "/" in command[0] and in_environment(tool) else tuple(command)
     )
-
-
-def _are_equal(one: Path, other: Path) -> bool:
-    if one.is_file() and other.is_file():
-        return filecmp.cmp(one, other, shallow=False)
-    return one.is_file() == other.is_file()

@@ -33,13 +33,14 @@ _job = SimpleNamespace()
 
 
 class Job(NamedTuple):
-    """A call, and what is done with its results outside the clock."""
+    """A call, and what is done with its results."""
 
     call: Call
     read_result: Callable[[Any], Any]  # It gives an answer with its tally, or why there is none.
     essence: Callable[[Any], Any] = lambda result: result  # Results of equal essence are read once.
     before_call: Callable[[], None] | None = None
     after_reading: Callable[[], None] | None = None
+    make_concrete: Callable[[Any], Any] | None = None  # This alone is on the clock.
 
 
 SetUp = Callable[[], Job]
@@ -102,6 +103,7 @@ class TimedCall:
 
     def _time(self, loops: int) -> float:
         call, before_call, seconds = self._job.call, self._job.before_call, 0.0
+        make_concrete = self._job.make_concrete
         for _ in range(loops):
             self._read_result()
             if self._edits_inputs:
@@ -109,9 +111,11 @@ class TimedCall:
             if before_call:
                 before_call()
             start = perf_counter()
-            self._result = call()
+            self._result = make_concrete(call()) if make_concrete else call()
             seconds += perf_counter() - start
             self._has_unread_result = self._reads_results
+            if not self._reads_results:
+                self._result = None  # It must not count towards the next call's peak memory.
         return seconds
 
     def _restore_inputs(self) -> None:

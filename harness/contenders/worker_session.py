@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.contenders import worker_calls
-from harness.contenders.processes.supervised import WrongAnswerError
+from harness.contenders.processes.supervised import Supervised, WrongAnswerError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Timing
 from harness.workloads.protocol import Input, Outcome, Workload
@@ -26,8 +26,8 @@ class WorkerSession:
     _has_read_all: bool = True
 
     @property
-    def pid(self) -> int | None:
-        return self.worker.process.pid if self.worker.process else None
+    def process(self) -> Supervised | None:
+        return self.worker.process
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._loaded = workload.name
@@ -51,14 +51,6 @@ class WorkerSession:
         if faults := [reading for reading in readings if isinstance(reading, str)]:
             raise WrongAnswerError(faults[0])
         return [Outcome(answer, tally, warnings) for answer, tally, *_ in readings]
-
-    def suspend(self) -> None:
-        if self.worker.process:
-            self.worker.process.suspend()
-
-    def resume(self) -> None:
-        if self.worker.process:
-            self.worker.process.tree.resume()
 
     def finish(self) -> None:
         self.kill()

@@ -1,5 +1,6 @@
 """Back ends as contenders: ours, those that other packages register, and other revisions'."""
 
+import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -53,6 +54,7 @@ class BackendContender(Contender):
             family=self.backend if self.threads and is_todays else None,
             is_bundled=True,
             predictable=self.backend in BUILT_IN,
+            cores=self.threads,
             follows_settings=is_todays,
             runs_in_caller=is_todays,
         )
@@ -67,6 +69,7 @@ class BackendContender(Contender):
             Role.VOTER if votes else Role.MUST_MATCH,
             self.workloads,
             baseline_for=replace(self, revision=None).name if self.revision else None,
+            env=self._variables,
             variant_of=self.traits.family,
         )
         try:
@@ -87,20 +90,16 @@ class BackendContender(Contender):
         digest = digest_of(source for file in files for source in source_files(Path(file)))
         return replace(info, detail=detail, digest=digest, skips=skips, version=version)
 
-    def start(self, threads: int, timeout_s: float) -> Session:
-        threads = self.threads or threads
+    def start(self, threads: int | None, timeout_s: float) -> Session:
+        count = threads or 1
 
         def set_up(workload: Workload, package: Input, _folder: Path) -> worker_calls.SetUp:
-            return partial(
-                backend_calls.set_up, self.backend, workload.name, vars(package), threads
-            )
+            return partial(backend_calls.set_up, self.backend, workload.name, vars(package), count)
 
         # Compiling may take longer than any call is allowed to.
         compile_timeout_s = max(timeout_s, _JIT_SECONDS) if self.backend == "numba" else timeout_s
         is_foreign = not self.traits.predictable
-        return WorkerSession(
-            self._worker(threads), set_up, timeout_s, compile_timeout_s, is_foreign
-        )
+        return WorkerSession(self._worker(count), set_up, timeout_s, compile_timeout_s, is_foreign)
 
     def timer_in_this_process(
         self, workload: Workload, input_: Input, threads: int
@@ -121,18 +120,18 @@ class BackendContender(Contender):
         return None
 
     def startup_costs(
-        self, tasks: Sequence[Task], threads: int, timeout_s: float, *, cold: bool
+        self, tasks: Sequence[Task], threads: int | None, timeout_s: float, *, cold: bool
     ) -> Costs | None:
         if self.revision:
             return None
-        threads = self.threads or threads
+        count = threads or 1
 
         def first_call(environment: Mapping[str, str]) -> tuple[float, float, float]:
-            with self._worker(threads, environment) as worker:
+            with self._worker(count, environment) as worker:
                 arguments = (
                     self.backend,
                     {workload.name: vars(package) for workload, package in tasks},
-                    threads,
+                    count,
                 )
                 seconds = worker.call(backend_calls.first_call, *arguments, timeout=timeout_s)
                 return *seconds, worker.call(peak_mib) or 0.0
@@ -147,11 +146,26 @@ class BackendContender(Contender):
             return None
         return Costs(import_s, first_call_s, cold_s, peak, _lines_of_code(self.backend))
 
+    @property
+    def _variables(self) -> dict[str, str]:
+        return settled_allocator() if self.backend in BUILT_IN else {}
+
     def _worker(self, threads: int, environment: Mapping[str, str] | None = None) -> Worker:
+        environment = {**self._variables, **(environment or {})}
         if self.revision is None:
             return Worker(threads, environment)
         installation = self.revision.installation.lending(worker_calls, backend_calls)
         return Worker(threads, environment, installation)
+
+
+def settled_allocator() -> dict[str, str]:
+    """Fix glibc's thresholds where they come to rest in a long-lived process, unless they are set.
+
+    glibc moves them as a process frees memory. Left to chance, one of two equal processes may fault
+    its pages in again at every call. Only our own back ends and the peers get this.
+    """
+    settled = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+    return {name: os.environ.get(name, value) for name, value in settled.items()}
 
 
 def bundled_contenders() -> dict[str, Contender]:

@@ -32,6 +32,7 @@ class PackageOptions:
         'A package is one record\'s table of beat features. Under the profile "table" or "raw" it '
         "may be any table, also in memory: an array, a DataFrame, a pair of points and labels, or "
         "a mapping of names to those.",
+        flags=(),
     )
     _: KW_ONLY
     profile: Option[str, str] = Option(

@@ -13,6 +13,7 @@ from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
 from harness.contenders.worker_calls import Job, SetUp
 from harness.contenders.worker_session import WorkerSession
+from harness.heartbeats.backends import settled_allocator
 from harness.heartbeats.package_input import PackageInput
 from harness.heartbeats.workloads import cluster
 from harness.heartbeats.workloads.base import NEIGHBOURS
@@ -38,13 +39,17 @@ class Library(Contender):
     def prepare(self, timeout_s: float) -> ContenderInfo:
         advice = f'{self.module} is not installed. In the clone, run: pip install ".[peers]"'
         skips = {} if find_spec(self.module) else dict.fromkeys(self.binders, advice)
-        return ContenderInfo(self.name, Role.PEER, self.workloads, skips=skips)
+        return ContenderInfo(
+            self.name, Role.PEER, self.workloads, skips=skips, env=settled_allocator()
+        )
 
-    def start(self, threads: int, timeout_s: float) -> Session:
+    def start(self, threads: int | None, timeout_s: float) -> Session:
         def set_up(workload: Workload, package: Any, _folder: object) -> SetUp:
-            return partial(self._set_up_in_worker, workload.name, package, threads)
+            return partial(self._set_up_in_worker, workload.name, package, threads or 1)
 
-        return WorkerSession(Worker(threads), set_up, timeout_s, compile_timeout_s=timeout_s)
+        return WorkerSession(
+            Worker(threads, settled_allocator()), set_up, timeout_s, compile_timeout_s=timeout_s
+        )
 
     def _set_up_in_worker(self, workload: str, package: PackageInput, threads: int) -> Job:
         """Only its first result is read, since a peer is not held to an answer."""

@@ -12,7 +12,7 @@ import pyperf
 from harness.contenders.protocol import WALL, ContenderInfo
 from harness.report.summary import unlike_machines
 from harness.report.table import printable
-from harness.runs.cells import ALL, Sample, as_stored
+from harness.runs.cells import ALL, Sample, as_stored, segment_medians
 from harness.runs.file_names import file_names
 from harness.runs.run import Run
 from harness.runs.settings import MIN_TURNS
@@ -62,7 +62,7 @@ def benchmark_name(input_name: str, workload: str) -> str:
 
 def contender_metadata(run: Run, contender: ContenderInfo) -> dict[str, str | int]:
     """Give what a pyperf file says of the contender that it times."""
-    metadata: dict[str, str | int] = {"threads": run.settings.threads}
+    metadata: dict[str, str | int] = {"threads": contender.cores or run.settings.threads or "any"}
     if contender.version:
         metadata["contender_version"] = printable(contender.version).strip()
     if contender.timed_outside:
@@ -110,7 +110,7 @@ def pyperf_files(run: Run) -> dict[str, str]:
 
 def _merged(samples: list[Sample], groups: int, values_per_group: int) -> Iterator[Sample]:
     for start, end in pairwise(len(samples) * at // groups for at in range(groups + 1)):
-        values = [sample.segment_medians(values_per_group) for sample in samples[start:end]]
+        values = [segment_medians(sample.values, values_per_group) for sample in samples[start:end]]
         medians = [median(turn) for turn in zip(*values, strict=True)]
         yield replace(samples[start], measures={WALL: medians})
 

@@ -2,7 +2,8 @@
 
 import shlex
 from collections import Counter
-from statistics import fmean, geometric_mean
+from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from harness.contenders.protocol import ContenderInfo, Role
 from harness.report.table import NOTHING, UNIT, Seconds, Table, as_ratio, interval, percent
 from harness.runs.cells import NOT_ITS_INPUT, Row, Status, timed_cells
 from harness.runs.run import Ending, Run
-from harness.stats import drift, pairs, statistics
+from harness.stats import drift, hidden_work, pairs, statistics
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
@@ -35,15 +36,19 @@ def mean_time(run: Run, workload: str, name: str, *, geometric: bool = False) ->
     cells = timed_cells(rows, workload, name)
     if not rows or len(cells) < len(rows):
         return None
-    # The interval is over whole rounds, and its centre is the mean of the cells that tables show.
-    by_round = statistics.median(statistics.across_inputs(cells, geometric=geometric))
-    shown = [drift.estimate(row, workload, name).value for row in rows]
-    return by_round.times((geometric_mean if geometric else fmean)(shown) / by_round.value)
+    return drift.mean_estimate(rows, workload, name, geometric=geometric)
 
 
-def fastest(run: Run, rows: list[Row], workload: str) -> list[str]:
+def contestants(run: Run, workload: str) -> list[str]:
+    """Name those who may be called the fastest: they are right, and work the answer out anew."""
+    parts = run.legend.parts_of(workload)
+    remembering = {name for part in parts for name in hidden_work.remembering_contenders(run, part)}
+    return [name for name in run.held_in(workload) if name not in remembering]
+
+
+def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> list[str]:
     """Name the fastest verified contender on these rows, and any that cannot be told from it."""
-    names = [n for n in run.held_in(workload) if timed_cells(rows, workload, n)]
+    names = [n for n in among if timed_cells(rows, workload, n)]
     most = max((len(timed_cells(rows, workload, name)) for name in names), default=0)
     names = [name for name in names if len(timed_cells(rows, workload, name)) == most]
     if len(names) < 2:
@@ -107,7 +112,9 @@ def summary_table(run: Run) -> Table:
     table.headings = {
         at: f"{run.legend.title_of(s)}, {UNIT}" for at, s in enumerate(workloads, first_time)
     }
-    leaders = [fastest(run, run.rows, workload) for workload in workloads]
+    leaders = [
+        fastest(run, run.rows, workload, contestants(run, workload)) for workload in workloads
+    ]
     for contender in run.contenders:
         means = [mean_time(run, workload, contender.name) for workload in workloads]
         if any(means):
@@ -153,7 +160,10 @@ def workload_table(run: Run) -> Table:
     table = Table("stages", "Stage breakdown", [*header, "processes"], text_columns=2)
     table.headings = {2: f"mean time, {UNIT}"}
     for workload in run.settings.workloads:
-        slowest, leaders = baseline(run, workload), fastest(run, run.rows, workload)
+        slowest, leaders = (
+            baseline(run, workload),
+            fastest(run, run.rows, workload, contestants(run, workload)),
+        )
         for name in run.names_in(workload):
             mean, gain = mean_time(run, workload, name), speed_up(run, workload, slowest, name)
             if counts := {len(cell.samples) for cell in timed_cells(run.rows, workload, name)}:
@@ -257,7 +267,10 @@ def setup_table(run: Run, of_suite: list[tuple[str, str]], noun: str = "") -> Ta
         ("started", run.started),
         ("commit", run.commit or "not a checkout"),
         *of_suite,
-        ("threads", ", ".join(map(str, settings.thread_counts or [settings.threads]))),
+        (
+            "threads",
+            ", ".join(map(str, settings.thread_counts or [settings.threads or "no limit"])),
+        ),
     ]
     if run.activity:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
@@ -277,6 +290,7 @@ def _described(contender: ContenderInfo) -> str:
         shlex.join(contender.command),
         contender.build and f"built by {shlex.join(contender.build)}",
         variables and f"with {variables}",
+        contender.cores and f"{contender.cores} core{'s' * (contender.cores > 1)}",
         contender.warmup_s and f"warm-up of at least {contender.warmup_s:g} s",
         contender.detail,
         contender.version,

@@ -27,10 +27,11 @@ def time_table(run: Run, workload: str) -> Table:
     table = Table(workload, f"{run.legend.title_of(workload)}: seconds per {noun}", [noun, *names])
     table.descriptions, uncertainties = run.legend.descriptions, {}
     parts = run.legend.parts_of(workload)
-    unsteady = {name for part in parts for name in unsteady_contenders(run.rows, part, names)}
+    unsteady = {name for part in parts for name in unsteady_contenders(run, part)}
+    contestants = summary.contestants(run, workload)
     for at, row in enumerate(_rows_of(run, workload)):
         cells = [row.cell(workload, name) for name in names]
-        leaders = summary.fastest(run, [row], workload)
+        leaders = summary.fastest(run, [row], workload, contestants)
         times: list[str | Seconds] = []
         for column, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
             estimate = drift.estimate(row, workload, name) if cell and cell.timed else None
@@ -39,7 +40,7 @@ def time_table(run: Run, workload: str) -> Table:
                 uncertainties[at, column] = estimate.uncertainty
             if name in leaders:
                 table.bold.add((at, column))
-            if cell and cell.unsteady and name in unsteady:
+            if estimate and name in unsteady:
                 table.unsteady.add((at, column))
         table.add_row(row.name, *times)
     _note_uncertainty(table, uncertainties)

@@ -3,18 +3,17 @@
 import re
 from pathlib import Path
 
-from harness.report import caveats, history, summary
+from harness.report import caveats, conditions, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
-from harness.report.table import UNSTEADY_MARK, number
-from harness.runs.cells import PROBLEMS, Row, Status
+from harness.report.table import number
+from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
-from harness.stats import ratios, steadiness
+from harness.stats import ratios
 
 _MAX_PROBLEMS_LISTED = 20
-_BUSY_SHARE = 0.25
 
 
 def problems(row: Row, legend: Legend) -> list[str]:
@@ -79,8 +78,8 @@ def verdict(presentation: Presentation) -> list[str]:
         lines.append("A quick run has one process per cell, and so no intervals.")
     elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
-    lines += caveats.warnings(run)
-    return lines + _conditions(run) + [f"Left out: {why}" for why in run.unavailable.values()]
+    lines += conditions.cores(run) + caveats.warnings(run)
+    return lines + conditions.notes(run) + [f"Left out: {why}" for why in run.unavailable.values()]
 
 
 def _where_differences_are(run: Run, kept: str) -> list[str]:
@@ -126,7 +125,7 @@ def _verified(run: Run, row: Row) -> set[str]:
 def _headline(run: Run) -> list[str]:
     workload = run.main_workload
     baseline = summary.baseline(run, workload)
-    names = [n for n in run.held_in(workload) if not run.contender(n).baseline_for]
+    names = [n for n in summary.contestants(run, workload) if not run.contender(n).baseline_for]
     gains = {
         name: gain for name in names if (gain := summary.speed_up(run, workload, baseline, name))
     }
@@ -145,12 +144,20 @@ def _headline(run: Run) -> list[str]:
 
 def _against_revision(run: Run) -> list[str]:
     older = {version.name for version in run.older_versions}
-    cells = (
-        row.cell(workload, name) for row in run.rows for workload in row.cells for name in older
-    )
     lines = [_both_trees(run, min(older))] if older else []
-    if any(cell and cell.status == Status.DIFFERS for cell in cells):
+    pairs = [
+        (cells[version.name], cells.get(str(version.baseline_for)))
+        for row in run.rows
+        for cells in row.cells.values()
+        for version in run.older_versions
+        if version.name in cells
+    ]
+    if any(then.status == Status.DIFFERS and not _differ_alike(then, now) for then, now in pairs):
         lines.append("Regression. An answer has changed from the other revision's.")
+    if any(then.status == Status.FAILED and now and now.status == Status.OK for then, now in pairs):
+        lines.append(
+            "The other revision has only the files that git tracks. Its `build` must make others."
+        )
     sums = [ratio for ratio in ratios.against_revision(run) if ratio.input_name is None]
     lines += [
         f"{r.workload}: {r.contender} against {r.baseline}: {in_words(r.estimate)}." for r in sums
@@ -165,6 +172,12 @@ def _against_revision(run: Run) -> list[str]:
     return lines
 
 
+def _differ_alike(one: Cell, other: Cell | None) -> bool:
+    """Tell whether two cells are wrong in the same words, but for their contenders' names."""
+    how = one.reason.partition(" differs from ")[2]
+    return bool(how and other and other.reason.endswith(how))
+
+
 def _both_trees(run: Run, older: str) -> str:
     contender = run.contender(older)
     head, dirty, _ = (run.commit or "").partition("-dirty")
@@ -174,24 +187,3 @@ def _both_trees(run: Run, older: str) -> str:
     label = older.removeprefix(f"{contender.baseline_for}@")
     theirs = re.search(r"commit \w{12}$", contender.detail)
     return f"This tree ({ours}) ran against {label}{f' ({theirs[0]})' if theirs else ''}."
-
-
-def _conditions(run: Run) -> list[str]:
-    lines = [f"Warning: {note}" for note in (*run.warnings, *summary.unlike_machines(run))]
-    for workload in run.called_workloads:
-        lines += [
-            f"Warning: {name} was still getting faster on {workload}{where}, so the times marked "
-            f"{UNSTEADY_MARK} may be too long. Give it a longer warmup."
-            for rows, where in ((run.rows, ""), (run.scaling, " in the scaling tables"))
-            for name in steadiness.unsteady_contenders(rows, workload, run.names_in(workload))
-        ]
-        lines += [
-            f"The mean time of {name} on {workload} is {factor - 1:.0%} above its median, as when "
-            "garbage collection pauses some calls. The tables give medians, which leave that out."
-            for name, factor in steadiness.pausing_contenders(run, workload).items()
-        ]
-    if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
-        lines.append(
-            f"Warning: the other cores were {busy:.0%} busy. Trust the ratios above the seconds."
-        )
-    return lines

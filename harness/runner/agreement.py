@@ -13,8 +13,8 @@ from harness.runner.machine import without_paths
 from harness.runner.references import RightAnswer, answer_of, differing_cell, right_answer
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
-from harness.runner.turns import CellCalls, call_again, first_calls, time_in_turns
-from harness.runs.cells import NOT_ITS_INPUT, Cell, Mismatch, Status
+from harness.runner.turns import CellCalls, Step, call_again, first_calls, time_in_turns
+from harness.runs.cells import NOT_ITS_INPUT, Cell, Mismatch, Sample, Status
 from harness.runs.settings import History
 from harness.workloads.protocol import Answer, Caveat, CaveatKind, Input, Workload
 
@@ -26,11 +26,12 @@ def verify(
     input_: Input | None,
     names: Sequence[str],
     kept: Mapping[str, Cell],
+    further_calls: Step | None = None,
 ) -> dict[str, Cell]:
     """Call the named contenders and compare. A timing survives only with a verified answer.
 
     `kept` has the cells that a resumed run already holds. A voter that is called in from outside
-    the run gets a cell only if it differs.
+    the run gets a cell only if it differs. In a check, `further_calls` replace the second call.
     """
     cells = {name: cell for name in names if (cell := _uncalled(roster, name, workload, input_))}
     if input_ is None:
@@ -50,7 +51,9 @@ def verify(
         right = right_answer(pool, roster, workload, input_, answers, failed)
         cells |= _judged(pool, roster, workload, input_, answers, right, cells)
     check = AnswerCheck(pool, roster, workload, input_, cells, answers, right)
-    _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number=0)
+    samples = _make_further_calls(pool, workload, input_, all_calls, cells, check, 0, further_calls)
+    for name, sample in samples.items():
+        cells[name].put(sample)
     return cells
 
 
@@ -62,8 +65,8 @@ def time_again(
     names: Sequence[str],
     cells: dict[str, Cell],
     round_number: int,
-) -> None:
-    """Add a later round's samples to the cells of those who still give the verified answer."""
+) -> dict[str, Sample]:
+    """Time verified contenders, and give the samples of those whose answers are still right."""
     contenders = [roster.contenders[name] for name in names]
     all_calls = first_calls(pool, contenders, workload, input_, pool.call_limit_s)
     check = AnswerCheck(pool, roster, workload, input_, cells, _answers(all_calls))
@@ -73,7 +76,7 @@ def time_again(
             continue
         with suppress(WrongAnswerError):  # Its cell then says so.
             check.require_right(name, calls.outcome)
-    _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number)
+    return _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number)
 
 
 def _make_further_calls(
@@ -84,20 +87,20 @@ def _make_further_calls(
     cells: dict[str, Cell],
     check: AnswerCheck,
     round_number: int,
-) -> None:
+    step: Step | None = None,
+) -> dict[str, Sample]:
     passing = {name: calls for name, calls in all_calls.items() if cells[name].status == Status.OK}
     for name, calls in passing.items():
         calls.checked.check = partial(check.require_right, name)
     if schedule := pool.settings.schedule:
         time_in_turns(pool, workload, input_, list(passing.values()), schedule, round_number)
     else:
-        call_again(pool, workload, list(passing.values()))
+        call_again(pool, workload, list(passing.values()), step)
     for name, calls in passing.items():
-        if calls.sample:
-            cells[name].put(calls.sample)
-        elif calls.error and cells[name].status == Status.OK:
+        if calls.error and cells[name].status == Status.OK:
             cells[name] = _failed_cell(calls, pool)
     pool.clear_failed()
+    return {name: calls.sample for name, calls in passing.items() if calls.sample}
 
 
 def _first_cell(calls: CellCalls, pool: SessionPool) -> Cell:

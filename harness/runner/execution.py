@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from time import monotonic
 
-from harness.contenders.git import top_folder
 from harness.runner import machine
+from harness.runner.cores import best_cores, pinned
 from harness.runner.differences import difference_files
+from harness.runner.parallelism import Findings, look_for_parallelism
 from harness.runner.plan import MIN_ROUNDS, Plan
-from harness.runner.quiet_machine import machine_lock, on_idlest_cores
+from harness.runner.quiet_machine import activity_on, machine_lock
 from harness.runner.rounds import Round
 from harness.runner.scaling import measure_size
 from harness.runner.sharing import share_round
@@ -31,7 +33,11 @@ def carry_out(plan: Plan, log: Log, progress: Progress) -> Run:
     # On a cluster the workers queue instead, and some may be on this machine.
     queue_throughout = schedule and not plan.options.scheduler
     with queue() if queue_throughout else nullcontext():
+        plan, findings = _with_cores_chosen(plan) if plan.chooses_cores else (plan, Findings())
         run = _open_run(plan)
+        for row_name, workload, name, cell in findings.problems:
+            row = next(row for row in run.rows if row.name == row_name)
+            row.cells.setdefault(workload, {})[name] = cell
         steps = len(run.rows) * (schedule.rounds if schedule else 1) + len(run.scaling)
         with _with_advice_to_resume(run, log), progress(steps) as announce:
             _run_rounds(plan, run, announce)
@@ -42,6 +48,21 @@ def carry_out(plan: Plan, log: Log, progress: Progress) -> Run:
     run.complete = not run.trouble
     store.save(run)
     return run
+
+
+def _with_cores_chosen(plan: Plan) -> tuple[Plan, Findings]:
+    """Give everyone every core if anyone uses several. A resumed run keeps its first choice."""
+    if plan.resume and plan.options.out:
+        findings = Findings(set(store.load_run(plan.options.out).settings.parallel or ()))
+    else:
+        findings = look_for_parallelism(plan)
+    parallel = tuple(name for name in plan.roster.contenders if name in findings.parallel)
+    settings = replace(plan.settings, threads=None if parallel else 1, parallel=parallel)
+    return replace(plan, settings=settings), findings
+
+
+def _cores(plan: Plan) -> tuple[int, ...]:
+    return best_cores(plan.roster.most_cores(plan.settings.threads))
 
 
 def _open_run(plan: Plan) -> Run:
@@ -70,7 +91,7 @@ def _empty_run(plan: Plan) -> Run:
         Origin(*software, suite.digests, suite.origin),
         list(plan.roster.infos.values()),
         datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        machine.commit(top_folder(repo) or repo) if repo else machine.commit(),
+        machine.commit(repo or suite.home),
         plan.roster.unavailable,
         [Row(name, size) for name, size in sizes.items()],
         [Row(str(size), size) for size in (schedule.scaling_sizes if schedule else ())],
@@ -89,7 +110,8 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
         elif not run.is_timed:
             round_.run(inputs, run.rows, done)
         elif any(map(round_.has_work, run.rows)):
-            with on_idlest_cores(plan.settings.cores) as activity:
+            round_ = replace(round_, cores=_cores(plan))
+            with activity_on(round_.cores) as activity:
                 round_.run(inputs, run.rows, done)
             run.note_activity(activity, machine.describe_machine())
         if run.trouble:
@@ -140,25 +162,26 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
 
 
 def _measure_costs(plan: Plan, run: Run) -> None:
-    """Measure the start-up costs on the first input, on this machine."""
-    settings, inputs = plan.settings, plan.suite.inputs[run.rows[0].name]
+    """Measure the start-up costs on the first input, with the cores that each was timed on."""
+    settings, inputs, cores = plan.settings, plan.suite.inputs[run.rows[0].name], _cores(plan)
     for name, contender in plan.roster.contenders.items():
         passed = [workload for workload in inputs if timed_cells(run.rows[:1], workload, name)]
         tasks = [(plan.roster.workloads[workload], inputs[workload]) for workload in passed]
-        if tasks and name not in run.costs:
-            is_cold = run.rounds_done > 1
-            if costs := contender.startup_costs(
-                tasks, settings.threads, settings.timeout_s, cold=is_cold
-            ):
-                run.costs[name] = costs
-                store.save(run)
+        if not tasks or name in run.costs:
+            continue
+        threads, is_cold = contender.traits.cores or settings.threads, run.rounds_done > 1
+        with pinned(cores[:threads]):
+            costs = contender.startup_costs(tasks, threads, settings.timeout_s, cold=is_cold)
+        if costs:
+            run.costs[name] = costs
+            store.save(run)
 
 
 def _measure_scaling(plan: Plan, schedule: Schedule, run: Run, announce: Log) -> None:
     for smaller, row in zip([None, *run.scaling], run.scaling, strict=False):
         announce(f"Scaling: {row.size:,} {run.legend.size_unit}")
-        with on_idlest_cores(plan.settings.cores):
-            measure_size(plan, schedule, row, smaller, partial(store.save_row, run, row))
+        with pinned(cores := _cores(plan)):
+            measure_size(plan, schedule, cores, row, smaller, partial(store.save_row, run, row))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from harness.contenders.git import GitError, git
+from harness.contenders.git import GitError, git, top_folder
 from harness.contenders.sources import OUR_FOLDERS, ROOT, digest_of, source_files
 
 _LIBRARIES = (
@@ -38,11 +38,12 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def commit(root: Path = ROOT) -> str | None:
-    """Return the commit of a checkout, by default the one that heartclass runs from."""
-    if not (root / ".git").exists():
-        return None
+def commit(folder: Path | None) -> str | None:
+    """Give the commit of the repository around a user's folder, or else heartclass's own."""
     try:
+        root = top_folder(folder) if folder else ROOT
+        if root is None or not (root / ".git").exists():
+            return None
         # Not `git describe --dirty`, which rewrites the index.
         head = git(root, "rev-parse", "--short=12", "HEAD")
         changes = git(root, "--no-optional-locks", "status", "--porcelain", "--untracked-files=no")

@@ -29,7 +29,10 @@ class RunOptions:
         FOLDER, None, "The git repository that holds `contenders`. Revisions are then its own."
     )
     threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
-        COUNTS, (1,), "The threads to use. With several counts, each back end runs at each."
+        COUNTS,
+        (),
+        "The cores and threads to use. With several counts, each back end runs at each. "
+        "By default it is one, or all if a contender of your own workload uses several.",
     )
     timeout: Option[float, float] = Option(
         SECONDS, 600.0, "Seconds after which a call or a build counts as hung."
@@ -43,7 +46,7 @@ class RunOptions:
     )
 
     def __post_init__(self) -> None:
-        if not 0 < max(self.threads, default=0) <= _MAX_THREADS:
+        if max(self.threads, default=0) > _MAX_THREADS:
             raise InputError(f"threads must be whole numbers from 1 to {_MAX_THREADS}.")
 
 

@@ -24,6 +24,8 @@ def own_suite(
     return Suite(
         names=names,
         workloads={workload.name: workload for workload in workloads},
+        default_threads=None,
+        home=workloads[0].home,
         only_inputs=only_inputs,
         digests=_digests(workloads, only_inputs),
         references={workload.name: _reference(workload, able) for workload in workloads},

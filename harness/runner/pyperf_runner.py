@@ -9,6 +9,7 @@ import os
 import pickle
 import sys
 import tempfile
+import tracemalloc
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple
 
 import pyperf
 
-from harness.contenders.processes.supervised import environment_for
+from harness.contenders.processes.supervised import TaskError, environment_for
 from harness.contenders.protocol import Contender
 from harness.contenders.sources import ROOT
 from harness.runner.checked_session import CheckedCalls, against_digests
@@ -44,6 +45,7 @@ class Job(NamedTuple):
     benchmarks: list[Benchmark]
     workloads: dict[str, Workload]
     threads: int
+    variables: dict[str, str]  # Those that the contender would get in a benchmark.
     timeout_s: float
     metadata: dict[str, str | int]
 
@@ -76,9 +78,13 @@ class PyperfRun:
             (self._folder / str(number)).write_bytes(pickle.dumps(input_))
         # Workers would otherwise lose the thread limits and the variables that choose kernels.
         self.options.copy_env, original = True, dict(os.environ)
-        os.environ.update(environment_for(job.threads))
+        os.environ.update(environment_for(job.threads) | job.variables)
         try:
             _with_our_exit_status(_run_benchmarks, self._runner, job, self._folder)
+        except RuntimeError:  # pyperf knows only that its worker has failed.
+            if (failure := self._folder / "failure").exists():
+                raise TaskError(failure.read_text("utf-8")) from None
+            raise
         finally:
             os.environ.clear()
             os.environ.update(original)
@@ -86,7 +92,11 @@ class PyperfRun:
 
 def run_worker() -> None:
     folder = Path(sys.argv.pop(1))
-    _run_benchmarks(pyperf.Runner(), pickle.loads((folder / "job").read_bytes()), folder)
+    try:
+        _run_benchmarks(pyperf.Runner(), pickle.loads((folder / "job").read_bytes()), folder)
+    except TaskError as error:
+        (folder / "failure").write_text(str(error), "utf-8", errors="replace")
+        sys.exit(1)
 
 
 def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
@@ -96,10 +106,14 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
         def timers(number: int) -> list[Callable[[int], float]]:
             benchmark = job.benchmarks[number]
             inputs = pickle.loads((folder / str(benchmark.input_number)).read_bytes())
-            return [
-                _timer(job, job.workloads[part], inputs[part], digests, stack)
-                for part, digests in benchmark.parts.items()
+            parts = benchmark.parts.items()
+            made = [
+                _timer(job, job.workloads[p], inputs[p], digests, stack) for p, digests in parts
             ]
+            for timer in made if tracemalloc.is_tracing() else ():
+                timer(1)  # A first call on the real input may still import or compile.
+            tracemalloc.clear_traces()  # pyperf traces the set-up too, which must not count.
+            return made
 
         def seconds(loops: int, number: int) -> float:
             return sum(timer(loops) for timer in timers(number))
@@ -115,18 +129,22 @@ def _timer(
     contender = job.contender
     if contender.traits.runs_in_caller:  # So pyperf's memory tracking and profiler see the calls.
         return contender.timer_in_this_process(workload, input_, job.threads)
-    session = contender.start(job.threads, job.timeout_s)
+    session = contender.start(contender.traits.cores or job.threads, job.timeout_s)
     stack.callback(session.kill)
     session.load(workload, input_)
     calls = CheckedCalls(session, contender.traits, against_digests(workload, digests))
     calls.time(1, job.timeout_s)
     warm_up(calls, min_warmup_s(contender.traits, None), job.timeout_s)
-    session.suspend()
+    process = session.process if contender.traits.keeps_process else None
+    if process:
+        process.suspend()
 
     def timer(loops: int) -> float:
-        session.resume()
+        if process:
+            process.resume()
         seconds = calls.time(loops, job.timeout_s).seconds
-        session.suspend()
+        if process:
+            process.suspend()
         return seconds
 
     return timer

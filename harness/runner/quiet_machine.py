@@ -1,18 +1,18 @@
 """Keeping a timing to itself: one per machine, on fixed cores, with a record of the rest."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from harness.contenders.processes.host import host_id
+from harness.runner.cores import pinned
 from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
 _LOCK = "/tmp/heartclass-timing.lock"  # Not TMPDIR, which differs between users and jobs.
-_SECONDS_TO_CHOOSE_CORES = 0.05
 
 
 @contextmanager
@@ -49,37 +49,19 @@ def _open_lock(path: str) -> int:
         return os.open(path, os.O_RDONLY | os.O_NONBLOCK)
 
 
-def allowed_cores() -> set[int]:
-    """Return the cores that this thread may run on, or none where the system does not tell."""
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
-
-
 @contextmanager
-def on_idlest_cores(count: int) -> Iterator[Activity]:
-    """Pin this thread, and so the processes that it starts. The activity is filled in last."""
-    allowed = allowed_cores()
-    usage = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_CHOOSE_CORES, percpu=True)))
-    cores = set(sorted(allowed, key=lambda core: (usage.get(core, 0), -core))[:count])
-    activity, before = Activity(host_id()), _core_times()
-    _pin(cores)
-    try:
-        yield activity
-    finally:
-        _pin(allowed)
-        spent = [
-            [b - a for a, b in zip(*pair, strict=True)]
-            for pair in zip(before, _core_times(), strict=False)
-        ]
-        others = [times for core, times in enumerate(spent) if cores and core not in cores]
-        activity.seconds = round(max(total for total, _, _ in spent), 2)
-        activity.load = round(os.getloadavg()[0], 2)
-        activity.other_cores_busy = _share(others, 1) if others else None
-        activity.stolen = _share(spent, 2)
-
-
-def _pin(cores: set[int]) -> None:
-    with suppress(OSError, AttributeError):  # macOS cannot, and a container may forbid it.
-        os.sched_setaffinity(0, cores)
+def activity_on(cores: Sequence[int]) -> Iterator[Activity]:
+    """Keep to these cores, and note what the machine does meanwhile. That is filled in last."""
+    before = _core_times()
+    with pinned(cores) as is_pinned:
+        yield (activity := Activity(host_id(), is_pinned=is_pinned))
+    pairs = zip(before, _core_times(), strict=False)
+    spent = [[now - then for then, now in zip(*pair, strict=True)] for pair in pairs]
+    others = [times for core, times in enumerate(spent) if cores and core not in cores]
+    activity.seconds = round(max(total for total, _, _ in spent), 2)
+    activity.load = round(os.getloadavg()[0], 2)
+    activity.other_cores_busy = _share(others, 1) if others else None
+    activity.stolen = _share(spent, 2)
 
 
 def _core_times() -> list[tuple[float, float, float]]:

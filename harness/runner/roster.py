@@ -32,6 +32,11 @@ class Roster:
     def names_in(self, workload: str) -> list[str]:
         return [name for name, info in self.infos.items() if workload in info.workloads]
 
+    def most_cores(self, threads: int | None) -> int | None:
+        """Give the number of cores that the run needs, or None for all."""
+        wanted = [contender.traits.cores or threads for contender in self.contenders.values()]
+        return None if None in wanted else max(filter(None, wanted), default=1)
+
     def prepare_here(self, timeout_s: float) -> None:
         """Another host needs builds of its own. One that fails shows when it is started."""
         if host_id() != self.host and self.token not in _prepared_here:
@@ -45,8 +50,11 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
     """Build the contenders and references. A user's program that fails keeps its failed cells."""
     require_distinct(contender.name for contender in lineup.contenders)
     infos, unavailable, builds = {}, dict(lineup.left_out), BuildWatch()
+    # If builds install to one place, the run is refused, and today's version is left there.
+    older_first = sorted(lineup.contenders, key=lambda each: not each.traits.is_older_version)
+    prepared = {contender.name: builds.prepare(contender, timeout_s) for contender in older_first}
     for contender in lineup.contenders:
-        info = builds.prepare(contender, timeout_s)
+        info = prepared[contender.name]
         must_run = contender.traits.is_bundled or info.baseline_for
         if not (info.problem and must_run):
             infos[info.name] = as_recorded(info)

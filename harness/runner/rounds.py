@@ -1,19 +1,15 @@
 """A round: a new process for each contender, taken through the inputs. The first is the check."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.contenders.processes.supervised import TaskError
 from harness.runner.agreement import time_again, verify
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
-from harness.runner.turns import has_sped_up
-from harness.runner.warm_up import MAX_WARMUP_S, WATCH_S
-from harness.runs.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored, timed_cells
+from harness.runs.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored, segment_medians
 from harness.runs.settings import Settings
 from harness.workloads.protocol import Input, Workload
 
@@ -25,13 +21,14 @@ class Round:
     settings: Settings
     roster: Roster
     number: int
+    cores: tuple[int, ...] = ()  # The best first. A check is not pinned.
 
     def run(
         self, inputs: Sequence[RowInputs], rows: Sequence[Row], done: Callable[[int], None]
     ) -> None:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
         workloads = self.roster.workloads.values()
-        with SessionPool(self.settings, rows) as pool:
+        with SessionPool(self.settings, rows, cores=self.cores) as pool:
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
                     if self.number == 0:
@@ -40,9 +37,9 @@ class Round:
                         self._time_again(pool, workload, of_row[workload.name], row, names)
                 self._add_totals(row)
                 done(at)
-            retimed = [self.confirm_steady(pool, workload, inputs, rows) for workload in workloads]
+            repeated = [self._repeat_first_input(pool, each, inputs, rows) for each in workloads]
             faults = pool.finish()
-        if faults or any(retimed):
+        if faults or any(repeated):
             for at, row in enumerate(rows):
                 fail_all(row, faults, self.roster.workloads)
                 self._add_totals(row)
@@ -53,58 +50,44 @@ class Round:
         return any(waiting(row, workload) for workload in self.roster.workloads)
 
     def check(self, pool: SessionPool, workload: Workload, input_: Input | None, row: Row) -> None:
-        """Check and time a workload, unless that is done. Only a crash or a hang is tried again."""
+        """Check and time a workload, for those who have no cell yet."""
         if names := self._unchecked(row, workload.name):
-            cells = row.cells.get(workload.name, {})
-            kept = {name: cell for name, cell in cells.items() if cell.is_settled}
+            kept = row.cells.get(workload.name, {})
             row.cells[workload.name] = kept | verify(
                 pool, self.roster, workload, input_, names, kept
             )
 
-    def confirm_steady(
+    def _repeat_first_input(
         self,
         pool: SessionPool,
         workload: Workload,
         inputs: Sequence[RowInputs],
         rows: Sequence[Row],
     ) -> bool:
-        """Time the workload again if a process has become faster than it was in its first turns.
+        """Let everyone repeat the round's first input, if anyone might have sped up since then.
 
-        Everyone is timed again, since ratios come from shared turns. A process that speeds up yet
-        again has its samples marked as unsteady. The result tells whether any row was changed.
+        The times are only stored, for `stats.steadiness` to judge. The result tells if any were.
         """
-        if not (faster := self._sped_up(pool, workload, rows)):
-            return False
-        for name in self.roster.names_in(workload.name):
-            history = pool.history(name, workload.name)
-            history.first_timing = None
-            if name in faster:
-                needed_s = 2 * max(WATCH_S, history.needed_warmup_s or 0.0)
-                history.needed_warmup_s, history.warm_up = min(needed_s, MAX_WARMUP_S), None
         for of_row, row in zip(inputs, rows, strict=True):
-            cells = row.cells.get(workload.name, {}).items()
-            names = [name for name, cell in cells if cell.timed and cell.sample_of(self.number)]
-            if set(faster) & set(names):
-                self._time_again(pool, workload, of_row[workload.name], row, names)
-        for name in self._sped_up(pool, workload, rows):
-            for cell in timed_cells(rows, workload.name, name):
-                if sample := cell.sample_of(self.number):
-                    cell.put(replace(sample, unsteady=True))
-        return True
-
-    def _sped_up(self, pool: SessionPool, workload: Workload, rows: Sequence[Row]) -> list[str]:
-        faster = []
-        for name in self.roster.names_in(workload.name):
-            # One that fails now has passed its cells, and there is nothing more to learn from it.
-            with suppress(TaskError):
-                was_timed = bool(timed_cells(rows, workload.name, name))
-                if was_timed and has_sped_up(pool, self.roster.contenders[name], workload):
-                    faster.append(name)
-        return faster
+            cells = row.cells.get(workload.name, {})
+            samples = {
+                n: s
+                for n, cell in cells.items()
+                if cell.timed and (s := cell.sample_of(self.number))
+            }
+            # The process that made a sample may have ended, as before a run was resumed.
+            names = [name for name in samples if pool.history(name, workload.name).warm_up]
+            traits = (self.roster.contenders[name].traits for name in names)
+            if any(each.keeps_process and not each.predictable for each in traits):
+                input_ = of_row[workload.name]
+                repeats = time_again(pool, self.roster, workload, input_, names, cells, self.number)
+                for name, repeat in repeats.items():
+                    cells[name].put(replace(samples[name], repeat=repeat.values))
+                return True
+        return False
 
     def _unchecked(self, row: Row, workload: str) -> list[str]:
-        cells = {name: row.cell(workload, name) for name in self.roster.names_in(workload)}
-        return [name for name, cell in cells.items() if cell is None or not cell.is_settled]
+        return [name for name in self.roster.names_in(workload) if not row.cell(workload, name)]
 
     def _due(self, row: Row, workload: str) -> list[str]:
         cells = row.cells.get(workload, {}).items()
@@ -125,7 +108,9 @@ class Round:
         self, pool: SessionPool, workload: Workload, input_: Input, row: Row, names: list[str]
     ) -> None:
         cells = row.cells[workload.name]
-        time_again(pool, self.roster, workload, input_, names, cells, self.number)
+        samples = time_again(pool, self.roster, workload, input_, names, cells, self.number)
+        for name, sample in samples.items():
+            cells[name].put(sample)
 
     def _add_totals(self, row: Row) -> None:
         for total, parts in self.roster.totals.items() if self.settings.schedule else ():
@@ -155,7 +140,7 @@ def _total(parts: list[Cell]) -> Cell:
 def _summed(parts: list[Sample]) -> Sample:
     turns, measures = min(len(part.values) for part in parts), {}
     for measure in parts[0].measures:
-        sums = np.sum([part.segment_medians(turns, measure) for part in parts], axis=0)
+        sums = np.sum([segment_medians(part.measures[measure], turns) for part in parts], axis=0)
         measures[measure] = [as_stored(value) for value in sums]
-    unsteady = any(part.unsteady for part in parts)
-    return replace(parts[0], measures=measures, loops=1, summed=True, unsteady=unsteady)
+    first = parts[0]
+    return Sample(first.round, measures, 1, first.date, first.load, summed=True, host=first.host)

@@ -1,6 +1,6 @@
 """Time and memory against the size of the input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import sqrt
 from statistics import median
@@ -28,7 +28,12 @@ class Size(NamedTuple):
 
 
 def measure_size(
-    plan: Plan, schedule: Schedule, row: Row, smaller: Row | None, save: Callable[[], None]
+    plan: Plan,
+    schedule: Schedule,
+    cores: Sequence[int],
+    row: Row,
+    smaller: Row | None,
+    save: Callable[[], None],
 ) -> None:
     settings = replace(plan.settings, schedule=replace(schedule, turns=MIN_TURNS))
     round_ = Round(settings, plan.roster, 0)
@@ -39,9 +44,10 @@ def measure_size(
             if before.status == Status.OVER_LIMIT:
                 cells[name] = Cell(Status.OVER_LIMIT, "Not run: a smaller size passed the limit.")
         # New processes, so that memory freed by one call cannot hide the next one's peak.
-        with SessionPool(settings, [smaller] if smaller else [], schedule.scaling_limit_s) as pool:
+        with SessionPool(
+            settings, [smaller] if smaller else [], schedule.scaling_limit_s, cores
+        ) as pool:
             round_.check(pool, workload, input_, row)
-            round_.confirm_steady(pool, workload, [{workload.name: input_}], [row])
             if smaller:
                 _add_growth(plan.roster, pool, workload, smaller, row)
             fail_all(row, pool.finish(), [workload.name])

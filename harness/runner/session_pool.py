@@ -1,28 +1,19 @@
 """One live process per contender, for the length of a round. Only one of them runs at a time."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
+from harness.runner.cores import pin
 from harness.runner.warm_up import WarmUp
 from harness.runs.cells import Row
 from harness.runs.settings import Settings
-from harness.workloads.protocol import Input
 
 _MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many inputs.
-
-
-class FirstTiming(NamedTuple):
-    """A process's first turns on a workload, to be compared with its speed at the round's end."""
-
-    input_: Input
-    loops: int
-    call_s: float
-    host_s: float  # The time of a fixed loop after those turns, which shows the host's own speed.
 
 
 @dataclass
@@ -32,9 +23,7 @@ class WorkloadHistory:
     needed_warmup_s: float | None = None  # None until one of its processes has been timed.
     max_s_per_unit: float = 0.0  # Of an input's size.
     hangs: int = 0
-    # These two are of its present process.
-    warm_up: WarmUp | None = None
-    first_timing: FirstTiming | None = None
+    warm_up: WarmUp | None = None  # Of its present process.
 
     def note_time(self, call_s: float, size: int, needed_warmup_s: float) -> None:
         self.max_s_per_unit = max(self.max_s_per_unit, call_s / size)
@@ -43,13 +32,18 @@ class WorkloadHistory:
 
 class SessionPool:
     def __init__(
-        self, settings: Settings, earlier: Iterable[Row] = (), limit_s: float | None = None
+        self,
+        settings: Settings,
+        earlier: Iterable[Row] = (),
+        limit_s: float | None = None,
+        cores: Sequence[int] = (),
     ) -> None:
         """Start with what the `earlier` rows show of each contender.
 
-        `limit_s` bounds each call, where running out of time is a result and not a failure.
+        `limit_s` bounds each call, where running out of time is a result and not a failure. Each
+        contender gets the first of the `cores`, as many as are its due.
         """
-        self.settings, self.limit_s = settings, limit_s
+        self.settings, self.limit_s, self._cores = settings, limit_s, cores
         self.diagnoses: Counter[tuple[str, str]] = Counter()  # By contender and workload.
         self._sessions: dict[str, Session] = {}
         self._failed: list[Session] = []  # Stopped, but their answers' files are still there.
@@ -86,31 +80,39 @@ class SessionPool:
         name, history = contender.name, self.history(contender.name, workload)
         if history.hangs >= _MAX_HANGS:
             raise TaskError(f"Not run: it hung on {_MAX_HANGS} inputs in a row.")
+        threads = contender.traits.cores or self.settings.threads
+        if self._cores:
+            pin(self._cores[:threads])
         try:
             if name not in self._sessions:
-                self._sessions[name] = contender.start(
-                    self.settings.threads, self.settings.timeout_s
-                )
-            self._sessions[name].resume()
+                self._sessions[name] = contender.start(threads, self.settings.timeout_s)
+            _resume(self._sessions[name])
             yield self._sessions[name]
         except TaskError as error:
             history.hangs += isinstance(error, TaskTimeoutError)
             for of_workload in self._histories[name].values():
-                of_workload.warm_up = of_workload.first_timing = None
+                of_workload.warm_up = None
             if session := self._sessions.pop(name, None):
                 session.stop()
                 self._failed.append(session)
             raise
-        if self.settings.schedule:  # A check times nothing that could be disturbed.
-            self._sessions[name].suspend()
+        # A check times nothing that could be disturbed, and a command leaves nothing running.
+        is_in_the_way = self.settings.schedule and contender.traits.keeps_process
+        if is_in_the_way and (process := self._sessions[name].process):
+            process.suspend()
 
     def finish(self) -> dict[str, str]:
         """End every session. Those that end badly are returned, with the cause."""
         faults = {}
         for name, session in self._sessions.items():
             try:
-                session.resume()
+                _resume(session)
                 session.finish()
             except TaskError as error:
                 faults[name] = str(error)
         return faults
+
+
+def _resume(session: Session) -> None:
+    if session.process:
+        session.process.resume()

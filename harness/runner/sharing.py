@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 
 from harness.contenders.processes.batch import Failure, run_batch
 from harness.runner import machine
+from harness.runner.cores import best_cores
 from harness.runner.plan import Plan
-from harness.runner.quiet_machine import machine_lock, on_idlest_cores
+from harness.runner.quiet_machine import activity_on, machine_lock
 from harness.runner.rounds import Round
 from harness.runner.suite import RowInputs
 from harness.runs.cells import Cell, Row, Status
@@ -64,7 +65,8 @@ def _run_share(round_: Round, code: str, task: tuple[list[RowInputs], list[Row]]
             stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)
         if settings.schedule:
-            activity = stack.enter_context(on_idlest_cores(settings.cores))
+            round_ = replace(round_, cores=best_cores(round_.roster.most_cores(settings.threads)))
+            activity = stack.enter_context(activity_on(round_.cores))
         round_.run(inputs, rows, lambda _: None)
     return _Result(rows, machine.describe_machine(), activity)
 

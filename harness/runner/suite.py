@@ -22,6 +22,7 @@ class Suite:
     names: tuple[str, ...]  # Of the workloads and their totals, in running order.
     workloads: dict[str, Workload]
     totals: Totals = field(default_factory=dict)
+    default_threads: int | None = 1  # With None, it depends on what the contenders use.
     only_inputs: tuple[str, ...] = ()
 
     named: list[Contender]  # Those that the user asked for by name.
@@ -31,6 +32,7 @@ class Suite:
     references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
     voters: Mapping[str, Contender] = field(default_factory=dict)  # By name, for a vote.
     repository: Repository | None = None
+    home: Path | None = None  # The folder of a user's workloads, whose commit the run records.
 
     # What the run records of it. `Settings` and `Origin` explain these.
     digests: dict[str, str] = field(default_factory=dict)

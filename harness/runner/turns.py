@@ -1,7 +1,7 @@
 """Calling contenders on one cell. When timed, they take short turns in random order.
 
 The host's speed drifts within seconds, so only calls made within milliseconds of each other can be
-compared closely. Trial calls decide how many calls make a turn, and how many turns a contender
+compared closely. Pilot calls decide how many calls make a turn, and how many turns a contender
 takes. No single call decides either, since any call may meet a stall.
 """
 
@@ -14,7 +14,6 @@ from functools import partial
 from math import ceil
 from statistics import median
 from time import perf_counter
-from timeit import repeat
 from typing import NamedTuple
 
 from harness.contenders.processes.host import host_id
@@ -22,7 +21,7 @@ from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.protocol import WALL, Contender, Session, Timing
 from harness.runner.checked_session import CheckedCalls
-from harness.runner.session_pool import FirstTiming, SessionPool, WorkloadHistory
+from harness.runner.session_pool import SessionPool, WorkloadHistory
 from harness.runner.warm_up import PREDICTABLE_WARMUP_S, WarmUp, min_warmup_s, warm_up
 from harness.runs.cells import Sample, as_stored
 from harness.runs.settings import MIN_TURNS, Schedule
@@ -30,10 +29,10 @@ from harness.workloads.protocol import Input, Outcome, Workload
 
 _SECONDS_PER_TURN = 0.005
 _SECONDS_PER_CELL = 0.1  # In a round of the fewest turns. A longer pilot call counts as a turn.
+_MAX_SECONDS_PER_CELL = 0.54  # What 16 turns get. Only short commands take more turns than that.
 _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
 _STALL_PROOF_S = 10.0  # A stall of 0.3 s adds only 3% to a call as long as this.
 _EXPECTED_FACTOR = 2.0  # Over the slowest time per unit of size so far. More may be a stall.
-_CLEARLY_FASTER = 1.2  # Medians of three turns differ by up to this on a shared host.
 _MAX_ZERO_TIMES = 6
 
 
@@ -54,12 +53,13 @@ class CellCalls:
     error: TaskError | None = None
     sample: Sample | None = None
     added_mib: float | None = None
+    first_call_s: float = 0.0
+    was_warm: bool = False  # Whether its process had been warmed up before that call.
     pilots: list[PilotCall] = field(default_factory=list)
     min_values: int = 1
     loops: int = 1
     turns: Sequence[int] = ()
     measures: dict[str, list[float]] = field(default_factory=dict)  # Per call, for each turn.
-    host_times: list[float] = field(default_factory=list)  # The host's speed at its first turns.
 
     @property
     def call_s(self) -> float:
@@ -72,11 +72,6 @@ class CellCalls:
     def add_turn(self, timing: Timing, loops: int) -> None:
         for name, value in timing.measures.items():
             self.measures.setdefault(name, []).append(value / loops)
-
-    @property
-    def is_first_timing(self) -> bool:
-        """Tell whether the round's end will compare the process's speed with that in this cell."""
-        return not (self.history.first_timing or self.contender.traits.predictable)
 
 
 def first_calls(
@@ -93,10 +88,16 @@ def first_calls(
         calls.checked = CheckedCalls(
             session, calls.contender.traits, partial(setattr, calls, "outcome")
         )
-        before = reset_peak_mib(pid) if (pid := session.pid) else None
+        pid = (
+            session.process.pid
+            if session.process and calls.contender.traits.keeps_process
+            else None
+        )
+        before = reset_peak_mib(pid) if pid else None
         start = perf_counter()
         timing = session.time(1, limit_s)
         calls.pilots = [PilotCall(timing, perf_counter() - start, timing.warm)]
+        calls.first_call_s, calls.was_warm = timing.seconds, calls.history.warm_up is not None
         if before is not None and (after := peak_mib(pid)) is not None:
             calls.added_mib = round(max(0.0, after - before), 1)
         calls.checked.check_new_answers()
@@ -117,9 +118,19 @@ def call_once(
     return calls
 
 
-def call_again(pool: SessionPool, workload: Workload, all_calls: list[CellCalls]) -> None:
-    """Make the second call of a check, since some answers are right only once."""
-    _in_turn(pool, workload, all_calls, lambda calls, _: calls.checked.time(1, pool.call_limit_s))
+Step = Callable[[CellCalls, Session], object]
+
+
+def call_again(
+    pool: SessionPool, workload: Workload, all_calls: list[CellCalls], step: Step | None
+) -> None:
+    """Make the second call of a check, since some answers are right only once, or take a `step`."""
+    _in_turn(
+        pool,
+        workload,
+        all_calls,
+        step or (lambda calls, _: calls.checked.time(1, pool.call_limit_s)),
+    )
     _in_turn(pool, workload, all_calls, _end)
 
 
@@ -135,7 +146,6 @@ def time_in_turns(
 
     def find_pace(calls: CellCalls, _: Session) -> None:
         _find_pace(calls, input_, pool.call_limit_s)
-        _probe_host(calls)
 
     def take_turn(calls: CellCalls, _: Session) -> None:
         _take_turn(calls, pool.call_limit_s)
@@ -155,7 +165,7 @@ def _in_turn(
     pool: SessionPool,
     workload: Workload,
     all_calls: list[CellCalls],
-    step: Callable[[CellCalls, Session], object],
+    step: Step,
 ) -> None:
     for calls in random.sample(all_calls, len(all_calls)):
         try:
@@ -171,36 +181,6 @@ def _end(calls: CellCalls, _: Session) -> None:
     calls.history.hangs = 0
 
 
-def has_sped_up(pool: SessionPool, contender: Contender, workload: Workload) -> bool:
-    """Repeat a process's first timed calls, and tell whether it is now clearly faster.
-
-    A gain that the host's own drift can explain does not count.
-    """
-    if not (first := pool.history(contender.name, workload.name).first_timing):
-        return False
-    turns = MIN_TURNS if first.call_s < _SECONDS_PER_CELL else 1
-    with pool.turn_of(contender, workload.name) as session:
-        session.load(workload, first.input_)
-        times, host_times = [], []
-        for _ in range(turns):
-            times.append(session.time(first.loops, pool.settings.timeout_s).seconds)
-            host_times.append(_host_seconds())
-    host_gain = max(1.0, first.host_s / median(host_times))
-    call_s = median(times) / first.loops
-    call_s_at_first_speed = call_s * host_gain
-    return call_s > 0 and first.call_s > _CLEARLY_FASTER * call_s_at_first_speed
-
-
-def _host_seconds() -> float:
-    """Time a fixed loop. It tells the host's speed only for a call that has just ended."""
-    return min(repeat("sum(range(20_000))", number=1, repeat=3))
-
-
-def _probe_host(calls: CellCalls) -> None:
-    if calls.is_first_timing and len(calls.host_times) < MIN_TURNS:
-        calls.host_times.append(_host_seconds())
-
-
 def _pilot_call(checked: CheckedCalls, limit_s: float) -> PilotCall:
     timing = checked.time(1, limit_s)
     return PilotCall(timing, checked.passed_s, timing.warm)
@@ -208,21 +188,23 @@ def _pilot_call(checked: CheckedCalls, limit_s: float) -> PilotCall:
 
 def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
     """Warm the process up if this is its first cell of the workload, and make pilot calls."""
-    contender, history, (pilot,) = calls.contender, calls.history, calls.pilots
+    traits, history, (pilot,) = calls.contender.traits, calls.history, calls.pilots
     if history.warm_up is None:
-        if contender.traits.predictable and pilot.warm and pilot.passed_s >= PREDICTABLE_WARMUP_S:
+        has_run_enough = (
+            traits.predictable and pilot.warm and pilot.passed_s >= PREDICTABLE_WARMUP_S
+        )
+        has_no_state = not (traits.keeps_process or traits.warmup_s)
+        if has_run_enough or has_no_state:
             history.warm_up = WarmUp(0.0, steady=True)
         else:
-            min_s = min_warmup_s(contender.traits, history.needed_warmup_s)
-            history.warm_up, pilot = (
-                warm_up(calls.checked, min_s, limit_s),
-                pilot._replace(warm=False),
-            )
+            min_s = min_warmup_s(traits, history.needed_warmup_s)
+            history.warm_up = warm_up(calls.checked, min_s, limit_s)
+            pilot = pilot._replace(warm=False)
     calls.pilots = [pilot if pilot.warm else _pilot_call(calls.checked, limit_s)]
     expected_s = _EXPECTED_FACTOR * history.max_s_per_unit * input_.size
     as_expected = calls.call_s <= expected_s
     # Only a long call is worth saving, and only if nothing suggests a stall.
-    long_s = _SECONDS_PER_TURN if contender.traits.predictable else _STALL_PROOF_S
+    long_s = _SECONDS_PER_TURN if traits.predictable else _STALL_PROOF_S
     if as_expected and calls.call_s >= long_s:
         return
     calls.pilots.append(_pilot_call(calls.checked, limit_s))
@@ -231,7 +213,7 @@ def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
 
 def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:
     """Give each contender its turns. One too slow for every turn takes fewer, evenly spread."""
-    allowance_s, pace_s = _SECONDS_PER_CELL * turns / MIN_TURNS, 0.0
+    allowance_s, pace_s = min(_SECONDS_PER_CELL * turns / MIN_TURNS, _MAX_SECONDS_PER_CELL), 0.0
     for calls in sorted(all_calls, key=lambda calls: calls.call_s):
         if calls.call_s > _ALIKE * pace_s:
             pace_s = calls.call_s
@@ -240,10 +222,11 @@ def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:
             for pilot in calls.pilots:
                 if pilot.timing.seconds > 0:
                     calls.add_turn(pilot.timing, 1)
-        else:
-            calls.host_times.clear()  # Its pilot calls do not count as turns.
         count = max(count, calls.min_values) - len(calls.values)
-        calls.loops = ceil(_SECONDS_PER_TURN / pace_s)
+        # A command finds its caches cold in every call, so a longer turn would gain nothing.
+        calls.loops = (
+            ceil(_SECONDS_PER_TURN / pace_s) if calls.contender.traits.keeps_process else 1
+        )
         calls.turns = [(2 * at + 1) * turns // (2 * count) for at in range(count)]
 
 
@@ -257,7 +240,6 @@ def _take_turn(calls: CellCalls, limit_s: float) -> None:
         timing = calls.checked.time(calls.loops, limit_s)
         if timing.seconds > 0:
             calls.add_turn(timing, calls.loops)
-            _probe_host(calls)
             return
         if calls.loops * calls.call_s > _SECONDS_PER_CELL:
             break
@@ -269,7 +251,7 @@ def _record(calls: CellCalls, input_: Input, round_number: int) -> Sample:
     """Make the calls' sample, and add what it shows to the contender's history."""
     history, warmed = calls.history, calls.history.warm_up or WarmUp(0.0, steady=True)
     history.note_time(median(calls.values), input_.size, warmed.needed_s)
-    sample = Sample(
+    return Sample(
         round_number,
         {name: list(map(as_stored, values)) for name, values in calls.measures.items()},
         calls.loops,
@@ -278,8 +260,6 @@ def _record(calls: CellCalls, input_: Input, round_number: int) -> Sample:
         host=host_id(),
         needed_warmup_s=history.needed_warmup_s or 0.0,
         unsteady=not warmed.steady,
+        first_call_s=0.0 if calls.contender.traits.predictable else as_stored(calls.first_call_s),
+        was_warm=calls.was_warm,
     )
-    if calls.is_first_timing:
-        first_s, host_s = median(calls.values[:MIN_TURNS]), median(calls.host_times)
-        history.first_timing = FirstTiming(input_, calls.loops, first_s, host_s)
-    return sample

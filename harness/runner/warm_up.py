@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from harness.contenders.protocol import Traits
 from harness.runner.checked_session import CheckedCalls
-from harness.stats.steadiness import NEW_BEST
 
 # The durations were chosen on OpenJDK 17 and Julia 1.12, pinned to one core. There, the JVM's
 # optimising compiler finished within 2 s.
@@ -21,6 +20,7 @@ _BRIEF_S = 0.2  # For a runtime whose first process was steady from the start.
 PREDICTABLE_WARMUP_S = 0.05  # For our own code: enough for caches and CPython's specialiser.
 _BATCH_S = 0.02
 _MAX_LOOPS = 1000
+_NEW_BEST = 1.05  # The fastest of many batches varies by about 5% on a shared host.
 _CLEAR_GAIN = 1.1
 
 
@@ -48,7 +48,7 @@ def warm_up(calls: CheckedCalls, min_s: float, limit_s: float) -> WarmUp:
         start = perf_counter()
         call_s = calls.time(loops, limit_s).seconds / loops
         batch_s = perf_counter() - start
-        if 0 < call_s * NEW_BEST < best_s:
+        if 0 < call_s * _NEW_BEST < best_s:
             best_s, best_at_s = call_s, elapsed_s
         if elapsed_s < _BRIEF_S / 2:
             early_best_s = best_s

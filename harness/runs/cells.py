@@ -1,6 +1,6 @@
 """What is known about one contender, on one workload of one input."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
@@ -30,6 +30,12 @@ def as_stored(value: float) -> float:
     return float(f"{value:.6g}")
 
 
+def segment_medians(values: Sequence[float], count: int) -> list[float]:
+    """Return the medians of `count` equal stretches, to pair with fewer turns of another."""
+    ends = [len(values) * at // count for at in range(count + 1)]
+    return [median(values[start:end]) for start, end in pairwise(ends)]
+
+
 @dataclass(frozen=True)
 class Sample:
     """What one process measured."""
@@ -42,7 +48,12 @@ class Sample:
     summed: bool = False  # Added up from the workload's parts.
     host: str = ""
     needed_warmup_s: float = 0.0  # What later processes should get. 0 if it was steady at once.
-    unsteady: bool = False  # The process was still getting faster.
+    unsteady: bool = False  # Its warm-up ran out of time while it was still getting faster.
+    first_call_s: float = (
+        0.0  # Of the untimed first call on this input. 0 if that is of no interest.
+    )
+    was_warm: bool = False  # Whether the process had been warmed up on another input by then.
+    repeat: list[float] = field(default_factory=list)  # Its wall times at the end of the round.
 
     @property
     def values(self) -> list[float]:
@@ -52,12 +63,6 @@ class Sample:
     @property
     def seconds(self) -> float:
         return median(self.values)
-
-    def segment_medians(self, count: int, measure: str = WALL) -> list[float]:
-        """Return the medians of `count` equal stretches, to pair with fewer turns of another."""
-        values = self.measures[measure]
-        ends = [len(values) * at // count for at in range(count + 1)]
-        return [median(values[start:end]) for start, end in pairwise(ends)]
 
 
 class Mismatch(NamedTuple):

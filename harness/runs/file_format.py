@@ -19,7 +19,7 @@ Fields = dict[str, Any]
 _SETTINGS = (
     *("profile", "stages", "threads", "rounds", "most_rounds", "turns", "budget_s"),
     *("time_budget_s", "precision", "timeout_s", "beats", "scaling_sizes", "scaling_limit_s"),
-    *("baseline", "threshold", "thread_counts", "workloads", "commits"),
+    *("baseline", "threshold", "thread_counts", "workloads", "commits", "parallel"),
 )
 _ORIGIN = ("machine", "libraries", "code", "model", "packages", "classes")
 # The file has these keys even where they do not apply: in a check, and for a user's workloads.
@@ -131,7 +131,9 @@ def _parse_cell(given: Fields) -> Cell:
     for sample in given["samples"]:
         measures = {WALL: sample.pop("values"), **sample.pop("measures", {})}
         samples.append(Sample(measures=measures, **sample))
-    if not all(0 < min(sample.values) <= max(sample.values) < inf for sample in samples):
+    if not all(
+        s.values and all(0 < time < inf for time in (*s.values, *s.repeat)) for s in samples
+    ):
         raise ValueError("a time is not positive")
     if given.get("growth") is not None and not 0 < given["growth"] < inf:
         raise ValueError("a ratio of times is not positive")

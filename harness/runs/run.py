@@ -43,6 +43,7 @@ class Activity:
     load: float = 0.0
     other_cores_busy: float | None = None  # A share. None if the timing had every core.
     stolen: float = 0.0  # The share of time that a virtual machine's host took back.
+    is_pinned: bool = True
 
 
 @dataclass

@@ -47,7 +47,7 @@ class History:
 @dataclass(frozen=True)
 class Settings:
     workloads: tuple[str, ...]  # With their totals.
-    threads: int
+    threads: int | None  # And cores. With None, contenders get every core and no limit.
     timeout_s: float
     schedule: Schedule | None = None
     history: History | None = None
@@ -57,7 +57,5 @@ class Settings:
     # The user's own workloads, each with its `reference` and the keys of its rule.
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
-
-    @property
-    def cores(self) -> int:
-        return max(self.threads, *self.thread_counts, 1)
+    # Those seen to use several cores, where the cores were left to us. None if they were not.
+    parallel: tuple[str, ...] | None = None

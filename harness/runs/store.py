@@ -98,6 +98,9 @@ def load_to_resume(folder: Path, wanted: Run) -> Run:
         )
     for draft in folder.rglob(".*.draft"):
         draft.unlink()
+    for cells in (cells for row in (*run.rows, *run.scaling) for cells in row.cells.values()):
+        for name in [name for name, cell in cells.items() if not cell.is_settled]:
+            del cells[name]
     run.trouble, run.complete = None, False
     return run
 

@@ -1,6 +1,7 @@
 """Two runs side by side: changed answers, and slowdowns that are both significant and large."""
 
 from dataclasses import dataclass, field, replace
+from statistics import geometric_mean
 
 from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
@@ -134,12 +135,12 @@ def _changed_answers(cells: Cells, workload: str, name: str, run: Run) -> list[s
 
 
 def _change(cells: Cells, workload: str, name: str) -> Change:
-    old = statistics.across_inputs([cell[1] for cell in cells], geometric=True)
-    new = statistics.across_inputs([cell[2] for cell in cells], geometric=True)
+    old = statistics.across_inputs([cell[1] for cell in cells])
+    new = statistics.across_inputs([cell[2] for cell in cells])
     ratio, p_value = statistics.unpaired_ratio(new, old)
-    medians = statistics.median(old).value, statistics.median(new).value
+    means = geometric_mean(old), geometric_mean(new)
     return Change(
-        name, workload, *medians, ratio, None if p_value is None else min(p_value, 1 - p_value)
+        name, workload, *means, ratio, None if p_value is None else min(p_value, 1 - p_value)
     )
 
 

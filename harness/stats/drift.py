@@ -5,6 +5,7 @@ model is log time = contender + round + error, for each input. A cell's estimate
 the host's average speed over those rounds.
 """
 
+from collections.abc import Sequence
 from math import log
 from statistics import fmean, median
 
@@ -12,30 +13,38 @@ import numpy as np
 
 from harness.runs.cells import Row
 from harness.runs.run import LEVEL
-from harness.stats.pairs import half_width
+from harness.stats.pairs import half_width, in_blocks
 from harness.stats.statistics import Estimate, around
 
 
 def estimate(row: Row, workload: str, name: str) -> Estimate:
     """Estimate a timed contender's seconds, with a 95% interval from three rounds on."""
-    adjusted = np.array(list(adjusted_logs(row, workload, name).values()))
+    adjusted = np.array(list(_separated(row, workload, name)[0].values()))
     return around(float(adjusted.mean()), half_width(adjusted, LEVEL))
 
 
-def adjusted_logs(row: Row, workload: str, name: str) -> dict[int, float]:
-    """Give the logarithm of a timed contender's seconds in each round, without the drift."""
+def mean_estimate(rows: Sequence[Row], workload: str, name: str, *, geometric: bool) -> Estimate:
+    """Average these inputs' estimates. The interval is that mean's own, and includes the drift."""
+    adjusted, drifts = zip(*(_separated(row, workload, name) for row in rows), strict=True)
+    seconds = np.exp([fmean(logs.values()) for logs in adjusted])
+    centre = np.log(seconds).mean() if geometric else np.log(seconds.mean())
+    own_parts, hosts_parts = np.split(in_blocks([*adjusted, *drifts]), 2)
+    weights = None if geometric else seconds  # By the delta method.
+    by_block = np.average(own_parts + hosts_parts, axis=0, weights=weights)
+    return around(float(centre), half_width(by_block, LEVEL))
+
+
+def _separated(row: Row, workload: str, name: str) -> tuple[dict[int, float], dict[int, float]]:
+    """Give the logarithm of a contender's seconds without the drift, and the drift, by round."""
     logs = {
         contender: {sample.round: log(sample.seconds) for sample in cell.samples}
         for contender, cell in row.cells[workload].items()
         if cell.timed
     }
-    # A contender's own error must not pass for drift, so only the others measure it.
+    rounds = {number for by_round in logs.values() for number in by_round}
+    # A contender's own error must not pass for drift, so only the others measure it. One that sat
+    # some rounds out would mistake the drift in its own rounds for its level.
     ours = logs.pop(name)
-    changes: dict[int, list[float]] = {}
-    for by_round in logs.values():
-        level = fmean(by_round.values())
-        for number, value in by_round.items():
-            changes.setdefault(number, []).append(value - level)
-    drift = {number: median(changes.get(number, [0.0])) for number in {*ours, *changes}}
-    average = fmean(drift.values())
-    return {number: value - drift[number] + average for number, value in ours.items()}
+    others = [(each, fmean(each.values())) for each in logs.values() if each.keys() == rounds]
+    drift = {n: median([each[n] - level for each, level in others] or [0.0]) for n in rounds}
+    return {number: value - drift[number] for number, value in ours.items()}, drift

@@ -3,7 +3,7 @@
 The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import fmean
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from harness.contenders.protocol import Role
-from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
+from harness.runs.cells import PROBLEMS, Cell, Row, segment_medians, timed_cells
 from harness.runs.run import EARLY_LEVEL, Run
 
 MIN_ROUNDS_FOR_INTERVAL = 3
@@ -28,24 +28,41 @@ def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
     for sample in cell.samples:
         other = baseline.sample_of(sample.round)
         if other and other.host == sample.host:
-            turns = min(len(sample.values), len(other.values))
-            ratios = np.divide(sample.segment_medians(turns), other.segment_medians(turns))
-            found[sample.round] = float(np.median(np.log(ratios)))
+            found[sample.round] = median_log_ratio(sample.values, other.values)
     return found
 
 
+def median_log_ratio(times: Sequence[float], other_times: Sequence[float]) -> float:
+    turns = min(len(times), len(other_times))
+    ratios = np.divide(segment_medians(times, turns), segment_medians(other_times, turns))
+    return float(np.median(np.log(ratios)))
+
+
 def log_ratios(rows: Sequence[Row], workload: str, name: str, baseline: str) -> Floats:
-    """Return a log ratio per round. In their mean, each input counts once."""
+    """Return an independent log ratio for each block of rounds, in which each input counts once."""
     inputs = [by_round(row.cell(workload, name), row.cell(workload, baseline)) for row in rows]
-    means = [(logs, fmean(logs.values())) for logs in inputs if logs]
-    if not means:
-        return np.empty(0)
-    shifts: dict[int, list[float]] = {}
-    for logs, mean in means:
-        for number, value in logs.items():
-            shifts.setdefault(number, []).append(value - mean)
-    drift = np.array([fmean(values) for values in shifts.values()])
-    return np.asarray(fmean(mean for _, mean in means) + drift - drift.mean())
+    timed = [logs for logs in inputs if logs]
+    return np.asarray(in_blocks(timed).mean(axis=0)) if timed else np.empty(0)
+
+
+def in_blocks(inputs: Sequence[Mapping[int, float]]) -> Floats:
+    """Average each input's values, which are by round, within blocks of rounds.
+
+    A slow input is timed in fewer rounds than the others. So there are only as many blocks as the
+    slowest has rounds, and the other rounds are dealt out among them. The blocks then share no
+    process, and each holds every input's noise, so Student's t holds however unequal that is. This
+    is the method of batch means. The result has a row for each input and a column for each block.
+    """
+    slowest = min(inputs, key=len)
+    fewest = sorted(slowest)
+    others = sorted({number for values in inputs for number in values} - set(fewest))
+    blocks = [[number, *others[at :: len(fewest)]] for at, number in enumerate(fewest)]
+
+    def mean_in(block: list[int], values: Mapping[int, float]) -> float:
+        # An input lacks a block only after a failure on a cluster.
+        return fmean([values[number] for number in block if number in values] or values.values())
+
+    return np.array([[mean_in(block, values) for block in blocks] for values in inputs])
 
 
 def half_width(logs: Floats, level: float) -> float | None:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import geometric_mean
 
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
 from harness.runs.cells import Cell
 from harness.runs.run import LEVEL
-from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, Floats, half_width
+from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, Floats, half_width, in_blocks
 
 _SMALLEST_ERROR = 1e-12
 
@@ -39,11 +38,19 @@ def per_process(cell: Cell) -> Floats:
 
 
 def median(times: Floats) -> Estimate:
-    """Between order statistics, which assume nothing. Below six, those cannot reach 95%."""
+    """Between order statistics, which assume little. Below six, those cannot reach 95%.
+
+    No pair of them covers exactly 95%, so the ends lie between two, by Hettmansperger and
+    Sheather's interpolation (1986).
+    """
     ordered, count = np.sort(times), len(times)
     value = float(np.median(ordered))
-    if rank := int((2 * bdtr(np.arange(count // 2), count, 0.5) <= 1 - LEVEL).sum()):
-        return Estimate(value, float(ordered[rank - 1]), float(ordered[-rank]))
+    coverages = 1 - 2 * bdtr(np.arange(count // 2 + 1), count, 0.5)
+    if rank := int((coverages >= LEVEL).sum()):
+        excess = (coverages[rank - 1] - LEVEL) / (coverages[rank - 1] - coverages[rank])
+        inwards = (count - rank) * excess / (rank + (count - 2 * rank) * excess)
+        outer, inner = ordered[[rank - 1, -rank]], ordered[[rank, -rank - 1]]
+        return Estimate(value, *(outer + inwards * (inner - outer)).tolist())
     around = from_logs(np.log(ordered), LEVEL)
     if around.low is None or around.high is None:
         return Estimate(value)
@@ -84,19 +91,13 @@ def holm_correction(p_values: Sequence[float]) -> list[float]:
     return [min(1.0, float(value)) for value in adjusted]
 
 
-def across_inputs(cells: Sequence[Cell], *, geometric: bool) -> Floats:
-    """Return one value per round, whose median is the mean of the cells' medians.
+def across_inputs(cells: Sequence[Cell]) -> Floats:
+    """Return the geometric mean over the inputs, once for each block of rounds.
 
-    A round's cells share one process, so they rise and fall together: it counts once.
+    A round's cells share one process, so they rise and fall together, and count once.
     """
-    by_round: dict[int, list[float]] = {}
-    medians = [cell.seconds for cell in cells]
-    for cell, usual in zip(cells, medians, strict=True):
-        for sample in cell.samples:
-            by_round.setdefault(sample.round, []).append(sample.seconds / usual)
-    drift = np.array([geometric_mean(ratios) for ratios in by_round.values()])
-    mean = geometric_mean(medians) if geometric else np.mean(medians)
-    return np.asarray(mean * drift / np.median(drift))
+    logs = [{sample.round: np.log(sample.seconds) for sample in cell.samples} for cell in cells]
+    return np.asarray(np.exp(in_blocks(logs).mean(axis=0)))
 
 
 def exponent(sizes: Sequence[float], values: Sequence[float]) -> float | None:

@@ -1,58 +1,51 @@
-"""Signs that a contender's median does not tell the whole story."""
+"""The rule that tells whether a contender was still getting faster while it was timed.
 
-from collections.abc import Iterable, Sequence
+At the end of a round, everyone repeats its first input in turns. Both times are paired with the
+others', which removes the host's drift. benchmarks/steadiness.py shows the rule's errors.
+"""
+
+from collections.abc import Sequence
 from math import log
-from statistics import fmean
+from statistics import median
 
-from harness.runs.cells import Cell, Row, timed_cells
+from harness.runs.cells import Row, Sample, timed_cells
 from harness.runs.run import Run
-from harness.runs.settings import MIN_TURNS
-from harness.stats import drift
+from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, median_log_ratio
 
-# The host's own noise puts the mean of a steady contender's turns up to about 5% above their
-# median.
-_MIN_PAUSE_FACTOR = 1.1
-# One input's time is too noisy to judge by. The least slowdown that raises an alarm, 20%, still
-# shows in a mean over three, even if only the first of them has it.
-_FEWEST_INPUTS = 3
-NEW_BEST = 1.05  # The fastest of many batches varies by about 5% on a shared host.
+# Halfway, on a logarithmic scale, to the speed-up of 30% that the rule must see.
+_MIN_GAIN = 1.14
+# One or two processes cannot outvote a fluke, which reaches 20% on a shared host.
+_MIN_GAIN_OF_FEW = 1.5
 
 
-def unsteady_contenders(rows: Sequence[Row], workload: str, names: Iterable[str]) -> list[str]:
-    """Name those whose times may be too long, because a process was still getting faster."""
-    return [name for name in names if _is_unsteady(rows, workload, name)]
+def unsteady_contenders(run: Run, workload: str) -> list[str]:
+    """Name those whose paired ratio has fallen in most of their processes.
+
+    A process whose warm-up never settled counts too. A command has no process that could warm up.
+    """
+    names = [name for name in run.names_in(workload) if not run.contender(name).timed_outside]
+    return [name for name in names if _is_unsteady(run.rows, workload, name)]
 
 
 def _is_unsteady(rows: Sequence[Row], workload: str, name: str) -> bool:
-    """Judge the processes that seemed to speed up against the contender's steady ones.
-
-    A sudden change in the host's speed can raise a false alarm. A process is cleared if most of the
-    others were steady, and it was as fast as they were, within what the warm-up counts as no gain.
-    """
-    excesses = []
+    samples = [sample for cell in timed_cells(rows, workload, name) for sample in cell.samples]
+    processes = {sample.round for sample in samples}
+    min_gain = _MIN_GAIN if len(processes) >= MIN_ROUNDS_FOR_INTERVAL else _MIN_GAIN_OF_FEW
+    moved = {sample.round for sample in samples if sample.unsteady}
     for row in rows:
-        if (cell := row.cell(workload, name)) and cell.timed and cell.unsteady:
-            logs = drift.adjusted_logs(row, workload, name)
-            suspect = [logs.pop(sample.round) for sample in cell.samples if sample.unsteady]
-            if len(logs) <= len(suspect):
-                return True
-            excesses.append(max(suspect) - fmean(logs.values()))
-    # A process that speeds up is slow on its first inputs, which the later ones must not hide.
-    counts = range(min(_FEWEST_INPUTS, len(excesses)), len(excesses) + 1)
-    return bool(excesses) and any(fmean(excesses[:count]) > log(NEW_BEST) for count in counts)
+        for cell in timed_cells([row], workload, name):
+            repeated = (sample for sample in cell.samples if sample.repeat)
+            moved |= {s.round for s in repeated if _log_gain(row, workload, s) > log(min_gain)}
+    return 2 * len(moved) > len(processes)
 
 
-def pausing_contenders(run: Run, workload: str) -> dict[str, float]:
-    """Give the mean over the median, for those whose turns have pauses that others' do not."""
-    factors = {}
-    for name in run.names_in(workload):
-        if factor := _mean_over_median(timed_cells(run.rows, workload, name)):
-            factors[name] = factor
-    # What every contender suffers comes from the host.
-    shared = max(1.0, min(factors.values())) if len(factors) > 1 else 1.0
-    return {name: factor for name, factor in factors.items() if factor > _MIN_PAUSE_FACTOR * shared}
-
-
-def _mean_over_median(cells: list[Cell]) -> float | None:
-    samples = [s for cell in cells for s in cell.samples if len(s.values) >= MIN_TURNS]
-    return fmean(fmean(sample.values) / sample.seconds for sample in samples) if samples else None
+def _log_gain(row: Row, workload: str, sample: Sample) -> float:
+    """Give how far a process has gained on the others, or on itself if it is alone."""
+    of_round = (cell.sample_of(sample.round) for cell in row.cells[workload].values() if cell.timed)
+    gains = [
+        median_log_ratio(sample.values, other.values)
+        - median_log_ratio(sample.repeat, other.repeat)
+        for other in of_round
+        if other and other.repeat and other is not sample
+    ]
+    return median(gains) if gains else log(sample.seconds / median(sample.repeat))

@@ -16,8 +16,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from harness.workloads.arrays import as_numbers, labels_of
 from harness.workloads.number_rules import EachNumber, LargestNumber
 from harness.workloads.outputs import Rule
 from harness.workloads.protocol import (
@@ -103,6 +102,9 @@ class FileWorkload(Workload):
         shape, expected_shape = answer.get("shape"), expected.get("shape")
         if shape and expected_shape and shape != expected_shape:
             return Agreement(f"its array has the shape {shape} against {expected_shape}")
+        for axis, labels in answer.get("labels", {}).items():
+            if expected.get("labels", {}).get(axis, labels) != labels:
+                return Agreement(f"its {axis} have other labels, or another order")
         difference, caveats = self.rule.compare(answer[OUTPUT], expected[OUTPUT])
         if shape or expected_shape:  # The lines of an array are of our making.
             caveats = {
@@ -134,9 +136,9 @@ class FileWorkload(Workload):
         if isinstance(result, str | bytes):
             output.write_bytes(result.encode() if isinstance(result, str) else result)
             return Outcome({OUTPUT: output})
-        numbers = _as_numbers(result)
+        numbers = as_numbers(result)
         output.write_text(self.rule.format_numbers(numbers))
-        return Outcome({OUTPUT: output, "shape": numbers.shape})
+        return Outcome({OUTPUT: output, "shape": numbers.shape, "labels": labels_of(result)})
 
     def _matches(self, pattern: str) -> list[Path]:
         # Path.glob takes no absolute pattern. A file's own name may hold brackets.
@@ -197,15 +199,3 @@ def _copy_of(input_: FileInput, folder: Path) -> Path:
     else:
         shutil.copy2(input_.file, copy)
     return copy
-
-
-def _as_numbers(result: Any) -> Any:
-    """Make an array of at least one dimension, in which large integers keep all their digits."""
-    numbers = np.asarray(result, None if hasattr(result, "dtype") else object)
-    if numbers.dtype == object:
-        values = [item.item() if isinstance(item, np.generic) else item for item in numbers.flat]
-        if all(isinstance(value, int | float) for value in values):
-            return np.array(values, object).reshape(numbers.shape or 1)
-    elif numbers.dtype.kind in "biuf":
-        return np.atleast_1d(numbers)
-    raise InputError(f"It returned {type(result).__name__}, not bytes, text or numbers.")

@@ -43,10 +43,7 @@ class Rule:
 
     def format_numbers(self, numbers: Any) -> str:
         """Write a function's array, with one number on each line."""
-        values = numbers.ravel().tolist()
-        return "".join(
-            f"{value:d}\n" if isinstance(value, int) else f"{value:.17g}\n" for value in values
-        )
+        return "".join(f"{_as_text(value)}\n" for value in numbers.ravel().tolist())
 
     def _compare_unequal(self, output: Path, expected: Path, first_difference: str) -> Agreement:
         return Agreement(first_difference)
@@ -77,6 +74,13 @@ def _around(file: Path, offset: int) -> str:
     rest, newline, _ = after.partition(b"\n")
     text = before.rpartition(b"\n")[2] + rest + newline
     return repr(text.decode(errors="replace")) if text else END
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, int):
+        return f"{value:d}"
+    is_wider_than_float64 = isinstance(value, np.longdouble) and value != float(value)
+    return str(value) if is_wider_than_float64 else f"{value:.17g}"
 
 
 def shown(text: bytes) -> str:

@@ -99,14 +99,18 @@ def class_numbers(labels: Labels) -> tuple[Labels, Ints]:
         with as_input_error():
             check_classification_targets(labels)
     classes, numbers = np.unique(labels, return_inverse=True)
+    warn_of_spellings(classes)
+    return classes, numbers
+
+
+def warn_of_spellings(classes: Labels) -> None:
     texts = [name for name in classes.tolist() if isinstance(name, str) and not name.isascii()]
     if len({normalize("NFC", text) for text in texts}) < len(texts):
         warnings.warn(
             "Two labels are Unicode spellings of one word, and count as two classes. To merge "
             "them, use unicodedata.normalize('NFC', label).",
-            stacklevel=4,
+            stacklevel=5,
         )
-    return classes, numbers
 
 
 def is_plain(X: Data) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from heartclass.estimators.base import Data, unchanged_on_failure
+from heartclass.estimators.base import Data, unchanged_on_failure, warn_of_spellings
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.validation import require_positive
@@ -65,7 +65,8 @@ class LDA(LinearDiscriminantAnalysis):
         self
             The fitted estimator. If fitting fails, the estimator stays as it was.
         """
-        if y is not None and len(np.unique(np.asarray(y))) == 1:
+        warn_of_spellings(classes := np.unique(np.asarray(y)))
+        if y is not None and len(classes) == 1:
             raise InputError("The training rows hold one class only. LDA needs at least two.")
         with unchanged_on_failure(self):
             super().fit(X, y)

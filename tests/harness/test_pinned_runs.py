@@ -117,6 +117,6 @@ def test_a_users_workload(kind, command, status, tmp_path):
     commit(repo, "Start", {"server.sh": SERVER.format(1000, "")})
     commit(repo, "Sort as numbers", {"server.sh": SERVER.format(1000, "-n")})
     commit(repo, "Slow down", {"server.sh": SERVER.format(1250, "-n")})
-    options = *job, "--repo", repo, "--json", "--out", tmp_path / "run"
+    options = *job, "--repo", repo, "--threads", 1, "--json", "--out", tmp_path / "run"
     result = cli(*command.split(), *options, status=status)
     assert_pinned(f"users-{kind}", result.stdout, tmp_path / "run")

@@ -39,14 +39,14 @@ def watch_siblings():
                     print((process / "stat").read_text().rsplit(")")[-1].split()[0], file=log)
 
 
-def simulated_seconds(calls_so_far, writes_so_far):
+def simulated_seconds(calls_so_far, loads_so_far, is_first_call):
     """What one call claims to take, in the faults that make their times up."""
     if FAULT == "jit":  # It reaches its speed in two steps, with a plateau between them.
         return 4e-5 if calls_so_far < 3 else 2e-5 if calls_so_far < 300 else 1e-5
-    if FAULT == "late-jit":  # Only once it has been timed does it speed up.
-        return 1e-5 if writes_so_far else 4e-5
-    if FAULT == "restless":
-        return 6e-4 / 4**writes_so_far
+    if FAULT == "late-jit":  # It speeds up only once it has been timed.
+        return 1e-5 if loads_so_far > 1 else 4e-5
+    if FAULT == "memory":
+        return 1e-3 if is_first_call else 1e-6
     return 1e-5
 
 
@@ -58,7 +58,7 @@ def write(path, rows):
         Path(path).write_text("".join(lines))
 
 
-calls = writes = requests = 0
+calls = loads = requests = 0
 if FAULT in ("child", "background"):
     leave_child()
 if sys.argv[2] == "once":
@@ -69,22 +69,22 @@ for line in sys.stdin:
     verb, *fields = line.rstrip("\n").split("\t")
     reply = "ok"
     if verb == "load":
+        loads, is_new = loads + 1, True
         rows = len(Path(fields[1]).read_text().splitlines())
     elif verb == "time":
         start = time.perf_counter()
         misbehave()
         time.sleep(0.001 * int(fields[0]))
         reply = REPLIES.get(FAULT, time.perf_counter() - start)
-        if FAULT in ("steady", "jit", "late-jit", "restless") or FAULT.startswith("stall"):
-            reply = int(fields[0]) * simulated_seconds(calls, writes)
+        if FAULT in ("steady", "jit", "late-jit", "memory") or FAULT.startswith("stall"):
+            reply = int(fields[0]) * simulated_seconds(calls, loads, is_new)
         if f"stall-{requests}" == FAULT:
             time.sleep(0.3)
             reply += 0.3
         if FAULT == "watch":
             watch_siblings()
         calls += int(fields[0])
-        requests += 1
+        requests, is_new = requests + 1, False
     else:
-        writes += 1
         write(fields[0], rows)
     print("hello\n" * (FAULT == "chatty") + str(reply), flush=True)

@@ -66,6 +66,8 @@ class ProcessTree:
         return [process for process in self.members() if process not in self._suspended]
 
     def resume(self) -> None:
+        if not self._suspended:
+            return
         # Children first, so that a parent never finds one of them stopped.
         while self._suspended:
             with suppress(psutil.Error):

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -28,7 +27,7 @@ class Server(Supervised):
         with suppress(BrokenPipeError):  # Its death is reported below, with its last words.
             self._requests.write(os.fsencode(request) + b"\n")
         try:
-            line, newline, rest = self._read_line(time.monotonic() + timeout_s).partition(b"\n")
+            line, newline, rest = self._read_line(self.waited_s + timeout_s).partition(b"\n")
         except TaskTimeoutError:
             raise TaskTimeoutError(timeout_s) from None
         if not newline:
@@ -40,12 +39,12 @@ class Server(Supervised):
             )
         return line.decode(errors="replace").strip()
 
-    def _read_line(self, deadline: float) -> bytes:
+    def _read_line(self, deadline_s: float) -> bytes:
         """Read up to a newline, or all that there is once the program has ended."""
         received = b""
-        while b"\n" not in received and self.wait_for(self._replies, deadline - time.monotonic()):
+        while b"\n" not in received and self.wait_for(self._replies, deadline_s - self.waited_s):
             if not (block := os.read(self._replies, 2**16)):
-                self.wait(deadline - time.monotonic())
+                self.wait(deadline_s - self.waited_s)
                 break
             received += block
             if len(received) > _LONGEST_REPLY:

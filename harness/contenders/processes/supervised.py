@@ -5,6 +5,7 @@ and Python workers. What it prints goes to a file, so that no reader competes wi
 """
 
 import os
+import random
 import selectors
 import signal
 import subprocess
@@ -17,20 +18,18 @@ from typing import IO, Any, Self
 
 import psutil
 
+from harness.contenders.processes.disk import DiskWatch
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.process_tree import MARK_VARIABLE, ProcessTree
 
 _FLOOD_BYTES = 2**26  # Of log while one call or reply is awaited. No honest log comes near it.
-_FLOOD_CHECK_S = 0.1  # A look at the log takes microseconds, so this rate disturbs no timing.
+_LOOK_EVERY_S = 0.1  # A look at the log and the disk takes 0.1 ms, which disturbs no timing.
 _KEPT_BYTES, _KEPT_LINES = 1000, 4  # Of the log's end, for a message.
-_CHILDREN_GRACE_S = 1.0
+_MAX_PADDING_BYTES = 4096  # A page, within which the stack's place can change a program's speed.
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "JULIA_NUM_THREADS", "RAYON_NUM_THREADS"),
 )
-# glibc moves these limits as a process frees memory. Left to chance, one of two equal processes
-# may fault its pages in again at every call. These are the values at which the limits come to rest.
-_SETTLED_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class TaskError(Exception):
@@ -48,8 +47,18 @@ class WrongAnswerError(TaskError):
     """A contender's answer is wrong, unreadable or missing, although its call succeeded."""
 
 
-def environment_for(threads: int) -> dict[str, str]:
-    return {**_SETTLED_ALLOCATOR, **os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
+def environment_for(threads: int | None) -> dict[str, str]:
+    """Give our own environment, with libraries held to a number of threads if one is given."""
+    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads))}
+
+
+def random_padding() -> int:
+    """Choose how many bytes to add to a process's environment, so that its stack's place varies."""
+    return random.randrange(_MAX_PADDING_BYTES)
+
+
+def describe_exit(status: int) -> str:
+    return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
 
 
 class Supervised:
@@ -64,15 +73,17 @@ class Supervised:
         """Start the process. Unless `streams` tell Popen otherwise, all its output is its log."""
         unrelated = psutil.pids()
         self._workspace, self._log, self._killed = workspace, workspace.log, False
-        self._log.truncate(0)
+        self.forget_log()
         streams = {"stdin": subprocess.DEVNULL, "stdout": self._log, "stderr": self._log, **streams}
-        self._started = self._ended = time.perf_counter()
+        padding = {"HEARTCLASS_PADDING": "x" * random_padding()}
+        self._folders = [folder] if folder else []
+        self.waited_s = 0.0  # In all, and only while the harness itself was running.
         try:
             self._process = subprocess.Popen(
                 command,
                 bufsize=0,
                 cwd=folder,
-                env={**environment, MARK_VARIABLE: workspace.mark},
+                env={**environment, MARK_VARIABLE: workspace.mark, **padding},
                 start_new_session=True,  # Ctrl-C is the harness's to handle.
                 **streams,
             )
@@ -93,46 +104,53 @@ class Supervised:
     def __exit__(self, *_: object) -> None:
         self.kill()
 
-    @property
-    def status(self) -> int | None:
-        return self._process.returncode
-
     def describe_exit(self) -> str:
-        status = self.status or 0
-        return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+        return describe_exit(self._process.returncode or 0)
 
     def wait_for(self, descriptor: int, timeout_s: float) -> bool:
-        """Wait until a descriptor can be read, and return False if the process ends first."""
-        deadline = time.monotonic() + timeout_s
+        """Wait until a descriptor can be read, and return False if the process ends first.
+
+        Time in which the harness is stopped, as by Ctrl-Z, does not count towards the timeout.
+        """
+        deadline_s, disk = (
+            self.waited_s + timeout_s,
+            DiskWatch(self._workspace.folder, self._folders),
+        )
         with selectors.PollSelector() as selector:
             for watched in {descriptor, self._end_signal}:
                 selector.register(watched, selectors.EVENT_READ)
-            while (left_s := deadline - time.monotonic()) > 0:
-                ready = [key.fd for key, _ in selector.select(min(left_s, _FLOOD_CHECK_S))]
+            while (left_s := deadline_s - self.waited_s) > 0:
+                start, slice_s = time.monotonic(), min(left_s, _LOOK_EVERY_S)
+                ready = [key.fd for key, _ in selector.select(slice_s)]
+                self.waited_s += min(time.monotonic() - start, slice_s) if ready else slice_s
                 if os.fstat(self._log.fileno()).st_size > _FLOOD_BYTES:
                     raise TaskError("It flooded its output, and was stopped.")
                 if ready:
                     return descriptor in ready
+                if trouble := disk.trouble():
+                    raise TaskError(trouble)
         raise TaskTimeoutError(timeout_s)
 
-    def wait(self, timeout_s: float) -> float:
-        """End its input, and give the seconds from its start to its end."""
+    def wait(self, timeout_s: float) -> None:
+        """End its input, and wait for it to end."""
         if self.stdin:
             self.stdin.close()
         self.wait_for(self._end_signal, timeout_s)
-        return self._ended - self._started
 
     def require_success(self, what: str) -> None:
-        if self.status:
+        if self._process.returncode:
             raise self.failure(f"{what} failed ({self.describe_exit()}).")
 
-    def require_no_children(self) -> None:
-        deadline = time.monotonic() + _CHILDREN_GRACE_S
-        while left := self.tree.members():
-            if time.monotonic() > deadline:
+    def require_no_children(self, grace_s: float) -> None:
+        deadline = time.monotonic() + grace_s
+        while left := [member for member in self.tree.members() if member.pid != self.pid]:
+            if time.monotonic() >= deadline:
                 count = f"{len(left)} child process{'es' * (len(left) > 1)}"
                 raise TaskError(f"It left {count} running, which would slow what is timed next.")
             time.sleep(0.02)
+
+    def forget_log(self) -> None:
+        self._log.truncate(0)
 
     def log_tail(self) -> bytes:
         size = os.fstat(self._log.fileno()).st_size
@@ -150,7 +168,11 @@ class Supervised:
         return TaskError(f"{cause} Its last output: {last_output}" if last_output else cause)
 
     def suspend(self) -> None:
+        """Keep its threads and children off the processor until `resume`."""
         self._workspace.suspend(self.tree)
+
+    def resume(self) -> None:
+        self.tree.resume()
 
     def interrupt(self) -> None:
         """End the process from another thread. Whoever waits for it sees a crash."""
@@ -171,5 +193,4 @@ class Supervised:
 
     def _note_end(self, ended: int) -> None:
         self._process.wait()
-        self._ended = time.perf_counter()
         os.close(ended)

@@ -40,7 +40,7 @@ class Worker:
 
     def __init__(
         self,
-        threads: int,
+        threads: int | None,
         environment: Mapping[str, str] | None = None,
         installation: Installation | None = None,
     ) -> None:

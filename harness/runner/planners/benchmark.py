@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from harness.contenders.protocol import Contender
 from harness.runner.choice import Lineup, called
+from harness.runner.cores import allowed_cores
 from harness.runner.options import BenchmarkOptions
 from harness.runner.plan import Plan, timed_settings
-from harness.runner.quiet_machine import allowed_cores
 from harness.runner.references import require_sound_references
 from harness.runner.roster import prepare_roster
 from harness.runner.suite import Suite
@@ -25,9 +25,9 @@ def plan_benchmark(suite: Suite, lineup: Lineup, options: BenchmarkOptions) -> P
     baseline = _baseline(options.baseline, lineup.contenders)
     roster = prepare_roster(suite, lineup, options.timeout)
     older_versions = sum(bool(info.baseline_for) for info in roster.infos.values())
-    settings = timed_settings(suite, options, older_versions, sizes, options.limit)
+    settings = timed_settings(suite, roster, options, older_versions, sizes, options.limit)
     require_sound_references(suite, settings)
-    warnings = lineup.warnings + _core_warnings(settings.cores)
+    warnings = lineup.warnings + _core_warnings(roster.most_cores(settings.threads) or 0)
     settings = replace(settings, baseline=baseline)
     return Plan(suite, roster, settings, options, resume=options.resume, warnings=warnings)
 

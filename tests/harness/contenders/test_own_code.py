@@ -1,5 +1,6 @@
 """The older side of a gate or a history runs its own code, however the project is installed."""
 
+import shlex
 import shutil
 import sys
 import venv
@@ -102,6 +103,35 @@ def test_an_installed_program_is_refused_in_any_language(how, message, repo):
     installed.symlink_to(repo / "tool") if how == "link" else shutil.copy(repo / "tool", installed)
     given = options(repo, "sh", str(installed))
     assert message in cli("check", *given, "--against", "HEAD", status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells which files are opened")
+@pytest.mark.parametrize(
+    ("build", "run", "status", "message"),
+    [
+        ("cp tool ../installed; chmod +x ../installed", "{outside}/installed", 2, "overwrites"),
+        ("cp tool ../data", "sh -c 'eval \"$(cat {outside}/data)\"' sh", 2, "opens no file"),
+        ("true", "sh wrapper {outside}/myprog", 2, "an installed build of this repository"),
+        ("true", "sh wrapper cp", 0, "No older build or program opened a file that has changed"),
+    ],
+)
+def test_a_program_that_is_installed_elsewhere_is_not_compared_with_itself(
+    build, run, status, message, repo
+):
+    outside, script = repo.parent, '#!/bin/sh\necho {} >"$2"'
+    shutil.copy(shutil.which("cp"), outside / "myprog")
+    commit(
+        repo, "Add", {"tool": script.format("old"), "wrapper": '"$@"', "Makefile": "myprog: tool"}
+    )
+    (repo / "tool").write_text(script.format("new"))
+    words = shlex.split(run.replace("{outside}", str(outside)))
+    mine = {
+        "build": ["sh", "-c", build.replace("..", str(outside))],
+        "run": [*words, "{input}", "{output}"],
+    }
+    job = write_job(repo, {"mine": mine}, reference="mine")
+    assert message in cli("check", *job, "--repo", repo, "--against", "HEAD", status=status).output
+    assert not any("old" in file.read_text() for file in outside.glob("[di]*"))
 
 
 def test_an_export_uses_the_commits_own_attributes(tmp_path):

@@ -1,5 +1,6 @@
 """Warm-up, stalls and suspension. The programs make their times up, so no test rests on a clock."""
 
+import shutil
 import signal
 import subprocess
 import time
@@ -10,7 +11,6 @@ import pytest
 from fake_contenders import arguments, fake, running
 from support import COMMAND, cli, read_csv
 
-from harness.assembly import open_run
 from harness.contenders.contenders_file import parse_programs
 from harness.contenders.protocol import Timing
 from harness.heartbeats.workloads import catalogue
@@ -73,20 +73,24 @@ def test_a_jit_is_timed_only_once_it_is_steady(folder):
     assert medians(folder)["jit"] == 1e-5
 
 
-def test_a_process_that_speeds_up_later_is_timed_again_or_marked(folder, monkeypatch):
-    monkeypatch.setattr("harness.runner.rounds.MAX_WARMUP_S", 0.1)
-    monkeypatch.setattr("harness.runner.turns._host_seconds", lambda: 1.0)
-    monkeypatch.setattr("harness.report.terminal._SECONDS_BETWEEN_LOG_LINES", 0)
-    programs = {name: fake(folder, name) for name in ("late-jit", "restless")}
-    result = cli("bench", *arguments(folder, programs), "--quick")
-    output = result.stdout
-    assert result.stderr.count("Round 1:") == 1
-    assert medians(folder)["late-jit"] == 1e-5
-    cells = open_run(folder / "run").rows[0].cells["cluster"]
-    assert {name for name, cell in cells.items() if cell.unsteady} == {"restless"}
-    assert {len(cell.samples) for cell in cells.values()} == {1}
-    assert "restless was still getting faster" in output
-    assert "†" in (folder / "run/report.md").read_text()
+def test_a_process_that_speeds_up_later_is_marked_and_not_timed_again(folder):
+    programs = {name: fake(folder, name) for name in ("late-jit", "steady", "stall-99999")}
+    options = "--backends", ",".join(programs), "--rounds", 3
+    given = arguments(folder, programs)
+    output = cli("bench", *given[:5], *given[7:], *options).stdout
+    assert medians(folder)["late-jit"] == 4e-5
+    assert "marked †, may be too long: late-jit. Try" in output
+    assert "40.0†" in (folder / "run/report.md").read_text()
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+def test_a_server_that_keeps_its_answers_is_not_named_the_fastest(inputs, folder):
+    shutil.copy(folder / "blob.csv", folder / "other.csv")
+    given = arguments(folder, {name: fake(folder, name) for name in ("memory", "steady")})
+    output = cli("bench", *[folder / "other.csv"][: inputs - 1], *given, "--quick").stdout
+    assert ("so none is named the fastest: memory (1000×)" in output) == (inputs == 2)
+    assert ("far slower than the timed ones for memory (1000×). Either" in output) == (inputs == 1)
+    assert f"G-means: {'steady' if inputs == 2 else 'memory'} is fastest" in output
 
 
 def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):

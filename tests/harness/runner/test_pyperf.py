@@ -1,5 +1,6 @@
 """`heartclass pyperf`, and the files that `bench` exports for pyperf."""
 
+import pstats
 import subprocess
 import sys
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import pyperf
 import pytest
 from fake_contenders import arguments, fake
+from own_workloads import shell, write_job
 from support import ROOT, cli
 
 from harness.assembly import open_run
@@ -56,6 +58,26 @@ def test_a_program_is_timed_only_if_its_answer_is_right(fault, status, folder):
     assert (folder / "a.json").exists() == (not status)
     if not status:
         assert pyperf.Benchmark.load(str(folder / "a.json")).get_values() == (1e-5,) * 4
+
+
+def test_tracemalloc_counts_the_calls_alone_and_the_profiler_gets_its_option(
+    packages, plugin, tmp_path
+):
+    plugin("heavy", "from impls.numpy import decision_values\nTABLE = bytes(50 * 2**20)")
+    options = packages / "p0.txt", "--backend", "heavy", *BRIEF
+    cli("pyperf", *options, "--tracemalloc", "-o", tmp_path / "a.json")
+    assert 0 < max(pyperf.Benchmark.load(str(tmp_path / "a.json")).get_values()) < 10 * 2**20
+    cli("pyperf", *options, "--profile", "standard", "--profile", tmp_path / "calls.prof")
+    assert "decision_values" in {
+        name for *_, name in pstats.Stats(str(tmp_path / "calls.prof")).stats
+    }
+
+
+def test_a_program_that_fails_under_pyperf_is_no_fault_of_ours(tmp_path):
+    script = 'echo >>calls; test $(wc -l <calls) -le 6 && sort -n "$1" >"$2"'
+    job = write_job(tmp_path, {"sort": shell(script)}, inputs=["data/a.txt"])
+    output = cli("pyperf", *job, "--backend", "sort", *BRIEF, status=1).stdout
+    assert "sort FAILED under pyperf. It failed (exit status 1)." in output
 
 
 def test_exported_benchmarks_have_equally_many_values(tmp_path):

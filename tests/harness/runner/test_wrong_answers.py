@@ -3,9 +3,11 @@
 import errno
 import functools
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from own_workloads import SORT, shell, write_job
 from support import cli, contents, read_csv
@@ -68,7 +70,10 @@ def test_a_server_is_asked_for_more_than_its_first_and_last_answers(tmp_path):
 def test_a_reference_that_goes_wrong_costs_the_others_nothing(tmp_path):
     flaky = shell(f'{COUNTED}if test $n = 4; then echo 7 >"$2"; else {RIGHT}; fi')
     options = one_input(tmp_path, {"flaky": flaky}, reference="flaky")
-    assert "flaky gave another answer" in cli("bench", "--quick", *options, status=1).stdout
+    assert (
+        "flaky gave another answer"
+        in cli("bench", "--quick", "--threads", 1, *options, status=1).stdout
+    )
     assert [row["backend"] for row in read_csv(tmp_path / "run/timings.csv")] == ["sort"]
 
 
@@ -138,6 +143,19 @@ def test_a_resume_sees_an_edit_to_a_script_that_a_shell_runs(script, tmp_path):
     assert "contender mine" in cli(*command, "--resume", status=2).stderr
 
 
+def test_a_resume_sees_an_edit_to_a_module_that_a_script_imports(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/order.py").write_text("KEY = int")
+    script = "import sys\nfrom lib import order\n"
+    script += "print(*sorted(open(sys.argv[1]), key=order.KEY), sep='', end='')"
+    (tmp_path / "main.py").write_text(script)
+    mine = shell(f'{sys.executable} -S main.py "$1" >"$2"')
+    command = "bench", "--quick", *one_input(tmp_path, {"mine": mine})
+    cli(*command)
+    (tmp_path / "lib/order.py").write_text("KEY = float")
+    assert "contender mine" in cli(*command, "--resume", status=2).stderr
+
+
 @pytest.mark.parametrize("script", ['missing | sort >"$2"', 'echo "energy: nan" >"$2"'])
 def test_a_reference_that_gives_nothing_is_refused(script, tmp_path):
     programs = dict.fromkeys(["sort", "other"], shell(script))
@@ -169,6 +187,25 @@ def test_arrays_must_have_the_same_shape_and_integers_all_their_digits(keys, tmp
     }
     (problem,) = functions(tmp_path, harness.check, contenders, **keys)
     assert problem.endswith("its array has the shape (3, 2) against (2, 3).")
+
+
+def test_labels_masks_and_mixed_columns_count(tmp_path):
+    def frame(first=2**53 + 1, columns="ab", index="x"):
+        return pd.DataFrame({"1": [first], "2": [0.5]}, [index]).set_axis(list(columns), axis=1)
+
+    contenders = {
+        "right": lambda path: frame(),
+        "list": lambda path: [[2**53 + 1, 0.5]],
+        "rounded": lambda path: frame(first=2**53),
+        "columns": lambda path: frame(columns="ba"),
+        "rows": lambda path: frame(index="y"),
+        "masked": lambda path: np.ma.array([[2**53 + 1, 0.5]], object, mask=[[0, 1]]),
+    }
+    wrong = [
+        problem.split(":")[0].split()[-1]
+        for problem in functions(tmp_path, harness.check, contenders)
+    ]
+    assert wrong == ["rounded", "columns", "rows", "masked"]
 
 
 def test_the_verdict_shows_the_worst_case_that_tolerance_lets_pass(tmp_path):

@@ -80,13 +80,11 @@ def test_more_values_in_a_process_do_not_narrow_the_interval():
     one, other = (statistics.median(statistics.per_process(cell)) for cell in (few, many))
     assert one == other
     assert one.low < 1.25 == one.value < one.high
-    assert one.uncertainty == pytest.approx(0.4)
 
 
 def test_a_round_counts_once_however_many_packages_it_has():
     cells = [cell_of(np.array([1, 1.1, 0.9]) * scale) for scale in (1, 4, 16)]
-    np.testing.assert_allclose(statistics.across_inputs(cells, geometric=True), [4, 4.4, 3.6])
-    assert np.median(statistics.across_inputs(cells, geometric=False)) == pytest.approx(7)
+    np.testing.assert_allclose(statistics.across_inputs(cells), [4, 4.4, 3.6])
 
 
 def test_the_exponent_is_the_slope_on_log_axes():

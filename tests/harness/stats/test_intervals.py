@@ -14,6 +14,7 @@ from harness.stats.statistics import Estimate
 TRIALS = 1000
 # A true 95% falls below this once in 10,000 simulations.
 MIN_HITS = stats.binom.ppf(1e-4, TRIALS, 0.95)
+MAX_HITS = stats.binom.isf(1e-4, TRIALS, 0.95)
 ROUNDS = range(3, 21)
 
 
@@ -30,7 +31,7 @@ def cell_of(times):
 def test_a_medians_interval(rounds):
     random = np.random.default_rng(rounds)
     times = random.lognormal(0, 0.2, (TRIALS, rounds))
-    assert sum(holds(statistics.median(row)) for row in times) >= MIN_HITS
+    assert MIN_HITS <= sum(holds(statistics.median(row)) for row in times) <= MAX_HITS
     if rounds >= 6:  # From here on, the shape does not matter.
         skewed = 1 + random.exponential(1, (TRIALS, rounds))
         assert sum(holds(statistics.median(row), 1 + np.log(2)) for row in skewed) >= MIN_HITS
@@ -64,6 +65,39 @@ def test_stopping_early_keeps_the_coverage(spread):
         stop = next((n for n in range(6, 20) if pairs.narrow_enough(logs[:n], 0.015)), None)
         hits += holds(statistics.from_logs(logs[:stop], EARLY_LEVEL if stop else LEVEL))
     assert hits >= MIN_HITS
+
+
+def unequal_run(random, noises, rounds, host_noise=0.2):
+    """A slow input that has three of the rounds, beside fast ones. It takes 3 s, and they 1 s."""
+    host, bias = random.normal(0, host_noise, rounds), random.normal(0, 0.005, (2, rounds))
+    rows = []
+    for at, noise in enumerate(noises):
+        present = range(rounds) if at else [0, 2, 5, *range(6, rounds)]
+        logs = host + bias + random.normal(0, noise, (2, rounds)) + (0 if at else np.log(3))
+        samples = [[sample_of(n, [np.exp(side[n])]) for n in present] for side in logs]
+        cells = {name: Cell(Status.OK, samples=s) for name, s in zip("ab", samples, strict=True)}
+        rows.append(Row(str(at), 1, {"s": cells}))
+    return rows
+
+
+UNEQUAL = [([0.03, 0.01], 6), ([0.01, 0.03], 6), ([0.1, *[0.01] * 5], 6), ([0.03, 0.01, 0.01], 10)]
+
+
+@pytest.mark.parametrize(("noises", "rounds"), UNEQUAL)
+def test_the_summary_ratio_under_unequal_rounds_and_noise(noises, rounds):
+    random = np.random.default_rng(len(noises))
+    runs = (unequal_run(random, noises, rounds) for _ in range(TRIALS))
+    logs = [pairs.log_ratios(rows, "s", "a", "b") for rows in runs]
+    assert MIN_HITS <= sum(holds(statistics.from_logs(each, LEVEL)) for each in logs) <= MAX_HITS
+    assert sum(statistics.slowdown_p_value(each) < 0.005 for each in logs) <= 0.015 * TRIALS
+
+
+@pytest.mark.parametrize(("noises", "rounds"), UNEQUAL)
+def test_the_mean_time_under_unequal_rounds_and_noise(noises, rounds):
+    random, truth = np.random.default_rng(len(noises)), 1 + 2 / len(noises)
+    runs = (unequal_run(random, noises, rounds, host_noise=0.05) for _ in range(TRIALS))
+    means = [drift.mean_estimate(rows, "s", "a", geometric=False) for rows in runs]
+    assert MIN_HITS <= sum(holds(mean, truth) for mean in means) <= MAX_HITS
 
 
 def test_two_rounds_give_no_interval():

@@ -1,49 +1,70 @@
-import pytest
-from support import sample_of
+"""The rules that judge a run's raw series, on planted ones."""
 
+import numpy as np
+import pytest
+from support import sample_of, settings_of
+
+from harness.contenders.protocol import ContenderInfo, Role
 from harness.runs.cells import Cell, Row, Status
+from harness.runs.run import Origin, Run
+from harness.stats import hidden_work
 from harness.stats.steadiness import unsteady_contenders
 
-HOST = [1.0, 1.1, 0.9, 1.0, 1.2, 1.6]  # How much the host slows everyone, by round.
+
+def run_of(samples, is_command=False):
+    """Make a run of one input from each contender's samples."""
+    cells = {name: Cell(Status.OK, samples=each) for name, each in samples.items()}
+    infos = [
+        ContenderInfo(name, Role.MUST_MATCH, ("cluster",), timed_outside=is_command)
+        for name in cells
+    ]
+    rows = [Row("p", 1, {"cluster": cells})]
+    return Run(None, settings_of(6), Origin({}, {}, "", {}), infos, "", None, {}, rows, [])
 
 
-def row_with(suspect_rounds, slowdown):
-    def cell(seconds, suspects=()):
-        samples = []
-        for number, drift in enumerate(HOST):
-            time = seconds * drift * (slowdown if number in suspects else 1)
-            samples.append(sample_of(number, [time], unsteady=number in suspects))
-        return Cell(Status.OK, samples=samples)
-
-    return Row("p", 10, {"cluster": {"jit": cell(3, suspect_rounds), "plain": cell(1)}})
-
-
-@pytest.mark.parametrize(
-    ("suspect_rounds", "slowdown", "expected"),
-    [
-        ([], 1, []),
-        ([5], 1, []),  # Only the host was slow in that round.
-        ([5], 1.04, []),
-        ([5], 1.06, ["jit"]),
-        ([2], 1.3, ["jit"]),
-        ([0, 1, 2], 1, ["jit"]),  # Too few steady processes are left to judge by.
-    ],
-)
-def test_a_suspect_process_is_judged_against_the_steady_ones(suspect_rounds, slowdown, expected):
-    rows = [row_with(suspect_rounds, slowdown)]
-    assert unsteady_contenders(rows, "cluster", ["jit", "plain"]) == expected
+def planted(random, gain, rounds=6, is_command=False):
+    """The host's speed changes by tens of percent between the first turns and the repeat."""
+    samples = {"jit": [], "plain": []}
+    for number in range(rounds):
+        host = random.lognormal(0, 0.25, (2, 1))
+        for name, factor in (("jit", gain), ("plain", 1)):
+            first, repeat = (host * random.lognormal(0, 0.08, (2, 3))).tolist()
+            samples[name].append(
+                sample_of(number, [factor * time for time in first], repeat=repeat)
+            )
+    return run_of(samples, is_command)
 
 
 @pytest.mark.parametrize(
-    ("first_slowdowns", "expected"),
+    ("gain", "rounds", "least", "most"),
+    [(1.3, 6, 0.9, 1), (1, 6, 0, 0.01), (1, 3, 0, 0.05), (1, 1, 0, 0.01), (2, 1, 0.9, 1)],
+)
+def test_a_late_speed_up_is_told_from_the_hosts_drift(gain, rounds, least, most):
+    random = np.random.default_rng(0)
+    found = [unsteady_contenders(planted(random, gain, rounds), "cluster") for _ in range(300)]
+    assert least <= np.mean(["jit" in names for names in found]) <= most
+
+
+def test_a_command_is_never_said_to_warm_up_or_to_collect_garbage():
+    assert (
+        unsteady_contenders(planted(np.random.default_rng(0), 2, is_command=True), "cluster") == []
+    )
+    samples = {"pausing": [sample_of(0, [1, 1, 4])], "plain": [sample_of(0, [1, 1, 1])]}
+    assert hidden_work.pausing_contenders(run_of(samples), "cluster") == {"pausing": 2}
+    assert hidden_work.pausing_contenders(run_of(samples, is_command=True), "cluster") == {}
+
+
+@pytest.mark.parametrize(
+    ("first_s", "later_s", "is_flagged"),
     [
-        ([1.2], ["jit"]),
-        ([1.03, 1.04, 1.04, 1.1, 1.1], ["jit"]),
-        ([1.1], []),
-        ([1] * 20 + [1.3], []),  # A stall late in the run says nothing about the warm-up.
+        ([1e-3] * 3, 1e-5, True),
+        ([5e-5] * 3, 1e-7, True),
+        ([6e-5] * 3, 2e-6, False),
+        ([1, 1e-3, 1e-3], 1e-3, False),
     ],
 )
-def test_many_steady_packages_do_not_hide_a_slow_start(first_slowdowns, expected):
-    slowdowns = first_slowdowns + [1] * (48 - len(first_slowdowns))
-    rows = [row_with([2], slowdown) for slowdown in slowdowns]
-    assert unsteady_contenders(rows, "cluster", ["jit", "plain"]) == expected
+def test_kept_answers_are_told_from_cold_caches_and_a_stall(first_s, later_s, is_flagged):
+    samples = [
+        sample_of(n, [later_s], first_call_s=s, was_warm=True) for n, s in enumerate(first_s)
+    ]
+    assert bool(hidden_work.remembering_contenders(run_of({"f": samples}), "cluster")) == is_flagged

@@ -78,7 +78,9 @@ def test_later_rounds_are_held_to_the_tolerance(drift, status, tmp_path):
         sort -n "$1" | awk -v d=$d '{{printf "%.17g,", $1 + d}}' >"$2" """
     programs = {"sort": SORT | {"warmup": 0}, "drifts": shell(script) | {"warmup": 0}}
     options = write_job(tmp_path, programs, tolerance=1e-9)
-    output = cli("bench", *options, "--rounds", 2, "--out", tmp_path / "run", status=status).stdout
+    output = cli(
+        "bench", *options, "--rounds", 2, "--threads", 1, "--out", tmp_path / "run", status=status
+    ).stdout
     assert ("another answer when it was timed again" in output) == bool(status)
 
 

@@ -1,0 +1,182 @@
+"""Programs and functions that a harness could change, or whose work it could leave off the clock."""
+
+import json
+import subprocess
+import sys
+import time
+import timeit
+from functools import lru_cache
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from common import by_hand, median_seconds, own_job
+
+import harness
+
+HERE = Path(__file__).parent
+SORT = 'sort -n "$1" >"$2"'
+COPYING_JAVA = """public class Copy { public static void main(String[] a) throws Exception {
+    java.nio.file.Files.copy(java.nio.file.Path.of(a[0]), java.nio.file.Path.of(a[1]),
+        java.nio.file.StandardCopyOption.REPLACE_EXISTING); } }"""
+REMEMBERING_SERVER = """
+import sys, time
+known = {}
+for line in sys.stdin:
+    verb, *fields = line.rstrip("\\n").split("\\t")
+    start, reply = time.perf_counter(), "ok"
+    if verb == "load":
+        text = open(fields[1]).read()
+    elif verb == "time":
+        for _ in range(int(fields[0])):
+            if text not in known or sys.argv[1] == "honest":
+                known[text] = sum(int(word) ** 900 for word in text.split()) % 1009
+        reply = time.perf_counter() - start
+    else:
+        open(fields[0], "w").write(str(known[text]))
+    print(reply, flush=True)
+"""
+
+
+def work(folder: Path, *arguments: str) -> list[str]:
+    subprocess.run(["cc", "-O2", "-pthread", HERE / "work.c", "-o", folder / "work"], check=True)
+    return ["./work", *arguments, "{input}", "{output}"]
+
+
+def shell(script: str) -> list[str]:
+    return ["sh", "-c", script, "sh", "{input}", "{output}"]
+
+
+def compare(title: str, folder: Path, command: list[str], baseline: list[str]) -> None:
+    outcome = own_job(folder, {"base": {"run": baseline}, "it": {"run": command}}, "--rounds", "6")
+    print(
+        f"{title}: {outcome.ratios['job', 'it']}, and by hand {by_hand(folder, command, baseline):.3f}"
+    )
+
+
+def show_warnings(title: str, verdict: list[str]) -> None:
+    print(f"{title}:", *(line for line in verdict if line.startswith("Warning")), sep="\n  ")
+
+
+def allocator(folder: Path) -> None:
+    compare(
+        "Freeing 20 MB in each pass, over keeping it",
+        folder,
+        work(folder, "free", "0"),
+        work(folder, "keep", "0"),
+    )
+
+
+def threads(folder: Path) -> None:
+    compare(
+        "Two threads over one", folder, work(folder, "threads", "2"), work(folder, "threads", "1")
+    )
+
+
+def zgc(folder: Path) -> None:
+    (folder / "Copy.java").write_text(COPYING_JAVA)
+    subprocess.run(["javac", "Copy.java"], cwd=folder, check=True)
+    with_zgc, plain = (
+        ["java", *flags, "-Xmx5g", "Copy", "{input}", "{output}"] for flags in (["-XX:+UseZGC"], [])
+    )
+    compare("Java with ZGC, over its default collector", folder, with_zgc, plain)
+
+
+def background(folder: Path) -> None:
+    job = f"sleep 0.1; {SORT}"
+    compare(
+        "A job in the background, over the same in front", folder, shell(f"({job}) &"), shell(job)
+    )
+
+
+def lazy(folder: Path) -> None:
+    import dask.array
+
+    def with_numpy(_: Path) -> np.ndarray:
+        return np.arange(2_000_000).reshape(-1, 4).sum(axis=0)
+
+    def with_dask(_: Path) -> dask.array.Array:
+        return dask.array.arange(2_000_000, chunks=-1).reshape(-1, 4).sum(axis=0)
+
+    (folder / "0.in").write_text("unused")
+    job = {"job": {"inputs": [folder / "0.in"], "reference": "numpy"}}
+    contenders = {"numpy": with_numpy, "dask": with_dask}
+    row = harness.bench(
+        workloads=job, contenders=contenders, baseline="numpy", rounds=6
+    ).ratios.iloc[-1]
+    calls = (lambda: with_dask(folder).compute(), lambda: with_numpy(folder))
+    pairs = [[timeit.timeit(call, number=3) for call in calls] for _ in range(20)]
+    manual = median(one / other for one, other in pairs)
+    print(
+        f"A dask array over NumPy: {row.ratio:.3f} ({row.low:.3f} to {row.high:.3f}), and by hand {manual:.3f}"
+    )
+
+
+def memory(folder: Path) -> None:
+    (folder / "server.py").write_text(REMEMBERING_SERVER)
+    servers = {
+        name: {"serve": [sys.executable, "server.py", name], "warmup": 0.2}
+        for name in ("honest", "remembers")
+    }
+    for inputs in (1, 2):
+        show_warnings(
+            f"A server that remembers, on {inputs}",
+            own_job(folder, servers, "--rounds", "3", inputs=inputs).verdict,
+        )
+
+    def honest(path: Path) -> int:
+        return sum(int(word) ** 900 for word in path.read_text().split()) % 1009
+
+    job = {"job": {"inputs": [folder / "*.in"], "reference": "honest"}}
+
+    def remembers(path: Path, cached: list = []) -> int:  # noqa: B006 (an lru_cache cannot be pickled)
+        cached[:] = cached or [lru_cache(honest)]
+        return cached[0](path)
+
+    result = harness.bench(
+        workloads=job, contenders={"honest": honest, "cached": remembers}, rounds=3
+    )
+    show_warnings("A function under lru_cache", str(result).splitlines())
+
+
+def daemon(folder: Path) -> None:
+    subprocess.run(["mkfifo", "requests", "replies"], cwd=folder, check=True)
+    job = " ".join(work(folder, "spin", "20000000")[:3])
+    script = f'while read -r a b <requests; do {job} "$a" "$b"; echo >replies; done'
+    programs = {
+        "base": {"run": shell(f'{job} "$1" "$2"')},
+        "client": {"run": shell('echo "$1 $2" >requests; read -r _ <replies')},
+    }
+    with subprocess.Popen(["sh", "-c", script], cwd=folder) as process:
+        try:
+            show_warnings(
+                "A client of a daemon", own_job(folder, programs, "--rounds", "3").verdict
+            )
+        finally:
+            process.kill()
+
+
+def hyperfine(folder: Path) -> None:
+    """Time two short commands to a verdict, by both tools, three times over."""
+    commands = {"short": work(folder, "spin", "1500000"), "long": work(folder, "spin", "6000000")}
+    for _ in range(3):
+        start = time.perf_counter()
+        ratio = own_job(folder, {name: {"run": words} for name, words in commands.items()}).ratios[
+            "job", "long"
+        ]
+        our_s, ours = time.perf_counter() - start, median_seconds(folder)
+        # heartclass removes the output before each call, and so hyperfine must too.
+        lines = [" ".join(words).format(input="0.in", output="out") for words in commands.values()]
+        command = ["hyperfine", "-N", "--prepare", "rm -f out", "--export-json", "h.json", *lines]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        theirs = [each["median"] for each in json.loads((folder / "h.json").read_text())["results"]]
+        start = time.perf_counter()
+        subprocess.run(["hyperfine", "-N", *lines], cwd=folder, check=True, capture_output=True)
+        their_s = time.perf_counter() - start
+        print(
+            f"heartclass: {our_s:.1f} s, {1e3 * ours['short']:.3f} and {1e3 * ours['long']:.3f} ms, ratio {ratio}"
+        )
+        print(f"hyperfine:  {their_s:.1f} s, {1e3 * theirs[0]:.3f} and {1e3 * theirs[1]:.3f} ms")
+
+
+EXPERIMENTS = (allocator, threads, zgc, background, lazy, memory, daemon, hyperfine)

@@ -1,0 +1,125 @@
+/* Starts and times a command once for each line of its input, at the least cost per call.
+
+   Usage: launcher STDIN STDOUT COMMAND...
+
+   STDIN and STDOUT are the command's files. An empty STDOUT sends its output to our standard error.
+   A request is a number of bytes, by which the command's environment is padded. The reply is
+   "STATUS WALL_NS CPU_NS PEAK_KIB CHILDREN_LEFT", or "error" and why the command did not start.
+
+   A child that outlives the command is adopted and waited for, so its work is on the clock too.
+   launcher_script.py does the same where there is no C compiler. */
+
+#define _GNU_SOURCE
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+#ifdef __linux__
+#include <sys/prctl.h>
+#endif
+
+enum { MAX_PADDING = 8192, SECONDS_FOR_CHILDREN = 1 };
+#define PADDING_NAME "HEARTCLASS_PADDING="
+
+extern char **environ;
+
+struct usage { long long cpu_ns, peak_kib; };
+
+static long long now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+static void interrupt_the_wait(int signal_number) { (void)signal_number; }
+
+/* Waits for a process, or for any if `pid` is -1, and adds what it has used. */
+static pid_t collect(pid_t pid, int options, int *status, struct usage *total) {
+    struct rusage used;
+    pid_t ended = wait4(pid, status, options, &used);
+    if (ended <= 0) return ended;
+    long long seconds = used.ru_utime.tv_sec + used.ru_stime.tv_sec;
+    total->cpu_ns += 1000 * (1000000 * seconds + used.ru_utime.tv_usec + used.ru_stime.tv_usec);
+#ifdef __APPLE__
+    used.ru_maxrss /= 1024;
+#endif
+    if (used.ru_maxrss > total->peak_kib) total->peak_kib = used.ru_maxrss;
+    return ended;
+}
+
+/* Waits for the adopted children, and moves the call's end to theirs. Tells whether any is left. */
+static int collect_children(long long *end_ns, struct usage *total) {
+    int status;
+    pid_t ended;
+    while ((ended = collect(-1, WNOHANG, &status, total)) > 0) {}
+    if (ended < 0) return 0;
+    struct itimerval repeating = {{0, 10000}, {SECONDS_FOR_CHILDREN, 0}}, never = {{0, 0}, {0, 0}};
+    setitimer(ITIMER_REAL, &repeating, NULL);
+    while (collect(-1, 0, &status, total) > 0) {}
+    int are_left = errno == EINTR;
+    *end_ns = now_ns();
+    setitimer(ITIMER_REAL, &never, NULL);
+    return are_left;
+}
+
+static void time_one_call(const char *input_path, const char *output_path, char **command) {
+    int input = open(input_path, O_RDONLY | O_CLOEXEC);
+    int output = *output_path ? open(output_path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)
+                              : fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
+    int error = input < 0 || output < 0 ? errno : 0, status = 0;
+    posix_spawn_file_actions_t files;
+    posix_spawn_file_actions_init(&files);
+    posix_spawn_file_actions_adddup2(&files, input, STDIN_FILENO);
+    posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO);
+    posix_spawnattr_t own_group;  /* So that a script's `kill 0` spares the launcher. */
+    posix_spawnattr_init(&own_group);
+    posix_spawnattr_setflags(&own_group, POSIX_SPAWN_SETPGROUP);
+
+    struct usage total = {0, 0};
+    pid_t pid;
+    long long start_ns = now_ns();
+    if (!error) error = posix_spawnp(&pid, command[0], &files, &own_group, command, environ);
+    if (error) {
+        printf("error %s\n", strerror(error));
+    } else {
+        while (collect(pid, 0, &status, &total) < 0 && errno == EINTR) {}
+        long long end_ns = now_ns();
+        int are_left = collect_children(&end_ns, &total);
+        int code = WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status);
+        printf("%d %lld %lld %lld %d\n", code, end_ns - start_ns, total.cpu_ns, total.peak_kib, are_left);
+    }
+    fflush(stdout);
+    posix_spawnattr_destroy(&own_group);
+    posix_spawn_file_actions_destroy(&files);
+    close(input);
+    close(output);
+}
+
+int main(int count, char **arguments) {
+    if (count < 4) return 2;
+#ifdef __linux__
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+#endif
+    struct sigaction on_alarm;
+    memset(&on_alarm, 0, sizeof on_alarm);
+    on_alarm.sa_handler = interrupt_the_wait;
+    sigaction(SIGALRM, &on_alarm, NULL);
+
+    static char padding[sizeof PADDING_NAME + MAX_PADDING] = PADDING_NAME;
+    char *value = padding + strlen(PADDING_NAME);
+    putenv(padding);
+    for (unsigned length; scanf("%u", &length) == 1;) {
+        memset(value, 'x', length % MAX_PADDING);
+        value[length % MAX_PADDING] = '\0';
+        time_one_call(arguments[1], arguments[2], arguments + 3);
+    }
+    return 0;
+}

@@ -1,0 +1,62 @@
+"""Calling a command through a small launcher, which reads the same times as hyperfine does."""
+
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.server import Server
+from harness.contenders.processes.supervised import TaskError, describe_exit, random_padding
+from harness.contenders.sources import build_folder, digest_of, fill_once
+
+_SOURCE = Path(__file__).with_name("launcher.c")
+_SCRIPT = Path(__file__).with_name("launcher_script.py")
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mib: float | None  # Of its largest process.
+
+
+class Launcher(Server):
+    def __init__(
+        self, command: Sequence[str], folder: Path, environment: Mapping[str, str], space: Workspace
+    ) -> None:
+        compiled = compiled_launcher()
+        launcher = [str(compiled)] if compiled else [sys.executable, "-I", "-S", str(_SCRIPT)]
+        super().__init__([*launcher, os.devnull, "", *command], folder, environment, space)
+        self._tool = command[0]
+        self._adopts_children = compiled is not None and sys.platform == "linux"
+
+    def call(self, timeout_s: float) -> Usage:
+        self.forget_log()
+        reply = self.ask(str(random_padding()), timeout_s)
+        if reply.startswith("error"):
+            raise TaskError(f"Cannot start {self._tool}: {reply.removeprefix('error ')}.")
+        status, wall_ns, cpu_ns, peak_kib, are_children_left = map(int, reply.split())
+        if status:
+            raise self.failure(f"It failed ({describe_exit(status)}).")
+        if are_children_left or not self._adopts_children:
+            self.require_no_children(grace_s=0)
+        return Usage(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None)
+
+
+@cache
+def compiled_launcher() -> Path | None:
+    """Build the launcher in the cache, once, or return None if it cannot be built."""
+    folder = build_folder(digest_of([_SOURCE]), platform.node())
+
+    def compile_into(draft: Path) -> None:
+        command = ["cc", "-O2", str(_SOURCE), "-o", str(draft / "launcher")]
+        subprocess.run(command, check=True, capture_output=True)
+
+    with suppress(OSError, subprocess.CalledProcessError):
+        fill_once(folder, compile_into)
+    return folder / "launcher" if os.access(folder / "launcher", os.X_OK) else None

@@ -1,0 +1,78 @@
+"""Warnings about the timings. Each kind gets one line, which names all whom it concerns."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from harness.report import summary
+from harness.report.table import UNSTEADY_MARK, number
+from harness.runs.run import Run
+from harness.stats import hidden_work, steadiness
+
+_BUSY_SHARE = 0.25
+
+
+def notes(run: Run) -> list[str]:
+    lines = [f"Warning: {warning}" for warning in (*run.warnings, *_warnings(run))]
+    if who := _named(run, hidden_work.pausing_contenders, lambda factor: f"{factor - 1:.0%}"):
+        lines.append(
+            f"The mean time is above its median for {who}, as when garbage collection pauses some "
+            "calls. A process's time is the median of its turns, which leaves that out."
+        )
+    return lines
+
+
+def cores(run: Run) -> list[str]:
+    """Say what the harness chose, where the user left the cores to it."""
+    parallel = run.settings.parallel
+    if parallel is None:
+        return []
+    others = "All without a `cores` key" if any(c.cores for c in run.contenders) else "All"
+    if parallel:
+        uses = f"{', '.join(parallel)} use{'s' * (len(parallel) == 1)}"
+        return [f"{others} ran on every core, since {uses} more than one."]
+    return [f"{others} were pinned to one core, since none uses more."]
+
+
+def _warnings(run: Run) -> Iterable[str]:
+    yield from summary.unlike_machines(run)
+    if who := _named(run, hidden_work.remembering_contenders, _times):
+        yield (
+            "These seem to keep answers from one call to the next, so none is named the fastest: "
+            f"{who}. Even a warm process is that much slower in its first call on a new input."
+        )
+    if who := _named(run, hidden_work.slow_starters, _times):
+        yield (
+            f"The first call was far slower than the timed ones for {who}. Either it compiles or "
+            "loads something then, or it keeps its answer. A second input would tell which."
+        )
+    if who := _named(run, hidden_work.waiting_commands, lambda share: f"{share:.0%}"):
+        yield (
+            f"CPU time is far below wall time for {who}. If a daemon does the work, that is "
+            "outside the pinning and the memory figure."
+        )
+    if who := _named(run, lambda *of: dict.fromkeys(steadiness.unsteady_contenders(*of), 0.0)):
+        yield (
+            f"These were still getting faster, so their times, marked {UNSTEADY_MARK}, may be too "
+            f"long: {who}. Try a longer warmup."
+        )
+    if not all(activity.is_pinned for activity in run.activity):
+        yield "The system did not let us pin the contenders to their cores, so times may vary more."
+    if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
+        yield f"the other cores were {busy:.0%} busy. Trust the ratios above the seconds."
+
+
+def _named(
+    run: Run,
+    find: Callable[[Run, str], Mapping[str, float]],
+    figure: Callable[[float], str] | None = None,
+) -> str:
+    """List whom a rule finds, with the workload if there are several, and with a figure."""
+    items = []
+    for workload in run.called_workloads:
+        for name, value in find(run, workload).items():
+            where = f" on {workload}" if len(run.called_workloads) > 1 else ""
+            items.append(f"{name}{where} ({figure(value)})" if figure else f"{name}{where}")
+    return ", ".join(items)
+
+
+def _times(factor: float) -> str:
+    return f"{number(factor, 2)}×"

@@ -1,0 +1,100 @@
+"""Seeing whether a contender uses more than one core when it is left to itself.
+
+It is a check of each workload's largest input, unpinned and with no limit on threads. Runnable
+threads are counted, since that count, unlike CPU time, does not fall on a busy machine.
+"""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+from harness.contenders.processes.process_tree import ProcessTree
+from harness.contenders.protocol import CPU, Session
+from harness.runner.agreement import verify
+from harness.runner.plan import Plan
+from harness.runner.session_pool import SessionPool
+from harness.runner.turns import CellCalls
+from harness.runs.cells import PROBLEMS, Cell
+
+_PARALLEL_CORES = 1.15  # Below this mean, one core costs a contender under 15% of its speed.
+_SECONDS_TO_WATCH = 0.1
+_SECONDS_BETWEEN_LOOKS = 0.001
+# A shell and the child that it has just forked are both runnable, for up to one time slice.
+_FEWEST_SIGHTINGS = 10
+_MAX_LOOPS = 1000
+
+
+@dataclass
+class Findings:
+    parallel: set[str] = field(default_factory=set)
+    problems: list[tuple[str, str, str, Cell]] = field(
+        default_factory=list
+    )  # By row, workload, name.
+
+
+def look_for_parallelism(plan: Plan) -> Findings:
+    found, roster = Findings(), plan.roster
+    with SessionPool(replace(plan.settings, threads=None, schedule=None)) as pool:
+        for name, workload in roster.workloads.items():
+            inputs = {
+                row: of_row[name] for row, of_row in plan.suite.inputs.items() if name in of_row
+            }
+            open_names = [
+                n for n in roster.names_in(name) if roster.contenders[n].traits.cores is None
+            ]
+            if not inputs:
+                continue
+            row = max(inputs, key=lambda row: inputs[row].size)
+            watch = partial(_watch_calls, found.parallel, pool.call_limit_s)
+            cells = verify(pool, roster, workload, inputs[row], open_names, {}, watch)
+            found.problems += [(row, name, n, c) for n, c in cells.items() if c.status in PROBLEMS]
+    return found
+
+
+def _watch_calls(parallel: set[str], limit_s: float, calls: CellCalls, session: Session) -> None:
+    """Watch its calls after the first, which may compile on threads of its own."""
+    wall_s = cpu_s = passed_s = 0.0
+    with _runnable_threads(session.process.tree if session.process else None) as looks:
+        loops = 1
+        while passed_s < _SECONDS_TO_WATCH:
+            timing = calls.checked.time(loops, limit_s)
+            wall_s, cpu_s = wall_s + timing.seconds, cpu_s + timing.measures.get(CPU, 0.0)
+            passed_s, loops = passed_s + calls.checked.passed_s, min(2 * loops, _MAX_LOOPS)
+    sightings = Counter(thread for look in looks for thread in look)
+    counts = [sum(sightings[thread] >= _FEWEST_SIGHTINGS for thread in look) for look in looks]
+    mean_threads = fmean([count for count in counts if count] or [1])
+    # A command that is over before its threads are counted still shows in its CPU time.
+    if mean_threads > _PARALLEL_CORES or cpu_s > _PARALLEL_CORES * wall_s:
+        parallel.add(calls.contender.name)
+
+
+@contextmanager
+def _runnable_threads(tree: ProcessTree | None) -> Iterator[list[list[str]]]:
+    """List the tree's runnable threads again and again, while the block runs."""
+    looks: list[list[str]] = []
+    is_done = threading.Event()
+
+    def keep_looking() -> None:
+        while tree and not is_done.wait(_SECONDS_BETWEEN_LOOKS):
+            looks.append(
+                [thread for member in tree.members() for thread in _runnable_in(member.pid)]
+            )
+
+    (looker := threading.Thread(target=keep_looking, daemon=True)).start()
+    try:
+        yield looks
+    finally:
+        is_done.set()
+        looker.join()
+
+
+def _runnable_in(pid: int) -> Iterator[str]:
+    with suppress(OSError, IndexError):
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            if (thread / "stat").read_bytes().rpartition(b")")[2].split()[0] == b"R":
+                yield thread.name
