@@ -1,4 +1,4 @@
-"""Programs and functions that a harness could change, or whose work it could leave off the clock."""
+"""Contenders that a harness could change, or whose work it could leave off the clock."""
 
 import json
 import subprocess
@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import by_hand, median_seconds, own_job
+from common import Ratio, by_hand, median_seconds, own_job
 
 import harness
 
@@ -49,9 +49,8 @@ def shell(script: str) -> list[str]:
 
 def compare(title: str, folder: Path, command: list[str], baseline: list[str]) -> None:
     outcome = own_job(folder, {"base": {"run": baseline}, "it": {"run": command}}, "--rounds", "6")
-    print(
-        f"{title}: {outcome.ratios['job', 'it']}, and by hand {by_hand(folder, command, baseline):.3f}"
-    )
+    manual = by_hand(folder, command, baseline)
+    print(f"{title}: {outcome.ratios['job', 'it']}, and by hand {manual:.3f}")
 
 
 def show_warnings(title: str, verdict: list[str]) -> None:
@@ -107,9 +106,7 @@ def lazy(folder: Path) -> None:
     calls = (lambda: with_dask(folder).compute(), lambda: with_numpy(folder))
     pairs = [[timeit.timeit(call, number=3) for call in calls] for _ in range(20)]
     manual = median(one / other for one, other in pairs)
-    print(
-        f"A dask array over NumPy: {row.ratio:.3f} ({row.low:.3f} to {row.high:.3f}), and by hand {manual:.3f}"
-    )
+    print(f"dask over NumPy: {Ratio(row.ratio, row.low, row.high)}, and by hand {manual:.3f}")
 
 
 def memory(folder: Path) -> None:
@@ -157,14 +154,14 @@ def daemon(folder: Path) -> None:
 
 
 def hyperfine(folder: Path) -> None:
-    """Time two short commands to a verdict, by both tools, three times over."""
+    """Time two short commands to a verdict, by both tools, five times over."""
     commands = {"short": work(folder, "spin", "1500000"), "long": work(folder, "spin", "6000000")}
-    for _ in range(3):
+    for _ in range(5):
         start = time.perf_counter()
         ratio = own_job(folder, {name: {"run": words} for name, words in commands.items()}).ratios[
             "job", "long"
         ]
-        our_s, ours = time.perf_counter() - start, median_seconds(folder)
+        our_s, ours = time.perf_counter() - start, median_seconds(folder).values()
         # heartclass removes the output before each call, and so hyperfine must too.
         lines = [" ".join(words).format(input="0.in", output="out") for words in commands.values()]
         command = ["hyperfine", "-N", "--prepare", "rm -f out", "--export-json", "h.json", *lines]
@@ -173,10 +170,9 @@ def hyperfine(folder: Path) -> None:
         start = time.perf_counter()
         subprocess.run(["hyperfine", "-N", *lines], cwd=folder, check=True, capture_output=True)
         their_s = time.perf_counter() - start
-        print(
-            f"heartclass: {our_s:.1f} s, {1e3 * ours['short']:.3f} and {1e3 * ours['long']:.3f} ms, ratio {ratio}"
-        )
-        print(f"hyperfine:  {their_s:.1f} s, {1e3 * theirs[0]:.3f} and {1e3 * theirs[1]:.3f} ms")
+        for tool, seconds, times in (("heartclass", our_s, ours), ("hyperfine", their_s, theirs)):
+            print(f"{tool}: {seconds:.1f} s;", *(f"{1e3 * each:.3f} ms" for each in times))
+        print(f"Our ratio: {ratio}")
 
 
 EXPERIMENTS = (allocator, threads, zgc, background, lazy, memory, daemon, hyperfine)

@@ -2,9 +2,11 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import chdir
 from math import exp, log
 from pathlib import Path
 from statistics import median
@@ -73,10 +75,16 @@ def by_hand(folder: Path, command: Sequence[str], baseline: Sequence[str]) -> fl
 
     def seconds(words: Sequence[str]) -> float:
         filled = [word.format(input="0.in", output="by-hand.out") for word in words]
-        start = perf_counter()
-        subprocess.run(
-            filled, cwd=folder, check=True, capture_output=True
-        )  # It awaits children too.
+        reader, writer = os.pipe()  # It ends only when the command's children have ended too.
+        with chdir(folder):
+            start = perf_counter()
+            pid = os.posix_spawnp(
+                filled[0], filled, os.environ, file_actions=[(os.POSIX_SPAWN_DUP2, writer, 1)]
+            )
+        os.close(writer)
+        os.read(reader, 1)
+        os.waitpid(pid, 0)
+        os.close(reader)
         return perf_counter() - start
 
     return median(seconds(command) / seconds(baseline) for _ in range(PAIRS_BY_HAND))

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { BYTES = 20 << 20, PAGE = 4096, PASSES = 30, STEPS = 100000000 };
+enum { BYTES = 20 << 20, PAGE = 4096, PASSES = 100, STEPS = 100000000 };
 
 static void *spin(void *steps) {
     volatile unsigned long state = 1;

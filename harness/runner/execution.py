@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from math import inf
 from time import monotonic
 
 from harness.runner import machine
@@ -25,6 +26,8 @@ from harness.stats import pairs
 from harness.workloads.protocol import Log
 
 Progress = Callable[[int], AbstractContextManager[Log]]  # Given the number of steps to announce.
+
+_SECONDS_TO_KEEP_CORES = 2.0  # Choosing them takes 0.05 s, which is a third of the shortest round.
 
 
 def carry_out(plan: Plan, log: Log, progress: Progress) -> Run:
@@ -102,6 +105,7 @@ def _empty_run(plan: Plan) -> Run:
 def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
     """Do whatever `run` still lacks, and further rounds until there is a reason to stop."""
     inputs, number = list(plan.suite.inputs.values()), 0
+    cores, chosen_at = tuple[int, ...](), -inf
     while number < run.rounds_done or not run.ending:
         round_, start = Round(plan.settings, plan.roster, number), monotonic()
         done = _saver(plan, run, f"Round {number + 1}:" if run.is_timed else "Checked", announce)
@@ -110,7 +114,9 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
         elif not run.is_timed:
             round_.run(inputs, run.rows, done)
         elif any(map(round_.has_work, run.rows)):
-            round_ = replace(round_, cores=_cores(plan))
+            if start - chosen_at > _SECONDS_TO_KEEP_CORES:
+                cores, chosen_at = _cores(plan), start
+            round_ = replace(round_, cores=cores)
             with activity_on(round_.cores) as activity:
                 round_.run(inputs, run.rows, done)
             run.note_activity(activity, machine.describe_machine())

@@ -16,9 +16,6 @@ MIN_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
 _MAX_ROUNDS = 60
 _MAX_TURNS = 16
 _TURNS_PER_PROCESS = 30  # Of a workload, over all the inputs.
-_TURN_FACTOR_FOR_COMMANDS = (
-    3  # Each call is a new process, so more turns are worth as much as rounds.
-)
 _SECONDS_FOR_MORE_ROUNDS = 40.0
 
 
@@ -52,7 +49,6 @@ def untimed_settings(suite: Suite, options: RunOptions) -> Settings:
 
 def timed_settings(
     suite: Suite,
-    roster: Roster,
     options: TimingOptions,
     compared_pairs: int,
     scaling_sizes: tuple[int, ...] = (),
@@ -70,8 +66,6 @@ def timed_settings(
         rounds = min(most_rounds, MIN_ROUNDS)
         time_budget_s = _SECONDS_FOR_MORE_ROUNDS * max(1, compared_pairs)
     turns = min(max(_TURNS_PER_PROCESS // len(suite.inputs), MIN_TURNS), _MAX_TURNS)
-    if not any(contender.traits.keeps_process for contender in roster.contenders.values()):
-        turns *= _TURN_FACTOR_FOR_COMMANDS
     schedule = Schedule(
         rounds,
         most_rounds,

@@ -29,7 +29,6 @@ from harness.workloads.protocol import Input, Outcome, Workload
 
 _SECONDS_PER_TURN = 0.005
 _SECONDS_PER_CELL = 0.1  # In a round of the fewest turns. A longer pilot call counts as a turn.
-_MAX_SECONDS_PER_CELL = 0.54  # What 16 turns get. Only short commands take more turns than that.
 _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
 _STALL_PROOF_S = 10.0  # A stall of 0.3 s adds only 3% to a call as long as this.
 _EXPECTED_FACTOR = 2.0  # Over the slowest time per unit of size so far. More may be a stall.
@@ -213,7 +212,7 @@ def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
 
 def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:
     """Give each contender its turns. One too slow for every turn takes fewer, evenly spread."""
-    allowance_s, pace_s = min(_SECONDS_PER_CELL * turns / MIN_TURNS, _MAX_SECONDS_PER_CELL), 0.0
+    allowance_s, pace_s = _SECONDS_PER_CELL * turns / MIN_TURNS, 0.0
     for calls in sorted(all_calls, key=lambda calls: calls.call_s):
         if calls.call_s > _ALIKE * pace_s:
             pace_s = calls.call_s

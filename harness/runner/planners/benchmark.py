@@ -25,7 +25,7 @@ def plan_benchmark(suite: Suite, lineup: Lineup, options: BenchmarkOptions) -> P
     baseline = _baseline(options.baseline, lineup.contenders)
     roster = prepare_roster(suite, lineup, options.timeout)
     older_versions = sum(bool(info.baseline_for) for info in roster.infos.values())
-    settings = timed_settings(suite, roster, options, older_versions, sizes, options.limit)
+    settings = timed_settings(suite, options, older_versions, sizes, options.limit)
     require_sound_references(suite, settings)
     warnings = lineup.warnings + _core_warnings(roster.most_cores(settings.threads) or 0)
     settings = replace(settings, baseline=baseline)

@@ -53,7 +53,7 @@ def plan_history(suite: Suite, options: HistoryOptions, log: Log) -> Plan:
     versions = {version.name: version for version in distinct.values()}
     infos = {name: _prepared(version, options.timeout, log) for name, version in versions.items()}
     roster = Roster(versions, infos, suite.workloads, suite.totals)
-    settings = timed_settings(suite, roster, options, len(versions) // 2)
+    settings = timed_settings(suite, options, len(versions) // 2)
     settings = replace(settings, history=History(tuple(commits)))
     plan = Plan(suite, roster, settings, options, resume=options.resume)
     return replace(plan, warnings=require_own_code(plan, repository))
