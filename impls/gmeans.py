@@ -15,6 +15,7 @@ CRITICAL_VALUE = 1.8692  # α = 0.0001
 MAX_CLUSTERS = 50
 MIN_POINTS_TO_SPLIT = 8
 SPLIT_RULES = ("principal", "scaled-centre")
+_SCALED_CENTRE_DIVISOR = 100  # As in the 2016 report.
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,10 @@ def _clusters(current: Clustering, sizes: Ints, numbers: Ints, split: str) -> Cl
     spans[:, 1] = sizes.cumsum()
     spans[:, 0] = spans[:, 1] - sizes
     centres = current.centres.take(numbers, axis=0)
-    steps = centres / (np.nan if split == "principal" else 100)
+    if split == "principal":
+        steps = np.full_like(centres, np.nan)  # The kernels work these out.
+    else:
+        steps = centres / _SCALED_CENTRE_DIVISOR
     return Clusters(members, spans.take(numbers, axis=0), centres, steps)
 
 

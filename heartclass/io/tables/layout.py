@@ -197,13 +197,16 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
     texts = [text.strip() for _, text in numeric]
     separator = _separator([text for _, text in numeric])
     above = [line for line in content if line[0] < first]
-    alone = separator is None and len(texts[0].split()) == 1
+    is_one_column = separator is None and len(texts[0].split()) == 1
     pairs = all(_INTEGER_PAIR.fullmatch(text) or text.lstrip("-").isdigit() for text in texts)
     if above and _STATEMENT.fullmatch(above[-1][1]):
-        # "Unit,µV" heads no columns.
-        apart = above[-1][0] < first - 1 or len(above) > 2
-        above = [] if alone or (pairs and apart) else above
-        separator = None if pairs and not above else separator
+        # A statement such as "Unit,µV" may look like a header, but heads no columns.
+        follows_a_gap = above[-1][0] < first - 1
+        ends_a_preamble = follows_a_gap or len(above) > 2
+        if is_one_column or (pairs and ends_a_preamble):
+            above = []
+            if pairs:  # With no header to say otherwise, their commas are decimal marks.
+                separator = None
     if pairs:
         separator = _pairs_or_decimals(texts, above, separator, f"{source}, line {first}")
     widths = Counter(len(split_cells(text, separator)) for _, text in numeric)
