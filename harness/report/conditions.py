@@ -51,8 +51,9 @@ def _warnings(run: Run) -> Iterable[str]:
         )
     if who := _named(run, lambda *of: dict.fromkeys(steadiness.unsteady_contenders(*of), 0.0)):
         yield (
-            f"These were still getting faster, so their times, marked {UNSTEADY_MARK}, may be too "
-            f"long: {who}. Try a longer warmup."
+            f"These were still getting faster beside the others, so their times, marked "
+            f"{UNSTEADY_MARK}, may be too long: {who}. Try a longer warmup, unless it is the "
+            "others that slow down."
         )
     if not all(activity.is_pinned for activity in run.activity):
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
