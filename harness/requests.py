@@ -56,7 +56,8 @@ class Selection(PackageOptions):
     backends: Option[Names, tuple[str, ...]] = Option(
         NAMES,
         (),
-        "The contenders to run, by default all that load but cpp, julia and octave.",
+        "The contenders to run, by default the back ends that load. There are also cpp, julia, "
+        "octave, and plain for the same loops in seven languages.",
         flags=("--backends", "--backend"),
     )
     backend: Option[Names, tuple[str, ...]] = Option(

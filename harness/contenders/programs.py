@@ -1,16 +1,15 @@
 """Programs in any language as contenders: building them, identifying them and starting them."""
 
 import os
-import platform
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
+from harness.contenders.line_counts import lines_of_code, self_contained_code
 from harness.contenders.placeholders import fill
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.host import host_id
@@ -21,11 +20,8 @@ from harness.contenders.program_sessions import ProgramSession, RunningSession, 
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Traits
 from harness.contenders.scripts import LOADABLE_SUFFIXES, script_text, scripts_in, words_in
 from harness.contenders.sources import (
-    build_folder,
     claim_build_folder,
     digest_of,
-    fill_once,
-    lines_of_code,
 )
 from harness.contenders.tool_versions import version_commands, version_line
 from harness.workloads.protocol import DEFAULT_FORMAT, Task
@@ -121,7 +117,7 @@ class Program(Contender):
     def startup_costs(
         self, tasks: Sequence[Task], threads: int | None, timeout_s: float, *, cold: bool
     ) -> Costs | None:
-        lines = lines_of_code(self.source_files()) or None
+        lines = lines_of_code(self._counted_files([task[0].name for task in tasks])) or None
         return measure_costs(lambda: self.start(threads, timeout_s), tasks, timeout_s, lines)
 
     def source_files(self) -> set[Path]:
@@ -158,6 +154,10 @@ class Program(Contender):
         found = shutil.which(folder / tool if "/" in tool else tool, path=path)
         return Path(found) if found else None
 
+    def _counted_files(self, workloads: Collection[str]) -> set[Path]:
+        """Give all of its source files, or none if they are not known."""
+        return self.source_files() if self.sources else self_contained_code(self.source_files())
+
     def _environment(self, threads: int | None) -> dict[str, str]:
         values = self.filled(list(self.env.values()))
         return self._inherited(threads) | dict(zip(self.env, values, strict=True))
@@ -192,7 +192,7 @@ class Program(Contender):
 
     def _version(self) -> str:
         """Run `version`, or else ask the well-known tools that build and run the program."""
-        tools = [command[0] for command in (self.build, self.command) if command]
+        tools = self.filled([command[0] for command in (self.build, self.command) if command])
         lines = []
         for command in [self.version_command] if self.version_command else version_commands(tools):
             try:
@@ -231,33 +231,6 @@ class Program(Contender):
         files += sorted(file for file in nearby if file.suffix.lower() in LOADABLE_SUFFIXES)
         files += [file for pattern in self.sources for file in sorted(folder.glob(pattern))]
         return list(filter(_is_readable, files))
-
-
-class BundledProgram(Program):
-    """A program under impls/. It is built in the cache, since heartclass may be read-only."""
-
-    @property
-    def traits(self) -> Traits:
-        return replace(super().traits, is_bundled=True)
-
-    @cached_property
-    def _source_digest(self) -> str:
-        return digest_of(self._files(self.home))
-
-    @property
-    def folder(self) -> Path:
-        # By host, as the build may be tuned for its processor.
-        key = self._source_digest, self.build, platform.node()
-        return build_folder(*key) if self.build else self.home
-
-    def _build(self, timeout_s: float) -> None:
-        def copy_and_build(draft: Path) -> None:
-            for file in self.home.iterdir():
-                if file.is_file():
-                    shutil.copyfile(file, draft / file.name)
-            self._build_in(draft, timeout_s)
-
-        fill_once(self.folder, copy_and_build)
 
 
 def _is_readable(file: Path) -> bool:

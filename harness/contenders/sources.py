@@ -13,12 +13,6 @@ from heartclass.io.files import cache_folder
 ROOT = Path(__file__).parents[2]
 OUR_FOLDERS = ("impls", "heartclass", "harness")
 _PYTHON_SIDE = (".py", ".pyx", ".pxi", ".hpp", ".c")
-_MAX_SOURCE_BYTES = 2**22
-_COMMENT_MARKS = {
-    ".m": (b"%",),
-    **dict.fromkeys([".lua", ".hs", ".sql"], (b"--",)),
-    ".f90": (b"!",),
-}
 _claimed: dict[Path, tuple[Path, IO[str]]] = {}  # Each open file holds its lock.
 
 
@@ -35,17 +29,6 @@ def digest_of(files: Iterable[Path]) -> str:
         with file.open("rb") as stream:
             total.update(file_digest(stream, "sha256").digest())
     return total.hexdigest()
-
-
-def lines_of_code(files: Iterable[Path]) -> int:
-    """Count the lines of the text files that are neither blank nor only a comment."""
-    count = 0
-    for file in files:
-        if file.stat().st_size <= _MAX_SOURCE_BYTES and b"\0" not in (text := file.read_bytes()):
-            marks = _COMMENT_MARKS.get(file.suffix, (b"# ", b"//", b"#!"))
-            lines = filter(None, map(bytes.strip, text.splitlines()))
-            count += sum(not line.startswith(marks) for line in lines)
-    return count
 
 
 def build_folder(*key: object) -> Path:

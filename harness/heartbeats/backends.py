@@ -4,31 +4,27 @@ import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from importlib.util import find_spec
+from functools import partial
 from pathlib import Path
 
 from harness.contenders import worker_calls
-from harness.contenders.contenders_file import parse_programs, parse_tables
+from harness.contenders.line_counts import lines_of_code
 from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
-from harness.contenders.programs import BundledProgram
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Session, Traits
-from harness.contenders.sources import ROOT, digest_of, lines_of_code, source_files
+from harness.contenders.sources import digest_of, source_files
 from harness.contenders.worker_session import PROBE_SECONDS, WorkerSession
 from harness.heartbeats import backend_calls
+from harness.heartbeats.bundled_programs import bundled_programs
 from harness.heartbeats.own_revisions import OwnRevision
+from harness.heartbeats.own_sources import backend_files, needed_for
 from harness.heartbeats.workloads import catalogue, workloads
 from harness.workloads.protocol import Input, Task, Workload
-from impls.registry import BUILT_IN, backend_names, module_of
+from impls.registry import BUILT_IN, backend_names
 
 _JIT_SECONDS = 600.0
 _MAX_BEATS_FOR_PYTHON = 5000
-_SHARED_CODE = {
-    **dict.fromkeys(["numba", "cython"], "impls.tiled"),
-    **dict.fromkeys(["numpy", "libsvm"], "impls.exact"),
-}
 
 
 @dataclass(frozen=True)
@@ -144,7 +140,8 @@ class BackendContender(Contender):
                     cold_s = first_call({"NUMBA_CACHE_DIR": empty})[1]
         except TaskError:
             return None
-        return Costs(import_s, first_call_s, cold_s, peak, _lines_of_code(self.backend))
+        files = needed_for([workload.name for workload, _ in tasks], backend_files(self.backend))
+        return Costs(import_s, first_call_s, cold_s, peak, lines_of_code(files))
 
     @property
     def _variables(self) -> dict[str, str]:
@@ -171,21 +168,4 @@ def settled_allocator() -> dict[str, str]:
 def bundled_contenders() -> dict[str, Contender]:
     """Give everything that --backends can name without a contenders file."""
     backends = {name: BackendContender(name) for name in backend_names()}
-    return backends | {p.name: p for p in _bundled_programs() if p.name not in backends}
-
-
-@cache
-def _bundled_programs() -> list[Contender]:
-    """List the implementations in other languages, which take part only when named."""
-    programs: list[Contender] = []
-    for file in sorted((ROOT / "impls").glob("*/contenders.toml")):
-        tables, _ = parse_tables(file.read_text("utf-8"), file)
-        programs += parse_programs(tables, file, catalogue(), kind=BundledProgram)
-    return programs
-
-
-def _lines_of_code(name: str) -> int:
-    """Count the lines that are neither blank nor comments, including shared helpers."""
-    specs = map(find_spec, filter(None, [module_of(name), _SHARED_CODE.get(name)]))
-    origins = (Path(spec.origin) for spec in specs if spec and spec.origin)
-    return lines_of_code(file for origin in origins for file in source_files(origin))
+    return backends | {n: program for n, program in bundled_programs().items() if n not in backends}

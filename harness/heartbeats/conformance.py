@@ -16,7 +16,7 @@ from impls.errors import InputError
 
 def check_conformance(suite: Suite, timeout_s: float) -> list[Row]:
     """Check the suite's one named contender on each workload that it does."""
-    roster = prepare_roster(suite, Lineup(suite.named), timeout_s)
+    roster = prepare_roster(replace(suite, auditors=[]), Lineup(suite.named), timeout_s)
     (info,) = roster.infos.values()
     if info.problem:
         raise InputError(f"{info.name} cannot run. {info.problem}")

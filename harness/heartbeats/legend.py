@@ -7,7 +7,7 @@ from harness.runs.run import Run
 
 # What each contender is, in a phrase, so that nobody takes a design for a language.
 _BUILT_IN = {
-    "python": "pure Python",
+    "python": "pure Python, skipping work by Hamerly's bound",
     "numpy": "blocked NumPy arrays",
     "numba": "numba with vector kernels and float32 screening",
     "cython": "Cython with vector kernels and float32 screening",
@@ -15,9 +15,16 @@ _BUILT_IN = {
 }
 # By the name and the last word of the command, since a user's program may have the same name.
 _PROGRAMS = {
-    ("cpp", "main"): "plain C++17",
-    ("julia", "serve.jl"): "plain Julia",
+    ("cpp", "main"): "C++17, in blocks for the vector units",
+    ("julia", "serve.jl"): "Julia, in blocks for the vector units",
     ("octave", "serve"): "vectorised Octave",
+    ("plain-python", "lists"): "the plain loops in CPython",
+    ("plain-pypy", "lists"): "the plain loops in PyPy",
+    ("plain-numba", "numba"): "the plain loops under numba's njit",
+    ("plain-cython", "cython"): "the plain loops in Cython",
+    ("plain-cpp", "plain"): "the plain loops in C++",
+    ("plain-julia", "serve.jl"): "the plain loops in Julia",
+    ("plain-rust", "plain"): "the plain loops in Rust",
 }
 _LIBRARIES = {
     "sklearn-kmeans": "our G-means on scikit-learn's KMeans",
@@ -49,11 +56,22 @@ def legend_of(run: Run) -> Legend:
     )
 
 
+def is_ours(contender: ContenderInfo) -> bool:
+    """Tell our back ends and programs from a user's."""
+    return (
+        _program_key(contender) in _PROGRAMS if contender.command else contender.name in _BUILT_IN
+    )
+
+
+def _program_key(contender: ContenderInfo) -> tuple[str, str]:
+    return contender.variant_of or contender.name, contender.command[-1].rpartition("/")[2]
+
+
 def _description(contender: ContenderInfo) -> str:
     name = contender.variant_of or contender.name
     if contender.baseline_for:
         return f"another revision of {contender.baseline_for}"
     if contender.command:
         kind = "a command, timed from outside" if contender.timed_outside else "a server program"
-        return _PROGRAMS.get((name, contender.command[-1].rpartition("/")[2]), kind)
+        return _PROGRAMS.get(_program_key(contender), kind)
     return (_LIBRARIES if contender.role == Role.PEER else _BUILT_IN).get(name, "")

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from math import ceil
 
-from harness.heartbeats import tables
+from harness.heartbeats import languages, tables
 from harness.heartbeats.workloads import TOTAL, workloads
 from harness.report import costs, summary
 from harness.report.exports import Records
+from harness.report.figures import Chart
 from harness.report.presentation import Presentation
 from harness.report.table import NOTHING, Table
 from harness.runs.cells import Row
@@ -74,7 +75,10 @@ class HeartbeatPresentation(Presentation):
         return self._count_tables(of_clusters=True) + ([] if self.run.is_timed else self.details())
 
     def tables_after_times(self) -> list[Table]:
-        return [tables.languages_table(self.run)]
+        return [languages.same_loops_table(self.run), tables.languages_table(self.run)]
+
+    def charts(self) -> list[Chart]:
+        return list(filter(None, [languages.same_loops_chart(self.run)]))
 
     def details(self) -> list[Table]:
         return self._count_tables(of_clusters=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from harness.contenders.protocol import Contender
 from harness.heartbeats.backends import BackendContender, bundled_contenders
+from harness.heartbeats.bundled_programs import AUDITORS, PLAIN, bundled_programs, plain_names
 from harness.heartbeats.legend import legend_of
 from harness.heartbeats.options import PackageOptions
 from harness.heartbeats.peers import PEERS
@@ -27,7 +28,7 @@ def heartbeat_suite(
     able = [c for c in supplied if set(c.workloads) & set(workloads())]
     taken = dict.fromkeys([*_RESERVED, *backend_names(), *(peer.name for peer in PEERS)])
     choice.require_distinct([*taken, *(contender.name for contender in able)])
-    wanted = [load_backend(name).name if name == "auto" else name for name in contender_names]
+    wanted = [each for name in contender_names for each in _meant_by(name, able)]
     named = choice.named(wanted, able, list(bundled_contenders().values()), "back end")
     return Suite(
         names=names,
@@ -37,8 +38,22 @@ def heartbeat_suite(
         supplied=[] if any(contender in able for contender in named) else able,
         standard=[BackendContender(name) for name in backend_names()],
         voters={name: BackendContender(name) for name in BUILT_IN},
+        optional=frozenset(plain_names()).intersection(wanted).difference(contender_names),
+        auditors=[_auditor(name, able) for name in AUDITORS],
         legend_of=legend_of,
     )
+
+
+def _meant_by(name: str, supplied: Sequence[Contender]) -> list[str]:
+    if name == PLAIN and not choice.called(name, supplied) and name not in backend_names():
+        return plain_names()
+    return [load_backend(name).name if name == "auto" else name]
+
+
+def _auditor(name: str, supplied: Sequence[Contender]) -> Contender:
+    """Give our program of this name, under another if the user has taken it."""
+    program = bundled_programs()[name]
+    return replace(program, name=f"our {name}") if choice.called(name, supplied) else program
 
 
 def with_packages(suite: Suite, options: PackageOptions, only: Sequence[str], log: Log) -> Suite:

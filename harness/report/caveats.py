@@ -1,9 +1,12 @@
 """Warnings that an agreement proves less than it seems to. Each kind gets one line."""
 
+from itertools import product
+
 from harness.runs.cells import Status
 from harness.runs.run import Run
 from harness.workloads.protocol import CaveatKind
 
+_MAX_NAMES = 3
 _SENTENCES = {
     CaveatKind.SWAMPED: (
         "Some numbers of {names} pass only because tolerance scales by a much larger one. The "
@@ -15,6 +18,35 @@ _SENTENCES = {
     ),
     CaveatKind.WARNING: "The solver of {names} doubts its result. For {where}, it says: {example}",
 }
+
+
+def audit(run: Run) -> list[str]:
+    """Say whether an implementation with no shared code has confirmed the verified answers."""
+    if (auditor := run.auditor) is None:
+        return []
+    if auditor.problem:
+        return [
+            f"No implementation without shared code was asked. {auditor.name}: {auditor.problem}"
+        ]
+    workloads = [name for name in run.called_workloads if name in auditor.workloads]
+    confirmed, reasons = False, dict[str, dict[str, None]]()
+    for row, workload in product((*run.rows, *run.scaling), workloads):
+        for cell in row.cells.get(workload, {}).values():
+            if caveat := cell.caveats.get(CaveatKind.UNAUDITED):
+                reasons.setdefault(caveat.example, {})[row.name] = None
+            else:
+                confirmed |= cell.status == Status.OK
+    who = f"{auditor.name}, which shares no code with our back ends,"
+    gaps = "; ".join(f"on {_some_of(list(names))}, as {why}" for why, names in reasons.items())
+    if not confirmed:
+        return [f"{who} gave no answer {gaps}."] if gaps else []
+    scope = f" on {' and '.join(workloads)}" if workloads != run.called_workloads else ""
+    return [f"{who} agrees{scope}." + (f" It gave no answer {gaps}." if gaps else "")]
+
+
+def _some_of(names: list[str]) -> str:
+    more = len(names) - _MAX_NAMES
+    return ", ".join(names[:_MAX_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 def warnings(run: Run) -> list[str]:

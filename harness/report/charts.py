@@ -82,7 +82,7 @@ def lines_chart(run: Run) -> Chart | None:
             figure, [(label_of(run.contender(name)), point) for name, point in points.items()]
         )
         caption = (
-            "The lines are all of a contender's own code, without the libraries that it calls."
+            "The lines are a contender's code with its drivers or its server, without libraries."
         )
         return Chart.of(figure, "lines", "Speed against lines of code", caption)
 

@@ -36,6 +36,12 @@ def cost_table(run: Run) -> Table:
             "A server's start-up lasts until its first input is loaded. A command's is the time of "
             "a call on a tiny input, and is part of every call."
         )
+    if unknown := [
+        n for n, costs in run.costs.items() if run.contender(n).command and not costs.lines
+    ]:
+        table.notes.append(
+            f"To count the lines of {', '.join(unknown)}, list the files in `sources`."
+        )
     return table
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from harness.report import costs, summary, times
 from harness.report.exports import Records
+from harness.report.figures import Chart
 from harness.report.table import Table
 from harness.runs.cells import Row
 from harness.runs.run import Run
@@ -54,6 +55,10 @@ class Presentation:
         return []
 
     def details(self) -> list[Table]:
+        return []
+
+    def charts(self) -> list[Chart]:
+        """Give charts that come before the usual ones."""
         return []
 
     def records(self) -> dict[str, Records]:

@@ -123,7 +123,7 @@ def _of_benchmark(presentation: Presentation) -> Body:
     for table in (first, *tables, *details):
         _note_outside_timing(run, table)
     in_brief = ratios.ratio_table(run) if run.older_versions else summary.summary_table(run)
-    return Body(first, in_brief, tables, details, partial(_charts_of_speed, run))
+    return Body(first, in_brief, tables, details, partial(_charts_of_speed, presentation))
 
 
 def _of_history(run: Run, commits: History) -> Body:
@@ -138,8 +138,9 @@ def _of_history(run: Run, commits: History) -> Body:
     )
 
 
-def _charts_of_speed(run: Run) -> list[Chart]:
-    of_speed = [charts.speed_up_chart(run), ratios.forest_plot(run)]
+def _charts_of_speed(presentation: Presentation) -> list[Chart]:
+    run = presentation.run
+    of_speed = [*presentation.charts(), charts.speed_up_chart(run), ratios.forest_plot(run)]
     if _asks_for_ratios(run):
         of_speed.reverse()
     return list(filter(None, [*of_speed, charts.lines_chart(run), charts.scaling_chart(run)]))

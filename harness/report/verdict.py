@@ -65,7 +65,7 @@ def verdict(presentation: Presentation) -> list[str]:
         lines = history.verdict(run, run.settings.history)
     elif checked:
         verified = sorted({name for row in checked for name in _verified(run, row)})
-        lines = [presentation.agreement(verified, checked), *_headline(run)]
+        lines = [presentation.agreement(verified, checked), *_headline(run), *caveats.audit(run)]
     else:
         lines = ["Nothing was checked."]
     lines += _against_revision(run)

@@ -8,6 +8,7 @@ from itertools import pairwise
 from harness.contenders.processes.supervised import TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import Role
 from harness.runner.answer_check import AnswerCheck
+from harness.runner.audit import audited
 from harness.runner.differences import diagnosis
 from harness.runner.machine import without_paths
 from harness.runner.references import RightAnswer, answer_of, differing_cell, right_answer
@@ -48,7 +49,8 @@ def verify(
         _note_changes(pool, roster, workload, input_, history, answers, {**kept, **cells})
     elif answers:
         failed = [name for name, cell in {**kept, **cells}.items() if cell.status != Status.OK]
-        right = right_answer(pool, roster, workload, input_, answers, failed)
+        at_hand = pool, roster, workload, input_, answers, failed
+        right = audited(*at_hand, right_answer(*at_hand))
         cells |= _judged(pool, roster, workload, input_, answers, right, cells)
     check = AnswerCheck(pool, roster, workload, input_, cells, answers, right)
     samples = _make_further_calls(pool, workload, input_, all_calls, cells, check, 0, further_calls)
@@ -150,12 +152,14 @@ def _judged(
     cells: Mapping[str, Cell],
 ) -> dict[str, Cell]:
     """Hold the answers to the right one, and give new cells to those that do not pass."""
-    right, source, outvoted = found_right
+    right, source, outvoted, unaudited = found_right
     differing = dict(outvoted)
     if right is None:
         return dict.fromkeys(answers, Cell(Status.UNVERIFIED, source)) | differing
     for name, answer in answers.items():
         role, contender = roster.infos[name].role, roster.contenders[name]
+        if unaudited:
+            cells[name].note_caveats({CaveatKind.UNAUDITED: Caveat(unaudited)})
         if role == Role.PEER and answer:
             cells[name].share_differing = workload.share_differing(answer, right)
         elif role == Role.MUST_MATCH:

@@ -40,7 +40,7 @@ class AnswerCheck:
         if self._roster.infos[name].role == Role.PEER or answer is self._unchanged.get(name):
             return
         is_first = answer is self._first_answers[name]
-        expected, source, _ = self._expected(name)
+        expected, source, *_ = self._expected(name)
         difference = None
         if expected is not None:
             difference, caveats = self._workload.agreement(answer, expected, self._input)

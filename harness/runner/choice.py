@@ -30,8 +30,8 @@ def lineup_of(suite: Suite, standard: Sequence[Contender], threads: Sequence[int
             )
         pairs = zip(contenders, variants, strict=True)
         contenders = [one for plain, varied in pairs for one in varied or [plain]]
-    optional = set() if suite.named else {c.name for c in contenders if c.traits.is_bundled}
-    return Lineup(contenders, optional)
+    bundled = {contender.name for contender in contenders if contender.traits.is_bundled}
+    return Lineup(contenders, bundled & suite.optional if suite.named else bundled)
 
 
 def named(

@@ -99,6 +99,7 @@ def _empty_run(plan: Plan) -> Run:
         [Row(name, size) for name, size in sizes.items()],
         [Row(str(size), size) for size in (schedule.scaling_sizes if schedule else ())],
         warnings=plan.warnings,
+        auditor=plan.roster.auditor_info,
     )
 
 

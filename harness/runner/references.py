@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from harness.contenders.protocol import Contender, Role
+from harness.contenders.protocol import Contender
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import Suite
@@ -23,6 +23,7 @@ class RightAnswer(NamedTuple):
     answer: Answer | None
     source: str
     outvoted: Mapping[str, Cell] = {}
+    unaudited: str | None = None  # Why the run's auditor has not confirmed it.
 
 
 def right_answer(
@@ -110,7 +111,7 @@ def _votes(
     def family_of(name: str) -> str:
         return (name in roster.infos and roster.infos[name].variant_of) or name
 
-    votes = {name: answers[name] for name in answers if roster.infos[name].role == Role.VOTER}
+    votes = {name: answers[name] for name in roster.voter_names if name in answers}
     spent = {*map(family_of, (*answers, *failed)), *roster.unavailable}
     for name in rule.substitutes:
         is_wanted = len(votes) < _QUORUM or name == rule.always_asked

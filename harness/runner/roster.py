@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from harness.contenders.build_conflicts import BuildWatch
 from harness.contenders.processes.host import host_id
-from harness.contenders.protocol import Contender, ContenderInfo
+from harness.contenders.protocol import Contender, ContenderInfo, Role
 from harness.runner.choice import Lineup, require_distinct
 from harness.runner.machine import without_paths
 from harness.runner.suite import Suite
@@ -26,8 +26,14 @@ class Roster:
     references: Mapping[str, Contender] = field(default_factory=dict)  # As in the suite.
     voters: Mapping[str, Contender] = field(default_factory=dict)
     unavailable: dict[str, str] = field(default_factory=dict)  # Those left out, and why.
+    auditor: Contender | None = None
+    auditor_info: ContenderInfo | None = None  # If none can run, it has the first one's problem.
     host: str = field(default_factory=host_id)
     token: str = field(default_factory=secrets.token_hex)
+
+    @property
+    def voter_names(self) -> list[str]:
+        return [name for name, info in self.infos.items() if info.role == Role.VOTER]
 
     def names_in(self, workload: str) -> list[str]:
         return [name for name, info in self.infos.items() if workload in info.workloads]
@@ -40,8 +46,8 @@ class Roster:
     def prepare_here(self, timeout_s: float) -> None:
         """Another host needs builds of its own. One that fails shows when it is started."""
         if host_id() != self.host and self.token not in _prepared_here:
-            references = {reference.name: reference for reference in self.references.values()}
-            for contender in (references | self.contenders).values():
+            helpers = filter(None, (*self.references.values(), self.auditor))
+            for contender in ({each.name: each for each in helpers} | self.contenders).values():
                 contender.prepare(timeout_s)
             _prepared_here.add(self.token)
 
@@ -59,7 +65,7 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
         if not (info.problem and must_run):
             infos[info.name] = as_recorded(info)
         elif info.name in lineup.optional:
-            prefix = f"{info.name}: " if info.baseline_for else ""
+            prefix = f"{info.name}: " if info.baseline_for or info.command else ""
             unavailable[info.variant_of or info.name] = prefix + without_paths(info.problem)
         else:
             prefix = "" if info.name in info.problem else f"{info.name}: "
@@ -71,7 +77,18 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
         raise InputError(f"No kernel of {', '.join(infos)} serves {', '.join(suite.names)}.")
     contenders = {c.name: c for c in lineup.contenders if c.name in infos}
     shared = suite.workloads, suite.totals, suite.references, suite.voters
-    return Roster(contenders, infos, *shared, unavailable)
+    return Roster(contenders, infos, *shared, unavailable, *_first_auditor(suite, timeout_s))
+
+
+def _first_auditor(suite: Suite, timeout_s: float) -> tuple[Contender | None, ContenderInfo | None]:
+    first_failure = None
+    for auditor in suite.auditors:
+        if set(auditor.workloads) & set(suite.workloads):
+            info = as_recorded(auditor.prepare(timeout_s))
+            if not info.problem:
+                return auditor, info
+            first_failure = first_failure or info
+    return None, first_failure
 
 
 def as_recorded(info: ContenderInfo) -> ContenderInfo:

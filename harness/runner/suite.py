@@ -28,9 +28,11 @@ class Suite:
     named: list[Contender]  # Those that the user asked for by name.
     supplied: list[Contender]  # The user's own, which join unless one of them was named.
     standard: list[Contender] = field(default_factory=list)  # They run if none was named.
+    optional: frozenset[str] = frozenset()  # Named as a group, so left out if they cannot run.
     peers: list[Contender] = field(default_factory=list)
     references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
     voters: Mapping[str, Contender] = field(default_factory=dict)  # By name, for a vote.
+    auditors: list[Contender] = field(default_factory=list)  # The first that can run checks a vote.
     repository: Repository | None = None
     home: Path | None = None  # The folder of a user's workloads, whose commit the run records.
 

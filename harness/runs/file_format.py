@@ -39,7 +39,7 @@ def run_fields(run: Run) -> Fields:
         "complete": run.complete,
         "settings": _settings_fields(run.settings),
         "origin": {key: origin[key] for key in _ORIGIN},
-        "contenders": [_renamed(asdict(info), workloads="stages") for info in run.contenders],
+        "contenders": list(map(_contender_fields, run.contenders)),
         "unavailable": run.unavailable,
         "rows": [{"name": row.name, "beats": row.size, "hosts": row.hosts} for row in run.rows],
         "costs": {name: asdict(costs) for name, costs in run.costs.items()},
@@ -50,6 +50,7 @@ def run_fields(run: Run) -> Fields:
         "ending": run.ending,
         "trouble": run.trouble,
         "warnings": run.warnings,
+        "auditor": run.auditor and _contender_fields(run.auditor),
     }
 
 
@@ -57,9 +58,6 @@ def parse_run(folder: Path, given: Fields) -> Run:
     """Make a run whose rows have no cells yet."""
     settings, origin = _parse_settings(given["settings"]), given["origin"]
     of_suite = {key: origin[key] for key in _NO_SUITE_ORIGIN}
-    contenders = [_with_tuples(_renamed(info, stages="workloads")) for info in given["contenders"]]
-    for info in contenders:
-        info["role"] = Role(info["role"])
     names = row_names([str(row["name"]) for row in given["rows"]])
     sizes = settings.schedule.scaling_sizes if settings.schedule else ()
     return Run(
@@ -68,7 +66,7 @@ def parse_run(folder: Path, given: Fields) -> Run:
         Origin(
             origin["machine"], origin["libraries"], origin["code"], origin["packages"], of_suite
         ),
-        [ContenderInfo(**info) for info in contenders],
+        list(map(_parse_contender, given["contenders"])),
         given["started"],
         given["commit"],
         dict(given["unavailable"]),
@@ -83,6 +81,7 @@ def parse_run(folder: Path, given: Fields) -> Run:
         given["trouble"],
         given["complete"],
         [str(warning) for warning in given["warnings"]],
+        _parse_contender(given["auditor"]) if given.get("auditor") else None,
     )
 
 
@@ -102,6 +101,16 @@ def parse_cells(given: Fields) -> dict[str, dict[str, Cell]]:
         workload: {name: _parse_cell(cell) for name, cell in cells.items()}
         for workload, cells in given["stages"].items()
     }
+
+
+def _contender_fields(info: ContenderInfo) -> Fields:
+    return _renamed(asdict(info), workloads="stages")
+
+
+def _parse_contender(given: Fields) -> ContenderInfo:
+    info = _with_tuples(_renamed(given, stages="workloads"))
+    info["role"] = Role(info["role"])
+    return ContenderInfo(**info)
 
 
 def _settings_fields(settings: Settings) -> Fields:

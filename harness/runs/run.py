@@ -66,6 +66,7 @@ class Run:
     trouble: str | None = None  # What cut it short.
     complete: bool = False
     warnings: list[str] = field(default_factory=list)  # About how the run was set up.
+    auditor: ContenderInfo | None = None  # It has no column, and confirms the voters' answers.
     legend: Legend = field(default_factory=Legend)  # It is not stored.
 
     @property

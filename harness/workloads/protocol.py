@@ -27,6 +27,7 @@ class CaveatKind(StrEnum):
     LAYOUT = "layout"
     VACUOUS = "vacuous"
     WARNING = "warning"
+    UNAUDITED = "unaudited"
 
 
 class Input(Protocol):
@@ -87,6 +88,7 @@ class Vote(NamedTuple):
     precedence: Sequence[str]  # The first of the majority supplies the answer.
     substitutes: Sequence[str]  # Whom to ask, in this order, if too few take part in the run.
     always_asked: str | None = None
+    reason_not_to_audit: str | None = None  # A clause, to follow "as".
 
 
 class Workload(Protocol):

@@ -28,6 +28,7 @@ from impls.registry import BUILT_IN
 
 INPUT_FORMATS = (DEFAULT_FORMAT, "libsvm")
 NEIGHBOURS = 3
+TOO_LARGE_TO_AUDIT = "plain loops would take too long"
 _BEATS_WORTH_COMPILING = 20_000  # Above this, NumPy takes longer than numba needs to load.
 _MAX_BYTES_A_NUMBER = 64  # In a program's answer. A float64 needs 24.
 
@@ -151,7 +152,12 @@ class PackageWorkload(Workload):
             quickest_first = ["numpy", "cython", "numba", "libsvm", "python"]
         first = [self.preferred_voter] if self.preferred_voter else []
         substitutes = list(dict.fromkeys([*first, *quickest_first]))
-        return Vote([*first, *BUILT_IN], substitutes, self.preferred_voter)
+        reason = self.reason_not_to_audit(package)
+        return Vote([*first, *BUILT_IN], substitutes, self.preferred_voter, reason)
+
+    def reason_not_to_audit(self, package: PackageInput) -> str | None:
+        """Say why plain float64 loops are not to be asked for this answer, if they are not."""
+        return None
 
     def as_output(self, answer: Answer) -> str | None:
         labels = self.from_labels(answer[self.labels]).answer[self.labels]

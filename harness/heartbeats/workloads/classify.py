@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from harness.heartbeats.package_input import PackageInput
-from harness.heartbeats.workloads.base import PackageWorkload
+from harness.heartbeats.workloads.base import TOO_LARGE_TO_AUDIT, PackageWorkload
 from harness.workloads.protocol import Answer
 from impls.interface import Backend, Floats
 from impls.svm.model_text import format_model
 from impls.svm.predict import Prediction, decision_scales, predict
 
 TOLERANCE = 1e-9  # Of Σ|coef·K|, or of 1 if that is larger.
+_MAX_PRODUCTS_TO_AUDIT = 2e9  # Plain loops in C++ then take a few seconds.
 _formatted = lru_cache(maxsize=1)(format_model)  # A large model is slow to format.
 
 
@@ -38,6 +39,10 @@ class Classify(PackageWorkload):
             if not (gaps[beat] <= TOLERANCE * scales).all():
                 return f"first at beat {beat}: a decision value is off by {gaps[beat].max():.3g}"
         return None
+
+    def reason_not_to_audit(self, package: PackageInput) -> str | None:
+        products = package.svm_input.size * package.given_model().vectors.shape[0]
+        return TOO_LARGE_TO_AUDIT if products > _MAX_PRODUCTS_TO_AUDIT else None
 
     def points(self, package: PackageInput) -> Floats:
         return package.svm_input

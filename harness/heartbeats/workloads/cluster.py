@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from harness.heartbeats.package_input import PackageInput
-from harness.heartbeats.workloads.base import PackageWorkload, format_settings
+from harness.heartbeats.workloads.base import TOO_LARGE_TO_AUDIT, PackageWorkload, format_settings
 from harness.heartbeats.workloads.labels import by_first_appearance, first_unequal, share_regrouped
 from harness.workloads.protocol import Answer, Input, Outcome
 from impls import gmeans
@@ -18,6 +18,11 @@ from impls.registry import load_backend
 
 TOLERANCE = 1e-9  # Of each column's largest magnitude.
 _MAX_SEARCH_S = 30.0  # For the cause of one wrong answer.
+# Plain loops in C++ then take a few seconds.
+_MAX_VALUES_TO_AUDIT = 200_000
+# A column's median over its typical deviation. Beyond this, rounding of a plain sum can exceed the
+# margin for ties.
+_MAX_OFFSET_TO_AUDIT = 1000
 
 
 class Cluster(PackageWorkload):
@@ -57,6 +62,16 @@ class Cluster(PackageWorkload):
         return (
             f"first at beat {beat}: its centre, number {number}, is off by {gaps[number].max():.3g}"
         )
+
+    def reason_not_to_audit(self, package: PackageInput) -> str | None:
+        points = package.cluster_input
+        if points.size > _MAX_VALUES_TO_AUDIT:
+            return TOO_LARGE_TO_AUDIT
+        middle = np.median(points, axis=0)
+        spread = np.median(np.abs(points - middle), axis=0).max() or np.ptp(points, axis=0).max()
+        if np.abs(middle).max() > _MAX_OFFSET_TO_AUDIT * spread > 0:
+            return "plain sums lose the answer so far from the origin"
+        return None
 
     def points(self, package: PackageInput) -> Floats:
         return package.cluster_input

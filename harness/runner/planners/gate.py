@@ -41,10 +41,11 @@ def plan_gate(
         raise InputError(
             f"None of these programs did {', '.join(suite.names)} at {revision.label}."
         )
+    may_be_lacking = {v.name for v in older if repository.may_lack(v) and not suite.named}
     lineup = replace(
         today,
         contenders=[*today.contenders, *older],
-        optional={v.name for v in older if repository.may_lack(v) and not suite.named},
+        optional=(today.optional & suite.optional) | may_be_lacking,
         left_out=left_out,
         warnings=repository.review(revision, older),
     )
