@@ -1,7 +1,7 @@
 """The G-means rounds (Hamerly and Elkan, 2003), for any back end."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +23,16 @@ class Clustering:
     centres: Floats
     labels: Ints
     rounds: int = 1
+
+
+class Grouping(NamedTuple):
+    """The points, cluster by cluster. `spans` has each cluster's start and end in `members`."""
+
+    labels: Ints
+    sizes: Ints
+    members: Ints
+    spans: Ints
+    changed: NDArray[np.bool_]  # Whether its centre or members differ from the previous round's.
 
 
 class Clusters(NamedTuple):
@@ -60,24 +70,25 @@ def cluster(
     kernels = backend.clusterer(points, threads)
 
     centres = points[:1].copy()  # Lloyd moves a lone centre to the mean.
-    previous: Clustering | None = None
+    previous = Clustering(centres[:0], np.zeros(len(points), dtype=np.intp), rounds=0)
     rejected = np.empty(0, dtype=np.intp)
     while True:
-        current, sizes = _without_empty_clusters(*kernels.refine(centres), previous)
-        count = len(sizes)
-        if count >= max_clusters or (previous and count <= len(previous.centres)):
+        centres, groups = _refine(kernels, centres, previous)
+        current, count = Clustering(centres, groups.labels, previous.rounds + 1), len(centres)
+        if count >= max_clusters or count <= len(previous.centres):
             return current
         # A cluster that passed its test and has not changed since would only pass again.
-        undecided = _changed(current, previous)
+        undecided = groups.changed
         undecided[rejected] = True
-        tested = (undecided & (sizes >= MIN_POINTS_TO_SPLIT)).nonzero()[0]
-        children, statistics = _try_splits(kernels, _clusters(current, sizes, tested, split))
+        tested = (undecided & (groups.sizes >= MIN_POINTS_TO_SPLIT)).nonzero()[0]
+        children, statistics = _try_splits(kernels, _clusters(centres, groups, tested, split))
         failed = (statistics > critical_value).nonzero()[0]
         if not len(rejected := tested[failed]):
             return current
         chosen = failed[_worst(statistics[failed].tolist(), room=max_clusters - count)]
-        centres = np.concatenate([current.centres, children[chosen, 1]])
-        centres[tested[chosen]] = children[chosen, 0]
+        pairs = children.take(chosen, axis=0)
+        centres = np.concatenate([centres, pairs[:, 1]])
+        centres[tested[chosen]] = pairs[:, 0]
         previous = current
 
 
@@ -112,37 +123,48 @@ def representatives(points: Floats, clustering: Clustering) -> Ints:
     return tied[first]
 
 
-def _without_empty_clusters(
-    raw_centres: ArrayLike, raw_labels: ArrayLike, previous: Clustering | None
-) -> tuple[Clustering, Ints]:
-    """Drop the empty clusters, and also return the sizes of the rest."""
+def _refine(kernels: Clusterer, start: Floats, previous: Clustering) -> tuple[Floats, Grouping]:
+    """Run Lloyd's algorithm, drop the empty clusters, and group the points."""
+    raw_centres, raw_labels = kernels.refine(start)
     centres = np.asarray(raw_centres, dtype=np.float64)
-    labels = np.asarray(raw_labels, dtype=np.intp)
-    sizes = np.bincount(labels, minlength=len(centres))
-    rounds = previous.rounds + 1 if previous else 1
-    if np.count_nonzero(sizes) == len(sizes):
-        return Clustering(centres, labels, rounds), sizes
-    occupied = sizes > 0
-    return Clustering(centres[occupied], (np.cumsum(occupied) - 1)[labels], rounds), sizes[occupied]
-
-
-def _clusters(current: Clustering, sizes: Ints, numbers: Ints, split: str) -> Clusters:
-    # NumPy sorts narrow integers by radix, in linear time.
-    members = current.labels.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable")
-    spans = np.empty((len(sizes), 2), dtype=np.intp)
-    spans[:, 1] = sizes.cumsum()
-    spans[:, 0] = spans[:, 1] - sizes
-    centres = current.centres.take(numbers, axis=0)
-    if split == "principal":
-        steps = np.full_like(centres, np.nan)  # The kernels work these out.
+    if compiled := _own_method(kernels, "group"):
+        groups: Grouping = compiled(kernels, centres, raw_labels, previous)
     else:
-        steps = centres / _SCALED_CENTRE_DIVISOR
-    return Clusters(members, spans.take(numbers, axis=0), centres, steps)
+        groups = _grouped(centres, np.asarray(raw_labels, dtype=np.intp), previous)
+    if np.count_nonzero(groups.sizes) == len(centres):
+        return centres, groups
+    occupied = groups.sizes > 0
+    new_numbers = np.cumsum(occupied) - 1
+    return centres[occupied], _grouped(centres[occupied], new_numbers[groups.labels], previous)
+
+
+def _grouped(centres: Floats, labels: Ints, previous: Clustering) -> Grouping:
+    sizes = np.bincount(labels, minlength=len(centres))
+    # NumPy sorts narrow integers by radix, in linear time.
+    members = labels.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable")
+    ends = sizes.cumsum()
+    changed, kept = np.ones(len(centres), dtype=bool), len(previous.centres)
+    if kept < len(centres):  # Otherwise the rounds are over.
+        changed[:kept] = (centres[:kept] != previous.centres).any(axis=1)
+        moved = (labels != previous.labels).nonzero()[0]
+        changed[labels[moved]] = changed[previous.labels[moved]] = True
+    return Grouping(labels, sizes, members, np.column_stack([ends - sizes, ends]), changed)
+
+
+def _clusters(centres: Floats, groups: Grouping, numbers: Ints, split: str) -> Clusters:
+    chosen = centres.take(numbers, axis=0)
+    # NaN leaves the principal step to the kernels.
+    divisor = np.nan if split == "principal" else _SCALED_CENTRE_DIVISOR
+    return Clusters(groups.members, groups.spans.take(numbers, axis=0), chosen, chosen / divisor)
+
+
+def _own_method(kernels: Clusterer, name: str) -> Any:
+    """Find an optional method. It is not inherited, so a subclass's own are never passed over."""
+    return vars(type(kernels)).get(name)
 
 
 def _try_splits(kernels: Clusterer, clusters: Clusters) -> Splits:
-    # Not inherited, so that a subclass's own `try_splits` is never passed over.
-    if all_at_once := vars(type(kernels)).get("split_all"):
+    if all_at_once := _own_method(kernels, "split_all"):
         together: Splits = all_at_once(kernels, clusters)
         return together
     members, spans, centres, steps = clusters
@@ -155,18 +177,6 @@ def _try_splits(kernels: Clusterer, clusters: Clusters) -> Splits:
         if found is not None:
             splits.children[at], splits.statistics[at] = found.children, found.statistic
     return splits
-
-
-def _changed(current: Clustering, previous: Clustering | None) -> NDArray[np.bool_]:
-    """Find the clusters whose centre or members differ from the previous round's."""
-    changed = np.ones(len(current.centres), dtype=bool)
-    if previous is not None:
-        kept = len(previous.centres)
-        changed[:kept] = (current.centres[:kept] != previous.centres).any(axis=1)
-        moved = (current.labels != previous.labels).nonzero()[0]
-        changed[current.labels[moved]] = True
-        changed[previous.labels[moved]] = True
-    return changed
 
 
 def _worst(statistics: list[float], room: int) -> slice | list[int]:

@@ -15,7 +15,7 @@ from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.server import Server
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import CPU, WALL, Timing
-from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError
+from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError, discard_job
 from harness.workloads.protocol import Input, Outcome, Workload
 from impls.errors import InputError
 
@@ -67,6 +67,7 @@ class ProgramSession(ABC):
     def stop(self) -> None:
         if self.process:
             self.process.kill()
+        discard_job(self._workspace.folder)
 
     def kill(self) -> None:
         self.stop()

@@ -17,6 +17,7 @@ Handed = TypeVar("Handed")
 
 CHANGED_INPUT = "It changed its input file, so its calls do not all do the same job."
 NO_ANSWER = "It wrote no answer."
+_JOB_FOLDER = "job"
 _SPARE_BYTES = 2**16  # A disk with less room than this may have cut an output short.
 
 
@@ -26,7 +27,7 @@ class ScratchError(InputError):
 
 class Scratch:
     def __init__(self, root: Path) -> None:
-        self._root, self._folder, self._answers = root, root / "job", root / "answers"
+        self._root, self._folder, self._answers = root, root / _JOB_FOLDER, root / "answers"
         self.output = self._folder / OUTPUT_NAME
         self._stamps: dict[Path, tuple[int, ...] | None] = {}
         self._answer_count = 0
@@ -83,6 +84,11 @@ class Scratch:
         while self._answer_count > 1:
             self._answer_count -= 1
             _remove(self._answers / str(self._answer_count))
+
+
+def discard_job(root: Path) -> None:
+    """Remove a stopped contender's files but its answers, as they may have filled the disk."""
+    _remove(root / _JOB_FOLDER)
 
 
 @contextmanager

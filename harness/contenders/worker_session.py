@@ -8,6 +8,7 @@ from harness.contenders import worker_calls
 from harness.contenders.processes.supervised import Supervised, WrongAnswerError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Timing
+from harness.contenders.scratch import discard_job
 from harness.workloads.protocol import Input, Outcome, Workload
 
 PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
@@ -57,6 +58,7 @@ class WorkerSession:
 
     def stop(self) -> None:
         self.worker.stop()
+        discard_job(self.worker.workspace.folder)
 
     def kill(self) -> None:
         self.worker.close()

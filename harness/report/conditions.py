@@ -1,6 +1,7 @@
 """Warnings about the timings. Each kind gets one line, which names all whom it concerns."""
 
 from collections.abc import Callable, Iterable, Mapping
+from statistics import median
 
 from harness.report import summary
 from harness.report.table import UNSTEADY_MARK, number
@@ -29,15 +30,16 @@ def cores(run: Run) -> list[str]:
     if parallel:
         uses = f"{', '.join(parallel)} use{'s' * (len(parallel) == 1)}"
         return [f"{others} ran on every core, since {uses} more than one."]
-    return [f"{others} were pinned to one core, since none uses more."]
+    return [f"{others} were pinned to one core, since none uses more on the largest input."]
 
 
 def _warnings(run: Run) -> Iterable[str]:
     yield from summary.unlike_machines(run)
     if who := _named(run, hidden_work.remembering_contenders, _times):
         yield (
-            "These seem to keep answers from one call to the next, so none is named the fastest: "
-            f"{who}. Even a warm process is that much slower in its first call on a new input."
+            "These seem to keep answers from one call to the next, so none of them is named the "
+            f"fastest: {who}. Even a warm process is that much slower in its first call on a new "
+            "input."
         )
     if who := _named(run, hidden_work.slow_starters, _times):
         yield (
@@ -59,6 +61,11 @@ def _warnings(run: Run) -> Iterable[str]:
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
         yield f"the other cores were {busy:.0%} busy. Trust the ratios above the seconds."
+    if (taken := median([activity.taken for activity in run.activity] or [0])) > _BUSY_SHARE:
+        yield (
+            f"Other programs kept the contenders' cores {taken:.0%} busy, which hides some of what "
+            "threads gain. Repeat the run on an idle machine."
+        )
 
 
 def _named(

@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.report import caveats, conditions, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
-from harness.report.table import number
+from harness.report.table import as_ratio, number
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
@@ -139,7 +139,7 @@ def _headline(run: Run) -> list[str]:
     title = run.legend.title_of(workload)
     if baseline in leaders:
         return [f"{title}: {who}."]
-    return [f"{title}: {who}, {number(gains[best].value)}× as fast as {baseline}."]
+    return [f"{title}: {who}, {as_ratio(gains[best])}× as fast as {baseline}."]
 
 
 def _against_revision(run: Run) -> list[str]:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
 
 import psutil
 
@@ -13,15 +15,23 @@ _SECONDS_TO_LOOK = 0.05  # Five of the kernel's ticks, by which it counts a core
 _BUSY_PERCENT = 50
 
 
+class Choice(NamedTuple):
+    cores: tuple[int, ...] = ()  # The best first.
+    taken: float = 0.0  # The share of them that other programs were using.
+
+
 def allowed_cores() -> set[int]:
     """Return the cores that this thread may run on, or none where the system does not tell."""
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
 
 
-def best_cores(count: int | None) -> tuple[int, ...]:
-    """Choose this many cores, or with None all of them, the best first."""
+def best_cores(count: int | None) -> Choice:
+    """Choose this many cores, or with None all of them."""
     loads = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_LOOK, percpu=True)))
-    return tuple(ranked(allowed_cores(), loads)[:count])
+    cores = tuple(ranked(allowed_cores(), loads)[:count])
+    # Load on a single core slows everyone alike, and so leaves the ratios alone.
+    taken = fmean(loads.get(core, 0.0) for core in cores) / 100 if len(cores) > 1 else 0.0
+    return Choice(cores, round(taken, 3))
 
 
 def ranked(cores: Collection[int], loads: Mapping[int, float]) -> list[int]:

@@ -9,7 +9,7 @@ from math import inf
 from time import monotonic
 
 from harness.runner import machine
-from harness.runner.cores import best_cores, pinned
+from harness.runner.cores import Choice, best_cores, pinned
 from harness.runner.differences import difference_files
 from harness.runner.parallelism import Findings, look_for_parallelism
 from harness.runner.plan import MIN_ROUNDS, Plan
@@ -64,7 +64,7 @@ def _with_cores_chosen(plan: Plan) -> tuple[Plan, Findings]:
     return replace(plan, settings=settings), findings
 
 
-def _cores(plan: Plan) -> tuple[int, ...]:
+def _choice(plan: Plan) -> Choice:
     return best_cores(plan.roster.most_cores(plan.settings.threads))
 
 
@@ -106,7 +106,7 @@ def _empty_run(plan: Plan) -> Run:
 def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
     """Do whatever `run` still lacks, and further rounds until there is a reason to stop."""
     inputs, number = list(plan.suite.inputs.values()), 0
-    cores, chosen_at = tuple[int, ...](), -inf
+    choice, chosen_at = Choice(), -inf
     while number < run.rounds_done or not run.ending:
         round_, start = Round(plan.settings, plan.roster, number), monotonic()
         done = _saver(plan, run, f"Round {number + 1}:" if run.is_timed else "Checked", announce)
@@ -116,9 +116,9 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
             round_.run(inputs, run.rows, done)
         elif any(map(round_.has_work, run.rows)):
             if start - chosen_at > _SECONDS_TO_KEEP_CORES:
-                cores, chosen_at = _cores(plan), start
-            round_ = replace(round_, cores=cores)
-            with activity_on(round_.cores) as activity:
+                choice, chosen_at = _choice(plan), start
+            round_ = replace(round_, cores=choice.cores)
+            with activity_on(choice) as activity:
                 round_.run(inputs, run.rows, done)
             run.note_activity(activity, machine.describe_machine())
         if run.trouble:
@@ -170,7 +170,11 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
 
 def _measure_costs(plan: Plan, run: Run) -> None:
     """Measure the start-up costs on the first input, with the cores that each was timed on."""
-    settings, inputs, cores = plan.settings, plan.suite.inputs[run.rows[0].name], _cores(plan)
+    settings, inputs, cores = (
+        plan.settings,
+        plan.suite.inputs[run.rows[0].name],
+        _choice(plan).cores,
+    )
     for name, contender in plan.roster.contenders.items():
         passed = [workload for workload in inputs if timed_cells(run.rows[:1], workload, name)]
         tasks = [(plan.roster.workloads[workload], inputs[workload]) for workload in passed]
@@ -187,7 +191,7 @@ def _measure_costs(plan: Plan, run: Run) -> None:
 def _measure_scaling(plan: Plan, schedule: Schedule, run: Run, announce: Log) -> None:
     for smaller, row in zip([None, *run.scaling], run.scaling, strict=False):
         announce(f"Scaling: {row.size:,} {run.legend.size_unit}")
-        with pinned(cores := _cores(plan)):
+        with pinned(cores := _choice(plan).cores):
             measure_size(plan, schedule, cores, row, smaller, partial(store.save_row, run, row))
 
 

@@ -1,14 +1,14 @@
 """Keeping a timing to itself: one per machine, on fixed cores, with a record of the rest."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from harness.contenders.processes.host import host_id
-from harness.runner.cores import pinned
+from harness.runner.cores import Choice, pinned
 from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
@@ -50,11 +50,11 @@ def _open_lock(path: str) -> int:
 
 
 @contextmanager
-def activity_on(cores: Sequence[int]) -> Iterator[Activity]:
+def activity_on(choice: Choice) -> Iterator[Activity]:
     """Keep to these cores, and note what the machine does meanwhile. That is filled in last."""
-    before = _core_times()
+    cores, before = choice.cores, _core_times()
     with pinned(cores) as is_pinned:
-        yield (activity := Activity(host_id(), is_pinned=is_pinned))
+        yield (activity := Activity(host_id(), is_pinned=is_pinned, taken=choice.taken))
     pairs = zip(before, _core_times(), strict=False)
     spent = [[now - then for then, now in zip(*pair, strict=True)] for pair in pairs]
     others = [times for core, times in enumerate(spent) if cores and core not in cores]

@@ -65,8 +65,9 @@ def _run_share(round_: Round, code: str, task: tuple[list[RowInputs], list[Row]]
             stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)
         if settings.schedule:
-            round_ = replace(round_, cores=best_cores(round_.roster.most_cores(settings.threads)))
-            activity = stack.enter_context(activity_on(round_.cores))
+            choice = best_cores(round_.roster.most_cores(settings.threads))
+            round_ = replace(round_, cores=choice.cores)
+            activity = stack.enter_context(activity_on(choice))
         round_.run(inputs, rows, lambda _: None)
     return _Result(rows, machine.describe_machine(), activity)
 

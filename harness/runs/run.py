@@ -44,6 +44,7 @@ class Activity:
     other_cores_busy: float | None = None  # A share. None if the timing had every core.
     stolen: float = 0.0  # The share of time that a virtual machine's host took back.
     is_pinned: bool = True
+    taken: float = 0.0  # If it had several cores, the share that others used just before it.
 
 
 @dataclass

@@ -4,12 +4,13 @@ At the end of a round, everyone repeats its first input in turns. Both times are
 others', which removes the host's drift. benchmarks/steadiness.py shows the rule's errors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from math import log
 from statistics import median
 
-from harness.runs.cells import Row, Sample, timed_cells
+from harness.runs.cells import Cell, Row, Sample, timed_cells
 from harness.runs.run import Run
+from harness.stats.hidden_work import remembering_contenders
 from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, median_log_ratio
 
 # Halfway, on a logarithmic scale, to the speed-up of 30% that the rule must see.
@@ -23,29 +24,32 @@ def unsteady_contenders(run: Run, workload: str) -> list[str]:
 
     A process whose warm-up never settled counts too. A command has no process that could warm up.
     """
-    names = [name for name in run.names_in(workload) if not run.contender(name).timed_outside]
-    return [name for name in names if _is_unsteady(run.rows, workload, name)]
+    names = run.names_in(workload)
+    # One that only looks its answer up does no work that the host's speed would show in.
+    partners = set(names) - set(remembering_contenders(run, workload))
+    alive = [name for name in names if not run.contender(name).timed_outside]
+    return [name for name in alive if _is_unsteady(run.rows, workload, name, partners - {name})]
 
 
-def _is_unsteady(rows: Sequence[Row], workload: str, name: str) -> bool:
+def _is_unsteady(rows: Sequence[Row], workload: str, name: str, partners: Set[str]) -> bool:
     samples = [sample for cell in timed_cells(rows, workload, name) for sample in cell.samples]
     processes = {sample.round for sample in samples}
     min_gain = _MIN_GAIN if len(processes) >= MIN_ROUNDS_FOR_INTERVAL else _MIN_GAIN_OF_FEW
     moved = {sample.round for sample in samples if sample.unsteady}
     for row in rows:
+        others = [cell for partner in partners for cell in timed_cells([row], workload, partner)]
         for cell in timed_cells([row], workload, name):
             repeated = (sample for sample in cell.samples if sample.repeat)
-            moved |= {s.round for s in repeated if _log_gain(row, workload, s) > log(min_gain)}
+            moved |= {s.round for s in repeated if _log_gain(s, others) > log(min_gain)}
     return 2 * len(moved) > len(processes)
 
 
-def _log_gain(row: Row, workload: str, sample: Sample) -> float:
+def _log_gain(sample: Sample, others: Sequence[Cell]) -> float:
     """Give how far a process has gained on the others, or on itself if it is alone."""
-    of_round = (cell.sample_of(sample.round) for cell in row.cells[workload].values() if cell.timed)
     gains = [
         median_log_ratio(sample.values, other.values)
         - median_log_ratio(sample.repeat, other.repeat)
-        for other in of_round
-        if other and other.repeat and other is not sample
+        for other in (cell.sample_of(sample.round) for cell in others)
+        if other and other.repeat
     ]
     return median(gains) if gains else log(sample.seconds / median(sample.repeat))

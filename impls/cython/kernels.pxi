@@ -2,7 +2,7 @@
 # Loops with a step use `for … from … by`: range() becomes a C loop only if its step is a literal.
 
 from cython cimport floating
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, erfc, fabs, isnan, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
@@ -13,6 +13,7 @@ cdef extern from "simd.hpp" nogil:
     enum:
         DOUBLE_LANES
         FLOAT_LANES
+        NARROW_LANES
 
     cdef cppclass Doubles:
         Doubles operator+(Doubles)
@@ -27,10 +28,18 @@ cdef extern from "simd.hpp" nogil:
         Floats operator*(Floats)
         void store(float*)
 
+    cdef cppclass Narrow:
+        Narrow operator+(Narrow)
+        Narrow operator-(Narrow)
+        Narrow operator*(Narrow)
+
     Doubles load "Doubles::load"(const double*)
     Doubles splat "Doubles::splat"(double)
     Floats load_floats "Floats::load"(const float*)
     Floats splat_floats "Floats::splat"(float)
+    Narrow load_narrow(const double*)
+    Narrow splat_narrow(double)
+    void store_narrow(Narrow, double*)
     Doubles load_widened(const float*)
     void store_narrowed(Doubles, float*)
 
@@ -41,6 +50,7 @@ cdef extern from "simd.hpp" nogil:
     uint64_t above[W](W, W)
     W in_registers[W](W)
     double lane_sum(Doubles)
+    double lane_sum(Narrow)
     Doubles as_exponent(Doubles)
     Floats as_exponent(Floats)
     int first_lane "__builtin_ctzll"(uint64_t)

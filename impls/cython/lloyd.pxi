@@ -11,9 +11,13 @@ cdef enum:
 cdef enum:
     HALF_NORM, LISTED, SCREEN_EXTRAS  # A centre's entries after its columns.
 
+cdef enum:
+    SIZE, CHANGED, SUM_EXTRAS  # The entries after a centre's sums and their rounding errors.
+
 cdef struct Lloyd:
     const double* points
     Py_ssize_t count, width, centre_count, chunks
+    Py_ssize_t capacity    # The centres that each chunk's sums have room for.
     float* tiles           # Per tile: the shifted, scaled columns, and their squared norms.
     const double* origin
     double scale
@@ -22,7 +26,7 @@ cdef struct Lloyd:
     float* scores          # Per centre: its score in each lane, for every tile or for each chunk's.
     bint keeps_scores
     float* screen          # Per centre: −c and |c|²/2, scaled like the tiles.
-    double* sums           # Per chunk and centre: the sums, their rounding errors, the size.
+    double* sums           # Per chunk and centre: the sums, their rounding errors, the extras.
     int64_t* moves         # Per chunk: how many points changed centre.
     int64_t* progress
 
@@ -32,22 +36,24 @@ cdef double pack_tiles(
 ) noexcept nogil:
     """Fill the tiles. Return the scale, which brings every value within ±1."""
     cdef double spread = 1e-300, scale
-    cdef Py_ssize_t first, row, column, lane, whole = width - width % DOUBLE_LANES
+    cdef Py_ssize_t first, row, column, lane, filled, whole = width - width % NARROW_LANES
+    cdef const double* rows
     cdef Floats values, norms
-    cdef Doubles gaps, sizes = splat(0)
+    cdef Narrow gaps, sizes = splat_narrow(0)
     for row in range(count):
-        for column from 0 <= column < whole by DOUBLE_LANES:
-            gaps = load(points + row * width + column) - load(origin + column)
-            sizes = sizes + maximum(gaps, splat(0) - gaps)
+        for column from 0 <= column < whole by NARROW_LANES:
+            gaps = load_narrow(points + row * width + column) - load_narrow(origin + column)
+            sizes = sizes + maximum(gaps, splat_narrow(0) - gaps)
         for column in range(whole, width):
             spread += fabs(points[row * width + column] - origin[column])
     scale = 1 / (spread + lane_sum(sizes))
     for first from 0 <= first < count by FLOAT_LANES:
-        for lane in range(FLOAT_LANES):
-            row = min(first + lane, count - 1)
-            for column in range(width):
+        rows, filled = points + first * width, min(<Py_ssize_t>FLOAT_LANES, count - first)
+        for column in range(width):
+            splat_floats(0).store(tiles + column * FLOAT_LANES)
+            for lane in range(filled):
                 tiles[column * FLOAT_LANES + lane] = <float>(
-                    (points[row * width + column] - origin[column]) * scale
+                    (rows[lane * width + column] - origin[column]) * scale
                 )
         norms = splat_floats(0)
         for column in range(width):
@@ -58,24 +64,18 @@ cdef double pack_tiles(
     return scale
 
 
-cdef void write_screen(Lloyd* job, bint first_step) noexcept nogil:
-    """Also list the centres that need new scores, down the LISTED column."""
-    cdef Py_ssize_t centre, column, width = job.width, stride = width + SCREEN_EXTRAS, listed = 0
-    cdef double value, norm
-    cdef float* row
-    cdef bint moved
-    for centre in range(job.centre_count):
-        row, norm, moved = job.screen + centre * stride, 0, first_step or not job.keeps_scores
-        for column in range(width):
-            value = (job.centres[centre * width + column] - job.origin[column]) * job.scale
-            moved |= row[column] != <float>-value
-            row[column] = <float>-value
-            norm += value * value
-        moved |= row[width + HALF_NORM] != <float>(norm / 2)
-        row[width + HALF_NORM] = <float>(norm / 2)
-        job.screen[listed * stride + width + LISTED] = centre
-        listed += moved
-    job.progress[MOVED] = listed
+cdef inline void write_screen(Lloyd* job, Py_ssize_t centre) noexcept nogil:
+    """Also list the centre as one that needs new scores, down the LISTED column."""
+    cdef Py_ssize_t column, width = job.width, stride = width + SCREEN_EXTRAS
+    cdef float* row = job.screen + centre * stride
+    cdef double value, norm = 0
+    for column in range(width):
+        value = (job.centres[centre * width + column] - job.origin[column]) * job.scale
+        row[column] = <float>-value
+        norm += value * value
+    row[width + HALF_NORM] = <float>(norm / 2)
+    job.screen[job.progress[MOVED] * stride + width + LISTED] = centre
+    job.progress[MOVED] += 1
 
 
 cdef inline void score_tile(Lloyd* job, const float* tile, float* scores) noexcept nogil:
@@ -113,7 +113,7 @@ cdef inline uint64_t screen_tile(
     # One sum both counts the contenders and, if there is only one, names it.
     name = splat_floats(count)
     for centre in range(job.centre_count):
-        tally = tally + where_above(limit, load_floats(scores + centre * FLOAT_LANES), name, zero)
+        tally = where_above(limit, load_floats(scores + centre * FLOAT_LANES), tally + name, tally)
         name = name + splat_floats(1)
     winners[0] = tally - splat_floats(count)
     return above(tally, zero) & above(splat_floats(2 * count), tally)
@@ -135,16 +135,17 @@ cdef inline void accumulate(
     double* sums, const double* values, double sign, Py_ssize_t width
 ) noexcept nogil:
     """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
-    cdef Py_ssize_t column, whole = width - width % DOUBLE_LANES
+    cdef Py_ssize_t column, whole = width - width % NARROW_LANES
     cdef double value, total, absorbed
-    cdef Doubles before, added, after, kept
-    for column from 0 <= column < whole by DOUBLE_LANES:
-        before, added = load(sums + column), splat(sign) * load(values + column)
+    cdef Narrow before, added, after, kept
+    for column from 0 <= column < whole by NARROW_LANES:
+        before = load_narrow(sums + column)
+        added = splat_narrow(sign) * load_narrow(values + column)
         after = before + added
         kept = after - before
-        after.store(sums + column)
+        store_narrow(after, sums + column)
         added = (before - (after - kept)) + (added - kept)
-        (load(sums + width + column) + added).store(sums + width + column)
+        store_narrow(load_narrow(sums + width + column) + added, sums + width + column)
     for column in range(whole, width):
         value = sign * values[column]
         total = sums[column] + value
@@ -156,17 +157,18 @@ cdef inline void accumulate(
 cdef inline void count_point(
     Lloyd* job, double* sums, Py_ssize_t row, double sign
 ) noexcept nogil:
-    sums += <Py_ssize_t>job.labels[row] * (2 * job.width + 1)
+    sums += <Py_ssize_t>job.labels[row] * (2 * job.width + SUM_EXTRAS)
     accumulate(sums, job.points + row * job.width, sign, job.width)
-    sums[2 * job.width] += sign
+    sums[2 * job.width + SIZE] += sign
+    sums[2 * job.width + CHANGED] = 1
 
 
 cdef void assign_chunk(Lloyd* job, Py_ssize_t chunk) noexcept nogil:
     cdef Py_ssize_t tile_count = (job.count + FLOAT_LANES - 1) // FLOAT_LANES
     cdef Py_ssize_t start = tile_count * chunk // job.chunks * FLOAT_LANES
     cdef Py_ssize_t stop = min(tile_count * (chunk + 1) // job.chunks * FLOAT_LANES, job.count)
-    cdef Py_ssize_t size = job.centre_count * (2 * job.width + 1)
-    cdef double* sums = job.sums + chunk * size
+    cdef Py_ssize_t stride = 2 * job.width + SUM_EXTRAS
+    cdef double* sums = job.sums + chunk * job.capacity * stride
     cdef Py_ssize_t first, lane, row, moves = 0, close_calls = 0
     cdef uint64_t certain, pending
     cdef float* tile
@@ -198,37 +200,50 @@ cdef void assign_chunk(Lloyd* job, Py_ssize_t chunk) noexcept nogil:
     job.moves[chunk] = moves
     # Outliers that blind the screen can also swamp the error terms as they pass through.
     if 2 * close_calls > stop - start:
-        memset(sums, 0, size * sizeof(double))
+        for row in range(job.capacity):
+            memset(sums + row * stride, 0, (2 * job.width + CHANGED) * sizeof(double))
         for row in range(start, stop):
             count_point(job, sums, row, 1)
 
 
-cdef void move_centres(Lloyd* job, double* total) noexcept nogil:
-    cdef Py_ssize_t centre, chunk, column, width = job.width, stride = 2 * job.width + 1
-    cdef const double* sums
+cdef void move_centres(Lloyd* job, double* total, bint all_anew) noexcept nogil:
+    """Move each centre whose members have changed to their mean."""
+    cdef Py_ssize_t centre, chunk, column, width = job.width, stride = 2 * width + SUM_EXTRAS
+    cdef double* sums
+    cdef bint changed
+    job.progress[MOVED] = 0
     for centre in range(job.centre_count):
-        memcpy(total, job.sums + centre * stride, stride * sizeof(double))
-        for chunk in range(1, job.chunks):
-            sums = job.sums + (chunk * job.centre_count + centre) * stride
+        changed = all_anew
+        for chunk in range(job.chunks):
+            changed |= job.sums[(chunk * job.capacity + centre) * stride + 2 * width + CHANGED] > 0
+        if not changed:
+            continue
+        for column in range(stride):
+            total[column] = 0
+        for chunk in range(job.chunks):
+            sums = job.sums + (chunk * job.capacity + centre) * stride
+            sums[2 * width + CHANGED] = 0
             accumulate(total, sums, 1, width)
             for column in range(width, stride):
                 total[column] += sums[column]
-        if total[2 * width] > 0:
+        if total[2 * width + SIZE] > 0:
             for column in range(width):
                 job.centres[centre * width + column] = (
-                    (total[column] + total[width + column]) / total[2 * width]
+                    (total[column] + total[width + column]) / total[2 * width + SIZE]
                 )
+        write_screen(job, centre)
 
 
 cdef void run_lloyd(Lloyd* job, double* total) noexcept nogil:
     """Any number of threads take chunks in turn. Whoever finishes a step opens the next."""
-    cdef Py_ssize_t ticket, step, chunk, moves
+    cdef Py_ssize_t ticket, step, chunk, centre, moves
     cdef int64_t* progress = job.progress
     while True:
         ticket = fetch_and_add(progress + TAKEN, 1)
         step = ticket // job.chunks
         if ticket == 0:
-            write_screen(job, True)
+            for centre in range(job.centre_count):
+                write_screen(job, centre)
             fetch_and_add(progress + OPEN, 1)
         while fetch_and_add(progress + OPEN, 0) <= step:
             sched_yield()
@@ -240,11 +255,10 @@ cdef void run_lloyd(Lloyd* job, double* total) noexcept nogil:
         moves = 0
         for chunk in range(job.chunks):
             moves += job.moves[chunk]
-        if moves == 0 or step == MAX_LLOYD_STEPS:
+        if (moves == 0 and step > 0) or step == MAX_LLOYD_STEPS:
             fetch_and_add(progress + OPEN, CLOSED)
         else:
-            move_centres(job, total)
-            write_screen(job, False)
+            move_centres(job, total, step == 0 or not job.keeps_scores)
             fetch_and_add(progress + OPEN, 1)
 
 
@@ -260,6 +274,7 @@ def lloyd(
 ):
     cdef Lloyd job = Lloyd(
         &points[0, 0], points.shape[0], points.shape[1], centres.shape[0], sums.shape[0],
+        sums.shape[1],
         &tiles[0, 0, 0], &origin[0], scale, &centres[0, 0], &labels[0], &scores[0, 0, 0],
         scores.shape[0] == tiles.shape[0], &screen[0, 0], &sums[0, 0, 0], &moves[0], &progress[0],
     )

@@ -119,12 +119,21 @@ template <class W> INLINE W in_registers(W a) {
     return a;
 }
 
-INLINE double lane_sum(const Doubles &a) {
-    DoubleRegister folded = (a.r[0] + a.r[1]) + (a.r[2] + a.r[3]);
+// One register, for work along a single row.
+typedef DoubleRegister Narrow;
+constexpr int NARROW_LANES = Doubles::STEP;
+INLINE Narrow load_narrow(const double *from) { return Doubles::read(from); }
+INLINE Narrow splat_narrow(double value) { return value - Narrow{}; }
+INLINE void store_narrow(Narrow value, double *to) { std::memcpy(to, &value, sizeof value); }
+template <> INLINE Narrow multiply_add(const Narrow &a, const Narrow &b, const Narrow &c) { return fused(a, b, c); }
+template <> INLINE Narrow maximum(const Narrow &a, const Narrow &b) { return greater(a, b); }
+
+INLINE double lane_sum(Narrow a) {
     double sum = 0;
-    for (int lane = 0; lane < Doubles::STEP; lane++) sum += folded[lane];
+    for (int lane = 0; lane < NARROW_LANES; lane++) sum += a[lane];
     return sum;
 }
+INLINE double lane_sum(const Doubles &a) { return lane_sum((a.r[0] + a.r[1]) + (a.r[2] + a.r[3])); }
 
 INLINE Doubles as_exponent(const Doubles &a) { EACH(Doubles, (DoubleRegister)((BitsRegister)a.r[i] << 52)); }
 INLINE Floats as_exponent(const Floats &a) { EACH(Floats, (FloatRegister)((FloatBitsRegister)a.r[i] << 23)); }

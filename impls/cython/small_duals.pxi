@@ -41,7 +41,7 @@ def solve_small(
             start = starts[first + 1 + pair]
             others, column = starts[first + 2 + pair] - start, start - starts[first + 1]
             count = others + first_size
-            job.padded = padded = in_whole_lanes(count)
+            job.padded = padded = (count + DOUBLE_LANES - 1) // DOUBLE_LANES * DOUBLE_LANES
             job.rows = job.bars + 3 * padded
             memset(job.state, 0, 5 * padded * sizeof(double))
             for row in range(padded):

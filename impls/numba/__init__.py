@@ -14,6 +14,7 @@ _kernels = SimpleNamespace(
     LANES=simd.DOUBLE_LANES,
     pack=lloyd.pack,
     lloyd=lloyd.lloyd,
+    group=split.group,
     split=split.split,
     anderson_darling=split.anderson_darling,
     decision_values=predict.decision_values,

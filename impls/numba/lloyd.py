@@ -6,15 +6,16 @@ docs/speed.md derives the screen's error bound. The buffers:
 - scores: per centre, its score in each lane, for every tile or for each chunk's current one;
 - screen: per centre, −c and |c|²/2, scaled like the tiles;
 - labels: floats, so that they compare with the screen's lanes directly;
-- sums: per chunk and centre, the sums, their rounding errors and the size.
+- sums: per chunk and centre, the sums, their rounding errors, the size, and whether those
+  have changed since the centre last moved.
 """
 
 import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import (
-    DOUBLE_LANES,
     FLOAT_LANES,
+    NARROW_LANES,
     Vector,
     above,
     fetch_and_add,
@@ -22,21 +23,23 @@ from impls.numba.simd import (
     lane_of,
     lane_sum,
     load,
+    load_narrow,
     maximum,
     minimum,
     multiply_add,
-    splat,
     splat_floats,
+    splat_narrow,
     store,
     where_above,
     yield_thread,
 )
 from impls.numba.tiles import squared_distance
 from impls.rules import MAX_LLOYD_STEPS, TIE_MARGIN
-from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
+from impls.tiled.buffers import SCREEN_EXTRAS, SUM_EXTRAS, TILE_EXTRAS
 
 _TAKEN, _FINISHED, _OPEN, _MOVED = range(4)  # Counters of chunks, chunks, steps and centres.
 _HALF_NORM, _LISTED = range(SCREEN_EXTRAS)
+SIZE, _CHANGED = range(-SUM_EXTRAS, 0)
 _CLOSED = 1 << 30
 
 
@@ -44,19 +47,21 @@ _CLOSED = 1 << 30
 def pack(points: Array, origin: Array, tiles: Array) -> float:
     """Fill the tiles. Return the scale, which brings every value within ±1."""
     count, width = points.shape
-    spread, sizes, whole = 1e-300, splat(0.0), width - width % DOUBLE_LANES
+    spread, sizes, whole = 1e-300, splat_narrow(0.0), width - width % NARROW_LANES
     for row in range(count):
-        for column in range(0, whole, DOUBLE_LANES):
-            gaps = load(points, row * width + column) - load(origin, column)
-            sizes = sizes + maximum(gaps, splat(0.0) - gaps)
+        for column in range(0, whole, NARROW_LANES):
+            gaps = load_narrow(points, row * width + column) - load_narrow(origin, column)
+            sizes = sizes + maximum(gaps, splat_narrow(0.0) - gaps)
         for column in range(whole, width):
             spread += abs(points[row, column] - origin[column])
     scale: float = 1 / (spread + lane_sum(sizes))
     for number in range(len(tiles)):
-        for lane in range(FLOAT_LANES):
-            row = min(number * FLOAT_LANES + lane, count - 1)
-            for column in range(width):
-                tiles[number, column, lane] = (points[row, column] - origin[column]) * scale
+        rows = points[number * FLOAT_LANES : (number + 1) * FLOAT_LANES]
+        for column in range(width):
+            lanes, shift = tiles[number, column], origin[column]
+            store(splat_floats(0.0), lanes, 0)
+            for lane in range(len(rows)):
+                lanes[lane] = (rows[lane, column] - shift) * scale
         start, norms = number * (width + TILE_EXTRAS) * FLOAT_LANES, splat_floats(0.0)
         for column in range(width):
             values = load(tiles, start + column * FLOAT_LANES)
@@ -67,22 +72,17 @@ def pack(points: Array, origin: Array, tiles: Array) -> float:
 
 @helper
 def _write_screen(
-    centres: Array, origin: Array, scale: float, screen: Array, all_anew: bool
-) -> int:
-    """Also list the centres that need new scores, down the _LISTED column. Return how many."""
-    width, listed = len(origin), 0
-    for centre in range(len(centres)):
-        row, norm, moved = screen[centre], 0.0, all_anew
-        for column in range(width):
-            value = (centres[centre, column] - origin[column]) * scale
-            moved |= row[column] != np.float32(-value)
-            row[column] = -value
-            norm += value * value
-        moved |= row[width + _HALF_NORM] != np.float32(norm / 2)
-        row[width + _HALF_NORM] = norm / 2
-        screen[listed, width + _LISTED] = centre
-        listed += moved
-    return listed
+    centres: Array, centre: int, origin: Array, scale: float, screen: Array, progress: Array
+) -> None:
+    """Also list the centre as one that needs new scores, down the _LISTED column."""
+    width, row, norm = len(origin), screen[centre], 0.0
+    for column in range(width):
+        value = (centres[centre, column] - origin[column]) * scale
+        row[column] = -value
+        norm += value * value
+    row[width + _HALF_NORM] = norm / 2
+    screen[progress[_MOVED], width + _LISTED] = centre
+    progress[_MOVED] += 1
 
 
 @helper
@@ -116,7 +116,7 @@ def _screen_tile(tile: Array, scores: Array) -> tuple[Vector, int]:
     # One sum both counts the contenders and, if there is only one, names it.
     name = splat_floats(count)
     for centre in range(count):
-        tally = tally + where_above(limit, load(scores, centre * FLOAT_LANES), name, zero)
+        tally = where_above(limit, load(scores, centre * FLOAT_LANES), tally + name, tally)
         name = name + splat_floats(1.0)
     return tally - splat_floats(count), above(tally, zero) & above(splat_floats(2 * count), tally)
 
@@ -136,13 +136,13 @@ def _nearest_centre(points: Array, row: int, centres: Array) -> int:
 @helper
 def _accumulate(sums: Array, values: Array, sign: float) -> None:
     """Add with Knuth's two-sum: the errors are kept, so the order of additions cannot matter."""
-    errors, whole = sums[len(values) :], len(values) - len(values) % DOUBLE_LANES
-    for column in range(0, whole, DOUBLE_LANES):
-        old, added = load(sums, column), splat(sign) * load(values, column)
+    errors, whole = sums[len(values) :], len(values) - len(values) % NARROW_LANES
+    for column in range(0, whole, NARROW_LANES):
+        old, added = load_narrow(sums, column), splat_narrow(sign) * load_narrow(values, column)
         new = old + added
         kept = new - old
         store(new, sums, column)
-        store(load(errors, column) + ((old - (new - kept)) + (added - kept)), errors, column)
+        store(load_narrow(errors, column) + ((old - (new - kept)) + (added - kept)), errors, column)
     for column in range(whole, len(values)):
         before, value = sums[column], sign * values[column]
         total = before + value
@@ -153,8 +153,10 @@ def _accumulate(sums: Array, values: Array, sign: float) -> None:
 
 @helper
 def _count_point(sums: Array, label: float, point: Array, sign: float) -> None:
-    _accumulate(sums[int(label)], point, sign)
-    sums[int(label), -1] += sign
+    of_centre = sums[np.uint32(label)]
+    _accumulate(of_centre, point, sign)
+    of_centre[SIZE] += sign
+    of_centre[_CHANGED] = 1
 
 
 @helper
@@ -195,25 +197,36 @@ def _assign_chunk(
                 moves += 1
     # Outliers that blind the screen can also swamp the error terms as they pass through.
     if 2 * close_calls > len(points):
-        sums[:] = 0.0
+        sums[:, :_CHANGED] = 0.0
         for row in range(len(points)):
             _count_point(sums, labels[row], points[row], 1.0)
     return moves
 
 
 @helper
-def _move_centres(sums: Array, total: Array, centres: Array) -> None:
+def _has_changed(sums: Array, centre: int) -> bool:
+    changed = False
+    for chunk in range(len(sums)):
+        changed |= sums[chunk, centre, _CHANGED] > 0
+    return changed
+
+
+@helper
+def _move_to_mean(sums: Array, total: Array, centres: Array, centre: int) -> None:
     width = centres.shape[1]
-    for centre in range(len(centres)):
-        total[:] = 0.0
-        for chunk in range(len(sums)):
-            share = sums[chunk, centre]
-            _accumulate(total, share[:width], 1.0)
-            for column in range(width + 1):
-                total[width + column] += share[width + column]
-        if total[-1] > 0:
-            for column in range(width):
-                centres[centre, column] = (total[column] + total[width + column]) / total[-1]
+    total[:] = 0.0
+    errors = total[width:]
+    for chunk in range(len(sums)):
+        share = sums[chunk, centre]
+        extras = share[width:]
+        share[_CHANGED] = 0
+        _accumulate(total, share[:width], 1.0)
+        for column in range(len(errors)):
+            errors[column] += extras[column]
+    size = total[SIZE]
+    if size > 0:
+        for column in range(width):
+            centres[centre, column] = (total[column] + errors[column]) / size
 
 
 @kernel
@@ -236,7 +249,8 @@ def lloyd(
     while True:
         step, chunk = divmod(fetch_and_add(progress, _TAKEN, 1), chunks)
         if step == chunk == 0:
-            progress[_MOVED] = _write_screen(centres, origin, scale, screen, True)
+            for centre in range(len(centres)):
+                _write_screen(centres, centre, origin, scale, screen, progress)
             fetch_and_add(progress, _OPEN, 1)
         while fetch_and_add(progress, _OPEN, 0) <= step:
             yield_thread()
@@ -256,9 +270,12 @@ def lloyd(
         )
         if fetch_and_add(progress, _FINISHED, 1) + 1 < (step + 1) * chunks:
             continue
-        if moves.sum() == 0 or step == MAX_LLOYD_STEPS:
+        if (moves.sum() == 0 and step > 0) or step == MAX_LLOYD_STEPS:
             fetch_and_add(progress, _OPEN, _CLOSED)
         else:
-            _move_centres(sums, total, centres)
-            progress[_MOVED] = _write_screen(centres, origin, scale, screen, not keeps)
+            progress[_MOVED] = 0
+            for centre in range(len(centres)):
+                if step == 0 or not keeps or _has_changed(sums, centre):
+                    _move_to_mean(sums, total, centres, centre)
+                    _write_screen(centres, centre, origin, scale, screen, progress)
             fetch_and_add(progress, _OPEN, 1)

@@ -27,15 +27,16 @@ def _register_bytes() -> int:
 REGISTER_BYTES = _register_bytes()
 DOUBLE_LANES = REGISTER_BYTES // 2
 FLOAT_LANES = REGISTER_BYTES
+NARROW_LANES = DOUBLE_LANES // 4  # Of one register, for work along a single row.
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 Vector = Any  # How kernels annotate a value of the type below.
 
 
 class Wide(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int = 0) -> None:
         self.dtype = dtype
-        self.lanes = DOUBLE_LANES if dtype == types.float64 else FLOAT_LANES
+        self.lanes = lanes or (DOUBLE_LANES if dtype == types.float64 else FLOAT_LANES)
         super().__init__(f"Wide({dtype} x {self.lanes})")
 
 
@@ -47,6 +48,7 @@ class _WideModel(models.PrimitiveModel):  # type: ignore[misc]
 
 register_model(Wide)(_WideModel)
 DOUBLES, FLOATS = Wide(types.float64), Wide(types.float32)
+NARROW = Wide(types.float64, NARROW_LANES)
 _NARROWED = ir.VectorType(ir.FloatType(), DOUBLE_LANES)
 
 
@@ -100,7 +102,17 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store(_: Any, value: Any, array: Any, offset: Any) -> Any:
-    return types.none(Wide(array.dtype), array, types.intp), _lowered(_write)
+    return types.none(value, array, types.intp), _lowered(_write)
+
+
+@intrinsic
+def load_narrow(_: Any, array: Any, offset: Any) -> Any:
+    return NARROW(array, types.intp), _lowered(_read)
+
+
+@intrinsic
+def splat_narrow(_: Any, value: Any) -> Any:
+    return NARROW(types.float64), _lowered(_spread)
 
 
 @intrinsic
@@ -176,7 +188,7 @@ def lane_sum(_: Any, a: Any) -> Any:
         name = f"llvm.vector.reduce.fadd.{_suffix(x.type)}"
         return _call(builder, name, result, result(0), x, fastmath=("reassoc",))
 
-    return types.float64(DOUBLES), _lowered(emit)
+    return types.float64(a), _lowered(emit)
 
 
 @intrinsic

@@ -5,14 +5,23 @@ from math import erfc, isnan, log, pi, sqrt
 import numpy as np
 
 from impls.numba.jit import Array, helper, kernel
-from impls.numba.lloyd import lloyd, pack
-from impls.numba.simd import DOUBLE_LANES, FLOAT_LANES, lane_sum, load, multiply_add, splat, store
+from impls.numba.lloyd import SIZE, lloyd, pack
+from impls.numba.simd import (
+    FLOAT_LANES,
+    NARROW_LANES,
+    lane_sum,
+    load_narrow,
+    multiply_add,
+    splat_narrow,
+    store,
+)
 from impls.numba.tiles import scratch
 from impls.rules import POWER_STEPS, PROBABILITY_FLOOR, TIE_MARGIN
-from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS
+from impls.tiled.buffers import SCREEN_EXTRAS, SUM_EXTRAS, TILE_EXTRAS
 from impls.tiled.normal_tails import PIECES_PER_UNIT, TERMS
 
 _BLOCK = 64  # Rows.
+_ROW_PADDING = 8  # Whole registers of any size, and whole passes of four columns.
 
 
 @helper
@@ -24,17 +33,22 @@ def _add_scatter(points: Array, centre: Array, block: Array, scatter: Array) -> 
         for row in range(len(rows)):
             for a in range(width):
                 block[row, a] = rows[row, a] - centre[a]
-        for a in range(0, width, 2):
-            for b in range(0, a + 1, DOUBLE_LANES):
-                one, two = load(scatter[a], b), load(scatter[a + 1], b)
+        for a in range(0, width, 4):
+            for b in range(0, a + 4, NARROW_LANES):
+                one, two = load_narrow(scatter[a], b), load_narrow(scatter[a + 1], b)
+                three, four = load_narrow(scatter[a + 2], b), load_narrow(scatter[a + 3], b)
                 for row in range(len(rows)):
-                    gaps, factors = load(block, row * stride + b), block[row][a:]
-                    one = multiply_add(gaps, splat(factors[0]), one)
-                    two = multiply_add(gaps, splat(factors[1]), two)
+                    gaps, factors = load_narrow(block, row * stride + b), block[row][a:]
+                    one = multiply_add(gaps, splat_narrow(factors[0]), one)
+                    two = multiply_add(gaps, splat_narrow(factors[1]), two)
+                    three = multiply_add(gaps, splat_narrow(factors[2]), three)
+                    four = multiply_add(gaps, splat_narrow(factors[3]), four)
                 store(one, scatter[a], b)
                 store(two, scatter[a + 1], b)
+                store(three, scatter[a + 2], b)
+                store(four, scatter[a + 3], b)
     for a in range(width):
-        for b in range(a - a % DOUBLE_LANES):
+        for b in range(a - a % NARROW_LANES):
             scatter[b, a] = scatter[a, b]
 
 
@@ -55,11 +69,11 @@ def _principal_step(scatter: Array, count: int, product: Array, step: Array) -> 
         for b in range(width):
             scatter[a, b] /= largest
     for _ in range(POWER_STEPS):
-        squares = splat(0.0)
-        for b in range(0, width, DOUBLE_LANES):
-            total = splat(0.0)
+        squares = splat_narrow(0.0)
+        for b in range(0, width, NARROW_LANES):
+            total = splat_narrow(0.0)
             for a in range(width):
-                total = multiply_add(load(scatter[a], b), splat(step[a]), total)
+                total = multiply_add(load_narrow(scatter[a], b), splat_narrow(step[a]), total)
             store(total, product, b)
             squares = multiply_add(total, total, squares)
         length = sqrt(lane_sum(squares))
@@ -81,12 +95,12 @@ def _write_scores(
         largest = max(largest, abs(direction[column]))
     for column in range(width):
         direction[column] = direction[column] / largest * scale
-    whole = width - width % DOUBLE_LANES
+    whole = width - width % NARROW_LANES
     for row in range(count):
-        total = splat(0.0)
-        for column in range(0, whole, DOUBLE_LANES):
-            gaps = load(points, row * width + column) - load(centre, column)
-            total = multiply_add(gaps, load(direction, column), total)
+        total = splat_narrow(0.0)
+        for column in range(0, whole, NARROW_LANES):
+            gaps = load_narrow(points, row * width + column) - load_narrow(centre, column)
+            total = multiply_add(gaps, load_narrow(direction, column), total)
         value = lane_sum(total)
         for column in range(whole, width):
             value += (points[row, column] - centre[column]) * direction[column]
@@ -106,10 +120,10 @@ def _split_one(
 ) -> bool:
     """Fill `children` and `scores`. Return whether both children have points."""
     count, width = points.shape
-    stride = -(-width // DOUBLE_LANES) * DOUBLE_LANES
+    stride = -(-width // _ROW_PADDING) * _ROW_PADDING
     step, spare = given_step, np.empty(stride)
     if isnan(given_step[0]):
-        step, scatter = np.zeros(width), np.zeros((width + 1, stride))
+        step, scatter = np.zeros(width), np.zeros((width + 3, stride))
         _add_scatter(
             points, centre, scratch(_BLOCK * stride, np.float64).reshape((-1, stride)), scatter
         )
@@ -121,16 +135,50 @@ def _split_one(
     padded = -(-count // FLOAT_LANES) * FLOAT_LANES
     height = width + TILE_EXTRAS
     tiles = scratch(padded * height, np.float32).reshape((-1, height, FLOAT_LANES))
+    sums, total = np.zeros((1, 2, 2 * width + SUM_EXTRAS)), np.empty(2 * width + SUM_EXTRAS)
     scale = pack(points, centre, tiles)
     labels = np.full(padded, -1, np.float32)
-    screen, sums = np.zeros((2, width + SCREEN_EXTRAS), np.float32), np.zeros((1, 2, 2 * width + 1))
-    moves, total, progress = np.zeros(1, np.int64), np.empty(2 * width + 1), np.zeros(4, np.int64)
+    screen = np.zeros((2, width + SCREEN_EXTRAS), np.float32)
+    moves, progress = np.zeros(1, np.int64), np.zeros(4, np.int64)
     workspace = np.empty((1, 2, FLOAT_LANES), np.float32), screen, sums, moves, total, progress
     lloyd(points, tiles, centre, scale, children, labels, *workspace)
-    if not 0 < sums[0, 0, -1] < count:
+    if not 0 < sums[0, 0, SIZE] < count:
         return False
     _write_scores(points, centre, children, scale, spare, scores)
     return True
+
+
+@kernel
+def group(
+    centres: Array,
+    found: Array,
+    old_centres: Array,
+    old_labels: Array,
+    labels: Array,
+    sizes: Array,
+    members: Array,
+    spans: Array,
+    changed: Array,
+) -> None:
+    """Fill a `Grouping`, by a counting sort of the labels that were found."""
+    changed[:] = True
+    for cluster in range(len(old_centres)):
+        changed[cluster] = False
+        for column in range(centres.shape[1]):
+            changed[cluster] |= centres[cluster, column] != old_centres[cluster, column]
+    for row in range(len(found)):
+        label = labels[row] = int(found[row])
+        sizes[label] += 1
+        has_moved = label != old_labels[row]  # A branch on this would often be mispredicted.
+        changed[label] |= has_moved
+        changed[old_labels[row]] |= has_moved
+    start = 0
+    for cluster in range(len(centres)):
+        spans[cluster, 0] = spans[cluster, 1] = start
+        start += sizes[cluster]
+    for row in range(len(found)):
+        members[spans[labels[row], 1]] = row
+        spans[labels[row], 1] += 1
 
 
 @kernel
@@ -144,16 +192,16 @@ def split(
     scores: Array,
     statistics: Array,
 ) -> None:
-    """Split each cluster. Its statistic becomes 0 if both children have points."""
+    """Split each cluster. Its statistic becomes 0 if both children have points, or else NaN."""
     for cluster in range(len(centres)):
         start, stop, cluster_points = spans[cluster, 0], spans[cluster, 1], points
         if stop - start < len(points):
             cluster_points = np.empty((stop - start, points.shape[1]))
             _gather(points, members[start:stop], cluster_points)
-        if _split_one(
+        has_two = _split_one(
             cluster_points, centres[cluster], steps[cluster], children[cluster], scores[start:stop]
-        ):
-            statistics[cluster] = 0
+        )
+        statistics[cluster] = 0 if has_two else np.nan
 
 
 @helper

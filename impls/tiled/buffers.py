@@ -12,8 +12,8 @@ from impls.threads import blocks
 Kernels = Any  # A compiled module, which mypy cannot see into.
 Settings = tuple[int, float, float, int]  # kind, gamma, coef0, degree
 
-# What Lloyd keeps after the columns of a tile and of a centre. The kernels name each entry.
-TILE_EXTRAS, SCREEN_EXTRAS = 1, 2
+# What Lloyd keeps after the columns of a tile, a centre and a sum. The kernels name each entry.
+TILE_EXTRAS, SCREEN_EXTRAS, SUM_EXTRAS = 1, 2, 2
 BATCH = 32  # Rows per pass, so that their results stay in the L1 cache.
 COLUMN_BLOCK = 128  # Columns per pass in float32, for the same reason.
 PART_FIELDS = 8  # A cache line of SMO's board.

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from impls.exact import median_origin
-from impls.gmeans import Clusters, Splits
-from impls.interface import Candidate, Floats, Split
+from impls.gmeans import Clustering, Clusters, Grouping, Splits
+from impls.interface import Candidate, Floats, Ints, Split
 from impls.threads import map_in_threads
-from impls.tiled.buffers import SCREEN_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
+from impls.tiled.buffers import SCREEN_EXTRAS, SUM_EXTRAS, TILE_EXTRAS, Kernels, aligned, tile_count
 from impls.tiled.normal_tails import tail_table
 
 _POINTS_WORTH_THREADS = 16_384
 _MAX_SCORES_KEPT = 2**22
+_FIRST_CAPACITY = 64  # Centres. The default limit of 50 then needs no second workspace.
 
 
 class Clusterer:
@@ -28,51 +30,83 @@ class Clusterer:
         lanes = 2 * kernels.LANES  # float32 fits twice as many.
         self.tiles = aligned((tile_count(count, lanes), width + TILE_EXTRAS, lanes), np.float32)
         self.labels = aligned((len(self.tiles) * lanes,), np.float32)
-        self.scores = np.empty(0, dtype=np.float32)
+        self.moves, self.progress = np.zeros(self.chunks, np.int64), np.zeros(4, np.int64)
+        self.total = np.empty(2 * width + SUM_EXTRAS)
         self.scale = kernels.pack(points, self.origin, self.tiles)
+        self._make_room(_FIRST_CAPACITY if self.chunks == 1 else 1)
+
+    def _make_room(self, capacity: int) -> None:
+        """Start a workspace for so many centres, in which no point has a label yet.
+
+        Labels and sums carry over to the next round, so only the points that move are added again.
+        """
+        width, lanes = self.points.shape[1], self.tiles.shape[2]
+        self.labels.fill(-1)
+        self.sums = np.zeros((self.chunks, capacity, 2 * width + SUM_EXTRAS))
+        self.screen = np.zeros((capacity, width + SCREEN_EXTRAS), dtype=np.float32)
+        kept_scores = min(capacity * len(self.labels), _MAX_SCORES_KEPT)
+        self.scores = aligned((max(kept_scores, self.chunks * capacity * lanes),), np.float32)
 
     def refine(self, centres: Floats) -> tuple[Floats, NDArray[np.float32]]:
-        centres = centres.copy()
-        count, width = centres.shape
-        self.labels.fill(-1)
+        centres, count = centres.copy(), len(centres)
+        if count > len(self.screen):
+            self._make_room(2 * count)
         # Kept for every tile, the scores of a centre that has not moved need no new work.
         keeps = count * len(self.labels) <= _MAX_SCORES_KEPT
         shape = len(self.tiles) if keeps else self.chunks, count, self.tiles.shape[2]
-        if len(self.scores) < (size := prod(shape)):
-            self.scores = aligned((4 * size,), np.float32)  # With room for the next rounds.
-        workspace = (
-            self.scores[:size].reshape(shape),
-            np.zeros((count, width + SCREEN_EXTRAS), dtype=np.float32),
-            np.zeros((self.chunks, count, 2 * width + 1)),
-            np.zeros(self.chunks, dtype=np.int64),
-            np.empty(2 * width + 1),
-            np.zeros(4, dtype=np.int64),
-        )
+        scores = self.scores[: prod(shape)].reshape(shape)
+        self.progress.fill(0)
         data = (self.points, self.tiles, self.origin, self.scale, centres, self.labels)
+        workspace = (scores, self.screen, self.sums, self.moves, self.total, self.progress)
         map_in_threads(
             lambda _: self.kernels.lloyd(*data, *workspace), range(self.threads), self.threads
         )
         return centres, self.labels[: len(self.points)]
 
+    def group(self, centres: Floats, labels: NDArray[np.float32], previous: Clustering) -> Grouping:
+        """Do the driver's bookkeeping in one compiled call."""
+        groups = Grouping(
+            labels=np.empty(len(labels), np.intp),
+            sizes=np.zeros(len(centres), np.intp),
+            members=np.empty(len(labels), np.intp),
+            spans=np.empty((len(centres), 2), np.intp),
+            changed=np.empty(len(centres), bool),
+        )
+        self.kernels.group(centres, labels, previous.centres, previous.labels, *groups)
+        return groups
+
     def split_all(self, clusters: Clusters) -> Splits:
         """Do what `try_splits` does, without an object per cluster."""
         members, spans, centres, steps = clusters
         children, scores = np.empty((len(centres), 2, centres.shape[1])), np.empty(len(members))
-        statistics = np.full(len(centres), np.nan)
-
-        def split(some: slice) -> None:
-            of_clusters = spans[some], centres[some], steps[some], children[some]
-            self.kernels.split(self.points, members, *of_clusters, scores, statistics[some])
-            for start, end in spans[some].tolist():
-                scores[start:end].sort()  # NumPy's sort is itself vectorised.
-            self.kernels.anderson_darling(scores, spans[some], tail_table(), statistics[some])
-
+        statistics = np.empty(len(centres))
+        of_clusters = spans, centres, steps, children, statistics
         if self.threads == 1:
-            split(slice(None))
+            self._split(members, scores, *of_clusters)
         else:
             largest_first = np.argsort(spans[:, 0] - spans[:, 1])  # So the threads end together.
-            map_in_threads(split, [slice(at, at + 1) for at in largest_first], self.threads)
+            each: list[Any] = [
+                [array[at : at + 1] for array in of_clusters] for at in largest_first
+            ]
+            map_in_threads(lambda one: self._split(members, scores, *one), each, self.threads)
         return Splits(children, statistics)
+
+    def _split(
+        self,
+        members: Ints,
+        scores: Floats,
+        spans: Ints,
+        centres: Floats,
+        steps: Floats,
+        children: Floats,
+        statistics: Floats,
+    ) -> None:
+        self.kernels.split(
+            self.points, members, spans, centres, steps, children, scores, statistics
+        )
+        for start, end in spans.tolist():
+            scores[start:end].sort()  # NumPy's sort is itself vectorised.
+        self.kernels.anderson_darling(scores, spans, tail_table(), statistics)
 
     def try_splits(self, candidates: Sequence[Candidate]) -> list[Split | None]:
         splits = []

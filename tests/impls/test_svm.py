@@ -23,7 +23,8 @@ SEEDS = st.integers(0, 2**32 - 1)
 def assert_all_predict_alike(points, model):
     case = case_of(points, model)
     *ours, theirs = (
-        classify.WORKLOAD.answer(classify.run(load_backend(n), case, 1), case) for n in BUILT_IN
+        classify.WORKLOAD.answer(classify.WORKLOAD.run(load_backend(n), case, 1), case)
+        for n in BUILT_IN
     )
     assert [classify.WORKLOAD.difference(answer, theirs, case) for answer in ours] == [None] * 4
 

@@ -88,7 +88,7 @@ def test_a_server_that_keeps_its_answers_is_not_named_the_fastest(inputs, folder
     shutil.copy(folder / "blob.csv", folder / "other.csv")
     given = arguments(folder, {name: fake(folder, name) for name in ("memory", "steady")})
     output = cli("bench", *[folder / "other.csv"][: inputs - 1], *given, "--quick").stdout
-    assert ("so none is named the fastest: memory (1000×)" in output) == (inputs == 2)
+    assert ("so none of them is named the fastest: memory (1000×)" in output) == (inputs == 2)
     assert ("far slower than the timed ones for memory (1000×). Either" in output) == (inputs == 1)
     assert f"G-means: {'steady' if inputs == 2 else 'memory'} is fastest" in output
 

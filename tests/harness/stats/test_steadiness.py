@@ -45,6 +45,15 @@ def test_a_late_speed_up_is_told_from_the_hosts_drift(gain, rounds, least, most)
     assert least <= np.mean(["jit" in names for names in found]) <= most
 
 
+def test_one_that_keeps_answers_is_no_partner():
+    looked_up = {"first_call_s": 1e-2, "was_warm": True, "repeat": [2e-7]}
+    samples = {
+        "honest": [sample_of(number, [1e-2], repeat=[1e-2]) for number in range(3)],
+        "cached": [sample_of(number, [1e-7], **looked_up) for number in range(3)],
+    }
+    assert unsteady_contenders(run_of(samples), "cluster") == []
+
+
 def test_a_command_is_never_said_to_warm_up_or_to_collect_garbage():
     assert (
         unsteady_contenders(planted(np.random.default_rng(0), 2, is_command=True), "cluster") == []
