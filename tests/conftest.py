@@ -40,7 +40,9 @@ def own_lock_and_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("private")
         patch.setenv("HEARTCLASS_LOCK", str(folder / "timing.lock"))
-        patch.setenv("HEARTCLASS_CACHE", str(folder))
+        # The workers of pytest-xdist share their builds.
+        shared = folder.parents[1] if "PYTEST_XDIST_WORKER" in os.environ else folder
+        patch.setenv("HEARTCLASS_CACHE", str(shared / "cache"))
         patch.delenv("GITHUB_STEP_SUMMARY", raising=False)
         yield
 

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import time
-import timeit
 from functools import lru_cache
 from pathlib import Path
 from statistics import median
@@ -88,6 +87,13 @@ def background(folder: Path) -> None:
     )
 
 
+def timeit_alone(set_up: str, statement: str) -> float:
+    """Give a statement's median time in a new interpreter, whose heap nothing else has shaped."""
+    times = f"timeit.repeat({statement!r}, {set_up!r}, repeat=60, number=1)"
+    script = f"import statistics, timeit; print(statistics.median({times}))"
+    return float(subprocess.run([sys.executable, "-c", script], capture_output=True).stdout)
+
+
 def lazy(folder: Path) -> None:
     import dask.array
 
@@ -103,9 +109,12 @@ def lazy(folder: Path) -> None:
     row = harness.bench(
         workloads=job, contenders=contenders, baseline="numpy", rounds=6
     ).ratios.iloc[-1]
-    calls = (lambda: with_dask(folder).compute(), lambda: with_numpy(folder))
-    pairs = [[timeit.timeit(call, number=3) for call in calls] for _ in range(20)]
-    manual = median(one / other for one, other in pairs)
+    job_text = "arange(2_000_000{}).reshape(-1, 4).sum(axis=0)"
+    manual = median(
+        timeit_alone("from dask.array import arange", job_text.format(", chunks=-1") + ".compute()")
+        / timeit_alone("from numpy import arange", job_text.format(""))
+        for _ in range(7)
+    )
     print(f"dask over NumPy: {Ratio(row.ratio, row.low, row.high)}, and by hand {manual:.3f}")
 
 

@@ -2,15 +2,13 @@
 
 import csv
 import json
-import os
+import shlex
 import subprocess
 import sys
 from collections.abc import Sequence
-from contextlib import chdir
 from math import exp, log
 from pathlib import Path
 from statistics import median
-from time import perf_counter
 from typing import NamedTuple
 
 PAIRS_BY_HAND = 15
@@ -71,23 +69,21 @@ def own_job(folder: Path, programs: dict[str, dict], *options: str, inputs: int 
 
 
 def by_hand(folder: Path, command: Sequence[str], baseline: Sequence[str]) -> float:
-    """Give the median ratio of two commands' times, called in turns and left to themselves."""
+    """Give the median ratio of two commands' times by hyperfine, which calls them in turns here."""
+    lines = [
+        shlex.join(word.format(input="0.in", output="by-hand.out") for word in words)
+        for words in (command, baseline)
+    ]
+    # Reading the output to its end makes hyperfine wait for a command's children too.
+    options = ["-N", "--runs", "3", "--output", "pipe", "--prepare", "rm -f by-hand.out"]
+    options += ["--export-json", "by-hand.json"]
 
-    def seconds(words: Sequence[str]) -> float:
-        filled = [word.format(input="0.in", output="by-hand.out") for word in words]
-        reader, writer = os.pipe()  # It ends only when the command's children have ended too.
-        with chdir(folder):
-            start = perf_counter()
-            pid = os.posix_spawnp(
-                filled[0], filled, os.environ, file_actions=[(os.POSIX_SPAWN_DUP2, writer, 1)]
-            )
-        os.close(writer)
-        os.read(reader, 1)
-        os.waitpid(pid, 0)
-        os.close(reader)
-        return perf_counter() - start
+    def ratio() -> float:
+        subprocess.run(["hyperfine", *options, *lines], cwd=folder, check=True, capture_output=True)
+        one, other = json.loads((folder / "by-hand.json").read_text())["results"]
+        return one["median"] / other["median"]
 
-    return median(seconds(command) / seconds(baseline) for _ in range(PAIRS_BY_HAND))
+    return median(ratio() for _ in range(PAIRS_BY_HAND))
 
 
 def median_seconds(folder: Path) -> dict[str, float]:

@@ -14,13 +14,17 @@ from harness.requests import CheckRequest, Selection
 def backends() -> None:
     """List the back ends, and why one is unavailable."""
     from harness.heartbeats.backends import bundled_contenders
+    from harness.heartbeats.bundled_programs import bundled_programs, plain_names
     from harness.heartbeats.workloads import workloads
     from harness.report.table import Table
     from harness.report.terminal import show_tables
 
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
     for name, contender in bundled_contenders().items():
-        info = contender.prepare(CheckRequest.timeout)
+        if name in plain_names():  # Building all of these would take half a minute.
+            info = bundled_programs()[name].survey()
+        else:
+            info = contender.prepare(CheckRequest.timeout)
         served = list(filter(info.serves, workloads()))
         status = "unavailable" if info.problem else "ready, if named" if info.command else "ready"
         shown = "all" if len(served) == len(workloads()) else ", ".join(served)

@@ -84,12 +84,29 @@ class Program(Contender):
         return self._build_folders[host]
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
+        info = self._description()
+        try:
+            self._make_ready(timeout_s)
+            info = replace(info, version=self._version())
+        except TaskError as error:
+            info = replace(info, problem=str(error))
+        return replace(info, digest=digest_of(self._files(self.folder)))
+
+    def survey(self) -> ContenderInfo:
+        """Describe it without building it. A missing tool is the only problem that this finds."""
+        try:
+            self._require_tool(self.home)
+        except TaskError as error:
+            return replace(self._description(), problem=str(error))
+        return self._description()
+
+    def _description(self) -> ContenderInfo:
         detail = "a server" if self.serves else "started for each call"
         if not (self.serves or compiled_launcher()):
             detail += " by Python, which adds about 0.25 ms, as there is no C compiler"
         if self.input_format != DEFAULT_FORMAT:
             detail += f", reading {self.input_format}'s format"
-        info = ContenderInfo(
+        return ContenderInfo(
             self.name,
             Role.MUST_MATCH if self.exact else Role.PEER,
             self.workloads,
@@ -102,12 +119,6 @@ class Program(Contender):
             variant_of=self.variant_of,
             cores=self.cores,
         )
-        try:
-            self._make_ready(timeout_s)
-            info = replace(info, version=self._version())
-        except TaskError as error:
-            info = replace(info, problem=str(error))
-        return replace(info, digest=digest_of(self._files(self.folder)))
 
     def start(self, threads: int | None, timeout_s: float) -> ProgramSession:
         kind = ServingSession if self.serves else RunningSession

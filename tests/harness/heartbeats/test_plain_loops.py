@@ -47,7 +47,8 @@ def test_the_plain_loops_give_published_counts(data):
 )
 def test_a_fault_in_a_shared_driver_fails_the_check(file, right, wrong, workload, tmp_path):
     clone = copy_project(tmp_path / "clone")
-    assert right in (text := (clone / file).read_text())
+    text = (clone / file).read_text()
+    assert right in text
     (clone / file).write_text(text.replace(right, wrong))
     options = "--packages", "100", "--backends", "numpy,libsvm", "--workloads", workload
     printed = spawn("check", *options, cwd=clone, status=1).stdout
