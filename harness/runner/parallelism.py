@@ -1,9 +1,11 @@
 """Seeing whether a contender uses more than one core when it is left to itself.
 
 It is a check of each workload's largest input, unpinned and with no limit on threads. Runnable
-threads are counted, since that count, unlike CPU time, does not fall on a busy machine.
+threads are counted, since that count, unlike CPU time, does not fall on a busy machine. A short
+command with threads is also timed on one core, since a runtime may then start in another way.
 """
 
+import os
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -11,11 +13,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
+from typing import NamedTuple
 
 from harness.contenders.processes.process_tree import ProcessTree
 from harness.contenders.protocol import CPU, Session
 from harness.runner.agreement import verify
+from harness.runner.cores import allowed_cores
 from harness.runner.plan import Plan
 from harness.runner.session_pool import SessionPool
 from harness.runner.turns import CellCalls
@@ -27,6 +31,13 @@ _SECONDS_BETWEEN_LOOKS = 0.001
 # A shell and the child that it has just forked are both runnable, for up to one time slice.
 _FEWEST_SIGHTINGS = 10
 _MAX_LOOPS = 1000
+_SHORT_CALL_S = 1.0  # One core adds about 25 ms to a JVM's start, which matters little beyond this.
+_PAIRS_ON_ONE_CORE = 5
+
+
+class Thread(NamedTuple):
+    pid: int
+    id: int  # That of a process's first thread is its pid.
 
 
 @dataclass
@@ -71,12 +82,31 @@ def _watch_calls(parallel: set[str], limit_s: float, calls: CellCalls, session: 
     # A command that is over before its threads are counted still shows in its CPU time.
     if mean_threads > _PARALLEL_CORES or cpu_s > _PARALLEL_CORES * wall_s:
         parallel.add(calls.contender.name)
+        return
+    is_short_command = not calls.contender.traits.keeps_process and calls.call_s < _SHORT_CALL_S
+    has_threads = any(thread.id != thread.pid for thread in sightings)
+    if is_short_command and has_threads and session.process:
+        slowdown = _slowdown_on_one_core(calls, session.process.pid, limit_s)
+        if slowdown > _PARALLEL_CORES:
+            parallel.add(calls.contender.name)
+
+
+def _slowdown_on_one_core(calls: CellCalls, launcher_pid: int, limit_s: float) -> float:
+    """Give a command's time on one core over that on all, from calls that alternate."""
+
+    def seconds_on(cores: set[int]) -> float:
+        with suppress(OSError):
+            os.sched_setaffinity(launcher_pid, cores)
+        return calls.checked.time(1, limit_s).seconds
+
+    cores = allowed_cores()
+    return median(seconds_on({max(cores)}) / seconds_on(cores) for _ in range(_PAIRS_ON_ONE_CORE))
 
 
 @contextmanager
-def _runnable_threads(tree: ProcessTree | None) -> Iterator[list[list[str]]]:
+def _runnable_threads(tree: ProcessTree | None) -> Iterator[list[list[Thread]]]:
     """List the tree's runnable threads again and again, while the block runs."""
-    looks: list[list[str]] = []
+    looks: list[list[Thread]] = []
     is_done = threading.Event()
 
     def keep_looking() -> None:
@@ -93,8 +123,8 @@ def _runnable_threads(tree: ProcessTree | None) -> Iterator[list[list[str]]]:
         looker.join()
 
 
-def _runnable_in(pid: int) -> Iterator[str]:
+def _runnable_in(pid: int) -> Iterator[Thread]:
     with suppress(OSError, IndexError):
         for thread in Path(f"/proc/{pid}/task").iterdir():
             if (thread / "stat").read_bytes().rpartition(b")")[2].split()[0] == b"R":
-                yield thread.name
+                yield Thread(pid, int(thread.name))

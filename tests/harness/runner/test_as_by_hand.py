@@ -67,6 +67,18 @@ def test_everyone_gets_every_core_if_anyone_uses_several(is_parallel, tmp_path):
 
 
 @needs_two_cores
+def test_a_command_with_threads_that_is_slower_on_one_core_is_not_pinned(tmp_path):
+    script = (
+        "import os, sys, threading, time\n"
+        "threading.Thread(target=sum, args=[range(2_000_000)]).start()\n"
+        "time.sleep(0.15 * (len(os.sched_getaffinity(0)) == 1))\n"
+        "os.system(f'sort -n {sys.argv[1]} >{sys.argv[2]}')"
+    )
+    mine = {"run": [sys.executable, "-IS", "-c", script, "{input}", "{output}"]}
+    assert "All ran on every core" in bench(tmp_path, {"mine": mine})
+
+
+@needs_two_cores
 def test_each_variant_gets_its_own_number_of_cores(tmp_path):
     mine = {
         "run": ["sh", "-c", LOGGING, "{n}", "{input}", "{output}"],
