@@ -1,4 +1,4 @@
-"""`check`, `bench` and stored runs, for Python programs and notebooks."""
+"""`check`, `bench`, `time` and stored runs, for Python programs and notebooks."""
 
 import inspect
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from harness.assembly import make_run, open_run, presentation_of
 from harness.declarations import FLAG, Option, PathLike, options_of
 from harness.report.run import Report, write_report
 from harness.report.terminal import log, progress, show_tables
-from harness.requests import BenchRequest, CheckRequest
+from harness.requests import BenchRequest, CheckRequest, FunctionsRequest
 from harness.result import CheckFailedError, Result
 
-__all__ = ["CheckFailedError", "Result", "bench", "check", "load_run"]
+__all__ = ["CheckFailedError", "Result", "bench", "check", "load_run", "time"]
 
 Parameters = ParamSpec("Parameters")
 Call = TypeVar("Call")
@@ -34,6 +34,11 @@ class _CheckCall(_Printing, CheckRequest):
 
 @dataclass(kw_only=True)
 class _BenchCall(_Printing, BenchRequest):
+    pass
+
+
+@dataclass(kw_only=True)
+class _TimeCall(_Printing, FunctionsRequest):
     pass
 
 
@@ -135,6 +140,42 @@ def bench(call: _BenchCall) -> Result:
     return _result_of(call)
 
 
+@_taking(_TimeCall)
+def time(call: _TimeCall) -> Result:
+    """Verify that Python functions return the same, then time them in turns.
+
+    Each function runs in processes of its own, with its input already in memory. An input that it
+    modifies is restored before each call, outside the timing. Arrays, numbers, text, and lists,
+    sets and dictionaries of those are compared, with their shapes.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    Result
+        The run, with its tables as DataFrames.
+
+    Raises
+    ------
+    CheckFailedError
+        If a function fails, or returns something else than the first does.
+    InputError
+        If the first function fails, or if an input or an option cannot be used.
+
+    Examples
+    --------
+    >>> import harness
+    >>> import numpy as np
+    >>> functions = {"builtin": sum, "numpy": np.sum}
+    >>> result = harness.time(functions, inputs={1000: np.ones(1000)}, quick=True)
+    >>> result.timings.sort_values("median_s")["backend"].tolist()
+    ['numpy', 'builtin']
+    """
+    return _result_of(call)
+
+
 def load_run(folder: PathLike) -> Result:
     """Open a stored run, whether or not it passed.
 
@@ -157,7 +198,7 @@ def load_run(folder: PathLike) -> Result:
     return Result(open_run(Path(folder)))
 
 
-def _result_of(call: _CheckCall | _BenchCall) -> Result:
+def _result_of(call: _CheckCall | _BenchCall | _TimeCall) -> Result:
     if call.verbose:
         run = make_run(call, log, progress)
     else:

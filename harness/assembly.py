@@ -16,11 +16,20 @@ from harness.heartbeats.presentation import HeartbeatPresentation
 from harness.heartbeats.suite import heartbeat_suite, with_packages, with_peers
 from harness.heartbeats.workloads import catalogue
 from harness.report.presentation import Presentation
-from harness.requests import BenchRequest, CheckRequest, HistoryRequest, Request, Selection
+from harness.requests import (
+    BenchRequest,
+    CheckRequest,
+    CommandsRequest,
+    FunctionsRequest,
+    HistoryRequest,
+    Request,
+    Selection,
+    TimeRequest,
+)
 from harness.runner.choice import lineup_of, require_distinct
 from harness.runner.execution import Progress, carry_out
 from harness.runner.own_suite import own_legend, own_suite
-from harness.runner.plan import Plan
+from harness.runner.plan import Plan, as_brief
 from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.planners.check import plan_check
 from harness.runner.planners.gate import plan_gate
@@ -28,11 +37,14 @@ from harness.runner.planners.history import plan_history
 from harness.runner.suite import Suite
 from harness.runs import store
 from harness.runs.run import Run
+from harness.time_suites import commands_suite, functions_suite
 from harness.workloads.protocol import Log
 from impls.errors import InputError
 
 
-def make_run(request: Request, log: Log, progress: Progress) -> Run:
+def make_run(request: Request | TimeRequest, log: Log, progress: Progress) -> Run:
+    if isinstance(request, CommandsRequest | FunctionsRequest):
+        return carry_out(_brief_plan(request), log, progress)
     resume = not isinstance(request, CheckRequest) and request.resume
     store.require_free(request.out, resume=resume, overwrite=request.overwrite)
     uses_revisions = isinstance(request, HistoryRequest) or request.against
@@ -65,7 +77,7 @@ def suite_of(
         if loads:
             suite = with_packages(suite, selection, selection.packages, log)
     if repo:
-        files = [input_.file for workload in own for input_ in workload.inputs()]
+        files = [input_.file for workload in own for input_ in workload.inputs() if input_.file]
         repository = UserRepository(repo, definitions, files, keep_builds=keep_builds)
         suite = replace(suite, repository=repository)
     return suite
@@ -99,6 +111,16 @@ def _plan(suite: Suite, request: Request, log: Log) -> Plan:
     if request.against:
         return plan_gate(suite, request, planner, log)
     return planner(lineup_of(suite, suite.standard, request.threads))
+
+
+def _brief_plan(request: TimeRequest) -> Plan:
+    options = request.for_benchmark()
+    store.require_free(options.out, resume=False, overwrite=options.overwrite)
+    if isinstance(request, CommandsRequest):
+        suite = commands_suite(request)
+    else:
+        suite = functions_suite(request)
+    return as_brief(plan_benchmark(suite, lineup_of(suite, [], options.threads), options), options)
 
 
 def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from math import inf
 from numbers import Integral, Real
 from pathlib import Path
@@ -70,6 +71,11 @@ def options_of(group: type) -> dict[str, Option[Any, Any]]:
     return {name: option for name, option in declared.items() if isinstance(option, Option)}
 
 
+def option_of(group: type, name: str) -> Any:
+    """Give one group's option, for another group that has it too."""
+    return options_of(group)[name]
+
+
 def split_names(text: str) -> list[str]:
     """Split at commas, except inside the brackets of a variant such as `cpp[-O3,gcc]`."""
     return [name.strip() for name in re.findall(r"(?:\[[^][]*\]|[^,])+", text) if name.strip()]
@@ -121,9 +127,9 @@ def _positive(given: Any) -> float:
     return float(given)
 
 
-def _percentage(given: Any) -> float:
+def _from_zero_up(noun: str, given: Any) -> float:
     if not (isinstance(given, Real) and 0 <= float(given) < inf):
-        raise ValueError("a percentage from 0 up")
+        raise ValueError(f"{noun} from 0 up")
     return float(given)
 
 
@@ -136,5 +142,6 @@ COUNT: Kind[Any] = Kind("int", "N", _count, _parse_number)
 COUNTS = Kind("int or sequence of int", "N,M", _counts)
 SIZES = replace(COUNTS, repeatable=True)
 SECONDS: Kind[Any] = Kind("float", "SECONDS", _positive, _parse_number)
-PERCENT = Kind("float", "PERCENT", _percentage, _parse_number)
+TOLERANCE: Kind[Any] = Kind("float", "X", partial(_from_zero_up, "a number"), _parse_number)
+PERCENT = Kind("float", "PERCENT", partial(_from_zero_up, "a percentage"), _parse_number)
 POSITIVE_PERCENT: Kind[Any] = Kind("float", "PERCENT", _positive, _parse_number)

@@ -1,14 +1,14 @@
-"""Everything that `check`, `bench` and `history` can be asked, as commands or from Python."""
+"""Everything that `check`, `bench`, `history` and `time` can be asked, as commands or calls."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness.declarations import FLAG, NAMES, Kind, Names, Option, as_names
+from harness.declarations import FLAG, NAMES, TEXT, TOLERANCE, Kind, Names, Option, as_names
 from harness.heartbeats.options import PackageOptions
-from harness.runner.options import BenchmarkOptions, CheckOptions, HistoryOptions
+from harness.runner.options import BenchmarkOptions, CheckOptions, HistoryOptions, TimeOptions
 from impls.errors import InputError
 
 
@@ -94,4 +94,82 @@ class HistoryRequest(HistoryOptions, Selection):
     pass
 
 
+@dataclass(kw_only=True)
+class Tolerances:
+    rtol: Option[float | None, float | None] = Option(
+        TOLERANCE, None, "Let each number differ by this share of the expected one, such as 1e-9."
+    )
+    atol: Option[float | None, float | None] = Option(
+        TOLERANCE, None, "Let each number differ by this much more."
+    )
+
+
+@dataclass(kw_only=True)
+class CommandsRequest(TimeOptions, Tolerances):
+    commands: Sequence[str]
+    inputs: Option[Sequence[str], tuple[str, ...]] = Option(
+        Kind("paths", "FILE", tuple, repeatable=True),
+        (),
+        "An input file or a pattern, for standard input or {input}. It may be repeated.",
+        flags=("--input",),
+    )
+    params: Option[Sequence[str], tuple[str, ...]] = Option(
+        Kind("texts", "NAME=A,B", tuple, repeatable=True),
+        (),
+        "Values to fill in for {NAME}, with a row for each. It may be repeated.",
+        flags=("--param",),
+    )
+    names: Option[Names, tuple[str, ...]] = Option(NAMES, (), "The commands' names in the table.")
+    shell: Option[bool, bool] = Option(
+        FLAG, False, "Run each command in bash, which fails if any part of a pipeline does."
+    )
+    ok_exit: Option[Names, tuple[str, ...]] = Option(
+        NAMES, ("0",), "The exit statuses that count as success.", metavar="0,1"
+    )
+    normalise: Option[str | None, str | None] = Option(
+        TEXT, None, "An untimed filter for each output, such as sort.", metavar="COMMAND"
+    )
+    no_check: Option[bool, bool] = Option(FLAG, False, "Time without comparing the outputs.")
+
+
+def _as_functions(given: Any) -> tuple[tuple[str, Any], ...]:
+    supplied = _as_supplied(given)
+    if supplied.files or not all(callable(function) for _, function in supplied.functions):
+        raise ValueError("a mapping of names to functions, or a list of functions")
+    return supplied.functions
+
+
+def _as_inputs(given: Any) -> dict[Any, Any]:
+    if not (isinstance(given, Mapping) and given):
+        raise InputError(
+            "inputs must be a mapping of names or sizes to inputs, as {1000: array} is."
+        )
+    return dict(given)
+
+
+@dataclass
+class _FunctionsAndInputs:
+    functions: Option[
+        Mapping[str, Callable[..., Any]] | Sequence[Callable[..., Any]], tuple[tuple[str, Any], ...]
+    ] = Option(
+        Kind("mapping of str to callable, or sequence of callable", "", _as_functions),
+        (),
+        "The functions to compare. The first is the reference, whose results count as right.",
+    )
+    inputs: Option[Mapping[Any, Any] | None, Mapping[Any, Any] | None] = Option(
+        Kind("mapping", "", _as_inputs),
+        None,
+        "The inputs, by name. Each function gets the input itself, or a tuple's items as its "
+        "arguments. Keys that are numbers are sizes. Without inputs, there is no argument.",
+    )
+    _: KW_ONLY
+    check: Option[bool, bool] = Option(FLAG, True, "Whether to compare the results.")
+
+
+@dataclass(kw_only=True)
+class FunctionsRequest(TimeOptions, Tolerances, _FunctionsAndInputs):
+    pass
+
+
 Request = CheckRequest | BenchRequest | HistoryRequest
+TimeRequest = CommandsRequest | FunctionsRequest

@@ -13,7 +13,7 @@ from harness.runs.run import Run
 
 
 class Result:
-    """A check or a benchmark, as `check`, `bench` and `load_run` return it.
+    """A check or a benchmark, as `check`, `bench`, `time` and `load_run` return it.
 
     Its tables have the columns of the CSV files of the same names. Printing it gives the verdict.
 

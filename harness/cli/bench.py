@@ -1,4 +1,4 @@
-"""The commands that make a run: check, bench and history."""
+"""The commands that make a run: check, bench, history and time."""
 
 import os
 import sys
@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from harness.cli import options
-from harness.requests import BenchRequest, CheckRequest, HistoryRequest, Request
+from harness.requests import BenchRequest, CheckRequest, CommandsRequest, HistoryRequest, Request
 
 if TYPE_CHECKING:
     from harness.runs.run import Run
 
 
-@click.command()
+@click.command(cls=options.GroupedCommand)
 @options.data
 @options.flags(CheckRequest)
 @options.as_json
@@ -27,7 +27,7 @@ def check(as_json: bool, **given: Any) -> None:
     _run_and_present(CheckRequest(**given), as_json)
 
 
-@click.command()
+@click.command(cls=options.GroupedCommand)
 @options.data
 @options.flags(BenchRequest)
 @options.as_json
@@ -40,7 +40,7 @@ def bench(as_json: bool, **given: Any) -> None:
     _run_and_present(BenchRequest(**_with_folder(given)), as_json)
 
 
-@click.command()
+@click.command(cls=options.GroupedCommand)
 @click.argument("commits", metavar="A..B")
 @options.data
 @options.flags(HistoryRequest)
@@ -53,6 +53,26 @@ def history(as_json: bool, **given: Any) -> None:
     heartclass-run-DATE-TIME.
     """
     _run_and_present(HistoryRequest(**_with_folder(given)), as_json)
+
+
+@click.command()
+@click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
+@options.flags(
+    CommandsRequest,
+    first=("inputs", "params", "names", "shell", "ok_exit", "normalise", "no_check"),
+)
+@options.as_json
+def time(as_json: bool, **given: Any) -> None:
+    """Check that commands print the same, and time them in turns.
+
+    Each COMMAND is one argument, which is split as a shell would split it. The first gives the
+    right output. Nothing is written without --out.
+
+    \b
+    heartclass time 'grep -c error' "awk '/error/ { n++ } END { print n }'" --input big.log
+    heartclass time './nbody {n}' 'python3 nbody.py {n}' --param n=1000,10000 --rtol 1e-9
+    """
+    _run_and_present(CommandsRequest(**given), as_json)
 
 
 def present(run: "Run", folder: Path | None, as_json: bool = False) -> None:
@@ -89,7 +109,7 @@ def _with_folder(given: dict[str, Any]) -> dict[str, Any]:
     return given | {"out": f"heartclass-run-{datetime.now():%Y%m%d-%H%M%S}"}
 
 
-def _run_and_present(request: Request, as_json: bool) -> None:
+def _run_and_present(request: Request | CommandsRequest, as_json: bool) -> None:
     from harness.assembly import make_run
     from harness.report.terminal import log, progress
 

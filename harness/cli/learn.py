@@ -170,7 +170,7 @@ def evaluate(study: str, out: Path | None, **given: Any) -> None:
       boundaries   wave boundaries, against .q1c files
       beats        the beats, classes and episodes of analyse (of MIT-BIH, on DS2)
       tuning       the beat SVM, leaving out one DS1 record at a time
-    """  # noqa: D301  (click needs the real \b)
+    """
     from importlib import import_module
 
     from harness.heartbeats.studies.confusions import confusion_table, score_files

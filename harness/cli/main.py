@@ -16,7 +16,7 @@ from impls.errors import InputError
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 
 
-_NEED_POSIX = ("check", "bench", "history", "conformance", "pyperf", "inputs")
+_NEED_POSIX = ("check", "bench", "history", "time", "conformance", "pyperf", "inputs")
 
 
 class _Commands(click.Group):
@@ -71,6 +71,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
             bench.check,
             bench.bench,
             bench.history,
+            bench.time,
             backends.backends,
             backends.conformance,
             backends.inputs,

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from harness.declarations import options_of, split_names
+from harness.heartbeats.options import PackageOptions
 from harness.requests import BenchRequest, CheckRequest, Selection
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -81,9 +82,24 @@ def flag(group: type, name: str) -> Callable[[Command], Command]:
     )
 
 
-def flags(group: type, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def flags(
+    group: type, without: tuple[str, ...] = (), first: tuple[str, ...] = ()
+) -> Callable[[Command], Command]:
     names = [name for name, option in options_of(group).items() if option.flags != ()]
-    return together(*(flag(group, name) for name in names if name not in without))
+    ordered = dict.fromkeys([*first, *names])
+    return together(*(flag(group, name) for name in ordered if name not in without))
+
+
+class GroupedCommand(click.Command):
+    """A command whose help sets the options for our own workloads apart."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        ours = {*options_of(PackageOptions), "peers", "scaling", "sizes", "limit"}
+        sections = {"Options": False, "Options for our heartbeat workloads only": True}
+        for title, is_ours in sections.items():
+            chosen = (each for each in self.get_params(ctx) if (each.name in ours) == is_ours)
+            with formatter.section(title):
+                formatter.write_dl([r for each in chosen if (r := each.get_help_record(ctx))])
 
 
 def out(default: str | None, help: str = "The folder to write to.") -> Callable[[Command], Command]:

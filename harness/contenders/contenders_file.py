@@ -12,6 +12,7 @@ from harness.contenders import matrix
 from harness.contenders.programs import Program
 from harness.workloads.catalogue import Catalogue
 from harness.workloads.files import FileWorkload, parse_workload
+from harness.workloads.own import parse_command
 from harness.workloads.protocol import DEFAULT_FORMAT
 from heartclass.io.tables.text import read_text
 from impls.errors import InputError
@@ -19,9 +20,11 @@ from impls.errors import InputError
 _KEYS = (
     *("serve", "run", "build", "stages", "format", "exact"),
     *("sources", "env", "version", "warmup", "matrix", "cores"),
+    *("normalise", "ok_exit", "description"),
 )
 _MAX_BYTES = 2**20
 _MAX_WARMUP_S = 3600
+_MAX_EXIT_STATUS = 255
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,14 @@ def read_definitions(
                 workloads[name] = parse_workload(name, table, home)
 
     add("The argument workloads", given_workloads, Path.cwd())
-    program_tables = {}
+    tables_by_file = {path: parse_tables(read_text(path, _MAX_BYTES), path) for path in paths}
     for path in paths:
-        program_tables[path], workload_tables = parse_tables(read_text(path, _MAX_BYTES), path)
-        add(path, workload_tables, path.absolute().parent)
+        add(path, tables_by_file[path][1], path.absolute().parent)
     programs = {
-        path: parse_programs(tables, path, catalogue, workloads)
-        for path, tables in program_tables.items()
+        path: parse_programs(tables, path, catalogue, workloads, of_this_file=of_this_file)
+        for path, (tables, of_this_file) in tables_by_file.items()
     }
+    _require_distinct_placeholders(tables_by_file, workloads)
     return Definitions(programs, workloads, catalogue)
 
 
@@ -86,10 +89,14 @@ def parse_programs(
     catalogue: Catalogue,
     defined: Collection[str] = (),
     kind: type[Program] = Program,
+    of_this_file: Collection[str] = (),
 ) -> list[Program]:
+    """Without `stages`, a program does the workloads of its own file, or else all `defined`."""
     programs = []
+    defaults = {"stages": list(of_this_file or defined)} if defined else {}
     parse = partial(_program, kind, path.absolute().parent, catalogue, defined)
-    for name, table in tables.items():
+    for name, given in tables.items():
+        table = defaults | given if isinstance(given, dict) else given
         with _naming(path, name):
             plain = parse(name, table)
             if "matrix" not in table:
@@ -98,6 +105,17 @@ def parse_programs(
             for variant in matrix.expand(name, table, catalogue.placeholders):
                 programs.append(replace(parse(*variant), variant_of=name))
     return programs
+
+
+def _require_distinct_placeholders(
+    tables_by_file: Mapping[Path, tuple[dict[str, Any], dict[str, Any]]],
+    workloads: Mapping[str, FileWorkload],
+) -> None:
+    parameters = {name for workload in workloads.values() for name in workload.params}
+    for path, (tables, _) in tables_by_file.items():
+        for name, table in tables.items():
+            if clashes := parameters & set(table.get("matrix", ())):
+                raise InputError(f"{path}, [{name}]: the matrix key {min(clashes)} is a parameter.")
 
 
 @contextmanager
@@ -128,31 +146,36 @@ def _program(
         raise ValueError("give either serve or run")
     if "stages" not in table:
         raise ValueError(f"stages is missing. Give a list of any of {', '.join(known)}")
-    workloads = _words(table, "stages")
+    workloads = parse_command(table, "stages")
     if unknown := set(workloads) - set(known):
         raise ValueError(f"stages holds {min(unknown)!r}. Choose from {', '.join(known)}")
     if (input_format := table.get("format", DEFAULT_FORMAT)) not in catalogue.input_formats:
         raise ValueError(f"format is {input_format!r}, not {' or '.join(catalogue.input_formats)}")
     if not isinstance(exact := table.get("exact", True), bool):
         raise ValueError("exact is true or false, without quotes")
-    sources = _words(table, "sources")
+    sources = parse_command(table, "sources")
     if any(not word or Path(word).is_absolute() or not Path(word).parts for word in sources):
         raise ValueError("sources are patterns relative to the file's folder, such as src/*.jl")
-    command = _words(table, "serve") or _words(table, "run")
+    if "ok_exit" in table and "serve" in table:
+        raise ValueError("ok_exit applies to run, since a server reports a failure in its reply")
+    command = parse_command(table, "serve") or parse_command(table, "run")
     return kind(
         name,
         home,
         command,
         serves="serve" in table,
         workloads=catalogue.with_totals(workloads),
-        build=_words(table, "build"),
+        build=parse_command(table, "build"),
         input_format=input_format,
         exact=exact,
         sources=sources,
         env=_variables(table.get("env", {})),
-        version_command=_words(table, "version"),
+        version_command=parse_command(table, "version"),
         warmup=_warmup(table.get("warmup")),
         cores=None if "matrix" in table else _cores(table.get("cores")),
+        normalise=parse_command(table, "normalise"),
+        ok_exit=parse_exit_statuses(table.get("ok_exit", [0])),
+        description=_description(table.get("description", "")),
     )
 
 
@@ -180,12 +203,16 @@ def _warmup(given: Any) -> float | None:
     return float(given)
 
 
-def _words(table: dict[str, Any], key: str) -> tuple[str, ...]:
-    if key not in table:
-        return ()
-    words = table[key]
-    if not (isinstance(words, list) and words and all(isinstance(word, str) for word in words)):
-        raise ValueError(f'{key} is a list of strings, such as ["a", "b"]. There is no shell')
-    if not words[0] or any("\0" in word for word in words):
-        raise ValueError(f"{key} begins with an empty string or holds a zero byte")
-    return tuple(words)
+def _description(given: Any) -> str:
+    if not (isinstance(given, str) and given.isprintable()):
+        raise ValueError("description is one line of text")
+    return given
+
+
+def parse_exit_statuses(given: Any) -> tuple[int, ...]:
+    statuses = given if isinstance(given, list | tuple) else [given]
+    if not (statuses and all(type(s) is int and 0 <= s <= _MAX_EXIT_STATUS for s in statuses)):
+        raise ValueError(
+            f"ok_exit lists exit statuses from 0 to {_MAX_EXIT_STATUS}, as [0, 1] does"
+        )
+    return tuple(statuses)

@@ -13,6 +13,7 @@ from typing import Any
 
 from harness.contenders import worker_calls
 from harness.contenders.lazy_results import concrete
+from harness.contenders.pickling import pickled
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
@@ -70,9 +71,14 @@ class FunctionContender(Contender):
                 return str(error)
             return outcome
 
-        job = worker_calls.Job(handed.call, read_result, make_concrete=concrete)
+        job = worker_calls.Job(
+            handed.call,
+            read_result,
+            make_concrete=concrete,
+            has_object_arguments=handed.has_object_arguments,
+        )
         if not scratch.has_input_files:
-            return job
+            return job._replace(after_reading=scratch.forget_later_answers)
         return job._replace(
             essence=essence, before_call=scratch.sweep, after_reading=scratch.forget_later_answers
         )
@@ -97,8 +103,6 @@ def as_contender(
 
     Of the workloads that the user has `defined`, a bare function does those that are `running`.
     """
-    import cloudpickle
-
     functions: dict[str, Any]
     if callable(given):
         own = [workload for workload in running if workload in defined]
@@ -111,14 +115,11 @@ def as_contender(
     traits = Traits(exact=bool(functions.pop("exact", True)))
     if not functions or not all(key in known and callable(f) for key, f in functions.items()):
         raise InputError(f"Contender {name} must map {', '.join(known)} to functions.")
-    try:
-        pickled = cloudpickle.dumps(functions)
-    except Exception as error:  # Any object's own __reduce__ may raise.
-        raise InputError(f"Contender {name} cannot be sent to a worker: {error}.") from None
+    sent = pickled(functions, f"Contender {name}")
     code = "".join(map(_code_of, functions.values()))
     digest = sha256(code.encode(errors="replace")).hexdigest()
     workloads = catalogue.with_totals(functions)
-    return FunctionContender(name, workloads, traits, digest, pickled, list(sys.path))
+    return FunctionContender(name, workloads, traits, digest, sent, list(sys.path))
 
 
 def _workload_of(name: str, function: Function, catalogue: Catalogue) -> str:

@@ -7,10 +7,10 @@ from math import prod
 from typing import Any
 
 from harness.contenders.placeholders import fill
+from harness.workloads.parameters import BUILT_IN_PLACEHOLDERS
 
 MAX_CONTENDERS = 64
 _COMMANDS = ("build", "serve", "run")
-_PLACEHOLDERS = ("build", "input", "model", "output", "stage")
 
 Words = tuple[str, ...]
 
@@ -24,7 +24,8 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str
     if not (isinstance(matrix, dict) and matrix):
         raise ValueError('matrix is a table of lists, such as { opt = ["-O0", "-O3"] }')
     choices = {
-        key: _choices(key, values, (*_PLACEHOLDERS, *taken)) for key, values in matrix.items()
+        key: _choices(key, values, (*BUILT_IN_PLACEHOLDERS, *taken))
+        for key, values in matrix.items()
     }
     if (count := prod(map(len, choices.values()))) > MAX_CONTENDERS:
         raise ValueError(
@@ -42,11 +43,12 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str
         words = dict(zip(choices, combination, strict=True))
         joined = {key: " ".join(value) for key, value in words.items()}
         variant = {key: value for key, value in table.items() if key != "matrix"}
-        for key in {*_COMMANDS, "version"} & set(table):
+        for key in {*_COMMANDS, "version", "normalise"} & set(table):
             variant[key] = [part for word in table[key] for part in _filled(word, words, joined)]
         variant["env"] = {key: fill(value, joined) for key, value in table.get("env", {}).items()}
-        if isinstance(table.get("cores"), str):
-            variant["cores"] = fill(table["cores"], joined)
+        for key in ("cores", "description"):
+            if isinstance(table.get(key), str):
+                variant[key] = fill(table[key], joined)
         yield f"{name}[{','.join(joined.values())}]", variant
 
 

@@ -41,7 +41,9 @@ def measure_costs(
 def _tiny_call_s(
     session: ProgramSession, workload: Workload, input_: Input, limit_s: float
 ) -> float | None:
+    if (miniature := workload.miniature(input_)) is None:
+        return None
     with suppress(TaskError):
-        session.load(workload, workload.miniature(input_))
+        session.load(workload, miniature)
         return median(session.time(1, limit_s).seconds for _ in range(_TINY_CALLS))
     return None

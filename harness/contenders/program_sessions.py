@@ -1,22 +1,24 @@
 """Talking to a program: one that serves requests, or one that is run once for each call."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from math import isfinite, nan
 from pathlib import Path
 from time import perf_counter
+from typing import NamedTuple
 
-from harness.contenders.placeholders import fill
+from harness.contenders.filters import normalise
+from harness.contenders.placeholders import fill, fill_command, names_in
 from harness.contenders.processes.guard import Workspace
-from harness.contenders.processes.launcher import Launcher
+from harness.contenders.processes.launcher import Command, Launcher
 from harness.contenders.processes.memory import peak_mib
 from harness.contenders.processes.server import Server
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import CPU, WALL, Timing
 from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError, discard_job
-from harness.workloads.protocol import Input, Outcome, Workload
+from harness.workloads.protocol import NO_FILE, Filter, Input, Outcome, Workload
 from impls.errors import InputError
 
 _CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
@@ -25,17 +27,21 @@ _SECONDS_TO_END = 10.0
 _SECONDS_FOR_CHILDREN = 1.0  # To end after a server has.
 
 
+class Invocation(NamedTuple):
+    """How a program is started. Its command still holds the placeholders of an input."""
+
+    command: tuple[str, ...]
+    folder: Path
+    environment: Mapping[str, str]
+    own_variables: frozenset[str]  # Those that its `env` sets, which may hold parameters.
+    input_format: str
+    normalise: tuple[str, ...]
+    ok_exit: tuple[int, ...]
+
+
 class ProgramSession(ABC):
-    def __init__(
-        self,
-        command: Sequence[str],
-        folder: Path,
-        input_format: str,
-        environment: Mapping[str, str],
-        timeout_s: float,
-    ) -> None:
-        self._command, self._folder, self._input_format = command, folder, input_format
-        self._environment, self._timeout_s = environment, timeout_s
+    def __init__(self, invocation: Invocation, timeout_s: float) -> None:
+        self._invocation, self._timeout_s = invocation, timeout_s
         self._workspace = Workspace()
         self._warm: set[str] = set()
         self.process: Server | None = None
@@ -82,7 +88,7 @@ class ProgramSession(ABC):
 
     def _hand_over(self) -> None:
         write = partial(
-            self._workload.hand_to_program, self._input, input_format=self._input_format
+            self._workload.hand_to_program, self._input, input_format=self._invocation.input_format
         )
         with _as_failure():
             self._files = self._scratch.fill(write)
@@ -92,11 +98,19 @@ class ProgramSession(ABC):
         if not self._has_unread_output:
             return
         self._has_unread_output = False
-        if (digest := self._scratch.digest_of_output()) not in self._seen:
-            self._seen.add(digest)
-            with _as_failure():
-                output = self._scratch.keep_output()
-                self._outcomes.append(self._workload.read_answer(output, self._input))
+        if (digest := self._scratch.digest_of_output()) in self._seen:
+            return
+        self._seen.add(digest)
+        with _as_failure():
+            output = self._scratch.keep_output()
+            size = output.stat().st_size
+            normalise(output, self._filters(), self._timeout_s)
+            outcome = self._workload.read_answer(output, self._input)
+        self._outcomes.append(outcome._replace(output_bytes=size))
+
+    def _filters(self) -> list[Filter]:
+        own = Filter(self._invocation.normalise, self._invocation.folder, self._files.placeholders)
+        return [own] * bool(own.command) + self._workload.filters(self._input)
 
 
 class ServingSession(ProgramSession):
@@ -149,7 +163,8 @@ class ServingSession(ProgramSession):
 
     def _server(self) -> Server:
         if self.process is None:
-            self.process = Server(self._command, self._folder, self._environment, self._workspace)
+            command, folder, environment, *_ = self._invocation
+            self.process = Server(command, folder, environment, self._workspace)
         return self.process
 
     def _ask(self, request: str, limit_s: float) -> str:
@@ -170,14 +185,21 @@ class RunningSession(ProgramSession):
     def load(self, workload: Workload, input_: Input) -> None:
         self.stop()
         super().load(workload, input_)
-        paths = {
-            "input": self._files.input,
-            "model": self._files.model,
-            "output": self._scratch.output,
+        invocation, files, output = self._invocation, self._files, self._scratch.output
+        paths = {"input": files.input, "model": files.model, "output": output}
+        values = {"stage": workload.name, **paths, **files.placeholders}
+        environment = {
+            name: fill(value, files.placeholders) if name in invocation.own_variables else value
+            for name, value in invocation.environment.items()
         }
-        values = {"stage": workload.name, **paths, **self._files.placeholders}
-        command = [fill(word, values) for word in self._command]
-        self._launcher = Launcher(command, self._folder, self._environment, self._workspace)
+        named = names_in(invocation.command)
+        command = Command(
+            fill_command(invocation.command, values),
+            stdin=None if "input" in named or files.input == NO_FILE else files.input,
+            stdout=None if "output" in named else output,
+            ok_exit=invocation.ok_exit,
+        )
+        self._launcher = Launcher(command, invocation.folder, environment, self._workspace)
         self.process = self._launcher
 
     def peak_mib(self) -> float | None:

@@ -10,13 +10,18 @@ from tempfile import TemporaryFile
 from typing import Any
 
 from harness.contenders.line_counts import lines_of_code, self_contained_code
-from harness.contenders.placeholders import fill
+from harness.contenders.placeholders import fill, names_in
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.launcher import compiled_launcher
 from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
 from harness.contenders.program_costs import measure_costs
-from harness.contenders.program_sessions import ProgramSession, RunningSession, ServingSession
+from harness.contenders.program_sessions import (
+    Invocation,
+    ProgramSession,
+    RunningSession,
+    ServingSession,
+)
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Traits
 from harness.contenders.scripts import LOADABLE_SUFFIXES, script_text, scripts_in, words_in
 from harness.contenders.sources import (
@@ -48,6 +53,9 @@ class Program(Contender):
     version_command: tuple[str, ...] = ()
     warmup: float | None = None
     cores: int | None = None
+    normalise: tuple[str, ...] = ()
+    ok_exit: tuple[int, ...] = (0,)
+    description: str = ""
     variant_of: str | None = None  # The table's name, if it has a matrix.
     # By host. It travels in the pickle, so that other processes there find the same build.
     _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
@@ -75,7 +83,13 @@ class Program(Contender):
     @property
     def build_folder(self) -> Path | None:
         """The folder that `{build}` stands for, or None if nothing names it."""
-        words = (*self.command, *self.build, *self.version_command, *self.env.values())
+        words = (
+            *self.command,
+            *self.build,
+            *self.version_command,
+            *self.normalise,
+            *self.env.values(),
+        )
         if not any("{build}" in word for word in words):
             return None
         if (host := host_id()) not in self._build_folders:
@@ -84,7 +98,7 @@ class Program(Contender):
         return self._build_folders[host]
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
-        info = self._description()
+        info = self._info()
         try:
             self._make_ready(timeout_s)
             info = replace(info, version=self._version())
@@ -97,10 +111,10 @@ class Program(Contender):
         try:
             self._require_tool(self.home)
         except TaskError as error:
-            return replace(self._description(), problem=str(error))
-        return self._description()
+            return replace(self._info(), problem=str(error))
+        return self._info()
 
-    def _description(self) -> ContenderInfo:
+    def _info(self) -> ContenderInfo:
         detail = "a server" if self.serves else "started for each call"
         if not (self.serves or compiled_launcher()):
             detail += " by Python, which adds about 0.25 ms, as there is no C compiler"
@@ -118,12 +132,22 @@ class Program(Contender):
             warmup_s=self.warmup,
             variant_of=self.variant_of,
             cores=self.cores,
+            description=self.description,
+            normalise=self.normalise,
         )
 
     def start(self, threads: int | None, timeout_s: float) -> ProgramSession:
         kind = ServingSession if self.serves else RunningSession
-        command, environment = self.filled(self.command), self._environment(threads)
-        return kind(command, self.folder, self.input_format, environment, timeout_s)
+        invocation = Invocation(
+            self.filled(self.command),
+            self.folder,
+            self._environment(threads),
+            frozenset(self.env),
+            self.input_format,
+            self.filled(self.normalise),
+            self.ok_exit,
+        )
+        return kind(invocation, timeout_s)
 
     def startup_costs(
         self, tasks: Sequence[Task], threads: int | None, timeout_s: float, *, cold: bool
@@ -186,7 +210,8 @@ class Program(Contender):
 
     def _require_tool(self, folder: Path) -> None:
         tool = (self.build or self.command)[0]
-        if not self.locate(self.filled([tool])[0], folder):
+        is_chosen_by_a_parameter = bool(names_in(self.filled([tool])))
+        if not (is_chosen_by_a_parameter or self.locate(self.filled([tool])[0], folder)):
             place = "there" if "/" in tool else "on the PATH"
             raise TaskError(f"{tool} is not {place}, or cannot be run.")
 
@@ -235,7 +260,7 @@ class Program(Contender):
 
     def _files(self, folder: Path) -> list[Path]:
         """List everything that is known to be part of the program."""
-        commands = [command for command in (self.build, self.command) if command]
+        commands = [command for command in (self.build, self.command, self.normalise) if command]
         files = [file for command in commands for file in self.named_files(command, folder)]
         files += scripts_in(self.filled([*self.build, *self.command, *self.env.values()]), folder)
         nearby = [*folder.glob("*"), *(self.build_folder.rglob("*") if self.build_folder else ())]

@@ -39,6 +39,8 @@ class ContenderInfo:
     warmup_s: float | None = None  # The least warm-up that its file asks for.
     variant_of: str | None = None  # The family of which it is one setting.
     cores: int | None = None  # The number that its file asks for.
+    description: str = ""  # The user's phrase for it.
+    normalise: tuple[str, ...] = ()
 
     def serves(self, workload: str) -> bool:
         return workload in self.workloads and workload not in self.skips

@@ -127,8 +127,9 @@ class UserRepository(Repository):
     def _defined_at(self, commit: str, path: str) -> list[Program]:
         text = git(self.top, "cat-file", "blob", f"{commit}:{path}").removeprefix("\ufeff")
         tables, workloads = parse_tables(text, path)
-        defined = {*workloads, *self._definitions.workloads}
-        return parse_programs(tables, Path(path), self._definitions.catalogue, defined)
+        defined = sorted({*workloads, *self._definitions.workloads})
+        catalogue = self._definitions.catalogue
+        return parse_programs(tables, Path(path), catalogue, defined, of_this_file=workloads)
 
     def _source_digest(
         self, program: Program, path: str, tracked: dict[str, str], problem: str | None

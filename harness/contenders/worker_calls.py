@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import is_dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from types import SimpleNamespace
@@ -40,7 +41,8 @@ class Job(NamedTuple):
     essence: Callable[[Any], Any] = lambda result: result  # Results of equal essence are read once.
     before_call: Callable[[], None] | None = None
     after_reading: Callable[[], None] | None = None
-    make_concrete: Callable[[Any], Any] | None = None  # This alone is on the clock.
+    make_concrete: Callable[[Any], Any] | None = None  # On the clock if it gives a new object.
+    has_object_arguments: bool = False  # Otherwise only the arrays among them are watched.
 
 
 SetUp = Callable[[], Job]
@@ -70,14 +72,53 @@ def _build_tools(library: bytes) -> list[str]:
     return tools
 
 
+class _WatchedArrays:
+    """Undoes what a call changes in the arrays among its arguments."""
+
+    def __init__(self, call: Call, arrays: list[Any]) -> None:
+        self.call = call
+        self._originals = [(array, array.copy()) for array in arrays]
+
+    def have_changed(self) -> bool:
+        return any(now.tobytes() != then.tobytes() for now, then in self._originals)
+
+    def restore(self) -> None:
+        for array, original in self._originals:
+            if array.flags.writeable:
+                array[...] = original
+
+
+class _WatchedObjects:
+    """Undoes what a call changes in any of its arguments, by giving it new copies of them."""
+
+    def __init__(self, call: Any) -> None:
+        self.call = call
+        self._original = self._pickled()
+
+    def have_changed(self) -> bool:
+        return self._pickled() != self._original
+
+    def restore(self) -> None:
+        self.call = partial(self.call.func, *pickle.loads(self._original), **self.call.keywords)
+
+    def _pickled(self) -> bytes:
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(self.call.args))
+
+
 class TimedCall:
     """A call to repeat and time. Each is timed alone, so that no work between two counts."""
 
     def __init__(self, job: Job, *, restores_inputs: bool, reads_results: bool = True) -> None:
-        """With `restores_inputs`, each call gets the arrays that the first one had."""
+        """With `restores_inputs`, each call gets the arguments that the first one had."""
         self._job, self._reads_results, self._edits_inputs = job, reads_results, False
-        inputs = _arrays_in(getattr(job.call, "args", ())) if restores_inputs else []
-        self._originals = [(array, array.copy()) for array in inputs]
+        self._inputs: _WatchedArrays | _WatchedObjects
+        if job.has_object_arguments:
+            self._inputs = _WatchedObjects(job.call)
+        else:
+            arrays = _arrays_in(getattr(job.call, "args", ())) if restores_inputs else []
+            self._inputs = _WatchedArrays(job.call, arrays)
         self._result: Any = None
         self._has_unread_result = False
         self._seen: set[object] = set()
@@ -87,9 +128,7 @@ class TimedCall:
         self._read_result()
         known = set(self._seen), list(self._readings)
         seconds = self._time(loops)
-        if not self._edits_inputs and any(
-            now.tobytes() != then.tobytes() for now, then in self._originals
-        ):
+        if not self._edits_inputs and self._inputs.have_changed():
             self._edits_inputs = True
             if loops > 1:  # These calls had other inputs, so neither their times nor answers count.
                 (self._seen, self._readings), self._has_unread_result = known, False
@@ -102,26 +141,26 @@ class TimedCall:
         return readings
 
     def _time(self, loops: int) -> float:
-        call, before_call, seconds = self._job.call, self._job.before_call, 0.0
-        make_concrete = self._job.make_concrete
+        before_call, make_concrete, seconds = self._job.before_call, self._job.make_concrete, 0.0
         for _ in range(loops):
             self._read_result()
             if self._edits_inputs:
-                self._restore_inputs()
+                self._inputs.restore()
             if before_call:
                 before_call()
+            call = self._inputs.call
             start = perf_counter()
-            self._result = make_concrete(call()) if make_concrete else call()
-            seconds += perf_counter() - start
+            self._result = call()
+            end = perf_counter()
+            if make_concrete and (evaluated := make_concrete(self._result)) is not self._result:
+                self._result, end = evaluated, perf_counter()
+            seconds += end - start
             self._has_unread_result = self._reads_results
             if not self._reads_results:
-                self._result = None  # It must not count towards the next call's peak memory.
+                self._result = evaluated = (
+                    None  # It must not count towards the next call's peak memory.
+                )
         return seconds
-
-    def _restore_inputs(self) -> None:
-        for array, original in self._originals:
-            if array.flags.writeable:
-                array[...] = original
 
     def _read_result(self) -> None:
         if not self._has_unread_result:

@@ -1,15 +1,16 @@
 """The session of a contender that is Python: a worker process that times its own calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.contenders import worker_calls
+from harness.contenders.filters import normalise
 from harness.contenders.processes.supervised import Supervised, WrongAnswerError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Timing
 from harness.contenders.scratch import discard_job
-from harness.workloads.protocol import Input, Outcome, Workload
+from harness.workloads.protocol import OUTPUT, Filter, Input, Outcome, Workload
 
 PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
 
@@ -24,6 +25,7 @@ class WorkerSession:
     restores_inputs: bool = False  # Whether to undo what a call changes in its input arrays.
     _warm: set[str] = field(default_factory=set)
     _loaded: str = ""
+    _filters: Sequence[Filter] = ()
     _has_read_all: bool = True
 
     @property
@@ -31,9 +33,10 @@ class WorkerSession:
         return self.worker.process
 
     def load(self, workload: Workload, input_: Input) -> None:
-        self._loaded = workload.name
-        if self.compile_timeout_s and workload.name not in self._warm:
-            self._send(workload, workload.miniature(input_), self.compile_timeout_s)
+        self._loaded, self._filters = workload.name, workload.filters(input_)
+        is_cold = workload.name not in self._warm
+        if self.compile_timeout_s and is_cold and (miniature := workload.miniature(input_)):
+            self._send(workload, miniature, self.compile_timeout_s)
             self.time(1, self.compile_timeout_s)
         self._send(workload, input_, self.timeout_s)
 
@@ -51,7 +54,9 @@ class WorkerSession:
         self._has_read_all = True
         if faults := [reading for reading in readings if isinstance(reading, str)]:
             raise WrongAnswerError(faults[0])
-        return [Outcome(answer, tally, warnings) for answer, tally, *_ in readings]
+        return [
+            self._normalised(Outcome(answer, tally, warnings)) for answer, tally, *_ in readings
+        ]
 
     def finish(self) -> None:
         self.kill()
@@ -62,6 +67,13 @@ class WorkerSession:
 
     def kill(self) -> None:
         self.worker.close()
+
+    def _normalised(self, outcome: Outcome) -> Outcome:
+        if (output := outcome.answer.get(OUTPUT)) is None:
+            return outcome
+        size = output.stat().st_size
+        normalise(output, self._filters, self.timeout_s)
+        return outcome._replace(output_bytes=size)
 
     def _send(self, workload: Workload, input_: Input, timeout_s: float) -> None:
         set_up = self.set_up(workload, input_, self.worker.workspace.folder)

@@ -103,7 +103,7 @@ class BackendContender(Contender):
         def job_on(package: Input) -> worker_calls.Job:
             return backend_calls.set_up(self.backend, workload.name, vars(package), threads)
 
-        job_on(workload.miniature(input_)).call()
+        job_on(workload.miniature(input_) or input_).call()
         is_foreign = not self.traits.predictable
         return worker_calls.TimedCall(
             job_on(input_), restores_inputs=is_foreign, reads_results=False

@@ -71,6 +71,8 @@ def _description(contender: ContenderInfo) -> str:
     name = contender.variant_of or contender.name
     if contender.baseline_for:
         return f"another revision of {contender.baseline_for}"
+    if contender.description:
+        return contender.description
     if contender.command:
         kind = "a command, timed from outside" if contender.timed_outside else "a server program"
         return _PROGRAMS.get(_program_key(contender), kind)

@@ -1,11 +1,9 @@
 """A run's charts of speed. In all of them, faster is to the right, or else upwards."""
 
-from itertools import product
-
 from matplotlib.axes import Axes
 
 from harness.contenders.protocol import Role
-from harness.report import costs, summary
+from harness.report import growth, summary
 from harness.report.figures import (
     COLOURS,
     GREY,
@@ -88,35 +86,42 @@ def lines_chart(run: Run) -> Chart | None:
 
 
 def scaling_chart(run: Run) -> Chart | None:
-    if not (workloads := costs.scaling_workloads(run)):
+    if not (all_series := growth.all_series(run)):
         return None
-    unit = run.legend.size_unit
-    with new_figure(8.6, 2.1 * len(workloads)) as figure:
-        grid = figure.subplots(len(workloads), 2, squeeze=False, sharex=True)
-        for axes, (workload, memory) in zip(
-            grid.flat, product(workloads, (False, True)), strict=True
-        ):
-            for name in run.names_in(workload):
-                if points := costs.curve(run, workload, name, memory=memory):
-                    x, y = list(points), [v if memory else n / v for n, v in points.items()]
-                    style, label = f"{_marker(run, name)}-", label_of(run.contender(name))
-                    axes.loglog(x, y, style, color=_colour(run, name), label=label, markersize=4)
-            axes.set_title(
-                run.legend.title_of(workload), loc="left", fontsize=10, fontweight="bold"
-            )
-            axes.set_ylabel("MiB added" if memory else f"{unit} per second")
-            axes.grid(alpha=0.3)
-            _plain_ticks(axes)
-            axes.set_xlabel(unit)
-        for speed, sizes in grid:
-            keys = speed.get_legend_handles_labels()
-            sizes.legend(
+    is_scaled, unit = all_series[0].is_scaled, all_series[0].unit
+    kinds = (False, True) if is_scaled else (False,)  # Whether a panel shows memory.
+    width, height = (8.6, 2.1) if is_scaled else (7, 3.2)
+    with new_figure(width, height * len(all_series)) as figure:
+        grid = figure.subplots(len(all_series), len(kinds), squeeze=False, sharex=is_scaled)
+        for panels, series in zip(grid, all_series, strict=True):
+            for axes, memory in zip(panels, kinds, strict=True):
+                _draw_growth(axes, run, series, memory=memory)
+            keys = panels[0].get_legend_handles_labels()
+            panels[-1].legend(
                 *keys, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
             )
-        caption = (
-            f"A level line of {unit} per second means linear growth. The tables have the times."
-        )
-        return Chart.of(figure, "scaling", f"Growth with the number of {unit}", caption)
+        if is_scaled:
+            title = f"Growth with the number of {unit}"
+            caption = f"A level line of {unit} per second means linear growth."
+        else:
+            title, caption = "Growth with size", "The slope of a line is its exponent."
+        return Chart.of(figure, "scaling", title, f"{caption} The tables have the times.")
+
+
+def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -> None:
+    is_rate = series.is_scaled and not memory  # Our workloads are about linear, so rates tell more.
+    for name in run.names_in(series.workload):
+        if points := growth.curve(series, name, memory=memory):
+            heights = [size / value if is_rate else value for size, value in points.items()]
+            style = {"color": _colour(run, name), "label": label_of(run.contender(name))}
+            axes.loglog(list(points), heights, f"{_marker(run, name)}-", markersize=4, **style)
+    axes.set_title(series.title(run), loc="left", fontsize=10, fontweight="bold")
+    axes.set_ylabel(
+        "MiB added" if memory else f"{series.unit} per second" if is_rate else "seconds"
+    )
+    axes.set_xlabel(series.unit)
+    axes.grid(alpha=0.3)
+    _plain_ticks(axes)
 
 
 def _colour(run: Run, name: str) -> str:

@@ -1,6 +1,8 @@
 """The parts of a report that a suite of workloads may word for itself, or add to."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from harness.report import costs, summary, times
 from harness.report.exports import Records
@@ -20,6 +22,8 @@ class Presentation:
 
     def agreement(self, names: Sequence[str], rows: Sequence[Row]) -> str:
         """Say that these contenders were verified on these inputs."""
+        if not all(rule.get("checked", True) for rule in self.run.settings.definitions.values()):
+            return "The answers were not compared, so the contenders may be doing different jobs."
         count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
         if len(names) > 1:
             return f"All {len(names)} contenders agree on {count}."
@@ -28,12 +32,7 @@ class Presentation:
     def setup_table(self) -> Table:
         facts = []
         for name, rule in self.run.settings.definitions.items():
-            how = "byte for byte"
-            if "rtol" in rule:
-                how = f"as text with numbers, with rtol {rule['rtol']:g} and atol {rule['atol']:g}"
-            elif rule["tolerance"] is not None:
-                how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
-            facts.append((f"workload {name}", f"compared with {rule['reference']}, {how}"))
+            facts.append((f"workload {name}", _comparison_in_words(rule)))
         return summary.setup_table(self.run, facts)
 
     def time_table(self, workload: str) -> Table:
@@ -64,3 +63,16 @@ class Presentation:
     def records(self) -> dict[str, Records]:
         """Give further CSV files, by name."""
         return {}
+
+
+def _comparison_in_words(rule: Mapping[str, Any]) -> str:
+    if not rule.get("checked", True):
+        return "not compared"
+    how = "byte for byte"
+    if "rtol" in rule:
+        kind = "values" if rule.get("in_memory") else "text with numbers"
+        how = f"as {kind}, with rtol {rule['rtol']:g} and atol {rule['atol']:g}"
+    elif rule["tolerance"] is not None:
+        how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
+    after = f", after {shlex.join(rule['normalise'])}" if "normalise" in rule else ""
+    return f"compared with {rule['reference']}, {how}{after}"

@@ -1,11 +1,22 @@
 """Everything that is written about a run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from harness.report import brief, charts, costs, exports, formats, history, ratios, summary
+from harness.report import (
+    brief,
+    charts,
+    costs,
+    exports,
+    formats,
+    growth,
+    history,
+    ratios,
+    summary,
+    times,
+)
 from harness.report.figures import Chart
 from harness.report.pages import report_page
 from harness.report.presentation import Presentation
@@ -27,6 +38,7 @@ class Body:
     details: list[Table] = field(default_factory=list)  # These are left out of the terminal.
     charts: Callable[[], list[Chart]] = list  # The first answers the run's question.
     records: dict[str, exports.Records] = field(default_factory=dict)  # CSV files, by name.
+    short_form: list[Table] = field(default_factory=list)  # If any, all that the terminal gets.
     json_fields: dict[str, object] = field(default_factory=dict)
 
 
@@ -43,9 +55,16 @@ class Report:
 
     @property
     def for_terminal(self) -> list[Table]:
-        """The summary comes last here, since the end is what stays on the screen."""
+        """The summary comes last here, since the end is what stays on the screen.
+
+        A note that several tables have stays with the last of them.
+        """
+        chosen = self.body.short_form or [*self.body.tables, self.body.summary]
+        tables = [table.for_readers() for table in chosen if table.rows]
+        last_with = {note: at for at, table in enumerate(tables) for note in table.notes}
         return [
-            table.for_readers() for table in (*self.body.tables, self.body.summary) if table.rows
+            replace(table, notes=[note for note in table.notes if last_with[note] == at])
+            for at, table in enumerate(tables)
         ]
 
     def as_json(self) -> str:
@@ -91,6 +110,7 @@ def _of_check(presentation: Presentation) -> Body:
     verified = summary.agreement_table(run)
     tables = [
         *presentation.tables_before_times(),
+        *(costs.output_size_table(run, workload) for workload in run.called_workloads),
         presentation.difference_table(),
         summary.skip_table(run),
     ]
@@ -115,15 +135,27 @@ def _of_benchmark(presentation: Presentation) -> Body:
     ]
     details = [*map(presentation.time_table, parts), *presentation.details()]
     (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
-    for workload in costs.scaling_workloads(run):
-        tables += [costs.scaling_table(run, workload, memory=memory) for memory in (False, True)]
-    tables += [presentation.difference_table(), summary.skip_table(run)]
+    for series in growth.all_series(run):
+        kinds = (False, True) if series.is_scaled else (False,)
+        tables += [growth.scaling_table(run, series, memory=memory) for memory in kinds]
+    sizes = [costs.output_size_table(run, workload) for workload in run.called_workloads]
+    exceptions = [presentation.difference_table(), summary.skip_table(run)]
+    tables += [*sizes, *exceptions]
     details.append(summary.machine_table(run))
     first = summary.summary_table(run)
-    for table in (first, *tables, *details):
+    short_form = [*sizes, *exceptions, *_times_in_short(run)] if run.settings.definitions else []
+    for table in (first, *tables, *details, *short_form):
         _note_outside_timing(run, table)
     in_brief = ratios.ratio_table(run) if run.older_versions else summary.summary_table(run)
-    return Body(first, in_brief, tables, details, partial(_charts_of_speed, presentation))
+    draw = partial(_charts_of_speed, presentation)
+    return Body(first, in_brief, tables, details, draw, short_form=short_form)
+
+
+def _times_in_short(run: Run) -> list[Table]:
+    """Give one table for each of a user's workloads, with only the notes that it cannot lack."""
+    if len(run.rows) == len(run.called_workloads) == 1:
+        return [times.one_input_table(run, run.main_workload)]
+    return [times.time_table(run, workload, in_short=True) for workload in run.called_workloads]
 
 
 def _of_history(run: Run, commits: History) -> Body:
@@ -152,5 +184,9 @@ def _asks_for_ratios(run: Run) -> bool:
 
 def _note_outside_timing(run: Run, table: Table) -> None:
     shown = {*table.header, *(cell for row in table.rows for cell in row[: table.text_columns])}
-    if names := [e.name for e in run.contenders if e.timed_outside and e.name in shown]:
-        table.notes.append(f"Timed from outside, with start-up and files: {', '.join(names)}.")
+    outside = [each.name for each in run.contenders if each.timed_outside]
+    note = f"Timed from outside, with start-up and files: {', '.join(outside)}."
+    if len(outside) == len(run.contenders):
+        note = "All are timed from outside, with start-up and files."
+    if shown.intersection(outside) and note not in table.notes:
+        table.notes.append(note)

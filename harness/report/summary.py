@@ -16,6 +16,7 @@ from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
 BOLD_NOTE = "Bold is the fastest that gives our answers, with any that cannot be told from it."
+_TELLING_GAP = 1.02  # Times have three digits, so a reader's own ratio is good to about 1%.
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
     Ending.TIME: ", ended by the time budget",
@@ -74,6 +75,26 @@ def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:
     return Estimate(1.0) if gain and slow == fast else gain
 
 
+def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> list[str]:
+    """Return a note, if dividing the mean times would not give the speed-ups beside them."""
+    slow = baseline(run, workload)
+    slow_time = mean_time(run, workload, slow, geometric=geometric)
+    for name in run.names_in(workload) if slow_time else ():
+        time = mean_time(run, workload, name, geometric=geometric)
+        if slow_time and time and (gain := speed_up(run, workload, slow, name)):
+            gap = slow_time.value / time.value / gain.value
+            if max(gap, 1 / gap) > _TELLING_GAP:
+                break
+    else:
+        return []
+    noun = run.legend.input_noun
+    weights = f" It also counts each {noun} alike, whereas the slow ones dominate a mean time."
+    return [
+        "Dividing the times does not quite give the speed-ups. A speed-up compares calls made "
+        "moments apart, which the machine's drift affects less." + weights * (len(run.rows) > 1)
+    ]
+
+
 def interval_heading(run: Run) -> str:
     return f"{run.level:.0%} interval"
 
@@ -127,7 +148,7 @@ def summary_table(run: Run) -> Table:
         f"Times are means per {run.legend.input_noun}. The speed-up is on "
         f"{run.legend.title_of(main)}, against {slowest}."
     )
-    table.notes += [BOLD_NOTE] * bool(table.bold)
+    table.notes += why_ratios_differ(run, main) + [BOLD_NOTE] * bool(table.bold)
     return table
 
 
@@ -178,7 +199,8 @@ def workload_table(run: Run) -> Table:
         f"Times are means over the {run.legend.input_noun}s. Speed-ups are geometric means of "
         f"paired ratios, against {against}."
     )
-    table.notes += unlike_machines(run)
+    notes = (why_ratios_differ(run, workload) for workload in run.settings.workloads)
+    table.notes += next(filter(None, notes), []) + unlike_machines(run)
     return table
 
 
@@ -290,6 +312,7 @@ def _described(contender: ContenderInfo) -> str:
         shlex.join(contender.command),
         contender.build and f"built by {shlex.join(contender.build)}",
         variables and f"with {variables}",
+        contender.normalise and f"its output passed through {shlex.join(contender.normalise)}",
         contender.cores and f"{contender.cores} core{'s' * (contender.cores > 1)}",
         contender.warmup_s and f"warm-up of at least {contender.warmup_s:g} s",
         contender.detail,

@@ -53,7 +53,9 @@ def show_tables(tables: Iterable["Table"]) -> None:
 
 
 def log(message: str) -> None:
-    click.echo(message, err=True)
+    from harness.report.table import printable
+
+    click.echo("\n".join(map(printable, message.splitlines())), err=True)
 
 
 @contextmanager

@@ -2,18 +2,20 @@
 
 from statistics import median
 
-from harness.report import summary
+from harness.report import growth, summary
 from harness.report.table import (
     NOISY_MARK,
     NOTHING,
+    UNIT,
     UNSTEADY_NOTE,
     Seconds,
     Table,
+    as_ratio,
     central,
     interval,
-    number,
+    time_of,
 )
-from harness.runs.cells import NOT_ITS_INPUT, Cell, Row, Status
+from harness.runs.cells import NOT_ITS_INPUT, Row
 from harness.runs.run import Run
 from harness.stats import drift
 from harness.stats.steadiness import unsteady_contenders
@@ -21,7 +23,7 @@ from harness.stats.steadiness import unsteady_contenders
 _NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
 
 
-def time_table(run: Run, workload: str) -> Table:
+def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     names = run.names_in(workload)
     noun = run.legend.input_noun
     table = Table(workload, f"{run.legend.title_of(workload)}: seconds per {noun}", [noun, *names])
@@ -43,8 +45,8 @@ def time_table(run: Run, workload: str) -> Table:
             if estimate and name in unsteady:
                 table.unsteady.add((at, column))
         table.add_row(row.name, *times)
-    _note_uncertainty(table, uncertainties)
-    table.notes += [summary.BOLD_NOTE] * bool(table.bold)
+    _note_uncertainty(table, uncertainties, "" if in_short else " timings.csv has each one.")
+    table.notes += [summary.BOLD_NOTE] * bool(table.bold and not in_short)
     baseline = summary.baseline(run, workload)
     means = [summary.mean_time(run, workload, name) for name in names]
     geometric = [summary.mean_time(run, workload, name, geometric=True) for name in names]
@@ -54,13 +56,44 @@ def time_table(run: Run, workload: str) -> Table:
         ["geometric mean", *map(Seconds, geometric)],
         [f"speed-up over {baseline}", *map(central, gains)],
     ]
+    if in_short:
+        foot = [foot[1], ["speed-up", *map(as_ratio, gains)]]
     if run.rounds_done > 2:
         foot.append([summary.interval_heading(run), *map(interval, gains)])
+    for series in (each for each in growth.series_of(run, workload) if not each.is_scaled):
+        if set(slopes := growth.exponents(series, names)) != {NOTHING}:
+            foot.append([", ".join(filter(None, ["exponent", series.label])), *slopes])
+            table.notes += {growth.exponent_note(run, series)} - set(table.notes)
     for line in foot:
         table.add_row(*line)
     table.summary_rows = len(foot)
+    table.notes += summary.why_ratios_differ(run, workload, geometric=True)
     table.notes += summary.unlike_machines(run)
     table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
+    return table
+
+
+def one_input_table(run: Run, workload: str) -> Table:
+    """Turn the table of times on its side, for a run with a single input."""
+    (row,), names = run.rows, run.names_in(workload)
+    header = [run.legend.contender_noun, "time", "95% interval", "speed-up"]
+    title = f"{run.legend.title_of(workload)}, on {run.legend.input_noun} {row.name}"
+    table = Table(workload, title, [*header, summary.interval_heading(run)])
+    table.headings = {1: f"time, {UNIT}"}
+    baseline = summary.baseline(run, workload)
+    leaders = summary.fastest(run, [row], workload, summary.contestants(run, workload))
+    unsteady = unsteady_contenders(run, workload)
+    for at, name in enumerate(names):
+        cell, gain = row.cell(workload, name), summary.speed_up(run, workload, baseline, name)
+        if cell and cell.timed:
+            time = drift.estimate(row, workload, name)
+            times = Seconds(time), Seconds(time, as_interval=True)
+            table.add_row(name, *times, as_ratio(gain), interval(gain))
+        else:
+            table.add_row(name, time_of(cell), *[NOTHING] * 3)
+        table.bold |= {(at, 1)} if name in leaders else set()
+        table.unsteady |= {(at, 1)} if name in unsteady else set()
+    table.notes += summary.why_ratios_differ(run, workload)
     return table
 
 
@@ -74,13 +107,9 @@ def _rows_of(run: Run, workload: str) -> list[Row]:
     return [row for row in run.rows if not is_foreign(row)]
 
 
-def time_of(cell: Cell | None) -> str:
-    if cell is None or (cell.status == Status.OK and not cell.timed):
-        return NOTHING
-    return number(cell.seconds) if cell.timed else str(cell.status)
-
-
-def _note_uncertainty(table: Table, uncertainties: dict[tuple[int, int], float]) -> None:
+def _note_uncertainty(
+    table: Table, uncertainties: dict[tuple[int, int], float], pointer: str
+) -> None:
     """State the typical uncertainty once, and mark only the cells that are well beyond it."""
     if not uncertainties:
         return
@@ -90,5 +119,5 @@ def _note_uncertainty(table: Table, uncertainties: dict[tuple[int, int], float])
     marked = f" {NOISY_MARK} marks those beyond ±{limit:.0%}." * bool(table.noisy)
     table.notes.append(
         "With the drift that all contenders share taken out, a cell's 95% interval is typically "
-        f"±{typical:.1%}.{marked} timings.csv has each one."
+        f"±{typical:.1%}.{marked}{pointer}"
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.report import caveats, conditions, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
-from harness.report.table import as_ratio, number
+from harness.report.table import as_ratio, interval, number
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
@@ -139,7 +139,9 @@ def _headline(run: Run) -> list[str]:
     title = run.legend.title_of(workload)
     if baseline in leaders:
         return [f"{title}: {who}."]
-    return [f"{title}: {who}, {as_ratio(gains[best])}× as fast as {baseline}."]
+    gain = gains[best]
+    bounds = f" ({summary.interval_heading(run)} {interval(gain)})" if gain.low else ""
+    return [f"{title}: {who}, {as_ratio(gain)}× as fast as {baseline}{bounds}."]
 
 
 def _against_revision(run: Run) -> list[str]:

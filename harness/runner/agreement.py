@@ -110,6 +110,7 @@ def _first_cell(calls: CellCalls, pool: SessionPool) -> Cell:
     if calls.outcome is None:
         return _failed_cell(calls, pool)
     cell = Cell(Status.OK, count=calls.outcome.tally, added_mib=calls.added_mib)
+    cell.output_bytes = calls.outcome.output_bytes
     cell.note_warnings(calls.outcome.warnings)
     return cell
 

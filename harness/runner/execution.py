@@ -18,7 +18,7 @@ from harness.runner.rounds import Round
 from harness.runner.scaling import measure_size
 from harness.runner.sharing import share_round
 from harness.runs import store
-from harness.runs.cells import Row, timed_cells
+from harness.runs.cells import Row, Status, timed_cells
 from harness.runs.file_names import file_names
 from harness.runs.run import Ending, Origin, Run
 from harness.runs.settings import Schedule
@@ -41,10 +41,12 @@ def carry_out(plan: Plan, log: Log, progress: Progress) -> Run:
         for row_name, workload, name, cell in findings.problems:
             row = next(row for row in run.rows if row.name == row_name)
             row.cells.setdefault(workload, {})[name] = cell
+        if schedule:
+            _tell_of_failures(plan, findings, log)
         steps = len(run.rows) * (schedule.rounds if schedule else 1) + len(run.scaling)
         with _with_advice_to_resume(run, log), progress(steps) as announce:
             _run_rounds(plan, run, announce)
-            if schedule and not run.trouble:
+            if schedule and not (run.trouble or schedule.is_brief):
                 with nullcontext() if queue_throughout else queue():
                     _measure_costs(plan, run)
                     _measure_scaling(plan, schedule, run, announce)
@@ -62,6 +64,14 @@ def _with_cores_chosen(plan: Plan) -> tuple[Plan, Findings]:
     parallel = tuple(name for name in plan.roster.contenders if name in findings.parallel)
     settings = replace(plan.settings, threads=None if parallel else 1, parallel=parallel)
     return replace(plan, settings=settings), findings
+
+
+def _tell_of_failures(plan: Plan, findings: Findings, log: Log) -> None:
+    """Spare the user a wait for the verdict, where a contender is known to fail already."""
+    reasons = {name: info.problem for name, info in plan.roster.infos.items() if info.problem}
+    failed = {name: c.reason for *_, name, c in findings.problems if c.status == Status.FAILED}
+    for name, reason in (failed | reasons).items() if not plan.settings.history else ():
+        log(f"Warning: {name} fails, and the others go on. {reason}")
 
 
 def _choice(plan: Plan) -> Choice:

@@ -58,7 +58,13 @@ def code_digest() -> str:
 
 
 def without_paths(message: str) -> str:
-    return _FOLDERS.sub("…/", message)
+    """Cut out the folders of absolute paths. A pattern such as awk's /error/ is no path."""
+
+    def shortened(folders: re.Match[str]) -> str:
+        top = folders[0][: folders[0].index("/", 1)]
+        return "…/" if os.path.isdir(top) else folders[0]  # noqa: PTH112 (it takes any text)
+
+    return _FOLDERS.sub(shortened, message)
 
 
 def _processor() -> str:

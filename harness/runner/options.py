@@ -16,6 +16,8 @@ from harness.declarations import (
     TEXT,
     Option,
     PathLike,
+    option_of,
+    options_of,
 )
 from impls.errors import InputError
 
@@ -115,3 +117,29 @@ class BenchmarkOptions(TimingOptions, GateOptions):
 class HistoryOptions(TimingOptions):
     commits: str  # A range, A..B.
     threshold: Option[float, float] = Option(PERCENT, 2.0, "The smallest step in time to report.")
+
+
+@dataclass(kw_only=True)
+class TimeOptions:
+    """Those options of a benchmark that `time` has too."""
+
+    quick: Option[bool, bool] = option_of(BenchmarkOptions, "quick")
+    rounds: Option[int | None, int | None] = Option(
+        COUNT, None, "The rounds. By default there are 5, and more while the run is short."
+    )
+    time_budget: Option[float | None, float | None] = option_of(BenchmarkOptions, "time_budget")
+    precision: Option[float | None, float | None] = option_of(BenchmarkOptions, "precision")
+    budget: Option[float, float] = Option(SECONDS, 10.0, option_of(BenchmarkOptions, "budget").help)
+    baseline: Option[str | None, str | None] = option_of(BenchmarkOptions, "baseline")
+    threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
+        COUNTS,
+        (),
+        "The cores and threads to use. By default it is one, or all if a contender uses several.",
+        metavar="N",
+    )
+    timeout: Option[float, float] = option_of(BenchmarkOptions, "timeout")
+    out: Option[PathLike | None, Path | None] = option_of(BenchmarkOptions, "out")
+    overwrite: Option[bool, bool] = option_of(BenchmarkOptions, "overwrite")
+
+    def for_benchmark(self) -> BenchmarkOptions:
+        return BenchmarkOptions(**{name: getattr(self, name) for name in options_of(TimeOptions)})

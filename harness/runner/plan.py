@@ -1,6 +1,7 @@
 """What a run will do, and the parts of that which the planners share."""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 from harness.runner.options import (
     DEFAULT_PRECISION_PERCENT,
@@ -17,6 +18,9 @@ _MAX_ROUNDS = 60
 _MAX_TURNS = 16
 _TURNS_PER_PROCESS = 30  # Of a workload, over all the inputs.
 _SECONDS_FOR_MORE_ROUNDS = 40.0
+# With its checks, a brief run then takes no longer than hyperfine, which gives each command at
+# least 10 calls and 3 s.
+_BRIEF_ROUNDS, _BRIEF_TURNS, _BRIEF_SECONDS_PER_CONTENDER = 5, 8, 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +82,13 @@ def timed_settings(
     )
     untimed = untimed_settings(suite, options)
     return replace(untimed, schedule=schedule, threshold=options.threshold / 100)
+
+
+def as_brief(plan: Plan, options: TimingOptions) -> Plan:
+    """Cut a plan down to a first result, except where the options ask for more."""
+    schedule = cast(Schedule, plan.settings.schedule)
+    schedule = replace(schedule, turns=min(schedule.turns, _BRIEF_TURNS), is_brief=True)
+    if not (options.quick or options.rounds or options.time_budget or options.precision):
+        time_budget_s = _BRIEF_SECONDS_PER_CONTENDER * len(plan.roster.contenders)
+        schedule = replace(schedule, rounds=_BRIEF_ROUNDS, time_budget_s=time_budget_s)
+    return replace(plan, settings=replace(plan.settings, schedule=schedule))

@@ -74,8 +74,8 @@ def require_sound_references(suite: Suite, settings: Settings) -> None:
             ):
                 raise InputError(
                     f"Workload {name}: the output of the reference, {reference.name}, is empty or "
-                    "all NaN on every input, so agreement would prove nothing. If that output is "
-                    "right, set allow_empty = true."
+                    "all NaN on every input, so agreement would prove nothing. "
+                    + suite.advice_if_vacuous
                 )
 
 

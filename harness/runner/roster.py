@@ -97,6 +97,7 @@ def as_recorded(info: ContenderInfo) -> ContenderInfo:
         info,
         command=tuple(map(without_paths, info.command)),
         build=tuple(map(without_paths, info.build)),
+        normalise=tuple(map(without_paths, info.normalise)),
         version=without_paths(info.version),
         env={name: without_paths(value) for name, value in info.env.items()},
         problem=info.problem and without_paths(info.problem),

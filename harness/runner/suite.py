@@ -31,6 +31,7 @@ class Suite:
     optional: frozenset[str] = frozenset()  # Named as a group, so left out if they cannot run.
     peers: list[Contender] = field(default_factory=list)
     references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
+    advice_if_vacuous: str = "If that output is right, set allow_empty = true."
     voters: Mapping[str, Contender] = field(default_factory=dict)  # By name, for a vote.
     auditors: list[Contender] = field(default_factory=list)  # The first that can run checks a vote.
     repository: Repository | None = None

@@ -33,6 +33,7 @@ _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes th
 _STALL_PROOF_S = 10.0  # A stall of 0.3 s adds only 3% to a call as long as this.
 _EXPECTED_FACTOR = 2.0  # Over the slowest time per unit of size so far. More may be a stall.
 _MAX_ZERO_TIMES = 6
+_REQUEST_PROOF_S = 0.0005  # A request takes 0.1 ms, so a shorter call's pace is found in a batch.
 
 
 class PilotCall(NamedTuple):
@@ -144,7 +145,9 @@ def time_in_turns(
     """Give a sample to each contender that has no error by the end."""
 
     def find_pace(calls: CellCalls, _: Session) -> None:
-        _find_pace(calls, input_, pool.call_limit_s)
+        # In a brief run, a command's first call is its pilot, and other rounds outvote a stall.
+        if calls.contender.traits.keeps_process or not schedule.is_brief:
+            _find_pace(calls, input_, pool.call_limit_s)
 
     def take_turn(calls: CellCalls, _: Session) -> None:
         _take_turn(calls, pool.call_limit_s)
@@ -180,9 +183,9 @@ def _end(calls: CellCalls, _: Session) -> None:
     calls.history.hangs = 0
 
 
-def _pilot_call(checked: CheckedCalls, limit_s: float) -> PilotCall:
-    timing = checked.time(1, limit_s)
-    return PilotCall(timing, checked.passed_s, timing.warm)
+def _pilot_call(checked: CheckedCalls, limit_s: float, loops: int = 1) -> PilotCall:
+    timing = checked.time(loops, limit_s)
+    return PilotCall(timing, checked.passed_s / loops, timing.warm)
 
 
 def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
@@ -208,6 +211,10 @@ def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
         return
     calls.pilots.append(_pilot_call(calls.checked, limit_s))
     calls.min_values = MIN_TURNS
+    if traits.keeps_process and calls.call_s < _REQUEST_PROOF_S:
+        calls.pilots.append(
+            _pilot_call(calls.checked, limit_s, ceil(_SECONDS_PER_TURN / calls.call_s))
+        )
 
 
 def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:

@@ -81,6 +81,7 @@ class Cell:
     digests: dict[str, str] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
     added_mib: float | None = None  # How far the call raised the process's peak memory.
+    output_bytes: int | None = None  # Of a program's or a function's output, before `normalise`.
     growth: float | None = None  # Under --scaling: its time over that of the size before, paired.
     share_differing: float | None = None  # Of a peer's answer, from the verified one.
     # In a history: how its answer differs from that of an earlier version, by that version's name.

@@ -19,7 +19,7 @@ Fields = dict[str, Any]
 _SETTINGS = (
     *("profile", "stages", "threads", "rounds", "most_rounds", "turns", "budget_s"),
     *("time_budget_s", "precision", "timeout_s", "beats", "scaling_sizes", "scaling_limit_s"),
-    *("baseline", "threshold", "thread_counts", "workloads", "commits", "parallel"),
+    *("baseline", "threshold", "thread_counts", "workloads", "commits", "parallel", "is_brief"),
 )
 _ORIGIN = ("machine", "libraries", "code", "model", "packages", "classes")
 # The file has these keys even where they do not apply: in a check, and for a user's workloads.

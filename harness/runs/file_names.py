@@ -11,12 +11,14 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
     """Return a harmless stem for each name, distinct even where case is ignored."""
     plain = {name: re.sub(r"^[.-]|[^\w.@+-]", "_", name)[:_LONGEST] or "_" for name in names}
     stems: dict[str, str] = {}
+    taken: set[str] = set()
     # A name that needs no change has the first claim to itself.
     for name in sorted(plain, key=lambda name: plain[name] != name):
         stem, number = plain[name], 1
-        while stem.casefold() in map(str.casefold, stems.values()):
+        while stem.casefold() in taken:
             stem = f"{plain[name]}-{(number := number + 1)}"
         stems[name] = stem
+        taken.add(stem.casefold())
     return stems
 
 

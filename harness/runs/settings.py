@@ -18,6 +18,8 @@ class Schedule:
     precision: float  # Half an interval's width, as a share, that ends the rounds.
     scaling_sizes: tuple[int, ...]
     scaling_limit_s: float
+    # As for `time`: a command's first call serves as its pilot, and no start-up costs are measured.
+    is_brief: bool = False
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _FILES = (
 )
 _CHARTS = tuple(
     f"{name}.{kind}"
-    for name in ("speedup", "ratios", "lines", "scaling", "history")
+    for name in ("speedup", "ratios", "lines", "scaling", "history", "same-loops")
     for kind in ("svg", "pdf")
 )
 
@@ -56,6 +56,8 @@ def save(run: Run) -> None:
 
 
 def save_row(run: Run, row: Row) -> None:
+    if run.folder is None:
+        return
     (name,) = (name for name, other in _row_files(run).items() if other is row)
     save_files(run, {name: file_format.format_row(row)})
 

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 from impls.errors import InputError
 
 OUTPUT_NAME = "output.txt"  # In the folder of a call.
+NO_FILE = Path("-")  # What a server is told in place of a file that the workload lacks.
+MAX_KEPT_OUTPUT_BYTES = 2**24  # Of each wrong answer, in the run's folder.
 DEFAULT_FORMAT = "rows"  # Of a program's input file.
 
 Answer = dict[str, Any]  # Its parts by name. Only the workload looks inside, except for a file.
@@ -45,6 +47,7 @@ class Outcome(NamedTuple):
     answer: Answer  # Empty where a peer has none to compare.
     tally: int | None = None  # A count that the tables show beside the time.
     warnings: tuple[str, ...] = ()  # From a solver that doubts its own result.
+    output_bytes: int | None = None  # The size of its output file, before any `normalise`.
 
 
 class Caveat(NamedTuple):
@@ -68,12 +71,22 @@ class ProgramFiles:
     placeholders: Mapping[str, object] = field(default_factory=dict)  # Further ones, by name.
 
 
+class Filter(NamedTuple):
+    """A command that an output passes through before it is compared."""
+
+    command: tuple[str, ...]
+    folder: Path  # Where it runs.
+    placeholders: Mapping[str, object] = {}
+
+
 class FunctionCall(NamedTuple):
     """An input as a function gets it."""
 
     call: Callable[[], Any]
     read_result: Callable[[Any], Outcome]
     writes_output: bool = False  # Whether its answer is the file OUTPUT_NAME, and not its result.
+    # Whether its arguments may be any objects. They are then restored by unpickling.
+    has_object_arguments: bool = False
 
 
 class Named(NamedTuple):
@@ -108,8 +121,9 @@ class Workload(Protocol):
     def reason_to_skip(self, input_: Any) -> str | None:
         return None
 
-    def miniature(self, input_: Any) -> Input:
+    def miniature(self, input_: Any) -> Input | None:
         """Make a tiny input of the same kind, on which a call is nearly all start-up."""
+        return None
 
     def require_sizes(self, sizes: Sequence[int]) -> None:
         """Refuse sizes that `input_of_size` cannot make."""
@@ -123,6 +137,9 @@ class Workload(Protocol):
 
     def hand_to_function(self, function: Function, input_: Any, folder: Path) -> FunctionCall:
         """Set up a call. This runs in the function's own process, which has a private folder."""
+
+    def filters(self, input_: Any) -> list[Filter]:
+        return []
 
     def read_answer(self, output: Path, input_: Any) -> Outcome:
         """Read the file that a program has written."""
@@ -161,7 +178,7 @@ class Workload(Protocol):
         return ""
 
     def _refuse_sizes(self) -> NoReturn:
-        raise InputError(f"--scaling does not apply to {self.name}, which has its own inputs.")
+        raise InputError(f"--scaling does not apply to {self.name}. Give it a numeric parameter.")
 
 
 Task = tuple[Workload, Input]

@@ -17,6 +17,14 @@ from harness.contenders.sources import build_folder, digest_of, fill_once
 
 _SOURCE = Path(__file__).with_name("launcher.c")
 _SCRIPT = Path(__file__).with_name("launcher_script.py")
+_SHELL_OPERATORS = ("|", ">", ">>", "<", "2>", "2>&1", "&&")
+
+
+class Command(NamedTuple):
+    words: Sequence[str]
+    stdin: Path | None  # Files, since draining a pipe would compete with the command for its core.
+    stdout: Path | None  # With None, its output goes to its log.
+    ok_exit: tuple[int, ...]
 
 
 class Usage(NamedTuple):
@@ -27,25 +35,34 @@ class Usage(NamedTuple):
 
 class Launcher(Server):
     def __init__(
-        self, command: Sequence[str], folder: Path, environment: Mapping[str, str], space: Workspace
+        self, command: Command, folder: Path, environment: Mapping[str, str], space: Workspace
     ) -> None:
         compiled = compiled_launcher()
         launcher = [str(compiled)] if compiled else [sys.executable, "-I", "-S", str(_SCRIPT)]
-        super().__init__([*launcher, os.devnull, "", *command], folder, environment, space)
-        self._tool = command[0]
+        streams = str(command.stdin or os.devnull), str(command.stdout or "")
+        super().__init__([*launcher, *streams, *command.words], folder, environment, space)
+        self._command = command
         self._adopts_children = compiled is not None and sys.platform == "linux"
 
     def call(self, timeout_s: float) -> Usage:
         self.forget_log()
         reply = self.ask(str(random_padding()), timeout_s)
         if reply.startswith("error"):
-            raise TaskError(f"Cannot start {self._tool}: {reply.removeprefix('error ')}.")
+            cause = reply.removeprefix("error ")
+            raise TaskError(f"Cannot start {self._command.words[0]}: {cause}.")
         status, wall_ns, cpu_ns, peak_kib, are_children_left = map(int, reply.split())
-        if status:
-            raise self.failure(f"It failed ({describe_exit(status)}).")
+        if status not in self._command.ok_exit:
+            raise self.failure(f"It failed ({describe_exit(status)}).{self._advice(status)}")
         if are_children_left or not self._adopts_children:
             self.require_no_children(grace_s=0)
         return Usage(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None)
+
+    def _advice(self, status: int) -> str:
+        if operators := [word for word in self._command.words if word in _SHELL_OPERATORS]:
+            return f" There is no shell, so {operators[0]} was an ordinary argument."
+        if status == 1 and not self.log_tail():
+            return " If that is no failure, as when grep finds nothing, see ok_exit or --ok-exit."
+        return ""
 
 
 @cache

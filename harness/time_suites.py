@@ -1,0 +1,129 @@
+"""The suites of `heartclass time` and `harness.time`, which need no contenders file."""
+
+import glob
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from harness.contenders.contenders_file import parse_exit_statuses
+from harness.contenders.functions import as_contender
+from harness.contenders.pickling import pickled
+from harness.contenders.programs import Program
+from harness.contenders.shell_syntax import first_operator
+from harness.heartbeats.workloads import catalogue
+from harness.requests import CommandsRequest, FunctionsRequest
+from harness.runner.choice import require_distinct
+from harness.runner.own_suite import own_suite
+from harness.runner.suite import Suite
+from harness.workloads import parameters
+from harness.workloads.files import NO_INPUT, FileWorkload, parse_rule
+from harness.workloads.objects import ObjectWorkload, object_inputs
+from harness.workloads.values import ValueRule
+from impls.errors import InputError
+
+_WORKLOAD = "time"
+_SHELL = ("bash", "-o", "pipefail", "-c")
+_FUNCTION_WARMUP_S = 0.05  # Python has no tiered JIT, and a call in which numba compiles is seen.
+
+
+def commands_suite(request: CommandsRequest) -> Suite:
+    try:
+        ok_exit = [int(word) if word.isdecimal() else word for word in request.ok_exit]
+        statuses = parse_exit_statuses(ok_exit)
+        params = parameters.parse_parameters(_parameter_lists(request.params))
+    except ValueError as error:
+        raise InputError(f"The options do not fit: {error}.") from None
+    workload = FileWorkload(
+        name=_WORKLOAD,
+        home=Path.cwd(),
+        is_checked=not request.no_check,
+        patterns=tuple(glob.escape(w) if Path(w).is_file() else w for w in request.inputs),
+        rule=parse_rule({"rtol": request.rtol, "atol": request.atol}),
+        params=params,
+        normalise=_words(request.normalise, in_shell=request.shell) if request.normalise else (),
+    )
+    programs = []
+    for name, line in zip(_names(request), request.commands, strict=True):
+        command = _words(line, in_shell=request.shell)
+        program = Program(name, workload.home, command, False, (_WORKLOAD,), ok_exit=statuses)
+        if problem := program.survey().problem:
+            raise InputError(f"{name} cannot run. {problem}")
+        programs.append(program)
+    suite = own_suite([workload], (), programs, ())
+    return replace(suite, advice_if_vacuous="To time the commands anyway, pass --no-check.")
+
+
+def functions_suite(request: FunctionsRequest) -> Suite:
+    if not request.functions:
+        raise InputError("Give at least one function to time.")
+    require_distinct(name for name, _ in request.functions)
+    inputs = request.inputs or {NO_INPUT: ()}
+    try:
+        parameters.require_few_enough(len(inputs))
+    except ValueError as error:
+        raise InputError(f"There are too many inputs: {error}.") from None
+    pickles = {
+        key: pickled(value if type(value) is tuple else (value,), f"The input {key}")
+        for key, value in inputs.items()
+    }
+    workload = ObjectWorkload(
+        name=_WORKLOAD,
+        home=Path.cwd(),
+        is_checked=request.check,
+        objects=object_inputs(pickles),
+        rule=ValueRule(request.rtol or 0.0, request.atol or 0.0),
+    )
+    contenders = []
+    for name, function in request.functions:
+        contender = as_contender(name, function, catalogue(), [_WORKLOAD], [_WORKLOAD])
+        traits = replace(contender.traits, warmup_s=_FUNCTION_WARMUP_S)
+        contenders.append(replace(contender, traits=traits))
+    suite = own_suite([workload], (), contenders, ())
+    return replace(suite, advice_if_vacuous="To time the functions anyway, pass check=False.")
+
+
+def _parameter_lists(definitions: Sequence[str]) -> dict[str, list[str]]:
+    lists = {}
+    for definition in definitions:
+        name, equals, values = definition.partition("=")
+        if not (equals and values):
+            raise ValueError(f"--param is a name with values, as n=10,100 is, not {definition!r}")
+        if name in lists:
+            raise ValueError(f"the parameter {name} is given twice")
+        lists[name] = values.split(",")
+    return lists
+
+
+def _names(request: CommandsRequest) -> list[str]:
+    """Take the given names, or else each command's own text."""
+    if request.names:
+        if len(request.names) != len(request.commands):
+            counts = len(request.names), len(request.commands)
+            raise InputError("--names has {} for {} commands. Give one each.".format(*counts))
+        require_distinct(request.names)
+        return list(request.names)
+    names, uses = [], Counter[str]()
+    for line in request.commands:
+        text = "".join(each if each.isprintable() else " " for each in line).strip()
+        uses[text] += 1
+        names.append(text if uses[text] == 1 else f"{text} ({uses[text]})")
+    return names
+
+
+def _words(line: str, *, in_shell: bool) -> tuple[str, ...]:
+    if not line.strip():
+        raise InputError("A command is empty.")
+    if in_shell:
+        return (*_SHELL, line)
+    try:
+        words = shlex.split(line)
+    except ValueError as error:
+        raise InputError(f"The command {line!r} cannot be split into words: {error}.") from None
+    if operator := first_operator(line) or ("=" if "=" in words[0].partition("/")[0] else None):
+        raise InputError(
+            f"The command {line!r} has {operator}, which only a shell understands. Pass --shell, "
+            "or quote it if it is an argument."
+        )
+    return tuple(words)
