@@ -12,7 +12,7 @@ import heartclass
 
 PUBLIC = {
     name: getattr(module, name) for module in (heartclass, harness) for name in module.__all__
-}
+} | {"time": harness.time}
 NOT_CALLED_BY_USERS = ("Result", "InputError", "DistantInputWarning")
 
 

@@ -88,10 +88,11 @@ def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> li
     else:
         return []
     noun = run.legend.input_noun
+    has_weights = len(run.rows) > 1 and not geometric
     weights = f" It also counts each {noun} alike, whereas the slow ones dominate a mean time."
     return [
         "Dividing the times does not quite give the speed-ups. A speed-up compares calls made "
-        "moments apart, which the machine's drift affects less." + weights * (len(run.rows) > 1)
+        "moments apart, which the machine's drift affects less." + weights * has_weights
     ]
 
 

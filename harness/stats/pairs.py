@@ -5,6 +5,7 @@ The unit is the round. Turns within one share a process, whose memory layout is 
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from math import log
 from statistics import fmean
 
 import numpy as np
@@ -83,7 +84,7 @@ def slowest(run: Run, workload: str) -> str | None:
     def rank(name: str) -> tuple[bool, bool, bool, int, float]:
         contender, cells = run.contender(name), timed_cells(run.rows, workload, name)
         standing = bool(cells), bool(contender.baseline_for), contender.role == Role.VOTER
-        return *standing, len(cells), sum(cell.seconds for cell in cells)
+        return *standing, len(cells), sum(log(cell.seconds) for cell in cells)
 
     return max(run.names_in(workload), key=rank, default=None)
 

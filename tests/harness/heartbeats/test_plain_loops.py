@@ -28,7 +28,7 @@ def test_the_plain_loops_conform(name):
 
 
 def test_the_plain_loops_give_published_counts(data):
-    options = "--profile", "report-2016", "--packages", "102,207", "--backends", "cython,plain"
+    options = "--profile", "report-2016", "--packages", "102,112", "--backends", "cython,plain-cpp"
     printed = cli("check", data / "packages", *options).stdout
     assert "2 of 2 counts equal the published python column" in printed
 

@@ -10,7 +10,7 @@ from support import ROOT, case_of, sample_of
 from harness.assembly import open_run
 from harness.contenders.protocol import Timing
 from harness.heartbeats.workloads import workloads
-from harness.report.costs import scaling_table
+from harness.report.growth import scaling_table, series_of
 from harness.runner.scaling import Size, paired_growth
 from harness.runs.cells import Cell, Row, Status
 
@@ -69,7 +69,8 @@ def test_an_exponent_comes_from_the_pairs_or_is_said_not_to():
 
     # The times are linear, but the host became twice as fast from each size to the next.
     sizes = [row(10, 1, [None, None]), row(100, 5, [10, 10]), row(1000, 25, [10, None])]
-    table = scaling_table(replace(run, scaling=sizes), "cluster", memory=False)
+    run = replace(run, scaling=sizes)
+    table = scaling_table(run, *series_of(run, "cluster"), memory=False)
     exponents = dict(zip(table.header, table.rows[-1], strict=True))
     assert (exponents[paired], exponents[unpaired]) == ("1.00", "0.70")
     assert table.notes[-1].endswith(f"drift included: {unpaired}.")

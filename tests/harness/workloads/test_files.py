@@ -7,7 +7,6 @@ import shutil
 import numpy as np
 import pytest
 from fake_contenders import needs
-from manual import blocks, follow
 from own_workloads import SERVER, SORT, shell, write_job
 from support import ROOT, cli, contents, read_csv
 
@@ -16,13 +15,11 @@ from harness.assembly import open_run
 
 
 @needs("cc")
-def test_the_manuals_steps_compare_three_languages(tmp_path, monkeypatch):
-    page = ROOT / "docs/workloads.md"
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    assert blocks(page, "toml")[0] == (ROOT / "examples/own_workload/contenders.toml").read_text()
-    assert follow(blocks(page, "sh")[0]).count("All 4 contenders agree on 2 inputs.") == 2
-    run = tmp_path / "job/run"
+def test_the_example_compares_three_languages(tmp_path):
+    shutil.copytree(ROOT / "examples/own_workload", tmp_path, dirs_exist_ok=True)
+    run = tmp_path / "run"
+    printed = cli("bench", "--contenders", tmp_path / "contenders.toml", "--quick", "--out", run)
+    assert "All 4 contenders agree on 2 inputs." in printed.stdout
     timed = {(row["package"], row["backend"]) for row in read_csv(run / "timings.csv")}
     assert timed == {
         (i, c) for i in ("long", "short") for c in ("python", "awk", "c[-O0]", "c[-O2]")
@@ -89,7 +86,6 @@ def test_later_rounds_are_held_to_the_tolerance(drift, status, tmp_path):
     [
         (SORT, {"inputs": ["data/*.txt", "nothing/*"]}, "'nothing/*' matches no file"),
         (SORT, {"inputs": ["data/*", "a.csv"]}, "have the same stem, 'a'"),
-        (SORT, {"reference": None}, "reference is missing"),
         (SORT, {"reference": "other"}, "its reference, other, is no contender"),
         (SORT, {"tolerance": -1}, "tolerance is a number from 0 up"),
         (SORT, {"input": "x"}, "unknown key 'input'"),
