@@ -86,7 +86,7 @@ def suite_of(
 def only_named(suite: Suite, name: str) -> Suite:
     """Narrow a suite to the one contender that was named."""
     if len(suite.named) > 1:
-        raise InputError(f"{name} has a matrix. Name one variant, such as '{suite.named[0].name}'.")
+        raise InputError(f"{name} stands for several. Name one, such as '{suite.named[0].name}'.")
     return replace(suite, supplied=[])
 
 

@@ -40,13 +40,13 @@ class Result:
 
     @cached_property
     def timings(self) -> pd.DataFrame:
-        """The seconds per call, with a row per input, workload and contender."""
-        return _frame(exports.timing_records(self._run), numeric=6)
+        """A call's seconds and other measures, with a row per input, workload and contender."""
+        return _frame(exports.timing_records(self._run), text_columns=3)
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
-        """Each contender's time over the baseline's, with a 95% interval."""
-        return _frame(exports.ratio_records(self._run), numeric=3)
+        """Each contender's time, or chosen measure, over the baseline's, with its interval."""
+        return _frame(exports.ratio_records(self._run), text_columns=4)
 
     @cached_property
     def problems(self) -> list[str]:
@@ -93,7 +93,8 @@ class CheckFailedError(Exception):
         return repr(self.result)
 
 
-def _frame(records: exports.Records, numeric: int = 0) -> pd.DataFrame:
-    """Make a DataFrame whose last `numeric` columns are floats, with NaN for no interval."""
+def _frame(records: exports.Records, text_columns: int | None = None) -> pd.DataFrame:
+    """Make a DataFrame whose columns after any `text_columns` are floats, with NaN for none."""
     frame = pd.DataFrame(records.rows, columns=records.header)
-    return frame.astype(dict.fromkeys(records.header[len(records.header) - numeric :], float))
+    numeric = records.header[text_columns:] if text_columns else []
+    return frame.astype(dict.fromkeys(numeric, float))

@@ -52,7 +52,8 @@ def commands_suite(request: CommandsRequest) -> Suite:
             raise InputError(f"{name} cannot run. {problem}")
         programs.append(program)
     suite = own_suite([workload], (), programs, ())
-    return replace(suite, advice_if_vacuous="To time the commands anyway, pass --no-check.")
+    advice = "If it reads standard input, give it --input. " * (not request.inputs)
+    return replace(suite, advice_if_vacuous=f"{advice}To time them anyway, pass --no-check.")
 
 
 def functions_suite(request: FunctionsRequest) -> Suite:
@@ -87,12 +88,13 @@ def functions_suite(request: FunctionsRequest) -> Suite:
 def _parameter_lists(definitions: Sequence[str]) -> dict[str, list[str]]:
     lists = {}
     for definition in definitions:
-        name, equals, values = definition.partition("=")
-        if not (equals and values):
+        name, _, text = definition.partition("=")
+        values = [value.strip() for value in text.split(",")]
+        if not all(values):
             raise ValueError(f"--param is a name with values, as n=10,100 is, not {definition!r}")
         if name in lists:
             raise ValueError(f"the parameter {name} is given twice")
-        lists[name] = values.split(",")
+        lists[name] = values
     return lists
 
 

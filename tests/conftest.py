@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -140,6 +141,21 @@ def folder(tmp_path):
     np.savetxt(folder / "blob.csv", np.random.default_rng(0).normal(size=(60, 3)), delimiter=",")
     shutil.copy(Path(__file__).parent / "helpers/fake_program.py", folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def work(tmp_path_factory):
+    """Gives the table of a contender that does a job of helpers/work.c, whose costs are known."""
+    if not shutil.which("cc"):
+        pytest.skip("cc is not installed")
+    program, source = tmp_path_factory.mktemp("work") / "work", Path(__file__).parent / "helpers"
+    subprocess.run(["cc", "-O1", "-pthread", source / "work.c", "-o", program], check=True)
+
+    def table(kind, amount, serves=False):
+        words = [str(program), kind, str(amount)]
+        return {"serve": [*words, "serve"], "warmup": 0} if serves else {"run": words}
+
+    return table
 
 
 @pytest.fixture(scope="module")

@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
-from harness.cli import backends, bench, data, learn, pyperf, records, rhythm, runs
+from harness.cli import backends, bench, data, learn, profile, pyperf, records, rhythm, runs
 from harness.platforms import require_posix
 from impls.errors import InputError
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 
 
-_NEED_POSIX = ("check", "bench", "history", "time", "conformance", "pyperf", "inputs")
+_NEED_POSIX = ("check", "bench", "history", "time", "conformance", "pyperf", "profile", "inputs")
 
 
 class _Commands(click.Group):
@@ -76,6 +76,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
             backends.conformance,
             backends.inputs,
             pyperf.pyperf_command,
+            profile.profile,
             runs.report,
             runs.compare,
         ),

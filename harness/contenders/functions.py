@@ -13,6 +13,7 @@ from typing import Any
 
 from harness.contenders import worker_calls
 from harness.contenders.lazy_results import concrete
+from harness.contenders.module_state import Settings, changed_settings, module_settings
 from harness.contenders.pickling import pickled
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
@@ -33,15 +34,24 @@ class FunctionContender(Contender):
     digest: str
     pickled: bytes  # Its functions, by workload.
     search_path: list[str]  # Where the caller found their modules.
+    settings: Settings  # Of those modules, as the caller has them.
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
-        version = ""
+        version, changed = "", list[str]()
         # If the function cannot be loaded, each of its cells says why.
         with suppress(TaskError), Worker(1) as worker:
-            version = worker.call(self._versions_in_worker, timeout=PROBE_SECONDS)
+            version, changed = worker.call(self._describe_in_worker, timeout=PROBE_SECONDS)
         role = Role.MUST_MATCH if self.traits.exact else Role.PEER
         detail = "a Python function"
-        return ContenderInfo(self.name, role, self.workloads, detail, self.digest, version=version)
+        return ContenderInfo(
+            self.name,
+            role,
+            self.workloads,
+            detail,
+            self.digest,
+            version=version,
+            lost_settings=tuple(changed),
+        )
 
     def start(self, threads: int | None, timeout_s: float) -> Session:
         def set_up(workload: Workload, input_: Input, folder: Path) -> worker_calls.SetUp:
@@ -83,9 +93,9 @@ class FunctionContender(Contender):
             essence=essence, before_call=scratch.sweep, after_reading=scratch.forget_later_answers
         )
 
-    def _versions_in_worker(self) -> str:
+    def _describe_in_worker(self) -> tuple[str, list[str]]:
         self._functions()
-        return worker_calls.versions()
+        return worker_calls.versions(), changed_settings(self.settings)
 
     def _functions(self) -> dict[str, Function]:
         sys.path += [folder for folder in self.search_path if folder not in sys.path]
@@ -119,7 +129,9 @@ def as_contender(
     code = "".join(map(_code_of, functions.values()))
     digest = sha256(code.encode(errors="replace")).hexdigest()
     workloads = catalogue.with_totals(functions)
-    return FunctionContender(name, workloads, traits, digest, sent, list(sys.path))
+    return FunctionContender(
+        name, workloads, traits, digest, sent, list(sys.path), module_settings()
+    )
 
 
 def _workload_of(name: str, function: Function, catalogue: Catalogue) -> str:

@@ -4,19 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from math import isfinite, nan
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
 from harness.contenders.filters import normalise
+from harness.contenders.measures import CPU, MEMORY, WALL
+from harness.contenders.measures.instructions import COUNTS_PER_ROUND, Cachegrind, Counted, Counts
+from harness.contenders.metering import Meter
 from harness.contenders.placeholders import fill, fill_command, names_in
 from harness.contenders.processes.guard import Workspace
-from harness.contenders.processes.launcher import Command, Launcher
-from harness.contenders.processes.memory import peak_mib
+from harness.contenders.processes.launcher import Command, Launcher, Usage
 from harness.contenders.processes.server import Server
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
-from harness.contenders.protocol import CPU, WALL, Timing
+from harness.contenders.protocol import Check, Timing
 from harness.contenders.scratch import CHANGED_INPUT, Scratch, ScratchError, discard_job
 from harness.workloads.protocol import NO_FILE, Filter, Input, Outcome, Workload
 from impls.errors import InputError
@@ -45,6 +48,7 @@ class ProgramSession(ABC):
         self._workspace = Workspace()
         self._warm: set[str] = set()
         self.process: Server | None = None
+        self._cachegrind: Cachegrind | None = None
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._workload, self._input = workload, input_
@@ -60,7 +64,10 @@ class ProgramSession(ABC):
         self._warm.add(self._workload.name)
         if not self._outcomes:
             self._scratch.forget_later_answers()
-        return Timing(self._measure(loops, limit_s), warm)
+        used = self._measure(loops, limit_s)
+        measures = {WALL.name: used.wall_s, CPU.name: used.cpu_s}
+        measures |= {MEMORY.name: used.peak_mib} if used.peak_mib else {}
+        return Timing(measures, warm, used.has_children)
 
     def new_outcomes(self) -> list[Outcome]:
         self._read_output()
@@ -78,13 +85,28 @@ class ProgramSession(ABC):
     def kill(self) -> None:
         self.stop()
         self._workspace.close()
+        if self._cachegrind:
+            self._cachegrind.close()
 
     @abstractmethod
-    def peak_mib(self) -> float | None:
-        """Return the peak memory of its largest process, once it has made a call."""
+    def count_instructions(
+        self, workload: Workload, input_: Input, loops: int, check: Check
+    ) -> Counted: ...
 
     @abstractmethod
-    def _measure(self, loops: int, limit_s: float) -> dict[str, float]: ...
+    def _measure(self, loops: int, limit_s: float) -> Usage: ...
+
+    def _under_cachegrind(self) -> Cachegrind:
+        self._cachegrind = self._cachegrind or Cachegrind()
+        return self._cachegrind
+
+    def _prefix(self) -> list[str]:
+        return self._cachegrind.prefix(self._invocation.environment) if self._cachegrind else []
+
+    def _checked_calls(self, loops: int, check: Check) -> None:
+        self.time(loops, self._timeout_s)
+        for outcome in self.new_outcomes():
+            check(outcome)
 
     def _hand_over(self) -> None:
         write = partial(
@@ -121,6 +143,7 @@ class ServingSession(ProgramSession):
         start = perf_counter()
         self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
         self.startup_s = self.startup_s or perf_counter() - start
+        self._meter = Meter(self._server(), children_only=False)
 
     def new_outcomes(self) -> list[Outcome]:
         if self._has_unread_output:
@@ -128,21 +151,40 @@ class ServingSession(ProgramSession):
             self._expect_ok(f"write\t{self._scratch.output}")
         return super().new_outcomes()
 
+    def count_instructions(
+        self, workload: Workload, input_: Input, loops: int, check: Check
+    ) -> Counted:
+        """Take the differences between processes that do the same but for their number of calls."""
+        cachegrind, runs = self._under_cachegrind(), list[Counts]()
+        with cachegrind.explaining():
+            for turns in range(1, COUNTS_PER_ROUND + 2):
+                self.load(workload, input_)
+                self._checked_calls(turns * loops, check)
+                self._wait_for_end(self._timeout_s)
+                self.stop()
+                self.process = None
+                runs.append(cachegrind.take_counts())
+        per_call = [(longer.total - run.total) / loops for run, longer in pairwise(runs)]
+        return Counted(per_call, any(run.has_forks for run in runs))
+
     def finish(self) -> None:
         try:
-            self._server().wait(min(self._timeout_s, _SECONDS_TO_END))
-            self._server().require_no_children(_SECONDS_FOR_CHILDREN)
-        except TaskTimeoutError:
-            raise TaskError("It went on running after the end of its input.") from None
+            self._wait_for_end(min(self._timeout_s, _SECONDS_TO_END))
         finally:
             self.kill()
 
-    def peak_mib(self) -> float | None:
-        peaks = (peak_mib(process.pid) for process in self._server().tree.members())
-        return max(filter(None, peaks), default=None)
+    def _wait_for_end(self, timeout_s: float) -> None:
+        if self.process is None:
+            return
+        try:
+            self.process.wait(timeout_s)
+            self.process.require_no_children(_SECONDS_FOR_CHILDREN)
+        except TaskTimeoutError:
+            raise TaskError("It went on running after the end of its input.") from None
 
-    def _measure(self, loops: int, limit_s: float) -> dict[str, float]:
+    def _measure(self, loops: int, limit_s: float) -> Usage:
         self._server().shorten_log()
+        self._meter.start()
         start = perf_counter()
         reply = self._ask(f"time\t{loops}", limit_s)
         passed = perf_counter() - start
@@ -159,12 +201,12 @@ class ServingSession(ProgramSession):
             raise TaskError(f"It reported a negative time, {seconds:g} s.")
         if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
             raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
-        return {WALL: seconds}
+        return Usage(seconds, *self._meter.stop(seconds))
 
     def _server(self) -> Server:
         if self.process is None:
             command, folder, environment, *_ = self._invocation
-            self.process = Server(command, folder, environment, self._workspace)
+            self.process = Server([*self._prefix(), *command], folder, environment, self._workspace)
         return self.process
 
     def _ask(self, request: str, limit_s: float) -> str:
@@ -180,8 +222,6 @@ class ServingSession(ProgramSession):
 
 
 class RunningSession(ProgramSession):
-    _peak_mib: float | None = None
-
     def load(self, workload: Workload, input_: Input) -> None:
         self.stop()
         super().load(workload, input_)
@@ -194,7 +234,7 @@ class RunningSession(ProgramSession):
         }
         named = names_in(invocation.command)
         command = Command(
-            fill_command(invocation.command, values),
+            [*self._prefix(), *fill_command(invocation.command, values)],
             stdin=None if "input" in named or files.input == NO_FILE else files.input,
             stdout=None if "output" in named else output,
             ok_exit=invocation.ok_exit,
@@ -202,21 +242,30 @@ class RunningSession(ProgramSession):
         self._launcher = Launcher(command, invocation.folder, environment, self._workspace)
         self.process = self._launcher
 
-    def peak_mib(self) -> float | None:
-        return self._peak_mib
+    def count_instructions(
+        self, workload: Workload, input_: Input, loops: int, check: Check
+    ) -> Counted:
+        """Count whole calls, with their start-up, as their time has it too."""
+        cachegrind, runs = self._under_cachegrind(), list[Counts]()
+        with cachegrind.explaining():
+            self.load(workload, input_)
+            for _ in range(COUNTS_PER_ROUND):
+                self._checked_calls(1, check)
+                runs.append(cachegrind.take_counts())
+        return Counted([run.total for run in runs], any(run.has_forks for run in runs))
 
-    def _measure(self, loops: int, limit_s: float) -> dict[str, float]:
-        measures = {WALL: 0.0, CPU: 0.0}
+    def _measure(self, loops: int, limit_s: float) -> Usage:
+        calls = []
         for _ in range(loops):
             self._read_output()
             if self._scratch.has_changed_input():
                 self._hand_over()
             self._scratch.sweep()
-            wall_s, cpu_s, self._peak_mib = self._launcher.call(limit_s)
+            calls.append(self._launcher.call(limit_s))
             self._has_unread_output = True
-            measures[WALL] += wall_s
-            measures[CPU] += cpu_s
-        return measures
+        wall_s, cpu_s, peaks, have_children = zip(*calls, strict=True)
+        peak_mib = max(filter(None, peaks), default=None)
+        return Usage(sum(wall_s), sum(cpu_s), peak_mib, any(have_children))
 
 
 @contextmanager

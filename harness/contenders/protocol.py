@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from harness.contenders.measures.instructions import Counted
+from harness.contenders.measures.wall import WALL
 from harness.contenders.processes.supervised import Supervised
 from harness.workloads.protocol import DEFAULT_FORMAT, Input, Outcome, Task, Workload
 
-WALL = "wall"  # The measure that every session takes, in seconds.
-CPU = "cpu"  # The seconds for which its processes and threads kept a core busy.
+Check = Callable[[Outcome], None]  # It raises WrongAnswerError.
 
 
 class Role(StrEnum):
@@ -41,6 +42,7 @@ class ContenderInfo:
     cores: int | None = None  # The number that its file asks for.
     description: str = ""  # The user's phrase for it.
     normalise: tuple[str, ...] = ()
+    lost_settings: tuple[str, ...] = ()  # Variables that a function's caller has set in a module.
 
     def serves(self, workload: str) -> bool:
         return workload in self.workloads and workload not in self.skips
@@ -53,8 +55,8 @@ class Costs:
     import_s: float | None  # For a program, its start-up.
     first_call_s: float
     cold_first_call_s: float | None  # With an empty JIT cache.
-    peak_mib: float | None
     lines: int | None
+    peak_mib: float | None = None  # Only in runs of release 0.3.0 or older. Later cells have it.
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,11 @@ class Traits:
 class Timing(NamedTuple):
     measures: dict[str, float]  # By name, for all the calls together. Wall time is the first.
     warm: bool  # False if the calls may have included imports or compilation.
+    has_children: bool = False  # Its peak memory is then only that of its largest process.
 
     @property
     def seconds(self) -> float:
-        return self.measures[WALL]
+        return self.measures[WALL.name]
 
 
 class Session(Protocol):
@@ -103,6 +106,14 @@ class Session(Protocol):
 
         A server knows only that of its last call. An answer's file lasts until the next call, and
         that of the first answer until the next `load`.
+        """
+
+    def count_instructions(
+        self, workload: Workload, input_: Input, loops: int, check: Check
+    ) -> Counted:
+        """Load an input, and count a warm call's instructions several times. `loops` make a turn.
+
+        The session then runs under valgrind, so it must never have been timed, nor be so later.
         """
 
     def finish(self) -> None:

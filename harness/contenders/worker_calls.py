@@ -1,9 +1,12 @@
 """What a worker process is asked to do: set a call up, time it, and give its answer.
 
 It may run inside another revision of heartclass, as far back as release 0.1.0. So it imports only
-what every revision has, when it is called, and its arguments and results are plain values.
+what it is lent or what every revision has, and its arguments and results are plain values.
 """
 
+import ctypes
+import gc
+import os
 import pickle
 import platform
 import random
@@ -15,13 +18,17 @@ from contextlib import nullcontext
 from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
-from time import perf_counter
+from statistics import median
+from time import perf_counter, process_time
 from types import SimpleNamespace
 from typing import Any, NamedTuple
+
+from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 
 Call = Callable[[], Any]
 
 _PADDING_BLOCKS = 64
+_CLOCK_READINGS = 21  # To find what reading the CPU clock costs.
 _HARNESS_LIBRARIES = ("cloudpickle", "psutil")  # A worker loads them, but no timed call does.
 _BUILD_TOOL_PATTERNS = {
     "Cython": rb"_cython_(\d+_\d+_\d+)",
@@ -123,6 +130,8 @@ class TimedCall:
         self._has_unread_result = False
         self._seen: set[object] = set()
         self._readings: list[Any] = []
+        self._clock_cost_s = median(_clock_cost_s() for _ in range(_CLOCK_READINGS))
+        self.cpu_s, self.peak_mib = 0.0, peak_mib()  # Of the last calls that were timed.
 
     def seconds_for(self, loops: int) -> float:
         self._read_result()
@@ -140,27 +149,46 @@ class TimedCall:
         readings, self._readings = self._readings, []
         return readings
 
+    def between_marks(self, mark: Callable[[], int], *, is_empty: bool) -> list[int]:
+        """Make one call, or else nothing, as the only work between the first and the last mark."""
+        call = self._next_call() if not is_empty else type(None)
+        make_concrete = self._job.make_concrete
+        gc.collect()  # Otherwise a collection would fall into some calls and not others.
+        first = mark()
+        result = call()
+        marks = [first, mark()]
+        if make_concrete and (evaluated := make_concrete(result)) is not result:
+            result, marks = evaluated, [*marks, mark()]
+        if not is_empty:
+            self._result, self._has_unread_result = result, True
+        return marks
+
     def _time(self, loops: int) -> float:
-        before_call, make_concrete, seconds = self._job.before_call, self._job.make_concrete, 0.0
-        for _ in range(loops):
-            self._read_result()
-            if self._edits_inputs:
-                self._inputs.restore()
-            if before_call:
-                before_call()
-            call = self._inputs.call
-            start = perf_counter()
+        make_concrete, wall_s, cpu_s = self._job.make_concrete, 0.0, 0.0
+        for calls_left in reversed(range(loops)):
+            call = self._next_call()
+            if not calls_left:  # The peak must leave out our own copies of the last result.
+                reset_peak_mib()
+            cpu_start, start = process_time(), perf_counter()
+            self._result = None  # Freeing it is part of the work, and it must not add to the peak.
             self._result = call()
-            end = perf_counter()
+            end, cpu_end = perf_counter(), process_time()
             if make_concrete and (evaluated := make_concrete(self._result)) is not self._result:
-                self._result, end = evaluated, perf_counter()
-            seconds += end - start
+                self._result, end, cpu_end = evaluated, perf_counter(), process_time()
+            evaluated = None
+            wall_s += end - start
+            cpu_s += cpu_end - cpu_start - self._clock_cost_s
             self._has_unread_result = self._reads_results
-            if not self._reads_results:
-                self._result = evaluated = (
-                    None  # It must not count towards the next call's peak memory.
-                )
-        return seconds
+        self.cpu_s, self.peak_mib = cpu_s, peak_mib()
+        return wall_s
+
+    def _next_call(self) -> Call:
+        self._read_result()
+        if self._edits_inputs:
+            self._inputs.restore()
+        if self._job.before_call:
+            self._job.before_call()
+        return self._inputs.call
 
     def _read_result(self) -> None:
         if not self._has_unread_result:
@@ -170,6 +198,13 @@ class TimedCall:
         if fingerprint not in self._seen:
             self._seen.add(fingerprint)
             self._readings.append(self._job.read_result(self._result))
+
+
+def _clock_cost_s() -> float:
+    """Give the CPU time that lies between the readings of the two clocks."""
+    cpu_start, start = process_time(), perf_counter()
+    end, cpu_end = perf_counter(), process_time()
+    return (cpu_end - cpu_start) - (end - start)
 
 
 def _fingerprint(value: Any) -> object:
@@ -187,7 +222,8 @@ def _fingerprint(value: Any) -> object:
 def load(set_up: SetUp, restores_inputs: bool) -> None:
     vars(_job).clear()
     # Where arrays land changes their speed. Varied by process, that shows in the intervals.
-    _job.padding = [bytes(random.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
+    shift = random.Random(os.environ.get("HEARTCLASS_PADDING"))  # Under valgrind, that is fixed.
+    _job.padding = [bytes(shift.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
     _job.given, _job.warnings = set_up(), {}
     _job.call = TimedCall(_job.given, restores_inputs=restores_inputs)
     warnings.filterwarnings("always", _SOLVER_WARNINGS)
@@ -198,10 +234,33 @@ def time_calls(loops: int, has_read_all: bool) -> tuple[dict[str, float], bool]:
     """Return the calls' measures, and whether numba compiled or loaded anything meanwhile."""
     if has_read_all and _job.given.after_reading:
         _job.given.after_reading()
-    events = sys.modules.get("numba.core.event")
+    events, children_s = sys.modules.get("numba.core.event"), _ended_childrens_cpu_s()
     with events.install_recorder("numba:compiler_lock") if events else nullcontext() as recorder:
         seconds = _job.call.seconds_for(loops)
-    return {"wall": seconds}, bool(recorder and recorder.buffer)
+    cpu_s = _job.call.cpu_s + _ended_childrens_cpu_s() - children_s
+    measures = {"wall": seconds, "cpu": cpu_s, "memory": _job.call.peak_mib}
+    return measures, bool(recorder and recorder.buffer)
+
+
+def mark_call(is_empty: bool) -> list[int]:
+    """Under cachegrind, give the pids of children that have left our count around one call."""
+    gc.freeze()  # The libraries' objects would make each collection take a second there.
+    # Python's own fork would run its handlers, whose work varies.
+    fork = ctypes.PyDLL(None).fork
+
+    def mark() -> int:
+        if not (pid := fork()):
+            os._exit(0)
+        return os.waitpid(pid, 0)[0]
+
+    return list(_job.call.between_marks(mark, is_empty=is_empty))
+
+
+def _ended_childrens_cpu_s() -> float:
+    import resource  # Windows lacks it, and imports this module for the reports.
+
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def new_readings() -> tuple[list[Any], tuple[str, ...]]:

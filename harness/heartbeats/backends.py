@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness.contenders import worker_calls
 from harness.contenders.line_counts import lines_of_code
-from harness.contenders.processes.memory import peak_mib
+from harness.contenders.processes import memory
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import Contender, ContenderInfo, Costs, Role, Session, Traits
@@ -122,18 +122,17 @@ class BackendContender(Contender):
             return None
         count = threads or 1
 
-        def first_call(environment: Mapping[str, str]) -> tuple[float, float, float]:
+        def first_call(environment: Mapping[str, str]) -> tuple[float, float]:
             with self._worker(count, environment) as worker:
                 arguments = (
                     self.backend,
                     {workload.name: vars(package) for workload, package in tasks},
                     count,
                 )
-                seconds = worker.call(backend_calls.first_call, *arguments, timeout=timeout_s)
-                return *seconds, worker.call(peak_mib) or 0.0
+                return worker.call(backend_calls.first_call, *arguments, timeout=timeout_s)
 
         try:
-            import_s, first_call_s, peak = first_call({})
+            import_s, first_call_s = first_call({})
             cold_s = None
             if cold and self.backend == "numba":
                 with tempfile.TemporaryDirectory() as empty:
@@ -141,7 +140,7 @@ class BackendContender(Contender):
         except TaskError:
             return None
         files = needed_for([workload.name for workload, _ in tasks], backend_files(self.backend))
-        return Costs(import_s, first_call_s, cold_s, peak, lines_of_code(files))
+        return Costs(import_s, first_call_s, cold_s, lines_of_code(files))
 
     @property
     def _variables(self) -> dict[str, str]:
@@ -151,7 +150,7 @@ class BackendContender(Contender):
         environment = {**self._variables, **(environment or {})}
         if self.revision is None:
             return Worker(threads, environment)
-        installation = self.revision.installation.lending(worker_calls, backend_calls)
+        installation = self.revision.installation.lending(memory, worker_calls, backend_calls)
         return Worker(threads, environment, installation)
 
 

@@ -6,7 +6,7 @@ from harness.heartbeats.legend import is_ours
 from harness.heartbeats.workloads import TOTAL
 from harness.report import summary
 from harness.report.figures import COLOURS, Chart, log_ticks, new_figure
-from harness.report.table import NOTHING, UNIT, Seconds, Table, as_ratio, interval, number
+from harness.report.table import NOTHING, UNIT, Amount, Table, as_ratio, interval, number
 from harness.runs.cells import timed_cells
 from harness.runs.run import Run
 from harness.stats.statistics import Estimate
@@ -70,7 +70,13 @@ def same_loops_chart(run: Run) -> Chart | None:
             axes.annotate(_label(plain), (1, at), (2, 10), color=COLOURS[0], **place)
             if tuned:
                 end = tuned.speed_up.value
-                bars["from our design"] = axes.barh(at, end - middle, 0.4, middle, color=COLOURS[1])
+                if end >= middle:
+                    bars["from our design"] = axes.barh(
+                        at, end - middle, 0.4, middle, color=COLOURS[1]
+                    )
+                else:
+                    lost = axes.barh(at, middle - end, 0.4, end, fill=False, hatch="////")
+                    bars["lost by our design"] = lost
                 axes.annotate(_label(tuned), (max(middle, end), at), (4, -3), **place)
             for label, bar in bars.items():
                 if label not in axes.get_legend_handles_labels()[1]:
@@ -83,7 +89,7 @@ def same_loops_chart(run: Run) -> Chart | None:
         log_ticks(axes.xaxis)
         axes.grid(axis="x", alpha=0.3)
         axes.set_axisbelow(True)
-        figure.legend(loc="outside upper right", ncols=2, frameon=False)
+        figure.legend(loc="outside upper right", ncols=3, frameon=False)
         caption = (
             "The label above a bar is for the same loops, and that after it for our tuned one."
         )
@@ -117,10 +123,10 @@ def _comparison(run: Run) -> Comparison | None:
     return Comparison(workload, baseline, languages)
 
 
-def _cells(version: Version | None) -> list[str | Seconds]:
+def _cells(version: Version | None) -> list[str | Amount]:
     if version is None:
         return [NOTHING] * 3
-    return [Seconds(version.time), as_ratio(version.speed_up), str(version.lines or NOTHING)]
+    return [Amount(version.time), as_ratio(version.speed_up), str(version.lines or NOTHING)]
 
 
 def _label(version: Version) -> str:

@@ -53,7 +53,11 @@ def train_model(package: Package, profile: str, log: Callable[[str], None]) -> S
     if len(set(labels)) < 2:
         return None
     rows = [LabelledBeats(package.name, points, labels)]
-    stored = fit_model(rows, Recipe(), package.columns, profile, load_backend("auto"))
+    try:
+        stored = fit_model(rows, Recipe(), package.columns, profile, load_backend("auto"))
+    except InputError as error:
+        advice = " --profile table would scale its values." * (profile == "raw")
+        raise InputError(f"No model can be trained for {package.name}. {error}{advice}") from None
     source = "its labels" if package.labels else "its clusters, as it has no --label"
     vectors = len(stored.model.vectors)
     log(f"No --model: trained one for {package.name} from {source} (RBF, {vectors:,} vectors).")

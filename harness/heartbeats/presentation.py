@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import ceil
 
+from harness.contenders.measures import WALL
 from harness.heartbeats import languages, tables
 from harness.heartbeats.workloads import TOTAL, workloads
 from harness.report import costs, summary
@@ -39,17 +40,18 @@ class HeartbeatPresentation(Presentation):
 
     def time_table(self, workload: str) -> Table:
         table = super().time_table(workload)
-        if workload == TOTAL:
+        if workload == TOTAL and self.run.measure == WALL:
             tables.as_table_2(self.run, table)
         return table
 
     def cost_table(self) -> Table:
-        run, table = self.run, costs.cost_table(self.run)
+        run, table = self.run.judged_by(WALL), costs.cost_table(self.run)
         table.headings[len(table.header)] = f"packages to overtake {_UNCOMPILED}"
         table.headings[len(table.header) + 1] = "the same, with compiling"
         table.header += ["pays off", "cold"]
         for row, (name, cost) in zip(table.rows, run.costs.items(), strict=True):
             row += [_pays_off(run, name, s) for s in (cost.first_call_s, cost.cold_first_call_s)]
+        table.notes.append("A back end's start-up leaves out that of Python and NumPy.")
         if _UNCOMPILED in run.costs:
             table.notes.append(
                 f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up "
@@ -75,10 +77,11 @@ class HeartbeatPresentation(Presentation):
         return self._count_tables(of_clusters=True) + ([] if self.run.is_timed else self.details())
 
     def tables_after_times(self) -> list[Table]:
-        return [languages.same_loops_table(self.run), tables.languages_table(self.run)]
+        of_time = self.run.judged_by(WALL)
+        return [languages.same_loops_table(of_time), tables.languages_table(of_time)]
 
     def charts(self) -> list[Chart]:
-        return list(filter(None, [languages.same_loops_chart(self.run)]))
+        return list(filter(None, [languages.same_loops_chart(self.run.judged_by(WALL))]))
 
     def details(self) -> list[Table]:
         return self._count_tables(of_clusters=False)

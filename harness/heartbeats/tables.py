@@ -70,8 +70,8 @@ def as_table_2(run: Run, table: Table) -> None:
     first_published, mean_row = len(table.header), len(table.rows) - table.summary_rows
     if _add_published(table, run, "table2"):
         for column in range(first_published, len(table.header)):
-            if values := [e.value for (_, at), e in table.seconds.items() if at == column]:
-                table.seconds[mean_row, column] = mean = Estimate(fmean(values))
+            if values := [e.value for (_, at), e in table.amounts.items() if at == column]:
+                table.amounts[mean_row, column] = mean = Estimate(fmean(values))
                 table.rows[mean_row][column] = central(mean)
         table.notes.append(
             f"{_SOURCE}. They are from other hardware, so they give no speed-up. Their means are "
@@ -118,7 +118,7 @@ def _add_published(table: Table, run: Run, name: str) -> bool:
         for column in columns:
             row.append(published.get(row[0], {}).get(column, NOTHING))
             if column.endswith("_s") and row[-1] != NOTHING:
-                table.seconds[at, len(row) - 1] = Estimate(float(row[-1]))
+                table.amounts[at, len(row) - 1] = Estimate(float(row[-1]))
     return True
 
 

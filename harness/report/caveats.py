@@ -17,6 +17,10 @@ _SENTENCES = {
         "ignores. For {where}, {example}. Use rtol, which compares the layout too."
     ),
     CaveatKind.WARNING: "The solver of {names} doubts its result. For {where}, it says: {example}",
+    CaveatKind.FORKS: (
+        "The counts of {names} may be too high. Several processes had one command line, and one "
+        "that is forked without exec starts with its parent's count."
+    ),
 }
 
 
@@ -39,9 +43,11 @@ def audit(run: Run) -> list[str]:
     who = f"{auditor.name}, which shares no code with our back ends,"
     gaps = "; ".join(f"on {_some_of(list(names))}, as {why}" for why, names in reasons.items())
     if not confirmed:
-        return [f"{who} gave no answer {gaps}."] if gaps else []
+        return [f"{who} has not confirmed the answers {gaps}."] if gaps else []
     scope = f" on {' and '.join(workloads)}" if workloads != run.called_workloads else ""
-    return [f"{who} agrees{scope}." + (f" It gave no answer {gaps}." if gaps else "")]
+    return [
+        f"{who} agrees{scope}." + (f" It has not confirmed the answers {gaps}." if gaps else "")
+    ]
 
 
 def _some_of(names: list[str]) -> str:
@@ -63,6 +69,11 @@ def warnings(run: Run) -> list[str]:
             worst, _, where = max(found, key=lambda each: each[0].severity)
             names = ", ".join(dict.fromkeys(name for _, name, _ in found))
             lines.append(sentence.format(names=names, where=where, example=worst.example))
+    if lost := sorted({name for each in run.contenders for name in each.lost_settings}):
+        lines.append(
+            f"The functions ran with other values of {_some_of(lost)} than your process has, since "
+            "their processes import your modules afresh. Pass such a setting as an argument."
+        )
     for workload in run.called_workloads:
         cells = (cell for row in run.rows for cell in row.cells.get(workload, {}).values())
         are_vacuous = [CaveatKind.VACUOUS in c.caveats for c in cells if c.status == Status.OK]

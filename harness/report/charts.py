@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from harness.contenders.measures import WALL
 from harness.contenders.protocol import Role
 from harness.report import growth, summary
 from harness.report.figures import (
@@ -17,6 +18,7 @@ from harness.report.table import number
 from harness.runs.run import Run
 
 _MIN_SIZES_TO_CHART = 3
+_MAX_SIZES_AS_TICKS = 6
 
 
 def speed_up_chart(run: Run) -> Chart | None:
@@ -49,12 +51,15 @@ def speed_up_chart(run: Run) -> Chart | None:
             axes.grid(axis="x", alpha=0.3)
             _plain_ticks(axes)
         intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
-        grid[-1, 0].set_xlabel(f"speed-up{intervals}; right is faster")
-        return Chart.of(figure, "speedup", "Speed-up", "The stage breakdown has the figures.")
+        grid[-1, 0].set_xlabel(f"{run.measure.gain}{intervals}; right is {run.measure.better}")
+        title = run.measure.gain.capitalize()
+        return Chart.of(figure, "speedup", title, "The stage breakdown has the figures.")
 
 
 def lines_chart(run: Run) -> Chart | None:
     """Show what each speed-up costs in code."""
+    if run.measure != WALL:
+        return None
     workload = run.main_workload
     slowest = summary.baseline(run, workload)
     points = {
@@ -96,16 +101,21 @@ def scaling_chart(run: Run) -> Chart | None:
         for panels, series in zip(grid, all_series, strict=True):
             for axes, memory in zip(panels, kinds, strict=True):
                 _draw_growth(axes, run, series, memory=memory)
-            keys = panels[0].get_legend_handles_labels()
+            lines = list(panels[0].get_lines())  # matplotlib would leave out a name such as _fast.
             panels[-1].legend(
-                *keys, fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+                lines,
+                [str(line.get_label()) for line in lines],
+                fontsize=8,
+                frameon=False,
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
             )
         if is_scaled:
             title = f"Growth with the number of {unit}"
             caption = f"A level line of {unit} per second means linear growth."
         else:
             title, caption = "Growth with size", "The slope of a line is its exponent."
-        return Chart.of(figure, "scaling", title, f"{caption} The tables have the times.")
+        return Chart.of(figure, "scaling", title, f"{caption} The tables have the figures.")
 
 
 def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -> None:
@@ -116,12 +126,13 @@ def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -
             style = {"color": _colour(run, name), "label": label_of(run.contender(name))}
             axes.loglog(list(points), heights, f"{_marker(run, name)}-", markersize=4, **style)
     axes.set_title(series.title(run), loc="left", fontsize=10, fontweight="bold")
-    axes.set_ylabel(
-        "MiB added" if memory else f"{series.unit} per second" if is_rate else "seconds"
-    )
+    unit = f"{series.unit} per second" if is_rate else series.measure(run).stored_unit.word
+    axes.set_ylabel("MiB added" if memory else unit)
     axes.set_xlabel(series.unit)
     axes.grid(alpha=0.3)
     _plain_ticks(axes)
+    if not series.is_scaled and len(series.rows) <= _MAX_SIZES_AS_TICKS:
+        axes.set_xticks(list(series.rows))
 
 
 def _colour(run: Run, name: str) -> str:

@@ -3,20 +3,35 @@
 from collections.abc import Callable, Iterable, Mapping
 from statistics import median
 
+from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.table import UNSTEADY_MARK, number
 from harness.runs.run import Run
-from harness.stats import hidden_work, steadiness
+from harness.stats import hidden_work, pairs, steadiness
 
 _BUSY_SHARE = 0.25
 
 
 def notes(run: Run) -> list[str]:
     lines = [f"Warning: {warning}" for warning in (*run.warnings, *_warnings(run))]
-    if who := _named(run, hidden_work.pausing_contenders, lambda factor: f"{factor - 1:.0%}"):
+    who = _named(run, hidden_work.pausing_contenders, lambda factor: f"{factor - 1:.0%}")
+    if who and run.measure.is_time:
         lines.append(
             f"The mean time is above its median for {who}, as when garbage collection pauses some "
             "calls. A process's time is the median of its turns, which leaves that out."
+        )
+    return lines
+
+
+def measure(run: Run) -> list[str]:
+    """Say what is judged, unless it is wall time, and whose counts do not repeat."""
+    if run.measure == WALL:
+        return []
+    lines = [f"The figures and ratios are of {run.measure.noun}. {run.measure.caveat}"]
+    if who := _named(run, pairs.varying_counts, lambda spread: f"{spread:.2%}"):
+        lines.append(
+            f"The counts of {who} vary by that much, as with a JIT compiler or threads, so the "
+            "ratios are tested as times are."
         )
     return lines
 
@@ -49,7 +64,7 @@ def _warnings(run: Run) -> Iterable[str]:
     if who := _named(run, hidden_work.waiting_commands, lambda share: f"{share:.0%}"):
         yield (
             f"CPU time is far below wall time for {who}. If a daemon does the work, that is "
-            "outside the pinning and the memory figure."
+            "outside the pinning and the other measures."
         )
     if who := _named(run, lambda *of: dict.fromkeys(steadiness.unsteady_contenders(*of), 0.0)):
         yield (
@@ -57,6 +72,8 @@ def _warnings(run: Run) -> Iterable[str]:
             f"{UNSTEADY_MARK}, may be too long: {who}. Try a longer warmup, unless it is the "
             "others that slow down."
         )
+    if not run.measure.is_time:  # A busy machine changes neither memory nor instructions.
+        return
     if not all(activity.is_pinned for activity in run.activity):
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:

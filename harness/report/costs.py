@@ -1,6 +1,7 @@
 """Tables of what lies beside the steady state: start-up costs, and the sizes of outputs."""
 
-from harness.report.table import NOTHING, UNIT, Seconds, Table, number
+from harness.report import summary
+from harness.report.table import NOTHING, UNIT, Amount, Table, number
 from harness.runs.run import Run
 from harness.stats.statistics import Estimate
 
@@ -17,18 +18,21 @@ def cost_table(run: Run) -> Table:
     table = Table("costs", "Costs beside the steady state", header)
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
-        times = (Seconds(None if s is None else Estimate(s)) for s in seconds)
-        sizes = number(costs.peak_mib), str(costs.lines or NOTHING)
+        times = (Amount(None if s is None else Estimate(s)) for s in seconds)
+        peak = summary.peak_mib(run, run.called_workloads, name) or costs.peak_mib
+        sizes = number(peak), str(costs.lines or NOTHING)
         table.add_row(name, *times, *sizes)
     calls = "start-up", "first call", "first call with compiling"
     headings = [*(f"{call}, {UNIT}" for call in calls), "peak MiB", "lines of code"]
     table.headings = dict(enumerate(headings, 1))
     noun = run.legend.input_noun
     table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
+    if not any(costs.peak_mib for costs in run.costs.values()):
+        table.notes[-1] += f" The peak memory is that of the {noun} that needs most."
     if any(run.contender(name).command for name in run.costs):
         table.notes.append(
             "A server's start-up lasts until its first input is loaded. A command's is the time of "
-            "a call on a tiny input, and is part of every call."
+            "a call on a tiny input, if that changes its answer, and is part of every call."
         )
     if unknown := [
         n for n, costs in run.costs.items() if run.contender(n).command and not costs.lines

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import pyperf
 
-from harness.contenders.protocol import WALL, ContenderInfo
+from harness.contenders.measures import CPU, INSTRUCTIONS, MEMORY, WALL
+from harness.contenders.measures.measure import Measure
+from harness.contenders.protocol import ContenderInfo
 from harness.report.summary import unlike_machines
 from harness.report.table import printable
-from harness.runs.cells import ALL, Sample, as_stored, segment_medians
+from harness.runs.cells import ALL, Cell, Sample, as_stored, segment_medians
 from harness.runs.file_names import file_names
 from harness.runs.run import Run
 from harness.runs.settings import MIN_TURNS
@@ -29,6 +31,8 @@ class Records(NamedTuple):
 
 
 def timing_records(run: Run) -> Records:
+    others = [CPU, MEMORY, *[INSTRUCTIONS] * (run.measure == INSTRUCTIONS)]
+    run = run.judged_by(WALL)
     rows = [
         [
             row.name,
@@ -36,6 +40,7 @@ def timing_records(run: Run) -> Records:
             workload,
             *figures_of(statistics.median(statistics.per_process(cell))),
             *figures_of(drift.estimate(row, workload, name)),
+            *(_other_figure(cell, measure) for measure in others),
         ]
         for row in run.rows
         for workload in run.settings.workloads
@@ -43,7 +48,14 @@ def timing_records(run: Run) -> Records:
         if (cell := row.cell(workload, name)) and cell.timed
     ]
     header = ["package", "backend", "stage", "median_s", "low_s", "high_s"]
-    return Records([*header, "estimate_s", "estimate_low_s", "estimate_high_s"], rows)
+    header += ["estimate_s", "estimate_low_s", "estimate_high_s"]
+    return Records([*header, *(measure.column for measure in others)], rows)
+
+
+def _other_figure(cell: Cell, measure: Measure) -> float | None:
+    if (value := cell.median_of(measure.name)) is None:
+        return None
+    return round(value) if measure == INSTRUCTIONS else as_stored(value)
 
 
 def ratio_record(ratio: Ratio) -> list[object]:
@@ -76,6 +88,7 @@ def pyperf_files(run: Run) -> dict[str, str]:
     pyperf's t-test needs equally many values on both sides. So the processes of a cell that has
     more than the others are merged into groups, and each value is a group's median.
     """
+    run = run.judged_by(WALL)
     cells = {
         (contender.name, benchmark_name(row.name, workload)): cell
         for row in run.rows
@@ -112,7 +125,7 @@ def _merged(samples: list[Sample], groups: int, values_per_group: int) -> Iterat
     for start, end in pairwise(len(samples) * at // groups for at in range(groups + 1)):
         values = [segment_medians(sample.values, values_per_group) for sample in samples[start:end]]
         medians = [median(turn) for turn in zip(*values, strict=True)]
-        yield replace(samples[start], measures={WALL: medians})
+        yield replace(samples[start], measures={WALL.name: medians})
 
 
 def figures_of(estimate: Estimate) -> list[object]:

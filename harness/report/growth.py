@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from harness.report.table import NOTHING, UNSTEADY_NOTE, Seconds, Table, number, time_of
+from harness.contenders.measures import WALL
+from harness.contenders.measures.measure import Measure
+from harness.report.table import NOTHING, UNSTEADY_NOTE, Amount, Table, number, time_of
 from harness.runs.cells import Cell, Row
 from harness.runs.run import Run
 from harness.stats import statistics
@@ -23,6 +25,9 @@ class Series(NamedTuple):
     unit: str
     rows: dict[float, Row]  # By size, the smallest first.
     is_scaled: bool  # Whether `--scaling` made it, which times one size after another.
+
+    def measure(self, run: Run) -> Measure:
+        return WALL if self.is_scaled else run.measure
 
     def title(self, run: Run) -> str:
         return ", ".join(filter(None, [run.legend.title_of(self.workload), self.label]))
@@ -49,10 +54,10 @@ def all_series(run: Run) -> list[Series]:
 
 
 def curve(series: Series, name: str, *, memory: bool) -> dict[float, float]:
-    """Return the seconds or the added MiB, by size."""
+    """Return the judged values or the added MiB, by size."""
     cells = _timed_cells(series, name)
     if not memory:
-        return {size: cell.seconds for size, cell in cells.items()}
+        return {size: cell.value for size, cell in cells.items()}
     sizes = {size: cell.added_mib or 0.0 for size, cell in cells.items()}
     return {size: mib for size, mib in sizes.items() if mib >= _SMALLEST_MIB}
 
@@ -77,10 +82,11 @@ def exponent_note(run: Run, series: Series) -> str:
 
 def scaling_table(run: Run, series: Series, *, memory: bool) -> Table:
     names = run.names_in(series.workload)
-    kind, unit = ("memory", "MiB added") if memory else ("time", "seconds")
+    measure = series.measure(run)
+    kind, unit = ("memory", "MiB added") if memory else ("time", measure.stored_unit.word)
     key = f"scaling-{series.workload}-{kind}" + f"-{series.number + 1}" * (series.number > 0)
     title = f"{series.title(run)}: {unit} against {series.unit}"
-    table = Table(key, title, [series.unit, *names], summary_rows=1)
+    table = Table(key, title, [series.unit, *names], summary_rows=1, measure=measure)
     for size, row in series.rows.items():
         cells = [row.cell(series.workload, name) for name in names]
         unsteady = (at for at, cell in enumerate(cells, 1) if cell and cell.unsteady)
@@ -134,10 +140,10 @@ def _paired_curve(series: Series, name: str) -> dict[float, float] | None:
     return points
 
 
-def _scaling_cell(cell: Cell | None, memory: bool) -> str | Seconds:
+def _scaling_cell(cell: Cell | None, memory: bool) -> str | Amount:
     if not (cell and cell.timed):
         return time_of(cell)
-    return number(cell.added_mib) if memory else Seconds(Estimate(cell.seconds))
+    return number(cell.added_mib) if memory else Amount(Estimate(cell.value))
 
 
 def _exponent(points: dict[float, float]) -> float | None:

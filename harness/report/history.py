@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.exports import Records, figures_of
 from harness.report.figures import COLOURS, Chart, new_figure, shortened
@@ -11,7 +12,7 @@ from harness.report.table import NOTHING, Table, interval, number, printable
 from harness.runs.run import Run
 from harness.runs.settings import History
 from harness.stats.history import ALPHA, Point, points_of
-from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL
+from harness.stats.pairs import can_judge, counts_repeat
 
 _HASH_LENGTH = 10
 _MAX_CHANGES_LISTED = 30
@@ -37,9 +38,11 @@ def verdict(run: Run, history: History) -> list[str]:
         lines.append(f"history.csv lists {len(changes) - _MAX_CHANGES_LISTED} more changes.")
     if any(p.change == "failed" for p in points if p.commit is commits[0]):
         lines.append("The first commit fails, so ratios are against the first one that works.")
-    if run.rounds_done < MIN_ROUNDS_FOR_INTERVAL:
+    if not can_judge(run):
         return [*lines, "There are too few rounds to judge the speed, so only the answers count."]
     threshold = number(100 * run.settings.threshold)
+    if counts_repeat(run):
+        return [*lines, f"A step counts if it is above {threshold}%."]
     return [
         *lines,
         f"A step counts if it is above {threshold}% and significant at {ALPHA:.0%}, "
@@ -50,7 +53,7 @@ def verdict(run: Run, history: History) -> list[str]:
 def table(run: Run, history: History, *, only_changes: bool = False) -> Table:
     header = ["commit", "subject", "stage", "contender", "change", "ratio"]
     result = Table("commits", "Commits", [*header, summary.interval_heading(run)], text_columns=5)
-    result.headings = {header.index("ratio"): "time ratio"}
+    result.headings = {header.index("ratio"): f"{run.measure.noun} ratio"}
     for point in points_of(run, history):
         if point.change or not only_changes:
             names = (
@@ -60,9 +63,12 @@ def table(run: Run, history: History, *, only_changes: bool = False) -> Table:
                 point.contender,
             )
             ratio = number(point.ratio.value, 4) if point.ratio else NOTHING
-            result.rows.append([*names, point.change, ratio, interval(point.ratio, 4)])
+            result.rows.append(
+                [*names, _word_for(run, point.change), ratio, interval(point.ratio, 4)]
+            )
     result.notes.append(
-        "A ratio is the time over that at the first commit. A change is against the commit before."
+        f"A ratio is the {run.measure.noun} over that at the first commit. A change is against the "
+        "commit before."
     )
     return result
 
@@ -92,6 +98,7 @@ def chart(run: Run, history: History) -> Chart:
         if len(commits) <= _MAX_COMMITS_NAMED or c.hash in changed or c is commits[0]
     ]
     contenders = list(history.lines)
+    quantity = "speed" if run.measure == WALL else run.measure.gain
     height = 1.5 + 0.26 * min(len(commits), _MAX_COMMITS_NAMED)
     with new_figure(3.6 + 3.2 * len(workloads) ** 0.7, height) as figure:
         grid = figure.subplots(1, len(workloads), squeeze=False, sharey=True)[0]
@@ -104,7 +111,9 @@ def chart(run: Run, history: History) -> Chart:
             axes.set_title(
                 run.legend.title_of(workload), loc="left", fontsize=10, fontweight="bold"
             )
-            axes.set_xlabel("speed against the first commit; right is faster", fontsize=8)
+            axes.set_xlabel(
+                f"{quantity} against the first commit; right is {run.measure.better}", fontsize=8
+            )
             axes.grid(alpha=0.3)
         labels = [f"{c.hash[:7]} {shortened(printable(c.subject), _SUBJECT_LENGTH)}" for c in named]
         grid[0].set_yticks([places[commit.hash] for commit in named], labels, fontsize=8)
@@ -112,10 +121,13 @@ def chart(run: Run, history: History) -> Chart:
         keys = [Line2D([], [], color=COLOURS[at % len(COLOURS)]) for at in range(len(contenders))]
         shown = [change for change in _MARKERS if any(point.change == change for point in points)]
         keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
-        names = [*map(shortened, contenders), *(_MEANINGS.get(change, change) for change in shown)]
+        names = [
+            *map(shortened, contenders),
+            *(_MEANINGS.get(change, _word_for(run, change)) for change in shown),
+        ]
         figure.legend(keys, names, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
-        caption = "A speed is the inverse of the time ratio in the table of commits."
-        return Chart.of(figure, "history", "Speed over the commits", caption)
+        caption = f"A {quantity} is the inverse of the ratio in the table of commits."
+        return Chart.of(figure, "history", f"{quantity.capitalize()} over the commits", caption)
 
 
 def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: int) -> None:
@@ -137,12 +149,17 @@ def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: in
             )
 
 
+def _word_for(run: Run, change: str) -> str:
+    """Word a change for its measure. history.csv keeps `slower` and `faster` for them all."""
+    return {"slower": run.measure.worse, "faster": run.measure.better}.get(change, change)
+
+
 def _in_words(run: Run, point: Point) -> str:
     if point.change == "failed":
         what = f"it fails. {point.reason.rstrip('.')}"
     elif point.change == "answer":
         what = f"the answer changed {point.reason}"
     else:
-        what = in_words(point.step) if point.step else point.change
+        what = in_words(point.step, run.measure) if point.step else point.change
     commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
     return f"{commit}, {point.contender} on {run.legend.title_of(point.workload)}: {what}."

@@ -5,6 +5,8 @@ from math import ceil
 import numpy as np
 from matplotlib.axes import Axes
 
+from harness.contenders.measures.instructions import INSTRUCTIONS, REPEATS_WITHIN
+from harness.contenders.measures.measure import Measure
 from harness.report import summary
 from harness.report.figures import (
     COLOURS,
@@ -26,13 +28,16 @@ _MAX_NAMED_INPUTS = 8
 _MAX_NAMED_ROWS = 60
 
 
-def in_words(ratio: Estimate) -> str:
+def in_words(ratio: Estimate, measure: Measure) -> str:
     if ratio.low is not None and ratio.high is not None and ratio.low <= 1 <= ratio.high:
         reach = ceil(1000 * max(ratio.high - 1, 1 - ratio.low)) / 10
         return f"no difference seen, within ±{reach:g}%"
     slower, factor = ratio.value > 1, max(ratio.value, 1 / ratio.value)
-    size = f"{number(factor)}×" if factor >= 1.5 else f"{factor - 1:.1%}"
-    return f"{size} {'slower' if slower else 'faster'}"
+    if measure == INSTRUCTIONS and factor <= 1 + REPEATS_WITHIN:
+        return f"equal within {REPEATS_WITHIN:.2%}"
+    decimals = 2 if measure == INSTRUCTIONS else 1
+    size = f"{number(factor)}×" if factor >= 1.5 else f"{factor - 1:.{decimals}%}"
+    return f"{size} {measure.worse if slower else measure.better}"
 
 
 def ratio_table(run: Run) -> Table:
@@ -42,9 +47,11 @@ def ratio_table(run: Run) -> Table:
         if ratio.input_name is None:
             figures = number(ratio.estimate.value, 4), interval(ratio.estimate, 4)
             names = ratio.workload, ratio.contender, ratio.baseline
-            table.rows.append([*names, in_words(ratio.estimate), *figures])
+            table.rows.append([*names, in_words(ratio.estimate, run.measure), *figures])
     noun = run.legend.input_noun
-    table.notes.append(f"The contender's time over the baseline's. ratios.csv has each {noun}.")
+    table.notes.append(
+        f"The contender's {run.measure.noun} over the baseline's. ratios.csv has each {noun}."
+    )
     return table
 
 
@@ -71,27 +78,29 @@ def forest_plot(run: Run) -> Chart | None:
             labels: dict[float, str] = {}
             for at, ((name, baseline), pair_ratios) in enumerate(pairs.items()):
                 title = label_of(run.contender(name)) + f" / {baseline}" * (len(baselines) > 1)
-                labels |= _draw_pair(axes, pair_ratios, at * rows_a_pair, title, named=named)
+                labels |= _draw_pair(
+                    axes, pair_ratios, at * rows_a_pair, title, run.measure, named=named
+                )
             axes.set_yticks(list(labels), list(labels.values()), fontsize=8)
             axes.set_ylim(len(pairs) * rows_a_pair - 0.4, -0.9)
             _ratio_axis(axes)
         intervals = f", with {run.level:.0%} intervals" * any(r.estimate.low for r in ratios)
-        grid[-1, 0].set_xlabel(f"speed-up{intervals}; right is faster")
+        grid[-1, 0].set_xlabel(f"{run.measure.gain}{intervals}; right is {run.measure.better}")
         noun = run.legend.input_noun
         caption = f"Each dot is one {noun}, and the diamond sums them up. "
         caption += "Italics name the extremes. " * (not named) + "ratios.csv has the figures."
-        return Chart.of(figure, "ratios", f"Speed-up by {noun}", caption)
+        return Chart.of(figure, "ratios", f"{run.measure.gain.capitalize()} by {noun}", caption)
 
 
 def _draw_pair(
-    axes: Axes, ratios: list[Ratio], top: float, title: str, *, named: bool
+    axes: Axes, ratios: list[Ratio], top: float, title: str, measure: Measure, *, named: bool
 ) -> dict[float, str]:
     """Draw the sum with the inputs under it, and return the labels by height."""
     *inputs, overall = ratios
     gains, whole = [ratio.estimate.inverse() for ratio in inputs], overall.estimate.inverse()
     places = top + (1 + np.arange(len(gains))) * named
     dots = axes.scatter([gain.value for gain in gains], places, 12, GREY, alpha=0.6, linewidths=0)
-    name_points(dots, [f"{r.input_name}: {in_words(r.estimate)}" for r in inputs])
+    name_points(dots, [f"{r.input_name}: {in_words(r.estimate, measure)}" for r in inputs])
     if named:
         lows, highs = [g.low or g.value for g in gains], [g.high or g.value for g in gains]
         axes.hlines(places, lows, highs, color=GREY, linewidth=1)
@@ -113,7 +122,8 @@ def _draw_pair(
     axes.plot(ends, [top, top], color=COLOURS[0], linewidth=2)
     axes.plot(whole.value, top, "D", color=COLOURS[0], markersize=4)
     beside = axes.get_yaxis_transform()
-    axes.text(1.02, top, in_words(overall.estimate), transform=beside, va="center", fontsize=8)
+    result = in_words(overall.estimate, measure)
+    axes.text(1.02, top, result, transform=beside, va="center", fontsize=8)
     names = {float(y): str(r.input_name) for y, r in zip(places, inputs, strict=True) if named}
     return {top: f"{title}, {ALL}" if named else title} | names
 

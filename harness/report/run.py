@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from harness.contenders.measures import MEMORY
 from harness.report import (
     brief,
     charts,
@@ -134,6 +135,8 @@ def _of_benchmark(presentation: Presentation) -> Body:
         presentation.cost_table(),
     ]
     details = [*map(presentation.time_table, parts), *presentation.details()]
+    if run.measure != MEMORY:
+        details += [times.memory_table(run, workload) for workload in (*totals, *others)]
     (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
     for series in growth.all_series(run):
         kinds = (False, True) if series.is_scaled else (False,)

@@ -7,20 +7,44 @@ from statistics import fmean
 
 import numpy as np
 
+from harness.contenders.measures import CPU, MEMORY, WALL
 from harness.contenders.protocol import ContenderInfo, Role
-from harness.report.table import NOTHING, UNIT, Seconds, Table, as_ratio, interval, percent
+from harness.report.table import NOTHING, UNIT, Amount, Table, as_ratio, interval, number, percent
 from harness.runs.cells import NOT_ITS_INPUT, Row, Status, timed_cells
 from harness.runs.run import Ending, Run
 from harness.stats import drift, hidden_work, pairs, statistics
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
-BOLD_NOTE = "Bold is the fastest that gives our answers, with any that cannot be told from it."
 _TELLING_GAP = 1.02  # Times have three digits, so a reader's own ratio is good to about 1%.
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
     Ending.TIME: ", ended by the time budget",
+    Ending.REPEATED: ", ended as every count repeated",
 }
+
+
+def bold_note(run: Run) -> str:
+    return (
+        f"Bold is the {run.measure.best} that gives our answers, with any that cannot be told from "
+        "it."
+    )
+
+
+def peak_mib(run: Run, workloads: Sequence[str], name: str) -> float | None:
+    """Give the largest of a contender's cells."""
+    cells = (cell for workload in workloads for cell in timed_cells(run.rows, workload, name))
+    return max(filter(None, (cell.median_of(MEMORY.name) for cell in cells)), default=None)
+
+
+def beside_wall_time(run: Run, workload: str, name: str) -> list[str | Amount]:
+    """Give the mean CPU time and the peak memory, where the table is about wall time."""
+    if run.measure != WALL:
+        return [NOTHING] * 2
+    cpu_s = [cell.median_of(CPU.name) or 0.0 for cell in timed_cells(run.rows, workload, name)]
+    is_complete = all(cpu_s) and mean_time(run, workload, name)
+    mean_cpu = Amount(Estimate(fmean(cpu_s)) if is_complete else None)
+    return [mean_cpu, number(peak_mib(run, [workload], name))]
 
 
 def baseline(run: Run, workload: str) -> str:
@@ -70,13 +94,20 @@ def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> l
 
 
 def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:
-    """Return the geometric mean of the paired ratios, over the inputs that both have."""
+    """Return the geometric mean of the paired ratios, over the inputs that both have.
+
+    There is none if either failed on some input, as the others would flatter it.
+    """
+    if not all(pairs.is_working(run.rows, workload, name) for name in (slow, fast)):
+        return None
     gain = overall_ratio(run, workload, slow, fast)
     return Estimate(1.0) if gain and slow == fast else gain
 
 
 def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> list[str]:
     """Return a note, if dividing the mean times would not give the speed-ups beside them."""
+    if not run.measure.is_time:  # Its table says that gains are geometric means.
+        return []
     slow = baseline(run, workload)
     slow_time = mean_time(run, workload, slow, geometric=geometric)
     for name in run.names_in(workload) if slow_time else ():
@@ -118,18 +149,20 @@ def other_cores_busy(run: Run) -> float | None:
 
 def summary_table(run: Run) -> Table:
     """Give each contender's mean time on each workload, and its speed-up on the main one."""
-    workloads = run.settings.workloads
+    workloads, measure = run.settings.workloads, run.measure
     main = run.main_workload
     slowest = baseline(run, main)
     phrases = run.legend.descriptions
     texts = [run.legend.contender_noun, *["what it is"] * any(phrases.values())]
     header = [
         *texts,
-        "speed-up",
-        *(f"{run.legend.title_of(workload)}, s" for workload in workloads),
+        measure.gain,
+        *(f"{run.legend.title_of(name)}, {measure.stored_unit.symbol}" for name in workloads),
     ]
     first_time = len(header) - len(workloads)
-    table = Table("summary", "Summary", header, text_columns=len(texts))
+    table = Table(
+        "summary", "Summary", [*header, "peak MiB"], text_columns=len(texts), measure=measure
+    )
     table.descriptions = phrases
     table.headings = {
         at: f"{run.legend.title_of(s)}, {UNIT}" for at, s in enumerate(workloads, first_time)
@@ -144,12 +177,13 @@ def summary_table(run: Run) -> Table:
             led = (at for at, names in enumerate(leaders, first_time) if contender.name in names)
             table.bold |= {(len(table.rows), column) for column in led}
             names = [contender.name, phrases.get(contender.name, "")][: len(texts)]
-            table.add_row(*names, as_ratio(gain), *map(Seconds, means))
+            peak = number(peak_mib(run, [main], contender.name))
+            table.add_row(*names, as_ratio(gain), *map(Amount, means), peak)
     table.notes.append(
-        f"Times are means per {run.legend.input_noun}. The speed-up is on "
+        f"{_figures(run)} are means per {run.legend.input_noun}. The {measure.gain} is on "
         f"{run.legend.title_of(main)}, against {slowest}."
     )
-    table.notes += why_ratios_differ(run, main) + [BOLD_NOTE] * bool(table.bold)
+    table.notes += why_ratios_differ(run, main) + [bold_note(run)] * bool(table.bold)
     return table
 
 
@@ -174,13 +208,19 @@ def workload_table(run: Run) -> Table:
     header = [
         "stage",
         run.legend.contender_noun,
-        "mean s",
+        f"mean {run.measure.stored_unit.symbol}",
         "95% interval",
-        "speed-up",
+        run.measure.gain,
         interval_heading(run),
     ]
-    table = Table("stages", "Stage breakdown", [*header, "processes"], text_columns=2)
-    table.headings = {2: f"mean time, {UNIT}"}
+    table = Table(
+        "stages",
+        "Stage breakdown",
+        [*header, "processes", "CPU s", "peak MiB"],
+        text_columns=2,
+        measure=run.measure,
+    )
+    table.headings = {2: f"mean {run.measure.noun}, {UNIT}", 7: f"CPU, {UNIT}"}
     for workload in run.settings.workloads:
         slowest, leaders = (
             baseline(run, workload),
@@ -190,15 +230,19 @@ def workload_table(run: Run) -> Table:
             mean, gain = mean_time(run, workload, name), speed_up(run, workload, slowest, name)
             if counts := {len(cell.samples) for cell in timed_cells(run.rows, workload, name)}:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
-                times = Seconds(mean), Seconds(mean, as_interval=True)
+                times = Amount(mean), Amount(mean, as_interval=True)
                 table.bold |= {(len(table.rows), 2)} if name in leaders else set()
-                table.add_row(workload, name, *times, as_ratio(gain), interval(gain), processes)
+                gains, others = (
+                    (as_ratio(gain), interval(gain)),
+                    beside_wall_time(run, workload, name),
+                )
+                table.add_row(workload, name, *times, *gains, processes, *others)
     against = " or ".join(
         dict.fromkeys(baseline(run, workload) for workload in run.settings.workloads)
     )
     table.notes.append(
-        f"Times are means over the {run.legend.input_noun}s. Speed-ups are geometric means of "
-        f"paired ratios, against {against}."
+        f"{_figures(run)} are means over the {run.legend.input_noun}s. "
+        f"{run.measure.gain.capitalize()}s are geometric means of paired ratios, against {against}."
     )
     notes = (why_ratios_differ(run, workload) for workload in run.settings.workloads)
     table.notes += next(filter(None, notes), []) + unlike_machines(run)
@@ -216,12 +260,14 @@ def variant_table(run: Run) -> Table:
                 first = firsts.setdefault(family, name)
                 if name != first and (gain := speed_up(run, workload, first, name)):
                     table.rows.append([workload, name, first, as_ratio(gain), interval(gain)])
-    table.notes.append("A gain of 2 means twice as fast. It comes from pairs of turns.")
+    meaning = "twice as fast" if run.measure == WALL else f"half the {run.measure.noun}"
+    table.notes.append(f"A gain of 2 means {meaning}. It comes from pairs of turns.")
     return table
 
 
 def peer_table(run: Run) -> Table:
-    header = ["stage", "peer", run.legend.contender_noun, "times as fast", interval_heading(run)]
+    factor = "times as fast" if run.measure == WALL else run.measure.gain
+    header = ["stage", "peer", run.legend.contender_noun, factor, interval_heading(run)]
     table = Table("peers", "Against the peers", header, text_columns=3)
     for workload in run.settings.workloads:
         for peer in run.names_in(workload, Role.PEER):
@@ -305,6 +351,10 @@ def setup_table(run: Run, of_suite: list[tuple[str, str]], noun: str = "") -> Ta
     return Table(
         "setup", "Machine and versions", ["what", "value"], [*map(list, facts)], text_columns=2
     )
+
+
+def _figures(run: Run) -> str:
+    return "Times" if run.measure.is_time else "Figures"
 
 
 def _described(contender: ContenderInfo) -> str:

@@ -7,24 +7,25 @@ from decimal import Decimal
 
 import numpy as np
 
+from harness.contenders.measures import WALL
+from harness.contenders.measures.measure import Measure
 from harness.runs.cells import Cell, Status
 from harness.stats.statistics import Estimate
 
 NOTHING = "–"
 NOISY_MARK, UNSTEADY_MARK = "*", "†"
 UNSTEADY_NOTE = f"{UNSTEADY_MARK} Not steady: its process was still getting faster."
-UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit of time.
+UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit.
 # These spaces are as wide as a digit and a decimal point. They align a number of fewer decimals.
 DIGIT_SPACE, POINT_SPACE = "\u2007", "\u2008"
 _NUMBER = re.compile(r"-?[\d,]+(\.\d+)?")
 _SHORT_COLUMN = 16  # Rows.
 _MAX_DIGITS = 4  # No time is known more closely, so further decimals are left out.
-_UNITS = ((1, "s", "seconds"), (1e3, "ms", "milliseconds"), (1e6, "µs", "microseconds"))
 
 
 @dataclass(frozen=True)
-class Seconds:
-    """A cell that holds a time, or its interval."""
+class Amount:
+    """A cell that holds a value of the table's measure, or its interval."""
 
     estimate: Estimate | None
     as_interval: bool = False
@@ -47,8 +48,9 @@ class Table:
     bold: set[tuple[int, int]] = field(default_factory=set)
     # Programs rely on the header and on seconds in the CSV file. `for_readers` applies these.
     headings: dict[int, str] = field(default_factory=dict)
-    seconds: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    amounts: dict[tuple[int, int], Estimate] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)  # Of the contenders, by name.
+    measure: Measure = WALL
 
     @property
     def csv_header(self) -> list[str]:
@@ -61,26 +63,27 @@ class Table:
         place = row, column
         return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
 
-    def add_row(self, *cells: "str | Seconds") -> None:
+    def add_row(self, *cells: "str | Amount") -> None:
         for column, cell in enumerate(cells):
             if (
-                isinstance(cell, Seconds)
+                isinstance(cell, Amount)
                 and cell.estimate
                 and str(cell) != NOTHING
                 and cell.estimate.value > 0
             ):
-                self.seconds[len(self.rows), column] = (
+                self.amounts[len(self.rows), column] = (
                     cell.estimate if cell.as_interval else Estimate(cell.estimate.value)
                 )
         self.rows.append([str(cell) for cell in cells])
 
     def for_readers(self) -> "Table":
-        """Give all times one unit, align the digits, and leave out the empty columns."""
+        """Give all amounts one unit, align the digits, and leave out the empty columns."""
         rows = [list(row) for row in self.rows]
-        smallest = min((estimate.value for estimate in self.seconds.values()), default=1)
-        per_second, symbol, word = next((u for u in _UNITS if smallest * u[0] >= 0.1), _UNITS[-1])
-        for column in {column for _, column in self.seconds}:
-            cells = {r: e.times(per_second) for (r, c), e in self.seconds.items() if c == column}
+        smallest = min((estimate.value for estimate in self.amounts.values()), default=1)
+        units = self.measure.units
+        factor, symbol, word = next((u for u in units if smallest * u.factor >= 0.1), units[-1])
+        for column in {column for _, column in self.amounts}:
+            cells = {r: e.times(factor) for (r, c), e in self.amounts.items() if c == column}
             decimals = _decimals([estimate.value for estimate in cells.values()])
             for row, estimate in cells.items():
                 rows[row][column] = _time_text(estimate, decimals)
@@ -91,9 +94,10 @@ class Table:
             name.replace(UNIT, symbol) if at in self.headings else name
             for at, name in enumerate(header)
         ]
-        title = word.join(self.title.rsplit("seconds", 1)) if self.seconds else self.title
+        stored_word = self.measure.stored_unit.word
+        title = word.join(self.title.rsplit(stored_word, 1)) if self.amounts else self.title
         return replace(
-            self, title=title, header=header, rows=rows, headings={}, seconds={}
+            self, title=title, header=header, rows=rows, headings={}, amounts={}
         ).without_empty_columns()
 
     def without_empty_columns(self) -> "Table":
@@ -115,7 +119,7 @@ class Table:
             unsteady=set(moved(self.unsteady)),
             bold=set(moved(self.bold)),
             headings={kept.index(at): name for at, name in self.headings.items() if at in kept},
-            seconds=dict(zip(moved(self.seconds), self.seconds.values(), strict=True)),
+            amounts=dict(zip(moved(self.amounts), self.amounts.values(), strict=True)),
         )
 
     @property
@@ -188,7 +192,7 @@ def interval(estimate: Estimate | None, digits: int = 3) -> str:
 def time_of(cell: Cell | None) -> str:
     if cell is None or (cell.status == Status.OK and not cell.timed):
         return NOTHING
-    return number(cell.seconds) if cell.timed else str(cell.status)
+    return number(cell.value) if cell.timed else str(cell.status)
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

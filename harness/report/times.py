@@ -2,31 +2,35 @@
 
 from statistics import median
 
+from harness.contenders.measures import MEMORY, WALL
 from harness.report import growth, summary
 from harness.report.table import (
     NOISY_MARK,
     NOTHING,
     UNIT,
     UNSTEADY_NOTE,
-    Seconds,
+    Amount,
     Table,
     as_ratio,
     central,
     interval,
+    number,
     time_of,
 )
 from harness.runs.cells import NOT_ITS_INPUT, Row
 from harness.runs.run import Run
 from harness.stats import drift
 from harness.stats.steadiness import unsteady_contenders
+from harness.workloads.files import NO_INPUT
 
 _NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
 
 
 def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     names = run.names_in(workload)
-    noun = run.legend.input_noun
-    table = Table(workload, f"{run.legend.title_of(workload)}: seconds per {noun}", [noun, *names])
+    noun, measure = run.legend.input_noun, run.measure
+    title = f"{run.legend.title_of(workload)}: {measure.stored_unit.word} per {noun}"
+    table = Table(workload, title, [noun, *names], measure=measure)
     table.descriptions, uncertainties = run.legend.descriptions, {}
     parts = run.legend.parts_of(workload)
     unsteady = {name for part in parts for name in unsteady_contenders(run, part)}
@@ -34,10 +38,10 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     for at, row in enumerate(_rows_of(run, workload)):
         cells = [row.cell(workload, name) for name in names]
         leaders = summary.fastest(run, [row], workload, contestants)
-        times: list[str | Seconds] = []
+        times: list[str | Amount] = []
         for column, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
             estimate = drift.estimate(row, workload, name) if cell and cell.timed else None
-            times.append(Seconds(estimate) if estimate else time_of(cell))
+            times.append(Amount(estimate) if estimate else time_of(cell))
             if estimate and estimate.uncertainty is not None:
                 uncertainties[at, column] = estimate.uncertainty
             if name in leaders:
@@ -45,25 +49,30 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
             if estimate and name in unsteady:
                 table.unsteady.add((at, column))
         table.add_row(row.name, *times)
-    _note_uncertainty(table, uncertainties, "" if in_short else " timings.csv has each one.")
-    table.notes += [summary.BOLD_NOTE] * bool(table.bold and not in_short)
+    is_exported = measure == WALL and not in_short
+    _note_uncertainty(table, uncertainties, " timings.csv has each one." * is_exported)
+    table.notes += [summary.bold_note(run)] * bool(table.bold and not in_short)
     baseline = summary.baseline(run, workload)
     means = [summary.mean_time(run, workload, name) for name in names]
     geometric = [summary.mean_time(run, workload, name, geometric=True) for name in names]
     gains = [summary.speed_up(run, workload, baseline, name) for name in names]
-    foot: list[list[str | Seconds]] = [
-        ["mean", *map(Seconds, means)],
-        ["geometric mean", *map(Seconds, geometric)],
-        [f"speed-up over {baseline}", *map(central, gains)],
+    foot: list[list[str | Amount]] = [
+        ["mean", *map(Amount, means)],
+        ["geometric mean", *map(Amount, geometric)],
+        [f"{measure.gain} over {baseline}", *map(central, gains)],
     ]
     if in_short:
-        foot = [foot[1], ["speed-up", *map(as_ratio, gains)]]
+        foot = [foot[1], [measure.gain, *map(as_ratio, gains)]]
     if run.rounds_done > 2:
         foot.append([summary.interval_heading(run), *map(interval, gains)])
     for series in (each for each in growth.series_of(run, workload) if not each.is_scaled):
         if set(slopes := growth.exponents(series, names)) != {NOTHING}:
-            foot.append([", ".join(filter(None, ["exponent", series.label])), *slopes])
+            foot.append(
+                [", ".join(filter(None, [f"exponent in {series.unit}", series.label])), *slopes]
+            )
             table.notes += {growth.exponent_note(run, series)} - set(table.notes)
+    if in_short and measure != MEMORY:
+        foot.append(["peak MiB", *(number(summary.peak_mib(run, [workload], n)) for n in names)])
     for line in foot:
         table.add_row(*line)
     table.summary_rows = len(foot)
@@ -73,13 +82,28 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     return table
 
 
+def memory_table(run: Run, workload: str) -> Table:
+    """Give each cell's peak memory, in a run that judges another measure."""
+    names, noun = run.names_in(workload), run.legend.input_noun
+    title = f"{run.legend.title_of(workload)}: peak MiB per {noun}"
+    table = Table(f"{workload}-memory", title, [noun, *names], notes=[MEMORY.caveat])
+    for row in run.rows:
+        cells = (row.cell(workload, name) for name in names)
+        peaks = [cell.median_of(MEMORY.name) if cell and cell.timed else None for cell in cells]
+        table.rows += [[row.name, *map(number, peaks)]] * any(peaks)
+    return table
+
+
 def one_input_table(run: Run, workload: str) -> Table:
     """Turn the table of times on its side, for a run with a single input."""
     (row,), names = run.rows, run.names_in(workload)
-    header = [run.legend.contender_noun, "time", "95% interval", "speed-up"]
-    title = f"{run.legend.title_of(workload)}, on {run.legend.input_noun} {row.name}"
-    table = Table(workload, title, [*header, summary.interval_heading(run)])
-    table.headings = {1: f"time, {UNIT}"}
+    measure = run.measure
+    header = [run.legend.contender_noun, measure.noun, "95% interval", measure.gain]
+    header += [summary.interval_heading(run), "CPU time", "peak MiB"]
+    where = f", on {run.legend.input_noun} {row.name}" * (row.name != NO_INPUT)
+    title = run.legend.title_of(workload) + where
+    table = Table(workload, title, header, measure=measure)
+    table.headings = {1: f"{measure.noun}, {UNIT}", 5: f"CPU, {UNIT}"}
     baseline = summary.baseline(run, workload)
     leaders = summary.fastest(run, [row], workload, summary.contestants(run, workload))
     unsteady = unsteady_contenders(run, workload)
@@ -87,10 +111,11 @@ def one_input_table(run: Run, workload: str) -> Table:
         cell, gain = row.cell(workload, name), summary.speed_up(run, workload, baseline, name)
         if cell and cell.timed:
             time = drift.estimate(row, workload, name)
-            times = Seconds(time), Seconds(time, as_interval=True)
-            table.add_row(name, *times, as_ratio(gain), interval(gain))
+            times = Amount(time), Amount(time, as_interval=True)
+            others = summary.beside_wall_time(run, workload, name)
+            table.add_row(name, *times, as_ratio(gain), interval(gain), *others)
         else:
-            table.add_row(name, time_of(cell), *[NOTHING] * 3)
+            table.add_row(name, time_of(cell), *[NOTHING] * 5)
         table.bold |= {(at, 1)} if name in leaders else set()
         table.unsteady |= {(at, 1)} if name in unsteady else set()
     table.notes += summary.why_ratios_differ(run, workload)
@@ -117,7 +142,8 @@ def _note_uncertainty(
     limit = max(_NOISY_FACTOR * typical, _MIN_NOISY_UNCERTAINTY)
     table.noisy = {place for place, share in uncertainties.items() if share > limit}
     marked = f" {NOISY_MARK} marks those beyond ±{limit:.0%}." * bool(table.noisy)
+    cell = "With the drift that all contenders share taken out, a cell"
     table.notes.append(
-        "With the drift that all contenders share taken out, a cell's 95% interval is typically "
+        f"{cell if table.measure.is_time else 'A cell'}'s 95% interval is typically "
         f"±{typical:.1%}.{marked}{pointer}"
     )

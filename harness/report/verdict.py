@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from harness.contenders.measures.instructions import REPEATS_WITHIN
+from harness.contenders.measures.wall import WALL
 from harness.report import caveats, conditions, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
@@ -11,7 +13,7 @@ from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
-from harness.stats import ratios
+from harness.stats import pairs, ratios
 
 _MAX_PROBLEMS_LISTED = 20
 
@@ -39,9 +41,10 @@ def all_problems(run: Run) -> list[str]:
 
 def regressions(run: Run) -> list[str]:
     noun = run.legend.input_noun.capitalize()
+    what = f", in {run.measure.noun}" * (run.measure != WALL)
     return [
         f"Regression. {f'{noun} {slow.input_name}, ' if slow.input_name else ''}{slow.workload}: "
-        f"{slow.contender} is {in_words(slow.estimate)} than {slow.baseline}."
+        f"{slow.contender} is {in_words(slow.estimate, run.measure)} than {slow.baseline}{what}."
         for slow in ratios.slowdowns(run)
     ]
 
@@ -74,7 +77,10 @@ def verdict(presentation: Presentation) -> list[str]:
     if not run.complete:
         advice = " Repeat its command with --resume." * run.is_timed
         lines.append(f"This run is unfinished.{advice}")
-    if run.settings.schedule and run.settings.schedule.most_rounds == 1:
+    lines += conditions.measure(run)
+    if pairs.counts_repeat(run):
+        lines.append(f"Every count repeated within {REPEATS_WITHIN:.2%}, so no test is needed.")
+    elif run.settings.schedule and run.settings.schedule.most_rounds == 1:
         lines.append("A quick run has one process per cell, and so no intervals.")
     elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
@@ -91,7 +97,7 @@ def _where_differences_are(run: Run, kept: str) -> list[str]:
                 if cells[name].status == Status.DIFFERS and workload not in run.legend.totals:
                     are_kept += [(folder / each).exists() for each in (file, EXPECTED_FILE)]
     if are_kept and run.folder is None:
-        return [f"With --out, {kept.lower()} are kept."]
+        return [f"With --out, or out= in Python, {kept.lower()} are kept."]
     if not any(are_kept):
         return []
     if all(are_kept):
@@ -135,42 +141,47 @@ def _headline(run: Run) -> list[str]:
     # A lead inside the interval is no lead.
     leads = {name: summary.speed_up(run, workload, name, best) for name in gains}
     leaders = [name for name, lead in leads.items() if lead and (lead.low or lead.value) <= 1]
-    who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} fastest"
+    who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} {run.measure.best}"
     title = run.legend.title_of(workload)
     if baseline in leaders:
         return [f"{title}: {who}."]
     gain = gains[best]
     bounds = f" ({summary.interval_heading(run)} {interval(gain)})" if gain.low else ""
-    return [f"{title}: {who}, {as_ratio(gain)}× as fast as {baseline}{bounds}."]
+    lead = f"{as_ratio(gain)}× as fast as {baseline}"
+    if run.measure != WALL:
+        lead = f"and {baseline} has {as_ratio(gain)}× its {run.measure.noun}"
+    return [f"{title}: {who}, {lead}{bounds}."]
 
 
 def _against_revision(run: Run) -> list[str]:
     older = {version.name for version in run.older_versions}
     lines = [_both_trees(run, min(older))] if older else []
-    pairs = [
+    twins = [
         (cells[version.name], cells.get(str(version.baseline_for)))
         for row in run.rows
         for cells in row.cells.values()
         for version in run.older_versions
         if version.name in cells
     ]
-    if any(then.status == Status.DIFFERS and not _differ_alike(then, now) for then, now in pairs):
+    if any(then.status == Status.DIFFERS and not _differ_alike(then, now) for then, now in twins):
         lines.append("Regression. An answer has changed from the other revision's.")
-    if any(then.status == Status.FAILED and now and now.status == Status.OK for then, now in pairs):
+    if any(then.status == Status.FAILED and now and now.status == Status.OK for then, now in twins):
         lines.append(
             "The other revision has only the files that git tracks. Its `build` must make others."
         )
     sums = [ratio for ratio in ratios.against_revision(run) if ratio.input_name is None]
     lines += [
-        f"{r.workload}: {r.contender} against {r.baseline}: {in_words(r.estimate)}." for r in sums
+        f"{r.workload}: {r.contender} against {r.baseline}: {in_words(r.estimate, run.measure)}."
+        for r in sums
     ]
     if slower := regressions(run):
         return lines + slower
-    if any(ratio.estimate.low is None for ratio in sums):
+    if any(ratio.estimate.low is None for ratio in sums) and not pairs.counts_repeat(run):
         lines.append("There are too few rounds to judge the speed, so only the answers count.")
     elif sums:
         threshold = number(100 * run.settings.threshold)
-        lines.append(f"No slowdown is both certain and above {threshold}%.")
+        increase = "slowdown" if run.measure == WALL else f"increase in {run.measure.noun}"
+        lines.append(f"No {increase} is both certain and above {threshold}%.")
     return lines
 
 

@@ -5,11 +5,12 @@ from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
-from harness.contenders.processes.supervised import TaskTimeoutError, WrongAnswerError
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import Role
 from harness.runner.answer_check import AnswerCheck
 from harness.runner.audit import audited
 from harness.runner.differences import diagnosis
+from harness.runner.further_measures import completed
 from harness.runner.machine import without_paths
 from harness.runner.references import RightAnswer, answer_of, differing_cell, right_answer
 from harness.runner.roster import Roster
@@ -53,8 +54,8 @@ def verify(
         right = audited(*at_hand, right_answer(*at_hand))
         cells |= _judged(pool, roster, workload, input_, answers, right, cells)
     check = AnswerCheck(pool, roster, workload, input_, cells, answers, right)
-    samples = _make_further_calls(pool, workload, input_, all_calls, cells, check, 0, further_calls)
-    for name, sample in samples.items():
+    _make_further_calls(pool, workload, input_, all_calls, cells, check, 0, further_calls)
+    for name, sample in _complete_samples(pool, workload, input_, all_calls, cells).items():
         cells[name].put(sample)
     return cells
 
@@ -67,6 +68,8 @@ def time_again(
     names: Sequence[str],
     cells: dict[str, Cell],
     round_number: int,
+    *,
+    times_only: bool = False,
 ) -> dict[str, Sample]:
     """Time verified contenders, and give the samples of those whose answers are still right."""
     contenders = [roster.contenders[name] for name in names]
@@ -78,7 +81,10 @@ def time_again(
             continue
         with suppress(WrongAnswerError):  # Its cell then says so.
             check.require_right(name, calls.outcome)
-    return _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number)
+    _make_further_calls(pool, workload, input_, all_calls, cells, check, round_number)
+    if times_only:
+        return {name: calls.sample for name, calls in all_calls.items() if calls.sample}
+    return _complete_samples(pool, workload, input_, all_calls, cells)
 
 
 def _make_further_calls(
@@ -90,7 +96,7 @@ def _make_further_calls(
     check: AnswerCheck,
     round_number: int,
     step: Step | None = None,
-) -> dict[str, Sample]:
+) -> None:
     passing = {name: calls for name, calls in all_calls.items() if cells[name].status == Status.OK}
     for name, calls in passing.items():
         calls.checked.check = partial(check.require_right, name)
@@ -101,8 +107,26 @@ def _make_further_calls(
     for name, calls in passing.items():
         if calls.error and cells[name].status == Status.OK:
             cells[name] = _failed_cell(calls, pool)
+
+
+def _complete_samples(
+    pool: SessionPool,
+    workload: Workload,
+    input_: Input,
+    all_calls: Mapping[str, CellCalls],
+    cells: dict[str, Cell],
+) -> dict[str, Sample]:
+    samples = {}
+    for name, calls in all_calls.items():
+        try:
+            if calls.sample:
+                samples[name] = completed(pool, workload, input_, calls, calls.sample, cells[name])
+        except TaskError as error:
+            calls.error = error
+            if cells[name].status == Status.OK:  # A wrong answer has replaced its cell already.
+                cells[name] = _failed_cell(calls, pool)
     pool.clear_failed()
-    return {name: calls.sample for name, calls in passing.items() if calls.sample}
+    return samples
 
 
 def _first_cell(calls: CellCalls, pool: SessionPool) -> Cell:

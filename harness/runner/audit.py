@@ -10,7 +10,7 @@ from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.workloads.protocol import Answer, Input, Vote, Workload
 
-_REMARK = " It shares no code with our back ends, so look for the fault in what they share."
+_REMARK = " The latter shares no code with our back ends, so look for the fault in what they share."
 
 
 def audited(

@@ -1,14 +1,12 @@
 """Timing a session's calls while every answer that can be had is checked, outside the clock."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
 
 from harness.contenders.processes.supervised import WrongAnswerError
-from harness.contenders.protocol import Session, Timing, Traits
+from harness.contenders.protocol import Check, Session, Timing, Traits
 from harness.workloads.protocol import Outcome, Workload
-
-Check = Callable[[Outcome], None]  # It raises WrongAnswerError.
 
 
 @dataclass

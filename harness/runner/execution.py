@@ -163,6 +163,8 @@ def _reason_to_stop(run: Run, round_s: float) -> Ending | None:
     schedule = run.settings.schedule
     if schedule is None or run.rounds_done >= schedule.most_rounds:
         return Ending.ROUNDS
+    if schedule.most_rounds > schedule.rounds and pairs.counts_repeat(run):
+        return Ending.REPEATED
     if run.rounds_done < schedule.rounds:
         return None
     if run.rounds_done >= MIN_ROUNDS:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
+from harness.contenders.measures import MEASURES, WALL
 from harness.declarations import (
     COUNT,
     COUNTS,
@@ -16,6 +18,7 @@ from harness.declarations import (
     TEXT,
     Option,
     PathLike,
+    choice,
     option_of,
     options_of,
 )
@@ -89,9 +92,18 @@ class TimingOptions(RunOptions):
         "that needs more is timed in three of the planned rounds.",
     )
     resume: Option[bool, bool] = Option(FLAG, False, "Finish the interrupted run in `out`.")
-    threshold: Option[float, float] = Option(
-        PERCENT, 1.0, "The slowdown in percent that `against` lets pass."
+    measure: Option[str, str] = Option(
+        choice(*MEASURES),
+        WALL.name,
+        "What the tables and ratios are about: wall time, CPU time, peak memory, or instructions "
+        "as valgrind counts them.",
     )
+    threshold: Option[float | None, float | None] = Option(
+        PERCENT,
+        None,
+        "The increase in percent that `against` lets pass, by default 1, or 0.1 for instructions.",
+    )
+    usual_threshold_percent: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +128,10 @@ class BenchmarkOptions(TimingOptions, GateOptions):
 @dataclass(kw_only=True)
 class HistoryOptions(TimingOptions):
     commits: str  # A range, A..B.
-    threshold: Option[float, float] = Option(PERCENT, 2.0, "The smallest step in time to report.")
+    threshold: Option[float | None, float | None] = Option(
+        PERCENT, None, "The smallest step to report, by default 2 percent, or 0.1 for instructions."
+    )
+    usual_threshold_percent: ClassVar[float] = 2.0
 
 
 @dataclass(kw_only=True)
@@ -130,6 +145,7 @@ class TimeOptions:
     time_budget: Option[float | None, float | None] = option_of(BenchmarkOptions, "time_budget")
     precision: Option[float | None, float | None] = option_of(BenchmarkOptions, "precision")
     budget: Option[float, float] = Option(SECONDS, 10.0, option_of(BenchmarkOptions, "budget").help)
+    measure: Option[str, str] = option_of(BenchmarkOptions, "measure")
     baseline: Option[str | None, str | None] = option_of(BenchmarkOptions, "baseline")
     threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
         COUNTS,

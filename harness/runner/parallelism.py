@@ -6,18 +6,20 @@ command with threads is also timed on one core, since a runtime may then start i
 """
 
 import os
-import threading
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean, median
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from harness.contenders.processes.process_tree import ProcessTree
-from harness.contenders.protocol import CPU, Session
+import psutil
+
+from harness.contenders.measures.cpu import CPU
+from harness.contenders.processes.supervised import Supervised
+from harness.contenders.protocol import Session
 from harness.runner.agreement import verify
 from harness.runner.cores import allowed_cores
 from harness.runner.plan import Plan
@@ -27,7 +29,6 @@ from harness.runs.cells import PROBLEMS, Cell
 
 _PARALLEL_CORES = 1.15  # Below this mean, one core costs a contender under 15% of its speed.
 _SECONDS_TO_WATCH = 0.1
-_SECONDS_BETWEEN_LOOKS = 0.001
 # A shell and the child that it has just forked are both runnable, for up to one time slice.
 _FEWEST_SIGHTINGS = 10
 _MAX_LOOPS = 1000
@@ -70,23 +71,25 @@ def look_for_parallelism(plan: Plan) -> Findings:
 def _watch_calls(parallel: set[str], limit_s: float, calls: CellCalls, session: Session) -> None:
     """Watch its calls after the first, which may compile on threads of its own."""
     wall_s = cpu_s = passed_s = 0.0
-    with _runnable_threads(session.process.tree if session.process else None) as looks:
+    process = cast(Supervised, session.process)
+    with process.tree.watched(_runnable_threads) as looks:
         loops = 1
         while passed_s < _SECONDS_TO_WATCH:
             timing = calls.checked.time(loops, limit_s)
-            wall_s, cpu_s = wall_s + timing.seconds, cpu_s + timing.measures.get(CPU, 0.0)
+            wall_s, cpu_s = wall_s + timing.seconds, cpu_s + timing.measures[CPU.name]
             passed_s, loops = passed_s + calls.checked.passed_s, min(2 * loops, _MAX_LOOPS)
     sightings = Counter(thread for look in looks for thread in look)
     counts = [sum(sightings[thread] >= _FEWEST_SIGHTINGS for thread in look) for look in looks]
     mean_threads = fmean([count for count in counts if count] or [1])
     # A command that is over before its threads are counted still shows in its CPU time.
-    if mean_threads > _PARALLEL_CORES or cpu_s > _PARALLEL_CORES * wall_s:
+    is_command = not calls.contender.traits.keeps_process
+    if mean_threads > _PARALLEL_CORES or (is_command and cpu_s > _PARALLEL_CORES * wall_s):
         parallel.add(calls.contender.name)
         return
-    is_short_command = not calls.contender.traits.keeps_process and calls.call_s < _SHORT_CALL_S
+    is_short_command = is_command and calls.call_s < _SHORT_CALL_S
     has_threads = any(thread.id != thread.pid for thread in sightings)
-    if is_short_command and has_threads and session.process:
-        slowdown = _slowdown_on_one_core(calls, session.process.pid, limit_s)
+    if is_short_command and has_threads:
+        slowdown = _slowdown_on_one_core(calls, process.pid, limit_s)
         if slowdown > _PARALLEL_CORES:
             parallel.add(calls.contender.name)
 
@@ -103,24 +106,8 @@ def _slowdown_on_one_core(calls: CellCalls, launcher_pid: int, limit_s: float) -
     return median(seconds_on({max(cores)}) / seconds_on(cores) for _ in range(_PAIRS_ON_ONE_CORE))
 
 
-@contextmanager
-def _runnable_threads(tree: ProcessTree | None) -> Iterator[list[list[Thread]]]:
-    """List the tree's runnable threads again and again, while the block runs."""
-    looks: list[list[Thread]] = []
-    is_done = threading.Event()
-
-    def keep_looking() -> None:
-        while tree and not is_done.wait(_SECONDS_BETWEEN_LOOKS):
-            looks.append(
-                [thread for member in tree.members() for thread in _runnable_in(member.pid)]
-            )
-
-    (looker := threading.Thread(target=keep_looking, daemon=True)).start()
-    try:
-        yield looks
-    finally:
-        is_done.set()
-        looker.join()
+def _runnable_threads(members: Iterable[psutil.Process]) -> list[Thread]:
+    return [thread for member in members for thread in _runnable_in(member.pid)]
 
 
 def _runnable_in(pid: int) -> Iterator[Thread]:

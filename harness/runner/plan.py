@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import cast
 
+from harness.contenders.measures import instructions
 from harness.runner.options import (
     DEFAULT_PRECISION_PERCENT,
     BenchmarkOptions,
@@ -81,7 +82,12 @@ def timed_settings(
         scaling_limit_s,
     )
     untimed = untimed_settings(suite, options)
-    return replace(untimed, schedule=schedule, threshold=options.threshold / 100)
+    percent = options.usual_threshold_percent
+    if options.measure == instructions.INSTRUCTIONS.name:
+        instructions.require_valgrind()
+        percent = instructions.THRESHOLD_PERCENT
+    threshold = (percent if options.threshold is None else options.threshold) / 100
+    return replace(untimed, schedule=schedule, threshold=threshold, measure=options.measure)
 
 
 def as_brief(plan: Plan, options: TimingOptions) -> Plan:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from harness.contenders.processes.guard import FOLDER_PREFIX
 from harness.contenders.protocol import Contender
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
@@ -93,7 +94,11 @@ def _check_reference(
     if objection := workload.objection(answers[0]):
         raise InputError(f"{where} {objection}.")
     if found := workload.difference(answers[1], answers[0], input_):
-        raise InputError(f"{where} differs between two of its own runs, {found}.")
+        advice = " Its files' paths vary, so use standard input, or normalise the path away."
+        has_path = FOLDER_PREFIX in found
+        raise InputError(
+            f"{where} differs between two of its own runs, {found}.{advice * has_path}"
+        )
     return workload.is_vacuous(answers[0])
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness.contenders.measures import is_peak
 from harness.runner.agreement import time_again, verify
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
@@ -80,9 +81,11 @@ class Round:
             traits = (self.roster.contenders[name].traits for name in names)
             if any(each.keeps_process and not each.predictable for each in traits):
                 input_ = of_row[workload.name]
-                repeats = time_again(pool, self.roster, workload, input_, names, cells, self.number)
+                repeats = time_again(
+                    pool, self.roster, workload, input_, names, cells, self.number, times_only=True
+                )
                 for name, repeat in repeats.items():
-                    cells[name].put(replace(samples[name], repeat=repeat.values))
+                    cells[name].put(replace(samples[name], repeat=repeat.times))
                 return True
         return False
 
@@ -138,9 +141,12 @@ def _total(parts: list[Cell]) -> Cell:
 
 
 def _summed(parts: list[Sample]) -> Sample:
-    turns, measures = min(len(part.values) for part in parts), {}
-    for measure in parts[0].measures:
-        sums = np.sum([segment_medians(part.measures[measure], turns) for part in parts], axis=0)
-        measures[measure] = [as_stored(value) for value in sums]
-    first = parts[0]
-    return Sample(first.round, measures, 1, first.date, first.load, summed=True, host=first.host)
+    first, measures = parts[0], {}
+    for name in (name for name in first.measures if all(name in part.measures for part in parts)):
+        turns = min(len(part.measures[name]) for part in parts)
+        by_part = [segment_medians(part.measures[name], turns) for part in parts]
+        combined = map(max if is_peak(name) else sum, zip(*by_part, strict=True))
+        measures[name] = [as_stored(value) for value in combined]
+    return Sample(
+        first.round, measures, 1, first.date, first.load, True, first.host, judged=first.judged
+    )

@@ -7,6 +7,7 @@ from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
+from harness.contenders.measures import WALL
 from harness.contenders.processes.supervised import TaskError, WrongAnswerError
 from harness.contenders.protocol import Session
 from harness.runner.checked_session import against_digests
@@ -35,7 +36,9 @@ def measure_size(
     smaller: Row | None,
     save: Callable[[], None],
 ) -> None:
-    settings = replace(plan.settings, schedule=replace(schedule, turns=MIN_TURNS))
+    settings = replace(
+        plan.settings, schedule=replace(schedule, turns=MIN_TURNS), measure=WALL.name
+    )
     round_ = Round(settings, plan.roster, 0)
     for workload in plan.roster.workloads.values():
         input_ = workload.input_of_size(row.size)

@@ -16,10 +16,12 @@ from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
+from harness.contenders.measures import WALL, is_peak
+from harness.contenders.measures.cpu import SHORTEST_S
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.supervised import TaskError
-from harness.contenders.protocol import WALL, Contender, Session, Timing
+from harness.contenders.protocol import Contender, Session, Timing
 from harness.runner.checked_session import CheckedCalls
 from harness.runner.session_pool import SessionPool, WorkloadHistory
 from harness.runner.warm_up import PREDICTABLE_WARMUP_S, WarmUp, min_warmup_s, warm_up
@@ -60,6 +62,7 @@ class CellCalls:
     loops: int = 1
     turns: Sequence[int] = ()
     measures: dict[str, list[float]] = field(default_factory=dict)  # Per call, for each turn.
+    has_children: bool = False
 
     @property
     def call_s(self) -> float:
@@ -67,11 +70,13 @@ class CellCalls:
 
     @property
     def values(self) -> list[float]:
-        return self.measures.get(WALL, [])
+        return self.measures.get(WALL.name, [])
 
     def add_turn(self, timing: Timing, loops: int) -> None:
         for name, value in timing.measures.items():
-            self.measures.setdefault(name, []).append(value / loops)
+            per_call = value if is_peak(name) else max(value / loops, SHORTEST_S)
+            self.measures.setdefault(name, []).append(per_call)
+        self.has_children |= timing.has_children
 
 
 def first_calls(
@@ -93,7 +98,9 @@ def first_calls(
             if session.process and calls.contender.traits.keeps_process
             else None
         )
-        before = reset_peak_mib(pid) if pid else None
+        if pid:
+            reset_peak_mib(pid)
+        before = peak_mib(pid) if pid else None
         start = perf_counter()
         timing = session.time(1, limit_s)
         calls.pilots = [PilotCall(timing, perf_counter() - start, timing.warm)]

@@ -1,13 +1,13 @@
 """What is known about one contender, on one workload of one input."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from harness.contenders.protocol import WALL
+from harness.contenders.measures import WALL
 from harness.workloads.protocol import Caveat, CaveatKind
 
 
@@ -26,8 +26,8 @@ NOT_ITS_INPUT = "It is an input of another workload."
 
 
 def as_stored(value: float) -> float:
-    """Round a time, or a ratio of times, to the six digits that a run's files keep."""
-    return float(f"{value:.6g}")
+    """Round a measure or a ratio to the six digits that a run's files keep. A count stays whole."""
+    return value if isinstance(value, int) else float(f"{value:.6g}")
 
 
 def segment_medians(values: Sequence[float], count: int) -> list[float]:
@@ -41,7 +41,7 @@ class Sample:
     """What one process measured."""
 
     round: int
-    measures: dict[str, list[float]]  # By name, per call, with a value for each of its turns.
+    measures: dict[str, list[float]]  # By name, per call. Times have a value for each turn.
     loops: int
     date: str
     load: float | None = None
@@ -54,15 +54,24 @@ class Sample:
     )
     was_warm: bool = False  # Whether the process had been warmed up on another input by then.
     repeat: list[float] = field(default_factory=list)  # Its wall times at the end of the round.
+    judged: str = WALL.name  # The measure that the statistics and the tables are about.
 
     @property
     def values(self) -> list[float]:
+        return self.measures[self.judged]
+
+    @property
+    def value(self) -> float:
+        return median(self.values)
+
+    @property
+    def times(self) -> list[float]:
         """The wall times, in seconds."""
-        return self.measures[WALL]
+        return self.measures[WALL.name]
 
     @property
     def seconds(self) -> float:
-        return median(self.values)
+        return median(self.times)
 
 
 class Mismatch(NamedTuple):
@@ -97,6 +106,19 @@ class Cell:
     @property
     def seconds(self) -> float:
         return median(sample.seconds for sample in self.samples)
+
+    @property
+    def value(self) -> float:
+        return median(sample.value for sample in self.samples)
+
+    def median_of(self, measure: str) -> float | None:
+        """Give the median over the processes that took a measure, if any did."""
+        taken = [median(s.measures[measure]) for s in self.samples if measure in s.measures]
+        return median(taken) if taken else None
+
+    def judged_by(self, measure: str) -> "Cell":
+        samples = [replace(s, judged=measure) for s in self.samples if measure in s.measures]
+        return replace(self, samples=samples)
 
     @property
     def unsteady(self) -> bool:

@@ -3,11 +3,13 @@
 import json
 from dataclasses import asdict, fields
 from hashlib import sha256
+from itertools import chain
 from math import inf
 from pathlib import Path
 from typing import Any
 
-from harness.contenders.protocol import WALL, ContenderInfo, Costs, Role
+from harness.contenders.measures import MEASURES, WALL
+from harness.contenders.protocol import ContenderInfo, Costs, Role
 from harness.runs.cells import Cell, Row, Sample, Status, row_names
 from harness.runs.run import Activity, Ending, Origin, Run
 from harness.runs.settings import MIN_TURNS, Commit, History, Schedule, Settings
@@ -20,6 +22,7 @@ _SETTINGS = (
     *("profile", "stages", "threads", "rounds", "most_rounds", "turns", "budget_s"),
     *("time_budget_s", "precision", "timeout_s", "beats", "scaling_sizes", "scaling_limit_s"),
     *("baseline", "threshold", "thread_counts", "workloads", "commits", "parallel", "is_brief"),
+    "measure",
 )
 _ORIGIN = ("machine", "libraries", "code", "model", "packages", "classes")
 # The file has these keys even where they do not apply: in a check, and for a user's workloads.
@@ -89,7 +92,9 @@ def format_row(row: Row) -> str:
     def stored(pairs: list[tuple[str, Any]]) -> Fields:
         kept = {key: value for key, value in pairs if key != "mismatch"}
         if measures := kept.pop("measures", None):  # Wall times are the `values` of a sample.
-            kept |= {"values": measures.pop(WALL)} | ({"measures": measures} if measures else {})
+            kept |= {"values": measures.pop(WALL.name)} | (
+                {"measures": measures} if measures else {}
+            )
         return kept
 
     renamed = _renamed(asdict(row, dict_factory=stored), size="beats", cells="stages")
@@ -126,6 +131,8 @@ def _parse_settings(given: Fields) -> Settings:
         field.name: flat.pop(field.name) for field in fields(Schedule) if field.name in flat
     }
     of_suite = {key: flat.pop(key, default) for key, default in _NO_SUITE_SETTINGS.items()}
+    if flat.get("measure", WALL.name) not in MEASURES:
+        raise ValueError("its measure is unknown")
     commits = tuple(Commit(**commit) for commit in flat.pop("commits", ()))
     return Settings(
         schedule=Schedule(**_NO_SCHEDULE | schedule) if schedule["rounds"] else None,
@@ -138,11 +145,11 @@ def _parse_settings(given: Fields) -> Settings:
 def _parse_cell(given: Fields) -> Cell:
     samples = []
     for sample in given["samples"]:
-        measures = {WALL: sample.pop("values"), **sample.pop("measures", {})}
+        measures = {WALL.name: sample.pop("values"), **sample.pop("measures", {})}
         samples.append(Sample(measures=measures, **sample))
-    if not all(
-        s.values and all(0 < time < inf for time in (*s.values, *s.repeat)) for s in samples
-    ):
+    series = [values for s in samples for values in (s.values, *s.measures.values())]
+    repeats = [sample.repeat for sample in samples]
+    if not (all(series) and all(0 < value < inf for value in chain(*series, *repeats))):
         raise ValueError("a time is not positive")
     if given.get("growth") is not None and not 0 < given["growth"] < inf:
         raise ValueError("a ratio of times is not positive")

@@ -1,10 +1,12 @@
 """A run in memory: what was done, where, and with what result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from harness.contenders.measures import MEASURES
+from harness.contenders.measures.measure import Measure
 from harness.contenders.protocol import ContenderInfo, Costs, Role
 from harness.runs.cells import Row
 from harness.runs.legend import Legend
@@ -21,6 +23,7 @@ class Ending(StrEnum):
     ROUNDS = "rounds"
     NARROW = "narrow"
     TIME = "time"
+    REPEATED = "repeated"  # Every count of instructions did.
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ class Run:
         return self.settings.schedule is not None
 
     @property
+    def measure(self) -> Measure:
+        return MEASURES[self.settings.measure]
+
+    @property
     def level(self) -> float:
         """Of the intervals for its ratios."""
         return EARLY_LEVEL if self.ending == Ending.NARROW else LEVEL
@@ -97,6 +104,16 @@ class Run:
     def machine_kinds(self) -> set[str]:
         """Of the hosts that timed its inputs."""
         return {str(self.machine_of(host)) for row in self.rows for host in row.hosts}
+
+    def judged_by(self, measure: Measure) -> "Run":
+        """Give a copy whose statistics and tables are about another of its measures."""
+        if measure == self.measure:
+            return self
+        rows = [Row(row.name, row.size) for row in self.rows]
+        for row, original in zip(rows, self.rows, strict=True):
+            for workload, cells in original.cells.items():
+                row.cells[workload] = {n: cell.judged_by(measure.name) for n, cell in cells.items()}
+        return replace(self, rows=rows, settings=replace(self.settings, measure=measure.name))
 
     def names_in(self, workload: str, *roles: Role) -> list[str]:
         chosen = (contender for contender in self.contenders if contender.role in (roles or Role))

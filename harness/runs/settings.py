@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from harness.contenders.measures import WALL
+
 MIN_TURNS = 3  # The fewest whose median one stall cannot decide.
 
 
@@ -61,3 +63,4 @@ class Settings:
     suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
     # Those seen to use several cores, where the cores were left to us. None if they were not.
     parallel: tuple[str, ...] | None = None
+    measure: str = WALL.name  # The one that is judged.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from statistics import geometric_mean
 
+from harness.contenders.measures import WALL
 from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.run import Run
@@ -38,6 +39,7 @@ class Comparison:
 def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     """Compare two runs. `threshold` is a share, so 0.1 lets a slowdown of 10% pass."""
     result = Comparison(warnings=_differences(old, new))
+    old, new = old.judged_by(WALL), new.judged_by(WALL)
     pairs = _same_inputs(old, new, result)
     shared: dict[tuple[str, str], Cells] = {}
     for workload in _comparable_workloads(old, new, result):
@@ -85,6 +87,8 @@ def _differences(old: Run, new: Run) -> list[str]:
         found.append(
             f"The machines differ: the {new.legend.input_noun}s were timed on unlike workers."
         )
+    if {old.measure, new.measure} != {WALL}:
+        found.append("Only the wall times are compared, whatever measure the runs judged.")
     present = [contender.name for contender in new.contenders]
     if gone := [e.name for e in old.contenders if e.role != Role.PEER and e.name not in present]:
         found.append(f"The new run lacks {', '.join(gone)}.")

@@ -11,6 +11,7 @@ from statistics import fmean, median
 
 import numpy as np
 
+from harness.contenders.measures import MEASURES
 from harness.runs.cells import Row
 from harness.runs.run import LEVEL
 from harness.stats.pairs import half_width, in_blocks
@@ -37,7 +38,7 @@ def mean_estimate(rows: Sequence[Row], workload: str, name: str, *, geometric: b
 def _separated(row: Row, workload: str, name: str) -> tuple[dict[int, float], dict[int, float]]:
     """Give the logarithm of a contender's seconds without the drift, and the drift, by round."""
     logs = {
-        contender: {sample.round: log(sample.seconds) for sample in cell.samples}
+        contender: {sample.round: log(sample.value) for sample in cell.samples}
         for contender, cell in row.cells[workload].items()
         if cell.timed
     }
@@ -45,6 +46,8 @@ def _separated(row: Row, workload: str, name: str) -> tuple[dict[int, float], di
     # A contender's own error must not pass for drift, so only the others measure it. One that sat
     # some rounds out would mistake the drift in its own rounds for its level.
     ours = logs.pop(name)
+    if not MEASURES[row.cells[workload][name].samples[0].judged].is_time:
+        return ours, dict.fromkeys(ours, 0.0)
     others = [(each, fmean(each.values())) for each in logs.values() if each.keys() == rounds]
     drift = {n: median([each[n] - level for each, level in others] or [0.0]) for n in rounds}
     return {number: value - drift[number] for number, value in ours.items()}, drift

@@ -2,7 +2,7 @@
 
 from statistics import fmean, median
 
-from harness.contenders.protocol import CPU
+from harness.contenders.measures import CPU
 from harness.runs.cells import Cell, Sample, timed_cells
 from harness.runs.run import Run
 from harness.runs.settings import MIN_TURNS
@@ -51,9 +51,11 @@ def waiting_commands(run: Run, workload: str) -> dict[str, float]:
     found = {}
     for name in run.names_in(workload):
         cells = timed_cells(run.rows, workload, name) if run.contender(name).timed_outside else []
-        samples = [sample for cell in cells for sample in cell.samples if CPU in sample.measures]
+        samples = [
+            sample for cell in cells for sample in cell.samples if CPU.name in sample.measures
+        ]
         wall_s = sum(sample.seconds for sample in samples)
-        cpu_s = sum(median(sample.measures[CPU]) for sample in samples)
+        cpu_s = sum(median(sample.measures[CPU.name]) for sample in samples)
         if cpu_s < _MAX_IDLE_CPU_SHARE * wall_s and wall_s - cpu_s > _MIN_WAIT_S * len(samples):
             found[name] = cpu_s / wall_s
     return found
@@ -97,5 +99,5 @@ def _first_call_factor(samples: list[Sample]) -> float | None:
 
 
 def _mean_over_median(cells: list[Cell]) -> float | None:
-    samples = [s for cell in cells for s in cell.samples if len(s.values) >= MIN_TURNS]
-    return fmean(fmean(sample.values) / sample.seconds for sample in samples) if samples else None
+    samples = [s for cell in cells for s in cell.samples if len(s.times) >= MIN_TURNS]
+    return fmean(fmean(sample.times) / sample.seconds for sample in samples) if samples else None

@@ -42,11 +42,11 @@ def points_of(run: Run, history: History) -> list[Point]:
 
 def _significant_steps(run: Run) -> set[tuple[str, str, str]]:
     """Test every version against the one before it, with Holm's correction over all the tests."""
-    p_values = {}
+    p_values, are_exact = {}, pairs.counts_repeat(run)
     for workload in run.settings.workloads:
         for new, old in pairs.comparisons(run, workload):
             logs = pairs.log_ratios(run.rows, workload, new, old)
-            if (slower := statistics.slowdown_p_value(logs)) is not None:
+            if (slower := statistics.slowdown_p_value(logs, are_exact=are_exact)) is not None:
                 p_values[workload, new, old] = 2 * min(slower, 1 - slower)
     adjusted = statistics.holm_correction(list(p_values.values()))
     return {step for step, p_value in zip(p_values, adjusted, strict=True) if p_value <= ALPHA}

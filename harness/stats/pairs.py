@@ -1,4 +1,4 @@
-"""Log ratios of two contenders' times, and when there are enough of them.
+"""Log ratios of two contenders' values, and when there are enough of them.
 
 The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
 """
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from harness.contenders.measures.instructions import INSTRUCTIONS, REPEATS_WITHIN
 from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, segment_medians, timed_cells
 from harness.runs.run import EARLY_LEVEL, Run
@@ -78,13 +79,36 @@ def narrow_enough(logs: Floats, precision: float) -> bool:
     return width is not None and width <= np.log1p(precision)
 
 
+def counts_repeat(run: Run) -> bool:
+    """Tell whether the run counts instructions, and each cell's counts are all but equal.
+
+    Its ratios are then exact, and need neither further rounds nor a test.
+    """
+    has_counts = run.measure == INSTRUCTIONS and run.rounds_done > 0
+    return has_counts and not any(varying_counts(run, name) for name in run.called_workloads)
+
+
+def varying_counts(run: Run, workload: str) -> dict[str, float]:
+    """Give the largest spread within a cell, for contenders whose instructions do not repeat."""
+    spreads: dict[str, float] = {}
+    for name in run.names_in(workload) if run.measure == INSTRUCTIONS else ():
+        for cell in timed_cells(run.rows, workload, name):
+            counts = [count for sample in cell.samples for count in sample.values]
+            spreads[name] = max(spreads.get(name, 0.0), max(counts) / min(counts) - 1)
+    return {name: spread for name, spread in spreads.items() if spread > REPEATS_WITHIN}
+
+
+def can_judge(run: Run) -> bool:
+    return run.rounds_done >= MIN_ROUNDS_FOR_INTERVAL or counts_repeat(run)
+
+
 def slowest(run: Run, workload: str) -> str | None:
     """Choose the default baseline: another revision if any, or else the slowest voter."""
 
     def rank(name: str) -> tuple[bool, bool, bool, int, float]:
         contender, cells = run.contender(name), timed_cells(run.rows, workload, name)
         standing = bool(cells), bool(contender.baseline_for), contender.role == Role.VOTER
-        return *standing, len(cells), sum(log(cell.seconds) for cell in cells)
+        return *standing, len(cells), sum(log(cell.value) for cell in cells)
 
     return max(run.names_in(workload), key=rank, default=None)
 

@@ -1,6 +1,7 @@
 """One run's paired ratios, and whether it is slower than the revision that it ran against."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from harness.runs.run import Run
 from harness.stats import pairs, statistics
@@ -13,7 +14,7 @@ _ALPHA_FOR_SUMS, _ALPHA_FOR_INPUTS = 0.004, 0.001
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """A contender's time over the baseline's, so that above 1 is slower."""
+    """A contender's value over the baseline's, so that above 1 is worse."""
 
     input_name: str | None  # None sums up them all.
     workload: str
@@ -56,7 +57,8 @@ def slowdowns(run: Run) -> list[Ratio]:
 
 
 def _certain(ratios: list[Ratio], alpha: float, run: Run) -> list[Ratio]:
-    p_values = {r: p for r in ratios if (p := statistics.slowdown_p_value(r.logs)) is not None}
+    test = partial(statistics.slowdown_p_value, are_exact=pairs.counts_repeat(run))
+    p_values = {ratio: p for ratio in ratios if (p := test(ratio.logs)) is not None}
     adjusted = zip(p_values, statistics.holm_correction(list(p_values.values())), strict=True)
     limit = 1 + run.settings.threshold
     return [

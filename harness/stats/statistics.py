@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
+from harness.contenders.measures.instructions import REPEATS_WITHIN
 from harness.runs.cells import Cell
 from harness.runs.run import LEVEL
 from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, Floats, half_width, in_blocks
@@ -34,7 +35,7 @@ class Estimate:
 
 
 def per_process(cell: Cell) -> Floats:
-    return np.array([sample.seconds for sample in cell.samples])
+    return np.array([sample.value for sample in cell.samples])
 
 
 def median(times: Floats) -> Estimate:
@@ -75,8 +76,10 @@ def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
     return around(shift, width), float(stdtr(freedom, -shift / error))
 
 
-def slowdown_p_value(logs: Floats) -> float | None:
-    """Return the one-sided p-value of paired log ratios."""
+def slowdown_p_value(logs: Floats, *, are_exact: bool = False) -> float | None:
+    """Return the one-sided p-value of paired log ratios. Exact counts leave no doubt."""
+    if are_exact and len(logs):
+        return float(logs.mean() < 0) if abs(logs.mean()) > REPEATS_WITHIN else 0.5
     if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
         return None
     error = max(logs.std(ddof=1) / np.sqrt(len(logs)), _SMALLEST_ERROR)
@@ -96,7 +99,7 @@ def across_inputs(cells: Sequence[Cell]) -> Floats:
 
     A round's cells share one process, so they rise and fall together, and count once.
     """
-    logs = [{sample.round: np.log(sample.seconds) for sample in cell.samples} for cell in cells]
+    logs = [{sample.round: np.log(sample.value) for sample in cell.samples} for cell in cells]
     return np.asarray(np.exp(in_blocks(logs).mean(axis=0)))
 
 

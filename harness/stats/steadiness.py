@@ -24,6 +24,8 @@ def unsteady_contenders(run: Run, workload: str) -> list[str]:
 
     A process whose warm-up never settled counts too. A command has no process that could warm up.
     """
+    if not run.measure.is_time:
+        return []
     names = run.names_in(workload)
     # One that only looks its answer up does no work that the host's speed would show in.
     partners = set(names) - set(remembering_contenders(run, workload))
@@ -47,8 +49,7 @@ def _is_unsteady(rows: Sequence[Row], workload: str, name: str, partners: Set[st
 def _log_gain(sample: Sample, others: Sequence[Cell]) -> float:
     """Give how far a process has gained on the others, or on itself if it is alone."""
     gains = [
-        median_log_ratio(sample.values, other.values)
-        - median_log_ratio(sample.repeat, other.repeat)
+        median_log_ratio(sample.times, other.times) - median_log_ratio(sample.repeat, other.repeat)
         for other in (cell.sample_of(sample.round) for cell in others)
         if other and other.repeat
     ]

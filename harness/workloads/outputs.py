@@ -71,9 +71,11 @@ def _around(file: Path, offset: int) -> str:
     with file.open("rb") as stream:
         stream.seek(start := max(0, offset - SHOWN_BYTES))
         before, after = stream.read(offset - start), stream.read(SHOWN_BYTES)
+        has_more = bool(stream.read(1))
     rest, newline, _ = after.partition(b"\n")
     text = before.rpartition(b"\n")[2] + rest + newline
-    return repr(text.decode(errors="replace")) if text else END
+    head, tail = "…" * (start > 0 and b"\n" not in before), "…" * (has_more and not newline)
+    return repr(head + text.decode(errors="replace") + tail) if text else END
 
 
 def _as_text(value: Any) -> str:

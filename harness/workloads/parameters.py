@@ -45,9 +45,8 @@ def input_name(stem: str, values: Values) -> str:
 
 
 def size_parameter(parameters: Mapping[str, tuple[Value, ...]]) -> str | None:
-    """Choose the parameter that is a size: of those with positive numbers, the one with most."""
-    sizes = [name for name, values in parameters.items() if are_sizes(values)]
-    return max(sizes, key=lambda name: len(parameters[name]), default=None)
+    """Choose the parameter that is a size, which is the first with several positive numbers."""
+    return next((name for name, values in parameters.items() if are_sizes(values)), None)
 
 
 def are_sizes(values: Iterable[object]) -> bool:
@@ -83,7 +82,7 @@ def _parse_values(name: Any, given: Any) -> tuple[Value, ...]:
         raise ValueError(f"params.{name} is a list of one or more values")
     require_few_enough(len(given))
     if not all(type(value) in (str, int, float) and str(value).isprintable() for value in given):
-        raise ValueError(f"a value of the parameter {name} is a number or one line of text")
+        raise ValueError(f"a value of the parameter {name} must be a number or one line of text")
     if len(set(map(str, given))) < len(given):
         raise ValueError(f"the parameter {name} lists a value twice")
     is_numeric = all(as_number(value) is not None for value in given)

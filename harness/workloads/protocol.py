@@ -30,6 +30,7 @@ class CaveatKind(StrEnum):
     VACUOUS = "vacuous"
     WARNING = "warning"
     UNAUDITED = "unaudited"
+    FORKS = "forks"  # Its count of instructions may be too high.
 
 
 class Input(Protocol):

@@ -3,6 +3,8 @@
 Run with HEARTCLASS_REPIN=1 to accept a deliberate change.
 """
 
+import csv
+import io
 import json
 import os
 import re
@@ -39,12 +41,22 @@ VARYING_KEYS = {
     *("started", "commit", "machine", "libraries", "code", "digest", "version", "detail"),
     *("hosts", "activity", "spent_s", "costs", "date"),
 }
+VARYING_COLUMNS = {"cpu_s", "peak_mib", "CPU s", "peak MiB"}
 
 
 def steady_part(value):
     if isinstance(value, dict):
         return {k: "varies" if k in VARYING_KEYS else steady_part(v) for k, v in value.items()}
     return [steady_part(item) for item in value] if isinstance(value, list) else value
+
+
+def steady_columns(text):
+    header, *rows = csv.reader(text.splitlines())
+    kept = [at for at, name in enumerate(header) if name not in VARYING_COLUMNS]
+    csv.writer(lines := io.StringIO(), lineterminator="\n").writerows(
+        [header, *([row[at] for at in kept] for row in rows)]
+    )
+    return lines.getvalue()
 
 
 def assert_pinned(name, printed, folder):
@@ -56,7 +68,7 @@ def assert_pinned(name, printed, folder):
         f"run.json, version {stored['version']}": json.dumps(steady_part(stored), indent=1),
     }
     for file in sorted(folder.rglob("*.csv")):
-        text = file.read_text()
+        text = steady_columns(file.read_text())
         measures_the_machine = file.stem in ("setup", "costs") or file.stem.endswith("-memory")
         texts[file.relative_to(folder)] = text.splitlines()[0] if measures_the_machine else text
     found = "".join(f"## {title}\n{text.strip()}\n\n" for title, text in texts.items())

@@ -4,7 +4,7 @@ from itertools import combinations
 
 from harness.report.figures import label_points, new_figure
 from harness.report.formats import as_csv, as_latex, as_markdown
-from harness.report.table import NOTHING, UNIT, Seconds, Table, interval
+from harness.report.table import NOTHING, UNIT, Amount, Table, interval
 from harness.stats.statistics import Estimate
 
 
@@ -12,7 +12,7 @@ def test_times_get_one_unit_aligned_digits_and_keep_their_marks():
     table = Table("t", "Work: seconds per input", ["input", "unused", "slow s", "fast s"])
     table.headings, table.bold, table.noisy = {3: f"fast, {UNIT}"}, {(0, 3)}, {(1, 3)}
     for name, slow, fast in (("a", 2.0, 0.000701), ("b", 0.9312, 0.0012)):
-        table.add_row(name, NOTHING, Seconds(Estimate(slow)), Seconds(Estimate(fast)))
+        table.add_row(name, NOTHING, Amount(Estimate(slow)), Amount(Estimate(fast)))
     shown = table.for_readers()
     assert shown.title == "Work: milliseconds per input"
     assert shown.header == ["input", "slow s", "fast, ms"]
@@ -24,7 +24,7 @@ def test_times_get_one_unit_aligned_digits_and_keep_their_marks():
 def test_a_wide_range_of_times_shows_no_false_digits_and_still_lines_up():
     table = Table("t", "Work", ["who", "speed-up", "s"], bold={(1, 2)})
     for name, gain, seconds in (("a", "1", 2.46169), ("b", "11.9", 0.20653), ("c", "247", 0.00997)):
-        table.add_row(name, gain, Seconds(Estimate(seconds)))
+        table.add_row(name, gain, Amount(Estimate(seconds)))
     shown = table.for_readers()
     visible = str.maketrans("\u2008\u2007", ":_")
     assert [[cell.translate(visible) for cell in row[1:]] for row in shown.rows] == [

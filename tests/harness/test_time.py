@@ -1,8 +1,10 @@
 """A first result from one line: `heartclass time` and `harness.time`."""
 
 import json
+import re
 import time
 from functools import lru_cache
+from importlib import import_module
 
 import numba
 import numpy as np
@@ -61,11 +63,27 @@ def test_a_run_can_be_stored_and_read_as_json():
         (["seq {n}"], 2, "no parameter fills {n}"),
         (["echo 1", "--param", "n=1,2"], 2, "no command uses the parameter n"),
         (["echo 1", "--names", "a,b"], 2, "--names has 2 for 1"),
+        (["wc -l {input}", "--input", "big.log"], 2, "Its files' paths vary"),
+        (["echo {n}", "--param", "n=1,,2"], 2, "--param is a name with values"),
         (["echo 'open"], 2, "cannot be split"),
     ],
 )
 def test_commands_are_checked_and_bad_ones_explained(words, status, message):
     assert message in cli("time", *words, "--quick", status=status).output
+
+
+def test_a_command_that_fails_on_one_input_gets_no_speed_up():
+    words = "echo 1 {n}", "echo {n} 1", "--param", "n=1,2", "--baseline", "echo 1 {n}", "--quick"
+    (line,) = re.findall(r"speed-up .*", cli("time", *words, status=1).stdout)
+    assert line.split() == ["speed-up", "1.00", "–"]
+
+
+def test_a_setting_that_the_workers_lose_is_named(site, monkeypatch):
+    (site / "scaled.py").write_text("FACTOR = 1\nOTHER = 1\ndef times(x): return x * FACTOR\n")
+    module = import_module("scaled")
+    monkeypatch.setattr(module, "FACTOR", 2)
+    result = harness.time([module.times], {3: 3}, quick=True)
+    assert "other values of scaled.FACTOR than" in str(result)
 
 
 @lru_cache

@@ -12,6 +12,7 @@ from pathlib import Path
 from harness.contenders.processes import process_tree
 from harness.contenders.processes.process_tree import GUARD_VARIABLE, ProcessTree
 
+FOLDER_PREFIX = "heartclass-"
 # Each line of input lists the tree's processes, and the input ends when the harness does. The
 # paths travel in the environment, so that `pkill -f heartclass` spares the guard.
 _SCRIPT = """while read line; do GUARD_PIDS=$line; done; exec "$GUARD_PYTHON" -P "$GUARD_SCRIPT" """
@@ -26,7 +27,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self.mark = secrets.token_hex(8)
-        self.folder = Path(tempfile.mkdtemp(prefix="heartclass-"))
+        self.folder = Path(tempfile.mkdtemp(prefix=FOLDER_PREFIX))
         self.log = (self.folder / "log").open("a+b", buffering=0)
         (self.folder / "log").unlink()  # The folder holds only what the contender is to see.
         settings = {

@@ -4,7 +4,8 @@
 
    STDIN and STDOUT are the command's files. An empty STDOUT sends its output to our standard error.
    A request is a number of bytes, by which the command's environment is padded. The reply is
-   "STATUS WALL_NS CPU_NS PEAK_KIB CHILDREN_LEFT", or "error" and why the command did not start.
+   "STATUS WALL_NS CPU_NS PEAK_KIB HAD_CHILDREN CHILDREN_LEFT", or "error" and why the command
+   did not start. The peak is that of the largest process.
 
    A child that outlives the command is adopted and waited for, so its work is on the clock too.
    launcher_script.py does the same where there is no C compiler. */
@@ -31,7 +32,7 @@ enum { MAX_PADDING = 8192, SECONDS_FOR_CHILDREN = 1 };
 
 extern char **environ;
 
-struct usage { long long cpu_ns, peak_kib; };
+struct usage { long long cpu_ns, peak_kib, processes; };
 
 static long long now_ns(void) {
     struct timespec now;
@@ -46,6 +47,7 @@ static pid_t collect(pid_t pid, int options, int *status, struct usage *total) {
     struct rusage used;
     pid_t ended = wait4(pid, status, options, &used);
     if (ended <= 0) return ended;
+    total->processes++;
     long long seconds = used.ru_utime.tv_sec + used.ru_stime.tv_sec;
     total->cpu_ns += 1000 * (1000000 * seconds + used.ru_utime.tv_usec + used.ru_stime.tv_usec);
 #ifdef __APPLE__
@@ -53,6 +55,19 @@ static pid_t collect(pid_t pid, int options, int *status, struct usage *total) {
 #endif
     if (used.ru_maxrss > total->peak_kib) total->peak_kib = used.ru_maxrss;
     return ended;
+}
+
+/* Tells whether a process that has ended, but is not yet collected, may have waited for children.
+   Their page faults are the 11th field of its status. */
+static int had_children(pid_t pid) {
+    char path[32], status[1024] = "";
+    snprintf(path, sizeof path, "/proc/%d/stat", (int)pid);
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    char *after_name = read(file, status, sizeof status - 1) > 0 ? strrchr(status, ')') : NULL;
+    close(file);
+    unsigned long faults = 1;
+    if (after_name) sscanf(after_name, ") %*c %*d %*d %*d %*d %*d %*u %*u %lu", &faults);
+    return faults > 0;
 }
 
 /* Waits for the adopted children, and moves the call's end to theirs. Tells whether any is left. */
@@ -83,18 +98,22 @@ static void time_one_call(const char *input_path, const char *output_path, char 
     posix_spawnattr_init(&own_group);
     posix_spawnattr_setflags(&own_group, POSIX_SPAWN_SETPGROUP);
 
-    struct usage total = {0, 0};
+    struct usage total = {0, 0, 0};
     pid_t pid;
     long long start_ns = now_ns();
     if (!error) error = posix_spawnp(&pid, command[0], &files, &own_group, command, environ);
     if (error) {
         printf("error %s\n", strerror(error));
     } else {
-        while (collect(pid, 0, &status, &total) < 0 && errno == EINTR) {}
+        siginfo_t ending;
+        while (waitid(P_PID, pid, &ending, WEXITED | WNOWAIT) < 0 && errno == EINTR) {}
         long long end_ns = now_ns();
+        int has_waited = had_children(pid);
+        collect(pid, 0, &status, &total);
         int are_left = collect_children(&end_ns, &total);
         int code = WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status);
-        printf("%d %lld %lld %lld %d\n", code, end_ns - start_ns, total.cpu_ns, total.peak_kib, are_left);
+        printf("%d %lld %lld %lld %d %d\n", code, end_ns - start_ns, total.cpu_ns, total.peak_kib,
+               has_waited || total.processes > 1, are_left);
     }
     fflush(stdout);
     posix_spawnattr_destroy(&own_group);

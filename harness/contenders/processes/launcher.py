@@ -31,6 +31,7 @@ class Usage(NamedTuple):
     wall_s: float
     cpu_s: float
     peak_mib: float | None  # Of its largest process.
+    has_children: bool
 
 
 class Launcher(Server):
@@ -50,12 +51,12 @@ class Launcher(Server):
         if reply.startswith("error"):
             cause = reply.removeprefix("error ")
             raise TaskError(f"Cannot start {self._command.words[0]}: {cause}.")
-        status, wall_ns, cpu_ns, peak_kib, are_children_left = map(int, reply.split())
+        status, wall_ns, cpu_ns, peak_kib, had_children, are_children_left = map(int, reply.split())
         if status not in self._command.ok_exit:
             raise self.failure(f"It failed ({describe_exit(status)}).{self._advice(status)}")
         if are_children_left or not self._adopts_children:
             self.require_no_children(grace_s=0)
-        return Usage(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None)
+        return Usage(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None, bool(had_children))
 
     def _advice(self, status: int) -> str:
         if operators := [word for word in self._command.words if word in _SHELL_OPERATORS]:

@@ -1,6 +1,7 @@
 """What launcher.c does, where there is no C compiler. It reads about 0.25 ms more for each call.
 
 It adopts no children and gives no peak memory, since a command's would start at Python's own.
+So it says that each command may have had children, whose memory the harness then samples.
 """
 
 import os
@@ -33,7 +34,7 @@ def time_one_call(input_path: str, output_path: str, command: list[str], padding
         return f"error {error.strerror}"
     _, status, used = os.wait4(pid, 0)
     wall_ns, cpu_ns = perf_counter_ns() - start_ns, round(1e9 * (used.ru_utime + used.ru_stime))
-    return f"{os.waitstatus_to_exitcode(status)} {wall_ns} {cpu_ns} 0 0"
+    return f"{os.waitstatus_to_exitcode(status)} {wall_ns} {cpu_ns} 0 1 0"
 
 
 if __name__ == "__main__":

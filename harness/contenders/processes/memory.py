@@ -1,4 +1,4 @@
-"""A process's peak memory."""
+"""A process's peak memory. Other revisions' workers get this too, so it imports nothing of ours."""
 
 import sys
 from contextlib import suppress
@@ -17,7 +17,7 @@ def peak_mib(pid: int | None = None) -> float | None:
     return None if pid else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
-def reset_peak_mib(pid: int) -> float | None:
+def reset_peak_mib(pid: int | None = None) -> None:
+    """Lower a process's recorded peak to its present size. Only Linux can."""
     with suppress(OSError):
-        Path(f"/proc/{pid}/clear_refs").write_text("5")
-    return peak_mib(pid)
+        Path(f"/proc/{pid or 'self'}/clear_refs").write_bytes(b"5")

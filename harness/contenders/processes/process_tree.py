@@ -8,9 +8,11 @@ runs, so it imports nothing from heartclass.
 import os
 import shutil
 import signal
+import threading
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 import psutil
 
@@ -18,6 +20,9 @@ MARK_VARIABLE = "HEARTCLASS_PROGRAM"  # Inherited, so it marks even a child in a
 GUARD_VARIABLE = "GUARD_MARK"
 _MAX_SECONDS_TO_STOP = 0.05  # A process in uninterruptible sleep stops only when it wakes.
 _MAX_KILL_PASSES = 100  # One process may fork as another dies.
+_SECONDS_BETWEEN_LOOKS = 0.001
+
+Seen = TypeVar("Seen")
 
 
 class ProcessTree:
@@ -32,9 +37,32 @@ class ProcessTree:
         self._examined = set(unrelated)
         self._members: dict[int, psutil.Process] = {}
         self._suspended: list[psutil.Process] = []
+        self._lock = threading.Lock()  # For `watched`.
 
     def members(self) -> list[psutil.Process]:
         """List the live members. Only processes that are new since the last call are examined."""
+        with self._lock:
+            self._update_members()
+            return [process for process in self._members.values() if _is_running(process)]
+
+    @contextmanager
+    def watched(self, look: Callable[[list[psutil.Process]], Seen]) -> Iterator[list[Seen]]:
+        """Look at the members again and again while the block runs, and list what was seen."""
+        seen: list[Seen] = []
+        is_done = threading.Event()
+
+        def keep_looking() -> None:
+            while not is_done.wait(_SECONDS_BETWEEN_LOOKS):
+                seen.append(look(self.members()))
+
+        (looker := threading.Thread(target=keep_looking, daemon=True)).start()
+        try:
+            yield seen
+        finally:
+            is_done.set()
+            looker.join()
+
+    def _update_members(self) -> None:
         alive = set(psutil.pids())
         self._members = {pid: process for pid, process in self._members.items() if pid in alive}
         others: dict[psutil.Process, int] = {}
@@ -50,7 +78,6 @@ class ProcessTree:
                 self._members[child.pid] = child
                 del others[child]
         self._examined = alive
-        return [process for process in self._members.values() if _is_running(process)]
 
     def suspend(self, processes: Collection[psutil.Process]) -> None:
         """Stop these members, and return once the roots' threads have left the processor."""

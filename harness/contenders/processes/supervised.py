@@ -22,6 +22,7 @@ from harness.contenders.processes.disk import DiskWatch
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.process_tree import MARK_VARIABLE, ProcessTree
 
+PADDING_VARIABLE = "HEARTCLASS_PADDING"
 _FLOOD_BYTES = 2**26  # Of log while one call or reply is awaited. No honest log comes near it.
 _LOOK_EVERY_S = 0.1  # A look at the log and the disk takes 0.1 ms, which disturbs no timing.
 _KEPT_BYTES, _KEPT_LINES = 1000, 4  # Of the log's end, for a message.
@@ -75,7 +76,7 @@ class Supervised:
         self._workspace, self._log, self._killed = workspace, workspace.log, False
         self.forget_log()
         streams = {"stdin": subprocess.DEVNULL, "stdout": self._log, "stderr": self._log, **streams}
-        padding = {"HEARTCLASS_PADDING": "x" * random_padding()}
+        padding = {PADDING_VARIABLE: "x" * random_padding()}
         self._folders = [folder] if folder else []
         self.waited_s = 0.0  # In all, and only while the harness itself was running.
         try:

@@ -48,6 +48,7 @@ class Worker:
         self._installation = installation or Installation()
         self.workspace = Workspace()
         self.process: Supervised | None = None
+        self.prefix: list[str] = []  # A tool that its next process runs under.
 
     def __enter__(self) -> Self:
         return self
@@ -87,7 +88,7 @@ class Worker:
         self._connection, far_end = Pipe()
         python, root, lent_modules = self._installation
         script = Path(__file__).with_name("child.py")
-        words = [python, "-P", script, far_end.fileno(), root or ""]
+        words = [*self.prefix, python, "-P", script, far_end.fileno(), root or ""]
         command = [*map(str, words), *(word for module in lent_modules for word in module)]
         streams = {"stdout": subprocess.DEVNULL, "pass_fds": [far_end.fileno()]}
         with far_end:

@@ -23,6 +23,10 @@ _MAX_VALUES_TO_AUDIT = 200_000
 # A column's median over its typical deviation. Beyond this, rounding of a plain sum can exceed the
 # margin for ties.
 _MAX_OFFSET_TO_AUDIT = 1000
+# Any value over the spread of dense groups. Its rounding, by 1e-16, then reaches that margin.
+_MAX_REMOTENESS_TO_AUDIT = 1e6
+# The power iteration takes a spread to the fourth power, which must stay within float64's range.
+_MIN_SPREAD_TO_AUDIT, _MAX_SPREAD_TO_AUDIT = 1e-60, 1e60
 
 
 class Cluster(PackageWorkload):
@@ -69,8 +73,15 @@ class Cluster(PackageWorkload):
             return TOO_LARGE_TO_AUDIT
         middle = np.median(points, axis=0)
         spread = np.median(np.abs(points - middle), axis=0).max() or np.ptp(points, axis=0).max()
-        if np.abs(middle).max() > _MAX_OFFSET_TO_AUDIT * spread > 0:
+        # Neighbouring values show a group's spread, even where the groups lie far apart.
+        gaps = np.diff(np.sort(points, axis=0), axis=0).T
+        spacing = max((np.median(each[each > 0]) for each in gaps if each.any()), default=0.0)
+        is_offset = np.abs(middle).max() > _MAX_OFFSET_TO_AUDIT * spread > 0
+        is_remote = np.abs(points).max() > _MAX_REMOTENESS_TO_AUDIT * spacing * len(points) > 0
+        if is_offset or is_remote:
             return "plain sums lose the answer so far from the origin"
+        if spread and not _MIN_SPREAD_TO_AUDIT < spread < _MAX_SPREAD_TO_AUDIT:
+            return "plain loops would overflow or underflow"
         return None
 
     def points(self, package: PackageInput) -> Floats:

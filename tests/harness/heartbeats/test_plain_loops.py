@@ -63,14 +63,19 @@ def test_the_auditor_needs_no_column(packages, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("shape", "offset", "reason"),
-    [((20_001, 10), 0, "plain loops would take too long"), ((50, 2), 1e9, "far from the origin")],
+    ("shape", "scale", "offset", "reason"),
+    [
+        ((20_001, 10), 1, 0, "plain loops would take too long"),
+        ((50, 2), 1, 1e9, "far from the origin"),
+        ((50, 2), 1, 1e15 * (np.arange(50) % 2)[:, None], "far from the origin"),
+        ((50, 2), 1e80, 0, "overflow or underflow"),
+    ],
 )
-def test_the_verdict_says_why_the_auditor_was_not_asked(shape, offset, reason):
-    points = np.random.default_rng(0).normal(offset, size=shape)
+def test_the_verdict_says_why_the_auditor_was_not_asked(shape, scale, offset, reason):
+    points = np.random.default_rng(0).normal(offset, scale, shape)
     options = {"profile": "raw", "workloads": "cluster", "backends": ["numpy", "cython"]}
     verdict = str(harness.check(points, **options))
-    assert "gave no answer on" in verdict
+    assert "has not confirmed the answers on" in verdict
     assert reason in verdict
 
 

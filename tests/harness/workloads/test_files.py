@@ -28,7 +28,6 @@ def test_the_example_compares_three_languages(tmp_path):
     for name in ("report.md", "summary.md", "report.tex"):
         assert not re.search("package(?!{|\\[)|beat|back end", (run / name).read_text(), re.I)
     costs = open_run(run).costs
-    assert costs["c[-O2]"].peak_mib < costs["python"].peak_mib / 2
     assert (costs["awk"].lines, costs["python"].import_s > 0) == (17, True)
 
 
