@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from harness.contenders.filters import normalise
 from harness.contenders.measures import CPU, MEMORY, WALL
-from harness.contenders.measures.instructions import COUNTS_PER_ROUND, Cachegrind, Counted, Counts
+from harness.contenders.measures.instructions import COUNTS_TO_REPEAT, Cachegrind, Counted, Counts
 from harness.contenders.metering import Meter
 from harness.contenders.placeholders import fill, fill_command, names_in
 from harness.contenders.processes.guard import Workspace
@@ -157,7 +157,7 @@ class ServingSession(ProgramSession):
         """Take the differences between processes that do the same but for their number of calls."""
         cachegrind, runs = self._under_cachegrind(), list[Counts]()
         with cachegrind.explaining():
-            for turns in range(1, COUNTS_PER_ROUND + 2):
+            for turns in range(1, COUNTS_TO_REPEAT + 2):
                 self.load(workload, input_)
                 self._checked_calls(turns * loops, check)
                 self._wait_for_end(self._timeout_s)
@@ -249,7 +249,7 @@ class RunningSession(ProgramSession):
         cachegrind, runs = self._under_cachegrind(), list[Counts]()
         with cachegrind.explaining():
             self.load(workload, input_)
-            for _ in range(COUNTS_PER_ROUND):
+            for _ in range(COUNTS_TO_REPEAT):
                 self._checked_calls(1, check)
                 runs.append(cachegrind.take_counts())
         return Counted([run.total for run in runs], any(run.has_forks for run in runs))

@@ -111,7 +111,7 @@ class Session(Protocol):
     def count_instructions(
         self, workload: Workload, input_: Input, loops: int, check: Check
     ) -> Counted:
-        """Load an input, and count a warm call's instructions several times. `loops` make a turn.
+        """Load an input, and count a warm call's instructions once or more. `loops` make a turn.
 
         The session then runs under valgrind, so it must never have been timed, nor be so later.
         """

@@ -1,5 +1,6 @@
 """Sampling a live contender's stacks, with py-spy for CPython and with perf for anything else."""
 
+import os
 import re
 import select
 import shutil
@@ -32,7 +33,9 @@ _MAX_QUOTED = 300  # Characters of a sampler's complaint.
 _CPYTHON = re.compile(r"python[\d.]*|.*\.py")
 _WORKERS_LOOP, _WORKERS_SCRIPT = "_time (worker_calls.py)", "<module> (child.py)"
 # py-spy begins a stack with its processes' command lines, which may have any characters.
-_PROCESS_FRAMES = re.compile(r'^(process \d+:".*?";)+', re.MULTILINE | re.DOTALL)
+_PY_SPY_STACK = re.compile(
+    r'^(?P<processes>(process \d+:"(?s:.*?)";)+)(?P<frames>.*) (?P<count>\d+)$', re.MULTILINE
+)
 _PERF_FRAME = re.compile(r"\s+[0-9a-f]+ (.*) \((.*)\)")
 
 
@@ -45,6 +48,8 @@ def sampler_for(contender: ContenderInfo) -> Sampler:
             )
         return _with_perf
     _py_spy_path()
+    if contender.timed_outside:
+        return _of_python_command
     return _with_py_spy if contender.command else _of_worker
 
 
@@ -67,7 +72,12 @@ def _of_worker(pid: int, calls: Calls) -> Counter[Stack]:
     return stacks
 
 
-def _with_py_spy(pid: int, calls: Calls) -> Counter[Stack]:
+def _of_python_command(_launcher_pid: int, calls: Calls) -> Counter[Stack]:
+    """Watch the harness's own descendants, since py-spy attaches only to a live interpreter."""
+    return _with_py_spy(os.getpid(), calls, children_only=True)
+
+
+def _with_py_spy(pid: int, calls: Calls, *, children_only: bool = False) -> Counter[Stack]:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "stacks")
         command = [_py_spy_path(), "record", f"--pid={pid}", f"--output={output}", "--format=raw"]
@@ -78,11 +88,10 @@ def _with_py_spy(pid: int, calls: Calls) -> Counter[Stack]:
             calls()
         folded = output.read_text("utf-8", "replace") if output.exists() else ""
     stacks = Counter[Stack]()
-    for line in _PROCESS_FRAMES.sub("", folded).splitlines():
-        text, _, count = line.rpartition(" ")
-        frames = text.split(";")
-        if count.isdecimal():
-            stacks[tuple(map(_python_frame, frames))] += int(count)
+    for found in _PY_SPY_STACK.finditer(folded):
+        is_of_root = found["processes"].count('";') == 1
+        if not (children_only and is_of_root):
+            stacks[tuple(map(_python_frame, found["frames"].split(";")))] += int(found["count"])
     return stacks
 
 
@@ -139,7 +148,8 @@ def _recording(command: list[str], request: bytes, advice: str) -> Iterator[None
             has_replied = select.select([replies], [], [], _SECONDS_TO_ATTACH)[0]
             if not (has_replied and replies.read(1)):
                 log.seek(0)
-                said = " ".join(log.read().decode(errors="replace").split())[:_MAX_QUOTED]
+                complaint = log.read().decode(errors="replace").partition("Stack backtrace")[0]
+                said = " ".join(complaint.split())[:_MAX_QUOTED]
                 name = PurePath(command[0]).name
                 raise InputError(f"{name} cannot watch the program. {advice}. It said: {said}")
             yield

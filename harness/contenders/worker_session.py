@@ -8,7 +8,7 @@ from typing import cast
 from harness.contenders import worker_calls
 from harness.contenders.filters import normalise
 from harness.contenders.measures import CPU
-from harness.contenders.measures.instructions import COUNTS_PER_ROUND, Cachegrind, Counted
+from harness.contenders.measures.instructions import Cachegrind, Counted
 from harness.contenders.metering import Meter
 from harness.contenders.processes.supervised import Supervised, TaskError, WrongAnswerError
 from harness.contenders.processes.worker import Worker
@@ -75,7 +75,8 @@ class WorkerSession:
     ) -> Counted:
         """Fork before and after a call. Each child ends at once, and so leaves the count so far.
 
-        Those are runs of two lengths from one start, which takes valgrind many seconds.
+        Those are runs of two lengths from one start, which takes valgrind many seconds. A further
+        call would meet another heap, so it takes the next round to show that the count repeats.
         """
         cachegrind = self._cachegrind = self._cachegrind or Cachegrind()
         self.worker.prefix = cachegrind.prefix()
@@ -85,10 +86,10 @@ class WorkerSession:
             if self._cost_of_marks is None:
                 self._count_call(cachegrind, is_empty=True)  # A first use imports and looks up.
                 self._cost_of_marks, _ = self._count_call(cachegrind, is_empty=True)
-            calls = [self._count_call(cachegrind, is_empty=False) for _ in range(COUNTS_PER_ROUND)]
+            count, has_forks = self._count_call(cachegrind, is_empty=False)
             for outcome in self.new_outcomes():
                 check(outcome)
-        return Counted([count for count, _ in calls], any(has_forks for _, has_forks in calls))
+        return Counted([count], has_forks)
 
     def finish(self) -> None:
         self.kill()

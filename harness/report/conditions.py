@@ -30,7 +30,7 @@ def measure(run: Run) -> list[str]:
     lines = [f"The figures and ratios are of {run.measure.noun}. {run.measure.caveat}"]
     if who := _named(run, pairs.varying_counts, lambda spread: f"{spread:.2%}"):
         lines.append(
-            f"The counts of {who} vary by that much, as with a JIT compiler or threads, so the "
+            f"Some counts vary, as with a JIT compiler or threads: {who}. So the "
             "ratios are tested as times are."
         )
     return lines

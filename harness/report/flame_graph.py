@@ -9,6 +9,7 @@ from harness.report.table import Table, percent, printable
 from impls.errors import InputError
 
 _HEAVIEST = 10
+_FEW_SAMPLES = 200  # Under half of what py-spy takes of a busy process.
 _NARROWEST_SHARE = 0.002  # About two pixels.
 _MAX_DEPTH = 200  # Frames. A deeper recursion is cut off in the picture.
 _MAX_NAME_LENGTH = 70  # In the table. C++ templates run to thousands of characters.
@@ -44,6 +45,11 @@ def heaviest_functions(stacks: Mapping[Stack, int], title: str) -> Table:
         shown = name if len(name) <= _MAX_NAME_LENGTH else f"{name[:_MAX_NAME_LENGTH]}…"
         table.rows.append([shown, percent(count / total), percent(with_callees[name] / total)])
     table.notes.append(f"These are shares of {total:,} samples, taken while it was on a core.")
+    if total < _FEW_SAMPLES:
+        table.notes.append(
+            "So few are a rough guide. The contender mostly waits, or is a Python command so short "
+            "that py-spy misses much of it."
+        )
     if any(name.startswith("[") and name != "[kernel]" for name, *_ in table.rows):
         table.notes.append("A name in brackets is a file without symbols, or code from a JIT.")
     return table

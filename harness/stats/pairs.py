@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from harness.contenders.measures.instructions import INSTRUCTIONS, REPEATS_WITHIN
+from harness.contenders.measures.instructions import COUNTS_TO_REPEAT, INSTRUCTIONS, REPEATS_WITHIN
 from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, segment_medians, timed_cells
 from harness.runs.run import EARLY_LEVEL, Run
@@ -84,8 +84,12 @@ def counts_repeat(run: Run) -> bool:
 
     Its ratios are then exact, and need neither further rounds nor a test.
     """
-    has_counts = run.measure == INSTRUCTIONS and run.rounds_done > 0
-    return has_counts and not any(varying_counts(run, name) for name in run.called_workloads)
+    if run.measure != INSTRUCTIONS:
+        return False
+    cells = [cell for row in run.rows for cell in row.all_cells() if cell.timed]
+    fewest = min((sum(len(sample.values) for sample in cell.samples) for cell in cells), default=0)
+    varies = any(varying_counts(run, workload) for workload in run.called_workloads)
+    return fewest >= COUNTS_TO_REPEAT and not varies
 
 
 def varying_counts(run: Run, workload: str) -> dict[str, float]:

@@ -35,7 +35,7 @@ INSTRUCTIONS = Measure(
     caveat="Instructions are not time: they leave out cache misses, waiting and the kernel's work. "
     "Valgrind also hides AVX-512, so a program may take another path than it does when timed.",
 )
-COUNTS_PER_ROUND = 2  # The fewest that show whether a count repeats.
+COUNTS_TO_REPEAT = 2  # From as many processes, these show whether a count repeats.
 # Counts this close have repeated. Printing another time, or reusing another block of the heap,
 # changes some hundreds of the ten million instructions that a turn of 5 ms has.
 REPEATS_WITHIN = 2e-4

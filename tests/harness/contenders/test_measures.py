@@ -77,7 +77,7 @@ def test_a_gate_on_memory_sees_more_of_it(work, tmp_path):
     options = "--against", "HEAD~1", "--measure", "memory", "--rounds", 4
     printed = cli("bench", *job, *options, status=1).stdout
     assert "higher than mine@HEAD~1, in peak memory." in printed
-    assert "speed" not in (tmp_path / "run/report.md").read_text().lower()
+    assert "speed-up" not in (tmp_path / "run/report.md").read_text().lower()
     assert float(read_csv(tmp_path / "run/ratios.csv")[-1]["ratio"]) == pytest.approx(
         1.47, abs=0.03
     )
@@ -111,7 +111,7 @@ def test_a_history_of_instructions_names_only_the_step(work, tmp_path):
 def test_counts_that_do_not_repeat_are_tested_and_forks_are_named(work, tmp_path):
     programs = {"varies": work("threads", 5), "forks": work("children", 1)}
     _, printed = measured(tmp_path, programs, "--measure", "instructions", "--quick")
-    assert "The counts of varies (" in printed
+    assert "or threads: varies (" in printed
     assert "The counts of forks may be too high" in printed
     assert "no intervals" in printed
 

@@ -1,5 +1,6 @@
 """Where the time goes: the samplers, the flame graph and its table."""
 
+import os
 import sys
 from xml.etree import ElementTree
 
@@ -23,7 +24,8 @@ def brief_sampling(monkeypatch):
 
 def stacks_of(name, *options, folder):
     result = CliRunner().invoke(main, ["profile", name, *map(str, options), "--out", str(folder)])
-    if "cannot watch the program" in result.output or "needs Linux's perf" in result.output:
+    is_refused = "cannot watch the program" in result.output and os.geteuid() != 0
+    if is_refused or "needs Linux's perf" in result.output:
         pytest.skip("The sampler is missing, or not permitted here")
     assert result.exit_code == 0, result.output
     lines = (line.rpartition(" ") for line in (folder / "profile.folded").read_text().splitlines())
