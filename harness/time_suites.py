@@ -23,7 +23,7 @@ from harness.workloads.objects import ObjectWorkload, object_inputs
 from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
-_WORKLOAD = "time"
+_WORKLOAD = "job"
 _SHELL = ("bash", "-o", "pipefail", "-c")
 _FUNCTION_WARMUP_S = 0.05  # Python has no tiered JIT, and a call in which numba compiles is seen.
 

@@ -123,7 +123,10 @@ def _beats_as_then(
         return None
     recording, feature_set = inputs
     path = reference.BEAT_MODEL if feature_set == FEATURE_SET else reference.beat_model(feature_set)
-    then = run_analysis(recording, replace(settings, model=read_model(path)), announce)
+    for skips_mishaps in (False, True):
+        as_it_was = replace(settings, model=read_model(path), skips_mishaps=skips_mishaps)
+        if (then := run_analysis(recording, as_it_was, announce)).fingerprint == fingerprint:
+            break
     return then.samples, then.clusters.labels, then.fingerprint
 
 

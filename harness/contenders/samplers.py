@@ -11,7 +11,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path, PurePath
 from subprocess import PIPE
 from typing import IO, cast
@@ -36,6 +36,7 @@ _WORKERS_LOOP, _WORKERS_SCRIPT = "_time (worker_calls.py)", "<module> (child.py)
 _PY_SPY_STACK = re.compile(
     r'^(?P<processes>(process \d+:"(?s:.*?)";)+)(?P<frames>.*) (?P<count>\d+)$', re.MULTILINE
 )
+_JIT_MAP = re.compile(r"perf-\d+\.map$|^//anon")
 _PERF_FRAME = re.compile(r"\s+[0-9a-f]+ (.*) \((.*)\)")
 
 
@@ -100,7 +101,11 @@ def _python_frame(frame: str) -> str:
     function, _, file = frame.removesuffix(")").rpartition(" (")
     name = re.sub(r"\.cpython-[\w-]+", "", PurePath(file).name)
     return (
-        f"[{name}]" if function.startswith("0x") else f"{function} ({name})" if function else frame
+        f"[{name.strip('[]')}]"
+        if function.startswith("0x")
+        else f"{function} ({name})"
+        if function
+        else frame
     )
 
 
@@ -124,6 +129,8 @@ def _perf_stacks(printed: str) -> Counter[Stack]:
     for process, *lines in (block.strip("\n").split("\n") for block in printed.split("\n\n")):
         frames = (found.groups() for line in lines if (found := _PERF_FRAME.fullmatch(line)))
         names = [_native_frame(function, file) for function, file in frames]
+        # The unwinder reaches the C library's start only sometimes, which would split the graph.
+        names = list(takewhile(lambda name: not name.startswith("__libc_start"), names))
         if names and process.strip() != "launcher":
             stacks[(process.strip(), *(name for name, _ in groupby(reversed(names))))] += 1
     return stacks
@@ -133,6 +140,8 @@ def _native_frame(function: str, file: str) -> str:
     """Name a function, or else its library. The kernel's own functions are all one frame."""
     if file.startswith("[kernel"):
         return "[kernel]"
+    if function == "[unknown]" and _JIT_MAP.search(file):
+        return "[JIT]"
     return f"[{PurePath(file).name.strip('[]')}]" if function == "[unknown]" else function
 
 

@@ -1,5 +1,6 @@
 """Tables of what lies beside the steady state: start-up costs, and the sizes of outputs."""
 
+from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.table import NOTHING, UNIT, Amount, Table, number
 from harness.runs.run import Run
@@ -29,6 +30,7 @@ def cost_table(run: Run) -> Table:
     table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
     if not any(costs.peak_mib for costs in run.costs.values()):
         table.notes[-1] += f" The peak memory is that of the {noun} that needs most."
+    table.notes += ["These times are wall times."] * (run.measure != WALL)
     if any(run.contender(name).command for name in run.costs):
         table.notes.append(
             "A server's start-up lasts until its first input is loaded. A command's is the time of "

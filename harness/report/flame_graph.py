@@ -44,7 +44,7 @@ def heaviest_functions(stacks: Mapping[Stack, int], title: str) -> Table:
     for name, count in own.most_common(_HEAVIEST):
         shown = name if len(name) <= _MAX_NAME_LENGTH else f"{name[:_MAX_NAME_LENGTH]}…"
         table.rows.append([shown, percent(count / total), percent(with_callees[name] / total)])
-    table.notes.append(f"These are shares of {total:,} samples, taken while it was on a core.")
+    table.notes.append(f"These are shares of {total:,} samples.")
     if total < _FEW_SAMPLES:
         table.notes.append(
             "So few are a rough guide. The contender mostly waits, or is a Python command so short "

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from harness.contenders.measures.instructions import INSTRUCTIONS, REPEATS_WITHIN
 from harness.contenders.measures.measure import Measure
+from harness.contenders.measures.wall import WALL
 from harness.report import summary
 from harness.report.figures import (
     COLOURS,
@@ -28,7 +29,7 @@ _MAX_NAMED_INPUTS = 8
 _MAX_NAMED_ROWS = 60
 
 
-def in_words(ratio: Estimate, measure: Measure) -> str:
+def in_words(ratio: Estimate, measure: Measure = WALL) -> str:
     if ratio.low is not None and ratio.high is not None and ratio.low <= 1 <= ratio.high:
         reach = ceil(1000 * max(ratio.high - 1, 1 - ratio.low)) / 10
         return f"no difference seen, within ±{reach:g}%"
@@ -36,7 +37,9 @@ def in_words(ratio: Estimate, measure: Measure) -> str:
     if measure == INSTRUCTIONS and factor <= 1 + REPEATS_WITHIN:
         return f"equal within {REPEATS_WITHIN:.2%}"
     decimals = 2 if measure == INSTRUCTIONS else 1
-    size = f"{number(factor)}×" if factor >= 1.5 else f"{factor - 1:.{decimals}%}"
+    # "Faster" speaks of the speed, which is the inverse, and "lower" of the measure itself.
+    change = factor - 1 if measure == WALL else abs(ratio.value - 1)
+    size = f"{number(factor)}×" if factor >= 1.5 else f"{change:.{decimals}%}"
     return f"{size} {measure.worse if slower else measure.better}"
 
 

@@ -25,9 +25,10 @@ _ENDINGS = {
 
 
 def bold_note(run: Run) -> str:
+    is_checked = all(rule.get("checked", True) for rule in run.settings.definitions.values())
     return (
-        f"Bold is the {run.measure.best} that gives our answers, with any that cannot be told from "
-        "it."
+        f"Bold is the {run.measure.best}{' that gives our answers' * is_checked}, with any that "
+        "cannot be told from it."
     )
 
 
@@ -119,10 +120,11 @@ def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> li
     else:
         return []
     noun = run.legend.input_noun
+    word = run.measure.gain
     has_weights = len(run.rows) > 1 and not geometric
     weights = f" It also counts each {noun} alike, whereas the slow ones dominate a mean time."
     return [
-        "Dividing the times does not quite give the speed-ups. A speed-up compares calls made "
+        f"Dividing the times does not quite give the {word}s. A {word} compares calls made "
         "moments apart, which the machine's drift affects less." + weights * has_weights
     ]
 

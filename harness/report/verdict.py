@@ -141,7 +141,8 @@ def _headline(run: Run) -> list[str]:
     # A lead inside the interval is no lead.
     leads = {name: summary.speed_up(run, workload, name, best) for name in gains}
     leaders = [name for name, lead in leads.items() if lead and (lead.low or lead.value) <= 1]
-    who = f"{' and '.join(leaders)} {'are' if leaders[1:] else 'is'} {run.measure.best}"
+    listed = " and ".join(filter(None, [", ".join(leaders[:-1]), leaders[-1]]))
+    who = f"{listed} {'are' if leaders[1:] else 'is'} {run.measure.best}"
     title = run.legend.title_of(workload)
     if baseline in leaders:
         return [f"{title}: {who}."]

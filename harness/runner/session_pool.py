@@ -48,7 +48,7 @@ class SessionPool:
         self._sessions: dict[str, Session] = {}
         self._failed: list[Session] = []  # Stopped, but their answers' files are still there.
         self._histories: dict[str, dict[str, WorkloadHistory]] = {}
-        self._for_counting: SessionPool | None = None
+        self._second_pool: SessionPool | None = None
         for row in earlier:
             for workload, cells in row.cells.items():
                 for name, cell in cells.items():
@@ -63,13 +63,13 @@ class SessionPool:
         for session in self._sessions.values():
             session.kill()
         self.clear_failed()
-        if self._for_counting:
-            self._for_counting.__exit__()
+        if self._second_pool:
+            self._second_pool.__exit__()
 
-    def for_counting(self) -> "SessionPool":
-        """Give a second set of processes, which run under valgrind and end with this one."""
-        self._for_counting = self._for_counting or SessionPool(self.settings, cores=self._cores)
-        return self._for_counting
+    def second_pool(self) -> "SessionPool":
+        """Give a second set of processes, which are never timed and end with this one."""
+        self._second_pool = self._second_pool or SessionPool(self.settings, cores=self._cores)
+        return self._second_pool
 
     def clear_failed(self) -> None:
         while self._failed:

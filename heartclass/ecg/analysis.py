@@ -10,17 +10,8 @@ import numpy as np
 from heartclass.aami import AAMI_CLASSES, Classes
 from heartclass.arrays import Float32s
 from heartclass.ecg.clustering import Clusters
-from heartclass.ecg.episodes import (
-    KINDS_FROM_BEATS,
-    KINDS_WITHOUT_BEATS,
-    Episode,
-    EpisodeEdit,
-    edited,
-    inside,
-    reviewed_signal_episodes,
-    spans_of,
-    with_runs_and_pauses,
-)
+from heartclass.ecg.edits import EpisodeEdit, apply_edits
+from heartclass.ecg.episodes import Episode
 from heartclass.ecg.findings import Findings, compute_findings
 from heartclass.ecg.trace import Trace
 from heartclass.io.recordings.recording import Stretch
@@ -72,32 +63,40 @@ class Analysis:
     unmatched_labels: dict[str, list[float]] = field(default_factory=dict)
     added_beats: dict[int, str] = field(default_factory=dict)  # Their classes, by sample.
     episode_edits: list[EpisodeEdit] = field(default_factory=list)
+    change_ids: tuple[str, ...] = ()  # Of the page's changes that the review holds.
 
     @cached_property
     def classes(self) -> Classes:
         """Each beat's label from the review if it has one, and otherwise its predicted class."""
         return np.where(self.review_labels == UNLABELLED, self.predicted, self.review_labels)
 
-    @cached_property
+    @property
     def beats(self) -> Beats:
         """The beats without those that the review removed, and with those that it added."""
+        return self._reviewed[0]
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return self._reviewed[1]
+
+    @property
+    def labelled_beats(self) -> Beats:
+        """The beats as their labels leave them, before any episode sets or hides some."""
         added = np.array(list(self.added_beats), dtype=np.intp)
         samples = np.r_[self.samples, added]
         classes = np.r_[self.classes, np.array(list(self.added_beats.values()), dtype="U1")]
         clusters = np.r_[self.clusters.labels, np.full(len(added), NO_CLUSTER)]
-        # A stretch that the reviewer calls VF or unreadable loses its detected beats.
-        marked = spans_of(edited([], self.episode_edits), *KINDS_WITHOUT_BEATS)
-        hidden = inside(samples / self.info.fs, marked) & (clusters != NO_CLUSTER)
         order = np.argsort(samples, kind="stable")
-        kept = order[((classes != REMOVED) & ~hidden)[order]]
+        kept = order[classes[order] != REMOVED]
         return Beats(samples[kept], classes[kept], clusters[kept])
 
     @cached_property
-    def episodes(self) -> list[Episode]:
-        times, edits = self.beats.samples / self.info.fs, self.episode_edits
-        of_signal = reviewed_signal_episodes(self.signal_episodes, edits, times)
-        found = with_runs_and_pauses(times, self.beats.classes, of_signal, self.info.seconds)
-        return edited(found, [edit for edit in edits if edit.kind in KINDS_FROM_BEATS])
+    def _reviewed(self) -> tuple[Beats, list[Episode]]:
+        info, (samples, labels, clusters) = self.info, self.labelled_beats
+        classes, is_hidden, episodes = apply_edits(
+            samples / info.fs, labels, self.signal_episodes, self.episode_edits, info.seconds
+        )
+        return Beats(samples[~is_hidden], classes[~is_hidden], clusters[~is_hidden]), episodes
 
     @cached_property
     def findings(self) -> Findings:

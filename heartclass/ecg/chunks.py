@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from heartclass.arrays import Float32s, Mask, runs
+from heartclass.ecg.mishaps import dropouts, square_waves
 from heartclass.io.recordings.recording import Recording, Stretch, merged
 from impls.interface import Floats, Ints
 
@@ -47,6 +48,7 @@ class Chunk:
     valid: Mask  # By lead and sample. False where the lead is missing or flat, and past the end.
     gaps: list[Stretch]  # Where no lead is valid.
     interpolated_samples: int  # Of the main lead, in gaps too short to matter.
+    skips_mishaps: bool  # Whether the rules of `mishaps` apply.
 
     @property
     def seconds(self) -> int:
@@ -67,18 +69,36 @@ def beat_windows(signal: Float32s, positions: Ints, start: int, stop: int) -> Fl
     return sliding_window_view(signal, stop - start, axis=-1)[:, positions + (PADDING + start)]
 
 
-def chunk_spans(seconds: float) -> list[tuple[int, int]]:
+def chunk_spans(seconds: float, start_s: int = 0) -> list[tuple[int, int]]:
     """Divide a recording into nearly equal cores, each given by its start and end in seconds."""
-    count = max(1, round(seconds / _CHUNK_S))
-    return list(pairwise(np.linspace(0, ceil(seconds), 1 + count).round().astype(int).tolist()))
+    count = max(1, round((seconds - start_s) / _CHUNK_S))
+    edges = np.linspace(start_s, ceil(seconds), 1 + count).round().astype(int)
+    return list(pairwise(edges.tolist()))
 
 
-def read_chunk(recording: Recording, core_start_s: int, core_end_s: int) -> Chunk:
-    start_s = max(0, core_start_s - _OVERLAP_S)
-    end_s = min(ceil(recording.seconds), core_end_s + _OVERLAP_S)
+def spans_with_gaps(recording: Recording) -> list[tuple[int, int]]:
+    """List the cores, and between them each long gap as a single span."""
+    edges = {0, ceil(recording.seconds)}
+    for start_s, end_s in recording.recorded_s:
+        edges.update(*chunk_spans(min(end_s, recording.seconds), start_s))
+    return list(pairwise(sorted(edges)))
+
+
+def stretch_around(recording: Recording, second: int) -> tuple[int, int] | None:
+    """Give the recorded stretch that holds a second, or None if that lies in a long gap."""
+    return next((span for span in recording.recorded_s if span[0] <= second < span[1]), None)
+
+
+def read_chunk(
+    recording: Recording, core_start_s: int, core_end_s: int, *, skips_mishaps: bool = False
+) -> Chunk:
+    """Read a core with its overlaps. A long gap ends those, as the recording's own end does."""
+    first_s, last_s = stretch_around(recording, core_start_s) or (core_start_s, core_end_s)
+    start_s = max(first_s, core_start_s - _OVERLAP_S)
+    end_s = min(last_s, core_end_s + _OVERLAP_S)
     lead_count, size = len(recording.channels), (end_s - start_s) * ANALYSIS_FS
     bands = np.zeros((2, lead_count, size + 2 * PADDING), dtype=np.float32)
-    valid, present = np.ones((2, lead_count, size), dtype=bool)
+    valid, present, is_ecg = np.ones((3, lead_count, size), dtype=bool)
     raw_blocks: list[list[Float32s]] = [[] for _ in range(lead_count)]
     interpolated = 0
     for block_start_s in range(start_s, end_s, _BLOCK_S):
@@ -93,6 +113,11 @@ def read_chunk(recording: Recording, core_start_s: int, core_end_s: int) -> Chun
         for lead, channel in enumerate(recording.channels):
             fs, first = channel.fs, round(read_from_s * channel.fs)
             samples = recording.read(lead, first, round(read_to_s * fs))
+            square = np.zeros(len(samples.values), dtype=bool)
+            if skips_mishaps:
+                square = square_waves(samples.values, fs)
+                held = dropouts(samples.values, fs, samples.missing | samples.flat)
+                samples = samples.as_flat(square | held)
             bands[:, lead, PADDING:][:, target] = _filtered(samples.values, fs, lead_in_s, block_s)
             inner = slice(round(block_start_s * fs) - first, round(block_end_s * fs) - first)
             raw_blocks[lead].append(samples.values[inner].astype(np.float32))
@@ -100,6 +125,7 @@ def read_chunk(recording: Recording, core_start_s: int, core_end_s: int) -> Chun
                 times = lead_in_s + np.arange(block_s * ANALYSIS_FS) / ANALYSIS_FS
                 nearest = np.minimum(np.round(times * fs).astype(np.intp), len(samples.values) - 1)
                 present[lead, target] = ~samples.missing[nearest]
+                is_ecg[lead, target] = ~square[nearest]
                 valid[lead, target] = ~(samples.missing | samples.flat)[nearest]
             since_s = max(block_start_s, core_start_s) - read_from_s
             until_s = min(block_end_s, core_end_s) - read_from_s
@@ -109,24 +135,27 @@ def read_chunk(recording: Recording, core_start_s: int, core_end_s: int) -> Chun
     length = min(size, to_samples(recording.seconds - start_s))
     core = slice(core_start_s - start_s, core_end_s - start_s)
     in_core = slice(core.start * ANALYSIS_FS, min(length, core.stop * ANALYSIS_FS))
-    gaps = _gaps(present[:, in_core], valid[:, in_core], core_start_s)
+    gaps = _gaps(present[:, in_core], valid[:, in_core], is_ecg[:, in_core], core_start_s)
     valid[:, length:] = False
     bands[:, :, PADDING + length :] = 0
     raw = [
         (np.concatenate(blocks), channel.fs)
         for blocks, channel in zip(raw_blocks, recording.channels, strict=True)
     ]
-    return Chunk(start_s, core, length, bands[0], bands[1], raw, valid, gaps, interpolated)
+    return Chunk(
+        start_s, core, length, bands[0], bands[1], raw, valid, gaps, interpolated, skips_mishaps
+    )
 
 
-def _gaps(present: Mask, valid: Mask, start_s: int) -> list[Stretch]:
-    """List the stretches in which every lead is missing, or else flat."""
+def _gaps(present: Mask, valid: Mask, is_ecg: Mask, start_s: int) -> list[Stretch]:
+    """List the stretches in which every lead is missing, flat or a square wave."""
     missing = np.asarray(~present.any(axis=0))
-    flat = ~valid.any(axis=0) & ~missing
+    unusable, square = ~valid.any(axis=0) & ~missing, ~is_ecg.all(axis=0)
+    causes = {"no samples": missing, "flat": unusable & ~square, "calibration": unusable & square}
     return merged(
         [
             Stretch(start_s + first / ANALYSIS_FS, start_s + last / ANALYSIS_FS, cause)
-            for cause, mask in (("no samples", missing), ("flat", flat))
+            for cause, mask in causes.items()
             for first, last in runs(mask).tolist()
         ]
     )

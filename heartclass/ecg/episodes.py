@@ -2,17 +2,16 @@
 
 Atrial fibrillation (AF) comes from smoothing the beats' logits. Ventricular and supraventricular
 tachycardia (VT, SVT) and pauses follow from the beats and their classes. The review page repeats
-those three, and a reviewer's edits, in page/episodes.js.
+those three in page/episodes.js.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from heartclass.aami import Classes
 from heartclass.arrays import Mask, rolling_mean, runs
+from heartclass.ecg.spans import Span
 from impls.interface import Floats
 
 KINDS = ("af", "vf", "vt", "svt", "pause", "unreadable")
@@ -27,7 +26,6 @@ MAX_TACHYCARDIA_RR_S = 0.6  # 100 bpm
 MIN_SVT_BEATS = 10
 MIN_OPEN_PAUSE_S = 4.0  # For a pause that has a beat on one side only.
 _ROUNDING_S = 1e-9
-_MIN_REMNANT_S = 0.002  # A review gives its times in whole milliseconds.
 
 # Chosen by hand on the training databases, without DS2.
 _MAX_AF_LOGIT = 4  # So that a few beats cannot outvote their neighbours.
@@ -47,49 +45,12 @@ class Episode(NamedTuple):
     kind: str
 
 
-class EpisodeEdit(NamedTuple):
-    """A reviewer's word that a stretch is, or is not, of one of the `KINDS`."""
-
-    start_s: float
-    end_s: float
-    kind: str
-    present: bool
+class Tachycardia(NamedTuple):
+    beat_class: str
+    min_beats: int
 
 
-def edited(episodes: Sequence[Episode], edits: Sequence[EpisodeEdit]) -> list[Episode]:
-    """Apply edits in order. An added episode joins those of its kind that it overlaps."""
-    result = list(episodes)
-    for start, end, kind, present in edits:
-        hit = [e for e in result if e.kind == kind and e.end_s > start and e.start_s < end]
-        result = [episode for episode in result if episode not in hit]
-        if present:
-            ends = [start, end, *(edge for episode in hit for edge in episode[:2])]
-            result.append(Episode(min(ends), max(ends), kind))
-            continue
-        rest = [part for e in hit for part in (e._replace(end_s=start), e._replace(start_s=end))]
-        result += [part for part in rest if part.end_s - part.start_s > _MIN_REMNANT_S]
-    return sorted(result)
-
-
-def reviewed_signal_episodes(
-    episodes: Sequence[Episode], edits: Sequence[EpisodeEdit], times: Floats
-) -> list[Episode]:
-    """Apply the edits to AF, VF and unreadable stretches, given the times of all beats.
-
-    No beats were sought in VF. Where it is removed, what still has none is unreadable, and no
-    pause.
-    """
-    result = edited(episodes, [edit for edit in edits if edit.kind not in KINDS_FROM_BEATS])
-    still_vf = [EpisodeEdit(*episode, False) for episode in result if episode.kind == "vf"]
-    unsearched = []
-    for start, end, _ in edited([e for e in episodes if e.kind == "vf"], still_vf):
-        edges = [start, *times[(times > start) & (times < end)].tolist(), end]
-        unsearched += [
-            EpisodeEdit(first, last, "unreadable", True)
-            for first, last in pairwise(edges)
-            if last - first >= MIN_PAUSE_S
-        ]
-    return edited(result, unsearched + [edit for edit in edits if edit.kind == "unreadable"])
+TACHYCARDIAS = {"vt": Tachycardia("V", MIN_RUN_BEATS), "svt": Tachycardia("S", MIN_SVT_BEATS)}
 
 
 def spans_of(episodes: Sequence[Episode], *kinds: str) -> Floats:
@@ -145,36 +106,28 @@ def af_episodes(
     ]
 
 
-def with_runs_and_pauses(
-    times: Floats, classes: Classes, signal_episodes: Sequence[Episode], seconds: float
-) -> list[Episode]:
-    """Add the episodes that follow from the beats and their classes, and sort them all."""
-    episodes = [
-        *signal_episodes,
-        *_tachycardias(times, classes == "V", signal_episodes, "vt", MIN_RUN_BEATS),
-        *_tachycardias(times, classes == "S", signal_episodes, "svt", MIN_SVT_BEATS),
-        *_pauses(times, signal_episodes, seconds),
-    ]
-    return sorted(Episode(float(start), float(end), kind) for start, end, kind in episodes)
+def tachycardias(
+    times: Floats, members: Mask, gaps: Sequence[Episode], min_beats: int, is_marked: Mask
+) -> list[Span]:
+    """Find the runs of members that are long and fast enough, or that a reviewer has marked."""
+    is_broken = intervals_with_gaps(times, gaps) | (np.diff(times) >= MIN_PAUSE_S - _ROUNDING_S)
+    found = []
+    for first, last in unbroken_runs(members, is_broken):
+        steps = last - first
+        if steps + 1 < MIN_RUN_BEATS:
+            continue
+        is_fast = times[last] - times[first] < steps * MAX_TACHYCARDIA_RR_S - _ROUNDING_S
+        marked_beats = is_marked[first : last + 1].sum()
+        if (is_fast and steps + 1 >= min_beats) or marked_beats >= MIN_RUN_BEATS:
+            found.append((float(times[first]), float(times[last])))
+    return found
 
 
-def _tachycardias(
-    times: Floats, members: Mask, signal_episodes: Sequence[Episode], kind: str, min_beats: int
-) -> list[Episode]:
-    return [
-        Episode(times[first], times[last], kind)
-        for first, last in unbroken_runs(members, intervals_with_gaps(times, signal_episodes))
-        if last - first + 1 >= min_beats
-        and times[last] - times[first] < (last - first) * MAX_TACHYCARDIA_RR_S - _ROUNDING_S
-    ]
-
-
-def _pauses(times: Floats, signal_episodes: Sequence[Episode], seconds: float) -> list[Episode]:
+def pauses(times: Floats, without_beats: Sequence[Episode], seconds: float) -> list[Span]:
     """Find the long intervals between beats, the edges of gaps and the ends of the recording."""
-    gaps = spans_of(signal_episodes, *KINDS_WITHOUT_BEATS)
-    events = np.r_[times, gaps.ravel(), 0, seconds]
-    order = np.argsort(events, kind="stable")
-    events, is_beat = events[order], order < len(times)
+    gaps = spans_of(without_beats, *KINDS_WITHOUT_BEATS)
+    events = np.unique(np.r_[times, gaps.ravel(), 0, seconds])
+    is_beat = np.isin(events, times)
     min_s = np.where(is_beat[1:] & is_beat[:-1], MIN_PAUSE_S, MIN_OPEN_PAUSE_S) - _ROUNDING_S
     is_pause = (np.diff(events) >= min_s) & ~inside((events[1:] + events[:-1]) / 2, gaps)
-    return [Episode(events[at], events[at + 1], "pause") for at in np.flatnonzero(is_pause)]
+    return [(float(events[at]), float(events[at + 1])) for at in np.flatnonzero(is_pause)]

@@ -27,6 +27,9 @@ Findings = dict[str, Any]
 # Holter systems differ in these two, so they are our own choices.
 RATE_INTERVALS = 8  # The RR intervals averaged for the lowest and highest heart rate.
 MIN_BIGEMINY_PAIRS = 3  # Of a normal and an ectopic beat, in a row.
+# The usual lower limit of a paroxysmal SVT, which a sinus rhythm at rest seldom reaches.
+MIN_SUSTAINED_BPM = 150
+MIN_SUSTAINED_S = 10  # The length of a resting ECG. A shorter recording must be fast throughout.
 _NN50_MS = 50
 # The Task Force asks for five minutes. Below this count, the figures are mostly chance.
 MIN_NN_INTERVALS = 20
@@ -87,6 +90,7 @@ def compute_findings(
             }
             for kind in KINDS
         },
+        "tachycardia_without_onset": _without_onset(times, spans_gap, episodes),
         "af_burden_percent": _percent(_seconds_in(episodes, "af", 0, seconds), analysed),
         "hrv": _hrv(rr_samples, fs, normal[1:] & normal[:-1] & ~spans_gap),
         "hourly": _hourly(times, classes, spans_gap, episodes, seconds, start_s),
@@ -105,6 +109,27 @@ def _heart_rates(times: Floats, spans_gap: Mask) -> tuple[Floats, Floats]:
     firsts = np.flatnonzero(gaps_before[count:] == gaps_before[:-count])
     durations = np.round(times[firsts + count] - times[firsts], 9)  # So that equal rates tie.
     return times[firsts + count // 2], 60 * count / durations
+
+
+def _without_onset(times: Floats, spans_gap: Mask, episodes: Sequence[Episode]) -> Findings:
+    """Sum up the fast rhythms that are under way when the recording or a readable stretch begins.
+
+    Only its onset tells an SVT from a sinus tachycardia, so these are neither.
+    """
+    is_explained = inside(times, spans_of(episodes, "af", "vt", "svt"))
+    count, intervals, seconds = 0, 0, 0.0
+    for first, last in unbroken_runs(np.ones(len(times), dtype=bool), spans_gap):
+        run = times[first : last + 1]
+        durations = np.round(run[RATE_INTERVALS:] - run[:-RATE_INTERVALS], 9)
+        is_fast = durations <= 60 * RATE_INTERVALS / MIN_SUSTAINED_BPM
+        is_fast &= ~is_explained[first : last + 1][:-RATE_INTERVALS]
+        if not (windows := int(np.r_[is_fast, False].argmin())):
+            continue
+        steps = windows - 1 + RATE_INTERVALS
+        if run[steps] - run[0] >= MIN_SUSTAINED_S or steps == len(times) - 1:
+            count, intervals, seconds = count + 1, intervals + steps, seconds + run[steps] - run[0]
+    mean_bpm = float(60 * intervals / seconds) if count else None
+    return {"count": count, "seconds": float(seconds), "mean_bpm": mean_bpm}
 
 
 def _mean_rate(intervals: Floats) -> float | None:

@@ -33,6 +33,11 @@ def finding_lines(findings: Findings) -> list[str]:
         f"RMSSD {_figure(hrv['rmssd_ms'], 0)} ms, "
         f"pNN50 {_figure(hrv['pnn50_percent'], 1)}%, from {hrv['intervals']:,} NN intervals",
     }
+    if (fast := findings["tachycardia_without_onset"])["count"]:
+        rows["Tachycardia"] = (
+            f"sustained, {fast['mean_bpm']:.0f} bpm for {fast['seconds']:.0f} s. Its onset was not "
+            "recorded, so it may be SVT or sinus tachycardia."
+        )
     lines = [f"  {title:14}{text}" for title, text in rows.items()]
     return lines + (_hours(findings) if findings["length_s"] > 3600 else [])
 

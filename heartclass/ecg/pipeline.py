@@ -5,6 +5,7 @@ The rest need the whole recording.
 
 1. `chunks` reads, filters and resamples it, and `levels` measures its QRS envelope.
 2. `detection` finds the beats, and `signal_quality` the noise and ventricular fibrillation.
+   In both steps, `mishaps` sets aside what a recorder writes that is no ECG.
 3. `beat_groups` finds the R peaks, the paced beats and the patient's normal shape.
 4. `features` measures each beat's morphology and RR intervals against the normal beats.
 5. `classification` gives each beat its class, from the features of the beats around it too.
@@ -29,7 +30,7 @@ from heartclass.arrays import Float32s, Mask, runs
 from heartclass.ecg import plausibility
 from heartclass.ecg.analysis import UNLABELLED, Analysis, RecordingInfo
 from heartclass.ecg.chunk_analysis import process_chunk
-from heartclass.ecg.chunks import chunk_spans, read_chunk
+from heartclass.ecg.chunks import read_chunk, spans_with_gaps, stretch_around
 from heartclass.ecg.classification import FEATURE_SET, Evidence, classify_beats, weigh_beats
 from heartclass.ecg.clustering import (
     DEFAULT_MAX_CLUSTERS,
@@ -72,6 +73,7 @@ class Settings:
     threads: int = 1
     networks: Networks = field(default_factory=read_networks)
     other_context: ContextNetworks | None = None  # In place of the bundled ones, for validation.
+    skips_mishaps: bool = True  # Releases up to 0.3.0 did not, and their beats may be needed again.
 
     @property
     def context(self) -> ContextNetworks | None:
@@ -156,7 +158,9 @@ def process_chunks(
     networks, context = settings.networks, settings.context
 
     def process(span: tuple[int, int]) -> ChunkResult:
-        chunk = read_chunk(recording, *span)
+        if stretch_around(recording, span[0]) is None:
+            return _blank_chunk(recording, *span)
+        chunk = read_chunk(recording, *span, skips_mishaps=settings.skips_mishaps and bool(context))
         quality, beats = process_chunk(chunk, networks, context, given_times)
         of_signal = quality, chunk.gaps, chunk.interpolated_samples, compress(chunk)
         if beats is None:
@@ -176,7 +180,7 @@ def process_chunks(
         return replace(result, classes=classes, cluster_features=cluster_features(beats, networks))
 
     results: list[ChunkResult] = []
-    spans, pool = chunk_spans(recording.seconds), ThreadPoolExecutor(settings.threads)
+    spans, pool = spans_with_gaps(recording), ThreadPoolExecutor(settings.threads)
     try:
         with thread_limit(1):  # Sums in BLAS depend on its threads, and the beats must not.
             for result in pool.map(process, spans) if len(spans) > 1 else map(process, spans):
@@ -185,6 +189,13 @@ def process_chunks(
     finally:
         pool.shutdown(cancel_futures=True)
     return results
+
+
+def _blank_chunk(recording: Recording, start_s: int, end_s: int) -> ChunkResult:
+    """Stand in for a long gap, without reading it."""
+    lead_quality = np.zeros((len(recording.leads), end_s - start_s), dtype=np.float32)
+    quality = SignalQuality(lead_quality, *np.zeros((3, end_s - start_s), dtype=bool))
+    return ChunkResult(quality, [Stretch(start_s, end_s, "no samples")], 0, [])
 
 
 def find_rhythm(recording: Recording, chunks: Sequence[ChunkResult]) -> Rhythm:
@@ -239,7 +250,7 @@ def assemble(
     clusters: Clusters,
 ) -> Analysis:
     """Put the steps' results together, as an analysis that nobody has reviewed yet."""
-    starts_s = [start for start, _ in chunk_spans(recording.seconds)]
+    starts_s = [start for start, _ in spans_with_gaps(recording)]
     quality: Float32s = np.hstack([chunk.quality.lead_quality for chunk in chunks])
     return Analysis(
         info=_recording_info(recording, settings),

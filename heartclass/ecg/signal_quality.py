@@ -20,6 +20,7 @@ from heartclass.ecg.detection.candidates import Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
 from heartclass.ecg.features.contact import contact_features, saturated_seconds
 from heartclass.ecg.levels import SignalLevels
+from heartclass.ecg.mishaps import violent_motion
 from heartclass.ecg.networks import ContextNetworks, DetectorNetworks
 from heartclass.ecg.numerics import (
     EPSILON,
@@ -91,6 +92,13 @@ def assess_quality(
     quality = (sigmoid(-rolling_mean(noise_logits, _SMOOTHING_S)) * valid_share).astype(np.float32)
     saturated = saturated_seconds(chunk) if context else np.zeros_like(is_valid)
     quality[saturated] = 0
+    has_beat = np.bincount(beat_positions // ANALYSIS_FS, minlength=chunk.seconds) > 0
+    by_second = chunk.ecg_band[:, PADDING:-PADDING].reshape(len(is_valid), chunk.seconds, -1)
+    power = dot(by_second, by_second)
+    is_motion: Mask = np.zeros(chunk.seconds, dtype=bool)
+    if chunk.skips_mishaps and has_beat.any():
+        moves = violent_motion(np.sqrt(power / ANALYSIS_FS), has_beat)
+        is_motion = np.asarray((moves | ~is_valid).all(axis=0) & moves.any(axis=0))
     votes = (quality + _MIN_VF_VOTE) * is_valid
 
     def episodes(lead_logits: Numbers) -> Mask:
@@ -98,12 +106,12 @@ def assess_quality(
         logit = rolling_mean(logit - _MAX_LOGIT * ~votes.any(axis=0), _SMOOTHING_S)
         return drop_short_runs(logit > 0, _MIN_EPISODE_S, _MIN_EPISODE_S)
 
-    ventricular = episodes(ventricular_logits)
+    ventricular = episodes(ventricular_logits) & ~is_motion
     vf = drop_short_runs(ventricular & episodes(vf_logits), _MIN_EPISODE_S, 0)
 
     all_leads_noisy = np.asarray((quality <= _MAX_UNREADABLE_QUALITY * valid_share).all(axis=0))
     noisy = drop_short_runs(all_leads_noisy, _MIN_EPISODE_S, _MIN_EPISODE_S)
-    noisy |= _artefact_without_beats(chunk, beat_positions, is_valid)
+    noisy |= is_motion | _artefact_without_beats(power, has_beat, is_valid)
     noisy |= (saturated | ~is_valid).all(axis=0) & saturated.any(axis=0)
     # Where no lead has samples, the chunk already reports a gap.
     return SignalQuality(
@@ -111,16 +119,13 @@ def assess_quality(
     )
 
 
-def _artefact_without_beats(chunk: Chunk, beat_positions: Ints, is_valid: Mask) -> Mask:
+def _artefact_without_beats(power: Numbers, has_beat: Mask, is_valid: Mask) -> Mask:
     """Mark seconds without a beat in which every lead has more power than it has with beats.
 
     A pause is quiet, so these must not be reported as one.
     """
-    has_beat = np.bincount(beat_positions // ANALYSIS_FS, minlength=chunk.seconds) > 0
     if not has_beat.any():
         return has_beat
-    by_second = chunk.ecg_band[:, PADDING:-PADDING].reshape(len(is_valid), chunk.seconds, -1)
-    power = dot(by_second, by_second)
     is_large = (power > np.median(power[:, has_beat], axis=1, keepdims=True)) | ~is_valid
     return drop_short_runs(is_large.all(axis=0) & ~has_beat, _MIN_ARTEFACT_S, 0)
 

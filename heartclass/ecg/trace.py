@@ -28,7 +28,7 @@ class Trace:
 
     leads: int
     starts_s: list[int]  # Of the chunks.
-    blocks: list[list[bytes]]  # By chunk. A chunk's last block is filled up with zeros.
+    blocks: list[list[bytes]]  # By chunk. Its last is filled up with zeros. A gap's has none.
 
     @property
     def size(self) -> int:

@@ -10,19 +10,20 @@ import numpy as np
 from heartclass.aami import AAMI_CLASSES, Classes
 from heartclass.arrays import Mask
 from heartclass.ecg.analysis import LABELS, REMOVED, UNLABELLED, Analysis
-from heartclass.ecg.episodes import KINDS, EpisodeEdit
+from heartclass.ecg.edits import ACTIONS, EpisodeEdit
+from heartclass.ecg.episodes import KINDS, KINDS_FROM_BEATS
 from heartclass.ecg.numerics import subsample
 from heartclass.evaluation.matching import match
 from heartclass.io.files import read_document
+from heartclass.review.migration import from_format_2
 from impls.errors import InputError
 from impls.interface import Floats
 
-FORMAT_VERSION = 2  # It added `added_beats` and `episodes`.
+FORMAT_VERSION = 3
 _NAMES = {label: "removed" if label == REMOVED else label for label in LABELS}
 _LANDMARKS = 300  # Beat times that a review keeps, by which its recording is recognised.
 # By chance, about one landmark in five is so near a beat.
 _SAME_BEAT_S, _MIN_MATCHING_SHARE = 0.075, 0.7
-_ACTIONS = ("remove", "add")
 _MAX_EPISODE_EDITS = 10_000
 
 
@@ -34,6 +35,8 @@ class Review:
     labels: Classes
     added: Mask | None = None  # Those that the reviewer added, because the detector missed them.
     episode_edits: tuple[EpisodeEdit, ...] = ()
+    change_ids: tuple[str, ...] = ()
+    version: int = FORMAT_VERSION
 
 
 def with_review(analysis: Analysis, review: Review, source: str) -> Analysis:
@@ -56,14 +59,16 @@ def with_review(analysis: Analysis, review: Review, source: str) -> Analysis:
             f"Warning: {lost:,} labelled beats are none in this analysis. Their labels are not "
             "counted, and stay in the review."
         )
-    return replace(
+    reviewed = replace(
         analysis,
         review_labels=labels,
         unmatched_labels=unmatched,
         notes=analysis.notes + notes,
         added_beats=dict(zip(samples, review.labels[added].tolist(), strict=True)),
         episode_edits=list(review.episode_edits),
+        change_ids=review.change_ids,
     )
+    return reviewed if review.version == FORMAT_VERSION else from_format_2(reviewed)
 
 
 def blank_review(analysis: Analysis) -> dict[str, Any]:
@@ -82,9 +87,10 @@ def blank_review(analysis: Analysis) -> dict[str, Any]:
         "labels": analysis.unmatched_labels,
         "added_beats": _by_name(*added),
         "episodes": [
-            {"action": _ACTIONS[present], "kind": kind, "start_s": start, "end_s": end}
-            for start, end, kind, present in analysis.episode_edits
+            {"action": action, "kind": kind, "start_s": start, "end_s": end}
+            for start, end, kind, action in analysis.episode_edits
         ],
+        "change_ids": list(analysis.change_ids),
     }
 
 
@@ -125,6 +131,8 @@ def read_review(path: Path, analysis: Analysis) -> Review:
         np.repeat([*LABELS, *AAMI_CLASSES], counts),
         np.repeat([False] * len(times) + [True] * len(added), counts),
         _episode_edits(path, document.get("episodes", []), analysis.info.seconds),
+        _change_ids(path, document.get("change_ids", [])),
+        document["version"],
     )
     ordered = np.sort(review.times)
     if len(twice := ordered[1:][np.diff(ordered) == 0]):
@@ -141,6 +149,12 @@ def _added_beats(path: Path, given: object, seconds: float) -> list[Floats]:
     return added
 
 
+def _change_ids(path: Path, given: object) -> tuple[str, ...]:
+    if not (isinstance(given, list) and all(isinstance(item, str) for item in given)):
+        raise InputError(f"{path}: change_ids is a list of texts.")
+    return tuple(given)
+
+
 def _episode_edits(path: Path, given: object, seconds: float) -> tuple[EpisodeEdit, ...]:
     if not isinstance(given, list) or len(given) > _MAX_EPISODE_EDITS:
         raise InputError(f"{path}: episodes is a list of up to {_MAX_EPISODE_EDITS:,} changes.")
@@ -148,17 +162,19 @@ def _episode_edits(path: Path, given: object, seconds: float) -> tuple[EpisodeEd
     for number, edit in enumerate(given, 1):
         where = f"{path}, change {number} of episodes"
         if not (
-            isinstance(edit, dict) and edit.get("action") in _ACTIONS and edit.get("kind") in KINDS
+            isinstance(edit, dict) and edit.get("action") in ACTIONS and edit.get("kind") in KINDS
         ):
             raise InputError(
-                f"{where}: action is add or remove, and kind one of {', '.join(KINDS)}."
+                f"{where}: action is add, remove or clear, and kind one of {', '.join(KINDS)}."
             )
         start, end = np.clip(
             _times(path, [edit.get("start_s"), edit.get("end_s")]), 0, seconds
         ).tolist()
         if start >= end:
             raise InputError(f"{where}: it must end after it starts, inside the recording.")
-        edits.append(EpisodeEdit(start, end, edit["kind"], edit["action"] == "add"))
+        if edit["action"] == "list" and edit["kind"] not in KINDS_FROM_BEATS:
+            raise InputError(f"{where}: only {', '.join(KINDS_FROM_BEATS)} can be listed.")
+        edits.append(EpisodeEdit(start, end, edit["kind"], edit["action"]))
     return tuple(edits)
 
 

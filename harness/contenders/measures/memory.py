@@ -6,6 +6,7 @@ several processes are sampled. That would slow them, and is done in a call that 
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import psutil
 
@@ -22,22 +23,38 @@ MEMORY = Measure(
 )
 
 
+class _Sizes(NamedTuple):
+    """A process's bytes, with a shared page counted whole, in part, or not at all."""
+
+    resident: int
+    proportional: int
+    private: int
+
+
+_NONE = _Sizes(0, 0, 0)
+
+
 def sampled_peak_mib(
     tree: ProcessTree, apart_from: int | None, call: Callable[[], object]
 ) -> float:
     """Give the largest total that the tree's processes had during a call."""
 
     def total_mib(members: Iterable[psutil.Process]) -> float:
-        return sum(_share_mib(member) for member in members if member.pid != apart_from)
+        sizes = sorted(_sizes(member) for member in members if member.pid != apart_from) or [_NONE]
+        # A lone process is judged with all its resident pages, so the largest here is too. Pages
+        # that only the others share show in their proportional sizes.
+        with_largest = sizes[-1].resident + sum(each.private for each in sizes[:-1])
+        return max(with_largest, sum(each.proportional for each in sizes)) / 2**20
 
     with tree.watched(total_mib) as totals:
         call()
     return max(totals, default=0.0)
 
 
-def _share_mib(process: psutil.Process) -> float:
-    """Give the proportional set size where it is known, so that a shared page counts once."""
+def _sizes(process: psutil.Process) -> _Sizes:
     with suppress(psutil.Error, OSError):
-        sizes = process.memory_full_info() if psutil.LINUX else process.memory_info()
-        return float(getattr(sizes, "pss", sizes.rss) / 2**20)
-    return 0.0
+        if not psutil.LINUX:  # Elsewhere, only root may learn which pages are shared.
+            return _Sizes(*[process.memory_info().rss] * 3)
+        sizes = process.memory_full_info()
+        return _Sizes(sizes.rss, sizes.pss, sizes.uss)
+    return _NONE

@@ -15,11 +15,12 @@ from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, to_samples
 from heartclass.ecg.detection.candidates import REFRACTORY_SAMPLES, Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
 from heartclass.ecg.levels import ENVELOPE_STEP, SignalLevels
+from heartclass.ecg.mishaps import bare_spikes
 from heartclass.ecg.networks import DetectorNetworks
 from heartclass.ecg.numerics import non_max_suppression, rolling_percentile, shifted, soft_log
 from impls.interface import Floats, Ints
 
-_LOGIT_BIAS = 0.5  # Towards a beat, since a review can remove a false one but cannot add one.
+_LOGIT_BIAS = 0.5  # Towards a beat, since a reviewer sees a false one sooner than a missed one.
 _HALF_QRS_SAMPLES = to_samples(0.07)
 _KNOWN_SHAPE_CORRELATION = 0.9
 _ANNOTATION_SEARCH = 5  # Envelope values on each side of a given time, which is 56 ms.
@@ -45,6 +46,9 @@ def detect_beats(
     is_whole = valid[positions] & valid[positions + 2 * _HALF_QRS_SAMPLES]
     has_known_shape = candidates.fits.correlations.max(axis=1) > _KNOWN_SHAPE_CORRELATION
     scores = np.where(is_whole | has_known_shape, logits + _LOGIT_BIAS, -1)
+    if chunk.skips_mishaps:
+        likely = np.flatnonzero(scores > 0)
+        scores[likely[bare_spikes(chunk.raw, positions[likely] / ANALYSIS_FS)]] = -1
     return _accepted(positions, scores), logits
 
 

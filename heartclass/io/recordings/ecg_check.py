@@ -44,6 +44,8 @@ _MAX_SOUND_RATIO = 1.5  # What a pulse adds above 40 Hz, over what it adds below
 # Played this much slower, these hearts look like an adult's.
 _INFANT_SLOWDOWN, _RODENT_SLOWDOWN = 2, 5
 _MIN_INFANT_BPM = 100
+# Played this much faster, the wide beats of a ventricular escape rhythm look like normal ones.
+_WIDE_BEAT_SPEEDUP, _MAX_ESCAPE_BPM = 2, 55
 _MAX_RR_DEVIATION, _MIN_EVEN_SHARE = 0.25, 0.8
 _MAX_BPM = 250  # The detector keeps beats 200 ms apart, so it misses some from here on.
 # All leads see a QRS complex at once. A sound or a movement follows it.
@@ -79,7 +81,8 @@ def check_ecg(channel: Channel, *, expected: bool = False, lenient: bool = False
     """Test windows of a channel.
 
     Where an ECG is `expected`, one clear window settles it, and more are tried to find one. A
-    `lenient` test also accepts an infant's narrow beats, and holds no window of VF against it.
+    `lenient` test also accepts an infant's narrow beats and slow, wide ones, and holds no window
+    of VF against it.
     """
     min_windows = 1 if expected else _WINDOWS_TO_PASS
     max_windows = _MAX_WINDOWS_IF_EXPECTED if expected or lenient else _MAX_WINDOWS
@@ -148,11 +151,14 @@ def _coincides(qrs_band: Floats, peaks: Ints) -> bool:
 
 def _windows(channel: Channel, max_count: int) -> list[tuple[int, int]]:
     """Spread windows over the recording, in an order whose first few are spread over it too."""
-    size = min(channel.length, round(_WINDOW_S * channel.fs))
-    count = min(max_count, -(-channel.length // size))
-    starts = np.linspace(0, channel.length - size, count).astype(np.intp)
-    order = np.argsort(np.arange(count) * 0.618034 % 1)
-    return [(start, start + size) for start in starts[order].tolist()]
+    total, windows = sum(stop - start for start, stop in channel.stretches), []
+    for first, stop in channel.stretches:
+        size = min(stop - first, round(_WINDOW_S * channel.fs))
+        count = min(-(-max_count * (stop - first) // total), -(-(stop - first) // max(size, 1)))
+        starts = np.linspace(first, stop - size, count).astype(np.intp)
+        windows += [(start, start + size) for start in starts.tolist()]
+    order = np.argsort(np.arange(len(windows)) * 0.618034 % 1)
+    return [windows[at] for at in order[:max_count]]
 
 
 def _examine(values: Floats, fs: float, lenient: bool) -> _Pulses | str:
@@ -162,6 +168,10 @@ def _examine(values: Floats, fs: float, lenient: bool) -> _Pulses | str:
         if not isinstance(slowed, str) and _INFANT_SLOWDOWN * slowed.bpm >= _MIN_INFANT_BPM:
             bpm, peaks = slowed.bpm * _INFANT_SLOWDOWN, slowed.peaks // _INFANT_SLOWDOWN
             return slowed._replace(bpm=bpm, peaks=peaks)
+        hastened = _pulses_or_objection(values, fs * _WIDE_BEAT_SPEEDUP)
+        if not isinstance(hastened, str) and hastened.bpm <= _WIDE_BEAT_SPEEDUP * _MAX_ESCAPE_BPM:
+            bpm, peaks = hastened.bpm / _WIDE_BEAT_SPEEDUP, hastened.peaks * _WIDE_BEAT_SPEEDUP
+            return hastened._replace(bpm=bpm, peaks=peaks)
     return found
 
 

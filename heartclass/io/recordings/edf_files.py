@@ -1,14 +1,16 @@
 """EDF, EDF+ and BDF recordings, as recorders leave them: edfio refuses or misreads some."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from math import isfinite
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from heartclass.io.recordings.segments import Segment, channel_of
 from heartclass.io.recordings.source import (
     MAX_DAYS,
     Channel,
@@ -18,7 +20,7 @@ from heartclass.io.recordings.source import (
     time_of_day,
     unreadable,
 )
-from impls.interface import Floats, Ints
+from impls.interface import Floats
 from impls.threads import blocks
 
 _BLOCK = 256  # Bytes of the fixed header, and of each signal's.
@@ -77,10 +79,12 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
             continue
         name, fs, samples = signal["label"] or str(number), each / seconds, length * each
         read = _calibrated(records, span, signal, name)
+        channel = Channel(name, signal["unit"], fs, samples, read)
         if onsets is not None:
-            starts = np.round(onsets * fs).astype(np.intp)
-            read, samples = partial(_read_with_gaps, read, starts, each), int(starts[-1]) + each
-        channels.append(Channel(name, signal["unit"], fs, samples, read, start_s=start_s))
+            channel = channel_of(
+                name, channel.unit, fs, _segments(onsets, fs, each), read, str(path)
+            )
+        channels.append(replace(channel, start_s=start_s))
     return channels
 
 
@@ -139,11 +143,11 @@ def _onsets(records: _Records, span: slice, count: int) -> Floats:
     return np.asarray(onsets - onsets[0])
 
 
-def _read_with_gaps(read: Read, starts: Ints, size: int, start: int, stop: int) -> Floats:
-    wanted = np.arange(start, stop)
-    records = np.searchsorted(starts, wanted, side="right") - 1
-    inside = wanted - starts[records] < size
-    values = np.full(len(wanted), np.nan)
-    if len(stored := (records * size + wanted - starts[records])[inside]):
-        values[inside] = read(stored[0], stored[-1] + 1)[stored - stored[0]]
-    return values
+def _segments(onsets: Floats, fs: float, size: int) -> list[Segment]:
+    """Join the data records, of `size` samples each, that follow each other without a gap."""
+    starts = np.round(onsets * fs)
+    edges = np.r_[0, 1 + np.flatnonzero(np.diff(starts) != size), len(starts)].tolist()
+    return [
+        Segment(starts[first] / fs, fs, first * size, (stop - first) * size)
+        for first, stop in pairwise(edges)
+    ]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from heartclass.io.packages import stem_of
 from heartclass.io.recordings.source import Channel, ReadOptions
-from heartclass.io.recordings.unsupported import binary_format
+from heartclass.io.recordings.unsupported import binary_format, described_format
 from heartclass.io.recordings.wfdb_header import header_for, segments_of
 from impls.errors import InputError
 
@@ -102,6 +102,8 @@ def _format_of(path: Path) -> Format:
     if path.suffix == ".hea":
         return _WFDB
     start = _start_of(path)
+    if refusal := described_format(path, start):
+        raise InputError(refusal)
     if recognised := _recognised(start):
         return recognised
     is_text = b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -145,7 +147,9 @@ def _in_folder(folder: Path) -> list[Path]:
     tables = [file for file in others if stem_of(file) != file.name and file not in records]
     records += [file for file in tables if not headers or file.suffix.lower() != ".txt"]
     if not records:
-        raise InputError(f"{folder} holds no recording in a format that heartclass reads.")
+        refusals = (described_format(file, _start_of(file)) for file in others)
+        advice = next((f" {refusal}" for refusal in refusals if refusal), "")
+        raise InputError(f"{folder} holds no recording in a format that heartclass reads.{advice}")
     return sorted(records)
 
 

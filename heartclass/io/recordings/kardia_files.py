@@ -51,9 +51,9 @@ def _blocks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
         if end + 4 > len(content):
             raise ValueError("it is truncated")
         block, checksum = content[at:end], int.from_bytes(content[end : end + 4], "little")
-        # The specification speaks of a CRC, and the devices write the sum of the bytes.
-        byte_sum = int(np.frombuffer(block, np.uint8).sum()) % 2**32
-        if (key in _LEADS or key == b"fmt ") and checksum not in (byte_sum, zlib.crc32(block)):
+        # The specification speaks of a CRC, and writers give the sum of the bytes, signed or not.
+        sums = (int(np.frombuffer(block, kind).sum()) % 2**32 for kind in (np.uint8, np.int8))
+        if (key in _LEADS or key == b"fmt ") and checksum not in (*sums, zlib.crc32(block)):
             raise ValueError("a checksum is wrong, so it is damaged")
         yield key, block[8:]
         at = end + 4

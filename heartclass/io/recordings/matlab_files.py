@@ -8,6 +8,7 @@ from pathlib import Path
 
 from scipy.io import loadmat, whosmat
 
+from heartclass.io.recordings import labchart
 from heartclass.io.recordings.source import Channel, ReadOptions
 from heartclass.io.recordings.variables import channels_in, flattened
 
@@ -38,6 +39,8 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         raise ValueError("an array claims more values than the file holds")
     with warnings.catch_warnings(action="ignore"):
         variables = loadmat(path, simplify_cells=True)
+    if labchart.is_labchart(variables):
+        return labchart.channels_in_workspace(variables, str(path))
     user_variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     return channels_in(dict(flattened(user_variables)), str(path), options, notes)
 

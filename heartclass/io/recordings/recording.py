@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import permutations
+from math import ceil, floor
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ from numpy.typing import NDArray
 
 from heartclass.arrays import Mask, runs
 from heartclass.io.recordings.formats import open_channels, record_name
-from heartclass.io.recordings.leads import choose_leads
+from heartclass.io.recordings.hum import without_hum
+from heartclass.io.recordings.leads import NoEcgError, choose_leads
 from heartclass.io.recordings.source import Channel, ReadOptions, require_usable
 from heartclass.io.recordings.units import to_millivolts
 from impls.errors import InputError
@@ -46,6 +48,12 @@ class Samples(NamedTuple):
     flat: Mask
     interpolated: Mask  # Missing too briefly to matter.
 
+    def as_flat(self, more: Mask) -> "Samples":
+        """Treat further samples as a flat line is treated."""
+        if not more.any():
+            return self
+        return self._replace(values=_bridged(self.values, more), flat=self.flat | more)
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -69,6 +77,12 @@ class Recording:
     @property
     def leads(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
+
+    @property
+    def recorded_s(self) -> list[tuple[int, int]]:
+        """The whole seconds that cover each stretch between the main lead's long gaps."""
+        stretches = self.channels[0].stretches
+        return [(floor(start / self.fs), ceil(stop / self.fs)) for start, stop in stretches]
 
     def only(self, lead: int) -> "Recording":
         return replace(self, channels=[self.channels[lead]], gains=[self.gains[lead]])
@@ -97,7 +111,13 @@ def choose(
     notes: list[str],
     max_leads: int = 2,
 ) -> Recording:
-    chosen = choose_leads(channels, options, source, max_leads, notes)
+    try:
+        chosen = choose_leads(channels, options, source, max_leads, notes)
+    except NoEcgError:
+        if not (cleaned := list(filter(None, map(without_hum, channels[:_MAX_OTHER_LEADS])))):
+            raise
+        chosen = choose_leads(cleaned, options, source, max_leads, notes)
+        notes.append("Strong mains hum hid the ECG, and was subtracted.")
     gains = [to_millivolts(channel, options, notes) for channel in chosen]
     if (fs := chosen[0].fs) < _MIN_FS_FOR_FULL_DETAIL:
         notes.append(
@@ -148,12 +168,16 @@ def _mark_gaps(raw: Floats, fs: float) -> Samples:
     lows = np.minimum.reduceat(np.where(holes, 0, raw), starts)
     # A block more on each side takes in the step to and from the flat level.
     flat = _around(_flat_blocks(highs, lows), _FLAT_BLOCKS + 2).any(axis=0).repeat(size)[: len(raw)]
-    bad = holes | flat
+    return Samples(_bridged(raw, holes | flat), missing, flat, interpolated)
+
+
+def _bridged(values: Floats, bad: Mask) -> Floats:
+    """Draw straight lines across the bad samples, in place."""
     if bad.all():
-        raw[:] = 0
+        values[:] = 0
     elif bad.any():
-        raw[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), raw[~bad])
-    return Samples(raw, missing, flat, interpolated)
+        values[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), values[~bad])
+    return values
 
 
 def _flat_blocks(highs: Floats, lows: Floats) -> Mask:

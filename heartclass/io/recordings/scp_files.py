@@ -13,6 +13,7 @@ from impls.interface import Floats
 
 _MAX_BYTES = 2**28
 _HUFFMAN, _LEADS, _BEAT_PLACES, _REFERENCE_BEAT, _RHYTHM = 2, 3, 4, 5, 6
+_LONG_TERM = 12  # A section of version 3.
 _SECTION_HEADER = 16
 _PROTOCOL_VERSION = 15  # Its place in the file, in the header of section 0.
 _USES_DEFAULT_TABLE = 19_999
@@ -38,6 +39,11 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     require_size(path, _MAX_BYTES)
     content = path.read_bytes()
     sections = _sections(content)
+    if content[_PROTOCOL_VERSION] >= 30 and sections.get(_LONG_TERM):
+        unread = "a long-term ECG in section 12, which heartclass cannot read. Export it as EDF"
+        if _RHYTHM not in sections:
+            raise InputError(f"{path} holds only {unread}.")
+        notes.append(f"Warning: only the file's short strip is analysed. It also holds {unread}.")
     if not {_LEADS, _RHYTHM} <= sections.keys():
         raise ValueError("it lacks section 3 or 6, the leads and their rhythm data")
     count, flags = sections[_LEADS][:2]
@@ -76,7 +82,7 @@ def _sections(content: bytes) -> dict[int, bytes]:
     wanted = {
         number: (start, section_size)
         for number, section_size, start in entries
-        if section_size and number <= _RHYTHM
+        if section_size and (number <= _RHYTHM or number == _LONG_TERM)
     }
     return {
         n: content[at - 1 + _SECTION_HEADER : at - 1 + section_size]

@@ -50,6 +50,12 @@ class Channel:
     read: Read  # It raises InputError if the channel is damaged.
     take: int = 0  # Channels of different takes were not recorded at the same time.
     start_s: float | None = None  # The time of day, if the file has it.
+    # The samples from and to which it was recorded, between its long gaps. Empty if it has none.
+    recorded: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def stretches(self) -> tuple[tuple[int, int], ...]:
+        return self.recorded or ((0, self.length),)
 
     @property
     def millivolts(self) -> float | None:

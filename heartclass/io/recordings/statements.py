@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from heartclass.io.recordings.segments import Segment
 from heartclass.io.recordings.source import LOWEST_RATE, MILLIVOLTS, millivolts_in
 
 _SAMPLING = re.compile(
@@ -44,6 +45,18 @@ _BEFORE_UNIT = " \t,;\"'([\u00a0\u202f\u200e\u200f"
 _SENSOR_SPANS = {"bitalino": 3300 / 1100, "biosignalsplux": 3000 / 1019}
 
 
+class Block(NamedTuple):
+    """A part of a table that has a header of its own."""
+
+    segment: Segment
+    units: tuple[str, ...]  # Of the last columns, since a column of times may come before them.
+
+    def in_unit(self, unit: str, place_from_end: int) -> Segment:
+        """Give the segment of one column, with the scale that brings it to the channel's unit."""
+        own = self.units[-place_from_end] if place_from_end <= len(self.units) else unit
+        return self.segment._replace(scale=(millivolts_in(own) or 1) / (millivolts_in(unit) or 1))
+
+
 @dataclass(frozen=True)
 class Stated:
     fs: float | None = None
@@ -51,6 +64,7 @@ class Stated:
     names: tuple[str, ...] = ()
     millivolts_per_count: dict[str, float] = field(default_factory=dict)  # By column's name.
     after_time: bool = False  # A column of times may come before those that are named.
+    blocks: tuple[Block, ...] = ()  # If there are several. They overrule a column of times.
 
     def unit_of(self, column: int, columns: int) -> str:
         return self.units[column % len(self.units)] if len(self.units) in (1, columns) else ""
@@ -66,6 +80,8 @@ def from_lines(lines: Iterable[str]) -> Stated:
             return stated
     if "ChannelTitle=" in joined:
         return _from_labchart(texts)
+    if "[Header]" in joined and "Channels exported" in joined:
+        return _from_bard(joined)
     folded = [text.casefold() for text in texts if len(text) <= 20 * _LONGEST_LINE]
     clauses = [
         clause for text in folded for clause in re.split(r"(?<=\w)[,;|]\s+(?=[^\W\d])", text)
@@ -111,6 +127,15 @@ def _from_labchart(lines: list[str]) -> Stated:
     units = [given[at].strip(" *") or ranges[at].rpartition(" ")[2] for at in range(len(names))]
     fs = _rate(["interval " + " ".join(settings.get("Interval=", ())).casefold()])
     return Stated(fs, tuple(units), names, after_time=True)
+
+
+def _from_bard(header: str) -> Stated:
+    """Read the header of Bard LabSystem, whose 16-bit counts span each channel's range."""
+    names = tuple(name.strip() for name in re.findall(r"^Label:(.*)", header, re.MULTILINE))
+    ranges = re.findall(r"^Range: *(\d*\.?\d+) *mv", header, re.MULTILINE | re.IGNORECASE)
+    rates = re.findall(r"^sample rate: .*", header.casefold(), re.MULTILINE)
+    scales = {name: float(mv) / 2**15 for name, mv in zip(names, ranges, strict=False)}
+    return Stated(_rate(rates[:1]), names=names, millivolts_per_count=scales)
 
 
 def from_json(content: dict[str, Any]) -> Stated:

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from heartclass.io.recordings.bids_sidecars import from_sidecars
 from heartclass.io.recordings.columns import channels_from
+from heartclass.io.recordings.labchart import with_blocks
 from heartclass.io.recordings.long_rows import channels_along, is_long
 from heartclass.io.recordings.row_kinds import find_kinds
 from heartclass.io.recordings.source import MAX_CHANNELS, Channel, ReadOptions
 from heartclass.io.recordings.statements import Stated, from_lines
 from heartclass.io.recordings.variables import channels_in
 from heartclass.io.tables.layout import holds_text
+from heartclass.io.tables.numbers import MISSING
 from heartclass.io.tables.read import Table, load_array, open_table
 from heartclass.io.tables.text import checked_start, line_batches
 
@@ -34,6 +36,9 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     if table.width > MAX_CHANNELS:
         raise table.error(table.first_line, f"{table.width} columns. Give each lead one column.")
     stated = from_sidecars(path) or from_lines(table.preamble)
+    if stated.after_time:  # Only LabChart says so.
+        lines = chain.from_iterable(line_batches(path, start, MAX_BYTES)())
+        stated = with_blocks(stated, lines, str(path))
     if stated.after_time and table.width == len(stated.names) + 1:
         stated = replace(stated, names=("time", *stated.names), units=("", *stated.units))
     header = table.header or (stated.names if len(stated.names) == table.width else ())
@@ -78,7 +83,7 @@ def _is_name(heading: str) -> bool:
 
 
 def _holds_remarks(rows: list[list[str]], column: int) -> bool:
-    filled = [row[column] for row in rows if row[column]]
+    filled = [row[column] for row in rows if row[column].casefold() not in ("", *MISSING)]
     return bool(filled) and all(map(_is_remark, filled))
 
 

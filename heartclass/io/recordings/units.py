@@ -3,7 +3,6 @@
 import numpy as np
 
 from heartclass.io.recordings.source import MILLIVOLTS, Channel, ReadOptions
-from impls.threads import blocks
 
 PLAUSIBLE_MV = (0.05, 12.0)  # The height of beats.
 _STRETCH_S, _MAX_SAMPLES = 1800, 2**21
@@ -36,8 +35,14 @@ def to_millivolts(channel: Channel, options: ReadOptions, notes: list[str]) -> f
 
 def _measure(channel: Channel) -> tuple[float, bool]:
     """Return the beats' size in the first stretch with any signal, and whether it is in counts."""
-    for part in blocks(channel.length, min(round(_STRETCH_S * channel.fs), _MAX_SAMPLES)):
-        values = channel.read(part.start, part.stop)
+    step = min(round(_STRETCH_S * channel.fs), _MAX_SAMPLES)
+    parts = [
+        (at, min(at + step, stop))
+        for start, stop in channel.stretches
+        for at in range(start, stop, step)
+    ]
+    for part in parts:
+        values = channel.read(*part)
         values = values[np.abs(values) < 1e30]
         if len(values) and np.ptp(values):
             gaps = np.abs(values - np.median(values))

@@ -1,4 +1,4 @@
-"""Recognising the binary files that heartclass does not read, so that the error can name them."""
+"""Recognising the files that heartclass does not read, so that the error can name them."""
 
 import re
 from pathlib import Path
@@ -19,8 +19,42 @@ _KNOWN = {
     "Python pickle": (rb"\x80[\2-\5]", r".*\.(pkl|pickle)"),
     "Shimmer": (rb"(?!)", r"\d{3}|.*shimmer.*"),  # Its SD card numbers files, with no signature.
 }
+# These begin with text. Each has a pattern for that, the files that lie beside its samples, and
+# what to export instead.
+_DESCRIBED = {
+    "BrainVision": (
+        rb"\A.{0,3}Brain ?Vision (Core )?Data",
+        ".eeg .dat .seg",
+        "{stem}.vhdr",
+        "EDF, as BrainVision Analyzer and MNE-Python can",
+    ),
+    "Unisens": (
+        rb"<(\w+:)?unisens\b",
+        ".bin",
+        "unisens.xml",
+        "EDF, or its ECG as CSV with the rate",
+    ),
+    "FHIR": (
+        rb'"resourceType"\s*:\s*"(Observation|Bundle|DiagnosticReport)"|xmlns="http://hl7.org/fhir',
+        "",
+        "",
+        "HL7 aECG or DICOM, or its SampledData as CSV with the rate",
+    ),
+}
 _TABLES = (b"\x93NUMPY", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe")
 _MAX_CONTROL_SHARE = 0.02  # Random bytes have 10%, and a text at most a stray one.
+
+
+def described_format(path: Path, start: bytes) -> str | None:
+    """Say what a file of BrainVision, Unisens or FHIR is and what to do, given its first bytes."""
+    for name, (pattern, endings, beside, advice) in _DESCRIBED.items():
+        has_ending = path.suffix.lower() in endings.split()
+        is_described = has_ending and path.with_name(beside.format(stem=path.stem)).is_file()
+        if is_described or re.search(pattern, start):
+            return (
+                f"{path} is a {name} file, and that format is not supported. Export it as {advice}."
+            )
+    return None
 
 
 def binary_format(path: Path) -> str | None:

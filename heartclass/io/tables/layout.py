@@ -25,6 +25,7 @@ _NUMBER_LIKE = re.compile(
     rf"|{DATE_AND_TIME.pattern}|{CLOCK_TIME.pattern}",
     re.I,
 )
+_NO_VALUE = re.compile(r"n/a|N/A|NA|null|NULL|None")  # As BIDS, R, SQL and Python write it.
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
 _STATEMENT = re.compile(
     r'[^,;:=\t]+[,;:=\t][ "]*([muµμ]v|м[к]?в|[微毫]伏|[\d.,]+ ?[^\d,;]*)[",;\s]*', re.I
@@ -172,7 +173,7 @@ def _heads(number: int, cells: list[str], content: Sequence[Line], separator: st
 
 
 def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) -> Layout:
-    rows = [(line, split_cells(line[1], _separator([line[1]]))) for line in content]
+    rows = [(line, _gaps_as_nan(split_cells(line[1], _separator([line[1]])))) for line in content]
     numeric = [line for line, cells in rows if _is_numeric(cells)]
     if 2 * len(numeric) < len(rows) and rows[-1][0] not in numeric:  # Mostly words, in every row.
         shape = [holds_text(cell) for cell in rows[-1][1]]
@@ -223,6 +224,11 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
             data = [line for line in content if line[0] > number]
             return _under_header(header, number, data, separator)
     return Layout(separator, None, first, width)
+
+
+def _gaps_as_nan(cells: list[str]) -> list[str]:
+    """Keep the rows of a late start from passing for a header or a preamble."""
+    return ["nan" if _NO_VALUE.fullmatch(cell) else cell for cell in cells]
 
 
 def _is_like(line: Line, other: Line) -> bool:

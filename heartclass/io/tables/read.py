@@ -187,7 +187,8 @@ class _TextTable(Table):
     def _split(self, first: int, lines: list[str]) -> Iterator[Row]:
         separator = self._layout.separator
         for line, text in whole_rows(lines, first, separator):
-            if is_comment(text) or not (cells := split_cells(text, separator)):
+            is_blank = not text.strip(' \t,;"')  # Separators alone, whichever they are.
+            if is_blank or is_comment(text) or not (cells := split_cells(text, separator)):
                 continue
             if separator is None and len(cells) > self.width and cells[self.width][0] in "#%":
                 cells = cells[: self.width]

@@ -3,7 +3,6 @@
 import json
 import re
 from base64 import b64encode
-from hashlib import sha256
 from html import escape
 from pathlib import Path
 from string import Template
@@ -11,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from heartclass.ecg import episodes, findings
+from heartclass.ecg import edits, episodes, findings
 from heartclass.ecg.analysis import Analysis
 from heartclass.ecg.chunks import ANALYSIS_FS
 from heartclass.ecg.trace import BLOCK_S, STEPS_PER_MV
+from heartclass.review.migration import ROOM_FOR_A_BEAT_S
 from heartclass.review.page.thumbnails import thumbnails
 from heartclass.review.reviews import blank_review
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = (
-    "elements recording signal review episodes selection findings summary timeline strip "
-    "clusters main"
+    "elements recording signal spans episodes edits changes review outcome selection findings "
+    "summary timeline strip clusters layout main"
 )
 _SIGNAL_FOLDER = "report-signal"
 _MAX_BYTES_INSIDE = 40 * 2**20  # About two days of two leads.
@@ -99,9 +99,6 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
         "clusters": analysis.clusters.labels.tolist(),
         "predicted": "".join(analysis.predicted.tolist()),
         "labels": labels,
-        "base": sha256(
-            f"{labels}{analysis.added_beats}{analysis.episode_edits}".encode()
-        ).hexdigest()[:12],
         "episodes": analysis.signal_episodes,
         "kinds": _KINDS,
         "review": blank_review(analysis),
@@ -110,8 +107,13 @@ def _data(analysis: Analysis, signal_folder: str) -> dict[str, Any]:
             "pause_s": episodes.MIN_PAUSE_S,
             "open_pause_s": episodes.MIN_OPEN_PAUSE_S,
             "tachycardia_s": episodes.MAX_TACHYCARDIA_RR_S,
-            "kinds_from_beats": episodes.KINDS_FROM_BEATS,
-            "svt_beats": episodes.MIN_SVT_BEATS,
+            "tachycardias": episodes.TACHYCARDIAS,
+            "hiding_kinds": edits.HIDING_KINDS,
+            "compatible_kinds": list(map(sorted, edits.COMPATIBLE_KINDS)),
+            "half_ms": edits.HALF_MS,
+            "room_for_a_beat_s": ROOM_FOR_A_BEAT_S,
+            "sustained_bpm": findings.MIN_SUSTAINED_BPM,
+            "sustained_s": findings.MIN_SUSTAINED_S,
             "run": episodes.MIN_RUN_BEATS,
             "rate_intervals": findings.RATE_INTERVALS,
             "nn_intervals": findings.MIN_NN_INTERVALS,

@@ -31,7 +31,7 @@ export function buildClusters(select) {
       html(
         "figure",
         { class: "cluster", id: `cluster-${cluster}` },
-        picture(representative, shapes[0], band, () => select({ cluster })),
+        picture(representative, shapes[0], band, () => select({ cluster }, true)),
         html(
           "div",
           { class: "outliers" },
@@ -39,7 +39,7 @@ export function buildClusters(select) {
             picture(beat, shapes[at + 1], null, () => select({ beat }, true)),
           ),
         ),
-        html("figcaption", { onclick: () => select({ cluster }) }),
+        html("figcaption", { onclick: () => select({ cluster }, true) }),
       ),
   );
   byId("clusters").replaceChildren(...cards);

@@ -25,5 +25,7 @@ export function table(header, rows) {
 
 export const counted = (count) => count.toLocaleString("en-US");
 
+export const some = (count, noun) => `${counted(count)} ${noun}${count === 1 ? "" : "s"}`;
+
 export const line = (values, x, y) =>
   Array.from(values, (value, at) => `${x(at).toFixed(2)} ${y(value).toFixed(2)}`).join(" ");

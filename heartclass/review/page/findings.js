@@ -34,7 +34,9 @@ function rates({ samples, times, broken }, first, last) {
 
 function ectopy(beats, name) {
   const { classes, broken } = beats;
-  const lengths = runsOf(beats, name).map(([first, last]) => 1 + last - first);
+  const lengths = runsOf((at) => classes[at] === name, broken).map(
+    ([first, last]) => 1 + last - first,
+  );
   const long = lengths.filter((length) => length >= data.rules.run);
   const chain = new Uint32Array(classes.length);
   classes.forEach((beatClass, at) => {
@@ -99,6 +101,24 @@ function longestPause({ samples, times, broken }, episodes) {
   return { seconds: end - start, ...moment(start) };
 }
 
+function withoutOnset({ times, broken }, episodes) {
+  const { rate_intervals: window, sustained_bpm: bpm, sustained_s: shortest } = data.rules;
+  const isExplained = overlapping(spansOf(episodes, "af", "vt", "svt"));
+  const isFast = (at) =>
+    times[at + window] - times[at] <= (60 * window) / bpm + 1e-10 &&
+    !isExplained(times[at], times[at] + 1e-9);
+  let [count, intervals, seconds] = [0, 0, 0];
+  for (const [first, last] of runsOf(() => true, broken)) {
+    let windows = 0;
+    while (first + windows + window <= last && isFast(first + windows)) windows++;
+    const steps = windows - 1 + window;
+    const length = times[first + steps] - times[first];
+    if (windows && (length >= shortest || steps === times.length - 1))
+      [count, intervals, seconds] = [count + 1, intervals + steps, seconds + length];
+  }
+  return { count, seconds, mean_bpm: count ? (60 * intervals) / seconds : null };
+}
+
 function hourly(beats, episodes) {
   const rows = [];
   for (let hour = -((data.start_s ?? 0) % 3600); hour < data.seconds; hour += 3600) {
@@ -140,6 +160,7 @@ export function findingsOf(beats, episodes) {
     supraventricular: ectopy(beats, "S"),
     longest_pause: longestPause(beats, episodes),
     episodes: Object.fromEntries(Object.keys(data.kinds).map((kind) => [kind, sumUp(kind)])),
+    tachycardia_without_onset: withoutOnset(beats, episodes),
     af_burden_percent: percent(secondsIn(episodes, "af"), analysed),
     hrv: variability(beats, episodes),
     hourly: hourly(beats, episodes),

@@ -1,8 +1,6 @@
 // What is selected: a beat, a cluster, a time, a range of time, or an episode with its range.
-import { editOf } from "./episodes.js";
-import { beatTimes, countBelow, data, REMOVED, when } from "./recording.js";
+import { beatTimes, countBelow, data, when } from "./recording.js";
 
-const CLASS_OF_KIND = { svt: "S", vt: "V" };
 // A review matches a label to a beat within 150 ms, so a new beat must be further from any.
 const MIN_NEW_BEAT_DISTANCE_S = 0.16;
 
@@ -33,15 +31,4 @@ export function atTime(time, added) {
 export function rangeBetween(one, other) {
   const range = [one, other].sort((a, b) => a - b).map(inMilliseconds);
   return range[0] < range[1] ? { range } : {};
-}
-
-// Gives the label and the edits by which the selection becomes an episode of this kind, or none.
-export function asKind({ range, episode }, kind) {
-  const edits = episode ? [editOf("remove", episode)] : [];
-  if (kind) edits.push(editOf("add", [...range, kind]));
-  return [CLASS_OF_KIND[kind], edits];
-}
-
-export function outcome(label) {
-  return label === REMOVED ? "removed" : label;
 }

@@ -30,8 +30,10 @@ async function unpackBlock(part, number) {
       partText(part).then((text) => text.split(" ")),
     );
   const blocks = await loadedParts.get(part);
+  const length = data.signal.block_s * data.signal.rate;
+  if (!blocks[number]) return data.leads.map(() => new Float32Array(length)); // A long gap.
   const bytes = Uint8Array.from(atob(blocks[number]), (char) => char.charCodeAt(0));
-  const [large, length] = [new DataView(bytes.buffer), data.signal.block_s * data.signal.rate];
+  const large = new DataView(bytes.buffer);
   let next = (data.leads.length * length) / 2;
   return data.leads.map((_, lead) => {
     let level = 0;

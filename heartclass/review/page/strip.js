@@ -51,6 +51,24 @@ function addedMark(x, name) {
   );
 }
 
+// Ten seconds at the true scale are wider than a page, so they are printed as two rows of five.
+addEventListener("beforeprint", () => {
+  const [height, middle] = [TOP + PAPER_HEIGHT + 0.3, LEFT + (STRIP_S * MM_PER_S) / 2];
+  const rows = [
+    [0, middle],
+    [middle, WIDTH - middle],
+  ].map(([left, width]) => {
+    const row = byId("strip").firstChild.cloneNode(true);
+    row.setAttribute("viewBox", `${left} 0 ${width} ${height}`);
+    Object.assign(row.style, { width: `${width}mm`, marginLeft: `${left && LEFT}mm` });
+    return row;
+  });
+  byId("printed-strip").replaceChildren(...rows);
+});
+addEventListener("afterprint", () => byId("printed-strip").replaceChildren());
+
+export const shareOfStrip = (seconds) => (LEFT + seconds * MM_PER_S) / WIDTH;
+
 export async function showStrip(view, onClick) {
   const { start, gain, episodes } = view;
   const { rate } = data.signal;
@@ -115,9 +133,8 @@ export async function showStrip(view, onClick) {
       onClick(Math.min(Math.max(time, start), end), event);
     },
   };
-  byId("strip").replaceChildren(
-    svg("svg", frame, ruling(1, "fine"), ruling(5, "bold"), ...shaded, ...traces, ...marks),
-  );
+  const parts = [ruling(1, "fine"), ruling(5, "bold"), ...shaded, ...traces, ...marks];
+  byId("strip").replaceChildren(svg("svg", frame, ...parts));
   byId("shown").textContent = `${when(start)} to ${when(end)}`;
   byId("scale").textContent =
     `${MM_PER_S} mm/s and ${gain} mm/mV: a large square is 0.2 s by ${5 / gain} mV, and the pulse is 1 mV. ` +

@@ -1,11 +1,10 @@
 // The counts, the findings, and the tables of episodes and hours.
-import { byId, counted, html, table } from "./elements.js";
+import { byId, counted, html, some, table } from "./elements.js";
 import { data, duration, MEANINGS, REMOVED, when } from "./recording.js";
 
 const MAX_EPISODES_LISTED = 200;
 
 const figure = (value, digits = 0) => value?.toFixed(digits) ?? "–";
-const some = (count, noun) => `${counted(count)} ${noun}${count === 1 ? "" : "s"}`;
 const lasting = (seconds) => (seconds < 60 ? `${figure(seconds, 1)} s` : duration(seconds));
 
 export function showSummary(findings, episodes, removed, goTo, selectEpisode) {
@@ -68,6 +67,13 @@ function findingItems(findings, link) {
   ];
   const lasted = ({ count, seconds }) =>
     count ? `${some(count, "episode")}, ${lasting(seconds)}` : "none";
+  const fast = findings.tachycardia_without_onset;
+  const sustained = [
+    "Sustained tachycardia, onset not seen",
+    `${figure(fast.mean_bpm)} bpm`,
+    lasted(fast),
+    "It may be SVT or sinus tachycardia.",
+  ];
   return [
     [
       "Time analysed",
@@ -76,6 +82,7 @@ function findingItems(findings, link) {
       `unreadable: ${lasted(episodes.unreadable)}`,
     ],
     ["Heart rate", `${figure(rate.mean_bpm)} bpm`, extreme("lowest"), extreme("highest")],
+    ...(fast.count ? [sustained] : []),
     ["Ventricular beats (V)", ...ectopic(findings.ventricular)],
     [
       "Supraventricular beats (S)",

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from heartclass.ecg.episodes import inside, spans_of, with_runs_and_pauses
+from heartclass.ecg.edits import apply_edits
+from heartclass.ecg.episodes import inside, spans_of
 from heartclass.ecg.pipeline import Settings
 from heartclass.evaluation.matching import match
 from heartclass.evaluation.patient_sets import PACED, PATIENT_SETS
@@ -74,7 +75,9 @@ def validate(view: View, settings: Settings) -> Validated:
     alarm = inside(middles, spans_of(analysis.episodes, "vf", "vt"))
     tallies["shockable"] = Tally(int(is_vf.sum()), int((is_vf & alarm).sum()), 0)
 
-    true_runs = with_runs_and_pauses(annotated.times, annotated.classes, [], analysis.info.seconds)
+    true_runs = apply_edits(
+        annotated.times, annotated.classes, [], [], analysis.info.seconds
+    ).episodes
     in_true_run, is_marked = (
         inside(beat_times, spans_of(episodes, "svt") + np.array([0, 1e-6]))
         for beat_times, episodes in ((annotated.times, true_runs), (times, analysis.episodes))

@@ -12,6 +12,9 @@ from own_workloads import commit, git, write_job
 from support import cli, read_csv
 
 import harness
+from harness.contenders.measures import MEMORY
+from harness.report.ratios import in_words
+from harness.stats.statistics import Estimate
 
 ONE_INPUT = {"inputs": ["data/a.txt"], "reference": None}
 KINDS = pytest.mark.parametrize("serves", [False, True], ids=["command", "server"])
@@ -47,16 +50,22 @@ def test_each_input_has_its_own_memory_and_the_report_gives_the_largest(work, tm
 
 
 def test_a_function_is_measured_without_our_copies_of_its_result(work):
-    child = work("threads", 20)["run"]
+    child, children = work("threads", 20)["run"], work("children", 5)["run"]
     functions = {
         "sleeps": lambda: time.sleep(0.03),
         "returns": lambda: np.ones(100 * 2**17),
         "starts": lambda: subprocess.run(child).returncode,
+        "forks": lambda: subprocess.run(children).returncode,
     }
     rows = harness.time(functions, check=False, quick=True, threads=1).timings.set_index("backend")
     assert rows.cpu_s["sleeps"] < 0.005
     assert 0.04 < rows.cpu_s["starts"] < 0.05
     assert rows.peak_mib["returns"] - rows.peak_mib["sleeps"] == pytest.approx(100, rel=0.05)
+    assert rows.peak_mib["forks"] - rows.peak_mib["sleeps"] == pytest.approx(20, abs=3)
+
+
+def test_a_lower_measure_is_worded_as_a_share_of_the_baseline():
+    assert in_words(Estimate(0.7), MEMORY) == "30.0% lower"
 
 
 def versions(folder, *tables):
@@ -72,8 +81,9 @@ def versions(folder, *tables):
     return *job, "--repo", folder, "--threads", 1, "--out", folder.parent / "run", "--overwrite"
 
 
-def test_a_gate_on_memory_sees_more_of_it(work, tmp_path):
-    job = versions(tmp_path / "repo", work("memory", 20), work("memory", 30))
+@KINDS
+def test_a_gate_on_memory_sees_more_of_it(serves, work, tmp_path):
+    job = versions(tmp_path / "repo", *(work("memory", mib, serves) for mib in (20, 30)))
     options = "--against", "HEAD~1", "--measure", "memory", "--rounds", 4
     printed = cli("bench", *job, *options, status=1).stdout
     assert "higher than mine@HEAD~1, in peak memory." in printed

@@ -7,13 +7,14 @@ import pytest
 import wfdb
 
 from heartclass.aami import AAMI_OF_SYMBOL
-from heartclass.ecg.episodes import Episode, with_runs_and_pauses
+from heartclass.ecg.edits import apply_edits
+from heartclass.ecg.episodes import Episode
 from heartclass.ecg.findings import compute_findings
 
 
 def findings_of(samples, letters, fs, marked=(), start_s=None):
     classes, seconds = np.array(list(letters)), samples[-1] / fs + 1
-    episodes = with_runs_and_pauses(samples / fs, classes, list(marked), seconds)
+    episodes = apply_edits(samples / fs, classes, list(marked), [], seconds).episodes
     return compute_findings(samples, fs, classes, episodes, seconds, start_s)
 
 
