@@ -78,11 +78,12 @@ def apply_edits(
     gaps = [Episode(*span, kind) for kind in KINDS_WITHOUT_BEATS for span in spans[kind]]
     af = without(found["af"], removed["af"]) + added["af"]
     af = without(united(af), blind + added["svt"] + listed["svt"])
+    breaks = gaps + [Episode(*span, "unreadable") for span in added["pause"]]
     for kind, rule in TACHYCARDIAS.items():
         members = (shown_classes == rule.beat_class) & ~_within(shown_times, removed[kind])
         members &= ~_strictly_within(shown_times, af if kind == "svt" else [])
         spans[kind] = tachycardias(
-            shown_times, members, gaps, rule.min_beats, _within(shown_times, added[kind])
+            shown_times, members, breaks, rule.min_beats, _within(shown_times, added[kind])
         )
     spans["af"] = without(af, spans["svt"])
     long = np.reshape(pauses(shown_times, gaps, seconds), (-1, 2))

@@ -107,10 +107,14 @@ def af_episodes(
 
 
 def tachycardias(
-    times: Floats, members: Mask, gaps: Sequence[Episode], min_beats: int, is_marked: Mask
+    times: Floats, members: Mask, breaks: Sequence[Episode], min_beats: int, is_marked: Mask
 ) -> list[Span]:
-    """Find the runs of members that are long and fast enough, or that a reviewer has marked."""
-    is_broken = intervals_with_gaps(times, gaps) | (np.diff(times) >= MIN_PAUSE_S - _ROUNDING_S)
+    """Find the runs of members that are long and fast enough, or that a reviewer has marked.
+
+    A pause ends a marked run. In a detected one, it is more often some beats that were missed.
+    """
+    is_pause = np.diff(times) >= MIN_PAUSE_S - _ROUNDING_S
+    is_broken = intervals_with_gaps(times, breaks) | (is_pause & (is_marked[1:] | is_marked[:-1]))
     found = []
     for first, last in unbroken_runs(members, is_broken):
         steps = last - first

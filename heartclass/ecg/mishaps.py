@@ -1,15 +1,15 @@
 """Recognising what a recorder writes that is no ECG, and that the networks never learned.
 
-These are dropouts that hold one value, calibration pulses, motion of many times the ECG's size, and
-pacing spikes with no QRS complex. The constants were chosen by hand, on one real or made-up
-recording of each kind, and then checked to leave the annotated databases' scores as they were.
+These are dropouts that hold one value, calibration pulses, motion of many times the ECG's size,
+ripples of noise, and pacing spikes with no QRS complex. The constants were chosen by hand, on a few
+real and made-up recordings of each kind, and checked against the scores of docs/accuracy.md.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from heartclass.arrays import Float32s, Mask, runs
-from heartclass.ecg.numerics import subsample
+from heartclass.ecg.numerics import drop_short_runs, subsample
 from impls.interface import Floats
 
 _MIN_DROPOUT_S = 0.25
@@ -25,6 +25,11 @@ _MIN_LEVEL_SHARE, _MAX_SHARE_BETWEEN = 0.08, 0.06  # Of the samples. A sine has 
 
 _QUIET_PERCENTILE = 20
 _MIN_MOTION_MV, _MIN_MOTION_RATIO = 2.0, 8.0  # As RMS, and over that of the quiet seconds.
+# Less will do for a long stretch without a recurring shape, as where an amplifier clips it.
+_MIN_LASTING_MOTION_MV, _MIN_LASTING_MOTION_RATIO, _MIN_LASTING_MOTION_S = 1.0, 5.0, 6
+_MAX_MOTION_CORRELATION = 0.96  # Of its peaks with their best template. Beats have over 0.98.
+
+_MAX_RIPPLE_SHARE = 0.12  # Of a typical beat's height.
 
 _SPIKE_WINDOW_S = (-0.04, 0.1)  # It ends before the shortest atrioventricular delay.
 _SPIKE_WIDTH_S = 0.016  # A median over this span removes a spike, and leaves most of a QRS.
@@ -76,7 +81,7 @@ def _are_square(windows: Float32s) -> Mask:
     fewest = round(_MIN_LEVEL_SHARE * size)
     low, high = ordered[:, [fewest // 2]], ordered[:, [-1 - fewest // 2]]
     margin = _LEVEL_TOLERANCE * (high - low)
-    is_low, is_high = windows <= low + margin, windows >= high - margin
+    is_low, is_high = np.abs(windows - low) <= margin, np.abs(windows - high) <= margin
     lows, highs = np.count_nonzero(is_low, axis=1), np.count_nonzero(is_high, axis=1)
     changes = np.count_nonzero(np.diff(windows > (low + high) / 2), axis=1)
     has_two_levels = (np.minimum(lows, highs) >= fewest) & (
@@ -87,10 +92,35 @@ def _are_square(windows: Float32s) -> Mask:
     )
 
 
-def violent_motion(rms_mv: Float32s, has_beat: Mask) -> Mask:
-    """Mark the seconds, by lead, whose RMS is beyond that of any heart rhythm of this patient."""
+def motion(
+    rms_mv: Float32s, correlations: Float32s, has_beat: Mask, is_valid: Mask
+) -> tuple[Mask, Mask]:
+    """Mark the seconds of violent motion, and those of lesser but lasting motion.
+
+    The first are beyond any heart rhythm of this patient. The second could also be fibrillation.
+    `correlations` are Fisher's z, by lead and second as `rms_mv` is.
+    """
+
+    def in_all_leads(moves: Mask) -> Mask:
+        return np.asarray((moves | ~is_valid).all(axis=0) & moves.any(axis=0))
+
     quiet = np.percentile(rms_mv[:, has_beat], _QUIET_PERCENTILE, axis=1, keepdims=True)
-    return np.asarray(rms_mv > np.maximum(_MIN_MOTION_MV, _MIN_MOTION_RATIO * quiet))
+    is_violent = rms_mv > np.maximum(_MIN_MOTION_MV, _MIN_MOTION_RATIO * quiet)
+    is_large = rms_mv > np.maximum(_MIN_LASTING_MOTION_MV, _MIN_LASTING_MOTION_RATIO * quiet)
+    is_shapeless = correlations < np.arctanh(_MAX_MOTION_CORRELATION)
+    lasting = drop_short_runs(in_all_leads(is_large), _MIN_LASTING_MOTION_S, 2)
+    for start, stop in runs(lasting).tolist():
+        lasting[start:stop] = in_all_leads(is_shapeless)[start:stop].mean() > 0.5
+    return in_all_leads(is_violent), lasting
+
+
+def ripples(heights_mv: Float32s) -> Mask:
+    """Mark the peaks that are tiny in every lead, given their heights in the whole ECG band.
+
+    Wide beats have so little in the QRS band that mere noise reaches their level there.
+    """
+    typical = np.median(heights_mv, axis=1, keepdims=True)
+    return np.asarray((heights_mv < _MAX_RIPPLE_SHARE * typical).all(axis=0))
 
 
 def bare_spikes(leads: list[tuple[Float32s, float]], times: Floats) -> Mask:

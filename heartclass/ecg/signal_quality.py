@@ -20,7 +20,7 @@ from heartclass.ecg.detection.candidates import Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
 from heartclass.ecg.features.contact import contact_features, saturated_seconds
 from heartclass.ecg.levels import SignalLevels
-from heartclass.ecg.mishaps import violent_motion
+from heartclass.ecg.mishaps import motion
 from heartclass.ecg.networks import ContextNetworks, DetectorNetworks
 from heartclass.ecg.numerics import (
     EPSILON,
@@ -95,10 +95,10 @@ def assess_quality(
     has_beat = np.bincount(beat_positions // ANALYSIS_FS, minlength=chunk.seconds) > 0
     by_second = chunk.ecg_band[:, PADDING:-PADDING].reshape(len(is_valid), chunk.seconds, -1)
     power = dot(by_second, by_second)
-    is_motion: Mask = np.zeros(chunk.seconds, dtype=bool)
+    is_violent = is_lasting = np.zeros(chunk.seconds, dtype=bool)
     if chunk.skips_mishaps and has_beat.any():
-        moves = violent_motion(np.sqrt(power / ANALYSIS_FS), has_beat)
-        is_motion = np.asarray((moves | ~is_valid).all(axis=0) & moves.any(axis=0))
+        rms_mv, correlations = np.sqrt(power / ANALYSIS_FS), features.column("best_correlation")
+        is_violent, is_lasting = motion(rms_mv, correlations, has_beat, is_valid)
     votes = (quality + _MIN_VF_VOTE) * is_valid
 
     def episodes(lead_logits: Numbers) -> Mask:
@@ -106,12 +106,12 @@ def assess_quality(
         logit = rolling_mean(logit - _MAX_LOGIT * ~votes.any(axis=0), _SMOOTHING_S)
         return drop_short_runs(logit > 0, _MIN_EPISODE_S, _MIN_EPISODE_S)
 
-    ventricular = episodes(ventricular_logits) & ~is_motion
+    ventricular = episodes(ventricular_logits) & ~is_violent
     vf = drop_short_runs(ventricular & episodes(vf_logits), _MIN_EPISODE_S, 0)
 
     all_leads_noisy = np.asarray((quality <= _MAX_UNREADABLE_QUALITY * valid_share).all(axis=0))
     noisy = drop_short_runs(all_leads_noisy, _MIN_EPISODE_S, _MIN_EPISODE_S)
-    noisy |= is_motion | _artefact_without_beats(power, has_beat, is_valid)
+    noisy |= is_violent | is_lasting | _artefact_without_beats(power, has_beat, is_valid)
     noisy |= (saturated | ~is_valid).all(axis=0) & saturated.any(axis=0)
     # Where no lead has samples, the chunk already reports a gap.
     return SignalQuality(

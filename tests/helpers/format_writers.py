@@ -111,7 +111,7 @@ def huffman(values):
     return int(bits, 2).to_bytes(len(bits) // 8)
 
 
-def scp(path, signal, fs, packed=True, beat_at=None, version=20, too_many=0):
+def scp(path, signal, fs, packed=True, beat_at=None, version=20, too_many=0, more=()):
     def samples(leads):
         data = [
             huffman(lead_values) if packed else lead_values.tobytes() for lead_values in leads.T
@@ -142,6 +142,7 @@ def scp(path, signal, fs, packed=True, beat_at=None, version=20, too_many=0):
         bodies[5] = samples(digital[span])
         digital[span] = 0
     bodies[6] = samples(digital)
+    bodies |= dict(more)
     at, pointers = 7 + 16 + 10 * len(bodies), b""
     for number, body in bodies.items():
         pointers += struct.pack("<HII", number, 16 + len(body), at)
@@ -245,11 +246,12 @@ def sierra(path, signal, fs):
     )
 
 
-def kardia(path, signal, fs):
+def kardia(path, signal, fs, byte=np.uint8):
     blocks = {b"info": b"2020-01-02T03:04:05", b"fmt ": struct.pack("<BHH3x", 1, fs, 1000)}
     blocks |= dict(zip((b"ecg2", b"ecg7"), map(bytes, microvolts(signal).T.copy()), strict=True))
     framed = [key + struct.pack("<I", len(data)) + data for key, data in blocks.items()]
-    body = b"".join(block + struct.pack("<I", sum(block)) for block in framed)
+    sums = (int(np.frombuffer(block, byte).sum()) % 2**32 for block in framed)
+    body = b"".join(block + struct.pack("<I", next(sums)) for block in framed)
     path.write_bytes(b"ALIVE\0\0\0\5\0\0\0" + body)
 
 

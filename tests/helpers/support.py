@@ -73,6 +73,13 @@ def write_record(folder, name="rec", fs=360, seconds=60, seed=0, change=None):
     return folder / name, times, classes
 
 
+def flat(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {key: leaf for name, item in items for key, leaf in flat(item, f"{path}/{name}").items()}
+
+
 def contents(folder):
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}

@@ -11,11 +11,11 @@ The constants were chosen by hand on the training databases, without DS2.
 import numpy as np
 
 from heartclass.arrays import Float32s, Numbers, rolling_mean
-from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, to_samples
+from heartclass.ecg.chunks import ANALYSIS_FS, Chunk, beat_windows, to_samples
 from heartclass.ecg.detection.candidates import REFRACTORY_SAMPLES, Candidates
 from heartclass.ecg.feature_table import Features, FeatureTable
 from heartclass.ecg.levels import ENVELOPE_STEP, SignalLevels
-from heartclass.ecg.mishaps import bare_spikes
+from heartclass.ecg.mishaps import bare_spikes, ripples
 from heartclass.ecg.networks import DetectorNetworks
 from heartclass.ecg.numerics import non_max_suppression, rolling_percentile, shifted, soft_log
 from impls.interface import Floats, Ints
@@ -46,8 +46,11 @@ def detect_beats(
     is_whole = valid[positions] & valid[positions + 2 * _HALF_QRS_SAMPLES]
     has_known_shape = candidates.fits.correlations.max(axis=1) > _KNOWN_SHAPE_CORRELATION
     scores = np.where(is_whole | has_known_shape, logits + _LOGIT_BIAS, -1)
-    if chunk.skips_mishaps:
-        likely = np.flatnonzero(scores > 0)
+    if chunk.skips_mishaps and len(likely := np.flatnonzero(scores > 0)):
+        around = beat_windows(
+            chunk.ecg_band, positions[likely], -_HALF_QRS_SAMPLES, _HALF_QRS_SAMPLES
+        )
+        scores[likely[ripples(np.ptp(around[:, :, ::2], axis=2)) & ~has_known_shape[likely]]] = -1
         scores[likely[bare_spikes(chunk.raw, positions[likely] / ANALYSIS_FS)]] = -1
     return _accepted(positions, scores), logits
 

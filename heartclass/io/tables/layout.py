@@ -219,7 +219,9 @@ def _with_numbers(sample: Sequence[Line], content: Sequence[Line], source: str) 
         above = [line for line in remarks if len(split_cells(line[1], separator)) == width > 1]
     if above:
         number, text = above[-1]
-        header = split_cells(text, separator) if width > 1 else [text.strip(' "')]
+        # A last column may be empty in most rows.
+        has_columns = width > 1 or (separator and max(widths) > 1)
+        header = split_cells(text, separator) if has_columns else [text.strip(' "')]
         if len(header) >= max(width - 1, min(width, 2)) and (separator or len(header) <= width):
             data = [line for line in content if line[0] > number]
             return _under_header(header, number, data, separator)

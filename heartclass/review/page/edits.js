@@ -131,7 +131,8 @@ export function applyEdits(labelled, edits) {
     const isDenied = containing(removed[kind], true);
     const isInAf = containing(kind === "svt" ? af : [], false);
     const isMember = (at) => classes[at] === name && !isDenied(times[at]) && !isInAf(times[at]);
-    spans[kind] = tachycardias(beats, isMember, minBeats, containing(added[kind], true));
+    const isMarked = containing(added[kind], true);
+    spans[kind] = tachycardias(beats, isMember, minBeats, isMarked, added.pause);
   }
   spans.af = without(af, spans.svt);
   const isNoPause = containing(removed.pause, true);

@@ -27,9 +27,12 @@ export function runsOf(isMember, broken) {
   return found;
 }
 
-export function tachycardias({ times, broken }, isMember, minBeats, isMarked) {
+export function tachycardias({ times, broken }, isMember, minBeats, isMarked, markedPauses) {
   const { pause_s: pause, tachycardia_s: fast, run: shortest } = data.rules;
-  const ends = broken.map((is, at) => is || times[at] - times[at - 1] >= pause - ROUNDING_S);
+  const spansMarkedPause = overlapping(markedPauses);
+  const endsRun = (from, to) =>
+    spansMarkedPause(from, to) || (to - from >= pause - ROUNDING_S && [from, to].some(isMarked));
+  const ends = broken.map((is, at) => is || endsRun(times[at - 1], times[at]));
   const qualifies = ([first, last]) => {
     const steps = last - first;
     const isFast = times[last] - times[first] < steps * fast - ROUNDING_S;

@@ -40,7 +40,7 @@ function showReview(message = "") {
   view.classes = Array.from(beatTimes, classAt);
   view.added = new Map([...added.keys()].map((time) => [time, classAt(onSample(time))]));
   view.episodes = episodes;
-  window.findings = findingsOf(beats, episodes);
+  Object.assign(window, { beats, episodes, findings: findingsOf(beats, episodes) }); // For tests.
   const removed = all.times.length - beats.times.length;
   keepingEcgInPlace(() => {
     showSummary(window.findings, episodes, removed, (time) => goTo(time, true), selectEpisode);

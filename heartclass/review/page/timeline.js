@@ -107,8 +107,11 @@ export class Timeline {
     const first = !this.lanes.length;
     this.lanes = [..."VSFQ"].map(ofClass).concat(Object.keys(data.kinds).map(ofKind));
     this.lanes = this.lanes.filter((lane, at) => at < 2 || (lane.times ?? lane.spans).length);
-    this.plot.setData(rateSeries(beats), first);
-    this.plot.setSize(this.#size());
+    // In a batch it takes its new height at once, so that the page can make up for that.
+    this.plot.batch(() => {
+      this.plot.setData(rateSeries(beats), first);
+      this.plot.setSize(this.#size());
+    });
     if (!first) this.plot.redraw();
   }
 

@@ -192,7 +192,7 @@ def test_a_review_goes_by_time_whatever_the_options(analysed):
     [
         ({"length_s": 60}, "its length is not"),
         ({"landmarks_s": [0.2, 1.0, 1.8]}, "its beats are not"),
-        ({"version": 3}, "Upgrade"),
+        ({"version": 4}, "Upgrade"),
         ({"labels": {"Z": [1]}}, "'Z' is not one of"),
         ({"labels": {"V": ["1"]}}, "no number"),
         ({"labels": {"V": [1], "N": [1]}}, "twice"),

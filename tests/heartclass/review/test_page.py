@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import synthetic
 from playwright.sync_api import expect
-from support import cli, write_record
+from support import cli, flat, write_record
 
 import heartclass
 from heartclass.ecg import chunks
@@ -17,13 +17,6 @@ from heartclass.review import page as page_module
 def go_to(page, time):
     page.fill("#time", str(time))
     page.press("#time", "Enter")
-
-
-def flat(value, path=""):
-    if not isinstance(value, dict | list):
-        return {path: value}
-    items = value.items() if isinstance(value, dict) else enumerate(value)
-    return {key: leaf for name, item in items for key, leaf in flat(item, f"{path}/{name}").items()}
 
 
 def test_a_review_in_the_page_reaches_the_analysis(page, tmp_path):
