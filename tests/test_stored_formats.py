@@ -76,6 +76,13 @@ def test_a_review_with_an_added_beat_and_edited_episodes(tmp_path):
     assert [row["kind"] for row in read_csv(tmp_path / "rec/episodes.csv")] == ["af", "vf"]
 
 
+def test_a_review_whose_episode_sets_the_classes(tmp_path):
+    record, _, _ = write_record(tmp_path / "in", seconds=120)
+    cli("analyse", record, "--labels", FIRST.with_name("5") / "rec.review.json", "--out", tmp_path)
+    assert classes_in(tmp_path)[:16] == "NNNNNVNSSSSQNNVN"
+    assert [row["kind"] for row in read_csv(tmp_path / "rec/episodes.csv")] == ["svt"]
+
+
 def test_a_run_of_version_3(tmp_path):
     assert "agree" in cli("report", FIRST.with_name("4") / "run", "--out", tmp_path).output
     assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "0.0438263"
