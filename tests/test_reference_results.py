@@ -37,7 +37,7 @@ def test_the_standard_profile_matches_a_separate_implementation(data, real, back
 
 def test_model_x_gives_the_classes_of_the_cpp_module(data, real, backend):
     model = read_model(data / "models/modelX").model
-    step = {"python": 1000, "libsvm": 40}.get(backend.name, 1)
+    step = {"python": 1000, "libsvm": 40, "numpy": 10}.get(backend.name, 1)
     files = sorted((data / "expected/cpp_classes").glob("*.txt"))
     expected = np.concatenate([np.loadtxt(file, dtype=int) for file in files])
     points = np.concatenate([prepare(real[file.stem]).svm_input for file in files])

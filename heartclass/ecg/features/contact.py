@@ -11,6 +11,7 @@ from heartclass.ecg.chunks import ANALYSIS_FS, PADDING, Chunk
 from heartclass.ecg.feature_table import FeatureTable
 from heartclass.ecg.levels import SignalLevels
 from heartclass.ecg.numerics import shifted, soft_log
+from heartclass.io.recordings.hum import without_steady_hum
 
 _FLOOR_MV = 0.003  # About the resolution of a recorder.
 # Chosen by hand. A clipped QRS complex or wave of fibrillation leaves the rail sooner.
@@ -20,7 +21,10 @@ _RAIL_TOLERANCE, _MIN_RAIL_DISTANCE = 2e-3, 0.2  # As shares of the lead's range
 
 def contact_features(chunk: Chunk, levels: SignalLevels) -> FeatureTable:
     """Measure the features. The table's values are by lead, second and feature."""
-    by_lead = [_raw_statistics(raw, fs, chunk.seconds) for raw, fs in chunk.raw]
+    leads = chunk.raw
+    if chunk.skips_mishaps:  # Otherwise an asystole under hum looks like an open electrode.
+        leads = [(without_steady_hum(raw, fs), fs) for raw, fs in leads]
+    by_lead = [_raw_statistics(raw, fs, chunk.seconds) for raw, fs in leads]
     highest, lowest, mean_slope, still_share = np.moveaxis(np.array(by_lead), 1, 0)
     ecg = chunk.ecg_band[:, PADDING:-PADDING].reshape(len(by_lead), -1, ANALYSIS_FS)
     raw_range, ecg_range, slope, level_change = (

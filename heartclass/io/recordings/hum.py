@@ -1,10 +1,10 @@
-"""Subtracting mains hum that is so strong that it hides the ECG from the test for one."""
+"""Subtracting mains hum where it would mislead a test on the unfiltered signal."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from heartclass.arrays import rolling_mean
+from heartclass.arrays import Float32s, rolling_mean
 from heartclass.io.recordings.source import Channel, why_unusable
 from impls.interface import Floats
 
@@ -15,6 +15,8 @@ _WANDER_HZ, _SECONDS_TO_JUDGE = 3, 20
 _WINDOW_S = 0.3  # The hum's amplitude and phase are followed this closely. It notches ±2 Hz.
 _MAX_HARMONIC = 3
 _MAX_SAMPLE = 1e30
+_MIN_STEADY_HUM_MV = 0.1  # Amplitude. Less does not pass for lost contact.
+_MAX_STEADY_RATIO = 2  # Over the usual amplitude. An open electrode picks up far more.
 
 
 def without_hum(channel: Channel) -> Channel | None:
@@ -32,6 +34,25 @@ def without_hum(channel: Channel) -> Channel | None:
         return values[start - first : stop - first]
 
     return replace(channel, read=read)
+
+
+def without_steady_hum(values_mv: Float32s, fs: float) -> Float32s:
+    """Subtract the hum that a lead has most of the time, and leave any that comes on top of it."""
+    size = round(fs)
+    seconds = values_mv[: len(values_mv) // size * size].reshape(-1, size)
+    judged = seconds[:: max(1, len(seconds) // _SECONDS_TO_JUDGE)]
+    taper = np.hanning(size)
+    for hz in (mains for mains in _MAINS_HZ if mains < fs / 2 and len(judged)):
+        wave = taper * np.exp(2j * np.pi * hz / fs * np.arange(size))
+        usual_mv = np.median(2 * np.abs(judged @ wave) / taper.sum())
+        if usual_mv > _MIN_STEADY_HUM_MV:
+            window = round(_WINDOW_S * fs)
+            hum = _sinusoid_in(values_mv.astype(np.float64), hz / fs, window)
+            amplitude_mv = np.sqrt(2 * np.abs(rolling_mean(hum**2, window)))
+            most_mv = _MAX_STEADY_RATIO * usual_mv
+            steady = hum * most_mv / np.maximum(amplitude_mv, most_mv)
+            return np.asarray(values_mv - steady, dtype=np.float32)
+    return values_mv
 
 
 def _hum_frequency(channel: Channel) -> float | None:

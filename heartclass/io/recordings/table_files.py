@@ -43,7 +43,7 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
         stated = replace(stated, names=("time", *stated.names), units=("", *stated.units))
     header = table.header or (stated.names if len(stated.names) == table.width else ())
     names = [name if _is_name(name) else "" for name in header] or [""] * table.width
-    rows = [cells for _, cells in islice(table.rows(), _ROWS_FOR_KINDS)]
+    rows = _first_rows(table, _ROWS_FOR_KINDS)
     worded = [at for at in range(table.width) if _holds_remarks(rows[:_ROWS_TO_JUDGE_BY], at)]
     kinds = find_kinds(rows, worded)
 
@@ -75,6 +75,10 @@ def open_channels(path: Path, options: ReadOptions, notes: list[str]) -> list[Ch
     ]
 
 
+def _first_rows(table: Table, count: int) -> list[list[str]]:
+    return list(islice((cells for _, cells in table.rows() if any(cells)), count))
+
+
 def _is_name(heading: str) -> bool:
     """Tell a column's name from a rule or a statement that happens to stand above it."""
     return not re.fullmatch(
@@ -89,7 +93,7 @@ def _holds_remarks(rows: list[list[str]], column: int) -> bool:
 
 def _without_remarks(table: Table) -> list[int]:
     """Leave out columns of words, unless there is nothing else: then the error names them."""
-    rows = [cells for _, cells in islice(table.rows(), _ROWS_TO_JUDGE_BY)]
+    rows = _first_rows(table, _ROWS_TO_JUDGE_BY)
     columns = [at for at in range(table.width) if not _holds_remarks(rows, at)]
     # One that is empty so far may hold remarks further down.
     table.lenient_columns = {

@@ -122,6 +122,7 @@ def open_table(
 class _TextTable(Table):
     def __init__(self, source: str, batches: Batches, known: Collection[str], fewest: int) -> None:
         self.source, self._batches = source, batches
+        self._empty_rows: set[int] = set()  # The lines near the top that hold separators alone.
         sample = self._sample()
         self._layout = find_layout(sample, known, self.source, fewest)
         self.header, self.width = self._layout.header, self._layout.width
@@ -162,7 +163,9 @@ class _TextTable(Table):
         for batch in self._batches():
             for number, text in enumerate(batch if any(batch) else (), done + 1):
                 has_room = len(sample) <= _MAX_LINES_ABOVE
-                if text.strip() and (has_room or not is_comment(text)):
+                if _is_empty_row(text):
+                    self._empty_rows.add(number)
+                elif text.strip() and (has_room or not is_comment(text)):
                     sample.append((number, text))
                     # A device may list hundreds of settings before the first row of numbers.
                     is_setting = (
@@ -177,9 +180,11 @@ class _TextTable(Table):
         return sample
 
     def _data_batches(self) -> Iterator[tuple[int, list[str]]]:
-        done = 0
+        done, first_line = 0, self.first_line
+        while self.signal and self.header and first_line - 1 in self._empty_rows:
+            first_line -= 1  # The signal begins with a gap.
         for batch in self._batches():
-            skip = max(0, self.first_line - 1 - done)
+            skip = max(0, first_line - 1 - done)
             if any(batch[skip:]):
                 yield done + skip + 1, batch[skip:]
             done += len(batch)
@@ -187,8 +192,11 @@ class _TextTable(Table):
     def _split(self, first: int, lines: list[str]) -> Iterator[Row]:
         separator = self._layout.separator
         for line, text in whole_rows(lines, first, separator):
-            is_blank = not text.strip(' \t,;"')  # Separators alone, whichever they are.
-            if is_blank or is_comment(text) or not (cells := split_cells(text, separator)):
+            if _is_empty_row(text):
+                if self.signal and not self.only_rows and (separator or text.strip()):
+                    yield line, [""] * self.width  # Dropping it would move every later sample.
+                continue
+            if is_comment(text) or not (cells := split_cells(text, separator)):
                 continue
             if separator is None and len(cells) > self.width and cells[self.width][0] in "#%":
                 cells = cells[: self.width]
@@ -216,6 +224,8 @@ class _TextTable(Table):
         if separator == "->":
             text, separator = text.replace("->", ";"), ";"
         if separator and text.partition("\n")[0].endswith(separator):
+            if f"\n{separator}\n" in f"\n{text}\n":  # This empty row would become a blank line.
+                return None
             text = f"{text}\n".replace(f"{separator}\n", "\n")
         marks = [mark for mark in ".," if mark in text and mark != separator]
         if len(marks) > 1 or (marks and self._decimal and marks[0] != self._decimal[0]):
@@ -297,6 +307,11 @@ class _ArrayTable(Table):
                     rows.start + row + 1, f"{values[row, at]} in {column} is not a finite number."
                 )
             yield np.asarray(values)
+
+
+def _is_empty_row(line: str) -> bool:
+    """Tell whether a line holds cells that are all empty, which a blank line does not."""
+    return bool(line.strip(" ")) and not line.strip(' \t,;"')
 
 
 def _time(cell: str) -> float:

@@ -49,6 +49,15 @@ function stateAfter(changes) {
   return { ...labelled, edits, ...applyEdits(labelled, edits) };
 }
 
+// The marks that a cleared one has covered would hide its beats again.
+function editsToClearUnder([from, to], earlier) {
+  return earlier
+    .filter(([, , kind, action]) => action === "add" && hidesBeats(kind))
+    .map(([start, end, kind]) => [Math.max(start, from), Math.min(end, to), kind])
+    .filter(([start, end]) => start < end)
+    .map((span) => editOf("clear", span));
+}
+
 export const onSample = (time) => Math.round(time * data.fs) / data.fs;
 
 export class Review {
@@ -115,7 +124,8 @@ export class Review {
   // was marked unreadable. Only an episode that would still be there is denied.
   #editsToRemove(episode) {
     const [start, end, kind] = episode;
-    const cleared = [editOf("clear", episode)];
+    const margin = classOfKind(kind) ? BESIDE_BEAT_S : 0; // Its end beats belong to it.
+    const cleared = [editOf("clear", [start - margin, end + margin, kind])];
     const isWhole = ([from, to]) => from < start + BESIDE_BEAT_S && to > end - BESIDE_BEAT_S;
     const stays = kind === "af" || this.#episodesAfter(cleared, episode).some(isWhole);
     return stays ? [editOf("remove", episode)] : cleared;
@@ -131,13 +141,15 @@ export class Review {
     const order = Float64Array.from(new Set([...all.times, ...chosen])).sort();
     const runs = runsOf((at) => chosen.has(order[at]), new Uint8Array(order.length));
     const edits = [];
-    for (const [start, end, kind, action] of standing) {
+    for (const [at, [start, end, kind, action]] of standing.entries()) {
       const name = classOfKind(kind);
       if (!name || (name === label) !== (action === "remove")) continue;
       for (const [first, last] of runs) {
         const [from, to] = [Math.max(order[first], start), Math.min(order[last], end)];
         const around = [from - BESIDE_BEAT_S, to + BESIDE_BEAT_S, kind];
-        if (from <= to) edits.push(editOf("clear", around));
+        if (from > to) continue;
+        edits.push(editOf("clear", around));
+        if (action === "add") edits.push(...editsToClearUnder(around, standing.slice(0, at)));
       }
     }
     if (target.range || target.cluster !== undefined) return edits;

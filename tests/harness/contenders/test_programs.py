@@ -156,7 +156,8 @@ def test_the_bundled_programs_agree_on_digits(language):
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_the_bundled_programs_take_part_by_name(language, tmp_path):
-    options = "--packages", "207", "--backends", f"cython,{language}", "--out", tmp_path
+    options = "--packages", "207", "--beats", "600", "--out", tmp_path
+    options += "--backends", f"cython,{language}"
     assert "All 2 contenders agree" in cli("bench", "--quick", *options).stdout
     rows = read_csv(tmp_path / "timings.csv")
     assert {r["stage"] for r in rows if r["backend"] == language} == {

@@ -42,6 +42,12 @@ def test_an_asystole_is_still_a_pause(step_mv):
     assert result.episodes["kind"].tolist() == ["pause"]
 
 
+@pytest.mark.parametrize("hum_mv", [0.3, 1.5])
+def test_an_asystole_under_steady_hum_is_a_pause(hum_mv):
+    lead = sinus(TIMES[abs(TIMES - 30) > 3]) + hum_mv * np.sin(2 * np.pi * 50.1 * CLOCK)
+    assert heartclass.analyse(lead, fs=FS, units="mV").episodes["kind"].tolist() == ["pause"]
+
+
 @pytest.mark.parametrize("rail_mv", [3, 8])
 def test_clipped_motion_is_unreadable(rail_mv):
     noise = np.convolve(np.random.default_rng(0).normal(size=len(CLOCK)), np.hanning(60), "same")

@@ -4,6 +4,7 @@ import json
 
 import format_writers as writers
 import numpy as np
+import pandas as pd
 import pytest
 import synthetic
 from scipy.io import savemat
@@ -38,6 +39,17 @@ def test_a_rate_that_drifts_is_followed(tmp_path):
     lead = np.interp(clock, np.arange(len(FINE)) / 1000, FINE).round(3)
     path = written(tmp_path / "drift.csv", "time,ECG", clock.round(4), lead)
     assert any("drifts" in note for note in assert_beats(path, TIMES).notes)
+
+
+@pytest.mark.parametrize("leads", [["II"], ["II", "V5"]])
+def test_rows_of_empty_cells_are_gaps(leads, tmp_path):
+    is_gap = (CLOCK < 3.1) | (abs(CLOCK - 20) < 1.5)
+    table = pd.DataFrame(dict.fromkeys(leads, np.where(is_gap, np.nan, LEAD)))
+    table.to_csv(tmp_path / "empty.csv", index=False)
+    table.to_csv(tmp_path / "nan.csv", index=False, na_rep="NaN")
+    expected = heartclass.analyse(tmp_path / "nan.csv", fs=FS).beats["time_s"]
+    assert expected.iloc[-1] == pytest.approx(TIMES[-1], abs=0.02)
+    assert_beats(tmp_path / "empty.csv", expected, within=0, fs=FS)
 
 
 def test_a_clock_that_restarts_is_noted_and_rows_out_of_order_are_refused(tmp_path):

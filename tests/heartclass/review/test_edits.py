@@ -146,6 +146,28 @@ def test_the_last_edit_wins_and_the_status_says_what_changed(reviewer, analysis)
     assert "nothing changed" in reviewer.status
 
 
+def test_a_label_does_not_bring_back_the_mark_that_hid_its_beats(reviewer):
+    reviewer.select_range(45, 50)
+    reviewer.choose("unreadable")
+    reviewer.select_range(44, 52)
+    reviewer.choose("svt")
+    assert "4 beats restored as S" in reviewer.status
+    reviewer.select_range(47, 48)
+    reviewer.press("v")
+    assert "2 beats now V" in reviewer.status
+    assert len(reviewer.saved().beats.samples) == len(SECONDS)
+
+
+def test_one_removal_takes_the_end_beats_of_a_shortened_vt_too(reviewer, analysis):
+    reviewer.select_range(45, 52)
+    reviewer.choose("vt")
+    reviewer.go_to(45)
+    reviewer.press("n")
+    reviewer.select_episode("ventricular tachycardia")
+    reviewer.press("x")
+    assert reviewer.saved().findings == analysis.findings
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_random_edits_keep_the_rules_in_the_page_and_in_python(seed, reviewer):
     for step in range(24):
