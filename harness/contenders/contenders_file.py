@@ -1,5 +1,6 @@
 """Reading the TOML file that lists programs and workloads. Nothing is run here."""
 
+import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -204,7 +205,8 @@ def _warmup(given: Any) -> float | None:
 
 
 def _description(given: Any) -> str:
-    if not (isinstance(given, str) and given.isprintable()):
+    # A no-break space or an emoji's joiner is not printable by Python's rule, yet does no harm.
+    if not isinstance(given, str) or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", given):
         raise ValueError("description is one line of text")
     return given
 

@@ -123,3 +123,9 @@ def test_endless_output_is_cut_off(tmp_path, monkeypatch):
     monkeypatch.setattr(disk, "MAX_OUTPUT_GIB", 0.001)
     options = write_job(tmp_path, {"sort": {"run": ["cat"]}, "yes": {"run": ["yes"]}})
     assert "GiB" in cli("check", *options, "--packages", "a", status=1).stdout
+
+
+@pytest.mark.parametrize(("description", "status"), [("GNU\u00a0seq", 0), ("two\nlines", 2)])
+def test_a_description_is_any_one_line(description, status, tmp_path):
+    programs = {"seq": SEQ | {"description": description}}
+    cli("check", *write_job(tmp_path, programs, **SIZES), status=status)
