@@ -17,6 +17,8 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import is_dataclass
 from functools import partial
+from math import inf
+from numbers import Number
 from pathlib import Path
 from statistics import median
 from time import perf_counter, process_time
@@ -29,6 +31,8 @@ Call = Callable[[], Any]
 
 _PADDING_BLOCKS = 64
 _CLOCK_READINGS = 21  # To find what reading the CPU clock costs.
+# Reading the CPU clock is a system call, which slows the next call by up to 1 µs.
+_SHORT_CALL_S = 1e-4
 _HARNESS_LIBRARIES = ("cloudpickle", "psutil")  # A worker loads them, but no timed call does.
 _BUILD_TOOL_PATTERNS = {
     "Cython": rb"_cython_(\d+_\d+_\d+)",
@@ -115,7 +119,7 @@ class _WatchedObjects:
 
 
 class TimedCall:
-    """A call to repeat and time. Each is timed alone, so that no work between two counts."""
+    """A call to repeat and time. Every result is read, and that work is off the clock."""
 
     def __init__(self, job: Job, *, restores_inputs: bool, reads_results: bool = True) -> None:
         """With `restores_inputs`, each call gets the arguments that the first one had."""
@@ -128,6 +132,7 @@ class TimedCall:
             self._inputs = _WatchedArrays(job.call, arrays)
         self._result: Any = None
         self._has_unread_result = False
+        self._call_s = inf  # The mean time of the last calls.
         self._seen: set[object] = set()
         self._readings: list[Any] = []
         self._clock_cost_s = median(_clock_cost_s() for _ in range(_CLOCK_READINGS))
@@ -164,21 +169,51 @@ class TimedCall:
         return marks
 
     def _time(self, loops: int) -> float:
+        is_short = loops > 1 and self._call_s < _SHORT_CALL_S and not self._job.before_call
+        if is_short and isinstance(self._result, Number) and not self._edits_inputs:
+            wall_s = self._time_together(loops)
+        else:
+            wall_s = self._time_one_by_one(loops, is_short)
+        self._call_s = wall_s / loops
+        return wall_s
+
+    def _time_together(self, loops: int) -> float:
+        """Time calls as `timeit` does. No call can change a number, so all are read afterwards."""
+        call, make_concrete = self._next_call(), self._job.make_concrete
+        reset_peak_mib()
+        cpu_start, start = process_time(), perf_counter()
+        results = [call() for _ in range(loops)]
+        wall_s, self.cpu_s = perf_counter() - start, process_time() - cpu_start
+        self.peak_mib = peak_mib()
+        for result in results:
+            self._result = make_concrete(result) if make_concrete else result
+            self._has_unread_result = self._reads_results
+            self._read_result()
+        are_numbers = all(isinstance(result, Number) for result in results)
+        return wall_s if are_numbers else self._time_one_by_one(loops, is_short=True)
+
+    def _time_one_by_one(self, loops: int, is_short: bool) -> float:
+        """Time each call alone. Short ones share one reading of the CPU clock."""
+        cpu_clock = float if is_short else process_time  # `float()` is 0, and costs nothing.
         make_concrete, wall_s, cpu_s = self._job.make_concrete, 0.0, 0.0
+        turn_cpu_start, turn_start = process_time(), perf_counter()
         for calls_left in reversed(range(loops)):
             call = self._next_call()
             if not calls_left:  # The peak must leave out our own copies of the last result.
                 reset_peak_mib()
-            cpu_start, start = process_time(), perf_counter()
-            self._result = None  # Freeing it is part of the work, and it must not add to the peak.
-            self._result = call()
-            end, cpu_end = perf_counter(), process_time()
-            if make_concrete and (evaluated := make_concrete(self._result)) is not self._result:
-                self._result, end, cpu_end = evaluated, perf_counter(), process_time()
-            evaluated = None
+            result, self._result = self._result, None
+            cpu_start, start = cpu_clock(), perf_counter()
+            del result  # Freeing it is part of the work, and it must not add to the peak.
+            result = call()
+            end, cpu_end = perf_counter(), cpu_clock()
+            if make_concrete and (evaluated := make_concrete(result)) is not result:
+                result, end, cpu_end = evaluated, perf_counter(), cpu_clock()
+            self._result, result, evaluated = result, None, None
             wall_s += end - start
             cpu_s += cpu_end - cpu_start - self._clock_cost_s
             self._has_unread_result = self._reads_results
+        if is_short:
+            cpu_s = wall_s * (process_time() - turn_cpu_start) / (perf_counter() - turn_start)
         self.cpu_s, self.peak_mib = cpu_s, peak_mib()
         return wall_s
 

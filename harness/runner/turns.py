@@ -35,7 +35,6 @@ _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes th
 _STALL_PROOF_S = 10.0  # A stall of 0.3 s adds only 3% to a call as long as this.
 _EXPECTED_FACTOR = 2.0  # Over the slowest time per unit of size so far. More may be a stall.
 _MAX_ZERO_TIMES = 6
-_REQUEST_PROOF_S = 0.0005  # A request takes 0.1 ms, so a shorter call's pace is found in a batch.
 
 
 class PilotCall(NamedTuple):
@@ -218,10 +217,11 @@ def _find_pace(calls: CellCalls, input_: Input, limit_s: float) -> None:
         return
     calls.pilots.append(_pilot_call(calls.checked, limit_s))
     calls.min_values = MIN_TURNS
-    if traits.keeps_process and calls.call_s < _REQUEST_PROOF_S:
-        calls.pilots.append(
-            _pilot_call(calls.checked, limit_s, ceil(_SECONDS_PER_TURN / calls.call_s))
-        )
+    # A request takes up to 1 ms, which hides a short call's pace until a batch is far longer.
+    loops = 1
+    while traits.keeps_process and loops * calls.call_s < _SECONDS_PER_TURN / 2:
+        loops = ceil(_SECONDS_PER_TURN / calls.call_s)
+        calls.pilots.append(_pilot_call(calls.checked, limit_s, loops))
 
 
 def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:

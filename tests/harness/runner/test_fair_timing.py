@@ -5,16 +5,19 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
 from support import COMMAND, cli, read_csv
 
+from harness.contenders import worker_calls
 from harness.contenders.contenders_file import parse_programs
-from harness.contenders.protocol import Timing
+from harness.contenders.protocol import Timing, Traits
 from harness.heartbeats.workloads import catalogue
-from harness.runner import warm_up
+from harness.runner import turns, warm_up
+from harness.runner.session_pool import WorkloadHistory
 
 
 @pytest.fixture
@@ -64,6 +67,31 @@ def test_only_a_server_repeats_the_warm_up_that_it_needed_before(once, expected_
         {"mine": fake(folder, "good", once)}, folder / "mine.toml", catalogue()
     )
     assert warm_up.min_warmup_s(program.traits, needed_s=6.0) == expected_s
+
+
+@pytest.mark.parametrize("request_s", [1e-4, 1e-3, 2e-3])
+def test_a_slow_request_does_not_hide_a_short_calls_pace(request_s):
+    def time_calls(loops, limit_s):
+        calls.checked.passed_s = request_s + loops * 2e-6
+        return Timing({"wall": loops * 2e-6}, True)
+
+    history = WorkloadHistory(warm_up=warm_up.WarmUp(0.0, steady=True))
+    calls = turns.CellCalls(SimpleNamespace(traits=Traits()), history)
+    calls.checked = SimpleNamespace(time=time_calls)
+    calls.pilots = [turns._pilot_call(calls.checked, 1)]
+    turns._find_pace(calls, SimpleNamespace(size=1), 1)
+    turns._share_out_turns([calls], 8)
+    assert calls.loops > 500
+
+
+@pytest.mark.parametrize("odd", [2.0, [2.0]])
+def test_every_result_of_calls_that_are_timed_together_is_read(odd, monkeypatch):
+    monkeypatch.setattr(worker_calls, "_SHORT_CALL_S", 100)
+    results = iter([1.0] * 50 + [odd] + [1.0] * 200)
+    job = worker_calls.Job(lambda: next(results), read_result=lambda result: result)
+    call = worker_calls.TimedCall(job, restores_inputs=False)
+    assert min(call.seconds_for(1), call.seconds_for(100)) > 0
+    assert call.new_readings() == [1.0, odd]
 
 
 def test_a_jit_is_timed_only_once_it_is_steady(folder):
