@@ -43,6 +43,21 @@ def main_job(rows: Rows) -> Rows:
     return kept
 
 
+def language_and_design(rows: Rows) -> Rows:
+    """Give the times in milliseconds, and the gain by design with its interval."""
+
+    def in_ms(seconds: str) -> str:
+        return three_digits(1000 * float(seconds)) if seconds else "–"
+
+    kept = [["Language", "Same loops, ms", "Lines", "Tuned, ms", "Lines", "Gain by design"]]
+    for language, plain_s, _, lines, tuned_s, _, tuned_lines, gain, interval in rows[1:]:
+        by_design = f"{gain}× ({interval})" if gain else "–"
+        kept.append(
+            [language, in_ms(plain_s), lines, in_ms(tuned_s), tuned_lines or "–", by_design]
+        )
+    return kept
+
+
 def fastest_against_peers(rows: Rows) -> Rows:
     """Give each stage and peer one row, with a column for each of our two fastest back ends."""
     cells: dict[tuple[str, str], list[str]] = {}
@@ -63,6 +78,7 @@ def beside_analyse(rows: Rows) -> Rows:
 
 
 EXCERPTS = {
+    "results/languages/same-loops.csv": language_and_design,
     "results/rhythm/strips.csv": beside_analyse,
     "results/tables/summary.csv": main_job,
     "results/tables/peers.csv": fastest_against_peers,
@@ -78,7 +94,7 @@ def with_current_tables(page: str) -> str:
         lines = (f"| {' | '.join(cells)} |\n" for cells in (header, rule, *rows))
         return f"<!-- {found[1]} -->\n{''.join(lines)}"
 
-    return re.sub(r"<!-- (results/[\w/]+\.csv) -->\n(\|.*\n)*", table, page)
+    return re.sub(r"<!-- (results/[\w/-]+\.csv) -->\n(\|.*\n)*", table, page)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ Part = Table | Chart
 _HEADING_WIDTH = 12
 _MAX_ROOMY_COLUMNS = 6
 _ROWS_KEPT_TOGETHER = 60  # These fit on a page, with their heading and notes.
+# In points, for the document's A4 page and its small type. A digit takes 4.25, and a letter less.
+_LINE_WIDTH, _CHARACTER_WIDTH, _COLUMN_GAP = 510, 4.4, 8
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: "{" + mark + "}" for mark in "[]*-,!?"},  # No ligatures, no arguments to \\.
@@ -82,8 +84,48 @@ def as_markdown(
     return "\n\n".join(blocks + [block for part in details for block in section(part)]) + "\n"
 
 
-def as_latex(table: Table, *, captioned: bool = True) -> str:
-    """Format a longtable with booktabs rules, ready to be input into a document."""
+def as_latex(table: Table) -> str:
+    """Format a longtable with booktabs rules, or several if one would be wider than a page."""
+    return "".join(_longtable(piece, captioned=True) for piece in _pieces_that_fit(table))
+
+
+def _wrapped_share(table: Table, column: int) -> float | None:
+    """Give the share of the line for a column whose text must wrap, or None for any other."""
+    is_crowded = len(table.header) > _MAX_ROOMY_COLUMNS
+    longest = max((len(row[column]) for row in table.rows), default=0)
+    if column >= table.text_columns or longest <= (25 if is_crowded else 50):
+        return None
+    return 0.19 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
+
+
+def _column_width(table: Table, column: int) -> float:
+    if share := _wrapped_share(table, column):
+        return share * _LINE_WIDTH + _COLUMN_GAP
+    heading = wrap(table.header[column], _HEADING_WIDTH, break_long_words=False)
+    texts = [*heading, *(row[column] for row in table.rows)]
+    return _CHARACTER_WIDTH * max(map(len, texts), default=0) + _COLUMN_GAP
+
+
+def _pieces_that_fit(table: Table) -> list[Table]:
+    """Divide the columns of numbers among tables that all repeat the columns of text."""
+    text_columns = list(range(table.text_columns))
+    groups: list[list[int]] = [[]]
+    for column in range(table.text_columns, len(table.header)):
+        wider = table.with_columns([*text_columns, *groups[-1], column])
+        width = sum(_column_width(wider, at) for at in range(len(wider.header)))
+        if groups[-1] and width > _LINE_WIDTH:
+            groups.append([])
+        groups[-1].append(column)
+    pieces = [table.with_columns([*text_columns, *group]) for group in groups]
+    for piece in pieces[1:]:
+        piece.title += ", continued"
+    for piece in pieces[:-1]:
+        piece.notes = []
+    return pieces
+
+
+def _longtable(table: Table, *, captioned: bool) -> str:
+    """Format one table, ready to be input into a document."""
 
     def heading(at: int, name: str) -> str:
         side, lines = (
@@ -98,13 +140,9 @@ def as_latex(table: Table, *, captioned: bool = True) -> str:
         )
 
     def column(at: int) -> str:
-        if at >= table.text_columns:
-            return "r"
-        is_crowded = len(table.header) > _MAX_ROOMY_COLUMNS
-        if all(len(row[at]) <= (25 if is_crowded else 50) for row in table.rows):
-            return "l"
-        share = 0.19 if is_crowded else 0.7 if len(table.header) == 2 else 0.5
-        return rf"p{{{share}\linewidth}}"
+        if share := _wrapped_share(table, at):
+            return rf"p{{{share}\linewidth}}"
+        return "l" if at < table.text_columns else "r"
 
     columns = [column(at) for at in range(len(table.header))]
     lines = [
@@ -141,7 +179,7 @@ def as_latex_document(
                 rf"\IfFileExists{{{part.key}.pdf}}{{{picture}}}{{{missing}}}{_latex(part.caption)}"
             )
         else:
-            body = as_latex(part, captioned=False)
+            body = _longtable(part, captioned=False)
         heading = rf"\subsection*{{{number}{_latex(part.title)}}}"
         is_long = isinstance(part, Table) and len(part.rows) > _ROWS_KEPT_TOGETHER
         if is_long:
@@ -151,12 +189,16 @@ def as_latex_document(
         body = body.replace(r"\end{longtable}", r"\end{tabular}\par\medskip")
         return _on_one_page(heading, body)
 
+    def sections(part: Part, number: str = "") -> str:
+        pieces: Sequence[Part] = [part] if isinstance(part, Chart) else _pieces_that_fit(part)
+        return "\n\n".join(section(piece, number) for piece in pieces)
+
     blocks = [rf"\section*{{{_latex(title)}}}", *map(_latex, paragraphs), r"\footnotesize"]
-    blocks += map(section, parts)
+    blocks += map(sections, parts)
     if details:
         items = (rf"{at}\quad {_latex(part.title)}\par" for at, part in enumerate(details, 1))
         blocks.append(_on_one_page(r"\subsection*{Contents}", *items))
-    blocks += (section(part, rf"{at}\quad ") for at, part in enumerate(details, 1))
+    blocks += (sections(part, rf"{at}\quad ") for at, part in enumerate(details, 1))
     return _LATEX_HEAD + "\n\n".join(blocks) + "\n\\end{document}\n"
 
 

@@ -106,6 +106,10 @@ class Table:
             for at in range(len(self.header))
             if at < self.text_columns or any(row[at] != NOTHING for row in self.rows)
         ]
+        return self.with_columns(kept)
+
+    def with_columns(self, kept: list[int]) -> "Table":
+        """Keep these columns, among which must be all those of text."""
 
         def moved(places: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
             return [(row, kept.index(column)) for row, column in places if column in kept]

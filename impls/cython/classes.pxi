@@ -1,4 +1,4 @@
-# RBF classes in float32, where rounding cannot have changed them. docs/speed.md has the proof.
+# RBF classes in float32, where rounding cannot have changed them. See docs/error-bounds.md.
 
 cdef inline void add_float_products(
     const float* tile, const float* rows, Py_ssize_t count, Py_ssize_t width, Py_ssize_t stride,

@@ -1,5 +1,5 @@
 # Lloyd's algorithm: a float32 screen decides most points, and float64 settles the close calls.
-# docs/speed.md derives the screen's error bound.
+# docs/error-bounds.md derives the screen's error bound.
 
 cdef enum:
     TAKEN, FINISHED, OPEN, MOVED  # The counters of progress: chunks, chunks, steps and centres.

@@ -1,4 +1,4 @@
-"""RBF classes in float32, where rounding cannot have changed them. docs/speed.md has the proof."""
+"""RBF classes in float32, where rounding cannot have changed them. See docs/error-bounds.md."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Lloyd's algorithm: a float32 screen decides most points, and float64 settles the close calls.
 
-docs/speed.md derives the screen's error bound. The buffers:
+docs/error-bounds.md derives the screen's error bound. The buffers:
 
 - tiles: per tile, the shifted and scaled columns, and their squared norms;
 - scores: per centre, its score in each lane, for every tile or for each chunk's current one;

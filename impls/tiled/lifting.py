@@ -1,6 +1,6 @@
 """Squared distances as dot products, which are half the work: two more columns do it.
 
-(x, |x|², 1) · (−2y, 1, |y|²) = |x − y|². docs/speed.md bounds what cancellation costs.
+(x, |x|², 1) · (−2y, 1, |y|²) = |x − y|². docs/error-bounds.md covers the cancellation.
 """
 
 from dataclasses import dataclass

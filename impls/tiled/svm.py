@@ -78,7 +78,7 @@ class PackedModel:
     def _in_float32(self) -> tuple[Lift, tuple[Any, ...]] | None:
         """The vectors with the terms of their error bound, or None if no bound can be proved.
 
-        docs/speed.md has the proof, in whose terms B is `norms`, and c and ε are the two errors.
+        In the proof of docs/error-bounds.md, B is `norms`, and c and ε are the two errors.
         """
         kernels, model = self._kernels, self._model
         lift = for_exponents(kernels, model.kernel.gamma, model.vectors, np.float32)
