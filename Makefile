@@ -25,8 +25,8 @@ docs: .venv/installed-dev
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/manual
 	@echo "The manual is in build/manual/docs/index.html"
 
-check-install: .venv/installed-dev
-	PYTHON=$(BIN)/python bash .ci/check-install
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
 
 reference-data: .venv/installed
 	set -e; mitdb="$${MITDB:-$$($(BIN)/heartclass fetch mitdb)}"; \
