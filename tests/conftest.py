@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 import synthetic
 from hypothesis import HealthCheck, settings
+from support import drawing_charts
 from threadpoolctl import threadpool_limits
 
 from harness.heartbeats.backends import BackendContender
 from harness.report import figures
-from harness.runner import warm_up
+from harness.runner import turns, warm_up
 from impls import registry
 from impls.cython.levels import LEVEL_VARIABLE
 from impls.registry import BUILT_IN, load_backend
@@ -64,6 +65,36 @@ def quick_pdf_fonts():
 
 
 @pytest.fixture(scope="session", autouse=True)
+def no_charts_of_speed():
+    """They take a second for each report. Spawned commands draw them, and tests with `charts`."""
+    with drawing_charts(False):
+        yield
+
+
+@pytest.fixture
+def charts():
+    with drawing_charts(True):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_start_up_of_each_back_end():
+    """Every benchmark starts a process just to time each back end's start-up."""
+    measure, known = BackendContender.startup_costs, {}
+
+    def startup_costs(contender, tasks, *limits, cold):
+        if contender.revision or contender.backend not in BUILT_IN:
+            return measure(contender, tasks, *limits, cold=cold)
+        key = contender, cold, *(workload.name for workload, _ in tasks)
+        known[key] = known.get(key) or measure(contender, tasks, *limits, cold=cold)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BackendContender, "startup_costs", startup_costs)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def one_probe_of_each_back_end():
     """Every run starts a process just to describe each back end, and ours do not change."""
     probe, entries = BackendContender.prepare, {}
@@ -86,6 +117,8 @@ def brief_warm_up(monkeypatch):
     """Few tests care about a JIT compiler. Their modules override this with the real durations."""
     monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
     monkeypatch.setattr(warm_up, "MAX_WARMUP_S", 0.2)
+    monkeypatch.setattr(warm_up, "_BRIEF_S", 0.05)
+    monkeypatch.setattr(turns, "_SECONDS_PER_TURN", 0.001)
 
 
 @pytest.fixture(scope="session")

@@ -83,6 +83,7 @@ def test_a_review_whose_episode_sets_the_classes(tmp_path):
     assert [row["kind"] for row in read_csv(tmp_path / "rec/episodes.csv")] == ["svt"]
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_run_of_version_3(tmp_path):
     assert "agree" in cli("report", FIRST.with_name("4") / "run", "--out", tmp_path).output
     assert read_csv(tmp_path / "timings.csv")[0]["median_s"] == "0.0438263"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import synthetic
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 
 from harness.cli.main import main
 from harness.heartbeats.package_input import PackageInput
+from harness.report.run import _charts_of_speed
 from harness.runs.cells import Sample
 from harness.runs.settings import Schedule, Settings
 from heartclass.delineation.beats import find_beats
@@ -41,6 +43,12 @@ def spawn(*arguments, status=0, env=None, **options):
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+def drawing_charts(is_wanted):
+    """Give a context in which a benchmark's report has its charts, or lacks them."""
+    draw = _charts_of_speed if is_wanted else lambda _: []
+    return patch("harness.report.run._charts_of_speed", draw)
 
 
 def read_csv(path):

@@ -39,6 +39,7 @@ def test_cpu_time_and_memory_include_threads_and_children(serves, work, tmp_path
     assert float(rows["children"]["peak_mib"]) == pytest.approx(200, rel=0.05)
 
 
+@pytest.mark.usefixtures("charts")
 def test_each_input_has_its_own_memory_and_the_report_gives_the_largest(work, tmp_path):
     sizes = {"inputs": None, "params": {"n": [20, 100]}}
     measured(tmp_path, {"grows": work("memory", "{n}")}, "--quick", **sizes)

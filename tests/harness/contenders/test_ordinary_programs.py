@@ -16,6 +16,7 @@ SIZES = {"inputs": None, "reference": None, "params": {"n": [100000, 20000, 500]
 
 @needs("cc")
 @needs("perl")
+@pytest.mark.usefixtures("charts")
 def test_the_manuals_steps_make_a_shoot_out(tmp_path, monkeypatch):
     page = ROOT / "docs/workloads.md"
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

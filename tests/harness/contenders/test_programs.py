@@ -85,6 +85,7 @@ def test_an_inexact_program_is_timed_and_shown_with_its_difference(folder):
     assert "rough" in cli("compare", folder / "run", folder / "run").stdout
 
 
+@pytest.mark.usefixtures("charts")
 def test_names_stay_text_and_never_become_paths(folder):
     names = ["../../up", ".._.._up", "=1+<b>|$\\é", "A/b", "a:b", "x" * 300]
     before = set(contents(folder.parent))
@@ -154,7 +155,7 @@ def test_the_bundled_programs_agree_on_digits(language):
     assert result.clusters[language].tolist() == result.clusters["cython"].tolist() != [1]
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("language", LANGUAGES[:2])  # .ci/check-install times julia by its name.
 def test_the_bundled_programs_take_part_by_name(language, tmp_path):
     options = "--packages", "207", "--beats", "600", "--out", tmp_path
     options += "--backends", f"cython,{language}"

@@ -89,6 +89,7 @@ def test_a_group_leaves_out_what_cannot_run(monkeypatch, packages):
     cli("check", packages / "p0.txt", "--backends", "plain,plain-rust", status=2)
 
 
+@pytest.mark.usefixtures("charts")
 def test_the_report_parts_language_from_design(packages, tmp_path):
     options = "--backends", "python,cython,plain-python,plain-cpp", "--out", tmp_path
     cli("bench", packages / "p0.txt", "--quick", *options)

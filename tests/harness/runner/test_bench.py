@@ -14,7 +14,7 @@ import time
 
 import numpy as np
 import pytest
-from support import COMMAND, FAST, ROOT, cli, contents, read_csv
+from support import COMMAND, FAST, ROOT, cli, contents, drawing_charts, read_csv
 
 from harness.assembly import open_run
 from harness.runner.quiet_machine import machine_lock
@@ -27,7 +27,8 @@ THREE_ROUNDS = (*FAST, "--rounds", 3)
 def run(packages, tmp_path_factory):
     folder = tmp_path_factory.mktemp("zażółć run")
     inputs = [shutil.copy(packages / "p0.txt", folder / f"{n}.txt") for n in (AWKWARD, "[$\\é心")]
-    cli("bench", *inputs, *THREE_ROUNDS, "--sizes", "300,3000", "--out", folder / "out")
+    with drawing_charts(True):
+        cli("bench", *inputs, *THREE_ROUNDS, "--sizes", "300,3000", "--out", folder / "out")
     return folder / "out"
 
 
@@ -98,6 +99,7 @@ def test_the_latex_compiles(run, tmp_path):
     assert r"a\_b\&\textless{}i\textgreater{}\textbar{}=1" in (run / "report.tex").read_text()
 
 
+@pytest.mark.usefixtures("charts")
 def test_report_makes_the_same_files_again(run, tmp_path):
     cli("report", run, "--out", tmp_path)
     again = contents(tmp_path)
@@ -113,6 +115,7 @@ def test_costs_and_scaling_are_reported(run):
     assert [growth is not None for growth in growths] == [False, True]
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
     options = "--quick", "--backends", "python,numpy,cython", "--workloads", "classify"
     sizes = "--sizes", "30000,40000", "--limit", 2
@@ -123,6 +126,7 @@ def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
     assert {row["low_s"] for row in read_csv(tmp_path / "timings.csv")} == {""}
 
 
+@pytest.mark.usefixtures("charts")
 def test_peers_are_timed(packages, tmp_path):
     options = "--quick", "--backend", "cython", "--peers", "--workloads", "main,train,knn"
     cli("bench", packages / "p0.txt", *options, "--out", tmp_path)

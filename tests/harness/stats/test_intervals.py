@@ -15,7 +15,7 @@ TRIALS = 1000
 # A true 95% falls below this once in 10,000 simulations.
 MIN_HITS = stats.binom.ppf(1e-4, TRIALS, 0.95)
 MAX_HITS = stats.binom.isf(1e-4, TRIALS, 0.95)
-ROUNDS = range(3, 21)
+ROUNDS = (3, 4, 5, 6, 7, 9, 13, 20)  # The intervals change their kind at six.
 
 
 def holds(estimate, truth=1.0):
