@@ -14,7 +14,11 @@ class Used(NamedTuple):
 
 
 class Meter:
-    """The requests of one process on one input."""
+    """Measures what a process and its children use between `start` and `stop`.
+
+    Use a new meter for each input. The CPU time of ended children comes in coarse ticks, so it is
+    averaged over all the requests that the meter has seen.
+    """
 
     def __init__(self, process: Supervised, *, children_only: bool) -> None:
         """With `children_only`, the process itself reports what it and its ended children use."""

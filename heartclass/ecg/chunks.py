@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from heartclass.arrays import Float32s, Mask, runs
 from heartclass.ecg.mishaps import dropouts, square_waves
+from heartclass.io.recordings.hum import MAINS_HZ
 from heartclass.io.recordings.recording import Recording, Stretch, merged
 from impls.interface import Floats, Ints
 
@@ -28,7 +29,6 @@ _BLOCK_S = 12 * _HOP_S  # Read from the file at a time.
 # usual band of ambulatory monitors. The second was chosen by hand on the training databases.
 _ECG_BAND = (0.6, 2), (40.0, 4)
 _QRS_BAND = (6.0, 2), (32.0, 3)
-_MAINS_HZ = (50, 60)
 _NOTCH_WIDTH_HZ = 2
 
 
@@ -187,7 +187,7 @@ def _frequency_responses() -> Float32s:
     frame_size = _FRAME_S * ANALYSIS_FS
     hz = np.maximum(np.fft.rfftfreq(frame_size, 1 / ANALYSIS_FS), 1e-6)  # It is a divisor below.
     notches = np.prod(
-        [1 - np.exp(-(((hz - mains) / _NOTCH_WIDTH_HZ) ** 2)) for mains in _MAINS_HZ], axis=0
+        [1 - np.exp(-(((hz - mains) / _NOTCH_WIDTH_HZ) ** 2)) for mains in MAINS_HZ], axis=0
     )
     gains = [
         notches / (1 + (low / hz) ** (2 * low_order)) / (1 + (hz / high) ** (2 * high_order))

@@ -8,7 +8,7 @@ from heartclass.arrays import Float32s, rolling_mean
 from heartclass.io.recordings.source import Channel, why_unusable
 from impls.interface import Floats
 
-_MAINS_HZ = (50, 60)
+MAINS_HZ = (50, 60)
 _TOLERANCE = 0.04  # As a share, since the sampling rate may be known only roughly.
 _MIN_POWER_SHARE = 0.5  # Of all the power above the baseline's wander.
 _WANDER_HZ, _SECONDS_TO_JUDGE = 3, 20
@@ -42,7 +42,7 @@ def without_steady_hum(values_mv: Float32s, fs: float) -> Float32s:
     seconds = values_mv[: len(values_mv) // size * size].reshape(-1, size)
     judged = seconds[:: max(1, len(seconds) // _SECONDS_TO_JUDGE)]
     taper = np.hanning(size)
-    for hz in (mains for mains in _MAINS_HZ if mains < fs / 2 and len(judged)):
+    for hz in (mains for mains in MAINS_HZ if mains < fs / 2 and len(judged)):
         wave = taper * np.exp(2j * np.pi * hz / fs * np.arange(size))
         usual_mv = np.median(2 * np.abs(judged @ wave) / taper.sum())
         if usual_mv > _MIN_STEADY_HUM_MV:
@@ -64,7 +64,7 @@ def _hum_frequency(channel: Channel) -> float | None:
     centred = np.where(is_known, values - values[is_known].mean(), 0)
     power = np.abs(np.fft.rfft(centred * np.hanning(size))) ** 2
     hz = np.fft.rfftfreq(size, 1 / channel.fs)
-    for mains in _MAINS_HZ:
+    for mains in MAINS_HZ:
         is_near = np.abs(hz / mains - 1) < _TOLERANCE
         if power[is_near].sum() > _MIN_POWER_SHARE * power[hz > _WANDER_HZ].sum():
             return float(np.average(hz[is_near], weights=power[is_near]))
