@@ -1,7 +1,8 @@
-/* A job with known costs. Usage: work sleep|threads|memory|children|spin AMOUNT [serve]
+/* A job with known costs. Usage: work sleep|threads|memory|children|spin|varying AMOUNT [serve]
 
    It sleeps for AMOUNT ms, keeps two threads busy for AMOUNT ms of CPU time each, fills AMOUNT MiB,
-   has four children fill AMOUNT MiB each, or loops AMOUNT times. Then it prints "done". */
+   has four children fill AMOUNT MiB each, loops AMOUNT times, or loops a multiple of that which
+   differs between processes. Then it prints "done". */
 
 #include <pthread.h>
 #include <stdio.h>
@@ -56,6 +57,7 @@ static void job(const char *kind) {
     if (!strcmp(kind, "memory")) munmap(filled(), amount << 20);
     if (!strcmp(kind, "children")) fill_in_four_children();
     if (!strcmp(kind, "spin")) spin();
+    for (int times = strcmp(kind, "varying") ? 0 : getpid() % 1009; times; times--) spin();
     if (!strcmp(kind, "threads") && !pthread_create(&other, NULL, keep_busy, NULL)) {
         keep_busy(NULL);
         pthread_join(other, NULL);

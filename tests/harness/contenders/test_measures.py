@@ -120,7 +120,7 @@ def test_a_history_of_instructions_names_only_the_step(work, tmp_path):
 
 @needs("valgrind")
 def test_counts_that_do_not_repeat_are_tested_and_forks_are_named(work, tmp_path):
-    programs = {"varies": work("threads", 5), "forks": work("children", 1)}
+    programs = {"varies": work("varying", 1000), "forks": work("children", 1)}
     _, printed = measured(tmp_path, programs, "--measure", "instructions", "--quick")
     assert "or threads: varies (" in printed
     assert "The counts of forks may be too high" in printed
