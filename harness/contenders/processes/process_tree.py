@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
 import psutil
@@ -19,6 +20,10 @@ import psutil
 MARK_VARIABLE = "HEARTCLASS_PROGRAM"  # Inherited, so it marks even a child in a new session.
 GUARD_VARIABLE = "GUARD_MARK"
 _MAX_SECONDS_TO_STOP = 0.05  # A process in uninterruptible sleep stops only when it wakes.
+# Resuming a process wakes its idle threads. One of them may be the kernel's poller of an io_uring,
+# which libuv starts for Julia 1.12. That then spins for 10 ms.
+_POLLER_NAME = b"(iou-sqp-"
+_MAX_SECONDS_TO_SETTLE, _SECONDS_TO_DOZE = 0.02, 0.0002
 _MAX_KILL_PASSES = 100  # One process may fork as another dies.
 _SECONDS_BETWEEN_LOOKS = 0.001
 
@@ -37,6 +42,7 @@ class ProcessTree:
         self._examined = set(unrelated)
         self._members: dict[int, psutil.Process] = {}
         self._suspended: list[psutil.Process] = []
+        self._idle_threads: list[Path] = []  # Those that had no work when they were suspended.
         self._lock = threading.Lock()  # For `watched`.
 
     def members(self) -> list[psutil.Process]:
@@ -83,6 +89,7 @@ class ProcessTree:
         """Stop these members, and return once the roots' threads have left the processor."""
         for process in processes:
             self._suspended.append(process)
+            self._idle_threads += filter(_is_idle, _threads_of(process))
             with suppress(psutil.Error):
                 process.suspend()
         deadline = time.monotonic() + _MAX_SECONDS_TO_STOP
@@ -93,13 +100,24 @@ class ProcessTree:
         return [process for process in self.members() if process not in self._suspended]
 
     def resume(self) -> None:
+        """Let the members run, and return once their idle threads have gone back to sleep.
+
+        The signal wakes those threads, which would take the core from the call that is timed next.
+        A thread that was busy is not waited for, since its work is part of the contender's cost.
+        """
         if not self._suspended:
             return
         # Children first, so that a parent never finds one of them stopped.
         while self._suspended:
             with suppress(psutil.Error):
                 self._suspended.pop().resume()
-        os.sched_yield()  # Idle threads wake for the signal, and should be asleep again.
+        awake, self._idle_threads = self._idle_threads, []
+        deadline = time.monotonic() + _MAX_SECONDS_TO_SETTLE
+        os.sched_yield()
+        while awake := [thread for thread in awake if _name_and_state(thread)[1] == b"R"]:
+            if time.monotonic() > deadline:
+                return
+            time.sleep(_SECONDS_TO_DOZE)
 
     def kill(self) -> None:
         for _ in range(_MAX_KILL_PASSES):
@@ -112,6 +130,28 @@ class ProcessTree:
 
     def _is_marked(self, process: psutil.Process) -> bool:
         return bool(process.environ().get(MARK_VARIABLE) == self._mark)
+
+
+def _threads_of(process: psutil.Process) -> list[Path]:
+    """List the folders of a process's threads. Only Linux has them."""
+    try:
+        return list(Path(f"/proc/{process.pid}/task").iterdir())
+    except OSError:
+        return []
+
+
+def _name_and_state(thread: Path) -> tuple[bytes, bytes]:
+    """Read both. The state is R if the thread can run, S if it sleeps, and empty once it ends."""
+    try:
+        name, _, fields = (thread / "stat").read_bytes().rpartition(b") ")
+    except OSError:
+        return b"", b""
+    return name, fields[:1]
+
+
+def _is_idle(thread: Path) -> bool:
+    name, state = _name_and_state(thread)
+    return state == b"S" or _POLLER_NAME in name
 
 
 def _is_running(process: psutil.Process) -> bool:

@@ -1,8 +1,10 @@
 """Warm-up, stalls and suspension. The programs make their times up, so no test rests on a clock."""
 
+import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,6 +16,7 @@ from support import COMMAND, cli, read_csv
 
 from harness.contenders import worker_calls
 from harness.contenders.contenders_file import parse_programs
+from harness.contenders.processes import process_tree
 from harness.contenders.protocol import Timing, Traits
 from harness.heartbeats.workloads import catalogue
 from harness.runner import turns, warm_up
@@ -127,6 +130,46 @@ def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):
     assert {medians(folder)[name] for name in programs} == {1e-5}
     # Those whose stall fell in a turn have a mean far above their median.
     assert "above its median" in output
+
+
+WORKS_WHEN_RESUMED = """
+import os, signal, sys, threading
+
+def on_each_resumption():
+    while signal.sigwait({signal.SIGCONT}):
+        sum(range(2 * 10**6))
+        os.write(1, b"done")
+
+signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGCONT})
+threading.Thread(target=on_each_resumption).start()
+os.write(1, b"ready")
+sys.stdin.read()
+"""
+ALWAYS_WORKS = "import os\nos.write(1, b'ready')\nwhile True: pass"
+
+
+@pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="this system has no /proc")
+@pytest.mark.parametrize(("code", "written"), [(WORKS_WHEN_RESUMED, b"done"), (ALWAYS_WORKS, None)])
+def test_a_turn_waits_for_threads_that_resuming_woke_but_not_for_busy_ones(
+    code, written, monkeypatch
+):
+    monkeypatch.setattr(process_tree, "_MAX_SECONDS_TO_SETTLE", 30)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        tree = process_tree.ProcessTree("no mark", [process.pid])
+        try:
+            assert process.stdout.read(5) == b"ready"
+            os.set_blocking(process.stdout.fileno(), False)
+            threads = process_tree._threads_of(process)
+            while written and not all(map(process_tree._is_idle, threads)):
+                time.sleep(0.01)
+            tree.suspend(tree.members())
+            start = time.monotonic()
+            tree.resume()
+            assert process.stdout.read(4) == written
+            assert time.monotonic() - start < 30
+        finally:
+            process.kill()
 
 
 @pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="this system has no /proc")
