@@ -20,7 +20,9 @@ from harness.runs.settings import MIN_TURNS, Schedule
 from harness.workloads.protocol import Input, Workload
 
 _SECONDS_FOR_GROWTH = 3.0  # After this, a slow contender takes no further pair of turns.
-_CACHE_PROOF_S = 0.1  # A shorter call is first made untimed, since loading leaves the caches cold.
+# Loading leaves the caches cold, and garbage whose collection can pause a call for 0.1 s. A call
+# that is shorter than this is therefore timed in several turns after each load.
+_PAUSE_PROOF_S = 0.5
 
 
 class Size(NamedTuple):
@@ -91,9 +93,9 @@ def paired_growth(
     def seconds(size: Size) -> float:
         sample, check = size.cell.samples[0], against_digests(workload, size.cell.digests)
         session.load(workload, size.input)
-        if sample.seconds < _CACHE_PROOF_S:
-            session.time(sample.loops, limit_s)
-        if not (total_s := session.time(sample.loops, limit_s).seconds):
+        turns = MIN_TURNS if sample.seconds < _PAUSE_PROOF_S else 1
+        total_s = median(session.time(sample.loops, limit_s).seconds for _ in range(turns))
+        if not total_s:
             raise TaskError("It reported a time of 0 s.")
         for outcome in session.new_outcomes():
             check(outcome)

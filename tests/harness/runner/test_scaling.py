@@ -18,19 +18,29 @@ from harness.runs.cells import Cell, Row, Status
 class LinearSession:
     """Each beat takes a millisecond, times `slowdown(the number of timed requests so far)`."""
 
-    def __init__(self, slowdown):
-        self.slowdown, self.requests = slowdown, count()
+    def __init__(self, slowdown, pauses_after_load=()):
+        self.slowdown, self.requests, self.pauses_after_load = slowdown, count(), pauses_after_load
 
     def load(self, stage, case):
-        self.beats = case.size
+        self.beats, self.pauses = case.size, iter(self.pauses_after_load)
 
     def new_outcomes(self):
         return []
 
     def time(self, loops, limit_s):
-        return Timing(
-            {"wall": loops * self.beats * 1e-3 * self.slowdown(next(self.requests))}, True
+        seconds = loops * self.beats * 1e-3 * self.slowdown(next(self.requests))
+        return Timing({"wall": seconds + next(self.pauses, 0)}, True)
+
+
+def growth_of(session):
+    small, large = (
+        Size(
+            case_of(np.zeros((beats, 1))),
+            Cell(Status.OK, samples=[sample_of(0, [beats * 1e-3], loops)]),
         )
+        for beats, loops in ((100, 2), (300, 1))
+    )
+    return paired_growth(session, workloads()["cluster"], small, large, 60)
 
 
 @pytest.mark.parametrize(
@@ -44,15 +54,12 @@ class LinearSession:
     ids=["slower than for the cells", "ever slower", "a jump", "a stall"],
 )
 def test_growth_does_not_depend_on_the_hosts_speed(slowdown):
-    small, large = (
-        Size(
-            case_of(np.zeros((beats, 1))),
-            Cell(Status.OK, samples=[sample_of(0, [beats * 1e-3], loops)]),
-        )
-        for beats, loops in ((100, 2), (300, 1))
-    )
-    growth = paired_growth(LinearSession(slowdown), workloads()["cluster"], small, large, 60)
-    assert growth == pytest.approx(3)
+    assert growth_of(LinearSession(slowdown)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("pauses", [[0.5], [0, 0.5], [0, 0, 0.5]])
+def test_growth_leaves_out_a_pause_that_follows_each_load(pauses):
+    assert growth_of(LinearSession(lambda request: 1, pauses)) == pytest.approx(3)
 
 
 def test_an_exponent_comes_from_the_pairs_or_is_said_not_to():
