@@ -60,7 +60,7 @@ SetUp = Callable[[], Job]
 
 
 def versions(package: str | None = None, only: tuple[str, ...] | None = None) -> str:
-    """Name Python, the libraries loaded so far, and what compiled the package's extensions."""
+    """Name Python, the loaded libraries, their kernels, and what compiled the package."""
     found = [f"{platform.python_implementation()} {platform.python_version()}"]
     for name, module in sorted(sys.modules.items()):
         version = getattr(module, "__dict__", {}).get("__version__")
@@ -71,7 +71,17 @@ def versions(package: str | None = None, only: tuple[str, ...] | None = None) ->
         file = str(getattr(module, "__dict__", {}).get("__file__"))
         if package and f"{name}.".startswith(f"{package}.") and file.endswith(".so"):
             found += _build_tools(Path(file).read_bytes())
-    return ", ".join(dict.fromkeys(found))
+    return ", ".join(dict.fromkeys(found + _openblas_kernels()))
+
+
+def _openblas_kernels() -> list[str]:
+    """Name the kernels that each loaded copy of OpenBLAS has chosen for this processor."""
+    try:
+        from threadpoolctl import threadpool_info
+    except ImportError:  # Another revision's environment may lack it.
+        return []
+    copies = (pool for pool in threadpool_info() if pool["internal_api"] == "openblas")
+    return sorted(f"OpenBLAS's {pool.get('architecture')} kernels" for pool in copies)
 
 
 def _build_tools(library: bytes) -> list[str]:

@@ -61,7 +61,7 @@ def same_loops_chart(run: Run) -> Chart | None:
     if (comparison := _comparison(run)) is None:
         return None
     versions = [version for pair in comparison.languages.values() for version in pair if version]
-    with new_figure(7, 1.3 + 0.5 * len(comparison.languages)) as figure:
+    with new_figure(5.2, 1.3 + 0.5 * len(comparison.languages)) as figure:
         axes = figure.subplots()
         for at, (plain, tuned) in enumerate(comparison.languages.values()):
             middle = plain.speed_up.value
@@ -82,14 +82,14 @@ def same_loops_chart(run: Run) -> Chart | None:
                 if label not in axes.get_legend_handles_labels()[1]:
                     bar.set_label(label)
         gains = [version.speed_up.value for version in versions]
-        axes.set(xscale="log", xlim=(min(gains), 2 * max(gains) ** 1.35))
+        axes.set(xscale="log", xlim=(min(gains), 3 * max(gains) ** 1.55))
         axes.set_yticks(range(len(comparison.languages)), list(comparison.languages))
         axes.set_ylim(len(comparison.languages) - 0.5, -0.7)
         axes.set_xlabel(f"speed-up over {comparison.baseline}; right is faster")
         log_ticks(axes.xaxis)
         axes.grid(axis="x", alpha=0.3)
         axes.set_axisbelow(True)
-        figure.legend(loc="outside upper right", ncols=3, frameon=False)
+        figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize=9)
         caption = (
             "The label above a bar is for the same loops, and that after it for our tuned one."
         )

@@ -9,13 +9,18 @@ from harness.report.figures import (
     COLOURS,
     GREY,
     Chart,
+    add_legend,
     label_of,
     label_points,
+    legend_height,
     log_ticks,
     new_figure,
+    new_panels,
+    shortened,
 )
-from harness.report.table import number
+from harness.report.table import as_ratio
 from harness.runs.run import Run
+from harness.stats.statistics import Estimate
 
 _MIN_SIZES_TO_CHART = 3
 _MAX_SIZES_AS_TICKS = 6
@@ -30,30 +35,35 @@ def speed_up_chart(run: Run) -> Chart | None:
             panels.append((f"{run.legend.title_of(workload)}, against {slowest}", timed))
     if not panels:
         return None
-    heights = [len(gains) + 1 for _, gains in panels]
-    values = [gain.value for _, gains in panels for gain in gains.values()]
-    with new_figure(5.6, 0.6 + 0.24 * sum(heights) + 0.15 * len(panels)) as figure:
-        grid = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=heights)
-        for axes, (title, timed) in zip(grid[:, 0], panels, strict=True):
-            ranked = sorted(timed.items(), key=lambda item: item[1].value)
-            for at, (name, gain) in enumerate(ranked):
-                low, high = gain.low or gain.value, gain.high or gain.value
-                colour = _colour(run, name)
-                axes.plot([low, high], [at, at], color=colour)
-                axes.plot(gain.value, at, _marker(run, name), color=colour)
-                label = f"{number(gain.value)}×"
-                axes.annotate(label, (high, at), (7, 0), textcoords="offset points", va="center")
-            names = [label_of(run.contender(name)) for name, _ in ranked]
-            axes.set_yticks(range(len(ranked)), names)
-            axes.set(xscale="log", xlim=(min(values) / 1.5, max(values) * 4))
-            axes.set_ylim(-0.7, len(ranked) - 0.3)
-            axes.set_title(title, loc="left", fontsize=10, fontweight="bold")
+    titles, all_gains = zip(*panels, strict=True)
+    values = [gain.value for gains in all_gains for gain in gains.values()]
+    most_rows = max(map(len, all_gains))
+    intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
+    with new_panels(titles, [0.7 + 0.22 * most_rows] * len(titles)) as (figure, places):
+        for place, gains in zip(places, all_gains, strict=True):
+            axes = place.subplots()
+            _draw_gains(axes, run, gains)
+            axes.set(xscale="log", xlim=(min(values) / 1.5, 2.5 * max(values) ** 1.25))
+            axes.set_ylim(most_rows - 0.3, -0.7)
             axes.grid(axis="x", alpha=0.3)
             _plain_ticks(axes)
-        intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
-        grid[-1, 0].set_xlabel(f"{run.measure.gain}{intervals}; right is {run.measure.better}")
+            place.supxlabel(f"{run.measure.gain}{intervals}; right is {run.measure.better}", size=9)
         title = run.measure.gain.capitalize()
-        return Chart.of(figure, "speedup", title, "The stage breakdown has the figures.")
+        caption = " ".join(["The stage breakdown has the figures.", *summary.outside_note(run)])
+        return Chart.of(figure, "speedup", title, caption)
+
+
+def _draw_gains(axes: Axes, run: Run, gains: dict[str, Estimate]) -> None:
+    ranked = sorted(gains, key=lambda name: gains[name].value, reverse=True)
+    for at, name in enumerate(ranked):
+        gain, colour = gains[name], _colour(run, name)
+        low, high = gain.low or gain.value, gain.high or gain.value
+        axes.plot([low, high], [at, at], color=colour)
+        axes.plot(gain.value, at, _marker(run, name), color=colour)
+        label = f"{as_ratio(gain)}×"
+        axes.annotate(label, (high, at), (7, 0), textcoords="offset points", va="center", size=9)
+    labels = [shortened(name) + " (peer)" * _is_peer(run, name) for name in ranked]
+    axes.set_yticks(range(len(ranked)), labels, fontsize=9)
 
 
 def lines_chart(run: Run) -> Chart | None:
@@ -70,7 +80,7 @@ def lines_chart(run: Run) -> Chart | None:
     if len({lines for _, lines in points.values()}) < _MIN_SIZES_TO_CHART:
         return None
     gains, sizes = zip(*points.values(), strict=True)
-    with new_figure(5.6, 3.6) as figure:
+    with new_figure(5, 3.6) as figure:
         axes = figure.subplots()
         for name, point in points.items():
             axes.plot(*point, "o", color=_colour(run, name))
@@ -95,21 +105,16 @@ def scaling_chart(run: Run) -> Chart | None:
         return None
     is_scaled, unit = all_series[0].is_scaled, all_series[0].unit
     kinds = (False, True) if is_scaled else (False,)  # Whether a panel shows memory.
-    width, height = (8.6, 2.1) if is_scaled else (7, 3.2)
-    with new_figure(width, height * len(all_series)) as figure:
-        grid = figure.subplots(len(all_series), len(kinds), squeeze=False, sharex=is_scaled)
-        for panels, series in zip(grid, all_series, strict=True):
-            for axes, memory in zip(panels, kinds, strict=True):
-                _draw_growth(axes, run, series, memory=memory)
-            lines = list(panels[0].get_lines())  # matplotlib would leave out a name such as _fast.
-            panels[-1].legend(
-                lines,
-                [str(line.get_label()) for line in lines],
-                fontsize=8,
-                frameon=False,
-                loc="center left",
-                bbox_to_anchor=(1, 0.5),
-            )
+    contents = [(series, memory) for series in all_series for memory in kinds]
+    titles = [series.title(run) + ": memory" * memory for series, memory in contents]
+    names = ([label_of(run.contender(n)) for n in run.names_in(s.workload)] for s, _ in contents)
+    heights = [2.2 + legend_height(labels) for labels in names]
+    with new_panels(titles, heights) as (figure, panels):
+        for panel, (series, memory) in zip(panels, contents, strict=True):
+            axes = panel.subplots()
+            _draw_growth(axes, run, series, memory=memory)
+            lines = list(axes.get_lines())  # matplotlib would leave out a name such as _fast.
+            add_legend(panel, lines, [str(line.get_label()) for line in lines])
         if is_scaled:
             title = f"Growth with the number of {unit}"
             caption = f"A level line of {unit} per second means linear growth."
@@ -125,7 +130,6 @@ def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -
             heights = [size / value if is_rate else value for size, value in points.items()]
             style = {"color": _colour(run, name), "label": label_of(run.contender(name))}
             axes.loglog(list(points), heights, f"{_marker(run, name)}-", markersize=4, **style)
-    axes.set_title(series.title(run), loc="left", fontsize=10, fontweight="bold")
     unit = f"{series.unit} per second" if is_rate else series.measure(run).stored_unit.word
     axes.set_ylabel("MiB added" if memory else unit)
     axes.set_xlabel(series.unit)
@@ -135,13 +139,13 @@ def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -
         axes.set_xticks(list(series.rows))
 
 
+def _is_peer(run: Run, name: str) -> bool:
+    return run.contender(name).role == Role.PEER
+
+
 def _colour(run: Run, name: str) -> str:
-    contender = run.contender(name)
-    return (
-        GREY
-        if contender.role == Role.PEER
-        else COLOURS[run.contenders.index(contender) % len(COLOURS)]
-    )
+    place = run.contenders.index(run.contender(name))
+    return GREY if _is_peer(run, name) else COLOURS[place % len(COLOURS)]
 
 
 def _marker(run: Run, name: str) -> str:
@@ -151,7 +155,7 @@ def _marker(run: Run, name: str) -> str:
 
 
 def _plain_ticks(axes: Axes) -> None:
-    axes.tick_params(labelbottom=True)  # A shared axis may lie several screens below.
+    axes.tick_params(labelsize=9)
     for axis, scale in ((axes.xaxis, axes.get_xscale()), (axes.yaxis, axes.get_yscale())):
         if scale == "log":
             log_ticks(axis)

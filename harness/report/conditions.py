@@ -6,6 +6,7 @@ from statistics import median
 from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.table import UNSTEADY_MARK, number
+from harness.runs import vector_levels
 from harness.runs.run import Run
 from harness.stats import hidden_work, pairs, steadiness
 
@@ -48,8 +49,32 @@ def cores(run: Run) -> list[str]:
     return [f"{others} were pinned to one core, since none uses more on the largest input."]
 
 
+def machine(run: Run) -> list[str]:
+    """Say in one line on what the run was timed, and how thoroughly."""
+    if not run.is_timed:
+        return []
+    first, *others = _machines(run)
+    vectors = f" with {first[vector_levels.LEVEL_KEY]}" if vector_levels.LEVEL_KEY in first else ""
+    where = f"{first['processor']}{vectors}, {first['cores']} cores, {first['system']}"
+    if others:
+        where = f"{len(others) + 1} kinds of machine, which the table of machines lists"
+    counts = run.settings.thread_counts or list(filter(None, [run.settings.threads]))
+    threads = f"{' or '.join(map(str, counts))} thread{'s' * (counts != [1])}"
+    rounds = f"{run.rounds_done} round{'s' * (run.rounds_done != 1)}"
+    return [f"Measured on {where}: {rounds}, {threads if counts else 'no limit on threads'}."]
+
+
+def _machines(run: Run) -> list[dict[str, str]]:
+    """List the kinds of machine that timed the inputs."""
+    machines = (run.machine_of(host) for row in run.rows for host in row.hosts)
+    return list({str(each): each for each in machines}.values()) or [run.origin.machine]
+
+
 def _warnings(run: Run) -> Iterable[str]:
     yield from summary.unlike_machines(run)
+    limits = dict.fromkeys(text for each in _machines(run) for text in vector_levels.limits(each))
+    if limits and run.is_timed:
+        yield f"{', and '.join(limits)}. Whoever uses such a library may be faster without that."
     if who := _named(run, hidden_work.remembering_contenders, _times):
         yield (
             "These seem to keep answers from one call to the next, so none of them is named the "

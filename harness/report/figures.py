@@ -7,13 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
+from math import ceil
+from textwrap import fill
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.collections import Collection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
@@ -38,6 +41,13 @@ _LABEL_PLACES = [
 _MARKER_RADIUS_PX = 4
 _LEADER: Any = {"color": GREY, "linewidth": 0.6, "zorder": 1, "scalex": False, "scaley": False}
 _LINK = re.compile(r'<a xlink:href="#([0-9a-f]*)"[^>]*>(.*?)</a>', re.DOTALL)
+_SUBFIGURE = re.compile(r'^  <g id="subfigure_\d+">.*?^  </g>', re.DOTALL | re.MULTILINE)
+_POINTS_PER_INCH = 72
+PANEL_WIDTH = 4.2  # Inches. On a phone, a panel's 8-point text is then still over 9 pixels high.
+_PANEL_COLUMNS = 2  # In a chart's own files. A web page has as many as fit.
+_TITLE_CHARACTERS, _LEGEND_CHARACTERS = 46, 66  # That fit across a panel.
+_LEGEND_KEY_CHARACTERS = 8  # The room that a line's sample takes.
+_LINE_HEIGHT = 0.17  # Inches.
 _STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it stays text.
     "svg.fonttype": "none",
@@ -53,6 +63,41 @@ _STYLE: Any = {
 def new_figure(width: float, height: float) -> Iterator[Figure]:
     with mpl.rc_context(_STYLE):
         yield Figure(figsize=(width, height), layout="constrained")
+
+
+@contextmanager
+def new_panels(
+    titles: Sequence[str], heights: Sequence[float]
+) -> Iterator[tuple[Figure, list[SubFigure]]]:
+    """Give a figure of panels that can each stand alone, with room in inches below each title."""
+    wrapped = [fill(title, _TITLE_CHARACTERS) for title in titles]
+    needed = [
+        height + _LINE_HEIGHT * (title.count("\n") + 2)
+        for title, height in zip(wrapped, heights, strict=True)
+    ]
+    columns = min(len(titles), _PANEL_COLUMNS)
+    rows = [max(needed[at : at + columns]) for at in range(0, len(needed), columns)]
+    with new_figure(PANEL_WIDTH * columns, sum(rows)) as figure:
+        grid = figure.add_gridspec(len(rows), columns, height_ratios=rows)
+        panels = [figure.add_subfigure(grid[at]) for at in range(len(titles))]
+        for panel, title in zip(panels, wrapped, strict=True):
+            panel.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
+        yield figure, panels
+
+
+def legend_height(labels: Sequence[str]) -> float:
+    """Give the inches that `add_legend` needs."""
+    return _LINE_HEIGHT * (ceil(len(labels) / _legend_columns(labels)) + 0.5)
+
+
+def add_legend(panel: SubFigure, keys: Sequence[Artist], labels: Sequence[str]) -> None:
+    style: Any = {"fontsize": 8, "frameon": False, "columnspacing": 1, "handletextpad": 0.4}
+    panel.legend(keys, labels, loc="outside lower center", ncols=_legend_columns(labels), **style)
+
+
+def _legend_columns(labels: Sequence[str]) -> int:
+    longest = max(map(len, labels), default=0)
+    return max(1, _LEGEND_CHARACTERS // (longest + _LEGEND_KEY_CHARACTERS))
 
 
 def saved(figure: Figure, kind: str) -> bytes:
@@ -71,12 +116,31 @@ class Chart:
     caption: str
     svg: str
     pdf: bytes
+    width: float  # In inches.
+    panels: list[str]  # An svg element for each, or else one for the whole chart.
 
     @classmethod
     def of(cls, figure: Figure, key: str, title: str, caption: str) -> "Chart":
-        svg = saved(figure, "svg").decode()
+        svg = re.sub(_LINK, _as_tooltip, saved(figure, "svg").decode())
         figure.set_layout_engine("none")  # It is laid out already, which is most of the work.
-        return cls(key, title, caption, re.sub(_LINK, _as_tooltip, svg), saved(figure, "pdf"))
+        pdf = saved(figure, "pdf")
+        return cls(key, title, caption, svg, pdf, figure.get_figwidth(), _panels_of(figure, svg))
+
+
+def _panels_of(figure: Figure, svg: str) -> list[str]:
+    """Cut a drawing into its panels, so that a page can arrange them to suit its width."""
+    if not figure.subfigs:
+        return [re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], flags=re.DOTALL)]
+    width, height = figure.get_size_inches() * _POINTS_PER_INCH
+    clip_paths = svg[svg.rindex("\n </g>") + len("\n </g>") : svg.rindex("</svg>")]
+    panels: list[str] = []
+    for panel, drawing in zip(figure.subfigs, _SUBFIGURE.findall(svg), strict=True):
+        box = panel.bbox_relative
+        view = box.x0 * width, (1 - box.y1) * height, box.width * width, box.height * height
+        corners = " ".join(f"{value:.2f}" for value in view)
+        # One copy of the clip paths serves the whole page.
+        panels.append(f'<svg viewBox="{corners}">{drawing}{"" if panels else clip_paths}</svg>')
+    return panels
 
 
 def name_points(points: Collection, names: Sequence[str]) -> None:

@@ -4,18 +4,28 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from textwrap import wrap
+from typing import NamedTuple
 
 from harness.report.figures import Chart
 from harness.report.table import DIGIT_SPACE, NOTHING, POINT_SPACE, Table, printable, split_padding
 from heartclass.io.tables.write import format_csv
 
-Part = Table | Chart
+
+class Paragraphs(NamedTuple):
+    """A part of a report that is only text."""
+
+    title: str
+    lines: Sequence[str]
+
+
+Part = Table | Chart | Paragraphs
 
 _HEADING_WIDTH = 12
 _MAX_ROOMY_COLUMNS = 6
 _ROWS_KEPT_TOGETHER = 60  # These fit on a page, with their heading and notes.
 # In points, for the document's A4 page and its small type. A digit takes 4.25, and a letter less.
 _LINE_WIDTH, _CHARACTER_WIDTH, _COLUMN_GAP = 510, 4.4, 8
+_INCHES_OF_CHART_PER_LINE = 8.4  # That makes a chart's text about as large as a table's.
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: "{" + mark + "}" for mark in "[]*-,!?"},  # No ligatures, no arguments to \\.
@@ -69,6 +79,8 @@ def as_markdown(
 
     def section(part: Part) -> list[str]:
         heading = f"#{marks} {_markdown(part.title)}"
+        if isinstance(part, Paragraphs):
+            return [heading, *map(_markdown, part.lines)]
         if isinstance(part, Chart):
             return [heading, f"![{_markdown(part.title)}]({part.key}.svg)", _markdown(part.caption)]
         rule = ["---" if at < part.text_columns else "--:" for at in range(len(part.header))]
@@ -171,8 +183,12 @@ def as_latex_document(
     """
 
     def section(part: Part, number: str = "") -> str:
+        heading = rf"\subsection*{{{number}{_latex(part.title)}}}"
+        if isinstance(part, Paragraphs):
+            return "\n\n".join([heading, *map(_latex, part.lines)])
         if isinstance(part, Chart):
-            size = r"width=0.7\linewidth,height=0.85\textheight,keepaspectratio"
+            share = min(1, part.width / _INCHES_OF_CHART_PER_LINE)
+            size = rf"width={share:.2f}\linewidth,height=0.85\textheight,keepaspectratio"
             picture = rf"\begin{{center}}\includegraphics[{size}]{{{part.key}.pdf}}\end{{center}}"
             missing = f"({part.key}.pdf is not in this folder.) "
             body = (
@@ -180,7 +196,6 @@ def as_latex_document(
             )
         else:
             body = _longtable(part, captioned=False)
-        heading = rf"\subsection*{{{number}{_latex(part.title)}}}"
         is_long = isinstance(part, Table) and len(part.rows) > _ROWS_KEPT_TOGETHER
         if is_long:
             return "\n".join([r"\clearpage", heading, body])
@@ -190,7 +205,7 @@ def as_latex_document(
         return _on_one_page(heading, body)
 
     def sections(part: Part, number: str = "") -> str:
-        pieces: Sequence[Part] = [part] if isinstance(part, Chart) else _pieces_that_fit(part)
+        pieces: Sequence[Part] = _pieces_that_fit(part) if isinstance(part, Table) else [part]
         return "\n\n".join(section(piece, number) for piece in pieces)
 
     blocks = [rf"\section*{{{_latex(title)}}}", *map(_latex, paragraphs), r"\footnotesize"]

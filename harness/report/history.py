@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.exports import Records, figures_of
-from harness.report.figures import COLOURS, Chart, new_figure, shortened
+from harness.report.figures import COLOURS, Chart, add_legend, legend_height, new_panels, shortened
 from harness.report.ratios import in_words
 from harness.report.table import NOTHING, Table, interval, number, printable
 from harness.runs.run import Run
@@ -17,7 +17,7 @@ from harness.stats.pairs import can_judge, counts_repeat
 _HASH_LENGTH = 10
 _MAX_CHANGES_LISTED = 30
 _MAX_COMMITS_NAMED = 40
-_SUBJECT_LENGTH = 36
+_SUBJECT_LENGTH = 26
 _MARKERS = {"slower": "<", "faster": ">", "answer": "D", "failed": "x"}
 _MEANINGS = {"answer": "answer changed"}
 
@@ -99,35 +99,37 @@ def chart(run: Run, history: History) -> Chart:
     ]
     contenders = list(history.lines)
     quantity = "speed" if run.measure == WALL else run.measure.gain
-    height = 1.5 + 0.26 * min(len(commits), _MAX_COMMITS_NAMED)
-    with new_figure(3.6 + 3.2 * len(workloads) ** 0.7, height) as figure:
-        grid = figure.subplots(1, len(workloads), squeeze=False, sharey=True)[0]
-        for axes, workload in zip(grid, workloads, strict=True):
+    labels = [f"{c.hash[:7]} {shortened(printable(c.subject), _SUBJECT_LENGTH)}" for c in named]
+    keys, names = _legend(run, contenders, points)
+    height = 0.8 + 0.26 * min(len(commits), _MAX_COMMITS_NAMED) + legend_height(names)
+    titles = [run.legend.title_of(workload) for workload in workloads]
+    with new_panels(titles, [height] * len(titles)) as (figure, panels):
+        for panel, workload in zip(panels, workloads, strict=True):
+            axes = panel.subplots()
             for at, contender in enumerate(contenders):
                 line = [p for p in points if (p.workload, p.contender) == (workload, contender)]
                 shift = 0.5 * ((at + 0.5) / len(contenders) - 0.5)
                 _draw_line(axes, line, [places[p.commit.hash] + shift for p in line], at)
             axes.axvline(1, color="black", linewidth=0.8)
-            axes.set_title(
-                run.legend.title_of(workload), loc="left", fontsize=10, fontweight="bold"
-            )
             axes.set_xlabel(
-                f"{quantity} against the first commit; right is {run.measure.better}", fontsize=8
+                f"{quantity} against the first commit;\nright is {run.measure.better}", fontsize=8
             )
             axes.grid(alpha=0.3)
-        labels = [f"{c.hash[:7]} {shortened(printable(c.subject), _SUBJECT_LENGTH)}" for c in named]
-        grid[0].set_yticks([places[commit.hash] for commit in named], labels, fontsize=8)
-        grid[0].set_ylim(len(commits) - 0.5, -0.5)
-        keys = [Line2D([], [], color=COLOURS[at % len(COLOURS)]) for at in range(len(contenders))]
-        shown = [change for change in _MARKERS if any(point.change == change for point in points)]
-        keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
-        names = [
-            *map(shortened, contenders),
-            *(_MEANINGS.get(change, _word_for(run, change)) for change in shown),
-        ]
-        figure.legend(keys, names, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
+            axes.set_yticks([places[commit.hash] for commit in named], labels)
+            axes.set_ylim(len(commits) - 0.5, -0.5)
+            axes.tick_params(labelsize=8)
+            add_legend(panel, keys, names)
         caption = f"A {quantity} is the inverse of the ratio in the table of commits."
         return Chart.of(figure, "history", f"{quantity.capitalize()} over the commits", caption)
+
+
+def _legend(run: Run, contenders: list[str], points: list[Point]) -> tuple[list[Line2D], list[str]]:
+    """Give a key and a label for each contender, and for each kind of change that occurs."""
+    keys = [Line2D([], [], color=COLOURS[at % len(COLOURS)]) for at in range(len(contenders))]
+    shown = [change for change in _MARKERS if any(point.change == change for point in points)]
+    keys += [Line2D([], [], color="black", marker=_MARKERS[c], linestyle="") for c in shown]
+    meanings = (_MEANINGS.get(change, _word_for(run, change)) for change in shown)
+    return keys, [*map(shortened, contenders), *meanings]
 
 
 def _draw_line(axes: Axes, points: list[Point], heights: list[float], number: int) -> None:

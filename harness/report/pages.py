@@ -1,13 +1,11 @@
 """A run's report as one HTML page, which needs no other file and no network."""
 
-import re
 from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from harness.report.figures import Chart
-from harness.report.formats import Part
+from harness.report.formats import Paragraphs, Part
 from harness.report.table import split_padding
 
 _MAX_UNFOLDED_ROWS = 16
@@ -23,9 +21,9 @@ def report_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["inline"] = _inline
     environment.filters["split_padding"] = split_padding
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
+    environment.tests["text"] = lambda part: isinstance(part, Paragraphs)
     return environment.get_template("run.html.jinja").render(
         title=title,
         verdict=verdict,
@@ -34,9 +32,3 @@ def report_page(
         failed=failed,
         max_unfolded_rows=_MAX_UNFOLDED_ROWS,
     )
-
-
-def _inline(chart: Chart) -> Markup:
-    """Put a chart into the page, where its tooltips work. matplotlib has escaped its text."""
-    svg = re.sub(r"<metadata>.*?</metadata>", "", chart.svg[chart.svg.index("<svg") :], flags=re.S)
-    return Markup(svg)

@@ -9,6 +9,7 @@ from harness.contenders.measures import MEMORY
 from harness.report import (
     brief,
     charts,
+    conditions,
     costs,
     exports,
     formats,
@@ -22,7 +23,7 @@ from harness.report.figures import Chart
 from harness.report.pages import report_page
 from harness.report.presentation import Presentation
 from harness.report.table import Table
-from harness.report.verdict import failures, verdict
+from harness.report.verdict import failures, verdict, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
 from heartclass.io.files import write_files
@@ -48,11 +49,22 @@ class Report:
 
     def __init__(self, presentation: Presentation) -> None:
         self.run, self.presentation = presentation.run, presentation
-        self.verdict = verdict(presentation)
+        self.findings, self.warnings = verdict(presentation), warnings(self.run)
         if self.run.settings.history:
             self.body = _of_history(self.run, self.run.settings.history)
         else:
             self.body = (_of_benchmark if self.run.is_timed else _of_check)(presentation)
+
+    @property
+    def verdict(self) -> list[str]:
+        return self.findings + self.warnings
+
+    @property
+    def lead(self) -> list[str]:
+        """What a document opens with. Its warnings follow the summary."""
+        count = sum(line.startswith("Warning") for line in self.warnings)
+        pointer = "See the warning below." if count == 1 else f"See the {count} warnings below."
+        return self.findings + conditions.machine(self.run) + [pointer] * bool(count)
 
     @property
     def for_terminal(self) -> list[Table]:
@@ -80,17 +92,19 @@ def write_report(report: Report, folder: Path) -> None:
     title = "heartclass benchmark" if run.is_timed else "heartclass check"
     tables = [t for t in (body.summary, setup, *body.tables, *body.details) if t.rows]
     readable = [table.for_readers() for table in tables]
-    pictures, first_count = body.charts(), 1 + bool(body.summary.rows)
-    parts: list[formats.Part] = [*readable[:first_count], *pictures[:1]]
-    details: list[formats.Part] = [*readable[first_count:], *pictures[1:]]
+    pictures, summaries = body.charts(), readable[: bool(body.summary.rows)]
+    remarks = [formats.Paragraphs("Warnings and notes", report.warnings)] * bool(report.warnings)
+    parts: list[formats.Part] = [*summaries, *remarks, *pictures[:1]]
+    details: list[formats.Part] = [*readable[len(summaries) :], *pictures[1:]]
+    first_count = len(summaries) + 1  # The summary and the set-up.
     # A user's workload may be called as one of our tables is, and then keeps the plain name.
     keys = [table.key for table in tables]
     first_use = {key: at for at, key in [*enumerate(keys)][first_count:][::-1]}
     stems = [key if first_use.get(key, at) == at else f"{key}-{at}" for at, key in enumerate(keys)]
     files: dict[str, str | bytes] = {
-        "report.md": formats.as_markdown(title, report.verdict, parts, details),
-        "report.tex": formats.as_latex_document(title, report.verdict, parts, details),
-        "report.html": report_page(title, report.verdict, parts, details, bool(failures(run))),
+        "report.md": formats.as_markdown(title, report.lead, parts, details),
+        "report.tex": formats.as_latex_document(title, report.lead, parts, details),
+        "report.html": report_page(title, report.lead, parts, details, bool(failures(run))),
         **{f"{chart.key}.svg": chart.svg for chart in pictures},
         **{f"{chart.key}.pdf": chart.pdf for chart in pictures},
         **{f"tables/{s}.csv": formats.as_csv(t) for s, t in zip(stems, tables, strict=True)},
@@ -187,9 +201,5 @@ def _asks_for_ratios(run: Run) -> bool:
 
 def _note_outside_timing(run: Run, table: Table) -> None:
     shown = {*table.header, *(cell for row in table.rows for cell in row[: table.text_columns])}
-    outside = [each.name for each in run.contenders if each.timed_outside]
-    note = f"Timed from outside, with start-up and files: {', '.join(outside)}."
-    if len(outside) == len(run.contenders):
-        note = "All are timed from outside, with start-up and files."
-    if shown.intersection(outside) and note not in table.notes:
-        table.notes.append(note)
+    if any(each.timed_outside and each.name in shown for each in run.contenders):
+        table.notes += [note for note in summary.outside_note(run) if note not in table.notes]

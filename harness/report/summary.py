@@ -9,10 +9,20 @@ import numpy as np
 
 from harness.contenders.measures import CPU, MEMORY, WALL
 from harness.contenders.protocol import ContenderInfo, Role
-from harness.report.table import NOTHING, UNIT, Amount, Table, as_ratio, interval, number, percent
+from harness.report.table import (
+    NOTHING,
+    UNIT,
+    UNSTEADY_NOTE,
+    Amount,
+    Table,
+    as_ratio,
+    interval,
+    number,
+    percent,
+)
 from harness.runs.cells import NOT_ITS_INPUT, Row, Status, timed_cells
 from harness.runs.run import Ending, Run
-from harness.stats import drift, hidden_work, pairs, statistics
+from harness.stats import drift, hidden_work, pairs, statistics, steadiness
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
@@ -70,6 +80,20 @@ def contestants(run: Run, workload: str) -> list[str]:
     parts = run.legend.parts_of(workload)
     remembering = {name for part in parts for name in hidden_work.remembering_contenders(run, part)}
     return [name for name in run.held_in(workload) if name not in remembering]
+
+
+def unsteady(run: Run, workload: str) -> set[str]:
+    """Name those who were still getting faster on a workload, or on a part of a total."""
+    parts = run.legend.parts_of(workload)
+    return {name for part in parts for name in steadiness.unsteady_contenders(run, part)}
+
+
+def outside_note(run: Run) -> list[str]:
+    """Return a note that names the commands, if the run has any."""
+    outside = [each.name for each in run.contenders if each.timed_outside]
+    if len(outside) == len(run.contenders):
+        return ["All are timed from outside, with start-up and files."]
+    return [f"Timed from outside, with start-up and files: {', '.join(outside)}."] * bool(outside)
 
 
 def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> list[str]:
@@ -172,12 +196,15 @@ def summary_table(run: Run) -> Table:
     leaders = [
         fastest(run, run.rows, workload, contestants(run, workload)) for workload in workloads
     ]
+    marked = [unsteady(run, workload) for workload in workloads]
     for contender in run.contenders:
         means = [mean_time(run, workload, contender.name) for workload in workloads]
         if any(means):
             gain = speed_up(run, main, slowest, contender.name)
             led = (at for at, names in enumerate(leaders, first_time) if contender.name in names)
             table.bold |= {(len(table.rows), column) for column in led}
+            slow = (at for at, names in enumerate(marked, first_time) if contender.name in names)
+            table.unsteady |= {(len(table.rows), column) for column in slow}
             names = [contender.name, phrases.get(contender.name, "")][: len(texts)]
             peak = number(peak_mib(run, [main], contender.name))
             table.add_row(*names, as_ratio(gain), *map(Amount, means), peak)
@@ -186,6 +213,7 @@ def summary_table(run: Run) -> Table:
         f"{run.legend.title_of(main)}, against {slowest}."
     )
     table.notes += why_ratios_differ(run, main) + [bold_note(run)] * bool(table.bold)
+    table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
 
 

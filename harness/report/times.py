@@ -20,7 +20,6 @@ from harness.report.table import (
 from harness.runs.cells import NOT_ITS_INPUT, Row
 from harness.runs.run import Run
 from harness.stats import drift
-from harness.stats.steadiness import unsteady_contenders
 from harness.workloads.files import NO_INPUT
 
 _NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
@@ -32,8 +31,7 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     title = f"{run.legend.title_of(workload)}: {measure.stored_unit.word} per {noun}"
     table = Table(workload, title, [noun, *names], measure=measure)
     table.descriptions, uncertainties = run.legend.descriptions, {}
-    parts = run.legend.parts_of(workload)
-    unsteady = {name for part in parts for name in unsteady_contenders(run, part)}
+    unsteady = summary.unsteady(run, workload)
     contestants = summary.contestants(run, workload)
     for at, row in enumerate(_rows_of(run, workload)):
         cells = [row.cell(workload, name) for name in names]
@@ -106,7 +104,7 @@ def one_input_table(run: Run, workload: str) -> Table:
     table.headings = {1: f"{measure.noun}, {UNIT}", 5: f"CPU, {UNIT}"}
     baseline = summary.baseline(run, workload)
     leaders = summary.fastest(run, [row], workload, summary.contestants(run, workload))
-    unsteady = unsteady_contenders(run, workload)
+    unsteady = summary.unsteady(run, workload)
     for at, name in enumerate(names):
         cell, gain = row.cell(workload, name), summary.speed_up(run, workload, baseline, name)
         if cell and cell.timed:

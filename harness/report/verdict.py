@@ -55,6 +55,7 @@ def failures(run: Run) -> list[str]:
 
 
 def verdict(presentation: Presentation) -> list[str]:
+    """State what the run has found, without the `warnings` that qualify it."""
     run = presentation.run
     found = _grouped_problems(run)
     checked = [row for row in run.rows if _verified(run, row)]
@@ -84,8 +85,13 @@ def verdict(presentation: Presentation) -> list[str]:
         lines.append("A quick run has one process per cell, and so no intervals.")
     elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
-    lines += conditions.cores(run) + caveats.warnings(run)
-    return lines + conditions.notes(run) + [f"Left out: {why}" for why in run.unavailable.values()]
+    return lines + conditions.cores(run)
+
+
+def warnings(run: Run) -> list[str]:
+    """Give one line for each kind of doubt, and one for each contender that was left out."""
+    left_out = [f"Left out: {why}" for why in run.unavailable.values()]
+    return caveats.warnings(run) + conditions.notes(run) + left_out
 
 
 def _where_differences_are(run: Run, kept: str) -> list[str]:

@@ -9,24 +9,27 @@ from pathlib import Path
 
 from harness.contenders.git import GitError, git, top_folder
 from harness.contenders.sources import OUR_FOLDERS, ROOT, digest_of, source_files
+from harness.runs import vector_levels
 
 _LIBRARIES = (
     *("heartclass", "numpy", "scipy", "numba", "llvmlite", "libsvm-official", "pyperf"),
     *("scikit-learn", "scikit-learn-intelex", "pyclustering"),
 )
-_TUNING_VARIABLES = ("HEARTCLASS_SIMD", "OPENBLAS_CORETYPE", "NUMBA_CPU_NAME")
 _FOLDERS = re.compile(r"(?<![\w.}])(/[^/\n'\":]+)+/")
 
 
 def describe_machine() -> dict[str, str]:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    cpu_info = _cpu_info()
+    level = vector_levels.widest_level(cpu_info.get("flags", "").split())
     return {
-        "processor": _processor(),
+        "processor": _processor(cpu_info),
+        **({vector_levels.LEVEL_KEY: level} if level else {}),
         "cores": str(os.cpu_count()),
         "memory": f"{memory / 2**30:.0f} GiB",
         "system": f"{platform.system()} {platform.machine()}",
         "python": f"{platform.python_implementation()} {platform.python_version()}",
-        **{name: os.environ[name] for name in _TUNING_VARIABLES if name in os.environ},
+        **{name: os.environ[name] for name in vector_levels.VARIABLES if name in os.environ},
     }
 
 
@@ -67,9 +70,15 @@ def without_paths(message: str) -> str:
     return _FOLDERS.sub(shortened, message)
 
 
-def _processor() -> str:
-    with suppress(OSError, KeyError):
+def _cpu_info() -> dict[str, str]:
+    try:
         text = Path("/proc/cpuinfo").read_text()
-        fields = dict(re.findall(r"^(.+?)\s*: (.*)$", text, re.MULTILINE))
-        return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
+    except OSError:
+        return {}
+    return dict(re.findall(r"^(.+?)\s*: (.*)$", text, re.MULTILINE))
+
+
+def _processor(cpu_info: dict[str, str]) -> str:
+    with suppress(KeyError):
+        return "{model name} (family {cpu family}, model {model})".format_map(cpu_info)
     return platform.processor() or platform.machine()

@@ -7,6 +7,7 @@ from harness.contenders.measures import WALL
 from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.run import Run
+from harness.runs.vector_levels import LEVEL_KEY
 from harness.stats import statistics
 from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL
 from harness.stats.statistics import Estimate
@@ -75,15 +76,25 @@ def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
 
 def _differences(old: Run, new: Run) -> list[str]:
     found = [f"{run.folder} is unfinished." for run in (old, new) if not run.complete]
+    machines = [dict(run.origin.machine) for run in (old, new)]
+    if not all(LEVEL_KEY in machine for machine in machines):  # Release 0.3.0 did not record it.
+        for machine in machines:
+            machine.pop(LEVEL_KEY, None)
     for what, before, after in (
-        ("machines", old.origin.machine, new.origin.machine),
+        ("machines", machines[0], machines[1]),
         ("libraries", old.origin.libraries, new.origin.libraries),
         ("settings", {"threads": old.settings.threads}, {"threads": new.settings.threads}),
     ):
         keys = [key for key in {**before, **after} if before.get(key) != after.get(key)]
         if changes := [f"{key} {before.get(key)} → {after.get(key)}" for key in keys]:
             found.append(f"The {what} differ: {'; '.join(changes)}.")
-    if old.origin.machine == new.origin.machine and len(old.machine_kinds | new.machine_kinds) > 1:
+    kinds = {
+        str({key: value for key, value in run.machine_of(host).items() if key != LEVEL_KEY})
+        for run in (old, new)
+        for row in run.rows
+        for host in row.hosts
+    }
+    if machines[0] == machines[1] and len(kinds) > 1:
         found.append(
             f"The machines differ: the {new.legend.input_noun}s were timed on unlike workers."
         )

@@ -61,7 +61,8 @@ def steady_columns(text):
 
 def assert_pinned(name, printed, folder):
     verdict = json.loads(printed)
-    verdict["verdict"] = [line for line in verdict["verdict"] if "other cores" not in line]
+    of_the_machine = re.compile("other cores|on a processor with")
+    verdict["verdict"] = [line for line in verdict["verdict"] if not of_the_machine.search(line)]
     stored = json.loads((folder / "run.json").read_text())
     texts = {
         "verdict": json.dumps(verdict, indent=1, ensure_ascii=False),

@@ -1,4 +1,5 @@
-// Sorting a long table by a click on a heading, and unfolding what is linked to or printed.
+// Sorting a long table, naming a point that is tapped, and unfolding what is linked to or printed.
+const FINGER_RADIUS_PX = 24;
 const collator = new Intl.Collator("en", { numeric: true });
 
 function sortBy(heading) {
@@ -18,6 +19,22 @@ function sortBy(heading) {
   heading.ariaSort = direction > 0 ? "ascending" : "descending";
 }
 
+// A touch screen shows no tooltips, and a point is smaller than a finger.
+function nameNearestPoint(panel, { clientX, clientY }) {
+  let [nearest, least] = [null, FINGER_RADIUS_PX];
+  for (const point of panel.querySelectorAll("g:has(> title)")) {
+    const { x, y, width, height } = point.getBoundingClientRect();
+    const distance = Math.hypot(x + width / 2 - clientX, y + height / 2 - clientY);
+    if (distance < least) [nearest, least] = [point, distance];
+  }
+  panel.querySelector(".tapped")?.classList.remove("tapped");
+  nearest?.classList.add("tapped");
+  panel.querySelector("output").value = nearest?.querySelector("title").textContent ?? "";
+}
+
+for (const panel of document.querySelectorAll("figure > div")) {
+  panel.addEventListener("click", (event) => nameNearestPoint(panel, event));
+}
 for (const heading of document.querySelectorAll(".sortable th")) {
   heading.tabIndex = 0;
   heading.addEventListener("click", () => sortBy(heading));

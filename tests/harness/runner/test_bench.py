@@ -15,6 +15,7 @@ import time
 import numpy as np
 import pytest
 from support import COMMAND, FAST, ROOT, cli, contents, drawing_charts, read_csv
+from threadpoolctl import threadpool_info
 
 from harness.assembly import open_run
 from harness.runner.quiet_machine import machine_lock
@@ -73,20 +74,43 @@ def test_a_name_stays_text_in_every_format(run):
 @pytest.mark.parametrize("name", ["report.html", "report.md", "report.tex"])
 def test_every_format_has_the_same_order(run, name):
     text = (run / name).read_text()
-    parts = (
-        "back ends agree",
-        "Summary",
-        "Machine and versions",
-        "Speed{-}up",
-        "Contents",
-        "Table 1",
-    )
+    lead = "back ends agree", "Measured on", "Summary"
+    parts = *lead, "Speed{-}up", "Contents", "Machine and versions", "Table 1"
     places = [text.replace("Speed-up", "Speed{-}up").index(part) for part in parts]
     assert places == sorted(places)
 
 
-def test_a_point_names_its_package(run):
-    assert "<title>a_b&amp;&lt;i&gt;|=1: " in (run / "report.html").read_text()
+def test_on_a_phone_charts_are_legible_and_a_tap_names_a_point(run, page):
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.goto((run / "report.html").as_uri())
+    pixels = page.locator("svg text").evaluate_all(
+        """all => all.map((text) => {
+            const { a, b } = text.getScreenCTM();
+            return parseFloat(getComputedStyle(text).fontSize) * Math.hypot(a, b);
+        })"""
+    )
+    assert min(pixels) >= 8
+    point = page.locator("svg g:has(> title)").first
+    point.scroll_into_view_if_needed()
+    box = point.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] - 8)
+    named = page.locator("output:not(:empty)").text_content()
+    assert named.startswith((f"{AWKWARD}: ", "[$"))
+
+
+def test_on_a_wide_screen_a_charts_panels_stand_side_by_side(run, page):
+    page.goto((run / "report.html").as_uri())
+    boxes = [svg.bounding_box() for svg in page.locator("figure").first.locator("svg").all()]
+    assert len(boxes) == 3
+    assert len({box["y"] for box in boxes}) == 1
+
+
+def test_each_back_end_names_the_openblas_kernels_that_ran(run):
+    pools = [pool for pool in threadpool_info() if pool["internal_api"] == "openblas"]
+    if not pools:
+        pytest.skip("NumPy does not use OpenBLAS here")
+    version = open_run(run).contender("numpy").version
+    assert any(f"OpenBLAS's {pool['architecture']} kernels" in version for pool in pools)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
