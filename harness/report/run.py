@@ -23,7 +23,7 @@ from harness.report.figures import Chart
 from harness.report.pages import report_page
 from harness.report.presentation import Presentation
 from harness.report.table import Table
-from harness.report.verdict import failures, verdict, warnings
+from harness.report.verdict import failures, findings, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
 from heartclass.io.files import write_files
@@ -49,7 +49,7 @@ class Report:
 
     def __init__(self, presentation: Presentation) -> None:
         self.run, self.presentation = presentation.run, presentation
-        self.findings, self.warnings = verdict(presentation), warnings(self.run)
+        self.findings, self.warnings = findings(presentation), warnings(self.run)
         if self.run.settings.history:
             self.body = _of_history(self.run, self.run.settings.history)
         else:

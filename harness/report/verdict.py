@@ -55,6 +55,10 @@ def failures(run: Run) -> list[str]:
 
 
 def verdict(presentation: Presentation) -> list[str]:
+    return findings(presentation) + warnings(presentation.run)
+
+
+def findings(presentation: Presentation) -> list[str]:
     """State what the run has found, without the `warnings` that qualify it."""
     run = presentation.run
     found = _grouped_problems(run)
