@@ -1,6 +1,18 @@
 """Choosing a method by the shape of the data. Every method gives the defined answers.
 
 A back end lists the methods that it has in `FAST_PATHS`. Without one, its plain kernel serves.
+
+The numba and Cython back ends have all of these:
+
+- For a few rows and a fitted SVC, one call vectorises across the support vectors, and also votes.
+- kNN and eNN search a k-d tree if the columns are few, and get their lower bounds from BLAS in
+  float32 if they are many.
+- Training on many columns gets its kernel rows from BLAS, 256 at a time.
+- For three or more small classes, each kernel value is computed once, and a compiled loop solves
+  all pairs.
+- A linear kernel is reduced to one weight vector for each pair of classes, in `numpy` too.
+- Sparse rows of 100 columns or more, under 5% filled, use SciPy's or libsvm's sparse products, in
+  every back end except `python`.
 """
 
 from enum import StrEnum

@@ -123,8 +123,19 @@ def brief_warm_up(monkeypatch):
 
 @pytest.fixture(scope="session")
 def data():
+    """The folder of real data, with these contents.
+
+    mitdb/, qtdb/      The MIT-BIH Arrhythmia Database, and 34 records of the QT Database.
+    devices/           One recording, in the layouts that many devices and programs write.
+    field/, field2/    Files from real devices, with their expected results.
+    packages/, models/ The folders ReferencyjneDane/ and SVM_models/ of the 2016 report.
+    expected/          That report's Table 1, the classes from its C++ module, and cluster counts
+                       from an independent G-means.
+
+    The tests of training also need the databases that heartclass.training.bundled lists.
+    """
     if not os.environ.get("HEARTCLASS_DATA"):
-        pytest.skip("HEARTCLASS_DATA does not name the reference data; see docs/architecture.md")
+        pytest.skip("HEARTCLASS_DATA does not name the reference data; see CONTRIBUTING.md")
     return Path(os.environ["HEARTCLASS_DATA"]).absolute()
 
 

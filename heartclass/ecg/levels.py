@@ -5,7 +5,7 @@ band-pass, square, and integrate over a moving window. It departs from theirs in
 is no derivative, the square root brings the result back to mV, and the signal and noise levels are
 centred rolling percentiles instead of running averages, since the whole recording is at hand.
 
-The constants were chosen by hand on the training databases of docs/accuracy.md, without DS2.
+The constants were chosen by hand on the training databases, without DS2.
 """
 
 from dataclasses import dataclass

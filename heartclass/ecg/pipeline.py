@@ -15,6 +15,19 @@ The rest need the whole recording.
 
 Runs of V or S, pauses and `findings` depend on the classes, which a review may change. So the
 `Analysis` works those out when it is asked.
+
+The model has these learned parts beside its SVM. They need only NumPy to run. The first three are
+the context networks, which are dilated convolutional networks, and the rest are mostly MLPs.
+
+- `seconds`, an ensemble of four: is this second of this lead noise, VT or fibrillation?
+- `rr`: judged by the RR intervals alone, is this beat S, in SVT, or in AF?
+- `beats`, an ensemble of four: judged by `rr` and all features, is it S, V, an artefact, or in AF?
+- `beat` and `beat_in_context`: is this peak a QRS complex, alone and given the rhythm around it?
+- `ventricular` and `supraventricular`: is this beat V, or S? These only guide the clustering.
+- `projection`, a linear map: which 24 combinations summarise the 64 features?
+- `af`, a logistic regression: by its own P wave and intervals, is this beat in AF? Its answer is
+  averaged with that of `beats`.
+- `noise` and `vf` do the job of `seconds` for the models of earlier releases.
 """
 
 from collections.abc import Callable, Sequence

@@ -66,6 +66,15 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     n_features_in_, n_samples_fit_ : int
         The numbers of columns and of rows seen in `fit`.
 
+    Notes
+    -----
+    These things differ from scikit-learn:
+
+    - On our kernels, `fit` refuses a single class or fewer rows than k, which are usually mistakes.
+    - With the Euclidean distance, `algorithm` and `leaf_size` are ignored. A tree or a fitted
+      search as `X` is passed to scikit-learn's search, which uses both.
+    - The order of equally distant rows is defined.
+
     Examples
     --------
     >>> from heartclass import KNN

@@ -92,6 +92,24 @@ class SVC(ClassifierMixin, SvcAttributes):
     fit_status_ : int
         0 if every pair converged, and 1 otherwise.
 
+    Notes
+    -----
+    A fitted model uses the order of `classes_` for its attributes, for tied votes, for
+    `decision_values` and in the file that it saves. A loaded model keeps its file's order for tied
+    votes and `decision_values`, as libsvm does. These things differ from scikit-learn:
+
+    - There is no ``probability=True``, which scikit-learn 1.9 deprecates.
+    - `support_vectors_`, `dual_coef_` and `coef_` are always dense, since existing programs rely on
+      that. Sparse input is accepted everywhere.
+    - A class whose rows all have weight 0 cannot be predicted, and is left out of `classes_`.
+    - The "libsvm" back end refuses `sample_weight` and `max_iter`, and does not notice Ctrl-C,
+      since libsvm's C interface supports none of them.
+    - Only "numba", "cython" and "libsvm" shrink. All solutions agree within `tol`.
+    - A model with a precomputed or callable kernel has no support vectors to save. Pickle it.
+
+    Like scikit-learn's own, this class fails the two checks of `check_estimator` that equate
+    weights with repeated rows. ``gamma="scale"`` ignores the weights, and training stops at `tol`.
+
     Examples
     --------
     >>> from heartclass import SVC

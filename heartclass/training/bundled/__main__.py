@@ -2,14 +2,34 @@
 
 Usage: python -m heartclass.training.bundled STEP DATA OUT [MODEL]
 
-DATA holds the folders that docs/accuracy.md lists. The steps are:
+The steps are:
 
   networks  Fit the detector and the projection, and write OUT/beat-networks.json.
   context   Fit the context networks and the SVM on top of the bundled beat-networks.json. It needs
             PyTorch, and writes OUT/context-networks.json and OUT/beats.model.
   score     Score the bundled model, or MODEL, and write the manual's tables to OUT.
 
-Only `score` reads DS2.
+Only `score` reads DS2. Random numbers differ between library versions, so a new model will differ
+slightly from the bundled one. Users' stored models and tables depend on the bundled weights, so new
+weights must get a new name in heartclass/ecg/classification.py.
+
+DATA holds these folders, in WFDB format. docs/references.md gives their full names and authors.
+
+  mitdb     DS1 and the four paced records.
+  svdb      39 of the 78 records.
+  nsrdb     The first 130 minutes of ten people.
+  vfdb      11 of the 22 records.
+  cudb      18 of the 35 records. windows.csv (record, start_s, end_s, shockable) has the windows of
+            github.com/zenfone54/Shockable-Arrhythmia-Detection-using-optimized-XGBoost-Model.
+  ltafdb    The annotations of all 84 records.
+  cinc2017  1,598 strips, with their rhythms in labels.csv (record, label).
+  ludb      The 100 records with even numbers, with their diagnoses in findings.csv (record, rhythm,
+            extrasystoles, pacing).
+  noise     The first 15 minutes of bw, em and ma. Training takes nine, and the 6 dB test the rest.
+
+Training uses both leads together and each alone, slows each record down and speeds it up, adds
+bursts of noise, and splices in lost contact, pauses and runs of V beats. It also rearranges each
+patient's own beats into atrial rhythms of which the databases have too few.
 """
 
 import sys
