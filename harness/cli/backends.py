@@ -52,7 +52,8 @@ def conformance(backend: str, contenders: tuple[str, ...] | None) -> None:
     rows, name = check_conformance(suite, CheckRequest.timeout), suite.named[0].name
     done = list(rows[0].cells)
     cells = [[row.name, *(str(row.cells[each][name].status) for each in done)] for row in rows]
-    show_tables([Table("conformance", f"Conformance of {backend}", ["input", *done], cells)])
+    notes = ["A job is skipped if the input does not suit it, or if it repeats an earlier row's."]
+    show_tables([Table("conformance", f"Conformance of {backend}", ["input", *done], cells, notes)])
     found = [problem for row in rows for problem in problems(row, Legend(input_noun="package"))]
     click.echo("\n".join(map(printable, found + hints(rows))) or f"{backend} conforms.")
     if found:

@@ -1,16 +1,20 @@
 """Checking one back end or program on inputs that are chosen to expose mistakes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 from harness.contenders.protocol import Role
 from harness.heartbeats.conformance_inputs import HINTS, awkward_inputs, targeted_inputs
+from harness.heartbeats.package_input import PackageInput
+from harness.heartbeats.workloads.base import PackageWorkload
 from harness.runner.choice import Lineup
 from harness.runner.roster import prepare_roster
 from harness.runner.rounds import Round
-from harness.runner.suite import Suite
+from harness.runner.suite import RowInputs, Suite
 from harness.runs.cells import Row, Status
 from harness.runs.settings import Settings
+from harness.workloads.protocol import DEFAULT_FORMAT, Workload
 from impls.errors import InputError
 
 
@@ -27,8 +31,33 @@ def check_conformance(suite: Suite, timeout_s: float) -> list[Row]:
     inputs = targeted_inputs() + awkward_inputs()
     rows = [Row(input_.name, input_.size) for input_ in inputs]
     round_ = Round(Settings(tuple(served), 1, timeout_s), replace(roster, workloads=served), 0)
-    round_.run([dict.fromkeys(served, input_) for input_ in inputs], rows, lambda _: None)
+    round_.run(_distinct_jobs(served, inputs), rows, lambda _: None)
     return rows
+
+
+def _distinct_jobs(
+    workloads: Mapping[str, Workload], inputs: Sequence[PackageInput]
+) -> list[RowInputs]:
+    """Give each input to those workloads for which it differs from all earlier ones.
+
+    Several inputs differ only in their model, which most workloads do not use.
+    """
+    seen: set[tuple[str, str, str]] = set()
+
+    def is_new(workload: PackageWorkload, input_: PackageInput) -> bool:
+        if workload.reason_to_skip(input_):
+            return True  # Its cell then gives the reason.
+        job = (
+            workload.name,
+            workload.input_text(input_, DEFAULT_FORMAT),
+            workload.model_text(input_),
+        )
+        was_seen = job in seen
+        seen.add(job)
+        return not was_seen
+
+    ours = cast(Mapping[str, PackageWorkload], workloads)
+    return [{name: each for name in ours if is_new(ours[name], each)} for each in inputs]
 
 
 def hints(rows: Sequence[Row]) -> list[str]:
