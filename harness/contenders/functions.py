@@ -4,7 +4,6 @@ import inspect
 import pickle
 import sys
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
@@ -37,10 +36,7 @@ class FunctionContender(Contender):
     settings: Settings  # Of those modules, as the caller has them.
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
-        version, changed = "", list[str]()
-        # If the function cannot be loaded, each of its cells says why.
-        with suppress(TaskError), Worker(1) as worker:
-            version, changed = worker.call(self._describe_in_worker, timeout=PROBE_SECONDS)
+        version, changed = self._probe()
         role = Role.MUST_MATCH if self.traits.exact else Role.PEER
         detail = "a Python function"
         return ContenderInfo(
@@ -58,6 +54,14 @@ class FunctionContender(Contender):
             return partial(self._set_up_in_worker, workload, input_, folder)
 
         return WorkerSession(Worker(threads), set_up, timeout_s, restores_inputs=True)
+
+    def _probe(self) -> tuple[str, list[str]]:
+        """Ask a worker for its libraries' versions, and for the caller's settings that it lacks."""
+        try:
+            with Worker(1) as worker:
+                return worker.call(self._describe_in_worker, timeout=PROBE_SECONDS)
+        except TaskError:  # If the function cannot be loaded, each of its cells says why.
+            return "", []
 
     def _set_up_in_worker(
         self, workload: Workload, input_: Input, folder: Path

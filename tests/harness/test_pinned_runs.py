@@ -12,7 +12,7 @@ import re
 import pytest
 from own_workloads import SERVER, SORT, commit, git, shell, write_job
 from project_copy import append, copy_project
-from support import ROOT, cli, spawn
+from support import ROOT, WITHOUT_CHARTS, cli, spawn
 
 PINS = ROOT / "tests/pinned/runs"
 # In a contender's process, this clock moves only when `time.advance` is called.
@@ -106,7 +106,8 @@ def project(tmp_path_factory):
 def test_our_workloads(kind, command, status, project, packages, tmp_path):
     options = packages, "--packages", "p0,p1", "--json", "--out", tmp_path
     env = {"PYTHONPATH": str(project.parent)}
-    result = spawn(*command.split(), *options, cwd=project, env=env, status=status)
+    arguments = *command.split(), *options
+    result = spawn(*arguments, program=WITHOUT_CHARTS, cwd=project, env=env, status=status)
     assert_pinned(f"our-{kind}", result.stdout, tmp_path)
 
 

@@ -78,6 +78,7 @@ def test_a_command_that_fails_on_one_input_gets_no_speed_up():
     assert line.split() == ["speed-up", "1.00", "–"]
 
 
+@pytest.mark.parametrize("no_probes_of_functions", [None])
 def test_a_setting_that_the_workers_lose_is_named(site, monkeypatch):
     (site / "scaled.py").write_text("FACTOR = 1\nOTHER = 1\ndef times(x): return x * FACTOR\n")
     module = import_module("scaled")

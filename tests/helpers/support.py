@@ -24,6 +24,12 @@ from heartclass.io.recordings.source import ReadOptions
 from impls.registry import load_backend
 
 COMMAND = [sys.executable, "-m", "harness"]
+# The same, for a benchmark whose charts no test looks at.
+WITHOUT_CHARTS = [
+    *(sys.executable, "-c"),
+    "from harness.report import run; run._charts_of_speed = lambda _: []\n"
+    "from harness.cli.main import main; main()",
+]
 ROOT = Path(__file__).parents[2]
 FAST = ("--backends", "numpy,cython")
 
@@ -35,9 +41,9 @@ def cli(*arguments, status=0):
     return result
 
 
-def spawn(*arguments, status=0, env=None, **options):
+def spawn(*arguments, status=0, env=None, program=COMMAND, **options):
     """Run a command in a process of its own."""
-    command = [*COMMAND, *map(str, arguments)]
+    command = [*program, *map(str, arguments)]
     environment = {**os.environ, **(env or {})}
     result = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
     assert result.returncode == status, result.stdout + result.stderr
