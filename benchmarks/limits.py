@@ -1,4 +1,4 @@
-"""The figures of docs/speed.md that `heartclass bench` does not give.
+"""The figures of docs/limits.csv, which `heartclass bench` does not give.
 
 Usage: python benchmarks/limits.py
 The things compared take turns within one process, and each ratio is a median over the turns.

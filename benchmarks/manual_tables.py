@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/manual_tables.py
 
-A table is replaced if the line above it is a comment that names a CSV file in results/.
+A table is replaced if the line above it is a comment that names a CSV file in results/. A word
+after the name tells a second excerpt of that file from the first.
 """
 
 import csv
@@ -77,11 +78,20 @@ def beside_analyse(rows: Rows) -> Rows:
     return [*rows, ["`analyse`", *(with_af.get(column, "–") for column in rows[0][1:])]]
 
 
+def development_set(rows: Rows) -> Rows:
+    """Give the scores of the two ectopic classes, on DS2 with and without its dominant record."""
+    header = rows[0]
+    kept = [header.index(name) for name in ("records", "V Se", "V +P", "S Se", "S +P")]
+    return [[row[at] for at in kept] for row in rows if row is header or row[0].startswith("DS2")]
+
+
 EXCERPTS = {
-    "results/languages/same-loops.csv": language_and_design,
+    "results/accuracy/beats.csv DS2": development_set,
+    "results/languages/tables/same-loops.csv": language_and_design,
     "results/rhythm/strips.csv": beside_analyse,
     "results/tables/summary.csv": main_job,
     "results/tables/peers.csv": fastest_against_peers,
+    "results/learning/tables/peers.csv": fastest_against_peers,
 }
 
 
@@ -89,12 +99,12 @@ def with_current_tables(page: str) -> str:
     """Replace the table under each comment that names a file of results."""
 
     def table(found: re.Match[str]) -> str:
-        header, *rows = EXCERPTS.get(found[1], list)(read_rows(found[1]))
+        header, *rows = EXCERPTS.get(found[1], list)(read_rows(found[2]))
         rule = ["--:" if cell[:1].isdigit() else "---" for cell in rows[0]]
         lines = (f"| {' | '.join(cells)} |\n" for cells in (header, rule, *rows))
         return f"<!-- {found[1]} -->\n{''.join(lines)}"
 
-    return re.sub(r"<!-- (results/[\w/-]+\.csv) -->\n(\|.*\n)*", table, page)
+    return re.sub(r"<!-- ((results/[\w/-]+\.csv)[\w ]*) -->\n(\|.*\n)*", table, page)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ release = installed_version(project)
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 root_doc = "docs/index"
-include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "reference_data/*.md", "results/report.md"]
+include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "reference_data/*.md"]
+include_patterns += ["results/report.md", "results/languages/report.md"]
 exclude_patterns = [".*", "build", "node_modules"]
 
 myst_heading_anchors = 3  # Links name headings as they do on GitHub.

@@ -142,7 +142,7 @@ def test_costs_and_scaling_are_reported(run):
 @pytest.mark.usefixtures("charts")
 def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
     options = "--quick", "--backends", "python,numpy,cython", "--workloads", "classify"
-    sizes = "--sizes", "8000,9000", "--limit", 0.5
+    sizes = "--sizes", "8000,9000", "--limit", 0.25
     output = cli("bench", packages / "p0.txt", *options, *sizes, "--out", tmp_path).output
     rows = read_csv(tmp_path / "tables/scaling-classify-time.csv")
     assert [row["python"] for row in rows[:2]] == ["over limit"] * 2
