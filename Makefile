@@ -45,10 +45,8 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-# pip would compile on one core, and thousands of files that we never import.
 .venv/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
-	-$(BIN)/python -m compileall -qq -j 0 -x '/(tests|transformers/models)/' .venv/lib
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
 
 node_modules: package-lock.json
