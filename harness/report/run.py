@@ -84,7 +84,8 @@ class Report:
         return brief.as_json(self.run, self.verdict, self.body.json_fields)
 
     def in_brief(self) -> str:
-        return brief.as_markdown(self.verdict, self.body.brief)
+        lines = self.findings + conditions.machine(self.run) + self.warnings
+        return brief.as_markdown(lines, self.body.brief)
 
 
 def write_report(report: Report, folder: Path) -> None:

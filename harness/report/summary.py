@@ -146,7 +146,10 @@ def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> li
     noun = run.legend.input_noun
     word = run.measure.gain
     has_weights = len(run.rows) > 1 and not geometric
-    weights = f" It also counts each {noun} alike, whereas the slow ones dominate a mean time."
+    weights = (
+        f" It also counts each {noun} alike, whereas the slow ones dominate a mean time, so the "
+        "two may even give different orders."
+    )
     return [
         f"Dividing the times does not quite give the {word}s. A {word} compares calls made "
         "moments apart, which the machine's drift affects less." + weights * has_weights

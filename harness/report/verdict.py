@@ -159,8 +159,11 @@ def _headline(run: Run) -> list[str]:
     gain = gains[best]
     bounds = f" ({summary.interval_heading(run)} {interval(gain)})" if gain.low else ""
     lead = f"{as_ratio(gain)}× as fast as {baseline}"
+    if leaders[1:]:  # The figure is that of only one of them.
+        lead = f"and {best} is {lead}"
     if run.measure != WALL:
-        lead = f"and {baseline} has {as_ratio(gain)}× its {run.measure.noun}"
+        whose = f"the {run.measure.noun} of {best}" if leaders[1:] else f"its {run.measure.noun}"
+        lead = f"and {baseline} has {as_ratio(gain)}× {whose}"
     return [f"{title}: {who}, {lead}{bounds}."]
 
 

@@ -124,6 +124,13 @@ def test_a_server_that_keeps_its_answers_is_not_named_the_fastest(inputs, folder
     assert f"G-means: {'steady' if inputs == 2 else 'memory'} is fastest" in output
 
 
+def test_a_verdict_with_several_leaders_says_whose_speed_up_it_gives(folder):
+    faults = {"one": "steady", "two": "steady", "slow": "late-jit"}
+    given = arguments(folder, {name: fake(folder, fault) for name, fault in faults.items()})
+    output = cli("bench", *given, "--quick", "--baseline", "slow").stdout
+    assert "one and two are fastest, and one is 4.00× as fast as slow" in output
+
+
 def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):
     programs = {f"stall-{call}": fake(folder, f"stall-{call}") for call in range(9)}
     output = cli("bench", *arguments(folder, programs), "--quick").stdout

@@ -128,6 +128,7 @@ def test_names_stay_text_and_the_summary_reaches_github(tmp_path, monkeypatch):
     cli("bench", *options, "--quick", "--out", tmp_path / "run")
     summary = (tmp_path / "run/summary.md").read_text()
     assert steps.read_text() == f"Earlier.\n\n{summary}"
+    assert "Measured on " in summary
     assert r"| sort\['&lt;b&gt;\|'\] |" in summary
     assert not re.search("<[bi]>", (tmp_path / "run/report.html").read_text())
     assert read_csv(tmp_path / "run/timings.csv")[0]["package"].startswith("'=1+")
