@@ -4,10 +4,11 @@ Usage: python benchmarks/by_hand.py RUN
 
 Each back end is called in this process, and each server is driven through a pipe. Nothing is pinned
 or suspended. A contender makes its calls in a row, and the median counts. The host's speed drifts,
-so all contenders do one package before the next.
+so all contenders do one package, in random order, before the next.
 """
 
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -105,8 +106,8 @@ def main(folder: Path) -> None:
         totals = {name: [0.0] * len(packages) for name in names}
         for at, package in enumerate(packages):
             for workload in WORKLOADS:
-                for name, load in loaders.items():
-                    timer = load(workload, files / package / workload)
+                for name in random.sample(names, len(names)):
+                    timer = loaders[name](workload, files / package / workload)
                     totals[name][at] += median_seconds(timer, SECONDS_OF_CALLS)
     print(f"contender, speed-up over {baseline} by hand, in the run, ratio")
     for name in names:

@@ -34,6 +34,9 @@ _SECONDS_PER_CELL = 0.1  # In a round of the fewest turns. A longer pilot call c
 _ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
 _STALL_PROOF_S = 10.0  # A stall of 0.3 s adds only 3% to a call as long as this.
 _EXPECTED_FACTOR = 2.0  # Over the slowest time per unit of size so far. More may be a stall.
+# Other contenders' turns empty the caches. On an AMD Zen 3, filling them again adds about 0.5 ms to
+# the next call, which is under 3% of a call as long as this.
+_CACHE_PROOF_S = 0.02
 _MAX_ZERO_TIMES = 6
 
 
@@ -59,6 +62,7 @@ class CellCalls:
     pilots: list[PilotCall] = field(default_factory=list)
     min_values: int = 1
     loops: int = 1
+    warms_caches: bool = False  # Whether each of its turns begins with an untimed call.
     turns: Sequence[int] = ()
     measures: dict[str, list[float]] = field(default_factory=dict)  # Per call, for each turn.
     has_children: bool = False
@@ -236,10 +240,10 @@ def _share_out_turns(all_calls: list[CellCalls], turns: int) -> None:
                 if pilot.timing.seconds > 0:
                     calls.add_turn(pilot.timing, 1)
         count = max(count, calls.min_values) - len(calls.values)
-        # A command finds its caches cold in every call, so a longer turn would gain nothing.
-        calls.loops = (
-            ceil(_SECONDS_PER_TURN / pace_s) if calls.contender.traits.keeps_process else 1
-        )
+        # A command finds its caches cold in every call, so further calls would gain nothing.
+        if calls.contender.traits.keeps_process:
+            calls.loops = ceil(_SECONDS_PER_TURN / pace_s)
+            calls.warms_caches = pace_s < _CACHE_PROOF_S
         calls.turns = [(2 * at + 1) * turns // (2 * count) for at in range(count)]
 
 
@@ -249,6 +253,8 @@ def _may_be_a_stall(calls: CellCalls) -> bool:
 
 
 def _take_turn(calls: CellCalls, limit_s: float) -> None:
+    if calls.warms_caches:
+        calls.checked.time(1, limit_s)
     for _ in range(_MAX_ZERO_TIMES):
         timing = calls.checked.time(calls.loops, limit_s)
         if timing.seconds > 0:

@@ -59,6 +59,9 @@ def write(path, rows):
 
 
 calls = loads = requests = 0
+resumptions = []
+if FAULT == "cache":  # Its first call of each turn is slow, as if others had emptied the caches.
+    signal.signal(signal.SIGCONT, lambda *_: resumptions.append(True))
 if FAULT in ("child", "background"):
     leave_child()
 if sys.argv[2] == "once":
@@ -76,8 +79,10 @@ for line in sys.stdin:
         misbehave()
         time.sleep(0.001 * int(fields[0]))
         reply = REPLIES.get(FAULT, time.perf_counter() - start)
-        if FAULT in ("steady", "jit", "late-jit", "memory") or FAULT.startswith("stall"):
+        if FAULT in ("steady", "jit", "late-jit", "memory", "cache") or FAULT.startswith("stall"):
             reply = int(fields[0]) * simulated_seconds(calls, loads, is_new)
+            reply += 1e-5 * bool(resumptions)
+            resumptions.clear()
         if f"stall-{requests}" == FAULT:
             time.sleep(0.3)
             reply += 0.3

@@ -104,6 +104,24 @@ def test_a_jit_is_timed_only_once_it_is_steady(folder):
     assert medians(folder)["jit"] == 1e-5
 
 
+@pytest.mark.parametrize(("cache_proof_s", "is_timed_warm"), [(100, True), (0, False)])
+def test_a_short_call_is_timed_with_warm_caches(cache_proof_s, is_timed_warm, folder, monkeypatch):
+    monkeypatch.setattr(turns, "_CACHE_PROOF_S", cache_proof_s)
+    cli("bench", *arguments(folder, {"cache": fake(folder, "cache")}), "--quick")
+    assert (medians(folder)["cache"] == 1e-5) == is_timed_warm
+
+
+def test_alike_contenders_warm_their_caches_alike_and_commands_do_not():
+    def cell(call_s, keeps_process=True):
+        contender = SimpleNamespace(traits=Traits(keeps_process=keeps_process))
+        pilot = turns.PilotCall(Timing({"wall": call_s}, True), call_s, True)
+        return turns.CellCalls(contender, WorkloadHistory(), pilots=[pilot])
+
+    cells = [cell(0.001, keeps_process=False), cell(0.019), cell(0.021), cell(0.05)]
+    turns._share_out_turns(cells, 8)
+    assert [calls.warms_caches for calls in cells] == [False, True, True, False]
+
+
 def test_a_process_that_speeds_up_later_is_marked_and_not_timed_again(folder):
     programs = {name: fake(folder, name) for name in ("late-jit", "steady", "stall-99999")}
     options = "--backends", ",".join(programs), "--rounds", 3
