@@ -185,7 +185,9 @@ def log_ticks(axis: Axis) -> None:
     """Make a logarithmic axis show several ticks, in plain numbers, however short it is."""
     low, high = sorted(axis.get_view_interval())
     steps = (1.0,) if high / low > 100 else (1.0, 2.0, 5.0)
-    axis.set_major_locator(MaxNLocator(4) if high / low < 6 else LogLocator(subs=steps))
+    # Multiples of these steps include 1, the baseline's ratio.
+    evenly = MaxNLocator(5, steps=[1, 2, 5, 10])
+    axis.set_major_locator(evenly if high / low < 6 else LogLocator(subs=steps))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from textwrap import wrap
 from typing import NamedTuple
 
+import numpy as np
+
 from harness.report.figures import Chart
 from harness.report.table import DIGIT_SPACE, NOTHING, POINT_SPACE, Table, printable, split_padding
 from heartclass.io.tables.write import format_csv
@@ -119,16 +121,18 @@ def _column_width(table: Table, column: int) -> float:
 
 
 def _pieces_that_fit(table: Table) -> list[Table]:
-    """Divide the columns of numbers among tables that all repeat the columns of text."""
+    """Divide the columns of numbers evenly among tables that all repeat the columns of text."""
     text_columns = list(range(table.text_columns))
-    groups: list[list[int]] = [[]]
-    for column in range(table.text_columns, len(table.header)):
-        wider = table.with_columns([*text_columns, *groups[-1], column])
-        width = sum(_column_width(wider, at) for at in range(len(wider.header)))
-        if groups[-1] and width > _LINE_WIDTH:
-            groups.append([])
-        groups[-1].append(column)
-    pieces = [table.with_columns([*text_columns, *group]) for group in groups]
+    number_columns = np.arange(table.text_columns, len(table.header))
+
+    def fits(piece: Table) -> bool:
+        return sum(_column_width(piece, at) for at in range(len(piece.header))) <= _LINE_WIDTH
+
+    for count in range(1, max(1, len(number_columns)) + 1):
+        groups = np.array_split(number_columns, count)
+        pieces = [table.with_columns([*text_columns, *group.tolist()]) for group in groups]
+        if all(map(fits, pieces)):
+            break
     for piece in pieces[1:]:
         piece.title += ", continued"
     for piece in pieces[:-1]:

@@ -50,6 +50,11 @@ def verdict(run: Run, history: History) -> list[str]:
     ]
 
 
+def has_setback(run: Run, history: History) -> bool:
+    """Tell whether any commit is slower, fails, or changes an answer."""
+    return any(point.change not in ("", "faster") for point in points_of(run, history))
+
+
 def table(run: Run, history: History, *, only_changes: bool = False) -> Table:
     header = ["commit", "subject", "stage", "contender", "change", "ratio"]
     result = Table("commits", "Commits", [*header, summary.interval_heading(run)], text_columns=5)
@@ -63,12 +68,11 @@ def table(run: Run, history: History, *, only_changes: bool = False) -> Table:
                 point.contender,
             )
             ratio = number(point.ratio.value, 4) if point.ratio else NOTHING
-            result.rows.append(
-                [*names, _word_for(run, point.change), ratio, interval(point.ratio, 4)]
-            )
+            bounds = NOTHING if point.is_baseline else interval(point.ratio, 4)
+            result.rows.append([*names, _word_for(run, point.change), ratio, bounds])
     result.notes.append(
         f"A ratio is the {run.measure.noun} over that at the first commit. A change is against the "
-        "commit before."
+        "commit before. Commits with the same code share one timing."
     )
     return result
 
@@ -160,8 +164,12 @@ def _in_words(run: Run, point: Point) -> str:
     if point.change == "failed":
         what = f"it fails. {point.reason.rstrip('.')}"
     elif point.change == "answer":
-        what = f"the answer changed {point.reason}"
+        what = f"the answer changed {point.reason} (new against old)"
     else:
         what = in_words(point.step, run.measure) if point.step else point.change
     commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
-    return f"{commit}, {point.contender} on {run.legend.title_of(point.workload)}: {what}."
+    finding = f"{commit}, {point.contender} on {run.legend.title_of(point.workload)}: {what}."
+    if point.reason or not (point.step and point.step.low):
+        return finding
+    bounds = f"{summary.interval_heading(run)} of {interval(point.step, 4)}"
+    return f"{finding} The ratio to the commit before has a {bounds}."

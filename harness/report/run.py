@@ -67,6 +67,12 @@ class Report:
         return self.findings + conditions.machine(self.run) + [pointer] * bool(count)
 
     @property
+    def has_bad_news(self) -> bool:
+        """Whether the run has failed, or a history has found a setback, which is no failure."""
+        commits = self.run.settings.history
+        return bool(failures(self.run) or (commits and history.has_setback(self.run, commits)))
+
+    @property
     def for_terminal(self) -> list[Table]:
         """The summary comes last here, since the end is what stays on the screen.
 
@@ -97,6 +103,8 @@ def write_report(report: Report, folder: Path) -> None:
     remarks = [formats.Paragraphs("Warnings and notes", report.warnings)] * bool(report.warnings)
     parts: list[formats.Part] = [*summaries, *remarks, *pictures[:1]]
     details: list[formats.Part] = [*readable[len(summaries) :], *pictures[1:]]
+    if len(details) == 1:  # That needs no list of contents.
+        parts.append(details.pop())
     first_count = len(summaries) + 1  # The summary and the set-up.
     # A user's workload may be called as one of our tables is, and then keeps the plain name.
     keys = [table.key for table in tables]
@@ -105,7 +113,7 @@ def write_report(report: Report, folder: Path) -> None:
     files: dict[str, str | bytes] = {
         "report.md": formats.as_markdown(title, report.lead, parts, details),
         "report.tex": formats.as_latex_document(title, report.lead, parts, details),
-        "report.html": report_page(title, report.lead, parts, details, bool(failures(run))),
+        "report.html": report_page(title, report.lead, parts, details, report.has_bad_news),
         **{f"{chart.key}.svg": chart.svg for chart in pictures},
         **{f"{chart.key}.pdf": chart.pdf for chart in pictures},
         **{f"tables/{s}.csv": formats.as_csv(t) for s, t in zip(stems, tables, strict=True)},

@@ -10,6 +10,7 @@ import numpy as np
 from harness.contenders.measures import CPU, MEMORY, WALL
 from harness.contenders.protocol import ContenderInfo, Role
 from harness.report.table import (
+    BOLD_NOTE_START,
     NOTHING,
     UNIT,
     UNSTEADY_NOTE,
@@ -36,10 +37,8 @@ _ENDINGS = {
 
 def bold_note(run: Run) -> str:
     is_checked = all(rule.get("checked", True) for rule in run.settings.definitions.values())
-    return (
-        f"Bold is the {run.measure.best}{' that gives our answers' * is_checked}, with any that "
-        "cannot be told from it."
-    )
+    best = run.measure.best + " that gives our answers" * is_checked
+    return f"{BOLD_NOTE_START} {best}, with any that cannot be told from it."
 
 
 def peak_mib(run: Run, workloads: Sequence[str], name: str) -> float | None:
@@ -108,14 +107,17 @@ def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> l
         cells = timed_cells(rows, workload, name)
         return sum(fmean(np.log(statistics.per_process(cell))) for cell in cells)
 
-    best = min(names, key=mean_log_time)
+    def ratios_to(rival: str) -> dict[str, Estimate]:
+        logs = {name: pairs.log_ratios(rows, workload, name, rival) for name in names}
+        return {n: statistics.from_logs(of, run.level) for n, of in logs.items() if len(of)}
 
-    def is_level(name: str) -> bool:
-        logs = pairs.log_ratios(rows, workload, name, best)
-        ratio = statistics.from_logs(logs, run.level) if len(logs) else None
-        return bool(ratio and (ratio.low or ratio.value) <= 1)
-
-    return [name for name in names if name == best or is_level(name)]
+    # The times only nominate a contender, since they hold the drift that paired ratios leave out.
+    nominee = min(names, key=mean_log_time)
+    ratios = ratios_to(nominee)
+    best = min(ratios, key=lambda name: ratios[name].value, default=nominee)
+    if best != nominee:
+        ratios = ratios_to(best)
+    return [name for name, ratio in ratios.items() if (ratio.low or ratio.value) <= 1]
 
 
 def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:

@@ -15,6 +15,7 @@ from harness.stats.statistics import Estimate
 NOTHING = "–"
 NOISY_MARK, UNSTEADY_MARK = "*", "†"
 UNSTEADY_NOTE = f"{UNSTEADY_MARK} Not steady: its process was still getting faster."
+BOLD_NOTE_START = "Bold is the"
 UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit.
 # These spaces are as wide as a digit and a decimal point. They align a number of fewer decimals.
 DIGIT_SPACE, POINT_SPACE = "\u2007", "\u2008"

@@ -27,7 +27,7 @@ class _Console(Console):
 
 
 def show_tables(tables: Iterable["Table"]) -> None:
-    from harness.report.table import printable, split_padding
+    from harness.report.table import BOLD_NOTE_START, printable, split_padding
 
     console = _Console(highlight=False)
     if not console.is_terminal:
@@ -48,7 +48,8 @@ def show_tables(tables: Iterable["Table"]) -> None:
             grid.add_row(*cells)
         console.print(Text(printable(table.title), style="bold"), grid)
         for note in table.notes:
-            console.print(Text(printable(note)), soft_wrap=True)
+            if console.is_terminal or not note.startswith(BOLD_NOTE_START):  # A pipe has no bold.
+                console.print(Text(printable(note)), soft_wrap=True)
         console.print()
 
 

@@ -145,12 +145,9 @@ def _headline(run: Run) -> list[str]:
     gains = {
         name: gain for name in names if (gain := summary.speed_up(run, workload, baseline, name))
     }
-    if len(gains) < 2:
+    if not (leaders := summary.fastest(run, run.rows, workload, list(gains))):
         return []
-    best = max(gains, key=lambda name: gains[name].value)
-    # A lead inside the interval is no lead.
-    leads = {name: summary.speed_up(run, workload, name, best) for name in gains}
-    leaders = [name for name, lead in leads.items() if lead and (lead.low or lead.value) <= 1]
+    best = max(leaders, key=lambda name: gains[name].value)
     listed = " and ".join(filter(None, [", ".join(leaders[:-1]), leaders[-1]]))
     who = f"{listed} {'are' if leaders[1:] else 'is'} {run.measure.best}"
     title = run.legend.title_of(workload)

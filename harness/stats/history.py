@@ -25,6 +25,7 @@ class Point:
     change: Literal["", "slower", "faster", "answer", "failed"] = ""
     step: Estimate | None = None  # Its time over that at the last commit before it that works.
     reason: str = ""  # Why it failed, or how its answer changed.
+    is_baseline: bool = False  # It has the code of the first commit that works, so its ratio is 1.
 
 
 def points_of(run: Run, history: History) -> list[Point]:
@@ -66,7 +67,8 @@ def _line(
             point = replace(point, change="failed", reason=failure)
         elif pairs.is_working(run.rows, workload, version):
             first = first or version
-            point = replace(point, ratio=overall_ratio(run, workload, version, first))
+            ratio = overall_ratio(run, workload, version, first)
+            point = replace(point, ratio=ratio, is_baseline=version == first)
             if working not in (None, version):
                 step = overall_ratio(run, workload, version, str(working))
                 point = replace(point, step=step)

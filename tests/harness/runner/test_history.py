@@ -62,7 +62,11 @@ def test_history_names_each_step_and_builds_each_source_once(repo):
     )
     assert f'"{AWKWARD}", mine on job: 5.0% slower.' in output
     assert "the answer changed on input b, first at line 1" in output
-    assert "<b>" not in (repo.parent / "out/report.html").read_text()
+    assert "5.0% slower. The ratio to the commit before has a 95% interval of 1.050–1.050" in output
+    page = (repo.parent / "out/report.html").read_text()
+    assert ("<b>" in page, "Contents" in page, '"verdict failed"' in page) == (False, False, True)
+    intervals = [row["95% interval"] for row in read_csv(repo.parent / "out/tables/commits.csv")]
+    assert intervals[:3] == ["", "", "1.000–1.000"]
     assert "$x$" in (repo.parent / "out/history.svg").read_text()
     assert (repo.parent / "builds").read_text().count("\n") == 6
 

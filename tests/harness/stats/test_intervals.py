@@ -1,11 +1,14 @@
 """Seeded simulations: every interval holds the truth as often as it says."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 from support import sample_of
 
 from harness.report.ratios import in_words
+from harness.report.summary import fastest
 from harness.runs.cells import Cell, Row, Status
 from harness.runs.run import EARLY_LEVEL, LEVEL
 from harness.stats import drift, pairs, statistics
@@ -135,3 +138,10 @@ def test_a_cells_interval_without_the_hosts_drift(rounds, contenders):
         widths.append(estimate.uncertainty / statistics.median(times[0]).uncertainty)
     assert hits >= MIN_HITS
     assert np.median(widths) < 0.25
+
+
+def test_the_fastest_is_chosen_by_paired_ratios_and_not_by_times():
+    # "quick" has the higher median, and is still the faster in two turns of three.
+    cells = {"quick": cell_of([[0.9, 3.0, 3.6]]), "other": cell_of([[1.0, 2.0, 4.0]])}
+    rows = [Row("p", 1, {"s": cells})]
+    assert fastest(SimpleNamespace(level=LEVEL), rows, "s", ["other", "quick"]) == ["quick"]
