@@ -166,6 +166,8 @@ def test_the_bundled_programs_take_part_by_name(language, tmp_path):
         "classify",
         "total",
     }
+    versions = {row["what"]: row["value"] for row in read_csv(tmp_path / "tables/setup.csv")}
+    assert ("BLAS" in versions[language]) == (language == "octave")
 
 
 def test_a_missing_language_is_explained(monkeypatch, packages):
