@@ -9,9 +9,7 @@ export DATA MODEL OUT MITDB
 bench: .venv/installed
 	$(BIN)/heartclass bench --quick $${DATA:+"$$DATA"} $${MODEL:+--model "$$MODEL"} $${OUT:+--out "$$OUT"} $(ARGS)
 
-# The tests start hundreds of interpreters, which under PYTHONDONTWRITEBYTECODE would each compile us.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q harness heartclass impls
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev node_modules

@@ -51,6 +51,14 @@ def own_lock_and_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def cached_bytecode():
+    """Tests start a thousand interpreters, which should not each compile us and our revisions."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """Tests run side by side, and BLAS threads that wait for a busy core spin."""
     with threadpool_limits(1):
