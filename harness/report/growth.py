@@ -67,7 +67,7 @@ def exponents(series: Series, names: list[str], *, memory: bool = False) -> list
     for name in names:
         paired = None if memory else _paired_curve(series, name)
         slopes.append(_exponent(paired or curve(series, name, memory=memory)))
-    return [NOTHING if slope is None else f"{slope:.2f}" for slope in slopes]
+    return [NOTHING if slope is None else f"{slope:z.2f}" for slope in slopes]
 
 
 def exponent_note(run: Run, series: Series) -> str:

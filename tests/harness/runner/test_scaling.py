@@ -81,3 +81,15 @@ def test_an_exponent_comes_from_the_pairs_or_is_said_not_to():
     exponents = dict(zip(table.header, table.rows[-1], strict=True))
     assert (exponents[paired], exponents[unpaired]) == ("1.00", "0.70")
     assert table.notes[-1].endswith(f"drift included: {unpaired}.")
+
+
+def test_a_flat_curve_has_an_exponent_without_a_sign():
+    run = open_run(ROOT / "tests/stored/2/run")
+
+    def row(beats):
+        cell = Cell(Status.OK, samples=[sample_of(0, [1 - beats * 1e-9])])
+        return Row(f"{beats}", beats, {"cluster": dict.fromkeys(run.names_in("cluster"), cell)})
+
+    run = replace(run, scaling=[row(10), row(100), row(1000)])
+    table = scaling_table(run, *series_of(run, "cluster"), memory=False)
+    assert table.rows[-1] == ["exponent", "0.00", "0.00"]
