@@ -1,5 +1,6 @@
-// Sorting a long table, naming a point that is tapped, and unfolding what is linked to or printed.
+// Sorting a long table, naming a point that is tapped, unfolding what is linked to, and printing.
 const FINGER_RADIUS_PX = 24;
+const PRINTED_WIDTH_PX = 660; // A4, less the browser's margins and the page's padding.
 const collator = new Intl.Collator("en", { numeric: true });
 
 function sortBy(heading) {
@@ -32,6 +33,13 @@ function nameNearestPoint(panel, { clientX, clientY }) {
   panel.querySelector("output").value = nearest?.querySelector("title").textContent ?? "";
 }
 
+// Paper does not scroll, so a table that is too wide for it is printed smaller.
+function fitToPaper(table) {
+  table.style.width = "min-content";
+  table.style.setProperty("--print-zoom", Math.min(1, PRINTED_WIDTH_PX / table.offsetWidth));
+  table.style.width = "";
+}
+
 for (const panel of document.querySelectorAll("figure > div")) {
   panel.addEventListener("click", (event) => nameNearestPoint(panel, event));
 }
@@ -45,4 +53,5 @@ for (const link of document.querySelectorAll("nav a")) {
 }
 addEventListener("beforeprint", () => {
   for (const folded of document.querySelectorAll("details")) folded.open = true;
+  for (const table of document.querySelectorAll("table")) fitToPaper(table);
 });

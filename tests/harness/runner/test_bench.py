@@ -105,6 +105,19 @@ def test_on_a_wide_screen_a_charts_panels_stand_side_by_side(run, page):
     assert len({box["y"] for box in boxes}) == 1
 
 
+def test_a_printed_table_keeps_all_of_its_columns_on_the_paper(run, page):
+    a4_within_margins_px = 718
+    page.goto((run / "report.html").as_uri())
+    page.locator("tbody tr").first.evaluate(
+        "row => { for (let n = 0; n < 20; n++) row.insertCell().textContent = '1,234.5'; }"
+    )
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": a4_within_margins_px, "height": 1000})
+    boxes = [table.bounding_box() for table in page.locator("table").all()]
+    assert max(box["x"] + box["width"] for box in boxes) <= a4_within_margins_px
+
+
 def test_each_back_end_names_the_openblas_kernels_that_ran(run):
     pools = [pool for pool in threadpool_info() if pool["internal_api"] == "openblas"]
     if not pools:
