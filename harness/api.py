@@ -11,10 +11,12 @@ from typing import ParamSpec, TypeVar, cast, get_args
 
 from harness.assembly import make_run, open_run, presentation_of
 from harness.declarations import FLAG, Option, PathLike, options_of
-from harness.report.run import Report, write_report
+from harness.report.files import write_report
+from harness.report.run import Report
 from harness.report.terminal import log, progress, show_tables
 from harness.requests import BenchRequest, CheckRequest, FunctionsRequest
 from harness.result import CheckFailedError, Result
+from harness.time_suites import make_time_run
 
 __all__ = ["CheckFailedError", "Result", "bench", "check", "load_run", "time"]
 
@@ -111,7 +113,7 @@ def check(call: _CheckCall) -> Result:
 def bench(call: _BenchCall) -> Result:
     """Verify that implementations agree, then time them in turns.
 
-    In each round every contender gets a new process. The contenders take turns on one core, so that
+    In each round every contender gets a new process. The contenders take short turns, so that
     a ratio compares calls that were made moments apart.
 
     Parameters
@@ -199,10 +201,10 @@ def load_run(folder: PathLike) -> Result:
 
 
 def _result_of(call: _CheckCall | _BenchCall | _TimeCall) -> Result:
-    if call.verbose:
-        run = make_run(call, log, progress)
-    else:
-        run = make_run(call, _ignore, lambda _: nullcontext(_ignore))
+    printing = (log, progress) if call.verbose else (_ignore, lambda _: nullcontext(_ignore))
+    run = (
+        make_time_run(call, *printing) if isinstance(call, _TimeCall) else make_run(call, *printing)
+    )
     if run.folder or call.verbose:
         report = Report(presentation_of(run))
         if run.folder:

@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from harness.contenders.contenders_file import Definitions, read_definitions
-from harness.contenders.functions import as_contender
+from harness.contenders.functions.function import as_contender
+from harness.contenders.programs.contenders_file import Definitions, read_definitions
 from harness.contenders.protocol import Contender
-from harness.contenders.user_repository import UserRepository
+from harness.contenders.revisions.user_repository import UserRepository
 from harness.declarations import options_of
 from harness.heartbeats.legend import legend_of
 from harness.heartbeats.options import PackageOptions
-from harness.heartbeats.own_repository import OwnRepository
+from harness.heartbeats.our_repository import OurRepository
 from harness.heartbeats.presentation import HeartbeatPresentation
 from harness.heartbeats.suite import heartbeat_suite, with_packages, with_peers
 from harness.heartbeats.workloads import catalogue
@@ -19,37 +19,31 @@ from harness.report.presentation import Presentation
 from harness.requests import (
     BenchRequest,
     CheckRequest,
-    CommandsRequest,
-    FunctionsRequest,
     HistoryRequest,
     Request,
     Selection,
-    TimeRequest,
 )
 from harness.runner.choice import lineup_of, require_distinct
-from harness.runner.execution import Progress, carry_out
-from harness.runner.own_suite import own_legend, own_suite
-from harness.runner.plan import Plan, as_brief
+from harness.runner.execution import Progress, run_plan
+from harness.runner.plan import Plan
 from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.planners.check import plan_check
 from harness.runner.planners.gate import plan_gate
 from harness.runner.planners.history import plan_history
 from harness.runner.suite import Suite
+from harness.runner.user_suite import user_legend, user_suite
 from harness.runs import store
 from harness.runs.run import Run
-from harness.time_suites import commands_suite, functions_suite
 from harness.workloads.protocol import Log
 from impls.errors import InputError
 
 
-def make_run(request: Request | TimeRequest, log: Log, progress: Progress) -> Run:
-    if isinstance(request, CommandsRequest | FunctionsRequest):
-        return carry_out(_brief_plan(request), log, progress)
+def make_run(request: Request, log: Log, progress: Progress) -> Run:
     resume = not isinstance(request, CheckRequest) and request.resume
     store.require_free(request.out, resume=resume, overwrite=request.overwrite)
     uses_revisions = isinstance(request, HistoryRequest) or request.against
     suite = suite_of(request, log, request.repo if uses_revisions else None, keep_builds=resume)
-    return carry_out(_plan(suite, request, log), log, progress)
+    return run_plan(_plan(suite, request, log), log, progress)
 
 
 def suite_of(
@@ -66,18 +60,18 @@ def suite_of(
     )
     names = _workload_names(selection.workloads.names, definitions)
     supplied = _supplied(selection, definitions, names)
-    contender_names = selection.backend or selection.backends
-    own = [workload for name, workload in definitions.workloads.items() if name in names]
-    if own:
+    contender_names = selection.backends
+    of_user = [workload for name, workload in definitions.workloads.items() if name in names]
+    if of_user:
         _refuse_package_options(selection)
-        suite = own_suite(own, selection.packages, supplied, contender_names)
+        suite = user_suite(of_user, selection.packages, supplied, contender_names)
     else:
         suite = heartbeat_suite(names, supplied, contender_names)
-        suite = replace(suite, repository=OwnRepository(names, log))
+        suite = replace(suite, repository=OurRepository(names, log))
         if loads:
             suite = with_packages(suite, selection, selection.packages, log)
     if repo:
-        files = [input_.file for workload in own for input_ in workload.inputs() if input_.file]
+        files = [input_.file for workload in of_user for input_ in workload.inputs() if input_.file]
         repository = UserRepository(repo, definitions, files, keep_builds=keep_builds)
         suite = replace(suite, repository=repository)
     return suite
@@ -92,7 +86,7 @@ def only_named(suite: Suite, name: str) -> Suite:
 
 def open_run(folder: Path) -> Run:
     run = store.load_run(folder)
-    run.legend = own_legend(run) if run.settings.definitions else legend_of(run)
+    run.set_legend(user_legend(run) if run.settings.definitions else legend_of(run))
     return run
 
 
@@ -113,18 +107,8 @@ def _plan(suite: Suite, request: Request, log: Log) -> Plan:
     return planner(lineup_of(suite, suite.standard, request.threads))
 
 
-def _brief_plan(request: TimeRequest) -> Plan:
-    options = request.for_benchmark()
-    store.require_free(options.out, resume=False, overwrite=options.overwrite)
-    if isinstance(request, CommandsRequest):
-        suite = commands_suite(request)
-    else:
-        suite = functions_suite(request)
-    return as_brief(plan_benchmark(suite, lineup_of(suite, [], options.threads), options), options)
-
-
 def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:
-    """Expand the names. The default is the user's own workloads, if the programs do no others."""
+    """Expand the names. The default is the user's workloads, if the programs do no others."""
     defined = definitions.workloads
     done = {name for program in definitions.all_programs for name in program.workloads}
     if defined and done <= defined.keys() and names in ((), ("all",)):

@@ -58,10 +58,6 @@ class Selection(PackageOptions):
         (),
         "The contenders to run, by default the back ends that load. There are also cpp, julia, "
         "octave, and plain for the same loops in seven languages.",
-        flags=("--backends", "--backend"),
-    )
-    backend: Option[Names, tuple[str, ...]] = Option(
-        NAMES, (), "Another name for `backends`.", flags=()
     )
     workloads: Option[Names | Mapping[str, Mapping[str, Any]], Chosen] = Option(
         Kind("str, sequence of str or mapping", "A,B", _as_chosen, repeatable=True),

@@ -1,4 +1,4 @@
-"""The suites of `heartclass time` and `harness.time`, which need no contenders file."""
+"""The runs of `heartclass time` and `harness.time`, which need no contenders file."""
 
 import glob
 import shlex
@@ -7,28 +7,46 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from harness.contenders.contenders_file import parse_exit_statuses
-from harness.contenders.functions import as_contender
-from harness.contenders.pickling import pickled
-from harness.contenders.programs import Program
-from harness.contenders.shell_syntax import first_operator
-from harness.heartbeats.workloads import catalogue
-from harness.requests import CommandsRequest, FunctionsRequest
-from harness.runner.choice import require_distinct
-from harness.runner.own_suite import own_suite
+from harness.contenders.functions.function import as_contender
+from harness.contenders.functions.pickling import pickled
+from harness.contenders.programs.contenders_file import parse_exit_statuses
+from harness.contenders.programs.program import Program
+from harness.contenders.programs.shell_syntax import first_operator
+from harness.requests import CommandsRequest, FunctionsRequest, TimeRequest
+from harness.runner.choice import lineup_of, require_distinct
+from harness.runner.execution import Progress, run_plan
+from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.suite import Suite
+from harness.runner.user_suite import user_suite
+from harness.runs import store
+from harness.runs.run import Run
 from harness.workloads import parameters
+from harness.workloads.catalogue import Catalogue
 from harness.workloads.files import NO_INPUT, FileWorkload, parse_rule
 from harness.workloads.objects import ObjectWorkload, object_inputs
+from harness.workloads.protocol import Log
 from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
 _WORKLOAD = "job"
 _SHELL = ("bash", "-o", "pipefail", "-c")
-_FUNCTION_WARMUP_S = 0.05  # Python has no tiered JIT, and a call in which numba compiles is seen.
+_NO_CATALOGUE = Catalogue((), {}, {}, {}, (), ())
 
 
-def commands_suite(request: CommandsRequest) -> Suite:
+def make_time_run(request: TimeRequest, log: Log, progress: Progress) -> Run:
+    """Make an ordinary benchmark, whose suite comes from the request itself."""
+    options = request.for_benchmark()
+    store.require_free(options.out, resume=False, overwrite=options.overwrite)
+    suite = (
+        _commands_suite(request)
+        if isinstance(request, CommandsRequest)
+        else _functions_suite(request)
+    )
+    lineup = lineup_of(suite, [], options.threads)
+    return run_plan(plan_benchmark(suite, lineup, options), log, progress)
+
+
+def _commands_suite(request: CommandsRequest) -> Suite:
     try:
         ok_exit = [int(word) if word.isdecimal() else word for word in request.ok_exit]
         statuses = parse_exit_statuses(ok_exit)
@@ -47,16 +65,25 @@ def commands_suite(request: CommandsRequest) -> Suite:
     programs = []
     for name, line in zip(_names(request), request.commands, strict=True):
         command = _words(line, in_shell=request.shell)
-        program = Program(name, workload.home, command, False, (_WORKLOAD,), ok_exit=statuses)
-        if problem := program.survey().problem:
+        program = Program(
+            name=name,
+            workloads=(_WORKLOAD,),
+            is_command=True,
+            command=command,
+            ok_exit=statuses,
+            home=workload.home,
+        )
+        if problem := program.describe().problem:
             raise InputError(f"{name} cannot run. {problem}")
         programs.append(program)
-    suite = own_suite([workload], (), programs, ())
-    advice = "If it reads standard input, give it --input. " * (not request.inputs)
-    return replace(suite, advice_if_vacuous=f"{advice}To time them anyway, pass --no-check.")
+    suite = user_suite([workload], (), programs, ())
+    advice = "To time them anyway, pass --no-check."
+    if not request.inputs:
+        advice = f"If it reads standard input, give it --input. {advice}"
+    return replace(suite, advice_if_vacuous=advice)
 
 
-def functions_suite(request: FunctionsRequest) -> Suite:
+def _functions_suite(request: FunctionsRequest) -> Suite:
     if not request.functions:
         raise InputError("Give at least one function to time.")
     require_distinct(name for name, _ in request.functions)
@@ -76,12 +103,11 @@ def functions_suite(request: FunctionsRequest) -> Suite:
         objects=object_inputs(pickles),
         rule=ValueRule(request.rtol or 0.0, request.atol or 0.0),
     )
-    contenders = []
-    for name, function in request.functions:
-        contender = as_contender(name, function, catalogue(), [_WORKLOAD], [_WORKLOAD])
-        traits = replace(contender.traits, warmup_s=_FUNCTION_WARMUP_S)
-        contenders.append(replace(contender, traits=traits))
-    suite = own_suite([workload], (), contenders, ())
+    contenders = [
+        as_contender(name, function, _NO_CATALOGUE, [_WORKLOAD], [_WORKLOAD])
+        for name, function in request.functions
+    ]
+    suite = user_suite([workload], (), contenders, ())
     return replace(suite, advice_if_vacuous="To time the functions anyway, pass check=False.")
 
 

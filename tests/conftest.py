@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from support import drawing_charts
 from threadpoolctl import threadpool_limits
 
-from harness.contenders.functions import FunctionContender
+from harness.contenders.functions.function import FunctionContender
 from harness.heartbeats.backends import BackendContender
 from harness.report import figures
 from harness.runner import turns, warm_up

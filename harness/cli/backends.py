@@ -22,7 +22,7 @@ def backends() -> None:
     table = Table("backends", "Back ends", ["name", "status", "stages", "detail"], text_columns=4)
     for name, contender in bundled_contenders().items():
         if name in plain_names():  # Building all of these would take half a minute.
-            info = bundled_programs()[name].survey()
+            info = bundled_programs()[name].describe()
         else:
             info = contender.prepare(CheckRequest.timeout)
         served = list(filter(info.serves, workloads()))

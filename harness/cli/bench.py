@@ -12,7 +12,7 @@ from harness.cli import options
 from harness.requests import BenchRequest, CheckRequest, CommandsRequest, HistoryRequest, Request
 
 if TYPE_CHECKING:
-    from harness.runs.run import Run
+    from harness.report.presentation import Presentation
 
 
 @click.command(cls=options.GroupedCommand)
@@ -72,19 +72,25 @@ def time(as_json: bool, **given: Any) -> None:
     heartclass time 'grep -c error' "awk '/error/ { n++ } END { print n }'" --input big.log
     heartclass time './nbody {n}' 'python3 nbody.py {n}' --param n=1000,10000 --rtol 1e-9
     """
-    _run_and_present(CommandsRequest(**given), as_json)
+    from harness.report.presentation import Presentation
+    from harness.report.terminal import log, progress
+    from harness.time_suites import make_time_run
+
+    run = make_time_run(CommandsRequest(**given), log, progress)
+    present(Presentation(run), run.folder, as_json)
 
 
-def present(run: "Run", folder: Path | None, as_json: bool = False) -> None:
+def present(presentation: "Presentation", folder: Path | None, as_json: bool = False) -> None:
     """Write and print a run's report. Exit with 1 on a failed check or a regression."""
-    from harness.assembly import presentation_of
-    from harness.report.run import Report, write_report
+    from harness.report.run import Report
     from harness.report.table import printable
     from harness.report.terminal import log, show_tables
     from harness.report.verdict import failures
 
-    report = Report(presentation_of(run))
+    report = Report(presentation)
     if folder:
+        from harness.report.files import write_report
+
         write_report(report, folder)
     if as_json:
         click.echo(report.as_json(), nl=False)
@@ -99,7 +105,7 @@ def present(run: "Run", folder: Path | None, as_json: bool = False) -> None:
                 file.write(f"\n{report.in_brief()}")
         except OSError as error:  # The exit status must still give the verdict.
             log(f"Warning: GITHUB_STEP_SUMMARY cannot be written: {error.strerror}.")
-    if failures(run):
+    if failures(report.run):
         sys.exit(1)
 
 
@@ -109,9 +115,9 @@ def _with_folder(given: dict[str, Any]) -> dict[str, Any]:
     return given | {"out": f"heartclass-run-{datetime.now():%Y%m%d-%H%M%S}"}
 
 
-def _run_and_present(request: Request | CommandsRequest, as_json: bool) -> None:
-    from harness.assembly import make_run
+def _run_and_present(request: Request, as_json: bool) -> None:
+    from harness.assembly import make_run, presentation_of
     from harness.report.terminal import log, progress
 
     run = make_run(request, log, progress)
-    present(run, run.folder, as_json)
+    present(presentation_of(run), run.folder, as_json)

@@ -1,19 +1,13 @@
 """The profile command: a check, and then a sampler on one contender's calls."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from harness.cli import options
 from harness.requests import CheckRequest, Selection
-
-if TYPE_CHECKING:
-    from harness.runner.plan import Plan
-    from harness.runner.profiling import VerifiedTask
-    from harness.runs.run import Run
 
 
 @click.command(cls=options.GroupedCommand)
@@ -29,15 +23,12 @@ def profile(name: str, out: Path, **given: Any) -> None:
     It prints the ten heaviest functions, and writes a flame graph. Python is sampled by py-spy, and
     anything else by perf. Without --packages, at most four inputs are used.
     """
-    from harness.assembly import only_named, presentation_of, suite_of
-    from harness.contenders.processes.supervised import TaskError
+    from harness.assembly import only_named, suite_of
+    from harness.cli.checking import exit_on_failure, passed_check
     from harness.contenders.samplers import sampler_for
     from harness.report import flame_graph
-    from harness.report.table import printable
-    from harness.report.terminal import log, progress, show_tables
-    from harness.report.verdict import failures, verdict
+    from harness.report.terminal import log, show_tables
     from harness.runner.choice import Lineup
-    from harness.runner.execution import carry_out
     from harness.runner.planners.check import plan_check
     from harness.runner.profiling import evenly_spread, sample_stacks
     from heartclass.io.files import write_files
@@ -52,18 +43,9 @@ def profile(name: str, out: Path, **given: Any) -> None:
     (contender,) = suite.named
     plan = plan_check(suite, Lineup([contender]), request)
     sampler = sampler_for(plan.roster.infos[contender.name])
-    run = carry_out(plan, log, progress)
-    click.echo("\n".join(map(printable, verdict(presentation_of(run)))))
-    if failures(run):
-        sys.exit(1)
-    if not (tasks := _verified_tasks(plan, run, contender.name)):
-        raise InputError(f"{contender.name} skips every cell. `heartclass check` says why.")
-    threads = request.threads[0] if request.threads else suite.default_threads
-    try:
-        stacks = sample_stacks(contender, tasks, sampler, threads, request.timeout)
-    except TaskError as error:
-        click.echo(printable(f"{contender.name} FAILED while it was sampled. {error}"))
-        sys.exit(1)
+    run = passed_check(plan)
+    with exit_on_failure(contender.name, "while it was sampled"):
+        stacks = sample_stacks(plan, run, contender, sampler)
     if not stacks:
         raise InputError(
             f"The sampler saw no work of {contender.name}. It may only wait, or be over before the "
@@ -74,15 +56,3 @@ def profile(name: str, out: Path, **given: Any) -> None:
     write_files({out / "profile.svg": svg, out / "profile.folded": folded})
     show_tables([flame_graph.heaviest_functions(stacks, title)])
     log(f"Wrote {out / 'profile.svg'} and profile.folded beside it.")
-
-
-def _verified_tasks(plan: "Plan", run: "Run", name: str) -> list["VerifiedTask"]:
-    from harness.runner.profiling import VerifiedTask
-    from harness.runs.cells import Status
-
-    return [
-        VerifiedTask(workload, plan.suite.inputs[row.name][workload.name], cell.digests)
-        for row in run.rows
-        for workload in plan.roster.workloads.values()
-        if (cell := row.cell(workload.name, name)) and cell.status == Status.OK
-    ]

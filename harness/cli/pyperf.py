@@ -1,6 +1,5 @@
 """The pyperf command: a check, and then pyperf's own Runner."""
 
-import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -36,13 +35,10 @@ def pyperf_command(
     option goes to pyperf: -o FILE, --fast, --rigorous, --affinity, --track-memory and so on.
     `heartclass pyperf -- --help` lists them.
     """
-    from harness.assembly import only_named, presentation_of, suite_of
-    from harness.contenders.processes.supervised import TaskError
-    from harness.report.table import printable
-    from harness.report.terminal import log, progress
-    from harness.report.verdict import failures, verdict
+    from harness.assembly import only_named, suite_of
+    from harness.cli.checking import exit_on_failure, passed_check
+    from harness.report.terminal import log
     from harness.runner.choice import Lineup
-    from harness.runner.execution import carry_out
     from harness.runner.planners.check import plan_check
     from harness.runner.pyperf_runner import PyperfRun
     from harness.runner.quiet_machine import machine_lock
@@ -61,30 +57,21 @@ def pyperf_command(
         suite = only_named(suite_of(request, log), backend)
         (contender,) = suite.named
         looks_inside = chosen.track_memory or chosen.tracemalloc or chosen.profile
-        if looks_inside and not contender.traits.runs_in_caller:
+        if looks_inside and not contender.runs_in_caller:
             raise InputError(
                 f"{contender.name} runs in a process of its own, where pyperf can neither track "
                 "memory nor profile."
             )
         plan = plan_check(suite, Lineup([contender]), request)
-        run = carry_out(plan, log, progress)
-        click.echo("\n".join(map(printable, verdict(presentation_of(run)))))
-        if failures(run):
-            sys.exit(1)
-        job = _job(plan, run)
-        if not job.benchmarks:
-            raise InputError(f"{contender.name} skips every cell. `heartclass check` says why.")
-        with machine_lock(lambda: log("Waiting for another benchmark to end.")):
-            try:
-                pyperf_run.run(job, list(suite.inputs.values()))
-            except TaskError as error:
-                click.echo(printable(f"{contender.name} FAILED under pyperf. {error}"))
-                sys.exit(1)
+        job = _job(plan, passed_check(plan))
+        stack.enter_context(machine_lock(lambda: log("Waiting for another benchmark to end.")))
+        with exit_on_failure(contender.name, "under pyperf"):
+            pyperf_run.run(job, plan.inputs)
 
 
 def _job(plan: "Plan", run: "Run") -> "Job":
     """List the verified cells, under the names that the files of `bench` give them."""
-    from harness.report.exports import benchmark_name, contender_metadata
+    from harness.report.pyperf_files import benchmark_name, contender_metadata
     from harness.runner.pyperf_runner import Benchmark, Job
     from harness.runs.cells import Status
 
@@ -98,7 +85,5 @@ def _job(plan: "Plan", run: "Run") -> "Job":
             }
             if len(digests) == len(parts):
                 benchmarks.append(Benchmark(benchmark_name(row.name, workload), number, digests))
-    contender, metadata = plan.roster.contenders[info.name], contender_metadata(run, info)
-    variables = info.env if contender.traits.runs_in_caller else {}
-    threads, workloads = settings.threads or 1, plan.roster.workloads
-    return Job(contender, benchmarks, workloads, threads, variables, settings.timeout_s, metadata)
+    contender = plan.roster.contenders[info.name]
+    return Job(contender, benchmarks, plan.roster, settings, contender_metadata(run, info))

@@ -20,7 +20,7 @@ def report(
     folder: Path, out: Path | None, overwrite: bool, baseline: str | None, as_json: bool
 ) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.assembly import open_run
+    from harness.assembly import open_run, presentation_of
     from impls.errors import InputError
 
     run = open_run(folder)
@@ -31,7 +31,7 @@ def report(
     elsewhere = out is not None and out.resolve() != folder.resolve()
     if out and elsewhere and not overwrite and any(out.glob("report.*")):
         raise InputError(f"{out} already holds a report. Choose another --out, or --overwrite it.")
-    present(run, out or folder, as_json)
+    present(presentation_of(run), out or folder, as_json)
 
 
 @click.command()
@@ -55,9 +55,12 @@ def compare(old: Path, new: Path, threshold: float) -> None:
     header = ["back end", "stage", "verdict", "old s", "new s", "new / old", "95% interval", "p"]
     table = Table("compare", "Geometric means over the shared packages", header, text_columns=3)
     for change in result.changes:
-        times = map(number, (change.old_s, change.new_s, change.ratio.value))
-        test = interval(change.ratio), number(change.p_value, 2)
-        table.rows.append([change.contender, change.workload, change.verdict, *times, *test])
+        ratio = change.ratio.logarithm.estimate()
+        times = map(number, (change.old_s, change.new_s, ratio.value))
+        test = interval(ratio), number(change.p_value, 2)
+        table.rows.append(
+            [change.ratio.contender, change.ratio.workload, change.verdict, *times, *test]
+        )
     table.notes.append("p allows for the number of tests.")
     show_tables([table] if table.rows else [])
     for warning in result.warnings:

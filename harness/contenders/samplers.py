@@ -50,7 +50,7 @@ def sampler_for(contender: ContenderInfo) -> Sampler:
             )
         return _with_perf
     _py_spy_path()
-    if contender.timed_outside:
+    if contender.is_command:
         return _of_python_command
     return _with_py_spy if contender.command else _of_worker
 

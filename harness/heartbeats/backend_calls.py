@@ -11,7 +11,7 @@ from importlib import import_module
 from time import perf_counter
 from typing import Any
 
-from harness.contenders.worker_calls import Job, versions
+from harness.contenders.functions.worker_calls import Job, versions
 
 # What our own back ends compute with. These libraries import others, which no call of ours uses.
 _OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")

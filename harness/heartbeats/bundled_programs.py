@@ -4,28 +4,26 @@ import platform
 import shutil
 import sys
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
-from harness.contenders.contenders_file import parse_programs, parse_tables
-from harness.contenders.placeholders import fill
-from harness.contenders.programs import Program
-from harness.contenders.protocol import Traits
-from harness.contenders.sources import ROOT, build_folder, digest_of, fill_once
-from harness.heartbeats.own_sources import needed_for
+from harness.contenders.processes.sources import ROOT, build_folder, digest_of, fill_once
+from harness.contenders.programs.contenders_file import parse_programs, parse_tables
+from harness.contenders.programs.placeholders import fill
+from harness.contenders.programs.program import Program
+from harness.heartbeats.our_sources import needed_for
 from harness.heartbeats.workloads import catalogue
 
 PLAIN = "plain"  # In --backends, it stands for the plain loops in every language.
 AUDITORS = ("plain-cpp", "plain-numba")  # The second needs no compiler, but takes longer to start.
 
 
+@dataclass(frozen=True, kw_only=True)
 class BundledProgram(Program):
     """A program under impls/. It is built in the cache, since heartclass may be read-only."""
 
-    @property
-    def traits(self) -> Traits:
-        return replace(super().traits, is_bundled=True)
+    is_bundled: bool = True
 
     @cached_property
     def _source_digest(self) -> str:
@@ -59,7 +57,7 @@ def bundled_programs() -> dict[str, Program]:
     """Give them by name. They take part only when named."""
     programs: list[Program] = []
     for file in sorted((ROOT / "impls").glob("*/contenders.toml")):
-        tables, _ = parse_tables(file.read_text("utf-8"), file)
+        tables, _ = parse_tables(file.read_bytes(), file)
         programs += parse_programs(tables, file, catalogue(), kind=BundledProgram)
     return {program.name: program for program in programs}
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from hashlib import sha256
 from pathlib import Path
 
-from harness.contenders.sources import source_files
+from harness.contenders.processes.sources import source_files
 
 # Where the workloads' modules are, today and up to release 0.3.0.
 _WORKLOAD_FOLDERS = ("harness.heartbeats.workloads", "harness.workloads")

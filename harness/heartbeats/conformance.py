@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
-from harness.contenders.protocol import Role
 from harness.heartbeats.conformance_inputs import HINTS, awkward_inputs, targeted_inputs
 from harness.heartbeats.package_input import PackageInput
+from harness.heartbeats.voting import Vote
 from harness.heartbeats.workloads.base import PackageWorkload
 from harness.runner.choice import Lineup
 from harness.runner.roster import prepare_roster
@@ -20,11 +20,11 @@ from impls.errors import InputError
 
 def check_conformance(suite: Suite, timeout_s: float) -> list[Row]:
     """Check the suite's one named contender on each workload that it does."""
-    roster = prepare_roster(replace(suite, auditors=[]), Lineup(suite.named), timeout_s)
+    roster = prepare_roster(replace(suite, referee=Vote([])), Lineup(suite.named), timeout_s)
     (info,) = roster.infos.values()
     if info.problem:
         raise InputError(f"{info.name} cannot run. {info.problem}")
-    if info.role == Role.PEER:
+    if not info.exact:
         raise InputError(f"{info.name} has exact = false, so it is not held to our answers.")
     served = {name: workload for name, workload in roster.workloads.items() if info.serves(name)}
     # The targeted inputs come first, since their differences are the easiest to read.

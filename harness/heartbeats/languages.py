@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from harness.heartbeats.legend import is_ours
 from harness.heartbeats.workloads import TOTAL
 from harness.report import summary
-from harness.report.figures import COLOURS, Chart, log_ticks, new_figure
+from harness.report.figures import COLOURS, as_chart, log_ticks, new_figure
+from harness.report.formats import Chart
 from harness.report.table import NOTHING, UNIT, Amount, Table, as_ratio, interval, number
 from harness.runs.cells import timed_cells
 from harness.runs.run import Run
@@ -93,7 +94,7 @@ def same_loops_chart(run: Run) -> Chart | None:
         caption = (
             "The label above a bar is for the same loops, and that after it for our tuned one."
         )
-        return Chart.of(figure, _KEY, "Language and design", caption)
+        return as_chart(figure, _KEY, "Language and design", caption)
 
 
 def _comparison(run: Run) -> Comparison | None:

@@ -1,7 +1,8 @@
 """What the names in a run of our workloads mean."""
 
-from harness.contenders.protocol import ContenderInfo, Role
+from harness.contenders.protocol import ContenderInfo
 from harness.heartbeats.workloads import catalogue, workloads
+from harness.runs.cells import WARNED
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 
@@ -51,6 +52,14 @@ def legend_of(run: Run) -> Legend:
         totals=totals,
         descriptions={contender.name: _description(contender) for contender in run.contenders},
         inexact=[name for name, workload in ours.items() if workload.preferred_voter],
+        baselines=[
+            c.name
+            for c in run.contenders
+            if (c.variant_of or c.name) in _BUILT_IN and not c.command
+        ],
+        caveats={
+            WARNED: "The solver of {names} doubts its result. For {where}, it says: {example}"
+        },
         conditions={"profiles": run.settings.suite["profile"]},
         prerequisites=prerequisites,
     )
@@ -74,6 +83,6 @@ def _description(contender: ContenderInfo) -> str:
     if contender.description:
         return contender.description
     if contender.command:
-        kind = "a command, timed from outside" if contender.timed_outside else "a server program"
+        kind = "a command, timed from outside" if contender.is_command else "a server program"
         return _PROGRAMS.get(_program_key(contender), kind)
-    return (_LIBRARIES if contender.role == Role.PEER else _BUILT_IN).get(name, "")
+    return (_BUILT_IN if contender.exact else _LIBRARIES).get(name, "")

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from harness.contenders.functions.worker_calls import Job, SetUp
+from harness.contenders.functions.worker_session import WorkerSession
 from harness.contenders.processes.worker import Worker
-from harness.contenders.protocol import Contender, ContenderInfo, Role, Session, Traits
-from harness.contenders.worker_calls import Job, SetUp
-from harness.contenders.worker_session import WorkerSession
-from harness.heartbeats.backends import settled_allocator
+from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.heartbeats.package_input import PackageInput
 from harness.heartbeats.workloads import cluster
 from harness.heartbeats.workloads.base import NEIGHBOURS
@@ -25,31 +24,22 @@ from impls.svm.kernels import scale_gamma
 Binder = Callable[[PackageInput, int], Job]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Library(Contender):
-    name: str
     module: str
     binders: dict[str, Binder]  # By workload.
-    traits: Traits = Traits(exact=False, predictable=True)
-
-    @property
-    def workloads(self) -> tuple[str, ...]:
-        return tuple(self.binders)
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
         advice = f'{self.module} is not installed. In the clone, run: pip install ".[peers]"'
-        skips = {} if find_spec(self.module) else dict.fromkeys(self.binders, advice)
-        return ContenderInfo(
-            self.name, Role.PEER, self.workloads, skips=skips, env=settled_allocator()
+        return self.info(
+            skips={} if find_spec(self.module) else dict.fromkeys(self.binders, advice)
         )
 
     def start(self, threads: int | None, timeout_s: float) -> Session:
         def set_up(workload: Workload, package: Any, _folder: object) -> SetUp:
             return partial(self._set_up_in_worker, workload.name, package, threads or 1)
 
-        return WorkerSession(
-            Worker(threads, settled_allocator()), set_up, timeout_s, compile_timeout_s=timeout_s
-        )
+        return WorkerSession(Worker(threads), set_up, timeout_s)
 
     def _set_up_in_worker(self, workload: str, package: PackageInput, threads: int) -> Job:
         """Only its first result is read, since a peer is not held to an answer."""
@@ -157,14 +147,25 @@ def _knn(library: str, package: PackageInput, threads: int) -> Job:
     return Job(call, lambda classes: Outcome({"classes": classes}))
 
 
+def _library(name: str, module: str, **binders: Binder) -> Library:
+    return Library(
+        name=name,
+        workloads=tuple(binders),
+        exact=False,
+        warmup_s=SHORT_WARMUP_S,
+        module=module,
+        binders=binders,
+    )
+
+
 def _learners(name: str, library: str) -> Library:
     binders = {"classify": _classify, "train": _train, "knn": _knn}
-    return Library(name, library, {key: partial(bind, library) for key, bind in binders.items()})
+    return _library(name, library, **{key: partial(bind, library) for key, bind in binders.items()})
 
 
 PEERS = (
-    Library("sklearn-kmeans", "sklearn", {"cluster": _on_kmeans}),
-    Library("pyclustering", "pyclustering", {"cluster": _pyclustering}),
+    _library("sklearn-kmeans", "sklearn", cluster=_on_kmeans),
+    _library("pyclustering", "pyclustering", cluster=_pyclustering),
     _learners("scikit-learn", "sklearn"),
     _learners("intelex", "sklearnex"),
 )

@@ -74,7 +74,12 @@ def joined(inputs: Sequence[PackageInput], beats: int) -> PackageInput:
         repeats += np.random.default_rng(0).normal(size=repeats.shape) * _JITTER * values.std(0)
         return long
 
-    require_joinable(inputs)
+    for input_ in inputs:
+        if input_.svm_input.shape[1] != inputs[0].svm_input.shape[1]:
+            raise InputError(
+                f"{inputs[0].name} and {input_.name} differ in their number of columns, so --beats "
+                "and --scaling cannot join them. Name one."
+            )
     svm_input = stretched([input_.svm_input for input_ in inputs])
     shared = inputs[0].cluster_input is inputs[0].svm_input
     cluster_input = svm_input if shared else stretched([input_.cluster_input for input_ in inputs])
@@ -82,15 +87,6 @@ def joined(inputs: Sequence[PackageInput], beats: int) -> PackageInput:
     return PackageInput(
         f"{beats} beats", cluster_input, svm_input, inputs[0].split, inputs[0].model, classes
     )
-
-
-def require_joinable(inputs: Sequence[PackageInput]) -> None:
-    for input_ in inputs:
-        if input_.svm_input.shape[1] != inputs[0].svm_input.shape[1]:
-            raise InputError(
-                f"{inputs[0].name} and {input_.name} differ in their number of columns, so --beats "
-                "and --scaling cannot join them. Name one."
-            )
 
 
 def _classes(package: Package, profile: str, points: Floats, annotations: Path | None) -> Ints:

@@ -5,10 +5,11 @@ from math import ceil
 
 from harness.contenders.measures import WALL
 from harness.heartbeats import languages, tables
+from harness.heartbeats.voting import audit_in_words
 from harness.heartbeats.workloads import TOTAL, workloads
 from harness.report import costs, summary
 from harness.report.exports import Records
-from harness.report.figures import Chart
+from harness.report.formats import Chart
 from harness.report.presentation import Presentation
 from harness.report.table import NOTHING, Table
 from harness.runs.cells import Row
@@ -31,6 +32,9 @@ class HeartbeatPresentation(Presentation):
         count = f"{len(rows)} {whole}{'s' * (len(rows) > 1)}"
         return f"{who} on {count} ({sum(row.size for row in rows):,} {part})."
 
+    def confirmations(self) -> list[str]:
+        return audit_in_words(self.run)
+
     def setup_table(self) -> Table:
         origin, profile = self.run.origin, self.run.settings.suite["profile"]
         model = "{name}, {vectors:,} vectors".format_map(origin.suite["model"])
@@ -40,7 +44,7 @@ class HeartbeatPresentation(Presentation):
 
     def time_table(self, workload: str) -> Table:
         table = super().time_table(workload)
-        if workload == TOTAL and self.run.measure == WALL:
+        if workload == TOTAL and self.run.measure.is_speed:
             tables.as_table_2(self.run, table)
         return table
 
@@ -57,7 +61,7 @@ class HeartbeatPresentation(Presentation):
                 f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up "
                 "and first call."
             )
-        if "numba" in run.costs and run.costs["numba"].cold_first_call_s is None:
+        if "numba" in run.costs and run.rounds_done == 1:
             table.notes.append(
                 "A quick run does not measure compiling, which needs an empty JIT cache."
             )
@@ -108,6 +112,6 @@ def _pays_off(run: Run, name: str, first_call_s: float | None) -> str:
         saving += other.value - mean.value
     plain = run.costs[_UNCOMPILED]
     # A command's start-up is in each of its calls already.
-    startup_s = 0.0 if run.contender(name).timed_outside else run.costs[name].import_s or 0.0
-    behind = startup_s + first_call_s - (plain.import_s or 0.0) - plain.first_call_s
+    startup_s = 0.0 if run.contender(name).is_command else run.costs[name].import_s or 0.0
+    behind = startup_s + first_call_s - (plain.import_s or 0.0) - (plain.first_call_s or 0.0)
     return str(1 + max(0, ceil(behind / saving))) if saving > 0 else "never"

@@ -1,7 +1,7 @@
 """The packages of one run, with their classes and models."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from harness.heartbeats.loading import load_model, load_packages
 from harness.heartbeats.options import PackageOptions
 from harness.heartbeats.package_input import PackageInput
-from harness.heartbeats.preparation import joined, make_input, require_joinable, train_model
+from harness.heartbeats.preparation import joined, make_input, train_model
 from harness.heartbeats.workloads.base import PackageWorkload
 from harness.runs.file_names import file_names
 from harness.workloads.protocol import Log
@@ -48,10 +48,9 @@ class PackageSource:
                 package, profile, model, learns=learns, annotations=options.annotations
             )
             self._separate.append(prepared)
-        self._joined = lru_cache(maxsize=2)(partial(joined, self._separate))  # Scaling pairs sizes.
+        self._joined = cache(partial(joined, self._separate))  # The workloads share each size.
         self.inputs = self._separate
         if options.beats:
-            self.require_sizes([options.beats])
             self.inputs = [self.input_of_size(options.beats)]
 
         if not options.data:
@@ -66,12 +65,9 @@ class PackageSource:
             if doubt := doubt_about_splits(input_.cluster_input.shape):
                 log(f"Warning: {input_.name}: {doubt}")
 
-    def require_sizes(self, sizes: Sequence[int]) -> None:
-        if max(sizes) > MAX_BEATS:
-            raise InputError(f"--beats and --sizes take whole numbers from 1 to {MAX_BEATS}.")
-        require_joinable(self._separate)
-
     def input_of_size(self, size: int) -> PackageInput:
+        if size > MAX_BEATS:
+            raise InputError(f"--beats and --sizes take whole numbers from 1 to {MAX_BEATS}.")
         return self._joined(size)
 
     def origin(self) -> dict[str, Any]:

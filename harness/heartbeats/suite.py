@@ -4,21 +4,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness.contenders.protocol import Contender
-from harness.heartbeats.backends import BackendContender, bundled_contenders
+from harness.heartbeats.backends import backend_contender, bundled_contenders
 from harness.heartbeats.bundled_programs import AUDITORS, PLAIN, bundled_programs, plain_names
 from harness.heartbeats.legend import legend_of
 from harness.heartbeats.options import PackageOptions
 from harness.heartbeats.peers import PEERS
 from harness.heartbeats.source import PackageSource
+from harness.heartbeats.voting import Vote
 from harness.heartbeats.workloads import catalogue, workloads
 from harness.runner import choice
 from harness.runner.suite import Suite
 from harness.workloads.protocol import Log
 from impls.errors import InputError
-from impls.registry import BUILT_IN, backend_names, load_backend
+from impls.registry import backend_names, load_backend
 
 # `julia` is free: users' files had that name before we did, and their own program takes its place.
 _RESERVED = ("auto", "package", "cpp", "octave")
+_LIBRARIES = (
+    *("numpy", "scipy", "numba", "llvmlite", "libsvm-official", "pyperf"),
+    *("scikit-learn", "scikit-learn-intelex", "pyclustering"),
+)
 
 
 def heartbeat_suite(
@@ -36,10 +41,10 @@ def heartbeat_suite(
         totals={total: parts for total, parts in catalogue().totals.items() if total in names},
         named=named,
         supplied=[] if any(contender in able for contender in named) else able,
-        standard=[BackendContender(name) for name in backend_names()],
-        voters={name: BackendContender(name) for name in BUILT_IN},
+        standard=[backend_contender(name) for name in backend_names()],
         optional=frozenset(plain_names()).intersection(wanted).difference(contender_names),
-        auditors=[_auditor(name, able) for name in AUDITORS],
+        referee=Vote([_auditor(name, able) for name in AUDITORS]),
+        libraries=_LIBRARIES,
         legend_of=legend_of,
     )
 

@@ -2,13 +2,12 @@
 
 from statistics import fmean, geometric_mean
 
-from harness.contenders.protocol import Role
 from harness.heartbeats.workloads import TOTAL, workloads
 from harness.report.exports import Records
 from harness.report.table import NOTHING, Table, central, number
 from harness.runs.cells import Cell, Status
 from harness.runs.run import Run
-from harness.stats import pairs, statistics
+from harness.stats import pairs
 from harness.stats.statistics import Estimate
 from heartclass import reference
 
@@ -31,7 +30,7 @@ def count_table(run: Run, workload: str) -> Table:
     table.header += names
     for row in run.rows:
         table.rows.append([row.name, *(count_of(row.cell(workload, name)) for name in names)])
-    if run.names_in(workload, Role.PEER):
+    if run.names_in(workload, exact=False):
         table.notes.append("Peers are not held to our answers.")
     if workload == "cluster":
         table.key, table.title = "table1", "Table 1. Clusters per package"
@@ -54,7 +53,7 @@ def count_of(cell: Cell | None) -> str:
 def cluster_records(run: Run) -> Records:
     """List the cluster counts, or else the status. Libraries have a column in Table 1 only."""
     contenders = map(run.contender, run.names_in("cluster"))
-    names = [each.name for each in contenders if each.role != Role.PEER or each.command]
+    names = [each.name for each in contenders if each.exact or each.command]
     rows: list[list[object]] = []
     for row in run.rows if "cluster" in run.settings.workloads else ():
         cells = (row.cell("cluster", name) for name in names)
@@ -94,9 +93,8 @@ def languages_table(run: Run) -> Table:
     for language, (column, name) in _LANGUAGES.items():
         times = (published[row.name] for row in rows)
         then = geometric_mean(float(of["python_s"]) / float(of[column]) for of in times)
-        logs = pairs.log_ratios(rows, TOTAL, "python", name)
-        now = statistics.from_logs(logs, run.level) if len(logs) else None
-        table.rows.append([language, name, number(then), central(now)])
+        now = pairs.log_ratio(run, TOTAL, "python", name, rows)
+        table.rows.append([language, name, number(then), central(now.estimate() if now else None)])
     table.notes.append(
         "A speed-up is over the Python version of the same year, as a geometric mean over the "
         "packages. The programs and machines differ."
@@ -132,7 +130,7 @@ def _against_published(run: Run) -> str:
         )
     equal = 0
     for row in listed:
-        cells = [row.cell("cluster", name) for name in run.held_in("cluster")]
+        cells = [row.cell("cluster", name) for name in run.names_in("cluster", exact=True)]
         counts = {count_of(cell) for cell in cells if not cell or cell.status != Status.SKIPPED}
         equal += counts == {published[row.name]["python"]}
     return f"{equal} of {len(listed)} counts equal the published python column."

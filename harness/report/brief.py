@@ -26,7 +26,7 @@ def as_markdown(verdict: Sequence[str], table: Table) -> str:
 
 def as_json(run: Run, verdict: Sequence[str], further: Mapping[str, object]) -> str:
     problems, slower = all_problems(run), regressions(run)
-    overall = [r for r in ratios_of(run) if r.input_name is None]
+    overall = ratios_of(run, only_overall=True)
     fields = {
         "passed": not (problems or slower),
         "verdict": list(verdict),

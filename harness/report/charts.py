@@ -2,14 +2,12 @@
 
 from matplotlib.axes import Axes
 
-from harness.contenders.measures import WALL
-from harness.contenders.protocol import Role
 from harness.report import growth, summary
 from harness.report.figures import (
     COLOURS,
     GREY,
-    Chart,
     add_legend,
+    as_chart,
     label_of,
     label_points,
     legend_height,
@@ -18,6 +16,7 @@ from harness.report.figures import (
     new_panels,
     shortened,
 )
+from harness.report.formats import Chart
 from harness.report.table import as_ratio
 from harness.runs.run import Run
 from harness.stats.statistics import Estimate
@@ -37,20 +36,20 @@ def speed_up_chart(run: Run) -> Chart | None:
         return None
     titles, all_gains = zip(*panels, strict=True)
     values = [gain.value for gains in all_gains for gain in gains.values()]
-    most_rows = max(map(len, all_gains))
+    max_rows = max(map(len, all_gains))
     intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
-    with new_panels(titles, [0.7 + 0.22 * most_rows] * len(titles)) as (figure, places):
+    with new_panels(titles, [0.7 + 0.22 * max_rows] * len(titles)) as (figure, places):
         for place, gains in zip(places, all_gains, strict=True):
             axes = place.subplots()
             _draw_gains(axes, run, gains)
             axes.set(xscale="log", xlim=(min(values) / 1.5, 2.5 * max(values) ** 1.25))
-            axes.set_ylim(most_rows - 0.3, -0.7)
+            axes.set_ylim(max_rows - 0.3, -0.7)
             axes.grid(axis="x", alpha=0.3)
             _plain_ticks(axes)
             place.supxlabel(f"{run.measure.gain}{intervals}; right is {run.measure.better}", size=9)
         title = run.measure.gain.capitalize()
         caption = " ".join(["The stage breakdown has the figures.", *summary.outside_note(run)])
-        return Chart.of(figure, "speedup", title, caption)
+        return as_chart(figure, "speedup", title, caption)
 
 
 def _draw_gains(axes: Axes, run: Run, gains: dict[str, Estimate]) -> None:
@@ -62,13 +61,13 @@ def _draw_gains(axes: Axes, run: Run, gains: dict[str, Estimate]) -> None:
         axes.plot(gain.value, at, _marker(run, name), color=colour)
         label = f"{as_ratio(gain)}×"
         axes.annotate(label, (high, at), (7, 0), textcoords="offset points", va="center", size=9)
-    labels = [shortened(name) + " (peer)" * _is_peer(run, name) for name in ranked]
+    labels = [shortened(name) + " (peer)" * (not run.contender(name).exact) for name in ranked]
     axes.set_yticks(range(len(ranked)), labels, fontsize=9)
 
 
 def lines_chart(run: Run) -> Chart | None:
     """Show what each speed-up costs in code."""
-    if run.measure != WALL:
+    if not run.measure.is_speed:
         return None
     workload = run.main_workload
     slowest = summary.baseline(run, workload)
@@ -97,60 +96,46 @@ def lines_chart(run: Run) -> Chart | None:
         caption = (
             "The lines are a contender's code with its drivers or its server, without libraries."
         )
-        return Chart.of(figure, "lines", "Speed against lines of code", caption)
+        return as_chart(figure, "lines", "Speed against lines of code", caption)
 
 
 def scaling_chart(run: Run) -> Chart | None:
     if not (all_series := growth.all_series(run)):
         return None
-    is_scaled, unit = all_series[0].is_scaled, all_series[0].unit
-    kinds = (False, True) if is_scaled else (False,)  # Whether a panel shows memory.
-    contents = [(series, memory) for series in all_series for memory in kinds]
-    titles = [series.title(run) + ": memory" * memory for series, memory in contents]
-    names = ([label_of(run.contender(n)) for n in run.names_in(s.workload)] for s, _ in contents)
-    heights = [2.2 + legend_height(labels) for labels in names]
-    with new_panels(titles, heights) as (figure, panels):
-        for panel, (series, memory) in zip(panels, contents, strict=True):
+    titles = [series.title(run) for series in all_series]
+    names = ([label_of(run.contender(n)) for n in run.names_in(s.workload)] for s in all_series)
+    with new_panels(titles, [2.2 + legend_height(labels) for labels in names]) as (figure, panels):
+        for panel, series in zip(panels, all_series, strict=True):
             axes = panel.subplots()
-            _draw_growth(axes, run, series, memory=memory)
+            _draw_growth(axes, run, series)
             lines = list(axes.get_lines())  # matplotlib would leave out a name such as _fast.
             add_legend(panel, lines, [str(line.get_label()) for line in lines])
-        if is_scaled:
-            title = f"Growth with the number of {unit}"
-            caption = f"A level line of {unit} per second means linear growth."
-        else:
-            title, caption = "Growth with size", "The slope of a line is its exponent."
-        return Chart.of(figure, "scaling", title, f"{caption} The tables have the figures.")
+        caption = "The slope of a line is its exponent. The tables have the figures."
+        return as_chart(figure, "scaling", "Growth with size", caption)
 
 
-def _draw_growth(axes: Axes, run: Run, series: growth.Series, *, memory: bool) -> None:
-    is_rate = series.is_scaled and not memory  # Our workloads are about linear, so rates tell more.
+def _draw_growth(axes: Axes, run: Run, series: growth.Series) -> None:
     for name in run.names_in(series.workload):
-        if points := growth.curve(series, name, memory=memory):
-            heights = [size / value if is_rate else value for size, value in points.items()]
+        if points := series.curve(name):
             style = {"color": _colour(run, name), "label": label_of(run.contender(name))}
-            axes.loglog(list(points), heights, f"{_marker(run, name)}-", markersize=4, **style)
-    unit = f"{series.unit} per second" if is_rate else series.measure(run).stored_unit.word
-    axes.set_ylabel("MiB added" if memory else unit)
-    axes.set_xlabel(series.unit)
+            axes.loglog(
+                list(points), list(points.values()), f"{_marker(run, name)}-", markersize=4, **style
+            )
+    axes.set(xlabel=series.unit, ylabel=series.measure.stored_unit.word)
     axes.grid(alpha=0.3)
     _plain_ticks(axes)
-    if not series.is_scaled and len(series.rows) <= _MAX_SIZES_AS_TICKS:
+    if len(series.rows) <= _MAX_SIZES_AS_TICKS:
         axes.set_xticks(list(series.rows))
-
-
-def _is_peer(run: Run, name: str) -> bool:
-    return run.contender(name).role == Role.PEER
 
 
 def _colour(run: Run, name: str) -> str:
     place = run.contenders.index(run.contender(name))
-    return GREY if _is_peer(run, name) else COLOURS[place % len(COLOURS)]
+    return COLOURS[place % len(COLOURS)] if run.contender(name).exact else GREY
 
 
 def _marker(run: Run, name: str) -> str:
     """Choose a marker. Peers are all grey, so their shapes tell them apart."""
-    peers = [contender.name for contender in run.contenders if contender.role == Role.PEER]
+    peers = [contender.name for contender in run.contenders if not contender.exact]
     return "s^vDP"[peers.index(name) % 5] if name in peers else "o"
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from statistics import median
 
-from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.table import UNSTEADY_MARK, number
 from harness.runs import vector_levels
@@ -14,39 +13,20 @@ _BUSY_SHARE = 0.25
 
 
 def notes(run: Run) -> list[str]:
-    lines = [f"Warning: {warning}" for warning in (*run.warnings, *_warnings(run))]
-    who = _named(run, hidden_work.pausing_contenders, lambda factor: f"{factor - 1:.0%}")
-    if who and run.measure.is_time:
-        lines.append(
-            f"The mean time is above its median for {who}, as when garbage collection pauses some "
-            "calls. A process's time is the median of its turns, which leaves that out."
-        )
-    return lines
+    return [f"Warning: {warning}" for warning in (*run.warnings, *_warnings(run))]
 
 
 def measure(run: Run) -> list[str]:
     """Say what is judged, unless it is wall time, and whose counts do not repeat."""
-    if run.measure == WALL:
+    if not run.measure.remark:
         return []
-    lines = [f"The figures and ratios are of {run.measure.noun}. {run.measure.caveat}"]
+    lines = [f"The figures and ratios are of {run.measure.noun}. {run.measure.remark}"]
     if who := _named(run, pairs.varying_counts, lambda spread: f"{spread:.2%}"):
         lines.append(
             f"Some counts vary, as with a JIT compiler or threads: {who}. So the "
             "ratios are tested as times are."
         )
     return lines
-
-
-def cores(run: Run) -> list[str]:
-    """Say what the harness chose, where the user left the cores to it."""
-    parallel = run.settings.parallel
-    if parallel is None:
-        return []
-    others = "All without a `cores` key" if any(c.cores for c in run.contenders) else "All"
-    if parallel:
-        uses = f"{', '.join(parallel)} use{'s' * (len(parallel) == 1)}"
-        return [f"{others} ran on every core, since {uses} more than one."]
-    return [f"{others} were pinned to one core, since none uses more on the largest input."]
 
 
 def machine(run: Run) -> list[str]:
@@ -60,7 +40,7 @@ def machine(run: Run) -> list[str]:
         where = f"{len(others) + 1} kinds of machine, which the table of machines lists"
     counts = run.settings.thread_counts or list(filter(None, [run.settings.threads]))
     threads = f"{' or '.join(map(str, counts))} thread{'s' * (counts != [1])}"
-    rounds = f"{run.rounds_done} round{'s' * (run.rounds_done != 1)}"
+    rounds = f"{run.rounds_timed} round{'s' * (run.rounds_timed != 1)}"
     return [f"Measured on {where}: {rounds}, {threads if counts else 'no limit on threads'}."]
 
 
@@ -75,16 +55,12 @@ def _warnings(run: Run) -> Iterable[str]:
     limits = dict.fromkeys(text for each in _machines(run) for text in vector_levels.limits(each))
     if limits and run.is_timed:
         yield f"{', and '.join(limits)}. Whoever uses such a library may be faster without that."
-    if who := _named(run, hidden_work.remembering_contenders, _times):
+    if who := _named(run, hidden_work.remembering_contenders, lambda by: f"{number(by, 2)}×"):
+        doubt = " If one only compiles or loads something then, a second input will clear it."
         yield (
-            "These seem to keep answers from one call to the next, so none of them is named the "
-            f"fastest: {who}. Even a warm process is that much slower in its first call on a new "
-            "input."
-        )
-    if who := _named(run, hidden_work.slow_starters, _times):
-        yield (
-            f"The first call was far slower than the timed ones for {who}. Either it compiles or "
-            "loads something then, or it keeps its answer. A second input would tell which."
+            "These seem to keep their work from the first call on an input, which was that much "
+            f"slower, so none of them is named the {run.measure.best}: {who}."
+            + (doubt if len(run.rows) == 1 else "")
         )
     if who := _named(run, hidden_work.waiting_commands, lambda share: f"{share:.0%}"):
         yield (
@@ -99,6 +75,13 @@ def _warnings(run: Run) -> Iterable[str]:
         )
     if not run.measure.is_time:  # A busy machine changes neither memory nor instructions.
         return
+    if run.measure.is_speed and (
+        who := _named(run, hidden_work.stalled_contenders, lambda by: f"{by - 1:.0%}")
+    ):
+        yield (
+            f"Rare waits without CPU time would add to the time of {who}. They are left out as "
+            "stalls of the machine. If they are the program's own, go by mean_s in timings.csv."
+        )
     if not all(activity.is_pinned for activity in run.activity):
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
@@ -122,7 +105,3 @@ def _named(
             where = f" on {workload}" if len(run.called_workloads) > 1 else ""
             items.append(f"{name}{where} ({figure(value)})" if figure else f"{name}{where}")
     return ", ".join(items)
-
-
-def _times(factor: float) -> str:
-    return f"{number(factor, 2)}×"

@@ -1,6 +1,5 @@
 """Tables of what lies beside the steady state: start-up costs, and the sizes of outputs."""
 
-from harness.contenders.measures import WALL
 from harness.report import summary
 from harness.report.table import NOTHING, UNIT, Amount, Table, number
 from harness.runs.run import Run
@@ -20,17 +19,17 @@ def cost_table(run: Run) -> Table:
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
         times = (Amount(None if s is None else Estimate(s)) for s in seconds)
-        peak = summary.peak_mib(run, run.called_workloads, name) or costs.peak_mib
+        peak = summary.peak_mib(run.rows, run.called_workloads, name) or costs.peak_mib
         sizes = number(peak), str(costs.lines or NOTHING)
         table.add_row(name, *times, *sizes)
     calls = "start-up", "first call", "first call with compiling"
     headings = [*(f"{call}, {UNIT}" for call in calls), "peak MiB", "lines of code"]
     table.headings = dict(enumerate(headings, 1))
     noun = run.legend.input_noun
-    table.notes.append(f"Measured once, on {noun} {run.rows[0].name}, in a new process.")
+    table.notes.append(f"Measured once, in a new process, on {noun} {run.rows[0].name}.")
     if not any(costs.peak_mib for costs in run.costs.values()):
         table.notes[-1] += f" The peak memory is that of the {noun} that needs most."
-    table.notes += ["These times are wall times."] * (run.measure != WALL)
+    table.notes += ["These times are wall times."] * (not run.measure.is_speed)
     if any(run.contender(name).command for name in run.costs):
         table.notes.append(
             "A server's start-up lasts until its first input is loaded. A command's is the time of "

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from html import escape
 from math import ceil
 from textwrap import fill
@@ -21,7 +20,8 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from harness.contenders.protocol import ContenderInfo, Role
+from harness.contenders.protocol import ContenderInfo
+from harness.report.formats import Chart
 from harness.report.table import printable
 
 # Okabe and Ito's palette and three of Tol's muted colours, which are made for colour-blind readers.
@@ -109,22 +109,11 @@ def saved(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-@dataclass(frozen=True)
-class Chart:
-    key: str  # Its file name.
-    title: str
-    caption: str
-    svg: str
-    pdf: bytes
-    width: float  # In inches.
-    panels: list[str]  # An svg element for each, or else one for the whole chart.
-
-    @classmethod
-    def of(cls, figure: Figure, key: str, title: str, caption: str) -> "Chart":
-        svg = re.sub(_LINK, _as_tooltip, saved(figure, "svg").decode())
-        figure.set_layout_engine("none")  # It is laid out already, which is most of the work.
-        pdf = saved(figure, "pdf")
-        return cls(key, title, caption, svg, pdf, figure.get_figwidth(), _panels_of(figure, svg))
+def as_chart(figure: Figure, key: str, title: str, caption: str) -> Chart:
+    svg = re.sub(_LINK, _as_tooltip, saved(figure, "svg").decode())
+    figure.set_layout_engine("none")  # It is laid out already, which is most of the work.
+    pdf = saved(figure, "pdf")
+    return Chart(key, title, caption, svg, pdf, figure.get_figwidth(), _panels_of(figure, svg))
 
 
 def _panels_of(figure: Figure, svg: str) -> list[str]:
@@ -144,7 +133,7 @@ def _panels_of(figure: Figure, svg: str) -> list[str]:
 
 
 def name_points(points: Collection, names: Sequence[str]) -> None:
-    """Give each point a tooltip. matplotlib only writes links, which `Chart` then converts."""
+    """Give each point a tooltip. matplotlib only writes links, which `as_chart` then converts."""
     points.set_urls([f"#{name.encode(errors='replace').hex()}" for name in names])
 
 
@@ -198,6 +187,6 @@ def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
 
 
 def label_of(contender: ContenderInfo) -> str:
-    remarks = ["peer"] * (contender.role == Role.PEER) + ["with start-up"] * contender.timed_outside
+    remarks = ["peer"] * (not contender.exact) + ["with start-up"] * contender.is_command
     name = shortened(contender.name)
     return f"{name} ({', '.join(remarks)})" if remarks else name

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.report.figures import Chart
 from harness.report.table import DIGIT_SPACE, NOTHING, POINT_SPACE, Table, printable, split_padding
 from heartclass.io.tables.write import format_csv
 
@@ -18,6 +17,16 @@ class Paragraphs(NamedTuple):
 
     title: str
     lines: Sequence[str]
+
+
+class Chart(NamedTuple):
+    key: str  # Its file name.
+    title: str
+    caption: str
+    svg: str
+    pdf: bytes
+    width: float  # In inches.
+    panels: list[str]  # An svg element for each, or else one for the whole chart.
 
 
 Part = Table | Chart | Paragraphs

@@ -2,17 +2,15 @@
 
 from typing import NamedTuple
 
-from harness.contenders.measures import WALL
-from harness.contenders.measures.measure import Measure
-from harness.report.table import NOTHING, UNSTEADY_NOTE, Amount, Table, number, time_of
-from harness.runs.cells import Cell, Row
+from harness.contenders.measures import WALL, Measure
+from harness.report import summary
+from harness.report.table import NOTHING, Table, number
+from harness.runs.cells import Row
 from harness.runs.run import Run
-from harness.stats import statistics
-from harness.stats.statistics import Estimate
+from harness.stats import figures, statistics
 from harness.workloads.parameters import Size
 
-_FITTED_FROM_SIZE = 10_000
-_SMALLEST_MIB = 1.0  # Less is lost in the allocator's own steps.
+_FITTED_FROM_SIZE = 10_000  # Below that, fixed costs bend our workloads' curves.
 _MAX_SERIES = 12  # Of one workload, that get a table and a panel of the chart.
 
 
@@ -24,19 +22,28 @@ class Series(NamedTuple):
     label: str  # What else its rows have in common.
     unit: str
     rows: dict[float, Row]  # By size, the smallest first.
-    is_scaled: bool  # Whether `--scaling` made it, which times one size after another.
-
-    def measure(self, run: Run) -> Measure:
-        return WALL if self.is_scaled else run.measure
+    measure: Measure
 
     def title(self, run: Run) -> str:
         return ", ".join(filter(None, [run.legend.title_of(self.workload), self.label]))
 
+    def curve(self, name: str) -> dict[float, float]:
+        """Give a contender's figures by size."""
+        found = {
+            size: figures.of_cell(row, self.workload, name, self.measure)
+            for size, row in self.rows.items()
+        }
+        return {size: figure.value for size, figure in found.items() if figure}
+
 
 def series_of(run: Run, workload: str) -> list[Series]:
     if run.scaling and workload in run.called_workloads:
+        # Up to release 0.4.0, only the times of these inputs were taken.
+        is_taken = any(cell.by_round(run.measure) for cell in run.scaling[0].all_cells())
         scaled: dict[float, Row] = {row.size: row for row in run.scaling}
-        return [Series(workload, 0, "", run.legend.size_unit, scaled, is_scaled=True)]
+        return [
+            Series(workload, 0, "", run.legend.size_unit, scaled, run.measure if is_taken else WALL)
+        ]
     places = run.settings.definitions.get(workload, {}).get("sizes", {})
     groups: dict[tuple[str, str], dict[float, Row]] = {}
     for row in (row for row in run.rows if row.name in places):
@@ -44,7 +51,7 @@ def series_of(run: Run, workload: str) -> list[Series]:
         groups.setdefault((size.series, size.name), {})[size.value] = row
     curves = [(key, dict(sorted(rows.items()))) for key, rows in groups.items() if len(rows) > 1]
     return [
-        Series(workload, at, *key, rows, is_scaled=False)
+        Series(workload, at, *key, rows, run.measure)
         for at, (key, rows) in enumerate(curves[:_MAX_SERIES])
     ]
 
@@ -53,97 +60,52 @@ def all_series(run: Run) -> list[Series]:
     return [series for workload in run.called_workloads for series in series_of(run, workload)]
 
 
-def curve(series: Series, name: str, *, memory: bool) -> dict[float, float]:
-    """Return the judged values or the added MiB, by size."""
-    cells = _timed_cells(series, name)
-    if not memory:
-        return {size: cell.value for size, cell in cells.items()}
-    sizes = {size: cell.added_mib or 0.0 for size, cell in cells.items()}
-    return {size: mib for size, mib in sizes.items() if mib >= _SMALLEST_MIB}
-
-
-def exponents(series: Series, names: list[str], *, memory: bool = False) -> list[str]:
-    slopes = []
-    for name in names:
-        paired = None if memory else _paired_curve(series, name)
-        slopes.append(_exponent(paired or curve(series, name, memory=memory)))
+def exponents(series: Series, names: list[str]) -> list[str]:
+    slopes = (_exponent(series.curve(name)) for name in names)
     return [NOTHING if slope is None else f"{slope:z.2f}" for slope in slopes]
 
 
 def exponent_note(run: Run, series: Series) -> str:
-    has_commands = any(run.contender(name).timed_outside for name in run.names_in(series.workload))
-    return (
+    note = (
         "An exponent is the slope on logarithmic axes, so 1 is linear growth. It needs three "
         f"sizes, and is fitted from {_FITTED_FROM_SIZE:,} up if it can be."
-        + " A command's start-up lowers it."
-        * has_commands
     )
+    has_commands = any(run.contender(name).is_command for name in run.names_in(series.workload))
+    return f"{note} A command's start-up lowers it." if has_commands else note
 
 
-def scaling_table(run: Run, series: Series, *, memory: bool) -> Table:
-    names = run.names_in(series.workload)
-    measure = series.measure(run)
-    kind, unit = ("memory", "MiB added") if memory else ("time", measure.stored_unit.word)
-    key = f"scaling-{series.workload}-{kind}" + f"-{series.number + 1}" * (series.number > 0)
-    title = f"{series.title(run)}: {unit} against {series.unit}"
+def scaling_table(run: Run, series: Series) -> Table:
+    names, measure = run.names_in(series.workload), series.measure
+    key = f"scaling-{series.workload}-time" + (f"-{series.number + 1}" if series.number else "")
+    title = f"{series.title(run)}: {measure.stored_unit.word} against {series.unit}"
     table = Table(key, title, [series.unit, *names], summary_rows=1, measure=measure)
     for size, row in series.rows.items():
-        cells = [row.cell(series.workload, name) for name in names]
-        unsteady = (at for at, cell in enumerate(cells, 1) if cell and cell.unsteady)
-        table.unsteady |= {(len(table.rows), column) for column in unsteady if not memory}
-        table.add_row(f"{size:.15g}", *(_scaling_cell(cell, memory) for cell in cells))
-    slopes = exponents(series, names, memory=memory)
-    table.rows.append(["exponent", *slopes])
-    if not memory:
-        table.notes.append(exponent_note(run, series))
-    if not memory and series.is_scaled:
-        fitted = [name for name, slope in zip(names, slopes, strict=True) if slope != NOTHING]
-        table.notes += _notes_on_drift(run, series, fitted)
-    table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
+        shown = (summary.figure_of(row, series.workload, name, measure) for name in names)
+        table.add_row(f"{size:.15g}", *shown)
+    table.rows.append(["exponent", *exponents(series, names)])
+    table.notes.append(exponent_note(run, series))
+    if run.scaling and run.settings.schedule:
+        table.notes.append(f"The limit for a call is {run.settings.schedule.limit_s:g} s.")
     return table
 
 
-def _notes_on_drift(run: Run, series: Series, fitted: list[str]) -> list[str]:
-    limit_s = run.settings.schedule.scaling_limit_s if run.settings.schedule else 0.0
-    notes = [
-        f"One process per cell; the limit is {limit_s:g} s. The sizes are timed one after another, "
-        "so the machine's drift shows within a column."
-    ]
-    unpaired = [name for name in fitted if not _paired_curve(series, name)]
-    if unpaired != fitted:
-        notes.append(
-            "To keep the drift out of the exponents, they come from separate calls that "
-            "alternate between each size and the one before. A contender that takes seconds to "
-            "run or to load gets only one such pair of calls, so its exponent is still rough."
-        )
-    if unpaired:
-        notes.append(
-            f"These exponents are fitted to the cells, drift included: {', '.join(unpaired)}."
-        )
-    return notes
-
-
-def _timed_cells(series: Series, name: str) -> dict[float, Cell]:
-    cells = {size: row.cell(series.workload, name) for size, row in series.rows.items()}
-    return {size: cell for size, cell in cells.items() if cell and cell.timed}
-
-
-def _paired_curve(series: Series, name: str) -> dict[float, float] | None:
-    """Return the times relative to the smallest size's, if every step was timed as a pair."""
-    points: dict[float, float] = {}
-    relative_time = 1.0
-    for size, cell in _timed_cells(series, name).items():
-        if (growth := cell.growth if points else 1.0) is None:
-            return None
-        relative_time *= growth
-        points[size] = relative_time
-    return points
-
-
-def _scaling_cell(cell: Cell | None, memory: bool) -> str | Amount:
-    if not (cell and cell.timed):
-        return time_of(cell)
-    return number(cell.added_mib) if memory else Amount(Estimate(cell.value))
+def scaled_memory_table(run: Run, workload: str) -> Table:
+    """Give the peaks of the scaled inputs. Older runs have what the first call added instead."""
+    names, unit = run.names_in(workload), run.legend.size_unit
+    is_older = any(cell.added_mib is not None for row in run.scaling for cell in row.all_cells())
+    title = (
+        f"{run.legend.title_of(workload)}: {'MiB added' if is_older else 'peak MiB'} against {unit}"
+    )
+    table = Table(f"scaling-{workload}-memory", title, [unit, *names])
+    for row in run.scaling:
+        if is_older:
+            mibs = [
+                cell.added_mib if (cell := row.cell(workload, name)) else None for name in names
+            ]
+        else:
+            mibs = [summary.peak_mib([row], [workload], name) for name in names]
+        table.rows.append([str(row.size), *map(number, mibs)])
+    return table
 
 
 def _exponent(points: dict[float, float]) -> float | None:

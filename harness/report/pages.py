@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from harness.report.figures import Chart
-from harness.report.formats import Paragraphs, Part
+from harness.report.formats import Chart, Paragraphs, Part
 from harness.report.table import split_padding
 
 _MAX_UNFOLDED_ROWS = 16

@@ -6,14 +6,14 @@ from typing import Any
 
 from harness.report import costs, summary, times
 from harness.report.exports import Records
-from harness.report.figures import Chart
+from harness.report.formats import Chart
 from harness.report.table import Table
 from harness.runs.cells import Row
 from harness.runs.run import Run
 
 
 class Presentation:
-    """As it stands, it presents a user's own workloads."""
+    """As it stands, it presents a user's workloads."""
 
     kept_files = "Both outputs"  # What the run keeps of a wrong answer.
 
@@ -28,6 +28,10 @@ class Presentation:
         if len(names) > 1:
             return f"All {len(names)} contenders agree on {count}."
         return f"{names[0]} gives the reference's output on {count}."
+
+    def confirmations(self) -> list[str]:
+        """Say what else speaks for the verified answers."""
+        return []
 
     def setup_table(self) -> Table:
         facts = []
@@ -72,7 +76,7 @@ def _comparison_in_words(rule: Mapping[str, Any]) -> str:
     if "rtol" in rule:
         kind = "values" if rule.get("in_memory") else "text with numbers"
         how = f"as {kind}, with rtol {rule['rtol']:g} and atol {rule['atol']:g}"
-    elif rule["tolerance"] is not None:
+    elif rule.get("tolerance") is not None:  # In a run of release 0.4.0 or older.
         how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
     after = f", after {shlex.join(rule['normalise'])}" if "normalise" in rule else ""
     return f"compared with {rule['reference']}, {how}{after}"

@@ -1,33 +1,24 @@
-"""Everything that is written about a run."""
+"""What is said about a run: its verdict and its tables, in their order."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from pathlib import Path
 
-from harness.contenders.measures import MEMORY
+from harness.contenders.measures import measures
 from harness.report import (
     brief,
-    charts,
     conditions,
     costs,
     exports,
-    formats,
     growth,
     history,
     ratios,
     summary,
     times,
 )
-from harness.report.figures import Chart
-from harness.report.pages import report_page
 from harness.report.presentation import Presentation
 from harness.report.table import Table
 from harness.report.verdict import failures, findings, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
-from heartclass.io.files import write_files
-from heartclass.io.tables.write import format_csv
 
 
 @dataclass(frozen=True)
@@ -38,14 +29,13 @@ class Body:
     brief: Table  # The one table for a pull request.
     tables: list[Table] = field(default_factory=list)
     details: list[Table] = field(default_factory=list)  # These are left out of the terminal.
-    charts: Callable[[], list[Chart]] = list  # The first answers the run's question.
     records: dict[str, exports.Records] = field(default_factory=dict)  # CSV files, by name.
     short_form: list[Table] = field(default_factory=list)  # If any, all that the terminal gets.
     json_fields: dict[str, object] = field(default_factory=dict)
 
 
 class Report:
-    """A run's verdict, tables and charts. Every format has them in the same order."""
+    """A run's verdict and tables. Every format has them in the same order."""
 
     def __init__(self, presentation: Presentation) -> None:
         self.run, self.presentation = presentation.run, presentation
@@ -94,41 +84,6 @@ class Report:
         return brief.as_markdown(lines, self.body.brief)
 
 
-def write_report(report: Report, folder: Path) -> None:
-    run, body, setup = report.run, report.body, report.presentation.setup_table()
-    title = "heartclass benchmark" if run.is_timed else "heartclass check"
-    tables = [t for t in (body.summary, setup, *body.tables, *body.details) if t.rows]
-    readable = [table.for_readers() for table in tables]
-    pictures, summaries = body.charts(), readable[: bool(body.summary.rows)]
-    remarks = [formats.Paragraphs("Warnings and notes", report.warnings)] * bool(report.warnings)
-    parts: list[formats.Part] = [*summaries, *remarks, *pictures[:1]]
-    details: list[formats.Part] = [*readable[len(summaries) :], *pictures[1:]]
-    if len(details) == 1:  # That needs no list of contents.
-        parts.append(details.pop())
-    first_count = len(summaries) + 1  # The summary and the set-up.
-    # A user's workload may be called as one of our tables is, and then keeps the plain name.
-    keys = [table.key for table in tables]
-    first_use = {key: at for at, key in [*enumerate(keys)][first_count:][::-1]}
-    stems = [key if first_use.get(key, at) == at else f"{key}-{at}" for at, key in enumerate(keys)]
-    files: dict[str, str | bytes] = {
-        "report.md": formats.as_markdown(title, report.lead, parts, details),
-        "report.tex": formats.as_latex_document(title, report.lead, parts, details),
-        "report.html": report_page(title, report.lead, parts, details, report.has_bad_news),
-        **{f"{chart.key}.svg": chart.svg for chart in pictures},
-        **{f"{chart.key}.pdf": chart.pdf for chart in pictures},
-        **{f"tables/{s}.csv": formats.as_csv(t) for s, t in zip(stems, tables, strict=True)},
-        **{f"tables/{s}.tex": formats.as_latex(t) for s, t in zip(stems, readable, strict=True)},
-        "summary.md": report.in_brief(),
-        **{f"pyperf/{name}": text for name, text in exports.pyperf_files(run).items()},
-    }
-    records = report.presentation.records() | body.records
-    if run.is_timed:
-        records["timings.csv"] = exports.timing_records(run)
-        records["ratios.csv"] = exports.ratio_records(run)
-    files |= {name: format_csv(*table) for name, table in records.items()}
-    write_files({folder / name: content for name, content in files.items()})
-
-
 def _of_check(presentation: Presentation) -> Body:
     run = presentation.run
     verified = summary.agreement_table(run)
@@ -158,12 +113,12 @@ def _of_benchmark(presentation: Presentation) -> Body:
         presentation.cost_table(),
     ]
     details = [*map(presentation.time_table, parts), *presentation.details()]
-    if run.measure != MEMORY:
-        details += [times.memory_table(run, workload) for workload in (*totals, *others)]
-    (tables if _asks_for_ratios(run) else details).append(ratios.ratio_table(run))
-    for series in growth.all_series(run):
-        kinds = (False, True) if series.is_scaled else (False,)
-        tables += [growth.scaling_table(run, series, memory=memory) for memory in kinds]
+    for measure in measures().values():
+        if measure.is_peak and measure != run.measure:
+            details += [times.peak_table(run, workload, measure) for workload in (*totals, *others)]
+    (tables if asks_for_ratios(run) else details).append(ratios.ratio_table(run))
+    tables += [growth.scaling_table(run, series) for series in growth.all_series(run)]
+    tables += [growth.scaled_memory_table(run, workload) for workload in run.called_workloads]
     sizes = [costs.output_size_table(run, workload) for workload in run.called_workloads]
     exceptions = [presentation.difference_table(), summary.skip_table(run)]
     tables += [*sizes, *exceptions]
@@ -173,8 +128,7 @@ def _of_benchmark(presentation: Presentation) -> Body:
     for table in (first, *tables, *details, *short_form):
         _note_outside_timing(run, table)
     in_brief = ratios.ratio_table(run) if run.older_versions else summary.summary_table(run)
-    draw = partial(_charts_of_speed, presentation)
-    return Body(first, in_brief, tables, details, draw, short_form=short_form)
+    return Body(first, in_brief, tables, details, short_form=short_form)
 
 
 def _times_in_short(run: Run) -> list[Table]:
@@ -190,25 +144,16 @@ def _of_history(run: Run, commits: History) -> Body:
     return Body(
         history.table(run, commits),
         history.table(run, commits, only_changes=True),
-        charts=lambda: [history.chart(run, commits)],
         records={"history.csv": records},
         json_fields={"changes": changes},
     )
 
 
-def _charts_of_speed(presentation: Presentation) -> list[Chart]:
-    run = presentation.run
-    of_speed = [*presentation.charts(), charts.speed_up_chart(run), ratios.forest_plot(run)]
-    if _asks_for_ratios(run):
-        of_speed.reverse()
-    return list(filter(None, [*of_speed, charts.lines_chart(run), charts.scaling_chart(run)]))
-
-
-def _asks_for_ratios(run: Run) -> bool:
+def asks_for_ratios(run: Run) -> bool:
     return bool(run.settings.baseline or run.older_versions)
 
 
 def _note_outside_timing(run: Run, table: Table) -> None:
     shown = {*table.header, *(cell for row in table.rows for cell in row[: table.text_columns])}
-    if any(each.timed_outside and each.name in shown for each in run.contenders):
+    if any(each.is_command and each.name in shown for each in run.contenders):
         table.notes += [note for note in summary.outside_note(run) if note not in table.notes]

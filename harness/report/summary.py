@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
 
-import numpy as np
-
-from harness.contenders.measures import CPU, MEMORY, WALL
-from harness.contenders.protocol import ContenderInfo, Role
+from harness.contenders.measures import Measure
+from harness.contenders.measures.cpu import MEASURE as CPU
+from harness.contenders.measures.memory import MEASURE as MEMORY
+from harness.contenders.protocol import ContenderInfo
 from harness.report.table import (
     BOLD_NOTE_START,
     NOTHING,
@@ -23,11 +23,10 @@ from harness.report.table import (
 )
 from harness.runs.cells import NOT_ITS_INPUT, Row, Status, timed_cells
 from harness.runs.run import Ending, Run
-from harness.stats import drift, hidden_work, pairs, statistics, steadiness
+from harness.stats import figures, hidden_work, pairs, steadiness
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
-_TELLING_GAP = 1.02  # Times have three digits, so a reader's own ratio is good to about 1%.
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
     Ending.TIME: ", ended by the time budget",
@@ -41,20 +40,26 @@ def bold_note(run: Run) -> str:
     return f"{BOLD_NOTE_START} {best}, with any that cannot be told from it."
 
 
-def peak_mib(run: Run, workloads: Sequence[str], name: str) -> float | None:
+def figure_of(row: Row, workload: str, name: str, measure: Measure) -> str | Amount:
+    """Give what every table shows for a cell: its figure, or else why it has none."""
+    if estimate := figures.of_cell(row, workload, name, measure):
+        return Amount(estimate)
+    cell = row.cell(workload, name)
+    return NOTHING if cell is None or cell.status == Status.OK else str(cell.status)
+
+
+def peak_mib(rows: Sequence[Row], workloads: Sequence[str], name: str) -> float | None:
     """Give the largest of a contender's cells."""
-    cells = (cell for workload in workloads for cell in timed_cells(run.rows, workload, name))
-    return max(filter(None, (cell.median_of(MEMORY.name) for cell in cells)), default=None)
+    peaks = (figures.of_cell(row, each, name, MEMORY) for row in rows for each in workloads)
+    return max((peak.value for peak in peaks if peak), default=None)
 
 
 def beside_wall_time(run: Run, workload: str, name: str) -> list[str | Amount]:
     """Give the mean CPU time and the peak memory, where the table is about wall time."""
-    if run.measure != WALL:
+    if not run.measure.is_speed:
         return [NOTHING] * 2
-    cpu_s = [cell.median_of(CPU.name) or 0.0 for cell in timed_cells(run.rows, workload, name)]
-    is_complete = all(cpu_s) and mean_time(run, workload, name)
-    mean_cpu = Amount(Estimate(fmean(cpu_s)) if is_complete else None)
-    return [mean_cpu, number(peak_mib(run, [workload], name))]
+    mean_cpu = mean_time(run.judged_by(CPU), workload, name)
+    return [Amount(mean_cpu), number(peak_mib(run.rows, [workload], name))]
 
 
 def baseline(run: Run, workload: str) -> str:
@@ -68,17 +73,14 @@ def baseline(run: Run, workload: str) -> str:
 def mean_time(run: Run, workload: str, name: str, *, geometric: bool = False) -> Estimate | None:
     """Average over the inputs, or return None if one that others have is missing."""
     rows = [row for row in run.rows if any(c.timed for c in row.cells.get(workload, {}).values())]
-    cells = timed_cells(rows, workload, name)
-    if not rows or len(cells) < len(rows):
-        return None
-    return drift.mean_estimate(rows, workload, name, geometric=geometric)
+    return figures.mean_of(rows, workload, name, run.measure, geometric=geometric)
 
 
 def contestants(run: Run, workload: str) -> list[str]:
     """Name those who may be called the fastest: they are right, and work the answer out anew."""
     parts = run.legend.parts_of(workload)
     remembering = {name for part in parts for name in hidden_work.remembering_contenders(run, part)}
-    return [name for name in run.held_in(workload) if name not in remembering]
+    return [name for name in run.names_in(workload, exact=True) if name not in remembering]
 
 
 def unsteady(run: Run, workload: str) -> set[str]:
@@ -89,7 +91,7 @@ def unsteady(run: Run, workload: str) -> set[str]:
 
 def outside_note(run: Run) -> list[str]:
     """Return a note that names the commands, if the run has any."""
-    outside = [each.name for each in run.contenders if each.timed_outside]
+    outside = [each.name for each in run.contenders if each.is_command]
     if len(outside) == len(run.contenders):
         return ["All are timed from outside, with start-up and files."]
     return [f"Timed from outside, with start-up and files: {', '.join(outside)}."] * bool(outside)
@@ -97,26 +99,19 @@ def outside_note(run: Run) -> list[str]:
 
 def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> list[str]:
     """Name the fastest verified contender on these rows, and any that cannot be told from it."""
-    names = [n for n in among if timed_cells(rows, workload, n)]
-    most = max((len(timed_cells(rows, workload, name)) for name in names), default=0)
-    names = [name for name in names if len(timed_cells(rows, workload, name)) == most]
-    if len(names) < 2:
+    timed = {name: [row for row in rows if timed_cells([row], workload, name)] for name in among}
+    max_rows = max(map(len, timed.values()), default=0)
+    means = {
+        name: mean.value
+        for name, its_rows in timed.items()
+        if len(its_rows) == max_rows
+        and (mean := figures.mean_of(its_rows, workload, name, run.measure, geometric=True))
+    }
+    if len(means) < 2:
         return []
-
-    def mean_log_time(name: str) -> float:
-        cells = timed_cells(rows, workload, name)
-        return sum(fmean(np.log(statistics.per_process(cell))) for cell in cells)
-
-    def ratios_to(rival: str) -> dict[str, Estimate]:
-        logs = {name: pairs.log_ratios(rows, workload, name, rival) for name in names}
-        return {n: statistics.from_logs(of, run.level) for n, of in logs.items() if len(of)}
-
-    # The times only nominate a contender, since they hold the drift that paired ratios leave out.
-    nominee = min(names, key=mean_log_time)
-    ratios = ratios_to(nominee)
-    best = min(ratios, key=lambda name: ratios[name].value, default=nominee)
-    if best != nominee:
-        ratios = ratios_to(best)
+    best = min(means, key=means.__getitem__)
+    logs = {name: pairs.log_ratio(run, workload, name, best, rows) for name in means}
+    ratios = {name: each.estimate(run.level) for name, each in logs.items() if each}
     return [name for name, ratio in ratios.items() if (ratio.low or ratio.value) <= 1]
 
 
@@ -131,31 +126,13 @@ def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:
     return Estimate(1.0) if gain and slow == fast else gain
 
 
-def why_ratios_differ(run: Run, workload: str, *, geometric: bool = False) -> list[str]:
-    """Return a note, if dividing the mean times would not give the speed-ups beside them."""
-    if not run.measure.is_time:  # Its table says that gains are geometric means.
-        return []
-    slow = baseline(run, workload)
-    slow_time = mean_time(run, workload, slow, geometric=geometric)
-    for name in run.names_in(workload) if slow_time else ():
-        time = mean_time(run, workload, name, geometric=geometric)
-        if slow_time and time and (gain := speed_up(run, workload, slow, name)):
-            gap = slow_time.value / time.value / gain.value
-            if max(gap, 1 / gap) > _TELLING_GAP:
-                break
-    else:
-        return []
-    noun = run.legend.input_noun
-    word = run.measure.gain
-    has_weights = len(run.rows) > 1 and not geometric
-    weights = (
-        f" It also counts each {noun} alike, whereas the slow ones dominate a mean time, so the "
-        "two may even give different orders."
+def why_ratios_differ(run: Run) -> list[str]:
+    """Return a note for a table that has both means over the inputs and gains."""
+    note = (
+        f"A {run.measure.gain} counts each {run.legend.input_noun} alike, whereas the largest "
+        "dominate a mean, so the two may even give different orders."
     )
-    return [
-        f"Dividing the times does not quite give the {word}s. A {word} compares calls made "
-        "moments apart, which the machine's drift affects less." + weights * has_weights
-    ]
+    return [note] if len(run.rows) > 1 else []
 
 
 def interval_heading(run: Run) -> str:
@@ -211,13 +188,13 @@ def summary_table(run: Run) -> Table:
             slow = (at for at, names in enumerate(marked, first_time) if contender.name in names)
             table.unsteady |= {(len(table.rows), column) for column in slow}
             names = [contender.name, phrases.get(contender.name, "")][: len(texts)]
-            peak = number(peak_mib(run, [main], contender.name))
+            peak = number(peak_mib(run.rows, [main], contender.name))
             table.add_row(*names, as_ratio(gain), *map(Amount, means), peak)
     table.notes.append(
         f"{_figures(run)} are means per {run.legend.input_noun}. The {measure.gain} is on "
         f"{run.legend.title_of(main)}, against {slowest}."
     )
-    table.notes += why_ratios_differ(run, main) + [bold_note(run)] * bool(table.bold)
+    table.notes += why_ratios_differ(run) + [bold_note(run)] * bool(table.bold)
     table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
 
@@ -229,7 +206,7 @@ def agreement_table(run: Run) -> Table:
     table = Table(
         "verified", title, [run.legend.contender_noun, *map(run.legend.title_of, workloads)]
     )
-    for contender in (contender for contender in run.contenders if contender.role != Role.PEER):
+    for contender in (contender for contender in run.contenders if contender.exact):
         counts = []
         for workload in workloads:
             cells = filter(None, (row.cell(workload, contender.name) for row in run.rows))
@@ -279,8 +256,7 @@ def workload_table(run: Run) -> Table:
         f"{_figures(run)} are means over the {run.legend.input_noun}s. "
         f"{run.measure.gain.capitalize()}s are geometric means of paired ratios, against {against}."
     )
-    notes = (why_ratios_differ(run, workload) for workload in run.settings.workloads)
-    table.notes += next(filter(None, notes), []) + unlike_machines(run)
+    table.notes += why_ratios_differ(run) + unlike_machines(run)
     return table
 
 
@@ -295,18 +271,18 @@ def variant_table(run: Run) -> Table:
                 first = firsts.setdefault(family, name)
                 if name != first and (gain := speed_up(run, workload, first, name)):
                     table.rows.append([workload, name, first, as_ratio(gain), interval(gain)])
-    meaning = "twice as fast" if run.measure == WALL else f"half the {run.measure.noun}"
+    meaning = "twice as fast" if run.measure.is_speed else f"half the {run.measure.noun}"
     table.notes.append(f"A gain of 2 means {meaning}. It comes from pairs of turns.")
     return table
 
 
 def peer_table(run: Run) -> Table:
-    factor = "times as fast" if run.measure == WALL else run.measure.gain
+    factor = "times as fast" if run.measure.is_speed else run.measure.gain
     header = ["stage", "peer", run.legend.contender_noun, factor, interval_heading(run)]
     table = Table("peers", "Against the peers", header, text_columns=3)
     for workload in run.settings.workloads:
-        for peer in run.names_in(workload, Role.PEER):
-            for name in run.held_in(workload):
+        for peer in run.names_in(workload, exact=False):
+            for name in run.names_in(workload, exact=True):
                 if gain := speed_up(run, workload, peer, name):
                     table.rows.append([workload, peer, name, as_ratio(gain), interval(gain)])
     return table
@@ -318,7 +294,7 @@ def difference_table(run: Run, parts: str | None) -> Table:
     header += [f"{parts} that differ, %", "at worst, %"] if parts else []
     table = Table("differences", "How far the peers differ", header, text_columns=2)
     for workload in run.called_workloads:
-        for peer in run.names_in(workload, Role.PEER):
+        for peer in run.names_in(workload, exact=False):
             cells = [(row.cell(workload, peer), row.size) for row in run.rows]
             known = [
                 (c.share_differing, n) for c, n in cells if c and c.share_differing is not None
@@ -326,15 +302,15 @@ def difference_table(run: Run, parts: str | None) -> Table:
             if known:
                 shares, sizes = zip(*known, strict=True)
                 count = f"{sum(map(bool, shares))} of {len(shares)}"
-                figures = percent(fmean(shares, sizes), 2), percent(max(shares), 2)
-                table.rows.append([workload, peer, count, *figures][: len(header)])
+                percents = percent(fmean(shares, sizes), 2), percent(max(shares), 2)
+                table.rows.append([workload, peer, count, *percents][: len(header)])
     return table
 
 
 def skip_table(run: Run) -> Table:
     reasons = Counter(
         (workload, name, cell.reason)
-        for row in (*run.rows, *run.scaling)
+        for row in run.all_rows
         for workload, cells in row.cells.items()
         for name, cell in cells.items()
         if cell.status == Status.SKIPPED
@@ -378,7 +354,7 @@ def setup_table(run: Run, of_suite: list[tuple[str, str]], noun: str = "") -> Ta
     ]
     if run.activity:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
-        facts += [("rounds", f"{run.rounds_done}{ending}"), ("machine's activity", _activity(run))]
+        facts += [("rounds", f"{run.rounds_timed}{ending}"), ("machine's activity", _activity(run))]
     for contender in run.contenders:
         if description := _described(contender):
             name = contender.name if contender.command else f"{contender.name} {noun}".strip()

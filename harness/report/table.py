@@ -7,9 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from harness.contenders.measures import WALL
-from harness.contenders.measures.measure import Measure
-from harness.runs.cells import Cell, Status
+from harness.contenders.measures import WALL, Measure
 from harness.stats.statistics import Estimate
 
 NOTHING = "–"
@@ -192,12 +190,6 @@ def interval(estimate: Estimate | None, digits: int = 3) -> str:
     if estimate is None or estimate.low is None or estimate.high is None:
         return NOTHING
     return "–".join(_with_all_digits(end, digits) for end in (estimate.low, estimate.high))
-
-
-def time_of(cell: Cell | None) -> str:
-    if cell is None or (cell.status == Status.OK and not cell.timed):
-        return NOTHING
-    return number(cell.value) if cell.timed else str(cell.status)
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from harness.contenders.measures import MEMORY, WALL
+from harness.contenders.measures import Measure
 from harness.report import growth, summary
 from harness.report.table import (
     NOISY_MARK,
@@ -15,11 +15,10 @@ from harness.report.table import (
     central,
     interval,
     number,
-    time_of,
 )
 from harness.runs.cells import NOT_ITS_INPUT, Row
 from harness.runs.run import Run
-from harness.stats import drift
+from harness.stats import figures
 from harness.workloads.files import NO_INPUT
 
 _NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
@@ -34,20 +33,18 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     unsteady = summary.unsteady(run, workload)
     contestants = summary.contestants(run, workload)
     for at, row in enumerate(_rows_of(run, workload)):
-        cells = [row.cell(workload, name) for name in names]
         leaders = summary.fastest(run, [row], workload, contestants)
-        times: list[str | Amount] = []
-        for column, (name, cell) in enumerate(zip(names, cells, strict=True), 1):
-            estimate = drift.estimate(row, workload, name) if cell and cell.timed else None
-            times.append(Amount(estimate) if estimate else time_of(cell))
+        shown = [summary.figure_of(row, workload, name, measure) for name in names]
+        for column, (name, figure) in enumerate(zip(names, shown, strict=True), 1):
+            estimate = figure.estimate if isinstance(figure, Amount) else None
             if estimate and estimate.uncertainty is not None:
                 uncertainties[at, column] = estimate.uncertainty
             if name in leaders:
                 table.bold.add((at, column))
             if estimate and name in unsteady:
                 table.unsteady.add((at, column))
-        table.add_row(row.name, *times)
-    is_exported = measure == WALL and not in_short
+        table.add_row(row.name, *shown)
+    is_exported = measure.is_speed and not in_short
     _note_uncertainty(table, uncertainties, " timings.csv has each one." * is_exported)
     table.notes += [summary.bold_note(run)] * bool(table.bold and not in_short)
     baseline = summary.baseline(run, workload)
@@ -63,32 +60,33 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
         foot = [foot[1], [measure.gain, *map(as_ratio, gains)]]
     if run.rounds_done > 2:
         foot.append([summary.interval_heading(run), *map(interval, gains)])
-    for series in (each for each in growth.series_of(run, workload) if not each.is_scaled):
+    for series in [] if run.scaling else growth.series_of(run, workload):
         if set(slopes := growth.exponents(series, names)) != {NOTHING}:
             foot.append(
                 [", ".join(filter(None, [f"exponent in {series.unit}", series.label])), *slopes]
             )
             table.notes += {growth.exponent_note(run, series)} - set(table.notes)
-    if in_short and measure != MEMORY:
-        foot.append(["peak MiB", *(number(summary.peak_mib(run, [workload], n)) for n in names)])
+    if in_short and not measure.is_peak:
+        foot.append(
+            ["peak MiB", *(number(summary.peak_mib(run.rows, [workload], n)) for n in names)]
+        )
     for line in foot:
         table.add_row(*line)
     table.summary_rows = len(foot)
-    table.notes += summary.why_ratios_differ(run, workload, geometric=True)
     table.notes += summary.unlike_machines(run)
     table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
 
 
-def memory_table(run: Run, workload: str) -> Table:
-    """Give each cell's peak memory, in a run that judges another measure."""
+def peak_table(run: Run, workload: str, measure: Measure) -> Table:
+    """Give each cell's figure for a peak, in a run that judges another measure."""
     names, noun = run.names_in(workload), run.legend.input_noun
-    title = f"{run.legend.title_of(workload)}: peak MiB per {noun}"
-    table = Table(f"{workload}-memory", title, [noun, *names], notes=[MEMORY.caveat])
+    title = f"{run.legend.title_of(workload)}: {measure.stored_unit.word} per {noun}"
+    table = Table(f"{workload}-{measure.name}", title, [noun, *names], notes=[measure.remark])
     for row in run.rows:
-        cells = (row.cell(workload, name) for name in names)
-        peaks = [cell.median_of(MEMORY.name) if cell and cell.timed else None for cell in cells]
-        table.rows += [[row.name, *map(number, peaks)]] * any(peaks)
+        peaks = [figures.of_cell(row, workload, name, measure) for name in names]
+        if any(peaks):
+            table.rows.append([row.name, *map(central, peaks)])
     return table
 
 
@@ -106,17 +104,18 @@ def one_input_table(run: Run, workload: str) -> Table:
     leaders = summary.fastest(run, [row], workload, summary.contestants(run, workload))
     unsteady = summary.unsteady(run, workload)
     for at, name in enumerate(names):
-        cell, gain = row.cell(workload, name), summary.speed_up(run, workload, baseline, name)
-        if cell and cell.timed:
-            time = drift.estimate(row, workload, name)
-            times = Amount(time), Amount(time, as_interval=True)
+        figure = summary.figure_of(row, workload, name, measure)
+        if isinstance(figure, Amount):
+            gain, bounds = (
+                summary.speed_up(run, workload, baseline, name),
+                Amount(figure.estimate, as_interval=True),
+            )
             others = summary.beside_wall_time(run, workload, name)
-            table.add_row(name, *times, as_ratio(gain), interval(gain), *others)
+            table.add_row(name, figure, bounds, as_ratio(gain), interval(gain), *others)
         else:
-            table.add_row(name, time_of(cell), *[NOTHING] * 5)
+            table.add_row(name, figure, *[NOTHING] * 5)
         table.bold |= {(at, 1)} if name in leaders else set()
         table.unsteady |= {(at, 1)} if name in unsteady else set()
-    table.notes += summary.why_ratios_differ(run, workload)
     return table
 
 

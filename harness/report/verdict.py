@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-from harness.contenders.measures.instructions import REPEATS_WITHIN
-from harness.contenders.measures.wall import WALL
 from harness.report import caveats, conditions, history, summary
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
@@ -34,14 +32,14 @@ def problems(row: Row, legend: Legend) -> list[str]:
 
 def all_problems(run: Run) -> list[str]:
     # In a history, a commit that fails is a finding, and no failure of the run.
-    rows = () if run.settings.history else (*run.rows, *run.scaling)
+    rows = () if run.settings.history else run.all_rows
     found = [problem for row in rows for problem in problems(row, run.legend)]
     return found or ([run.trouble] if run.trouble else [])
 
 
 def regressions(run: Run) -> list[str]:
     noun = run.legend.input_noun.capitalize()
-    what = f", in {run.measure.noun}" * (run.measure != WALL)
+    what = f", in {run.measure.noun}" * (not run.measure.is_speed)
     return [
         f"Regression. {f'{noun} {slow.input_name}, ' if slow.input_name else ''}{slow.workload}: "
         f"{slow.contender} is {in_words(slow.estimate, run.measure)} than {slow.baseline}{what}."
@@ -73,7 +71,11 @@ def findings(presentation: Presentation) -> list[str]:
         lines = history.verdict(run, run.settings.history)
     elif checked:
         verified = sorted({name for row in checked for name in _verified(run, row)})
-        lines = [presentation.agreement(verified, checked), *_headline(run), *caveats.audit(run)]
+        lines = [
+            presentation.agreement(verified, checked),
+            *_headline(run),
+            *presentation.confirmations(),
+        ]
     else:
         lines = ["Nothing was checked."]
     lines += _against_revision(run)
@@ -84,12 +86,14 @@ def findings(presentation: Presentation) -> list[str]:
         lines.append(f"This run is unfinished.{advice}")
     lines += conditions.measure(run)
     if pairs.counts_repeat(run):
-        lines.append(f"Every count repeated within {REPEATS_WITHIN:.2%}, so no test is needed.")
-    elif run.settings.schedule and run.settings.schedule.most_rounds == 1:
+        lines.append(
+            f"Every count repeated within {run.measure.repeats_within:.2%}, so no test is needed."
+        )
+    elif run.settings.schedule and run.settings.schedule.max_rounds == 1:
         lines.append("A quick run has one process per cell, and so no intervals.")
     elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
         lines.append("Fewer than three rounds give no intervals.")
-    return lines + conditions.cores(run)
+    return lines
 
 
 def warnings(run: Run) -> list[str]:
@@ -99,8 +103,8 @@ def warnings(run: Run) -> list[str]:
 
 
 def _where_differences_are(run: Run, kept: str) -> list[str]:
-    stems, are_kept = file_names(row.name for row in run.rows), []
-    for row in run.rows:
+    stems, are_kept = file_names(row.name for row in run.all_rows), []
+    for row in run.all_rows:
         for workload, cells in row.cells.items():
             folder = Path(run.folder or "", "differences", stems[row.name], workload)
             for name, file in answer_files(cells).items():
@@ -133,7 +137,7 @@ def _verified(run: Run, row: Row) -> set[str]:
     return {
         name
         for workload in row.cells
-        for name in run.held_in(workload)
+        for name in run.names_in(workload, exact=True)
         if (cell := row.cell(workload, name)) and cell.status == Status.OK
     }
 
@@ -141,7 +145,8 @@ def _verified(run: Run, row: Row) -> set[str]:
 def _headline(run: Run) -> list[str]:
     workload = run.main_workload
     baseline = summary.baseline(run, workload)
-    names = [n for n in summary.contestants(run, workload) if not run.contender(n).baseline_for]
+    contestants = summary.contestants(run, workload)
+    names = [n for n in contestants if not run.contender(n).baseline_for]
     gains = {
         name: gain for name in names if (gain := summary.speed_up(run, workload, baseline, name))
     }
@@ -150,6 +155,8 @@ def _headline(run: Run) -> list[str]:
     best = max(leaders, key=lambda name: gains[name].value)
     listed = " and ".join(filter(None, [", ".join(leaders[:-1]), leaders[-1]]))
     who = f"{listed} {'are' if leaders[1:] else 'is'} {run.measure.best}"
+    if set_aside := [n for n in run.names_in(workload, exact=True) if n not in contestants]:
+        who = f"leaving {', '.join(set_aside)} aside, {who}"
     title = run.legend.title_of(workload)
     if baseline in leaders:
         return [f"{title}: {who}."]
@@ -158,7 +165,7 @@ def _headline(run: Run) -> list[str]:
     lead = f"{as_ratio(gain)}× as fast as {baseline}"
     if leaders[1:]:  # The figure is that of only one of them.
         lead = f"and {best} is {lead}"
-    if run.measure != WALL:
+    if not run.measure.is_speed:
         whose = f"the {run.measure.noun} of {best}" if leaders[1:] else f"its {run.measure.noun}"
         lead = f"and {baseline} has {as_ratio(gain)}× {whose}"
     return [f"{title}: {who}, {lead}{bounds}."]
@@ -191,7 +198,7 @@ def _against_revision(run: Run) -> list[str]:
         lines.append("There are too few rounds to judge the speed, so only the answers count.")
     elif sums:
         threshold = number(100 * run.settings.threshold)
-        increase = "slowdown" if run.measure == WALL else f"increase in {run.measure.noun}"
+        increase = "slowdown" if run.measure.is_speed else f"increase in {run.measure.noun}"
         lines.append(f"No {increase} is both certain and above {threshold}%.")
     return lines
 

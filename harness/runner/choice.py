@@ -30,7 +30,7 @@ def lineup_of(suite: Suite, standard: Sequence[Contender], threads: Sequence[int
             )
         pairs = zip(contenders, variants, strict=True)
         contenders = [one for plain, varied in pairs for one in varied or [plain]]
-    bundled = {contender.name for contender in contenders if contender.traits.is_bundled}
+    bundled = {contender.name for contender in contenders if contender.is_bundled}
     return Lineup(contenders, bundled & suite.optional if suite.named else bundled)
 
 
@@ -49,7 +49,7 @@ def named(
 
 def called(name: str, contenders: Sequence[Contender]) -> list[Contender]:
     exact = [contender for contender in contenders if contender.name == name]
-    return exact or [contender for contender in contenders if contender.traits.family == name]
+    return exact or [contender for contender in contenders if contender.variant_of == name]
 
 
 def require_distinct(names: Iterable[str]) -> None:

@@ -16,8 +16,8 @@ _BUSY_PERCENT = 50
 
 
 class Choice(NamedTuple):
-    cores: tuple[int, ...] = ()  # The best first.
-    taken: float = 0.0  # The share of them that other programs were using.
+    cores: tuple[int, ...]  # The best first.
+    taken: float  # The share of them that other programs were using.
 
 
 def allowed_cores() -> set[int]:

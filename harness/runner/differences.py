@@ -1,25 +1,25 @@
 """Help with a wrong answer: a search for its cause, and the files to reproduce it."""
 
+from dataclasses import replace
+
 from harness.contenders.protocol import Contender
+from harness.runner.calls import Task
 from harness.runner.roster import Roster
-from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
-from harness.runner.turns import call_once
 from harness.runs.cells import Row
 from harness.runs.file_names import EXPECTED_FILE, answer_files
-from harness.workloads.protocol import Input, Workload
 
 _MAX_DIAGNOSES = 3  # For each contender. One fault usually shows on many inputs.
 
 
-def diagnosis(pool: SessionPool, contender: Contender, workload: Workload, input_: Input) -> str:
+def diagnosis(task: Task, contender: Contender) -> str:
     """Give a few sentences for the cell's reason, or nothing if no cause was sought or found."""
-    key = contender.name, workload.name
-    pool.diagnoses[key] += 1
-    if not contender.traits.follows_settings or pool.diagnoses[key] > _MAX_DIAGNOSES:
+    key = contender.name, task.workload.name
+    task.pool.diagnoses[key] += 1
+    if not contender.can_be_diagnosed or task.pool.diagnoses[key] > _MAX_DIAGNOSES:
         return ""
-    return workload.diagnose(
-        input_, lambda other: call_once(pool, contender, workload, other).outcome
+    return task.workload.diagnose(
+        task.input, lambda other: replace(task, input=other).call_once(contender).outcome
     )
 
 

@@ -3,18 +3,15 @@
 import os
 import platform
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from harness.contenders.git import GitError, git, top_folder
-from harness.contenders.sources import OUR_FOLDERS, ROOT, digest_of, source_files
+from harness.contenders.processes.sources import OUR_FOLDERS, ROOT, digest_of, source_files
+from harness.contenders.revisions.git import GitError, git, top_folder
 from harness.runs import vector_levels
 
-_LIBRARIES = (
-    *("heartclass", "numpy", "scipy", "numba", "llvmlite", "libsvm-official", "pyperf"),
-    *("scikit-learn", "scikit-learn-intelex", "pyclustering"),
-)
 _FOLDERS = re.compile(r"(?<![\w.}])(/[^/\n'\":]+)+/")
 
 
@@ -33,16 +30,16 @@ def describe_machine() -> dict[str, str]:
     }
 
 
-def library_versions() -> dict[str, str]:
+def library_versions(names: Iterable[str]) -> dict[str, str]:
     versions = {}
-    for name in _LIBRARIES:
+    for name in ("heartclass", *names):
         with suppress(PackageNotFoundError):
             versions[name] = version(name)
     return versions
 
 
 def commit(folder: Path | None) -> str | None:
-    """Give the commit of the repository around a user's folder, or else heartclass's own."""
+    """Give the commit of the repository around a user's folder, or else heartclass's."""
     try:
         root = top_folder(folder) if folder else ROOT
         if root is None or not (root / ".git").exists():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from harness.contenders.measures import MEASURES, WALL
+from harness.contenders.measures import WALL, measures
 from harness.declarations import (
     COUNT,
     COUNTS,
@@ -37,7 +37,7 @@ class RunOptions:
         COUNTS,
         (),
         "The cores and threads to use. With several counts, each back end runs at each. "
-        "By default it is one, or all if a contender of your own workload uses several.",
+        "By default it is one for our workloads, and for yours nobody is pinned or limited.",
     )
     timeout: Option[float, float] = Option(
         SECONDS, 600.0, "Seconds after which a call or a build counts as hung."
@@ -88,15 +88,14 @@ class TimingOptions(RunOptions):
     budget: Option[float, float] = Option(
         SECONDS,
         3.0,
-        "Seconds of calls for a cell, which is one contender on one workload and input. A cell "
-        "that needs more is timed in three of the planned rounds.",
+        "Seconds of calls for a cell, which is one contender on one workload and input. A slow "
+        "cell takes fewer turns and rounds, and a longer call is made only three times.",
     )
     resume: Option[bool, bool] = Option(FLAG, False, "Finish the interrupted run in `out`.")
     measure: Option[str, str] = Option(
-        choice(*MEASURES),
+        choice(*measures()),
         WALL.name,
-        "What the tables and ratios are about: wall time, CPU time, peak memory, or instructions "
-        "as valgrind counts them.",
+        "What the tables and ratios are about.",
     )
     threshold: Option[float | None, float | None] = Option(
         PERCENT,
@@ -104,6 +103,7 @@ class TimingOptions(RunOptions):
         "The increase in percent that `against` lets pass, by default 1, or 0.1 for instructions.",
     )
     usual_threshold_percent: ClassVar[float] = 1.0
+    seconds_for_more_rounds: ClassVar[float] = 40.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -134,28 +134,29 @@ class HistoryOptions(TimingOptions):
     usual_threshold_percent: ClassVar[float] = 2.0
 
 
+class _ForFirstResult(BenchmarkOptions):
+    seconds_for_more_rounds = 2.5  # Below the 3 s that hyperfine gives a single command.
+
+
 @dataclass(kw_only=True)
 class TimeOptions:
     """Those options of a benchmark that `time` has too."""
 
     quick: Option[bool, bool] = option_of(BenchmarkOptions, "quick")
     rounds: Option[int | None, int | None] = Option(
-        COUNT, None, "The rounds. By default there are 5, and more while the run is short."
+        COUNT, None, "The rounds. By default there are 6, and more while the run is under 2.5 s."
     )
     time_budget: Option[float | None, float | None] = option_of(BenchmarkOptions, "time_budget")
     precision: Option[float | None, float | None] = option_of(BenchmarkOptions, "precision")
-    budget: Option[float, float] = Option(SECONDS, 10.0, option_of(BenchmarkOptions, "budget").help)
+    budget: Option[float, float] = option_of(BenchmarkOptions, "budget")
     measure: Option[str, str] = option_of(BenchmarkOptions, "measure")
     baseline: Option[str | None, str | None] = option_of(BenchmarkOptions, "baseline")
     threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
-        COUNTS,
-        (),
-        "The cores and threads to use. By default it is one, or all if a contender uses several.",
-        metavar="N",
+        COUNTS, (), "The cores and threads to use. By default there is no limit.", metavar="N"
     )
     timeout: Option[float, float] = option_of(BenchmarkOptions, "timeout")
     out: Option[PathLike | None, Path | None] = option_of(BenchmarkOptions, "out")
     overwrite: Option[bool, bool] = option_of(BenchmarkOptions, "overwrite")
 
     def for_benchmark(self) -> BenchmarkOptions:
-        return BenchmarkOptions(**{name: getattr(self, name) for name in options_of(TimeOptions)})
+        return _ForFirstResult(**{name: getattr(self, name) for name in options_of(TimeOptions)})

@@ -19,11 +19,14 @@ from typing import Any, NamedTuple
 
 import pyperf
 
+from harness.contenders.processes.sources import ROOT
 from harness.contenders.processes.supervised import TaskError, environment_for
 from harness.contenders.protocol import Contender
-from harness.contenders.sources import ROOT
-from harness.runner.checked_session import CheckedCalls, against_digests
-from harness.runner.warm_up import min_warmup_s, warm_up
+from harness.runner.calls import Task
+from harness.runner.roster import Roster
+from harness.runner.schedule import warm_calls
+from harness.runner.session_pool import SessionPool
+from harness.runs.settings import Settings
 from harness.workloads.protocol import Input, Workload
 from impls.errors import InputError
 
@@ -43,10 +46,8 @@ class Benchmark(NamedTuple):
 class Job(NamedTuple):
     contender: Contender
     benchmarks: list[Benchmark]
-    workloads: dict[str, Workload]
-    threads: int
-    variables: dict[str, str]  # Those that the contender would get in a benchmark.
-    timeout_s: float
+    roster: Roster
+    settings: Settings
     metadata: dict[str, str | int]
 
 
@@ -78,7 +79,7 @@ class PyperfRun:
             (self._folder / str(number)).write_bytes(pickle.dumps(input_))
         # Workers would otherwise lose the thread limits and the variables that choose kernels.
         self.options.copy_env, original = True, dict(os.environ)
-        os.environ.update(environment_for(job.threads) | job.variables)
+        os.environ.update(environment_for(job.settings.threads))
         try:
             _with_our_exit_status(_run_benchmarks, self._runner, job, self._folder)
         except RuntimeError:  # pyperf knows only that its worker has failed.
@@ -108,7 +109,8 @@ def _run_benchmarks(runner: Any, job: Job, folder: Path) -> None:
             inputs = pickle.loads((folder / str(benchmark.input_number)).read_bytes())
             parts = benchmark.parts.items()
             made = [
-                _timer(job, job.workloads[p], inputs[p], digests, stack) for p, digests in parts
+                _timer(job, job.roster.workloads[p], inputs[p], digests, stack)
+                for p, digests in parts
             ]
             for timer in made if tracemalloc.is_tracing() else ():
                 timer(1)  # A first call on the real input may still import or compile.
@@ -126,26 +128,14 @@ def _timer(
     job: Job, workload: Workload, input_: Input, digests: dict[str, str], stack: ExitStack
 ) -> Callable[[int], float]:
     """Make a warm function that makes so many calls and returns the seconds."""
-    contender = job.contender
-    if contender.traits.runs_in_caller:  # So pyperf's memory tracking and profiler see the calls.
-        return contender.timer_in_this_process(workload, input_, job.threads)
-    session = contender.start(contender.traits.cores or job.threads, job.timeout_s)
-    stack.callback(session.kill)
-    session.load(workload, input_)
-    calls = CheckedCalls(session, contender.traits, against_digests(workload, digests))
-    calls.time(1, job.timeout_s)
-    warm_up(calls, min_warmup_s(contender.traits, None), job.timeout_s)
-    process = session.process if contender.traits.keeps_process else None
-    if process:
-        process.suspend()
+    if job.contender.runs_in_caller:  # So pyperf's memory tracking and profiler see the calls.
+        return job.contender.timer_in_this_process(workload, input_, job.settings.threads or 1)
+    pool = stack.enter_context(SessionPool(job.settings, is_timed=True))
+    calls = warm_calls(Task(pool, job.roster, workload, input_), job.contender, digests)
 
     def timer(loops: int) -> float:
-        if process:
-            process.resume()
-        seconds = calls.time(loops, job.timeout_s).seconds
-        if process:
-            process.suspend()
-        return seconds
+        with calls.turn() as session:
+            return loops * calls.call(session, loops).wall_s
 
     return timer
 

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import psutil
 
 from harness.contenders.processes.host import host_id
-from harness.runner.cores import Choice, pinned
+from harness.runner.cores import best_cores, pinned
 from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
@@ -18,43 +17,25 @@ _LOCK = "/tmp/heartclass-timing.lock"  # Not TMPDIR, which differs between users
 @contextmanager
 def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
     """Benchmarks queue up, because two at once would measure each other."""
-    import fcntl  # Windows lacks it, and imports this module for the reports.
+    from filelock import FileLock, Timeout
 
-    lock = _open_lock(os.environ.get(LOCK_VARIABLE) or _LOCK)
+    lock = FileLock(os.environ.get(LOCK_VARIABLE) or _LOCK, mode=0o666)  # Other users open it too.
     try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            on_wait()
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        held = lock.acquire(blocking=False)
+    except Timeout:
+        on_wait()
+        held = lock.acquire()
+    with held:
         yield
-    finally:
-        os.close(lock)
-
-
-def _open_lock(path: str) -> int:
-    """Open the file for writing if we may, because NFS gives an exclusive lock only then."""
-    try:
-        lock = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
-        os.fchmod(lock, 0o666)  # Other users must open it, whatever our umask.
-        return lock
-    except FileExistsError:
-        pass
-    with suppress(OSError):
-        if (status := os.lstat(path)).st_uid == os.getuid() and status.st_mode == 0o100444:
-            Path(path).chmod(0o666)  # Earlier releases made it read-only.
-    try:
-        return os.open(path, os.O_RDWR | os.O_NONBLOCK)
-    except OSError:
-        return os.open(path, os.O_RDONLY | os.O_NONBLOCK)
 
 
 @contextmanager
-def activity_on(choice: Choice) -> Iterator[Activity]:
-    """Keep to these cores, and note what the machine does meanwhile. That is filled in last."""
-    cores, before = choice.cores, _core_times()
+def on_best_cores(count: int | None) -> Iterator[tuple[tuple[int, ...], Activity]]:
+    """Keep to so many cores, if any, and note what the machine does. That is filled in last."""
+    (cores, taken), before = best_cores(count), _core_times()
     with pinned(cores) as is_pinned:
-        yield (activity := Activity(host_id(), is_pinned=is_pinned, taken=choice.taken))
+        activity = Activity(host_id(), is_pinned=is_pinned or count is None, taken=taken)
+        yield cores, activity
     pairs = zip(before, _core_times(), strict=False)
     spent = [[now - then for then, now in zip(*pair, strict=True)] for pair in pairs]
     others = [times for core, times in enumerate(spent) if cores and core not in cores]

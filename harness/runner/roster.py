@@ -3,10 +3,11 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from harness.contenders.build_conflicts import BuildWatch
 from harness.contenders.processes.host import host_id
-from harness.contenders.protocol import Contender, ContenderInfo, Role
+from harness.contenders.programs.build_conflicts import BuildWatch
+from harness.contenders.protocol import Contender, ContenderInfo
 from harness.runner.choice import Lineup, require_distinct
 from harness.runner.machine import without_paths
 from harness.runner.suite import Suite
@@ -14,7 +15,19 @@ from harness.workloads.catalogue import Totals
 from harness.workloads.protocol import Workload
 from impls.errors import BackendUnavailableError, InputError
 
+if TYPE_CHECKING:
+    from harness.runner.references import Referee
+
 _prepared_here: set[str] = set()
+
+
+class FirstCall(NamedTuple):
+    """A reference's call on an input before the run, which is its very first."""
+
+    name: str
+    seconds: float | None  # None if it is known to have compiled.
+    digests: dict[str, str] | None  # Set if the run must yet show that they repeat.
+    is_vacuous: bool
 
 
 @dataclass(frozen=True)
@@ -24,31 +37,32 @@ class Roster:
     workloads: dict[str, Workload]  # Those that are called.
     totals: Totals
     references: Mapping[str, Contender] = field(default_factory=dict)  # As in the suite.
-    voters: Mapping[str, Contender] = field(default_factory=dict)
+    referee: "Referee | None" = None
     unavailable: dict[str, str] = field(default_factory=dict)  # Those left out, and why.
-    auditor: Contender | None = None
-    auditor_info: ContenderInfo | None = None  # If none can run, it has the first one's problem.
+    first_calls: Mapping[tuple[str, str], FirstCall] = field(default_factory=dict)
     host: str = field(default_factory=host_id)
     token: str = field(default_factory=secrets.token_hex)
 
-    @property
-    def voter_names(self) -> list[str]:
-        return [name for name, info in self.infos.items() if info.role == Role.VOTER]
+    def first_call_of(self, name: str, workload: str, input_name: str) -> FirstCall | None:
+        first = self.first_calls.get((workload, input_name))
+        return first if first and first.name == name else None
 
     def names_in(self, workload: str) -> list[str]:
         return [name for name, info in self.infos.items() if workload in info.workloads]
 
-    def most_cores(self, threads: int | None) -> int | None:
+    def max_cores(self, threads: int | None) -> int | None:
         """Give the number of cores that the run needs, or None for all."""
-        wanted = [contender.traits.cores or threads for contender in self.contenders.values()]
+        wanted = [contender.cores or threads for contender in self.contenders.values()]
         return None if None in wanted else max(filter(None, wanted), default=1)
 
     def prepare_here(self, timeout_s: float) -> None:
         """Another host needs builds of its own. One that fails shows when it is started."""
         if host_id() != self.host and self.token not in _prepared_here:
-            helpers = filter(None, (*self.references.values(), self.auditor))
-            for contender in ({each.name: each for each in helpers} | self.contenders).values():
+            references = {each.name: each for each in self.references.values()}
+            for contender in (references | self.contenders).values():
                 contender.prepare(timeout_s)
+            if self.referee:
+                self.referee.prepared(self.workloads, timeout_s)
             _prepared_here.add(self.token)
 
 
@@ -57,11 +71,11 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
     require_distinct(contender.name for contender in lineup.contenders)
     infos, unavailable, builds = {}, dict(lineup.left_out), BuildWatch()
     # If builds install to one place, the run is refused, and today's version is left there.
-    older_first = sorted(lineup.contenders, key=lambda each: not each.traits.is_older_version)
+    older_first = sorted(lineup.contenders, key=lambda each: not each.is_older_version)
     prepared = {contender.name: builds.prepare(contender, timeout_s) for contender in older_first}
     for contender in lineup.contenders:
         info = prepared[contender.name]
-        must_run = contender.traits.is_bundled or info.baseline_for
+        must_run = contender.is_bundled or info.baseline_for
         if not (info.problem and must_run):
             infos[info.name] = as_recorded(info)
         elif info.name in lineup.optional:
@@ -74,21 +88,12 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
         if problem := (infos.get(name) or builds.prepare(reference, timeout_s)).problem:
             raise InputError(f"The reference, {name}, cannot run. {problem}")
     if not any(info.serves(workload) for info in infos.values() for workload in suite.names):
-        raise InputError(f"No kernel of {', '.join(infos)} serves {', '.join(suite.names)}.")
+        raise InputError(f"None of {', '.join(infos)} does {', '.join(suite.names)}.")
     contenders = {c.name: c for c in lineup.contenders if c.name in infos}
-    shared = suite.workloads, suite.totals, suite.references, suite.voters
-    return Roster(contenders, infos, *shared, unavailable, *_first_auditor(suite, timeout_s))
-
-
-def _first_auditor(suite: Suite, timeout_s: float) -> tuple[Contender | None, ContenderInfo | None]:
-    first_failure = None
-    for auditor in suite.auditors:
-        if set(auditor.workloads) & set(suite.workloads):
-            info = as_recorded(auditor.prepare(timeout_s))
-            if not info.problem:
-                return auditor, info
-            first_failure = first_failure or info
-    return None, first_failure
+    referee = suite.referee and suite.referee.prepared(suite.workloads, timeout_s)
+    return Roster(
+        contenders, infos, suite.workloads, suite.totals, suite.references, referee, unavailable
+    )
 
 
 def as_recorded(info: ContenderInfo) -> ContenderInfo:

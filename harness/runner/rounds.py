@@ -1,20 +1,27 @@
 """A round: a new process for each contender, taken through the inputs. The first is the check."""
 
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
 
-import numpy as np
-
-from harness.contenders.measures import is_peak
-from harness.runner.agreement import time_again, verify
+from harness.contenders.measures import measures
+from harness.contenders.measures.wall import MIN_VALUES
+from harness.contenders.processes.host import host_id
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
+from harness.runner import schedule
+from harness.runner.agreement import Judge
+from harness.runner.calls import Calls, Task, in_turn, make_first_calls
+from harness.runner.machine import without_paths
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
-from harness.runs.cells import PROBLEMS, Cell, Row, Sample, Status, as_stored, segment_medians
-from harness.runs.settings import Settings
+from harness.runner.totals import total_of
+from harness.runs.cells import NOT_ITS_INPUT, Cell, Row, Sample, Status, as_stored
+from harness.runs.settings import Schedule, Settings
 from harness.workloads.protocol import Input, Workload
-
-MIN_PROCESSES = 3
 
 
 @dataclass(frozen=True)
@@ -22,41 +29,110 @@ class Round:
     settings: Settings
     roster: Roster
     number: int
-    cores: tuple[int, ...] = ()  # The best first. A check is not pinned.
+    cores: tuple[int, ...] = ()  # The best first. With none, nobody is pinned.
 
     def run(
         self, inputs: Sequence[RowInputs], rows: Sequence[Row], done: Callable[[int], None]
     ) -> None:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
-        workloads = self.roster.workloads.values()
-        with SessionPool(self.settings, rows, cores=self.cores) as pool:
+        workloads, timing = self.roster.workloads.values(), self.settings.schedule
+        with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
+            pool.needed_warmups_s = _needed_warmups_s(rows)
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
+                    input_ = of_row.get(workload.name)
                     if self.number == 0:
-                        self.check(pool, workload, of_row.get(workload.name), row)
-                    elif names := self._due(row, workload.name):
-                        self._time_again(pool, workload, of_row[workload.name], row, names)
+                        self._add_uncalled_cells(workload, input_, row, rows[:at])
+                    if input_ and (names := self._waiting(row, workload.name)):
+                        limit_s = timing.limit_s if timing and row.is_scaled else None
+                        self.play(Task(pool, self.roster, workload, input_, limit_s), row, names)
                 self._add_totals(row)
                 done(at)
             repeated = [self._repeat_first_input(pool, each, inputs, rows) for each in workloads]
             faults = pool.finish()
         if faults or any(repeated):
             for at, row in enumerate(rows):
-                fail_all(row, faults, self.roster.workloads)
+                _fail_all(row, faults, self.roster.workloads)
                 self._add_totals(row)
                 done(at)
 
     def has_work(self, row: Row) -> bool:
-        waiting = self._unchecked if self.number == 0 else self._due
-        return any(waiting(row, workload) for workload in self.roster.workloads)
+        return any(self._waiting(row, workload) for workload in self.roster.workloads)
 
-    def check(self, pool: SessionPool, workload: Workload, input_: Input | None, row: Row) -> None:
-        """Check and time a workload, for those who have no cell yet."""
-        if names := self._unchecked(row, workload.name):
-            kept = row.cells.get(workload.name, {})
-            row.cells[workload.name] = kept | verify(
-                pool, self.roster, workload, input_, names, kept
+    def play(self, task: Task, row: Row, names: Sequence[str]) -> None:
+        """Check and time these contenders. A timing survives only with a verified answer."""
+        cells = row.cells[task.workload.name]
+        for name, calls in _checked_turns(task, cells, names, self.settings.schedule).items():
+            try:
+                if self.settings.schedule:
+                    cells[name].put(self._sample_of(calls, self.settings.schedule))
+                    cells[name].caveats |= calls.caveats
+            except TaskError as error:
+                calls.error = error
+                _note_failure(calls, cells)
+        task.pool.clear_failed()
+
+    def _waiting(self, row: Row, workload: str) -> list[str]:
+        """Name those who have yet to do a workload on an input in this round."""
+        cells, timing = row.cells.get(workload, {}), self.settings.schedule
+        if self.number == 0 or timing is None:
+            return [name for name in self.roster.names_in(workload) if name not in cells]
+        due = (name for name, c in cells.items() if c.timed and not c.sample_of(self.number))
+        return [name for name in due if schedule.takes_part(cells[name], timing, self.number)]
+
+    def _add_uncalled_cells(
+        self, workload: Workload, input_: Input | None, row: Row, earlier: Sequence[Row]
+    ) -> None:
+        """Make the cells of contenders that cannot or need not be called."""
+        cells = row.cells.setdefault(workload.name, {})
+        for name in self._waiting(row, workload.name):
+            info, before = (
+                self.roster.infos[name],
+                earlier and earlier[-1].cell(workload.name, name),
             )
+            if info.problem:
+                cells[name] = Cell(Status.FAILED, info.problem)
+            elif input_ is None:
+                cells[name] = Cell(Status.SKIPPED, NOT_ITS_INPUT)
+            elif before and before.status == Status.OVER_LIMIT:
+                cells[name] = Cell(Status.OVER_LIMIT, "Not run: a smaller size passed the limit.")
+            elif reason := (
+                info.skips.get(workload.name)
+                or self.roster.contenders[name].reason_to_skip(workload, input_)
+                or workload.reason_to_skip(input_)
+            ):
+                cells[name] = Cell(Status.SKIPPED, reason)
+
+    def _sample_of(self, calls: Calls, timing: Schedule) -> Sample:
+        """Let each measure take itself, and note what the calls have shown of the process."""
+        state, taken = calls.state, {}
+        calls.can_spare_a_call = self.number == 0 and calls.pace_s <= timing.budget_s
+        for name, measure in measures().items():
+            is_judged = name == self.settings.measure
+            if (is_judged or measure.is_routine) and (
+                values := measure.take(calls, is_judged=is_judged)
+            ):
+                taken[name] = list(map(as_stored, values))
+            elif is_judged:
+                raise TaskError(f"Its {measure.noun} cannot be measured on this system.")
+        first_call_s = None if calls.first.has_compiled else calls.first.wall_s
+        tried = self.roster.first_call_of(*calls.key, calls.task.input.name)
+        if self.number == 0 and first_call_s and tried:
+            first_call_s = max(first_call_s, tried.seconds or 0.0)
+        sample = Sample(
+            self.number,
+            taken,
+            calls.loops,
+            f"{datetime.now():%Y-%m-%d %H:%M:%S}",
+            round(os.getloadavg()[0], 2),
+            host=host_id(),
+            needed_warmup_s=calls.task.pool.needed_warmups_s.get(calls.key),
+            unsteady=not state.is_steady,
+            first_call_s=first_call_s and as_stored(first_call_s),
+            was_warm=state.has_run,
+        )
+        state.has_run, state.had_typical_first_call = True, schedule.is_typical(sample)
+        return sample
 
     def _repeat_first_input(
         self,
@@ -65,88 +141,106 @@ class Round:
         inputs: Sequence[RowInputs],
         rows: Sequence[Row],
     ) -> bool:
-        """Let everyone repeat the round's first input, if anyone might have sped up since then.
+        """Let everyone repeat the round's first input, if a live process may have sped up since.
 
         The times are only stored, for `stats.steadiness` to judge. The result tells if any were.
         """
+        if (timing := self.settings.schedule) is None:
+            return False
         for of_row, row in zip(inputs, rows, strict=True):
             cells = row.cells.get(workload.name, {})
             samples = {
-                n: s
-                for n, cell in cells.items()
-                if cell.timed and (s := cell.sample_of(self.number))
+                name: sample
+                for name, cell in cells.items()
+                if cell.timed and (sample := cell.sample_of(self.number))
+                # The process that made a sample may have ended, as before a run was resumed.
+                if pool.state(name, workload.name).is_warm and sample.median_s <= timing.budget_s
             }
-            # The process that made a sample may have ended, as before a run was resumed.
-            names = [name for name in samples if pool.history(name, workload.name).warm_up]
-            traits = (self.roster.contenders[name].traits for name in names)
-            if any(each.keeps_process and not each.predictable for each in traits):
-                input_ = of_row[workload.name]
-                repeats = time_again(
-                    pool, self.roster, workload, input_, names, cells, self.number, times_only=True
-                )
-                for name, repeat in repeats.items():
-                    cells[name].put(replace(samples[name], repeat=repeat.times))
+            if not all(self.roster.infos[name].is_command for name in samples):
+                task = Task(pool, self.roster, workload, of_row[workload.name])
+                briefly = replace(timing, turns=MIN_VALUES)
+                for name, calls in _checked_turns(task, cells, list(samples), briefly).items():
+                    repeat = [as_stored(turn.wall_s) for turn in calls.turns]
+                    cells[name].put(replace(samples[name], repeat=repeat))
                 return True
         return False
-
-    def _unchecked(self, row: Row, workload: str) -> list[str]:
-        return [name for name in self.roster.names_in(workload) if not row.cell(workload, name)]
-
-    def _due(self, row: Row, workload: str) -> list[str]:
-        cells = row.cells.get(workload, {}).items()
-        return [name for name, cell in cells if cell.timed and self._takes_part(cell)]
-
-    def _takes_part(self, cell: Cell) -> bool:
-        """Tell whether a cell is yet to be timed in this round. A slow one is in a few only."""
-        schedule = self.settings.schedule
-        if schedule is None or cell.sample_of(self.number):
-            return False
-        is_within_budget = schedule.rounds * cell.samples[0].seconds <= schedule.budget_s
-        # Always the same three, so that contenders and a total's parts share rounds.
-        rounds_for_slow_cells = np.linspace(0, schedule.rounds - 1, MIN_PROCESSES).round()
-        is_added_round = self.number >= schedule.rounds
-        return is_within_budget or is_added_round or self.number in rounds_for_slow_cells
-
-    def _time_again(
-        self, pool: SessionPool, workload: Workload, input_: Input, row: Row, names: list[str]
-    ) -> None:
-        cells = row.cells[workload.name]
-        samples = time_again(pool, self.roster, workload, input_, names, cells, self.number)
-        for name, sample in samples.items():
-            cells[name].put(sample)
 
     def _add_totals(self, row: Row) -> None:
         for total, parts in self.roster.totals.items() if self.settings.schedule else ():
             names = self.roster.names_in(total)
-            row.cells[total] = {n: _total([row.cells[part][n] for part in parts]) for n in names}
+            row.cells[total] = {n: total_of([row.cells[part][n] for part in parts]) for n in names}
 
 
-def fail_all(row: Row, faults: dict[str, str], workloads: Iterable[str]) -> None:
+def _checked_turns(
+    task: Task, cells: dict[str, Cell], names: Sequence[str], timing: Schedule | None
+) -> dict[str, Calls]:
+    """Make all calls of a task, and give those of the contenders that were right throughout."""
+    all_calls = {name: Calls(task, task.roster.contenders[name]) for name in names}
+    (schedule.begin if timing else make_first_calls)(list(all_calls.values()))
+    outcomes = {name: calls.outcome for name, calls in all_calls.items() if calls.outcome}
+    are_new = names[0] not in cells
+    for name, calls in all_calls.items():
+        cells.setdefault(name, _first_cell(calls))
+        _note_failure(calls, cells)
+    judge = Judge(task, cells, {name: outcome.answer for name, outcome in outcomes.items()})
+    if are_new and outcomes:
+        judge.judge_new_cells()
+    for name, outcome in outcomes.items():
+        all_calls[name].check = partial(judge.require_right, name)
+        if cells[name].status == Status.OK:
+            with suppress(WrongAnswerError):  # Its cell then says so.
+                judge.require_right(name, outcome)
+
+    passing = [calls for name, calls in all_calls.items() if cells[name].status == Status.OK]
+    if timing:
+        schedule.time_in_turns(passing, cells, timing)
+    else:  # Some answers are right only once.
+        in_turn(passing, lambda calls, session: calls.call(session, 1))
+    in_turn(passing, Calls.check_new_answers)
+    for calls in passing:
+        if any(turn.wall_s <= 0 for turn in calls.turns):
+            calls.error = calls.error or TaskError("It reported a time of 0 s.")
+        if not calls.error:
+            task.pool.hangs[calls.key] = 0
+        _note_failure(calls, cells)
+    return {calls.contender.name: calls for calls in passing if not calls.error}
+
+
+def _first_cell(calls: Calls) -> Cell:
+    """Make a contender's cell, before its answer is judged."""
+    task, outcome, cell = calls.task, calls.outcome, Cell(Status.OK)
+    if outcome:
+        cell.count, cell.output_bytes = outcome.tally, outcome.output_bytes
+    if outcome and calls.contender.exact:
+        tried = task.roster.first_call_of(*calls.key, task.input.name)
+        cell.digests = (tried and tried.digests) or task.workload.digests(outcome.answer)
+    return cell
+
+
+def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
+    """Replace the cell of a contender with an error, unless its wrong answer has done that."""
+    if calls.error and cells[calls.contender.name].status == Status.OK:
+        is_over_limit = calls.task.limit_s and isinstance(calls.error, TaskTimeoutError)
+        cells[calls.contender.name] = Cell(
+            Status.OVER_LIMIT if is_over_limit else Status.FAILED,
+            without_paths(str(calls.error)),
+            is_unreadable=isinstance(calls.error, WrongAnswerError),
+        )
+
+
+def _needed_warmups_s(rows: Iterable[Row]) -> dict[tuple[str, str], float]:
+    return {
+        (name, workload): sample.needed_warmup_s
+        for row in rows
+        for workload, cells in row.cells.items()
+        for name, cell in cells.items()
+        for sample in cell.samples[:1]
+        if sample.needed_warmup_s is not None
+    }
+
+
+def _fail_all(row: Row, faults: Mapping[str, str], workloads: Iterable[str]) -> None:
     for cells in (row.cells.get(workload, {}) for workload in workloads):
         for name in faults.keys() & cells.keys():
             if cells[name].status == Status.OK:
                 cells[name] = Cell(Status.FAILED, faults[name])
-
-
-def _total(parts: list[Cell]) -> Cell:
-    if unsound := [part for part in parts if part.status != Status.OK]:
-        worst = max(unsound, key=lambda part: part.status in PROBLEMS)
-        return Cell(worst.status, worst.reason)
-    total = Cell(Status.OK, digests={k: v for part in parts for k, v in part.digests.items()})
-    for first in parts[0].samples:
-        samples = [sample for part in parts if (sample := part.sample_of(first.round))]
-        if len(samples) == len(parts):
-            total.samples.append(_summed(samples))
-    return total
-
-
-def _summed(parts: list[Sample]) -> Sample:
-    first, measures = parts[0], {}
-    for name in (name for name in first.measures if all(name in part.measures for part in parts)):
-        turns = min(len(part.measures[name]) for part in parts)
-        by_part = [segment_medians(part.measures[name], turns) for part in parts]
-        combined = map(max if is_peak(name) else sum, zip(*by_part, strict=True))
-        measures[name] = [as_stored(value) for value in combined]
-    return Sample(
-        first.round, measures, 1, first.date, first.load, True, first.host, judged=first.judged
-    )

@@ -1,7 +1,7 @@
 """One live process per contender, for the length of a round. Only one of them runs at a time."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
@@ -9,52 +9,35 @@ from typing import Self
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
 from harness.runner.cores import pin
-from harness.runner.warm_up import WarmUp
-from harness.runs.cells import Row
 from harness.runs.settings import Settings
 
 _MAX_HANGS = 3  # In a row. Each costs a whole timeout, and there may be many inputs.
 
+Key = tuple[str, str]  # The names of a contender and of a workload.
+
 
 @dataclass
-class WorkloadHistory:
-    """What the run knows so far of one contender on one workload."""
+class ProcessState:
+    """How far a contender's present process has come on one workload."""
 
-    needed_warmup_s: float | None = None  # None until one of its processes has been timed.
-    max_s_per_unit: float = 0.0  # Of an input's size.
-    hangs: int = 0
-    warm_up: WarmUp | None = None  # Of its present process.
-
-    def note_time(self, call_s: float, size: int, needed_warmup_s: float) -> None:
-        self.max_s_per_unit = max(self.max_s_per_unit, call_s / size)
-        self.needed_warmup_s = max(self.needed_warmup_s or 0.0, needed_warmup_s)
+    has_run: bool = False
+    is_warm: bool = False
+    is_steady: bool = True  # False if it was still getting faster when its warm-up had to end.
+    had_typical_first_call: bool = False  # On its last input.
 
 
 class SessionPool:
     def __init__(
-        self,
-        settings: Settings,
-        earlier: Iterable[Row] = (),
-        limit_s: float | None = None,
-        cores: Sequence[int] = (),
+        self, settings: Settings, cores: Sequence[int] = (), *, is_timed: bool = False
     ) -> None:
-        """Start with what the `earlier` rows show of each contender.
-
-        `limit_s` bounds each call, where running out of time is a result and not a failure. Each
-        contender gets the first of the `cores`, as many as are its due.
-        """
-        self.settings, self.limit_s, self._cores = settings, limit_s, cores
-        self.diagnoses: Counter[tuple[str, str]] = Counter()  # By contender and workload.
+        """Each contender gets the first of the `cores`, as many as are its due."""
+        self.settings, self._cores, self._is_timed = settings, cores, is_timed
+        self.hangs, self.diagnoses = Counter[Key](), Counter[Key]()
+        self.needed_warmups_s: dict[Key, float] = {}  # As the run's first processes showed.
+        self._states: dict[str, dict[str, ProcessState]] = defaultdict(dict)
         self._sessions: dict[str, Session] = {}
         self._failed: list[Session] = []  # Stopped, but their answers' files are still there.
-        self._histories: dict[str, dict[str, WorkloadHistory]] = {}
-        self._second_pool: SessionPool | None = None
-        for row in earlier:
-            for workload, cells in row.cells.items():
-                for name, cell in cells.items():
-                    for sample in cell.samples:
-                        history = self.history(name, workload)
-                        history.note_time(sample.seconds, row.size, sample.needed_warmup_s)
+        self._spare: SessionPool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -63,32 +46,27 @@ class SessionPool:
         for session in self._sessions.values():
             session.kill()
         self.clear_failed()
-        if self._second_pool:
-            self._second_pool.__exit__()
+        if self._spare:
+            self._spare.__exit__()
 
-    def second_pool(self) -> "SessionPool":
+    def spare(self) -> "SessionPool":
         """Give a second set of processes, which are never timed and end with this one."""
-        self._second_pool = self._second_pool or SessionPool(self.settings, cores=self._cores)
-        return self._second_pool
+        self._spare = self._spare or SessionPool(self.settings, self._cores, is_timed=True)
+        return self._spare
 
     def clear_failed(self) -> None:
         while self._failed:
             self._failed.pop().kill()
 
-    @property
-    def call_limit_s(self) -> float:
-        return self.limit_s or self.settings.timeout_s
-
-    def history(self, name: str, workload: str) -> WorkloadHistory:
-        return self._histories.setdefault(name, {}).setdefault(workload, WorkloadHistory())
+    def state(self, name: str, workload: str) -> ProcessState:
+        return self._states[name].setdefault(workload, ProcessState())
 
     @contextmanager
     def turn_of(self, contender: Contender, workload: str) -> Iterator[Session]:
         """Let this contender run. After a TaskError, its next turn gets a new process."""
-        name, history = contender.name, self.history(contender.name, workload)
-        if history.hangs >= _MAX_HANGS:
+        name, threads = contender.name, contender.cores or self.settings.threads
+        if self.hangs[name, workload] >= _MAX_HANGS:
             raise TaskError(f"Not run: it hung on {_MAX_HANGS} inputs in a row.")
-        threads = contender.traits.cores or self.settings.threads
         if self._cores:
             pin(self._cores[:threads])
         try:
@@ -97,15 +75,14 @@ class SessionPool:
             _resume(self._sessions[name])
             yield self._sessions[name]
         except TaskError as error:
-            history.hangs += isinstance(error, TaskTimeoutError)
-            for of_workload in self._histories[name].values():
-                of_workload.warm_up = None
+            self.hangs[name, workload] += isinstance(error, TaskTimeoutError)
+            self._states.pop(name, None)
             if session := self._sessions.pop(name, None):
                 session.stop()
                 self._failed.append(session)
             raise
         # A check times nothing that could be disturbed, and a command leaves nothing running.
-        is_in_the_way = self.settings.schedule and contender.traits.keeps_process
+        is_in_the_way = self._is_timed and not contender.is_command
         if is_in_the_way and (process := self._sessions[name].process):
             process.suspend()
 

@@ -8,9 +8,8 @@ from math import ceil
 
 from harness.contenders.processes.batch import Failure, run_batch
 from harness.runner import machine
-from harness.runner.cores import best_cores
 from harness.runner.plan import Plan
-from harness.runner.quiet_machine import activity_on, machine_lock
+from harness.runner.quiet_machine import machine_lock, on_best_cores
 from harness.runner.rounds import Round
 from harness.runner.suite import RowInputs
 from harness.runs.cells import Cell, Row, Status
@@ -29,13 +28,14 @@ class _Result:
 
 def share_round(round_: Round, plan: Plan, run: Run, done: Callable[[int], None]) -> str | None:
     """Run each input's contenders on one worker, and return why any were not done."""
-    numbers = [number for number, row in enumerate(run.rows) if round_.has_work(row)]
+    all_rows = run.all_rows
+    numbers = [number for number, row in enumerate(all_rows) if round_.has_work(row)]
     if not numbers:
         return None
     size = 1 if run.is_timed else min(_CHECKS_PER_TASK, ceil(len(numbers) / max(plan.jobs, 2)))
     shares = [numbers[start : start + size] for start in range(0, len(numbers), size)]
-    inputs = list(plan.suite.inputs.values())
-    tasks = [([inputs[n] for n in share], [run.rows[n] for n in share]) for share in shares]
+    inputs = plan.inputs
+    tasks = [([inputs[n] for n in share], [all_rows[n] for n in share]) for share in shares]
     hosts = [(rows[0].hosts or [""])[-1] or None for _, rows in tasks]
     function, trouble = partial(_run_share, round_, run.origin.code), None
     for at, result in run_batch(function, tasks, plan.jobs, plan.options.scheduler, hosts):
@@ -44,10 +44,10 @@ def share_round(round_: Round, plan: Plan, run: Run, done: Callable[[int], None]
                 raise RuntimeError(f"A worker raised {result.message}")
             trouble = machine.without_paths(result.message)
             for number in shares[at]:
-                _fail_unchecked(round_, run.rows[number], trouble)
+                _fail_unchecked(round_, all_rows[number], trouble)
         else:
             for number, row in zip(shares[at], result.rows, strict=True):
-                run.rows[number] = row
+                all_rows[number].cells = row.cells
             if result.activity:
                 run.note_activity(result.activity, result.machine)
         for number in shares[at]:
@@ -65,9 +65,9 @@ def _run_share(round_: Round, code: str, task: tuple[list[RowInputs], list[Row]]
             stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)
         if settings.schedule:
-            choice = best_cores(round_.roster.most_cores(settings.threads))
-            round_ = replace(round_, cores=choice.cores)
-            activity = stack.enter_context(activity_on(choice))
+            count = round_.roster.max_cores(settings.threads)
+            cores, activity = stack.enter_context(on_best_cores(count))
+            round_ = replace(round_, cores=cores)
         round_.run(inputs, rows, lambda _: None)
     return _Result(rows, machine.describe_machine(), activity)
 

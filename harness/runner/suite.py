@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harness.contenders.protocol import Contender
-from harness.contenders.revisions import Repository
+from harness.contenders.revisions.repository import Repository
 from harness.runs.cells import row_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 from harness.workloads.catalogue import Totals
 from harness.workloads.protocol import Input, Workload
+
+if TYPE_CHECKING:
+    from harness.runner.references import Referee
 
 RowInputs = dict[str, Input]  # The inputs of one name, by workload.
 
@@ -22,18 +25,17 @@ class Suite:
     names: tuple[str, ...]  # Of the workloads and their totals, in running order.
     workloads: dict[str, Workload]
     totals: Totals = field(default_factory=dict)
-    default_threads: int | None = 1  # With None, it depends on what the contenders use.
+    default_threads: int | None = 1  # With None, nobody is pinned or limited.
     only_inputs: tuple[str, ...] = ()
 
     named: list[Contender]  # Those that the user asked for by name.
-    supplied: list[Contender]  # The user's own, which join unless one of them was named.
+    supplied: list[Contender]  # The user's, which join unless one of them was named.
     standard: list[Contender] = field(default_factory=list)  # They run if none was named.
     optional: frozenset[str] = frozenset()  # Named as a group, so left out if they cannot run.
     peers: list[Contender] = field(default_factory=list)
     references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
     advice_if_vacuous: str = "If that output is right, set allow_empty = true."
-    voters: Mapping[str, Contender] = field(default_factory=dict)  # By name, for a vote.
-    auditors: list[Contender] = field(default_factory=list)  # The first that can run checks a vote.
+    referee: "Referee | None" = None  # For workloads that name no reference.
     repository: Repository | None = None
     home: Path | None = None  # The folder of a user's workloads, whose commit the run records.
 
@@ -42,6 +44,7 @@ class Suite:
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     origin: dict[str, Any] = field(default_factory=dict)
+    libraries: tuple[str, ...] = ()  # Those whose versions matter, beside heartclass's.
     legend_of: Callable[[Run], Legend]
     save_files: Callable[[Path], None] | None = None  # Given the folder of a new run.
 

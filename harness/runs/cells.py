@@ -1,14 +1,13 @@
 """What is known about one contender, on one workload of one input."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from harness.contenders.measures import WALL
-from harness.workloads.protocol import Caveat, CaveatKind
+from harness.contenders.measures import WALL, Measure
 
 
 class Status(StrEnum):
@@ -22,6 +21,7 @@ class Status(StrEnum):
 
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
 ALL = "all"  # In place of an input's name, it stands for the summary over them all.
+VACUOUS, WARNED = "vacuous", "warning"  # The kinds of caveat that any workload may have.
 NOT_ITS_INPUT = "It is an input of another workload."
 
 
@@ -41,28 +41,17 @@ class Sample:
     """What one process measured."""
 
     round: int
-    measures: dict[str, list[float]]  # By name, per call. Times have a value for each turn.
+    measures: dict[str, list[int | float]]  # By name, per call. Times have a value for each turn.
     loops: int
     date: str
     load: float | None = None
     summed: bool = False  # Added up from the workload's parts.
     host: str = ""
-    needed_warmup_s: float = 0.0  # What later processes should get. 0 if it was steady at once.
+    needed_warmup_s: float | None = None  # What later processes should get, once that is known.
     unsteady: bool = False  # Its warm-up ran out of time while it was still getting faster.
-    first_call_s: float = (
-        0.0  # Of the untimed first call on this input. 0 if that is of no interest.
-    )
-    was_warm: bool = False  # Whether the process had been warmed up on another input by then.
+    first_call_s: float | None = None  # On this input, unless that call is known to have compiled.
+    was_warm: bool = False  # Whether the process had done another input by then.
     repeat: list[float] = field(default_factory=list)  # Its wall times at the end of the round.
-    judged: str = WALL.name  # The measure that the statistics and the tables are about.
-
-    @property
-    def values(self) -> list[float]:
-        return self.measures[self.judged]
-
-    @property
-    def value(self) -> float:
-        return median(self.values)
 
     @property
     def times(self) -> list[float]:
@@ -70,7 +59,7 @@ class Sample:
         return self.measures[WALL.name]
 
     @property
-    def seconds(self) -> float:
+    def median_s(self) -> float:
         return median(self.times)
 
 
@@ -89,59 +78,47 @@ class Cell:
     count: int | None = None
     digests: dict[str, str] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
-    added_mib: float | None = None  # How far the call raised the process's peak memory.
     output_bytes: int | None = None  # Of a program's or a function's output, before `normalise`.
-    growth: float | None = None  # Under --scaling: its time over that of the size before, paired.
     share_differing: float | None = None  # Of a peer's answer, from the verified one.
     # In a history: how its answer differs from that of an earlier version, by that version's name.
     changes: dict[str, str] = field(default_factory=dict)
-    caveats: dict[CaveatKind, Caveat] = field(default_factory=dict)  # The worst of each kind.
+    caveats: dict[str, str] = field(default_factory=dict)  # An example of each kind of doubt.
     is_unreadable: bool = False  # It failed because its answer was missing or malformed.
-    mismatch: Mismatch | None = None  # Not stored with the cell.
+    added_mib: float | None = None  # Runs of release 0.4.0 or older have this for a scaled input.
+
+    def __post_init__(self) -> None:  # These are not stored.
+        self.mismatch: Mismatch | None = None
+        self.parts: list[Cell] = []  # Of a total.
+        self._values: dict[str, dict[int, float]] = {}
 
     @property
     def timed(self) -> bool:
         return self.status == Status.OK and bool(self.samples)
 
     @property
-    def seconds(self) -> float:
-        return median(sample.seconds for sample in self.samples)
-
-    @property
-    def value(self) -> float:
-        return median(sample.value for sample in self.samples)
-
-    def median_of(self, measure: str) -> float | None:
-        """Give the median over the processes that took a measure, if any did."""
-        taken = [median(s.measures[measure]) for s in self.samples if measure in s.measures]
-        return median(taken) if taken else None
-
-    def judged_by(self, measure: str) -> "Cell":
-        samples = [replace(s, judged=measure) for s in self.samples if measure in s.measures]
-        return replace(self, samples=samples)
-
-    @property
-    def unsteady(self) -> bool:
-        return any(sample.unsteady for sample in self.samples)
-
-    @property
     def is_settled(self) -> bool:
         """Whether a resumed run keeps it. A crash is tried again, but a wrong answer stands."""
         return self.is_unreadable or self.status not in (Status.FAILED, Status.UNVERIFIED)
 
-    def note_caveats(self, caveats: Mapping[CaveatKind, Caveat]) -> None:
-        for kind, caveat in caveats.items():
-            if kind not in self.caveats or caveat.severity > self.caveats[kind].severity:
-                self.caveats[kind] = caveat
-
-    def note_warnings(self, warnings: Iterable[str]) -> None:
-        for warning in warnings:
-            self.note_caveats({CaveatKind.WARNING: Caveat(warning)})
+    def by_round(self, measure: Measure) -> dict[int, float]:
+        """Give the value of each process that took a measure. Every figure comes from these."""
+        if measure.name not in self._values:
+            taken = {s.round: s.measures for s in self.samples if measure.name in s.measures}
+            if self.parts:
+                combine = max if measure.is_peak else sum
+                values = [
+                    combine([part.by_round(measure)[n] for part in self.parts]) for n in taken
+                ]
+            else:
+                values = measure.of_processes(list(taken.values())) if taken else []
+            self._values[measure.name] = dict(zip(taken, values, strict=True))
+        return self._values[measure.name]
 
     def put(self, sample: Sample) -> None:
         """Add a round's sample, in place of any that the round already has."""
         others = [other for other in self.samples if other.round != sample.round]
         self.samples = sorted([*others, sample], key=lambda kept: kept.round)
+        self._values.clear()
 
     def sample_of(self, round_number: int) -> Sample | None:
         return next((sample for sample in self.samples if sample.round == round_number), None)
@@ -154,6 +131,7 @@ class Row:
     name: str
     size: int
     cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
+    is_scaled: bool = False  # `--scaling` made it, so it stays out of the means.
 
     def cell(self, workload: str, contender: str) -> Cell | None:
         return self.cells.get(workload, {}).get(contender)

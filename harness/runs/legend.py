@@ -15,6 +15,8 @@ class Legend:
     totals: Totals = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)  # Of the contenders, in a phrase.
     inexact: Collection[str] = ()  # The workloads whose right answers need not have one digest.
+    baselines: Collection[str] = ()  # The default baseline is one of these, if any was timed.
+    caveats: Mapping[str, str] = field(default_factory=dict)  # A sentence for each further kind.
     # What two runs must share for any comparison, and for that of a workload, by its plural name.
     conditions: Mapping[str, str] = field(default_factory=dict)
     prerequisites: Mapping[str, Mapping[str, str]] = field(default_factory=dict)

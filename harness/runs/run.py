@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from harness.contenders.measures import MEASURES
-from harness.contenders.measures.measure import Measure
-from harness.contenders.protocol import ContenderInfo, Costs, Role
+from harness.contenders.measures import Measure, measures
+from harness.contenders.protocol import ContenderInfo, Costs
 from harness.runs.cells import Row
 from harness.runs.legend import Legend
 from harness.runs.settings import Settings
@@ -23,7 +23,7 @@ class Ending(StrEnum):
     ROUNDS = "rounds"
     NARROW = "narrow"
     TIME = "time"
-    REPEATED = "repeated"  # Every count of instructions did.
+    REPEATED = "repeated"  # Every count did.
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,16 @@ class Activity:
     taken: float = 0.0  # If it had several cores, the share that others used just before it.
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Run:
-    folder: Path | None
     settings: Settings
     origin: Origin
     contenders: list[ContenderInfo]
-    started: str
-    commit: str | None
-    unavailable: dict[str, str]
     rows: list[Row]  # One for each input.
-    scaling: list[Row]  # One for each size.
+    scaling: list[Row] = field(default_factory=list)  # One for each size.
+    started: str = ""
+    commit: str | None = None
+    unavailable: dict[str, str] = field(default_factory=dict)  # Those left out, and why.
     costs: dict[str, Costs] = field(default_factory=dict)
     hosts: dict[str, dict[str, str]] = field(default_factory=dict)  # Each one's description.
     activity: list[Activity] = field(default_factory=list)
@@ -70,8 +69,19 @@ class Run:
     trouble: str | None = None  # What cut it short.
     complete: bool = False
     warnings: list[str] = field(default_factory=list)  # About how the run was set up.
-    auditor: ContenderInfo | None = None  # It has no column, and confirms the voters' answers.
-    legend: Legend = field(default_factory=Legend)  # It is not stored.
+    # These two are not stored.
+    folder: Path | None = None
+    legend: Legend = field(default_factory=Legend)
+
+    @property
+    def all_rows(self) -> list[Row]:
+        return [*self.rows, *self.scaling]
+
+    @property
+    def rounds_timed(self) -> int:
+        """Slow cells sit rounds out, so this may be below `rounds_done`."""
+        cells = (cell for row in self.all_rows for cell in row.all_cells())
+        return len({sample.round for cell in cells for sample in cell.samples})
 
     @property
     def is_timed(self) -> bool:
@@ -79,7 +89,7 @@ class Run:
 
     @property
     def measure(self) -> Measure:
-        return MEASURES[self.settings.measure]
+        return measures()[self.settings.measure]
 
     @property
     def level(self) -> float:
@@ -107,21 +117,21 @@ class Run:
 
     def judged_by(self, measure: Measure) -> "Run":
         """Give a copy whose statistics and tables are about another of its measures."""
-        if measure == self.measure:
-            return self
-        rows = [Row(row.name, row.size) for row in self.rows]
-        for row, original in zip(rows, self.rows, strict=True):
-            for workload, cells in original.cells.items():
-                row.cells[workload] = {n: cell.judged_by(measure.name) for n, cell in cells.items()}
-        return replace(self, rows=rows, settings=replace(self.settings, measure=measure.name))
+        return replace(self, settings=replace(self.settings, measure=measure.name))
 
-    def names_in(self, workload: str, *roles: Role) -> list[str]:
-        chosen = (contender for contender in self.contenders if contender.role in (roles or Role))
+    def names_in(self, workload: str, *, exact: bool | None = None) -> list[str]:
+        """Name a workload's contenders: all, those who must be right, or the peers."""
+        chosen = (each for each in self.contenders if exact in (None, each.exact))
         return [contender.name for contender in chosen if workload in contender.workloads]
 
-    def held_in(self, workload: str) -> list[str]:
-        """Name those who must give the right answer."""
-        return self.names_in(workload, Role.VOTER, Role.MUST_MATCH)
+    def set_legend(self, legend: Legend) -> None:
+        """Say what its names mean, and so which of its cells are sums of others."""
+        self.legend = legend
+        for row, (total, parts) in product(self.all_rows, legend.totals.items()):
+            for name, cell in row.cells.get(total, {}).items():
+                of_parts = [row.cell(part, name) for part in parts]
+                if cell.timed and cell.samples[0].summed and all(of_parts):
+                    cell.parts = list(filter(None, of_parts))
 
     def contender(self, name: str) -> ContenderInfo:
         return next(contender for contender in self.contenders if contender.name == name)

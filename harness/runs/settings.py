@@ -5,23 +5,18 @@ from typing import Any
 
 from harness.contenders.measures import WALL
 
-MIN_TURNS = 3  # The fewest whose median one stall cannot decide.
-
 
 @dataclass(frozen=True)
 class Schedule:
     """How much timing is done. A check has no schedule."""
 
     rounds: int  # Processes that each contender gets in any case.
-    most_rounds: int
+    max_rounds: int
     turns: int  # Per cell and round.
     budget_s: float  # Per cell.
     time_budget_s: float | None  # No further round begins that would end after this.
     precision: float  # Half an interval's width, as a share, that ends the rounds.
-    scaling_sizes: tuple[int, ...]
-    scaling_limit_s: float
-    # As for `time`: a command's first call serves as its pilot, and no start-up costs are measured.
-    is_brief: bool = False
+    limit_s: float  # For a call on a scaled input.
 
 
 @dataclass(frozen=True)
@@ -51,16 +46,14 @@ class History:
 @dataclass(frozen=True)
 class Settings:
     workloads: tuple[str, ...]  # With their totals.
-    threads: int | None  # And cores. With None, contenders get every core and no limit.
+    threads: int | None  # And cores. With None, nobody is pinned or limited.
     timeout_s: float
     schedule: Schedule | None = None
     history: History | None = None
     baseline: str | None = None
     threshold: float = 0.0  # The slowdown against another revision to let pass, as a share.
     thread_counts: tuple[int, ...] = ()  # Those that contenders are compared at, if several.
-    # The user's own workloads, each with its `reference` and the keys of its rule.
+    # The user's workloads, each with its `reference` and the keys of its rule.
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
-    # Those seen to use several cores, where the cores were left to us. None if they were not.
-    parallel: tuple[str, ...] | None = None
     measure: str = WALL.name  # The one that is judged.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness.runs import file_format
 from harness.runs.cells import Row
-from harness.runs.migration import upgraded
+from harness.runs.migration import upgraded_row, upgraded_run
 from harness.runs.run import Run
 from heartclass.io.files import format_document, read_document, read_json, write_files
 from impls.errors import InputError
@@ -73,13 +73,13 @@ def load_run(folder: Path) -> Run:
         raise InputError(f"{folder} is not a run: it has no run.json.")
     fields = read_document(path, "run", file_format.VERSION)
     try:
-        run = file_format.parse_run(folder, upgraded(fields))
+        run = file_format.parse_run(upgraded_run(fields))
+        run.folder = folder
         for name, row in _row_files(run).items():
             if (path := folder / name).exists():
-                fields = read_json(path)
-                row.cells = file_format.parse_cells(fields)
-                if name.startswith("scaling/"):  # run.json has only its size.
-                    row.name = str(fields["name"])
+                row.cells = file_format.parse_cells(
+                    upgraded_row(read_json(path), fields["version"])
+                )
             else:
                 run.complete = False
     except InputError:
@@ -100,7 +100,7 @@ def load_to_resume(folder: Path, wanted: Run) -> Run:
         )
     for draft in folder.rglob(".*.draft"):
         draft.unlink()
-    for cells in (cells for row in (*run.rows, *run.scaling) for cells in row.cells.values()):
+    for cells in (cells for row in run.all_rows for cells in row.cells.values()):
         for name in [name for name, cell in cells.items() if not cell.is_settled]:
             del cells[name]
     run.trouble, run.complete = None, False
@@ -109,7 +109,10 @@ def load_to_resume(folder: Path, wanted: Run) -> Run:
 
 def _conditions(run: Run) -> dict[str, str]:
     fields = file_format.run_fields(run)
-    conditions = fields["origin"] | fields["settings"]
+    origin, settings = fields["origin"], fields["settings"]
+    groups = origin.pop("suite"), settings.pop("suite"), settings.pop("schedule") or {}
+    conditions = origin | settings | {key: value for each in groups for key, value in each.items()}
+    conditions["sizes"] = fields["scaling"]
     for contender in fields["contenders"]:
         has_problem = bool(contender["problem"])  # Its wording may vary.
         conditions[f"contender {contender['name']}"] = contender | {"problem": has_problem}

@@ -1,33 +1,26 @@
 """Two runs side by side: changed answers, and slowdowns that are both significant and large."""
 
-from dataclasses import dataclass, field, replace
-from statistics import geometric_mean
+from dataclasses import dataclass, field
+from math import exp
 
 from harness.contenders.measures import WALL
-from harness.contenders.protocol import Role
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.run import Run
 from harness.runs.vector_levels import LEVEL_KEY
-from harness.stats import statistics
-from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL
-from harness.stats.statistics import Estimate
+from harness.stats.ratios import Ratio, adjusted_p_values, significant_and_large
+from harness.stats.statistics import Logarithm, log_terms
 from impls.errors import InputError
-
-ALPHA = 0.01  # For all the tests of one comparison together.
-_LONE_CELL_FACTOR = 2.0
 
 Cells = list[tuple[str, Cell, Cell]]  # The input, the old cell and the new.
 
 
 @dataclass(frozen=True)
 class Change:
-    contender: str
-    workload: str
+    ratio: Ratio
     old_s: float
     new_s: float
-    ratio: Estimate
-    p_value: float | None  # For the direction of the change, allowing for the number of tests.
-    verdict: str = "untested"
+    p_value: float | None  # It allows for the number of tests.
+    verdict: str
 
 
 @dataclass
@@ -40,7 +33,6 @@ class Comparison:
 def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     """Compare two runs. `threshold` is a share, so 0.1 lets a slowdown of 10% pass."""
     result = Comparison(warnings=_differences(old, new))
-    old, new = old.judged_by(WALL), new.judged_by(WALL)
     pairs = _same_inputs(old, new, result)
     shared: dict[tuple[str, str], Cells] = {}
     for workload in _comparable_workloads(old, new, result):
@@ -51,21 +43,10 @@ def compare_runs(old: Run, new: Run, threshold: float) -> Comparison:
     if not shared:
         shareable = f"{new.legend.input_noun}, stage and {new.legend.contender_noun}"
         raise InputError(f"The runs share no {shareable} on the same inputs.")
-    timed = {key: [c for c in cells if c[1].timed and c[2].timed] for key, cells in shared.items()}
-    result.changes = _judged([_change(c, *key) for key, c in timed.items() if c], threshold)
-    slower = {
-        (c.workload, c.contender): c.ratio.value for c in result.changes if c.verdict == "slower"
-    }
     for (workload, name), cells in shared.items():
-        if new.contender(name).role == Role.PEER:
-            continue
-        result.regressions += _changed_answers(cells, workload, name, new)
-        if factor := slower.get((workload, name)):
-            result.regressions.append(f"{name}, {workload}: {factor - 1:.0%} slower.")
-        else:
-            result.regressions += _gross_slowdowns(
-                timed[workload, name], workload, name, threshold, new
-            )
+        if new.contender(name).exact:
+            result.regressions += _changed_answers(cells, workload, name, new)
+    _compare_times(shared, new, max(old.level, new.level), threshold, result)
     if any(change.p_value is None for change in result.changes):
         result.warnings.append(
             "Some timings have too few processes for a test, as in a --quick run. "
@@ -80,9 +61,10 @@ def _differences(old: Run, new: Run) -> list[str]:
     if not all(LEVEL_KEY in machine for machine in machines):  # Release 0.3.0 did not record it.
         for machine in machines:
             machine.pop(LEVEL_KEY, None)
+    libraries = new.origin.libraries
     for what, before, after in (
         ("machines", machines[0], machines[1]),
-        ("libraries", old.origin.libraries, new.origin.libraries),
+        ("libraries", {name: old.origin.libraries.get(name) for name in libraries}, libraries),
         ("settings", {"threads": old.settings.threads}, {"threads": new.settings.threads}),
     ):
         keys = [key for key in {**before, **after} if before.get(key) != after.get(key)]
@@ -101,7 +83,7 @@ def _differences(old: Run, new: Run) -> list[str]:
     if {old.measure, new.measure} != {WALL}:
         found.append("Only the wall times are compared, whatever measure the runs judged.")
     present = [contender.name for contender in new.contenders]
-    if gone := [e.name for e in old.contenders if e.role != Role.PEER and e.name not in present]:
+    if gone := [e.name for e in old.contenders if e.exact and e.name not in present]:
         found.append(f"The new run lacks {', '.join(gone)}.")
     return found
 
@@ -149,38 +131,36 @@ def _changed_answers(cells: Cells, workload: str, name: str, run: Run) -> list[s
     return found
 
 
-def _change(cells: Cells, workload: str, name: str) -> Change:
-    old = statistics.across_inputs([cell[1] for cell in cells])
-    new = statistics.across_inputs([cell[2] for cell in cells])
-    ratio, p_value = statistics.unpaired_ratio(new, old)
-    means = geometric_mean(old), geometric_mean(new)
-    return Change(
-        name, workload, *means, ratio, None if p_value is None else min(p_value, 1 - p_value)
-    )
-
-
-def _judged(changes: list[Change], threshold: float) -> list[Change]:
-    p_values = {at: c.p_value for at, c in enumerate(changes) if c.p_value is not None}
-    judged = list(changes)
-    for at, p_value in zip(
-        p_values, statistics.holm_correction(list(p_values.values())), strict=True
-    ):
-        ratio = changes[at].ratio.value
-        stands_out = p_value <= ALPHA and max(ratio, 1 / ratio) > 1 + threshold
-        verdict = ("slower" if ratio > 1 else "faster") if stands_out else "same"
-        judged[at] = replace(changes[at], p_value=p_value, verdict=verdict)
-    return judged
-
-
-def _gross_slowdowns(
-    cells: Cells, workload: str, name: str, threshold: float, run: Run
-) -> list[str]:
-    """Find inputs that hide in the mean. Among hundreds, only a gross change is no fluke."""
-    found, factor = [], max(_LONE_CELL_FACTOR, 1 + threshold)
-    for input_name, before, after in cells:
-        old, new = statistics.per_process(before), statistics.per_process(after)
-        if min(len(old), len(new)) >= MIN_ROUNDS_FOR_INTERVAL and new.min() > factor * old.max():
-            slowdown = after.seconds / before.seconds - 1
-            where = f"{run.legend.input_noun.capitalize()} {input_name}, {workload}, {name}"
-            found.append(f"{where}: {slowdown:.0%} slower.")
-    return found
+def _compare_times(
+    shared: dict[tuple[str, str], Cells],
+    run: Run,
+    level: float,
+    threshold: float,
+    result: Comparison,
+) -> None:
+    """Test the ratios, which are of independent figures since the runs share no round."""
+    means: dict[Ratio, list[float]] = {}
+    for (workload, name), cells in shared.items():
+        timed = [each for each in cells if each[1].timed and each[2].timed]
+        groups = [(None, timed), *((each[0], [each]) for each in timed)] if timed else []
+        for input_name, group in groups:
+            old = Logarithm.of_inputs([log_terms(cell.by_round(WALL)) for _, cell, _ in group])
+            new = Logarithm.of_inputs([log_terms(cell.by_round(WALL)) for _, _, cell in group])
+            ratio = Ratio(input_name, workload, name, name, new.minus(old), level)
+            means[ratio] = [exp(old.centre), exp(new.centre)]
+    changed = significant_and_large(list(means), threshold)
+    overall = [ratio for ratio in means if ratio.input_name is None]
+    p_values = adjusted_p_values(overall)
+    for ratio in overall:
+        verdict = "same" if ratio in p_values else "untested"
+        if ratio in changed:
+            verdict = "slower" if ratio.logarithm.centre > 0 else "faster"
+        old_s, new_s = means[ratio]
+        result.changes.append(Change(ratio, old_s, new_s, p_values.get(ratio), verdict))
+    for ratio in changed:
+        where = f"{ratio.contender}, {ratio.workload}"
+        if ratio.input_name:
+            noun = run.legend.input_noun.capitalize()
+            where = f"{noun} {ratio.input_name}, {ratio.workload}, {ratio.contender}"
+        if ratio.logarithm.centre > 0 and run.contender(ratio.contender).exact:
+            result.regressions.append(f"{where}: {ratio.estimate.value - 1:.0%} slower.")

@@ -1,48 +1,46 @@
-"""Signs that a contender's median leaves some of its work out."""
+"""Signs that a contender's figure leaves some of its work out."""
 
 from statistics import fmean, median
 
-from harness.contenders.measures import CPU
-from harness.runs.cells import Cell, Sample, timed_cells
+from harness.contenders.measures import WALL
+from harness.contenders.measures.cpu import MEASURE as CPU
+from harness.contenders.measures.wall import MIN_VALUES
+from harness.runs.cells import Cell, timed_cells
 from harness.runs.run import Run
-from harness.runs.settings import MIN_TURNS
 
-# The host's own noise puts the mean of a steady contender's turns up to about 5% above their
-# median.
-_MIN_PAUSE_FACTOR = 1.1
+# A smaller change of speed is within a shared host's noise. On a logarithmic scale, this is halfway
+# to the late speed-up of 30% that must be seen.
+MIN_GAIN = 1.14
+# By how many seconds, and what factor, a first call must exceed later ones to show kept work.
 # Cold caches add up to 0.1 ms to a first call, which makes the shortest up to 50 times slower.
-_FAR_SLOWER, _COLD_CACHES_S, _BEYOND_COLD_CACHES = 10, 3e-4, 200
+_KEPT_IN_A_PROCESS = ((3e-4, 10), (0.0, 200))
+# A command with nothing left to do must still start, so a smaller factor tells.
+_KEPT_ON_DISK = ((0.02, 3),)
 _MAX_IDLE_CPU_SHARE = 0.25  # A command that merely shares its core with another still gets half.
 _MIN_WAIT_S = 0.002  # Starting any process waits for a fraction of this.
 
 
 def remembering_contenders(run: Run, workload: str) -> dict[str, float]:
-    """Find those whose warm process takes far longer for its first call on a new input.
+    """Find those whose first call on an input is far slower than later ones, with that factor.
 
-    That must hold in most of its new inputs, or on one of them in most of several processes. The
-    result has the typical factor by which those first calls were slower.
+    A first input may also make a contender compile. So further inputs decide, if there are any.
     """
     found = {}
     for name in run.names_in(workload):
-        by_input = [
-            [s for s in samples if s.was_warm] for samples in _first_calls(run, workload, name)
-        ]
-        overall = [sample for samples in by_input for sample in samples]
-        groups = [overall, *(samples for samples in by_input if len(samples) >= MIN_TURNS)]
-        if factors := [factor for samples in groups if (factor := _first_call_factor(samples))]:
-            found[name] = factors[0]
-    return found
-
-
-def slow_starters(run: Run, workload: str) -> dict[str, float]:
-    """Find those with a far slower first call, where no second input can show its cause."""
-    found = {}
-    for name in run.names_in(workload):
-        samples = [sample for of_input in _first_calls(run, workload, name) for sample in of_input]
-        if not any(sample.was_warm for sample in samples) and (
-            factor := _first_call_factor(samples)
+        cells = timed_cells(run.rows, workload, name)
+        telling = [cell for cell in cells if cell.samples[0].was_warm] or cells
+        is_command = run.contender(name).is_command
+        in_process = [None if is_command else _kept_in_a_process(cell) for cell in telling]
+        on_disk = [_kept_on_disk(cell, is_command) for cell in telling]
+        factors = [one or other for one, other in zip(in_process, on_disk, strict=True)]
+        is_repeated = any(
+            factor and len(cell.samples) >= MIN_VALUES
+            for factor, cell in zip(in_process, telling, strict=True)
+        )
+        if (shown := list(filter(None, factors))) and (
+            is_repeated or 2 * len(shown) >= len(factors)
         ):
-            found[name] = factor
+            found[name] = median(shown)
     return found
 
 
@@ -50,54 +48,48 @@ def waiting_commands(run: Run, workload: str) -> dict[str, float]:
     """Give the CPU time as a share of the wall time, for commands that mostly wait."""
     found = {}
     for name in run.names_in(workload):
-        cells = timed_cells(run.rows, workload, name) if run.contender(name).timed_outside else []
-        samples = [
-            sample for cell in cells for sample in cell.samples if CPU.name in sample.measures
-        ]
-        wall_s = sum(sample.seconds for sample in samples)
-        cpu_s = sum(median(sample.measures[CPU.name]) for sample in samples)
-        if cpu_s < _MAX_IDLE_CPU_SHARE * wall_s and wall_s - cpu_s > _MIN_WAIT_S * len(samples):
-            found[name] = cpu_s / wall_s
+        cells = timed_cells(run.rows, workload, name) if run.contender(name).is_command else []
+        if cells := [cell for cell in cells if cell.by_round(CPU)]:
+            wall_s = fmean(fmean(cell.by_round(WALL).values()) for cell in cells)
+            cpu_s = fmean(fmean(cell.by_round(CPU).values()) for cell in cells)
+            if cpu_s < _MAX_IDLE_CPU_SHARE * wall_s and wall_s - cpu_s > _MIN_WAIT_S:
+                found[name] = cpu_s / wall_s
     return found
 
 
-def pausing_contenders(run: Run, workload: str) -> dict[str, float]:
-    """Give the mean over the median, for processes whose turns have pauses that others' do not."""
-    factors = {}
+def stalled_contenders(run: Run, workload: str) -> dict[str, float]:
+    """Give the mean of all calls over the figure, where much was left out as stalls."""
+    found = {}
     for name in run.names_in(workload):
-        if factor := _mean_over_median(timed_cells(run.rows, workload, name)):
-            factors[name] = factor
-    # What every contender suffers comes from the host.
-    shared = max(1.0, min(factors.values())) if len(factors) > 1 else 1.0
-    pausing = (name for name, factor in factors.items() if factor > _MIN_PAUSE_FACTOR * shared)
-    return {name: factors[name] for name in pausing if not run.contender(name).timed_outside}
+        if cells := timed_cells(run.rows, workload, name):
+            found[name] = fmean(
+                sum(fmean(sample.times) for sample in cell.samples)
+                / sum(cell.by_round(WALL).values())
+                for cell in cells
+            )
+    return {name: factor for name, factor in found.items() if factor > MIN_GAIN}
 
 
-def _first_calls(run: Run, workload: str, name: str) -> list[list[Sample]]:
-    """List each input's samples whose first call was new to the contender.
-
-    A command keeps nothing in a process, so to it an input is new only in the first round.
-    """
-    is_command = run.contender(name).timed_outside
-    return [
-        [s for s in cell.samples if s.first_call_s and not (is_command and s.round)]
-        for cell in timed_cells(run.rows, workload, name)
-    ]
+def _kept_in_a_process(cell: Cell) -> float | None:
+    factors = [_factor(s.first_call_s, s.median_s, _KEPT_IN_A_PROCESS) for s in cell.samples]
+    shown = list(filter(None, factors))
+    return median(shown) if 2 * len(shown) > len(factors) else None
 
 
-def _first_call_factor(samples: list[Sample]) -> float | None:
-    """Give the typical factor by which first calls were far slower, if most of them were."""
-    factors = []
-    for sample in samples:
-        factor, excess_s = (
-            sample.first_call_s / sample.seconds,
-            sample.first_call_s - sample.seconds,
-        )
-        if factor > (_FAR_SLOWER if excess_s > _COLD_CACHES_S else _BEYOND_COLD_CACHES):
-            factors.append(factor)
-    return median(factors) if 2 * len(factors) > len(samples) else None
+def _kept_on_disk(cell: Cell, is_command: bool) -> float | None:
+    """Set the run's first call against like ones: a command's calls, or new processes' first."""
+    first, *later = cell.samples
+    if is_command:
+        like = [seconds for sample in cell.samples for seconds in sample.times]
+    else:
+        like = [sample.first_call_s for sample in later if sample.first_call_s]
+    return _factor(first.first_call_s, median(like), _KEPT_ON_DISK) if like else None
 
 
-def _mean_over_median(cells: list[Cell]) -> float | None:
-    samples = [s for cell in cells for s in cell.samples if len(s.times) >= MIN_TURNS]
-    return fmean(fmean(sample.times) / sample.seconds for sample in samples) if samples else None
+def _factor(
+    first_s: float | None, later_s: float, limits: tuple[tuple[float, float], ...]
+) -> float | None:
+    for min_excess_s, min_factor in limits:
+        if first_s and first_s - later_s > min_excess_s and first_s > min_factor * later_s:
+            return first_s / later_s
+    return None

@@ -7,11 +7,9 @@ from typing import Literal
 from harness.runs.cells import PROBLEMS
 from harness.runs.run import Run
 from harness.runs.settings import Commit, History
-from harness.stats import pairs, statistics
-from harness.stats.ratios import overall_ratio
+from harness.stats import pairs
+from harness.stats.ratios import overall_ratio, ratios_of, significant_and_large
 from harness.stats.statistics import Estimate
-
-ALPHA = 0.01  # The chance of a false step anywhere in one history, in either direction.
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,8 @@ class Point:
 
 def points_of(run: Run, history: History) -> list[Point]:
     """List the points by commit, oldest first."""
-    steps = _significant_steps(run)
+    changes = significant_and_large(ratios_of(run, only_overall=True), run.settings.threshold)
+    steps = {(ratio.workload, ratio.contender, ratio.baseline) for ratio in changes}
     points = [
         point
         for workload in run.settings.workloads
@@ -39,18 +38,6 @@ def points_of(run: Run, history: History) -> list[Point]:
     ]
     order = {commit.hash: at for at, commit in enumerate(history.commits)}
     return sorted(points, key=lambda point: order[point.commit.hash])
-
-
-def _significant_steps(run: Run) -> set[tuple[str, str, str]]:
-    """Test every version against the one before it, with Holm's correction over all the tests."""
-    p_values, are_exact = {}, pairs.counts_repeat(run)
-    for workload in run.settings.workloads:
-        for new, old in pairs.comparisons(run, workload):
-            logs = pairs.log_ratios(run.rows, workload, new, old)
-            if (slower := statistics.slowdown_p_value(logs, are_exact=are_exact)) is not None:
-                p_values[workload, new, old] = 2 * min(slower, 1 - slower)
-    adjusted = statistics.holm_correction(list(p_values.values()))
-    return {step for step, p_value in zip(p_values, adjusted, strict=True) if p_value <= ALPHA}
 
 
 def _line(
@@ -72,11 +59,9 @@ def _line(
             if working not in (None, version):
                 step = overall_ratio(run, workload, version, str(working))
                 point = replace(point, step=step)
-                limit = 1 + run.settings.threshold
-                is_large = step is not None and not 1 / limit <= step.value <= limit
                 if reason := _changed_answer(run, workload, version, line):
                     point = replace(point, change="answer", reason=reason)
-                elif step and is_large and (workload, version, working) in steps:
+                elif step and (workload, version, working) in steps:
                     point = replace(point, change="slower" if step.value > 1 else "faster")
             working = version
         line.append(version)

@@ -1,118 +1,65 @@
-"""Log ratios of two contenders' values, and when there are enough of them.
+"""Which contenders a run compares, and the ratio of two.
 
 The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from math import log
-from statistics import fmean
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy.special import stdtrit
-
-from harness.contenders.measures.instructions import COUNTS_TO_REPEAT, INSTRUCTIONS, REPEATS_WITHIN
-from harness.contenders.protocol import Role
-from harness.runs.cells import PROBLEMS, Cell, Row, segment_medians, timed_cells
-from harness.runs.run import EARLY_LEVEL, Run
-
-MIN_ROUNDS_FOR_INTERVAL = 3
-
-Floats = NDArray[np.float64]
+from harness.contenders.measures.wall import MIN_VALUES
+from harness.runs.cells import PROBLEMS, Row, timed_cells
+from harness.runs.run import Run
+from harness.stats import figures
+from harness.stats.statistics import Logarithm, log_terms
 
 
-def by_round(cell: Cell | None, baseline: Cell | None) -> dict[int, float]:
-    """Return the median log ratio within a turn, for each round that both took part in."""
-    if not (cell and baseline and cell.timed and baseline.timed):
-        return {}
-    found = {}
-    for sample in cell.samples:
-        other = baseline.sample_of(sample.round)
-        if other and other.host == sample.host:
-            found[sample.round] = median_log_ratio(sample.values, other.values)
-    return found
-
-
-def median_log_ratio(times: Sequence[float], other_times: Sequence[float]) -> float:
-    turns = min(len(times), len(other_times))
-    ratios = np.divide(segment_medians(times, turns), segment_medians(other_times, turns))
-    return float(np.median(np.log(ratios)))
-
-
-def log_ratios(rows: Sequence[Row], workload: str, name: str, baseline: str) -> Floats:
-    """Return an independent log ratio for each block of rounds, in which each input counts once."""
-    inputs = [by_round(row.cell(workload, name), row.cell(workload, baseline)) for row in rows]
-    timed = [logs for logs in inputs if logs]
-    return np.asarray(in_blocks(timed).mean(axis=0)) if timed else np.empty(0)
-
-
-def in_blocks(inputs: Sequence[Mapping[int, float]]) -> Floats:
-    """Average each input's values, which are by round, within blocks of rounds.
-
-    A slow input is timed in fewer rounds than the others. So there are only as many blocks as the
-    slowest has rounds, and the other rounds are dealt out among them. The blocks then share no
-    process, and each holds every input's noise, so Student's t holds however unequal that is. This
-    is the method of batch means. The result has a row for each input and a column for each block.
-    """
-    slowest = min(inputs, key=len)
-    fewest = sorted(slowest)
-    others = sorted({number for values in inputs for number in values} - set(fewest))
-    blocks = [[number, *others[at :: len(fewest)]] for at, number in enumerate(fewest)]
-
-    def mean_in(block: list[int], values: Mapping[int, float]) -> float:
-        # An input lacks a block only after a failure on a cluster.
-        return fmean([values[number] for number in block if number in values] or values.values())
-
-    return np.array([[mean_in(block, values) for block in blocks] for values in inputs])
-
-
-def half_width(logs: Floats, level: float) -> float | None:
-    """Return half the width of Student's interval for the mean."""
-    if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
-        return None
-    return float(stdtrit(len(logs) - 1, (1 + level) / 2) * logs.std(ddof=1) / np.sqrt(len(logs)))
-
-
-def narrow_enough(logs: Floats, precision: float) -> bool:
-    width = half_width(logs, EARLY_LEVEL)
-    return width is not None and width <= np.log1p(precision)
+def log_ratio(
+    run: Run, workload: str, name: str, baseline: str, rows: Sequence[Row] | None = None
+) -> Logarithm | None:
+    """Divide two contenders' means over the rounds that they share. Each input counts alike."""
+    terms = []
+    for row in run.rows if rows is None else rows:
+        cell, other = row.cell(workload, name), row.cell(workload, baseline)
+        if cell and other and cell.timed and other.timed:
+            terms.append(log_terms(cell.by_round(run.measure), other.by_round(run.measure)))
+    return Logarithm.of_inputs(list(filter(None, terms))) if any(terms) else None
 
 
 def counts_repeat(run: Run) -> bool:
-    """Tell whether the run counts instructions, and each cell's counts are all but equal.
+    """Tell whether the run's measure is a count, and each cell's counts are all but equal.
 
     Its ratios are then exact, and need neither further rounds nor a test.
     """
-    if run.measure != INSTRUCTIONS:
+    if not run.measure.repeats_within:
         return False
     cells = [cell for row in run.rows for cell in row.all_cells() if cell.timed]
-    fewest = min((sum(len(sample.values) for sample in cell.samples) for cell in cells), default=0)
+    are_repeated = [sum(len(s.measures[run.measure.name]) for s in c.samples) > 1 for c in cells]
     varies = any(varying_counts(run, workload) for workload in run.called_workloads)
-    return fewest >= COUNTS_TO_REPEAT and not varies
+    return bool(cells) and all(are_repeated) and not varies
 
 
 def varying_counts(run: Run, workload: str) -> dict[str, float]:
-    """Give the largest spread within a cell, for contenders whose instructions do not repeat."""
-    spreads: dict[str, float] = {}
-    for name in run.names_in(workload) if run.measure == INSTRUCTIONS else ():
+    """Give the largest spread within a cell, for contenders whose counts should repeat but vary."""
+    measure, spreads = run.measure, dict[str, float]()
+    for name in run.names_in(workload) if measure.repeats_within else ():
         for cell in timed_cells(run.rows, workload, name):
-            counts = [count for sample in cell.samples for count in sample.values]
+            counts = [count for sample in cell.samples for count in sample.measures[measure.name]]
             spreads[name] = max(spreads.get(name, 0.0), max(counts) / min(counts) - 1)
-    return {name: spread for name, spread in spreads.items() if spread > REPEATS_WITHIN}
+    return {name: spread for name, spread in spreads.items() if spread > measure.repeats_within}
 
 
 def can_judge(run: Run) -> bool:
-    return run.rounds_done >= MIN_ROUNDS_FOR_INTERVAL or counts_repeat(run)
+    return run.rounds_done >= MIN_VALUES or counts_repeat(run)
 
 
 def slowest(run: Run, workload: str) -> str | None:
-    """Choose the default baseline: another revision if any, or else the slowest voter."""
+    """Choose the default baseline: another revision if any, or else the slowest of the usual."""
 
     def rank(name: str) -> tuple[bool, bool, bool, int, float]:
-        contender, cells = run.contender(name), timed_cells(run.rows, workload, name)
-        standing = bool(cells), bool(contender.baseline_for), contender.role == Role.VOTER
-        return *standing, len(cells), sum(log(cell.value) for cell in cells)
+        rows = [row for row in run.rows if timed_cells([row], workload, name)]
+        mean = figures.mean_of(rows, workload, name, run.measure, geometric=True)
+        is_older, is_usual = bool(run.contender(name).baseline_for), name in run.legend.baselines
+        return bool(rows), is_older, is_usual, len(rows), mean.value if mean else 0.0
 
     return max(run.names_in(workload), key=rank, default=None)
 

@@ -1,15 +1,14 @@
-"""One run's paired ratios, and whether it is slower than the revision that it ran against."""
+"""A run's ratios, and the one test of whether a change is significant and large."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from harness.runs.run import Run
-from harness.stats import pairs, statistics
-from harness.stats.pairs import Floats
-from harness.stats.statistics import Estimate
+from harness.runs.run import LEVEL, Run
+from harness.stats import pairs
+from harness.stats.statistics import Estimate, Logarithm, holm_correction
 
-# The chance of a false alarm in one run: over the sums, and again over the single inputs.
-_ALPHA_FOR_SUMS, _ALPHA_FOR_INPUTS = 0.004, 0.001
+ALPHA = 0.01  # The chance of any false finding in a run, so half of it for a false slowdown.
+_SHARE_FOR_SINGLE_INPUTS = 0.2  # Of that chance. One input's change can hide in the overall ratio.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +19,62 @@ class Ratio:
     workload: str
     contender: str
     baseline: str
-    estimate: Estimate
-    logs: Floats
+    logarithm: Logarithm
+    level: float  # Of its interval.
+    exact_within: float = 0.0  # Set for counts that have repeated, which need no test.
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.logarithm.estimate(self.level)
+
+
+def significant_and_large(ratios: Sequence[Ratio], threshold: float) -> list[Ratio]:
+    """Pick the changes, in either direction, that are beyond doubt and above `threshold`.
+
+    A run that stopped early did so while its spread looked small. The chance of a false finding is
+    then lowered by the factor by which its intervals were made safer. An input is listed only if
+    its overall ratio has not changed in the same direction.
+    """
+    found: dict[tuple[str, str, str, bool], list[Ratio]] = {}
+    for is_overall, share in (
+        (True, 1 - _SHARE_FOR_SINGLE_INPUTS),
+        (False, _SHARE_FOR_SINGLE_INPUTS),
+    ):
+        family = [ratio for ratio in ratios if (ratio.input_name is None) == is_overall]
+        for ratio, p_value in adjusted_p_values(family).items():
+            alpha = share * ALPHA * (1 - ratio.level) / (1 - LEVEL)
+            value = ratio.estimate.value
+            is_large = max(value, 1 / value) > 1 + max(threshold, ratio.exact_within)
+            if p_value <= alpha and is_large:
+                key = ratio.workload, ratio.contender, ratio.baseline, value > 1
+                found.setdefault(key, []).append(ratio)
+    return [
+        each for alike in found.values() for each in (alike if alike[0].input_name else alike[:1])
+    ]
+
+
+def adjusted_p_values(ratios: Sequence[Ratio]) -> dict[Ratio, float]:
+    """Test those that have enough rounds, with Holm's correction for their number."""
+    p_values = {ratio: 0.0 if ratio.exact_within else ratio.logarithm.p_value() for ratio in ratios}
+    tested = {ratio: p_value for ratio, p_value in p_values.items() if p_value is not None}
+    return dict(zip(tested, holm_correction(list(tested.values())), strict=True))
 
 
 def overall_ratio(run: Run, workload: str, name: str, baseline: str) -> Estimate | None:
-    logs = pairs.log_ratios(run.rows, workload, name, baseline)
-    return statistics.from_logs(logs, run.level) if len(logs) else None
+    logarithm = pairs.log_ratio(run, workload, name, baseline)
+    return logarithm.estimate(run.level) if logarithm else None
 
 
-def ratios_of(run: Run) -> list[Ratio]:
-    found = []
-    groups = [*((row.name, [row]) for row in run.rows), (None, run.rows)]
+def ratios_of(run: Run, *, only_overall: bool = False) -> list[Ratio]:
+    found, exact_within = [], run.measure.repeats_within if pairs.counts_repeat(run) else 0.0
+    singles = [] if only_overall else [(row.name, [row]) for row in run.rows]
     for workload in run.settings.workloads:
         for pair in pairs.comparisons(run, workload):
-            for input_name, rows in groups:
-                if len(logs := pairs.log_ratios(rows, workload, *pair)):
-                    estimate = statistics.from_logs(logs, run.level)
-                    found.append(Ratio(input_name, workload, *pair, estimate, logs))
+            for input_name, rows in (*singles, (None, run.rows)):
+                if logarithm := pairs.log_ratio(run, workload, *pair, rows):
+                    found.append(
+                        Ratio(input_name, workload, *pair, logarithm, run.level, exact_within)
+                    )
     return found
 
 
@@ -47,20 +84,5 @@ def against_revision(run: Run) -> list[Ratio]:
 
 
 def slowdowns(run: Run) -> list[Ratio]:
-    """List the slowdowns against another revision that are significant and above the threshold."""
-    ratios = against_revision(run)
-    sums = _certain([r for r in ratios if r.input_name is None], _ALPHA_FOR_SUMS, run)
-    # One input can hide in the sum.
-    singles = _certain([r for r in ratios if r.input_name is not None], _ALPHA_FOR_INPUTS, run)
-    told = {(ratio.workload, ratio.contender) for ratio in sums}
-    return sums + [ratio for ratio in singles if (ratio.workload, ratio.contender) not in told]
-
-
-def _certain(ratios: list[Ratio], alpha: float, run: Run) -> list[Ratio]:
-    test = partial(statistics.slowdown_p_value, are_exact=pairs.counts_repeat(run))
-    p_values = {ratio: p for ratio in ratios if (p := test(ratio.logs)) is not None}
-    adjusted = zip(p_values, statistics.holm_correction(list(p_values.values())), strict=True)
-    limit = 1 + run.settings.threshold
-    return [
-        ratio for ratio, p_value in adjusted if p_value <= alpha and ratio.estimate.value > limit
-    ]
+    changes = significant_and_large(against_revision(run), run.settings.threshold)
+    return [ratio for ratio in changes if ratio.logarithm.centre > 0]

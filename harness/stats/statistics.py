@@ -1,17 +1,18 @@
-"""Medians, intervals and tests. The unit is always a process, never a pooled value."""
+"""Estimates, intervals and tests. The unit is always a process, never a pooled value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import comb
+from statistics import fmean
 
 import numpy as np
-from scipy.special import bdtr, stdtr, stdtrit
+from numpy.typing import NDArray
 
-from harness.contenders.measures.instructions import REPEATS_WITHIN
-from harness.runs.cells import Cell
+from harness.contenders.measures.wall import MIN_VALUES
 from harness.runs.run import LEVEL
-from harness.stats.pairs import MIN_ROUNDS_FOR_INTERVAL, Floats, half_width, in_blocks
 
-_SMALLEST_ERROR = 1e-12
+Floats = NDArray[np.float64]
+ByRound = Mapping[int, float]
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,88 @@ class Estimate:
         return Estimate(1 / self.value, self.high and 1 / self.high, self.low and 1 / self.low)
 
 
-def per_process(cell: Cell) -> Floats:
-    return np.array([sample.value for sample in cell.samples])
+@dataclass(frozen=True)
+class Logarithm:
+    """The logarithm of a figure or a ratio, which is taken to follow Student's t."""
+
+    centre: float
+    error: float | None = None  # The standard error. Too few processes give none.
+    freedom: float = 0.0
+
+    @classmethod
+    def of_inputs(cls, terms: Sequence[ByRound], weights: Floats | None = None) -> "Logarithm":
+        """Average over the inputs, each of which is given by a term for each of its rounds."""
+        centre = float(np.average([fmean(each.values()) for each in terms], weights=weights))
+        blocks = np.average(_in_blocks(terms), axis=0, weights=weights)
+        if len(blocks) < MIN_VALUES:
+            return cls(centre)
+        return cls(centre, float(blocks.std(ddof=1) / np.sqrt(len(blocks))), len(blocks) - 1)
+
+    def minus(self, other: "Logarithm") -> "Logarithm":
+        """Subtract an independent one, by Welch's approximation."""
+        if self.error is None or other.error is None:
+            return Logarithm(self.centre - other.centre)
+        variance = self.error**2 + other.error**2
+        spread = self.error**4 / self.freedom + other.error**4 / other.freedom
+        freedom = variance**2 / spread if spread else self.freedom + other.freedom
+        return Logarithm(self.centre - other.centre, variance**0.5, freedom)
+
+    def half_width(self, level: float) -> float | None:
+        if self.error is None:
+            return None
+        from scipy.special import stdtrit  # It takes longer to load than a quick run does.
+
+        return float(stdtrit(self.freedom, (1 + level) / 2)) * self.error
+
+    def estimate(self, level: float = LEVEL) -> Estimate:
+        if (width := self.half_width(level)) is None:
+            return Estimate(float(np.exp(self.centre)))
+        return Estimate(*np.exp([self.centre, self.centre - width, self.centre + width]).tolist())
+
+    def p_value(self) -> float | None:
+        """Test whether it is 0, on both sides."""
+        if not self.error:
+            return None if self.error is None else float(self.centre == 0)
+        from scipy.special import stdtr
+
+        return 2 * float(stdtr(self.freedom, -abs(self.centre) / self.error))
 
 
-def median(times: Floats) -> Estimate:
+def log_terms(values: ByRound, divisors: ByRound | None = None) -> dict[int, float]:
+    """Split the logarithm of a mean, or of a ratio of means, into a term for each round.
+
+    The terms' mean is that logarithm, and their spread gives its error. This is the delta method.
+    A mean of logarithms would instead let a program off most of its rare slow calls.
+    """
+    if divisors is not None:
+        shared = [number for number in values if number in divisors]
+        above, below = (log_terms({n: side[n] for n in shared}) for side in (values, divisors))
+        return {number: above[number] - below[number] for number in shared}
+    mean = fmean(values.values()) if values else 1.0
+    return {number: float(np.log(mean)) + (value / mean - 1) for number, value in values.items()}
+
+
+def _in_blocks(inputs: Sequence[ByRound]) -> Floats:
+    """Average each input's values, which are by round, within blocks of rounds.
+
+    A slow input is timed in fewer rounds than the others. So there are only as many blocks as the
+    slowest has rounds, and the other rounds are dealt out among them. The blocks then share no
+    process, and each holds every input's noise, so Student's t holds however unequal that is. This
+    is the method of batch means. The result has a row for each input and a column for each block.
+    """
+    slowest = min(inputs, key=len)
+    firsts = sorted(slowest)
+    others = sorted({number for values in inputs for number in values} - set(firsts))
+    blocks = [[number, *others[at :: len(firsts)]] for at, number in enumerate(firsts)]
+
+    def mean_in(block: list[int], values: ByRound) -> float:
+        # An input lacks a block only after a failure on a cluster.
+        return fmean([values[number] for number in block if number in values] or values.values())
+
+    return np.array([[mean_in(block, values) for block in blocks] for values in inputs])
+
+
+def median(times: Sequence[float]) -> Estimate:
     """Between order statistics, which assume little. Below six, those cannot reach 95%.
 
     No pair of them covers exactly 95%, so the ends lie between two, by Hettmansperger and
@@ -46,44 +124,17 @@ def median(times: Floats) -> Estimate:
     """
     ordered, count = np.sort(times), len(times)
     value = float(np.median(ordered))
-    coverages = 1 - 2 * bdtr(np.arange(count // 2 + 1), count, 0.5)
+    chances = [comb(count, below) / 2**count for below in range(count // 2 + 1)]
+    coverages = 1 - 2 * np.cumsum(chances)
     if rank := int((coverages >= LEVEL).sum()):
         excess = (coverages[rank - 1] - LEVEL) / (coverages[rank - 1] - coverages[rank])
         inwards = (count - rank) * excess / (rank + (count - 2 * rank) * excess)
         outer, inner = ordered[[rank - 1, -rank]], ordered[[rank, -rank - 1]]
         return Estimate(value, *(outer + inwards * (inner - outer)).tolist())
-    around = from_logs(np.log(ordered), LEVEL)
+    around = Logarithm.of_inputs([dict(enumerate(np.log(ordered)))]).estimate()
     if around.low is None or around.high is None:
         return Estimate(value)
     return Estimate(value, min(around.low, value), max(around.high, value))
-
-
-def from_logs(logs: Floats, level: float) -> Estimate:
-    """Return the geometric mean of these log ratios, with Student's interval."""
-    return around(float(logs.mean()), half_width(logs, level))
-
-
-def unpaired_ratio(new: Floats, old: Floats) -> tuple[Estimate, float | None]:
-    """Compare two runs' times by Welch's test on logs, with a p-value for `new` being slower."""
-    sides = np.log(new), np.log(old)
-    shift = float(sides[0].mean() - sides[1].mean())
-    if min(map(len, sides)) < MIN_ROUNDS_FOR_INTERVAL:
-        return around(shift, None), None
-    shares = np.array([max(s.var(ddof=1) / len(s), _SMALLEST_ERROR**2) for s in sides])
-    freedom = shares.sum() ** 2 / (shares**2 / [len(s) - 1 for s in sides]).sum()
-    error = float(np.sqrt(shares.sum()))
-    width = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
-    return around(shift, width), float(stdtr(freedom, -shift / error))
-
-
-def slowdown_p_value(logs: Floats, *, are_exact: bool = False) -> float | None:
-    """Return the one-sided p-value of paired log ratios. Exact counts leave no doubt."""
-    if are_exact and len(logs):
-        return float(logs.mean() < 0) if abs(logs.mean()) > REPEATS_WITHIN else 0.5
-    if len(logs) < MIN_ROUNDS_FOR_INTERVAL:
-        return None
-    error = max(logs.std(ddof=1) / np.sqrt(len(logs)), _SMALLEST_ERROR)
-    return float(stdtr(len(logs) - 1, -logs.mean() / error))
 
 
 def holm_correction(p_values: Sequence[float]) -> list[float]:
@@ -94,24 +145,8 @@ def holm_correction(p_values: Sequence[float]) -> list[float]:
     return [min(1.0, float(value)) for value in adjusted]
 
 
-def across_inputs(cells: Sequence[Cell]) -> Floats:
-    """Return the geometric mean over the inputs, once for each block of rounds.
-
-    A round's cells share one process, so they rise and fall together, and count once.
-    """
-    logs = [{sample.round: np.log(sample.value) for sample in cell.samples} for cell in cells]
-    return np.asarray(np.exp(in_blocks(logs).mean(axis=0)))
-
-
 def exponent(sizes: Sequence[float], values: Sequence[float]) -> float | None:
     """Return the slope on log-log axes, given three sizes. Two would fit any line."""
     if len(sizes) < 3:
         return None
     return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
-
-
-def around(centre: float, width: float | None) -> Estimate:
-    """Turn a logarithm and half the width of its interval into an estimate."""
-    if width is None:
-        return Estimate(float(np.exp(centre)))
-    return Estimate(*np.exp([centre, centre - width, centre + width]).tolist())

@@ -9,23 +9,22 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from hashlib import file_digest
 from itertools import product
+from math import inf
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from harness.workloads import parameters
 from harness.workloads.arrays import as_numbers, labels_of
-from harness.workloads.number_rules import EachNumber, LargestNumber
+from harness.workloads.number_rules import EachNumber
 from harness.workloads.outputs import Rule
-from harness.workloads.own import OwnInput, OwnWorkload, parse_command, parse_tolerances
 from harness.workloads.parameters import Size, Value, Values
 from harness.workloads.protocol import (
     MAX_KEPT_OUTPUT_BYTES,
     NO_FILE,
     OUTPUT,
     OUTPUT_NAME,
-    Agreement,
     Answer,
-    CaveatKind,
     Filter,
     Function,
     FunctionCall,
@@ -33,15 +32,16 @@ from harness.workloads.protocol import (
     ProgramFiles,
 )
 from harness.workloads.signatures import required_parameters
+from harness.workloads.user import UserInput, UserWorkload, parse_command
 from impls.errors import InputError
 
 NO_INPUT = "none"  # The name of the only row, where there is neither a file nor a parameter.
-_KEYS = ("inputs", "params", "reference", "rtol", "atol", "tolerance", "normalise", "allow_empty")
+_KEYS = ("inputs", "params", "reference", "rtol", "atol", "normalise", "allow_empty")
 _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and into file names.
 
 
 @dataclass(frozen=True, kw_only=True)
-class FileInput(OwnInput):
+class FileInput(UserInput):
     """Its size is that of its file in bytes, times its numeric parameter."""
 
     file: Path | None
@@ -50,7 +50,7 @@ class FileInput(OwnInput):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FileWorkload(OwnWorkload):
+class FileWorkload(UserWorkload):
     """A table `[workloads.NAME]`. Its answer is only read while its contender's session lives."""
 
     patterns: tuple[str, ...]
@@ -110,26 +110,15 @@ class FileWorkload(OwnWorkload):
         return Outcome({OUTPUT: output})
 
     def difference(self, answer: Answer, expected: Answer, input_: object) -> str | None:
-        return self.agreement(answer, expected, input_).difference
-
-    def agreement(self, answer: Answer, expected: Answer, input_: object) -> Agreement:
         if not self.is_checked:
-            return Agreement()
+            return None
         shape, expected_shape = answer.get("shape"), expected.get("shape")
         if shape and expected_shape and shape != expected_shape:
-            return Agreement(f"its array has the shape {shape} against {expected_shape}")
+            return f"its array has the shape {shape} against {expected_shape}"
         for axis, labels in answer.get("labels", {}).items():
             if expected.get("labels", {}).get(axis, labels) != labels:
-                return Agreement(f"its {axis} have other labels, or another order")
-        difference, caveats = self.rule.compare(answer[OUTPUT], expected[OUTPUT])
-        if shape or expected_shape:  # The lines of an array are of our making.
-            caveats = {
-                kind: caveat for kind, caveat in caveats.items() if kind != CaveatKind.LAYOUT
-            }
-        return Agreement(difference, caveats)
-
-    def objection(self, answer: Answer) -> str | None:
-        return self.rule.objection(answer[OUTPUT])
+                return f"its {axis} have other labels, or another order"
+        return self.rule.compare(answer[OUTPUT], expected[OUTPUT])
 
     def is_vacuous(self, answer: Answer) -> bool:
         return self.is_checked and not self.allow_empty and self.rule.is_vacuous(answer[OUTPUT])
@@ -178,6 +167,8 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
         raise ValueError("a workload is a table, such as [workloads.sort]")
     if not _NAME.fullmatch(name):
         raise ValueError("a workload's name is up to 50 letters, digits and the marks _ . + -")
+    if "tolerance" in table:
+        raise ValueError("there is no key tolerance. Give rtol or atol, which hold each number")
     if unknown := [key for key in table if key not in _KEYS]:
         raise ValueError(f"unknown key {unknown[0]!r}. The keys are {', '.join(_KEYS)}")
     params = parameters.parse_parameters(table.get("params", {}))
@@ -204,12 +195,11 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
 
 
 def parse_rule(table: Mapping[str, Any]) -> Rule:
-    given = parse_tolerances(table, ("rtol", "atol", "tolerance"))
-    if "tolerance" not in given:
-        return EachNumber(**given) if given else Rule()
-    if len(given) > 1:
-        raise ValueError("rtol and atol exclude tolerance")
-    return LargestNumber(**given)
+    given = {key: table[key] for key in ("rtol", "atol") if table.get(key) is not None}
+    for key, value in given.items():
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < inf):
+            raise ValueError(f"{key} is a number from 0 up, such as 1e-9, without quotes")
+    return EachNumber(**{key: float(value) for key, value in given.items()}) if given else Rule()
 
 
 def digest_of_file(file: Path) -> str:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from harness.workloads import parameters, values
-from harness.workloads.own import OwnInput, OwnWorkload
 from harness.workloads.protocol import (
     MAX_KEPT_OUTPUT_BYTES,
     Answer,
@@ -21,18 +20,19 @@ from harness.workloads.protocol import (
     Outcome,
     ProgramFiles,
 )
+from harness.workloads.user import UserInput, UserWorkload
 from impls.errors import InputError
 
 _VALUE = "value"  # The only part of an answer.
 
 
 @dataclass(frozen=True, kw_only=True)
-class ObjectInput(OwnInput):
+class ObjectInput(UserInput):
     pickled: bytes  # The tuple of a call's arguments.
 
 
 @dataclass(frozen=True, kw_only=True)
-class ObjectWorkload(OwnWorkload):
+class ObjectWorkload(UserWorkload):
     objects: tuple[ObjectInput, ...]
     rule: values.ValueRule
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from harness.workloads import tokens
-from harness.workloads.protocol import Agreement
 
 END = "the end of the output"
 SHOWN_BYTES = 30  # On each side of a difference.
@@ -17,17 +16,13 @@ _NAN_OR_LINE_END = re.compile(rb"(\n|\d|(?<![a-z])nan(?![a-z]))", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Rule:
-    """Outputs must be equal byte for byte. Subclasses relax that, and their fields are its keys."""
+    """Outputs must be equal byte for byte. A subclass relaxes that, by its fields."""
 
-    def compare(self, output: Path, expected: Path) -> Agreement:
+    def compare(self, output: Path, expected: Path) -> str | None:
         """Compare the bytes first, which is all that identical outputs then cost."""
         if (difference := first_different_line(output, expected)) is None:
-            return Agreement()
+            return None
         return self._compare_unequal(output, expected, difference)
-
-    def objection(self, output: Path) -> str | None:
-        """Say why the rule cannot apply to outputs like this one, if it cannot."""
-        return None
 
     def is_vacuous(self, output: Path) -> bool:
         """Tell whether an output is blank, or has no digit and a NaN in each line that is not."""
@@ -45,8 +40,8 @@ class Rule:
         """Write a function's array, with one number on each line."""
         return "".join(f"{_as_text(value)}\n" for value in numbers.ravel().tolist())
 
-    def _compare_unequal(self, output: Path, expected: Path, first_difference: str) -> Agreement:
-        return Agreement(first_difference)
+    def _compare_unequal(self, output: Path, expected: Path, first_difference: str) -> str | None:
+        return first_difference
 
 
 def first_different_line(one: Path, other: Path) -> str | None:

@@ -1,15 +1,13 @@
 """What the harness needs of a workload, which is a job that contenders do.
 
-A workload lists its inputs, hands one to a program or a function, reads an answer, compares two,
-and says where the right answer comes from. Our own workloads and a user's all enter by this
-protocol.
+A workload lists its inputs, hands one to a program or a function, reads an answer, and compares
+two. Our workloads and a user's all enter by this protocol.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from impls.errors import InputError
 
@@ -22,15 +20,6 @@ Answer = dict[str, Any]  # Its parts by name. Only the workload looks inside, ex
 OUTPUT = "output"  # The part of an answer that is a file, if it has one.
 Function = Callable[..., Any]
 Log = Callable[[str], None]
-
-
-class CaveatKind(StrEnum):
-    SWAMPED = "swamped"  # A number passed only because of a much larger one.
-    LAYOUT = "layout"
-    VACUOUS = "vacuous"
-    WARNING = "warning"
-    UNAUDITED = "unaudited"
-    FORKS = "forks"  # Its count of instructions may be too high.
 
 
 class Input(Protocol):
@@ -47,20 +36,8 @@ class Input(Protocol):
 class Outcome(NamedTuple):
     answer: Answer  # Empty where a peer has none to compare.
     tally: int | None = None  # A count that the tables show beside the time.
-    warnings: tuple[str, ...] = ()  # From a solver that doubts its own result.
+    warnings: tuple[str, ...] = ()  # Those of its call that match the workload's `warnings`.
     output_bytes: int | None = None  # The size of its output file, before any `normalise`.
-
-
-class Caveat(NamedTuple):
-    """A reason why an agreement proves less than it seems to."""
-
-    example: str
-    severity: float = 0.0  # The verdict shows the worst example of each kind.
-
-
-class Agreement(NamedTuple):
-    difference: str | None = None  # Where an answer first differs, or None if the two agree.
-    caveats: Mapping[CaveatKind, Caveat] = {}
 
 
 @dataclass(frozen=True)
@@ -90,23 +67,10 @@ class FunctionCall(NamedTuple):
     has_object_arguments: bool = False
 
 
-class Named(NamedTuple):
-    """The right answer is that of one contender."""
-
-    contender: str
-
-
-class Vote(NamedTuple):
-    """The right answer is that of a majority of at least two independent implementations."""
-
-    precedence: Sequence[str]  # The first of the majority supplies the answer.
-    substitutes: Sequence[str]  # Whom to ask, in this order, if too few take part in the run.
-    always_asked: str | None = None
-    reason_not_to_audit: str | None = None  # A clause, to follow "as".
-
-
 class Workload(Protocol):
     """It is pickled, to go to other processes. Its methods raise InputError for a bad answer."""
+
+    warnings: str | None = None  # A pattern for those Python warnings that the verdict must show.
 
     if TYPE_CHECKING:  # At run time, these would keep a data class from having such fields.
 
@@ -126,12 +90,12 @@ class Workload(Protocol):
         """Make a tiny input of the same kind, on which a call is nearly all start-up."""
         return None
 
-    def require_sizes(self, sizes: Sequence[int]) -> None:
-        """Refuse sizes that `input_of_size` cannot make."""
-        self._refuse_sizes()
+    def primer(self, input_: Any) -> Input | None:
+        """Make a tiny input that every contender can do, for it to import and compile on."""
+        return None
 
     def input_of_size(self, size: int) -> Input:
-        self._refuse_sizes()
+        raise InputError(f"--scaling does not apply to {self.name}. Give it a numeric parameter.")
 
     def hand_to_program(self, input_: Any, folder: Path, input_format: str) -> ProgramFiles:
         """Write the input into a private folder."""
@@ -148,10 +112,6 @@ class Workload(Protocol):
     def difference(self, answer: Answer, expected: Answer, input_: Any) -> str | None:
         """Describe where an answer first differs, or return None if the two agree."""
 
-    def agreement(self, answer: Answer, expected: Answer, input_: Any) -> Agreement:
-        """Compare as `difference` does, and also say what makes an agreement weak."""
-        return Agreement(self.difference(answer, expected, input_))
-
     def objection(self, answer: Answer) -> str | None:
         """Say why a reference's answer cannot serve as the right one, if it cannot."""
         return None
@@ -165,8 +125,6 @@ class Workload(Protocol):
     def digests(self, answer: Answer) -> dict[str, str]:
         """Digest the parts of an answer that every repeat must give again."""
 
-    def reference(self, input_: Any) -> Named | Vote: ...
-
     def as_output(self, answer: Answer) -> str | bytes | None:
         """Give an answer as a program would write it, or None if it cannot be kept."""
 
@@ -177,9 +135,3 @@ class Workload(Protocol):
     def diagnose(self, input_: Any, outcome_on: Callable[[Input], Outcome | None]) -> str:
         """Look for the cause of a wrong answer, by giving its contender other inputs."""
         return ""
-
-    def _refuse_sizes(self) -> NoReturn:
-        raise InputError(f"--scaling does not apply to {self.name}. Give it a numeric parameter.")
-
-
-Task = tuple[Workload, Input]

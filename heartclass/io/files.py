@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_dir
+
 from impls.errors import InputError
 
 CACHE_VARIABLE = "HEARTCLASS_CACHE"
@@ -14,9 +16,7 @@ _LARGEST_DOCUMENT = 2**28
 
 
 def cache_folder(name: str) -> Path:
-    import pooch
-
-    return Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("heartclass")) / name
+    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_dir("heartclass")) / name
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:

@@ -10,7 +10,7 @@ import os
 import re
 
 import pytest
-from own_workloads import SERVER, SORT, commit, git, shell, write_job
+from user_workloads import SERVER, SORT, commit, git, shell, write_job
 from project_copy import append, copy_project
 from support import ROOT, WITHOUT_CHARTS, cli, spawn
 

@@ -2,7 +2,7 @@
 
 import shutil
 
-from own_workloads import commit, git
+from user_workloads import commit, git
 from support import ROOT
 
 

@@ -1,15 +1,18 @@
-"""The measures that a run can judge. Each module declares one, and holds the means to take it."""
+"""The measures of a run. Each is a module here that defines `MEASURE`, and needs no listing."""
 
-from harness.contenders.measures.cpu import CPU
-from harness.contenders.measures.instructions import INSTRUCTIONS
-from harness.contenders.measures.memory import MEMORY
-from harness.contenders.measures.wall import WALL
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = ["CPU", "INSTRUCTIONS", "MEASURES", "MEMORY", "WALL", "is_peak"]
+from harness.contenders.measures.measure import Measure
+from harness.contenders.measures.wall import MEASURE as WALL
 
-MEASURES = {measure.name: measure for measure in (WALL, CPU, MEMORY, INSTRUCTIONS)}
+__all__ = ["WALL", "Measure", "measures"]
 
 
-def is_peak(name: str) -> bool:
-    """Tell whether the values of several calls combine by their maximum, and not by their sum."""
-    return name in MEASURES and MEASURES[name].is_peak
+@cache
+def measures() -> dict[str, Measure]:
+    """Give them by name. Wall time comes first, since it is the default."""
+    modules = (import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__))
+    found = [WALL, *(module.MEASURE for module in modules if hasattr(module, "MEASURE"))]
+    return {measure.name: measure for measure in found}

@@ -4,23 +4,45 @@ The kernel keeps each process's peak, which costs nothing to take. It keeps none
 several processes are sampled. That would slow them, and is done in a call that is not timed.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from statistics import median
+from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
 
-from harness.contenders.measures.measure import Measure, Unit
-from harness.contenders.processes.process_tree import ProcessTree
+from harness.contenders.measures.measure import Measure, Probe, Series, Unit
+from harness.contenders.measures.wall import MIN_VALUES
 
-MEMORY = Measure(
-    "memory",
-    "peak memory",
-    "peak_mib",
-    (Unit(1, "MiB", "peak MiB"),),
-    is_peak=True,
-    caveat="A peak is of resident memory, with the runtime, the input and all child processes.",
-)
+if TYPE_CHECKING:
+    from harness.contenders.protocol import Session
+
+
+class PeakMemory(Measure):
+    name, noun, column = "memory", "peak memory", "peak_mib"
+    units = (Unit(1, "MiB", "peak MiB"),)
+    is_routine = is_peak = True
+    remark = "A peak is of resident memory, with the runtime, the input and all child processes."
+
+    def take(self, probe: Probe, *, is_judged: bool) -> list[float]:
+        is_spare = is_judged and not probe.contender.is_command
+        turns = probe.turns
+        if is_spare:  # The length of a warm-up varies, and would decide the size of a leak.
+            with probe.turn(spare=True) as session:
+                probe.load(session)
+                turns = [probe.call(session, probe.loops) for _ in range(MIN_VALUES + 1)][-1:]
+                probe.check_new_answers(session)
+        peaks = [turn.peak_mib for turn in turns if turn.peak_mib]
+        if peaks and not any(turn.has_children for turn in turns):
+            return peaks
+        if not (is_judged or probe.can_spare_a_call):
+            return []
+        with probe.turn(spare=is_spare) as session:
+            peak_mib = max([*peaks, _sampled_peak_mib(probe, session)])
+        return [peak_mib] if peak_mib else []
+
+    def of_processes(self, processes: Sequence[Series]) -> list[float]:
+        return [median(series[self.name]) for series in processes]
 
 
 class _Sizes(NamedTuple):
@@ -34,10 +56,11 @@ class _Sizes(NamedTuple):
 _NONE = _Sizes(0, 0, 0)
 
 
-def sampled_peak_mib(
-    tree: ProcessTree, apart_from: int | None, call: Callable[[], object]
-) -> float:
-    """Give the largest total that the tree's processes had during a call."""
+def _sampled_peak_mib(probe: Probe, session: "Session") -> float:
+    """Give the largest total that a session's processes have during one more turn."""
+    if (process := session.process) is None:
+        return 0.0
+    apart_from = process.pid if probe.contender.is_command else None  # That is our launcher.
 
     def total_mib(members: Iterable[psutil.Process]) -> float:
         sizes = sorted(_sizes(member) for member in members if member.pid != apart_from) or [_NONE]
@@ -46,8 +69,9 @@ def sampled_peak_mib(
         with_largest = sizes[-1].resident + sum(each.private for each in sizes[:-1])
         return max(with_largest, sum(each.proportional for each in sizes)) / 2**20
 
-    with tree.watched(total_mib) as totals:
-        call()
+    with process.tree.watched(total_mib) as totals:
+        session.time(probe.loops, session.timeout_s)
+    probe.check_new_answers(session)
     return max(totals, default=0.0)
 
 
@@ -58,3 +82,6 @@ def _sizes(process: psutil.Process) -> _Sizes:
         sizes = process.memory_full_info()
         return _Sizes(sizes.rss, sizes.pss, sizes.uss)
     return _NONE
+
+
+MEASURE = PeakMemory()

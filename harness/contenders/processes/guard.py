@@ -13,6 +13,7 @@ from harness.contenders.processes import process_tree
 from harness.contenders.processes.process_tree import GUARD_VARIABLE, ProcessTree
 
 FOLDER_PREFIX = "heartclass-"
+TOOL_FOLDER = "tool"  # In a workspace, for the files of a tool that the contender runs under.
 # Each line of input lists the tree's processes, and the input ends when the harness does. The
 # paths travel in the environment, so that `pkill -f heartclass` spares the guard.
 _SCRIPT = """while read line; do GUARD_PIDS=$line; done; exec "$GUARD_PYTHON" -P "$GUARD_SCRIPT" """

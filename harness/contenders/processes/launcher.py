@@ -4,62 +4,56 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.metering import Timing
 from harness.contenders.processes.server import Server
+from harness.contenders.processes.sources import build_folder, digest_of, fill_once
 from harness.contenders.processes.supervised import TaskError, describe_exit, random_padding
-from harness.contenders.sources import build_folder, digest_of, fill_once
 
 _SOURCE = Path(__file__).with_name("launcher.c")
 _SCRIPT = Path(__file__).with_name("launcher_script.py")
 _SHELL_OPERATORS = ("|", ">", ">>", "<", "2>", "2>&1", "&&")
 
 
-class Command(NamedTuple):
-    words: Sequence[str]
-    stdin: Path | None  # Files, since draining a pipe would compete with the command for its core.
-    stdout: Path | None  # With None, its output goes to its log.
-    ok_exit: tuple[int, ...]
-
-
-class Usage(NamedTuple):
-    wall_s: float
-    cpu_s: float
-    peak_mib: float | None  # Of its largest process.
-    has_children: bool
-
-
 class Launcher(Server):
     def __init__(
-        self, command: Command, folder: Path, environment: Mapping[str, str], space: Workspace
+        self,
+        words: Sequence[str],
+        streams: tuple[Path | None, Path | None],
+        folder: Path,
+        environment: Mapping[str, str],
+        space: Workspace,
     ) -> None:
+        """Take files as input and output, since draining a pipe would compete for the core.
+
+        Without a file for it, the output goes to the log.
+        """
         compiled = compiled_launcher()
         launcher = [str(compiled)] if compiled else [sys.executable, "-I", "-S", str(_SCRIPT)]
-        streams = str(command.stdin or os.devnull), str(command.stdout or "")
-        super().__init__([*launcher, *streams, *command.words], folder, environment, space)
-        self._command = command
+        files = str(streams[0] or os.devnull), str(streams[1] or "")
+        super().__init__([*launcher, *files, *words], folder, environment, space)
+        self._words = words
         self._adopts_children = compiled is not None and sys.platform == "linux"
 
-    def call(self, timeout_s: float) -> Usage:
+    def call(self, ok_exit: Collection[int], timeout_s: float) -> Timing:
         self.forget_log()
         reply = self.ask(str(random_padding()), timeout_s)
         if reply.startswith("error"):
-            cause = reply.removeprefix("error ")
-            raise TaskError(f"Cannot start {self._command.words[0]}: {cause}.")
+            raise TaskError(f"Cannot start {self._words[0]}: {reply.removeprefix('error ')}.")
         status, wall_ns, cpu_ns, peak_kib, had_children, are_children_left = map(int, reply.split())
-        if status not in self._command.ok_exit:
+        if status not in ok_exit:
             raise self.failure(f"It failed ({describe_exit(status)}).{self._advice(status)}")
         if are_children_left or not self._adopts_children:
             self.require_no_children(grace_s=0)
-        return Usage(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None, bool(had_children))
+        return Timing(wall_ns / 1e9, cpu_ns / 1e9, peak_kib / 2**10 or None, bool(had_children))
 
     def _advice(self, status: int) -> str:
-        if operators := [word for word in self._command.words if word in _SHELL_OPERATORS]:
+        if operators := [word for word in self._words if word in _SHELL_OPERATORS]:
             return f" There is no shell, so {operators[0]} was an ordinary argument."
         if status == 1 and not self.log_tail():
             return " If that is no failure, as when grep finds nothing, see ok_exit or --ok-exit."

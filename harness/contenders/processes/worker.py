@@ -11,13 +11,13 @@ from types import ModuleType
 from typing import Any, NamedTuple, Self, TypeVar
 
 from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.sources import ROOT
 from harness.contenders.processes.supervised import (
     Supervised,
     TaskError,
     TaskTimeoutError,
     environment_for,
 )
-from harness.contenders.sources import ROOT
 
 Result = TypeVar("Result")
 
@@ -44,7 +44,7 @@ class Worker:
         environment: Mapping[str, str] | None = None,
         installation: Installation | None = None,
     ) -> None:
-        self._environment = environment_for(threads) | dict(environment or {})
+        self.environment = environment_for(threads) | dict(environment or {})
         self._installation = installation or Installation()
         self.workspace = Workspace()
         self.process: Supervised | None = None
@@ -92,7 +92,7 @@ class Worker:
         command = [*map(str, words), *(word for module in lent_modules for word in module)]
         streams = {"stdout": subprocess.DEVNULL, "pass_fds": [far_end.fileno()]}
         with far_end:
-            self.process = Supervised(command, None, self._environment, self.workspace, **streams)
+            self.process = Supervised(command, None, self.environment, self.workspace, **streams)
         return self.process
 
     def _exchange(self, process: Supervised, request: object, timeout_s: float) -> Any:

@@ -19,17 +19,14 @@ from harness.workloads.protocol import (
     FunctionCall,
     Outcome,
     ProgramFiles,
-    Vote,
     Workload,
 )
 from impls.errors import InputError
 from impls.interface import Backend, Floats, Ints
-from impls.registry import BUILT_IN
 
 INPUT_FORMATS = (DEFAULT_FORMAT, "libsvm")
 NEIGHBOURS = 3
 TOO_LARGE_TO_AUDIT = "plain loops would take too long"
-_BEATS_WORTH_COMPILING = 20_000  # Above this, NumPy takes longer than numba needs to load.
 _MAX_BYTES_A_NUMBER = 64  # In a program's answer. A float64 needs 24.
 
 
@@ -38,8 +35,6 @@ class Source(Protocol):
 
     @property
     def inputs(self) -> Sequence[PackageInput]: ...
-
-    def require_sizes(self, sizes: Sequence[int]) -> None: ...
 
     def input_of_size(self, size: int) -> PackageInput: ...
 
@@ -56,6 +51,8 @@ class PackageWorkload(Workload):
     signature: tuple[str, ...] = ()  # A bare function with as many parameters does this workload.
     placeholders: tuple[str, ...] = ()  # Further ones that it fills in a program's command.
     is_exact = True
+    # What solvers say when they doubt their result: ours, scikit-learn's and libsvm's.
+    warnings = r"(?s).*(converge|step limit|terminated early|cannot tell the rows apart)"
     _source: Source
 
     @abstractmethod
@@ -89,13 +86,13 @@ class PackageWorkload(Workload):
     def inputs(self) -> Sequence[PackageInput]:
         return self._source.inputs
 
-    def require_sizes(self, sizes: Sequence[int]) -> None:
-        self._source.require_sizes(sizes)
-
     def input_of_size(self, size: int) -> PackageInput:
         return self._source.input_of_size(size)
 
     def miniature(self, package: PackageInput) -> PackageInput:
+        return package.miniature()
+
+    def primer(self, package: PackageInput) -> PackageInput:
         return package.miniature()
 
     def reason_to_skip(self, package: PackageInput) -> str | None:
@@ -144,16 +141,6 @@ class PackageWorkload(Workload):
     def digests(self, answer: Answer) -> dict[str, str]:
         labels = np.ascontiguousarray(answer[self.labels], dtype="<i8")
         return {self.labels: sha256(labels.tobytes()).hexdigest()[:16]}
-
-    def reference(self, package: PackageInput) -> Vote:
-        if package.size > _BEATS_WORTH_COMPILING:
-            quickest_first = ["cython", "numba", "numpy", "libsvm"]
-        else:
-            quickest_first = ["numpy", "cython", "numba", "libsvm", "python"]
-        first = [self.preferred_voter] if self.preferred_voter else []
-        substitutes = list(dict.fromkeys([*first, *quickest_first]))
-        reason = self.reason_not_to_audit(package)
-        return Vote([*first, *BUILT_IN], substitutes, self.preferred_voter, reason)
 
     def reason_not_to_audit(self, package: PackageInput) -> str | None:
         """Say why plain float64 loops are not to be asked for this answer, if they are not."""

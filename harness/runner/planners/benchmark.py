@@ -9,7 +9,7 @@ from harness.runner.choice import Lineup, called
 from harness.runner.cores import allowed_cores
 from harness.runner.options import BenchmarkOptions
 from harness.runner.plan import Plan, timed_settings
-from harness.runner.references import require_sound_references
+from harness.runner.references import with_sound_references
 from harness.runner.roster import prepare_roster
 from harness.runner.suite import Suite
 from impls.errors import InputError
@@ -18,18 +18,25 @@ SIZES = (1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
 
 
 def plan_benchmark(suite: Suite, lineup: Lineup, options: BenchmarkOptions) -> Plan:
-    sizes = tuple(sorted(options.sizes)) or (SIZES if options.scaling else ())
-    for workload in suite.workloads.values() if sizes else ():
-        workload.require_sizes(sizes)
+    sizes = sorted(options.sizes) or (SIZES if options.scaling else ())
+    workloads = suite.workloads.items()
+    scaled = [{name: each.input_of_size(size) for name, each in workloads} for size in sizes]
     lineup = replace(lineup, contenders=[*lineup.contenders, *suite.peers])
     baseline = _baseline(options.baseline, lineup.contenders)
     roster = prepare_roster(suite, lineup, options.timeout)
     older_versions = sum(bool(info.baseline_for) for info in roster.infos.values())
-    settings = timed_settings(suite, options, older_versions, sizes, options.limit)
-    require_sound_references(suite, settings)
-    warnings = lineup.warnings + _core_warnings(roster.most_cores(settings.threads) or 0)
-    settings = replace(settings, baseline=baseline)
-    return Plan(suite, roster, settings, options, resume=options.resume, warnings=warnings)
+    settings = replace(timed_settings(suite, options, older_versions), baseline=baseline)
+    roster = with_sound_references(roster, suite, settings)
+    warnings = lineup.warnings + _core_warnings(roster.max_cores(settings.threads) or 0)
+    return Plan(
+        suite,
+        roster,
+        settings,
+        options,
+        resume=options.resume,
+        warnings=warnings,
+        scaled_inputs=scaled,
+    )
 
 
 def _baseline(name: str | None, contenders: Sequence[Contender]) -> str | None:

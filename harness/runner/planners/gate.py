@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from harness.runner.choice import Lineup, lineup_of
+from harness.runner.isolation import require_isolation
 from harness.runner.options import GateOptions
-from harness.runner.own_code import require_own_code
 from harness.runner.plan import Plan
 from harness.runner.suite import Suite
 from harness.workloads.protocol import Log
@@ -50,4 +50,4 @@ def plan_gate(
         warnings=repository.review(revision, older),
     )
     plan = planner(lineup)
-    return replace(plan, warnings=plan.warnings + require_own_code(plan, repository))
+    return replace(plan, warnings=plan.warnings + require_isolation(plan, repository))

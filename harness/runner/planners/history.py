@@ -7,12 +7,12 @@ All versions then take turns in one ordinary run.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from harness.contenders.git import first_parent_line
-from harness.contenders.protocol import Contender, ContenderInfo, Role
-from harness.contenders.revisions import Repository, Revision
+from harness.contenders.protocol import Contender, ContenderInfo
+from harness.contenders.revisions.git import first_parent_line
+from harness.contenders.revisions.repository import Repository, Revision
 from harness.runner.choice import lineup_of
+from harness.runner.isolation import require_isolation
 from harness.runner.options import HistoryOptions
-from harness.runner.own_code import require_own_code
 from harness.runner.plan import Plan, timed_settings
 from harness.runner.roster import Roster, as_recorded
 from harness.runner.suite import Suite
@@ -56,7 +56,7 @@ def plan_history(suite: Suite, options: HistoryOptions, log: Log) -> Plan:
     settings = timed_settings(suite, options, len(versions) // 2)
     settings = replace(settings, history=History(tuple(commits)))
     plan = Plan(suite, roster, settings, options, resume=options.resume)
-    return replace(plan, warnings=require_own_code(plan, repository))
+    return replace(plan, warnings=require_isolation(plan, repository))
 
 
 def _followed(
@@ -80,6 +80,4 @@ def _followed(
 def _prepared(version: Contender, timeout_s: float, log: Log) -> ContenderInfo:
     """Build one version. If it does not build, only its own commits fail."""
     log(f"Preparing {version.name}")
-    info = as_recorded(version.prepare(timeout_s))
-    role = Role.PEER if info.role == Role.PEER else Role.VERSION
-    return replace(info, role=role, baseline_for=None)
+    return replace(as_recorded(version.prepare(timeout_s)), baseline_for=None)

@@ -2,11 +2,11 @@
 
 import pytest
 from fake_contenders import arguments, fake
-from own_workloads import write_job
+from user_workloads import write_job
 from support import cli, read_csv
 
 from harness.assembly import open_run
-from harness.contenders.contenders_file import read_definitions
+from harness.contenders.programs.contenders_file import read_definitions
 from harness.heartbeats.workloads import catalogue
 from impls.errors import InputError
 

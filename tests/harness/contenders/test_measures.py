@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 from fake_contenders import needs
-from own_workloads import commit, git, write_job
+from user_workloads import commit, git, write_job
 from support import cli, read_csv
 
 import harness

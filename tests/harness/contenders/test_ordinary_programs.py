@@ -5,7 +5,7 @@ import shutil
 import pytest
 from fake_contenders import needs
 from manual import blocks, follow
-from own_workloads import SERVER, write_job
+from user_workloads import SERVER, write_job
 from support import ROOT, cli, read_csv
 
 from harness.contenders.processes import disk

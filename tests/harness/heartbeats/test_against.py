@@ -8,11 +8,11 @@ from itertools import cycle
 
 import numpy as np
 import pytest
-from own_workloads import commit
+from user_workloads import commit
 from project_copy import append, copy_project
 from support import ROOT, cli, contents, read_csv, sample_of, settings_of, spawn
 
-from harness.contenders.git import export
+from harness.contenders.revisions.git import export
 from harness.contenders.protocol import ContenderInfo, Role
 from harness.heartbeats.changed_code import code_digest
 from harness.report.presentation import Presentation
@@ -102,7 +102,7 @@ def test_the_gate_compares_what_has_changed_and_names_both_trees(clone, packages
 
 def test_the_gate_warns_if_it_runs_other_code_than_the_checkout(clone, packages, monkeypatch):
     monkeypatch.chdir(clone)
-    monkeypatch.setattr("harness.heartbeats.own_revisions.ROOT", clone)  # Where HEAD is looked up.
+    monkeypatch.setattr("harness.heartbeats.our_revisions.ROOT", clone)  # Where HEAD is looked up.
     options = "--backends", "numpy", "--against", "HEAD"
     assert "was not timed" in cli("check", packages / "p0.txt", *options).stdout
 

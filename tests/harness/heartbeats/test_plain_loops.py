@@ -10,8 +10,8 @@ from project_copy import copy_project
 from support import FAST, ROOT, cli, read_csv, spawn
 
 import harness
-from harness.contenders.line_counts import lines_of_code, self_contained_code
-from harness.heartbeats.own_sources import backend_files, needed_for
+from harness.contenders.programs.line_counts import lines_of_code, self_contained_code
+from harness.heartbeats.our_sources import backend_files, needed_for
 
 PLAIN = [
     *("plain-python", "plain-numba", "plain-cython", "plain-cpp"),

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from own_workloads import SORT, shell, write_job
+from user_workloads import SORT, shell, write_job
 from support import COMMAND, cli, read_csv
 
 import harness
@@ -124,7 +124,7 @@ def test_a_child_in_the_background_is_on_the_clock_and_waiting_is_pointed_out(tm
 
 
 def test_without_a_compiler_commands_are_started_by_python(tmp_path, monkeypatch):
-    for module in (launcher, sys.modules["harness.contenders.programs"]):
+    for module in (launcher, sys.modules["harness.contenders.programs.program"]):
         monkeypatch.setattr(module, "compiled_launcher", lambda: None)
     programs = {"failing": shell("echo why; exit 3"), "forking": shell(f"sleep 9 & {RIGHT}")}
     output = bench(tmp_path, programs, status=1)

@@ -14,8 +14,8 @@ import pytest
 from fake_contenders import arguments, fake, running
 from support import COMMAND, cli, read_csv
 
-from harness.contenders import worker_calls
-from harness.contenders.contenders_file import parse_programs
+from harness.contenders.functions import worker_calls
+from harness.contenders.programs.contenders_file import parse_programs
 from harness.contenders.processes import process_tree
 from harness.contenders.protocol import Timing, Traits
 from harness.heartbeats.workloads import catalogue

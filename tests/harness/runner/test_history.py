@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from own_workloads import SERVER, SORT, commit, git, write_job
+from user_workloads import SERVER, SORT, commit, git, write_job
 from support import cli, contents, read_csv
 
 AWKWARD = "=Slow <b>down</b> $x$ | 5%"

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 from click.testing import CliRunner
-from own_workloads import write_job
+from user_workloads import write_job
 from support import cli
 
 from harness.cli.main import main

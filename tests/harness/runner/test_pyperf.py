@@ -8,7 +8,7 @@ from dataclasses import replace
 import pyperf
 import pytest
 from fake_contenders import arguments, fake
-from own_workloads import shell, write_job
+from user_workloads import shell, write_job
 from support import ROOT, cli
 
 from harness.assembly import open_run

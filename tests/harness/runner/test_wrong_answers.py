@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from own_workloads import SORT, shell, write_job
+from user_workloads import SORT, shell, write_job
 from support import cli, contents, read_csv
 
 import harness

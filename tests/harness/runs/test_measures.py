@@ -3,7 +3,7 @@
 from support import cli
 
 from harness.assembly import open_run
-from harness.contenders.worker_session import WorkerSession
+from harness.contenders.functions.worker_session import WorkerSession
 
 
 def test_a_further_measure_is_stored_per_call_and_summed(packages, tmp_path, monkeypatch):

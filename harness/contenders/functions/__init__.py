@@ -1,0 +1,1 @@
+"""Python functions as contenders, and the worker processes that time them."""

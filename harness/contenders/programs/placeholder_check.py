@@ -1,0 +1,69 @@
+"""Refusing programs and workloads whose placeholders and parameters do not fit together."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+
+from harness.contenders.programs.placeholders import names_in
+from harness.contenders.programs.program import Program
+from harness.contenders.programs.scripts import words_in
+from harness.contenders.programs.shell_syntax import script_position
+from harness.contenders.protocol import Contender
+from harness.workloads.files import FileWorkload
+from harness.workloads.parameters import BUILT_IN_PLACEHOLDERS
+from impls.errors import InputError
+
+# An argument such as {n}, --size={n} or data/{n}.txt. Braces amid other code may be that code's.
+_PLAIN_ARGUMENT = re.compile(r"[\w./=:,+-]*\{[^\W\d][\w-]*\}[\w./=:,+{}-]*")
+_HAS_BRACES_OF_ITS_OWN = re.compile(r"[gmn]?awk|sed|jq|xargs|parallel|perl")
+
+
+def require_fitting(workload: FileWorkload, contenders: Sequence[Contender]) -> None:
+    used = names_in(workload.normalise)
+    for contender in contenders:
+        if workload.name not in contender.workloads:
+            continue
+        if not isinstance(contender, Program):  # A function gets them all as keywords.
+            used |= set(workload.params)
+            continue
+        try:
+            used |= _parameters_used(contender, workload)
+        except ValueError as error:
+            raise InputError(f"Contender {contender.name}: {error}.") from None
+    if unused := [name for name in workload.params if name not in used]:
+        raise InputError(
+            f"Workload {workload.name}: no command uses the parameter {unused[0]}, so the same job "
+            f"would be timed in several rows. Write {{{unused[0]}}} where its value belongs."
+        )
+
+
+def _parameters_used(program: Program, workload: FileWorkload) -> set[str]:
+    """Name the parameters that a program is told. A ValueError says what does not fit."""
+    parameters = set(workload.params)
+    words = [*program.command, *program.env.values()]
+    of_each_call = words if program.is_command else []
+    once = program.build if program.is_command else [*program.build, *words]
+    if misplaced := parameters & names_in(once):
+        raise ValueError(
+            f"{{{min(misplaced)}}} is a parameter, which cannot change a build or a server's "
+            "command. A server reads it from its model file, and for a build there is matrix"
+        )
+    named = names_in([*of_each_call, *program.normalise])
+    if "input" in named and not workload.patterns:
+        raise ValueError("it names {input}, but there is no input file")
+    # In a command that names {output} and has no parameters, braces have always been plain text.
+    if program.is_command and (parameters or "output" not in named):
+        known = {*parameters, *BUILT_IN_PLACEHOLDERS}
+        if unfilled := names_in(_plain_arguments(program.command)) - known:
+            have = f"The parameters are {', '.join(workload.params)}" if parameters else "Define it"
+            raise ValueError(f"no parameter fills {{{min(unfilled)}}}. {have}")
+    return named if program.is_command and "model" not in named else parameters
+
+
+def _plain_arguments(command: Sequence[str]) -> Iterator[str]:
+    script_at = script_position(command)
+    words = list(command) if script_at is None else [*command, *words_in(command[script_at])]
+    has_own_braces = any(_HAS_BRACES_OF_ITS_OWN.fullmatch(PurePath(word).name) for word in words)
+    for word in filter(_PLAIN_ARGUMENT.fullmatch, words):
+        if "=" in word or not has_own_braces:  # As in `awk -v size={n}`, but not `awk {print}`.
+            yield word

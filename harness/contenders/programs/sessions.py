@@ -1,0 +1,193 @@
+"""Talking to a program: one that serves requests, or one that is run once for each call."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from math import isfinite, nan
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from harness.contenders.processes.guard import Workspace
+from harness.contenders.processes.launcher import Launcher
+from harness.contenders.processes.metering import Meter, Timing
+from harness.contenders.processes.scratch import CHANGED_INPUT, Scratch, ScratchError
+from harness.contenders.processes.server import Server
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
+from harness.contenders.programs.filters import normalise
+from harness.contenders.programs.placeholders import fill, fill_command, names_in
+from harness.contenders.protocol import Session
+from harness.workloads.protocol import NO_FILE, Filter, Input, Outcome, Workload
+from impls.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.contenders.programs.program import Program
+
+_CLOCK_TICK_S = 0.001  # What a program's clock may add by rounding.
+_CLOCK_DRIFT = 1.001
+_SECONDS_TO_END = 10.0
+_SECONDS_FOR_CHILDREN = 1.0  # To end after a server has.
+
+
+class ProgramSession(Session):
+    def __init__(
+        self, program: "Program", environment: Mapping[str, str], timeout_s: float
+    ) -> None:
+        super().__init__(Workspace(), environment, timeout_s)
+        self._program, self._command = program, program.filled(program.command)
+
+    def load(self, workload: Workload, input_: Input) -> None:
+        self._workload, self._input = workload, input_
+        self._scratch = Scratch(self.workspace.folder)
+        self._seen: set[str | None] = set()  # The digests of its outputs.
+        self._outcomes: list[Outcome] = []
+        self._has_unread_output = False
+        self._hand_over()
+
+    def new_outcomes(self) -> list[Outcome]:
+        self._read_output()
+        outcomes, self._outcomes = self._outcomes, []
+        return outcomes
+
+    def _forget_answers_given(self) -> None:
+        if not self._outcomes:
+            self._scratch.forget_later_answers()
+
+    def _hand_over(self) -> None:
+        write = partial(
+            self._workload.hand_to_program, self._input, input_format=self._program.input_format
+        )
+        with _as_failure():
+            self._files = self._scratch.fill(write)
+
+    def _read_output(self) -> None:
+        """Note the last call's answer. Its digest spares the reading of one that is known."""
+        if not self._has_unread_output:
+            return
+        self._has_unread_output = False
+        if (digest := self._scratch.digest_of_output()) in self._seen:
+            return
+        self._seen.add(digest)
+        with _as_failure():
+            output = self._scratch.keep_output()
+            size = output.stat().st_size
+            normalise(output, self._filters(), self.timeout_s)
+            outcome = self._workload.read_answer(output, self._input)
+        self._outcomes.append(outcome._replace(output_bytes=size))
+
+    def _filters(self) -> list[Filter]:
+        command, filters = self._program.filled(self._program.normalise), []
+        if command:
+            filters.append(Filter(command, self._program.folder, self._files.placeholders))
+        return filters + self._workload.filters(self._input)
+
+
+class ServingSession(ProgramSession):
+    answers_on_request = True
+    startup_s: float | None = None  # From its start until its first input was loaded.
+
+    def load(self, workload: Workload, input_: Input) -> None:
+        super().load(workload, input_)
+        start = perf_counter()
+        self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
+        self.startup_s = self.startup_s or perf_counter() - start
+        self._meter = Meter(self._server(), children_only=False)
+
+    def new_outcomes(self) -> list[Outcome]:
+        if self._has_unread_output:
+            self._scratch.forget_output()
+            self._expect_ok(f"write\t{self._scratch.output}")
+        return super().new_outcomes()
+
+    def finish(self) -> None:
+        try:
+            if self.process:
+                # A tool that it runs under may need long to write its results.
+                self.process.wait(
+                    self.timeout_s if self.prefix else min(self.timeout_s, _SECONDS_TO_END)
+                )
+                self.process.require_no_children(_SECONDS_FOR_CHILDREN)
+        except TaskTimeoutError:
+            raise TaskError("It went on running after the end of its input.") from None
+        finally:
+            self.stop()
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        self._forget_answers_given()
+        self._server().shorten_log()
+        self._meter.start()
+        start = perf_counter()
+        reply = self._ask(f"time\t{loops}", limit_s)
+        passed = perf_counter() - start
+        self._has_unread_output = True
+        if self._scratch.has_changed_input():
+            raise TaskError(CHANGED_INPUT)
+        try:
+            seconds = float(reply)
+        except ValueError:
+            seconds = nan
+        if not isfinite(seconds):
+            raise self._server().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
+        if seconds < 0:
+            raise TaskError(f"It reported a negative time, {seconds:g} s.")
+        if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
+            raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
+        return self._meter.stop(seconds)
+
+    def _server(self) -> Server:
+        if not isinstance(self.process, Server):
+            words = [*self.prefix, *self._command]
+            self.process = Server(words, self._program.folder, self.environment, self.workspace)
+        return self.process
+
+    def _ask(self, request: str, limit_s: float) -> str:
+        reply = self._server().ask(request, limit_s)
+        if reply.startswith("error"):
+            raise self._server().failure(reply[:500])
+        return reply
+
+    def _expect_ok(self, request: str) -> None:
+        if (reply := self._ask(request, self.timeout_s)) != "ok":
+            verb = request.split()[0]
+            raise self._server().failure(f"It replied {reply[:60]!r} to `{verb}`, not ok.")
+
+
+class RunningSession(ProgramSession):
+    def load(self, workload: Workload, input_: Input) -> None:
+        self.stop()
+        super().load(workload, input_)
+        program, files, output = self._program, self._files, self._scratch.output
+        paths = {"input": files.input, "model": files.model, "output": output}
+        values = {"stage": workload.name, **paths, **files.placeholders}
+        words = [*self.prefix, *fill_command(self._command, values)]
+        declared = {name: fill(self.environment[name], files.placeholders) for name in program.env}
+        named = names_in(self._command)
+        stdin = None if "input" in named or files.input == NO_FILE else files.input
+        stdout = None if "output" in named else output
+        self.process = self._launcher = Launcher(
+            words, (stdin, stdout), program.folder, {**self.environment, **declared}, self.workspace
+        )
+
+    def time(self, loops: int, limit_s: float) -> Timing:
+        self._forget_answers_given()
+        calls = []
+        for _ in range(loops):
+            self._read_output()
+            if self._scratch.has_changed_input():
+                self._hand_over()
+            self._scratch.sweep()
+            calls.append(self._launcher.call(self._program.ok_exit, limit_s))
+            self._has_unread_output = True
+        wall_s, cpu_s, peaks, have_children, _ = zip(*calls, strict=True)
+        peak_mib = max(filter(None, peaks), default=None)
+        return Timing(sum(wall_s), sum(cpu_s), peak_mib, any(have_children))
+
+
+@contextmanager
+def _as_failure() -> Iterator[None]:
+    """Count what a workload finds wrong with a program's files against that program alone."""
+    try:
+        yield
+    except ScratchError as error:
+        raise TaskError(str(error)) from None
+    except InputError as error:
+        raise WrongAnswerError(str(error)) from None

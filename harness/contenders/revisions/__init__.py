@@ -1,0 +1,1 @@
+"""Contenders as they were at another revision, each kept to its own code."""

@@ -1,0 +1,113 @@
+"""A user's programs as they were at a commit of the user's repository, which is only read.
+
+The commit is exported into the cache, and the program is built and run there.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from harness.contenders.processes.host import host_id
+from harness.contenders.processes.sources import claim_build_folder
+from harness.contenders.processes.supervised import TaskError
+from harness.contenders.programs.program import Program
+from harness.contenders.protocol import ContenderInfo
+from harness.contenders.revisions.git import GitError
+from harness.contenders.revisions.redirection import INTERPRETER, Installed, led_into, variables_for
+from harness.contenders.revisions.repository import Revision
+from harness.contenders.revisions.tree_watch import TreeWatch
+
+
+@dataclass(frozen=True, kw_only=True)
+class PastProgram(Program):
+    """A program at one commit. Its `home` is still the folder in the user's tree."""
+
+    revision: Revision
+    today: str  # The name of today's program.
+    source_digest: str  # Of its definition and of every file that it might depend on.
+    installed: Installed
+    shared_files: Collection[str | None]  # Every version gets today's.
+    is_redefined: bool  # Whether its commands or variables differ from today's.
+    keeps_build: bool = False  # A resumed run must time the very programs that it began with.
+    problem: str | None = None
+    # Its build fills these in: the repository's files that it opened, and the programs elsewhere
+    # that this version names, with their change times.
+    built_from: set[str] = field(default_factory=set, init=False, compare=False)
+    outside_files: dict[Path, int] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def folder(self) -> Path:
+        return self.tree / self.home.relative_to(self.revision.place)
+
+    @property
+    def build_folder(self) -> Path:
+        return self._private / "build"
+
+    def prepare(self, timeout_s: float) -> ContenderInfo:
+        info = super().prepare(timeout_s)
+        detail = f"{info.detail}, {self.revision.description}"
+        return replace(info, detail=detail, baseline_for=self.today, variant_of=None)
+
+    def filled(self, words: Sequence[str]) -> tuple[str, ...]:
+        """Also lead absolute paths into the export, or they would run today's code."""
+        return super().filled([led_into(self.tree, self.revision.place, word) for word in words])
+
+    def _inherited(self, threads: int | None) -> dict[str, str]:
+        return variables_for(self.tree, self.revision.place, super()._inherited(threads))
+
+    def _environment(self, threads: int | None) -> dict[str, str]:
+        variables = super()._environment(threads)
+        if further := self.installed.search_path(self.tree, self._private / "modules"):
+            entries = filter(None, [variables.get("PYTHONPATH"), *further])
+            variables["PYTHONPATH"] = os.pathsep.join(entries)
+        return variables
+
+    @property
+    def _private(self) -> Path:
+        if (host := host_id()) not in self._build_folders:
+            self._build_folders[host] = claim_build_folder(self.today, self.source_digest, host)
+        return self._build_folders[host]
+
+    @property
+    def tree(self) -> Path:
+        return self._private / "tree"
+
+    def _make_ready(self, timeout_s: float) -> None:
+        if self.problem:
+            raise TaskError(self.problem)
+        if self.keeps_build and (self._private / "built").exists():
+            self.built_from.update(json.loads((self._private / "built").read_text() or "[]"))
+            return
+        self._export()
+        self._require_tool(self.folder)
+        if self.build:
+            self._build_in_isolation(timeout_s)
+        for tool in filter(None, (self.locate(word, self.folder) for word in set(self.words()))):
+            if not (tool.is_relative_to(self._private) or INTERPRETER.fullmatch(tool.name)):
+                self.outside_files[tool] = tool.stat().st_ctime_ns
+        (self._private / "built").write_text(json.dumps(sorted(self.built_from)))
+
+    def _export(self) -> None:
+        shutil.rmtree(self._private, ignore_errors=True)
+        self.folder.mkdir(parents=True)
+        self.build_folder.mkdir()
+        try:
+            self.revision.export(self.tree)
+        except GitError as error:
+            raise TaskError(str(error)) from None
+        self.installed.make_links(self.tree, self._private / "modules")
+
+    def _build_in_isolation(self, timeout_s: float) -> None:
+        def build_anew() -> None:
+            self._export()
+            self._build_in(self.folder, timeout_s)
+
+        with TreeWatch({self.revision.place: "", self.tree: ""}, self.shared_files) as watch:
+            opened = watch.opened_by(partial(self._build_in, self.folder, timeout_s))
+            self.built_from.update(each.name for each in opened if each.tree == self.tree)
+            if foreign := watch.foreign_code(self.tree, build_anew, opened):
+                raise foreign.refusal(f"The build of {self.name}")

@@ -1,0 +1,76 @@
+"""How a revision becomes a contender, for both the gate and the history.
+
+A `Repository` finds a revision, and gives the contenders as they were at it. A user's programs and
+our own code each have one. A revision is only ever read: its files are exported into the cache.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from harness.contenders.protocol import Contender
+from harness.contenders.revisions import git
+
+
+@dataclass(frozen=True)
+class Revision:
+    label: str  # A contender at this revision is called NAME@LABEL.
+    place: Path
+    commit: str = ""  # Empty if the place is a folder or an environment that stands for itself.
+
+    @property
+    def description(self) -> str:
+        return f"commit {self.commit[:12]}" if self.commit else f"from {self.label}"
+
+    def export(self, folder: Path, names: tuple[str, ...] = ()) -> None:
+        git.export(self.place, self.commit, folder, names)
+
+
+class Repository(Protocol):
+    top: Path  # The folder of today's code.
+
+    def git_folder(self) -> Path:
+        """Find the repository whose commits a history follows."""
+        return self.top
+
+    def find(self, name: str) -> Revision: ...
+
+    def changed_contenders(self, revisions: Sequence[Revision]) -> list[Contender]:
+        """Choose among the bundled contenders, where the user has named none.
+
+        The code of those chosen differs between the revisions, or between today and a single one.
+        """
+        return []
+
+    def versioned(self, contenders: Sequence[Contender]) -> list[Contender]:
+        """Keep the contenders of which this repository can give other versions."""
+
+    def holds_code_of(self, contender: Contender) -> bool:
+        """Tell whether a versioned contender is more than a call of some installed tool."""
+        return True
+
+    def versions_at(
+        self, revision: Revision, contenders: Sequence[Contender]
+    ) -> dict[str, Contender]:
+        """Give versioned contenders as they were, by today's names, unless they did not exist."""
+
+    def source_digest(self, version: Contender) -> str:
+        """Digest all that a version depends on, so that equal ones are built and timed once."""
+
+    def require_isolation(
+        self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
+    ) -> list[str]:
+        """Refuse a version that runs another's code, and warn where that cannot be told.
+
+        `call` makes a contender do its workloads once, and tells whether it answered.
+        """
+        return []
+
+    def may_lack(self, version: Contender) -> bool:
+        """Tell whether a gate goes on without a version that cannot run, if nobody named it."""
+        return False
+
+    def review(self, revision: Revision, versions: Sequence[Contender]) -> list[str]:
+        """Look over a gate before its versions are built, and give any warnings for its report."""
+        return []

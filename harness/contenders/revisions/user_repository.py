@@ -1,0 +1,165 @@
+"""The repository that holds a user's programs. It is only ever read."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields, replace
+from fnmatch import fnmatch
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path, PurePosixPath
+from typing import Any, cast
+
+from harness.contenders.programs.contenders_file import Definitions, parse_programs, parse_tables
+from harness.contenders.programs.program import Program
+from harness.contenders.protocol import Contender
+from harness.contenders.revisions.git import git, require_commit, top_folder, tracked_files
+from harness.contenders.revisions.past_programs import PastProgram
+from harness.contenders.revisions.redirection import (
+    INTERPRETER,
+    Installed,
+    find_installed,
+    in_environment,
+)
+from harness.contenders.revisions.repository import Repository, Revision
+from harness.contenders.revisions.version_check import VersionCheck
+from impls.errors import InputError
+
+# A change to these alone makes no new version of a program, unless it names them.
+_DOCUMENTATION = re.compile(
+    r".*\.(md|rst|adoc)|(readme|notes|news|todo|changelog|changes|licen[cs]e|authors)(\.txt)?"
+    r"|\.gitignore",
+    re.IGNORECASE,
+)
+
+
+class UserRepository(Repository):
+    """The repository that holds a user's contenders files."""
+
+    def __init__(
+        self, given: Path, definitions: Definitions, inputs: Collection[Path], *, keep_builds: bool
+    ) -> None:
+        if not (top := top_folder(given) if given.is_dir() else None):
+            raise InputError(f"--repo {given} is no git repository.")
+        if not definitions.programs:
+            raise InputError("--repo needs --contenders, with a file in that repository.")
+        self.top, self._definitions, self._keep_builds = top.resolve(), definitions, keep_builds
+        self._paths = {file: self._inside(file) for file in definitions.programs}
+        if outside := [file for file, path in self._paths.items() if path is None]:
+            raise InputError(f"{outside[0]} is not in the repository {self.top}.")
+        # Every version gets today's inputs, and its own table of the contenders file.
+        self._no_source = {*self._paths.values(), *map(self._inside, inputs)}
+
+    def find(self, name: str) -> Revision:
+        return Revision(name, self.top, require_commit(self.top, name))
+
+    def versioned(self, contenders: Sequence[Contender]) -> list[Contender]:
+        return [contender for contender in contenders if type(contender) is Program]
+
+    def holds_code_of(self, contender: Contender) -> bool:
+        program = cast(Program, contender)
+        names_a_file = any(file.is_relative_to(self.top) for file in program.source_files())
+        return bool(program.build or program.sources or names_a_file)
+
+    def versions_at(
+        self, revision: Revision, contenders: Sequence[Contender]
+    ) -> dict[str, Contender]:
+        """Where the commit lacks the contenders file, today's definitions run on its sources."""
+        tracked, past = tracked_files(self.top, revision.commit), {}
+        today = {program.name: program for program in self._definitions.all_programs}
+        for file, programs in self._definitions.programs.items():
+            path, problem = str(self._paths[file]), None
+            try:
+                programs = self._defined_at(revision.commit, path) if path in tracked else programs
+            except InputError as error:
+                problem = str(error)
+            for program in programs:
+                values: dict[str, Any] = {
+                    f.name: getattr(program, f.name) for f in fields(program) if f.init
+                }
+                values.update(
+                    name=f"{program.name}@{revision.label}",
+                    home=(self.top / path).parent,
+                    is_older_version=True,
+                )
+                values["command"] = _with_todays_environments(program.command, values["home"])
+                now = today.get(program.name, program)
+                past[program.name] = PastProgram(
+                    **values,
+                    revision=revision,
+                    today=program.name,
+                    source_digest=self._source_digest(program, path, tracked, problem),
+                    installed=self._installed,
+                    shared_files=self._no_source,
+                    is_redefined=(program.build, program.command, program.env)
+                    != (now.build, now.command, now.env),
+                    keeps_build=self._keep_builds,
+                    problem=problem,
+                )
+        return {c.name: past[c.name] for c in contenders if c.name in past}
+
+    def source_digest(self, version: Contender) -> str:
+        return cast(PastProgram, version).source_digest
+
+    def require_isolation(
+        self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
+    ) -> list[str]:
+        code_files = list(filter(self._may_be_code, self._tracked_today))
+        check = VersionCheck(self.top, code_files, self._no_source, call)
+        return check.warnings([each for each in contenders if isinstance(each, Program)])
+
+    def _may_be_code(self, name: str) -> bool:
+        return not (name in self._no_source or _DOCUMENTATION.fullmatch(PurePosixPath(name).name))
+
+    @cached_property
+    def _tracked_today(self) -> set[str]:
+        return set(filter(None, git(self.top, "ls-files", "-z").split("\0")))
+
+    @cached_property
+    def _installed(self) -> Installed:
+        """Ask the interpreters that the programs name, in their commands or their scripts."""
+        interpreters: dict[Path, None] = {}
+        for program in self._definitions.all_programs:
+            words = program.words()
+            named = {word for word in words if INTERPRETER.fullmatch(Path(word).name)}
+            interpreters |= dict.fromkeys(
+                filter(None, (program.locate(w, program.home) for w in sorted(named)))
+            )
+        return find_installed(interpreters, self.top, self._tracked_today)
+
+    def _defined_at(self, commit: str, path: str) -> list[Program]:
+        content = os.fsencode(git(self.top, "cat-file", "blob", f"{commit}:{path}"))
+        tables, workloads = parse_tables(content, path)
+        defined = sorted({*workloads, *self._definitions.workloads})
+        catalogue = self._definitions.catalogue
+        return parse_programs(tables, Path(path), catalogue, defined, of_this_file=workloads)
+
+    def _source_digest(
+        self, program: Program, path: str, tracked: dict[str, str], problem: str | None
+    ) -> str:
+        """Digest the whole commit but its documentation, since a build may read any file."""
+        words, home = " ".join([*program.build, *program.command]), PurePosixPath(path).parent
+
+        def counts(file: str) -> bool:
+            name = PurePosixPath(file).name
+            if name in words or any(fnmatch(file, str(home / p)) for p in program.sources):
+                return True
+            return self._may_be_code(file)
+
+        files = [item for item in tracked.items() if counts(item[0])]
+        definition = replace(program, home=Path(home))
+        return sha256(ascii((definition, problem, files)).encode()).hexdigest()
+
+    def _inside(self, file: Path) -> str | None:
+        resolved = file.absolute().parent.resolve() / file.name
+        return (
+            resolved.relative_to(self.top).as_posix() if resolved.is_relative_to(self.top) else None
+        )
+
+
+def _with_todays_environments(command: Sequence[str], home: Path) -> tuple[str, ...]:
+    """Make a path such as .venv/bin/python absolute, since no commit holds its environment."""
+    tool = home / command[0]
+    return (
+        (str(tool), *command[1:]) if "/" in command[0] and in_environment(tool) else tuple(command)
+    )

@@ -1,0 +1,205 @@
+"""The schedule by which every contender is timed: warm up, calibrate, take turns, and stop.
+
+The host's speed drifts within seconds, so only calls that are close in time can be compared.
+Contenders therefore take short turns in random order. A process's memory layout biases all of its
+calls, so each round has new processes. docs/method.md gives this module in prose.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from math import ceil, inf, log1p
+
+from harness.contenders.measures.wall import MIN_VALUES
+from harness.contenders.processes.supervised import TaskTimeoutError
+from harness.contenders.protocol import SHORT_WARMUP_S, Contender, Session
+from harness.runner.calls import Calls, Task, in_turn, make_first_calls
+from harness.runner.options import DEFAULT_PRECISION_PERCENT, BenchmarkOptions, TimingOptions
+from harness.runs.cells import Cell, Sample
+from harness.runs.run import EARLY_LEVEL, Ending, Run
+from harness.runs.settings import Schedule
+from harness.stats import pairs
+from harness.stats.hidden_work import MIN_GAIN
+from harness.stats.ratios import ratios_of
+
+USUAL_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
+MAX_ROUNDS = 60  # The intervals are then a quarter as wide as after the usual ones.
+MAX_TURNS = 16  # For a cell in a round. Beyond that, the spread between processes dominates.
+# Others' turns empty the caches. On an AMD Zen 3, filling them again takes under 3% of this.
+TURN_S = 0.02
+ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
+# For a runtime that declares nothing. On one core, OpenJDK 17's last compiler finished within 2 s.
+DEFAULT_WARMUP_S = 3.0
+MAX_WARMUP_S = 20.0  # Ten times that compiler's need. `warmup` may ask for more.
+
+
+def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Schedule:
+    """Plan the rounds. The time for further ones grows with the pairs of versions to compare."""
+    max_rounds = 1 if options.quick else options.rounds or MAX_ROUNDS
+    rounds, time_budget_s = min(max_rounds, USUAL_ROUNDS), options.time_budget
+    if options.time_budget:
+        rounds = 1
+    elif not options.rounds:
+        time_budget_s = options.seconds_for_more_rounds * max(1, compared_pairs)
+    elif not options.precision:
+        rounds = options.rounds
+    # Over two inputs, a process has taken enough turns. More inputs share those.
+    turns = min(max(2 * MAX_TURNS // inputs, MIN_VALUES), MAX_TURNS)
+    precision = (options.precision or DEFAULT_PRECISION_PERCENT) / 100
+    limit_s = options.limit if isinstance(options, BenchmarkOptions) else options.timeout
+    return Schedule(rounds, max_rounds, turns, options.budget, time_budget_s, precision, limit_s)
+
+
+def takes_part(cell: Cell, schedule: Schedule, round_number: int) -> bool:
+    """Tell whether a verified cell is timed in a round. Slow ones share the first three."""
+    is_planned = round_number < schedule.rounds
+    needed_s = cell.samples[0].median_s * (schedule.rounds if is_planned else 1)
+    return round_number < MIN_VALUES or needed_s <= schedule.budget_s
+
+
+def begin(all_calls: list[Calls]) -> None:
+    """Let each new process import and compile on a tiny input, and make everyone's first call."""
+    new = [calls for calls in all_calls if not (calls.contender.is_command or calls.state.has_run)]
+    in_turn(new, partial(Calls.prime, loops=1))
+    for calls in new:
+        if not isinstance(calls.error, TaskTimeoutError):
+            calls.error = None  # It need not be able to do that input.
+    make_first_calls(all_calls)
+
+
+def time_in_turns(all_calls: list[Calls], cells: Mapping[str, Cell], schedule: Schedule) -> None:
+    """Fill in the `turns` of each contender, after its first call. `cells` has earlier rounds."""
+
+    def last_sample(calls: Calls) -> Sample | None:
+        return next(reversed(cells[calls.contender.name].samples), None)
+
+    in_turn(all_calls, lambda c, session: warm_up(c, session, schedule.budget_s, last_sample(c)))
+    in_turn(all_calls, lambda c, session: calibrate(c, session, schedule.budget_s, last_sample(c)))
+    places = _share_out_turns([calls for calls in all_calls if not calls.error], schedule)
+    for turn in range(schedule.turns):
+        in_turn([calls for calls, turns in places.items() if turn in turns], _take_turn)
+
+
+def warm_up(
+    calls: Calls, session: Session, budget_s: float = inf, earlier: Sample | None = None
+) -> None:
+    """Call a new process, untimed, for as long as it declares and until it stops getting faster.
+
+    A tiered JIT compiler gains in steps, with plateaus between them. So a process is steady once
+    it has gone without a gain for as long as it took to make the last one.
+    """
+    may_have_compiled = not (calls.contender.is_command or _has_typical_first_call(calls, earlier))
+    if calls.pace_s > budget_s and may_have_compiled:
+        calls.call(session, 1)
+    if calls.state.is_warm or calls.pace_s > budget_s:
+        return
+    min_s = _min_warmup_s(calls)
+    left_s, max_s = min_s - calls.passed_s, max(MAX_WARMUP_S, 2 * min_s)
+    elapsed_s, last_gain_at_s, best_s = 0.0, 0.0, inf
+    while elapsed_s < min(max(left_s, 2 * last_gain_at_s), max_s):
+        call_s = calls.call(session, _loops_for(calls, TURN_S, calls.pace_s)).wall_s
+        if 0 < call_s * MIN_GAIN < best_s:
+            best_s, last_gain_at_s = call_s, elapsed_s
+        elapsed_s += calls.passed_s
+    calls.state.is_warm, calls.state.is_steady = True, elapsed_s >= 2 * last_gain_at_s
+    # What made a command faster, such as a disk cache, is still there in the next round.
+    has_gained = last_gain_at_s > SHORT_WARMUP_S and not calls.contender.is_command
+    calls.task.pool.needed_warmups_s.setdefault(calls.key, elapsed_s if has_gained else 0.0)
+
+
+def calibrate(
+    calls: Calls, session: Session, budget_s: float = inf, earlier: Sample | None = None
+) -> None:
+    """Find the pace of warm calls. One that is long enough for a turn counts as that."""
+    is_typical = calls.latest is calls.first and _has_typical_first_call(calls, earlier)
+    warm = [calls.latest] if is_typical or calls.pace_s > budget_s else []
+    was_faster = earlier and earlier.median_s < min(budget_s, calls.latest.wall_s / ALIKE)
+    if was_faster or not warm:
+        warm.append(calls.call(session, 1))
+    if calls.contender.is_command or calls.pace_s >= TURN_S:
+        calls.turns = warm
+        return
+    # A request takes up to 1 ms, which hides a short call's pace until a batch is far longer.
+    while calls.passed_s < TURN_S / 4:
+        calls.call(session, ceil(TURN_S / 3 / calls.pace_s))
+
+
+def warm_calls(task: Task, contender: Contender, digests: Mapping[str, str]) -> Calls:
+    """Take a verified contender up to its turns, for a tool that makes those itself."""
+    calls = Calls(task, contender)
+    calls.hold_to(digests)
+    begin([calls])
+    in_turn([calls], warm_up)
+    in_turn([calls], calibrate)
+    if calls.error:
+        raise calls.error
+    calls.state.has_run = True
+    return calls
+
+
+def reason_to_stop(run: Run, last_round_s: float) -> Ending | None:
+    schedule = run.settings.schedule
+    if schedule is None or run.rounds_done >= schedule.max_rounds:
+        return Ending.ROUNDS
+    if schedule.max_rounds > schedule.rounds and pairs.counts_repeat(run):
+        return Ending.REPEATED
+    if run.rounds_done < schedule.rounds:
+        return None
+    cells = (cell for row in run.all_rows for cell in row.all_cells() if cell.timed)
+    if not any(takes_part(cell, schedule, run.rounds_done) for cell in cells):
+        return Ending.ROUNDS
+    if run.rounds_done >= USUAL_ROUNDS:
+        ratios = ratios_of(run, only_overall=True)
+        widths = [ratio.logarithm.half_width(EARLY_LEVEL) for ratio in ratios]
+        if all(width is not None and width <= log1p(schedule.precision) for width in widths):
+            return Ending.NARROW if ratios else Ending.ROUNDS
+    is_late = run.spent_s + last_round_s > (schedule.time_budget_s or inf)
+    return Ending.TIME if is_late else None
+
+
+def is_typical(sample: Sample) -> bool:
+    """Tell whether a first call took no longer than later ones, so that it needed no warming."""
+    return (sample.first_call_s or inf) <= MIN_GAIN * sample.median_s
+
+
+def _has_typical_first_call(calls: Calls, earlier: Sample | None) -> bool:
+    """Go by this input's last round, or else by the last input of this process."""
+    was_typical = is_typical(earlier) if earlier else calls.state.had_typical_first_call
+    return was_typical and not calls.first.has_compiled
+
+
+def _min_warmup_s(calls: Calls) -> float:
+    declared_s, needed_s = calls.contender.warmup_s, calls.task.pool.needed_warmups_s.get(calls.key)
+    if declared_s is None and not calls.contender.is_command:
+        declared_s = DEFAULT_WARMUP_S if needed_s is None else SHORT_WARMUP_S
+    return max(declared_s or 0.0, needed_s or 0.0)
+
+
+def _loops_for(calls: Calls, seconds: float, pace_s: float) -> int:
+    """Fill the time with calls. A command's caches are always cold, so it makes only one."""
+    return 1 if calls.contender.is_command else max(1, round(seconds / pace_s))
+
+
+def _share_out_turns(all_calls: Sequence[Calls], schedule: Schedule) -> dict[Calls, list[int]]:
+    """Give each contender its turns. One whose calls are long takes fewer, evenly spread."""
+    allowance_s = schedule.budget_s / USUAL_ROUNDS * schedule.turns / MAX_TURNS
+    places, pace_s = {}, 0.0
+    for calls in sorted(all_calls, key=lambda calls: calls.pace_s):
+        if calls.pace_s > ALIKE * pace_s:
+            pace_s = calls.pace_s
+        calls.loops = _loops_for(calls, TURN_S, pace_s)
+        affordable = min(int(allowance_s / (calls.loops * pace_s)), schedule.turns)
+        count = max(affordable, _min_turns(calls, schedule)) - len(calls.turns)
+        places[calls] = [(2 * at + 1) * schedule.turns // (2 * count) for at in range(count)]
+    return places
+
+
+def _min_turns(calls: Calls, schedule: Schedule) -> int:
+    """Ask for turns that a stall would show against, unless the CPU time rules one out."""
+    first = calls.first
+    has_sure_turn = first in calls.turns and first.wall_s <= MIN_GAIN * first.cpu_s
+    is_enough = has_sure_turn or schedule.rounds >= MIN_VALUES or calls.pace_s > schedule.budget_s
+    return 1 if is_enough else MIN_VALUES
+
+
+def _take_turn(calls: Calls, session: Session) -> None:
+    calls.turns.append(calls.call(session, calls.loops))
