@@ -1,6 +1,5 @@
 """Labelled pieces of ECG, from a manifest or from MathWorks' ECGData.mat."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,6 @@ from heartclass.io.recordings.leads import NoEcgError
 from heartclass.io.recordings.recording import Announce
 from heartclass.io.recordings.resampled import read_resampled
 from heartclass.io.recordings.source import ReadOptions
-from heartclass.io.tables.code_pages import LATIN_PAGES
 from heartclass.io.tables.layout import normalised
 from heartclass.io.tables.read import open_table
 from heartclass.rhythm.scalogram import PIECE, SCALOGRAM_FS
@@ -73,7 +71,11 @@ def read_manifest(
         name, label, patient = (cells[at] for at in columns)
         label = spellings.setdefault(normalised(normalize("NFKC", label)) or label, label)
         lead, fs = ("" if at is None else cells[at] for at in optional)
-        file = _located(path.parent, name)
+        located = _located(path.parent, name)
+        if located is None and not name.isascii():  # Its code page may have been guessed wrongly.
+            advice = "If that name is garbled, save the manifest as UTF-8."
+            raise table.error(line, f"{name}: no such file. {advice}")
+        file = located or path.parent / name
         if labels.setdefault(patient, label) != label:
             raise table.error(line, f"patient {patient} is both {labels[patient]} and {label}.")
         if (file.resolve(), lead) in seen:
@@ -132,11 +134,8 @@ def _load_ecg_data(path: Path) -> tuple[Floats, list[str]]:
     return data.astype(np.float64), [label.strip() for label in labels]
 
 
-def _located(folder: Path, name: str) -> Path:
-    """Old Windows files do not say their code page. The spelling that exists settles it."""
-    spellings = [name, name.replace("\\", "/")]
-    for read_as, written_as in (LATIN_PAGES, LATIN_PAGES[::-1]):
-        with suppress(UnicodeError):
-            spellings.append(spellings[1].encode(read_as).decode(written_as))
+def _located(folder: Path, name: str) -> Path | None:
+    """Find a file or a WFDB record, whose name may have the backslashes of Windows."""
+    spellings = (name, name.replace("\\", "/"))
     exists = (s for s in spellings if (folder / s).exists() or (folder / f"{s}.hea").exists())
-    return folder / next(exists, name)
+    return next((folder / spelling for spelling in exists), None)

@@ -1,6 +1,5 @@
 """From a file's bytes to batches of lines: gzip, workbooks, encodings and limits of size."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -12,22 +11,29 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
+from math import inf
 from pathlib import Path
 from typing import IO, cast
 
-from heartclass.io.tables.code_pages import code_page_of
+from charset_normalizer import from_bytes
+
 from impls.errors import InputError
 
 LONGEST_LINE = 2**26  # A whole recording may stand in one.
 _BLOCK = 2**20
 _UNBREAKABLE_GROUPING = re.compile(r"(?<=\d)[\u00a0\u202f](?=\d{3}(?!\d))")  # As in 1 234,5.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# With more code pages to choose from, the library reads the µV of Windows-1252 as Japanese.
+_GUESSED = ["cp1250", "cp1252", "utf_16_le", "utf_16_be"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", *_GUESSED]  # utf_16 and utf_32 need their mark.
+# Chaos is the library's score for unlikely text, 0 for prose. Measured on short tables:
+_MAX_CHAOS = 3.0  # Real words in UTF-8 stay below, and UTF-16 taken for UTF-8 has about 4.
+_MAX_GUESSED_CHAOS = 0.5  # Latin headers stay below, unless most of their letters have accents.
+# The library weighs 512 bytes at a time. More would only add numbers, and maybe a damaged byte.
+_SAMPLE_BYTES = 512
+_LONGEST_SAMPLE_BYTES = 2**16  # No table goes this far without a digit or a separator.
+_LEAD_BYTES = 128  # A few rows before the first word, without which it may pass for UTF-16.
+_UNIT_BYTES = 4  # Cuts at multiples of this split no unit of UTF-16 or UTF-32.
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 Batches = Callable[[], Iterator[list[str]]]
 
 
@@ -68,47 +74,52 @@ def line_batches(path: Path, start: bytes, limit: int) -> Batches:
         return partial(_workbook_batches, path, limit)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV.")
-    return partial(_text_batches, path, _encoding(path, start))
+    return partial(_text_batches, path, _encoding(path))
 
 
 def read_text(path: Path, limit: int) -> str:
-    encoding = _encoding(path, checked_start(path, limit))
+    checked_start(path, limit)
+    encoding = _encoding(path)
     return "\n".join(line for batch in _text_batches(path, encoding) for line in batch)
 
 
-def _encoding(path: Path, start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if b"\0" in start[:-1]:
-        even, odd = start[0::2].count(0), start[1::2].count(0)
-        if abs(even - odd) >= len(start) / 4:
-            return "utf-16-be" if even > odd else "utf-16-le"
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    with open_bytes(path) as stream:
-        while block := stream.read(_BLOCK):
-            try:
-                decoder.decode(block)
-            except UnicodeDecodeError:
-                return _code_page(path, block, stream.tell() - len(block))
-            if b"\0" in block:  # The line reader says where.
-                break
-    return "utf-8"
-
-
-def _code_page(path: Path, block: bytes, offset: int) -> str:
-    lines = [line for line in block.splitlines() if not line.isascii()]
-    if page := code_page_of(b"\n".join(lines)[:65_536]):
-        return page
-    with open_bytes(path) as stream:
-        before = sum(
-            stream.read(min(_BLOCK, offset - at)).count(b"\n") for at in range(0, offset, _BLOCK)
-        )
-    line = before + block.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
-    raise InputError(
-        f"{path}, line {line}: this text is not UTF-8, and its code page cannot be told for sure. "
-        "Save the file as UTF-8."
+def _encoding(path: Path) -> str:
+    fits = from_bytes(
+        _sample(path),
+        threshold=_MAX_CHAOS,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,  # A line that declares an encoding outlives saving in another.
+        language_threshold=inf,  # The letter frequencies of a few words only mislead it.
     )
+    # They come best first, but text is hardly ever valid UTF-8 by chance.
+    fit = max(fits, key=lambda each: each.encoding == "utf_8", default=None)
+    if fit is None or (fit.encoding in _GUESSED and fit.chaos > _MAX_GUESSED_CHAOS):
+        raise InputError(
+            f"{path} is binary data, or text in an encoding that cannot be told. "
+            "Save the file as UTF-8."
+        )
+    return "utf_8_sig" if fit.encoding == "utf_8" else fit.encoding  # This one drops a mark.
+
+
+def _sample(path: Path) -> bytes:
+    """Return the bytes around the first one that is not ASCII, or else the file's first."""
+    with open_bytes(path) as stream:
+        offset = max(0, _first_beyond_ascii(stream) - _LEAD_BYTES)
+        stream.seek(offset - offset % _UNIT_BYTES)
+        sample = stream.read(_SAMPLE_BYTES)
+        # A character cut in two would rule out its own encoding.
+        while not sample[-1:].isascii() and len(sample) < _LONGEST_SAMPLE_BYTES:
+            if not (more := stream.read(_UNIT_BYTES)):
+                break
+            sample += more
+    return sample
+
+
+def _first_beyond_ascii(stream: IO[bytes]) -> int:
+    while block := stream.read(_BLOCK):
+        if not block.isascii() and (found := _BEYOND_ASCII.search(block)):  # isascii is faster.
+            return stream.tell() - len(block) + found.start()
+    return 0
 
 
 def _text_batches(path: Path, encoding: str) -> Iterator[list[str]]:

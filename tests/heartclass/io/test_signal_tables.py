@@ -136,29 +136,83 @@ def test_what_counts_as_a_stated_rate(line, fs):
     assert from_lines([line]).fs == fs
 
 
+def in_microvolts(folder, heading, encoding):
+    (folder / "a.csv").write_text(
+        rows(lambda n, t, v, u: f"{t};{u}", f"time;{heading}\n"), encoding
+    )
+    return folder / "a.csv"
+
+
 @pytest.mark.parametrize(
-    ("name", "encoding", "read"),
+    ("name", "encoding"),
     [
-        ("Отведение", "cp1251", True),
-        ("心電図データ", "cp932", True),
-        ("心电图导联", "gbk", True),
-        ("żyła główna", "cp1250", True),
-        ("dérivation", "cp1252", True),
-        ("отведение", "koi8-r", False),
-        ("Отведение", "cp866", False),
-        ("심전도", "euc-kr", False),
-        ("心電圖導程", "big5", False),
-        ("Απαγωγή", "cp1253", False),
-        ("ЭКГ", "cp1251", False),
+        ("żyła główna", "cp1250"),
+        ("dérivation", "cp1252"),
+        ("Brustwand Größe 2, 37 °C", "cp1252"),
+        *(("Отведение 心電図", code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
+        *(("Hélène żółć", code) for code in ("utf-8", "utf-16-le", "utf-16-be")),
     ],
 )
-def test_other_code_pages_are_read_rightly_or_refused(name, encoding, read, tmp_path):
-    (tmp_path / "a.csv").write_text(rows(lambda n, t, v, u: f"{t},{v}", f"time,{name}\n"), encoding)
-    if read:
-        assert beats_of(tmp_path / "a.csv").recording.leads == (name,)
-    else:
-        with pytest.raises(InputError, match=r"line 1: .*Save the file as UTF-8"):
-            beats_of(tmp_path / "a.csv")
+def test_a_name_and_its_unit_keep_their_letters(name, encoding, tmp_path):
+    path = in_microvolts(tmp_path, f"{name} (µV)", encoding)
+    (channel,) = open_channels(path, ReadOptions(), [])
+    assert (channel.name, channel.millivolts) == (name, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Отведение", "cp1251"), ("心電図データ", "cp932"), ("отведение", "koi8-r")],
+)
+def test_a_code_page_that_is_plainly_not_latin_is_refused(name, encoding, tmp_path):
+    with pytest.raises(InputError, match=r"a\.csv .*Save the file as UTF-8"):
+        beats_of(in_microvolts(tmp_path, name, encoding))
+
+
+@pytest.mark.parametrize(
+    ("heading", "encoding"),
+    [
+        ("ЭКГ (мкВ)", "cp1251"),
+        ("ecg (μV)", "cp932"),
+        ("ecg (μV)", "gbk"),
+        ("心電圖導程", "big5"),
+        ("Απαγωγή", "cp1253"),
+    ],
+)
+def test_a_code_page_taken_for_latin_keeps_its_numbers_and_says_the_unit(
+    heading, encoding, tmp_path
+):
+    recording = assert_reads(in_microvolts(tmp_path, heading, encoding), TIMES, 250)
+    assert "is read as uV" in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1250", "cp1252", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("offset", [0, 511, 2**20 - 1, 3_000_000])
+def test_a_single_character_is_found_anywhere(offset, encoding, tmp_path):
+    text = ("0.004;1.25\n" * offset)[:offset] + "µV\n" + "0.004;1.25\n" * 2000
+    (tmp_path / "a.csv").write_text(text, encoding)
+    assert table_text.read_text(tmp_path / "a.csv", 2**30) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_stray_byte_further_down_does_not_spoil_the_unit(encoding, tmp_path):
+    path = in_microvolts(tmp_path, "ecg (µV)", encoding)
+    path.write_bytes(path.read_bytes() + "# geprüft\n".encode("cp1252"))
+    (channel,) = open_channels(path, ReadOptions(), [])
+    assert channel.millivolts == 1e-3
+
+
+@pytest.mark.parametrize("word", ["é", "żółć", "心電図", "😀"])
+def test_valid_utf8_is_never_taken_for_a_code_page(word, tmp_path):
+    text = f"1;{word}\n" * 9000
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    assert table_text.read_text(tmp_path / "a.csv", 2**30) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1250", "cp1252", "utf-16"])
+def test_no_break_spaces_group_thousands(encoding, tmp_path):
+    text = LAYOUTS["thousands by spaces"].replace("1 ", "1\u00a0")
+    (tmp_path / "a.csv").write_text(text, encoding)
+    assert_reads(tmp_path / "a.csv", TIMES, 250)
 
 
 def test_a_long_table_is_not_held_in_memory(tmp_path):

@@ -98,6 +98,7 @@ DAMAGED = {
     "line 1: the file holds no rows": "\n\n",
     "line 2: no rows follow": ",".join(COLUMNS),
     "line 13: a zero byte": PLAIN + "\0" * 50,
+    "is binary data": np.random.default_rng(0).bytes(5000),
     "row 2: nan": binary(lambda file: np.save(file, np.where(VALUES == 400, np.nan, VALUES))),
     "not a readable .npy": binary(lambda file: np.save(file, np.array([{}]))),
     "not a readable .xlsx": SAME["xlsx"][:900],

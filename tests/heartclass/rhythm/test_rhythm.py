@@ -115,10 +115,10 @@ def test_training_learns_and_its_weights_predict(tmp_path):
     assert sum(map(float, rows[-1][2:5])) == pytest.approx(1, abs=1e-3)
 
 
-def manifest(folder, lines):
+def manifest(folder, lines, records="ciągłe"):
     for seed, seconds in enumerate((9, 9, 9, 9, 3)):
-        write_record(folder / "żółć", f"r{seed}", seconds=seconds, seed=seed)
-    text = "Patient;Label;Path\r\n" + "".join(f"{p};{c};żółć\\r{r}\r\n" for p, c, r in lines)
+        write_record(folder / records, f"r{seed}", seconds=seconds, seed=seed)
+    text = "Patient;Label;Path\r\n" + "".join(f"{p};{c};{records}\\r{r}\r\n" for p, c, r in lines)
     (folder / "list.csv").write_text(text, encoding="cp1250")
     return folder / "list.csv"
 
@@ -130,6 +130,15 @@ def test_a_manifest_trains_the_same_from_the_same_seed(tmp_path):
     one, two = (load_file(tmp_path / out / "weights.safetensors") for out in ("one", "two"))
     assert all((one[name] == two[name]).all() for name in one)
     assert json.loads((tmp_path / "one/metrics.json").read_text())["shares_patients"]
+
+
+def test_a_manifest_whose_code_page_is_mistaken_asks_for_utf8(tmp_path):
+    path = manifest(tmp_path, ["aA0", "bA1"], "żółć")  # It passes for Windows-1252.
+    message = cli("rhythm", "train", path, "--out", tmp_path, status=2).stderr
+    assert "line 2" in message
+    assert "save the manifest as UTF-8" in message
+    path.write_text(path.read_text("cp1250"), "utf-8")
+    assert "two classes" in cli("rhythm", "train", path, "--out", tmp_path, status=2).stderr
 
 
 @pytest.mark.parametrize(
