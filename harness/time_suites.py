@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from harness.contenders.functions.function import as_contender
-from harness.contenders.functions.pickling import pickled
 from harness.contenders.programs.contenders_file import parse_exit_statuses
 from harness.contenders.programs.program import Program
 from harness.contenders.programs.shell_syntax import first_operator
@@ -23,9 +21,7 @@ from harness.runs.run import Run
 from harness.workloads import parameters
 from harness.workloads.catalogue import Catalogue
 from harness.workloads.files import NO_INPUT, FileWorkload, parse_rule
-from harness.workloads.objects import ObjectWorkload, object_inputs
 from harness.workloads.protocol import Log
-from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
 _WORKLOAD = "job"
@@ -84,6 +80,12 @@ def _commands_suite(request: CommandsRequest) -> Suite:
 
 
 def _functions_suite(request: FunctionsRequest) -> Suite:
+    # The command would otherwise wait for these.
+    from harness.contenders.functions.function import as_contender
+    from harness.contenders.functions.pickling import pickled
+    from harness.workloads.objects import ObjectWorkload, object_inputs
+    from harness.workloads.values import ValueRule
+
     if not request.functions:
         raise InputError("Give at least one function to time.")
     require_distinct(name for name, _ in request.functions)

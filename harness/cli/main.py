@@ -5,21 +5,37 @@ import os
 import sys
 import traceback
 import warnings
+from importlib import import_module
 from typing import Any
 
 import click
 
-from harness.cli import backends, bench, data, learn, profile, pyperf, records, rhythm, runs
 from harness.platforms import require_posix
 from impls.errors import InputError
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
-
-
+_MODULES = {  # Only that of the command in use is loaded.
+    **dict.fromkeys(["check", "bench", "history", "time"], "bench"),
+    **dict.fromkeys(["backends", "conformance", "inputs"], "backends"),
+    **dict.fromkeys(["classify", "train", "evaluate"], "learn"),
+    **dict.fromkeys(["extract", "analyse"], "records"),
+    **dict.fromkeys(["report", "compare"], "runs"),
+    "pyperf": "pyperf",
+    "profile": "profile",
+    "fetch": "data",
+    "rhythm": "rhythm",
+}
 _NEED_POSIX = ("check", "bench", "history", "time", "conformance", "pyperf", "profile", "inputs")
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_MODULES)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        module = name in _MODULES and import_module(f"harness.cli.{_MODULES[name]}")
+        return getattr(module, name, None)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             try:
@@ -65,25 +81,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 @click.group(
-    cls=_Commands,
-    commands=[
-        *(
-            bench.check,
-            bench.bench,
-            bench.history,
-            bench.time,
-            backends.backends,
-            backends.conformance,
-            backends.inputs,
-            pyperf.pyperf_command,
-            profile.profile,
-            runs.report,
-            runs.compare,
-        ),
-        *(learn.classify, learn.train, learn.evaluate, records.extract, records.analyse),
-        *(data.fetch, rhythm.rhythm),
-    ],
-    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
 )
 @click.version_option(package_name="heartclass")
 def main() -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from harness.runs.run import Run
 
 
-@click.command("pyperf", context_settings={"ignore_unknown_options": True})
+@click.command(context_settings={"ignore_unknown_options": True})
 @click.option("--backend", default="auto", metavar="NAME", help="The back end or program to time.")
 @options.flags(Selection, without=("backends", "profile"))
 @click.option(
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 )
 @options.threads
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DATA]... [PYPERF OPTIONS]")
-def pyperf_command(
+def pyperf(
     backend: str, arguments: tuple[str, ...], profiles: tuple[str, ...], **given: Any
 ) -> None:
     """Verify one back end's answers, then time it under pyperf's own Runner.

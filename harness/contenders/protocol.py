@@ -55,7 +55,7 @@ class ContenderInfo(Declaration):
 class Costs:
     """What a contender costs before its steady state, on the run's first input."""
 
-    import_s: float | None = None  # For a program, its start-up.
+    import_s: float | None = None  # Its start-up.
     first_call_s: float | None = None
     cold_first_call_s: float | None = None  # With an empty JIT cache.
     lines: int | None = None
@@ -63,7 +63,7 @@ class Costs:
 
 
 class Session(ABC):
-    """A live contender. After a TaskError from any method, it is only stopped or killed."""
+    """A live contender. After a TaskError from any method, it is only stopped or closed."""
 
     answers_on_request = False  # It tells only its last answer, and asking takes time.
 
@@ -98,7 +98,7 @@ class Session(ABC):
         self.process = None
         discard_job(self.workspace.folder)
 
-    def kill(self) -> None:
+    def close(self) -> None:
         """End its processes at once, and remove its files."""
         self.stop()
         self.workspace.close()
@@ -111,6 +111,7 @@ class Contender(Declaration, ABC):
     is_bundled: bool = False  # It ships with heartclass, and may lack a tool or a library here.
     is_older_version: bool = False
     can_be_diagnosed: bool = False  # A workload may give it other inputs, to find its fault.
+    cache_variable: str | None = None  # It names the folder of its JIT compiler's cache.
     runs_in_caller: bool = False  # It has a `timer_in_this_process`.
 
     @abstractmethod
@@ -137,17 +138,6 @@ class Contender(Declaration, ABC):
     ) -> Callable[[int], float]:
         """Give a warm function from a number of calls to their seconds, with no session."""
         raise TypeError(f"{self.name} runs only in a process of its own")
-
-    def startup_costs(
-        self,
-        jobs: Sequence[tuple[Workload, Input]],
-        threads: int | None,
-        timeout_s: float,
-        *,
-        cold: bool,
-    ) -> Costs:
-        """Take a new process through each workload once. It may raise TaskError."""
-        return Costs()
 
     def lines_of_code(self, workloads: Collection[str]) -> int | None:
         return None

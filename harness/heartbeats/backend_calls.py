@@ -8,7 +8,6 @@ import sys
 from dataclasses import fields
 from functools import partial
 from importlib import import_module
-from time import perf_counter
 from typing import Any
 
 from harness.contenders.functions.worker_calls import Job, versions
@@ -49,17 +48,6 @@ def set_up(name: str, workload_name: str, values: dict[str, Any], threads: int) 
         return result.labels if hasattr(type(result), "decision_values") else result
 
     return Job(partial(workload.run, load_backend(name), package, threads), read_result, essence)
-
-
-def first_call(name: str, packages: dict[str, dict[str, Any]], threads: int) -> tuple[float, float]:
-    """Time the import and the first call of each workload, in a new process."""
-    _of_this_revision()
-    start = perf_counter()
-    calls = [set_up(name, workload, values, threads).call for workload, values in packages.items()]
-    loaded = perf_counter()
-    for call in calls:
-        call()
-    return loaded - start, perf_counter() - loaded
 
 
 def _of_this_revision() -> tuple[dict[str, Any], Any]:

@@ -1,7 +1,6 @@
 """Back ends as contenders: ours, those that other packages register, and other revisions'."""
 
-import tempfile
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from harness.contenders.processes.sources import digest_of, source_files
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.processes.worker import Worker
 from harness.contenders.programs.line_counts import lines_of_code
-from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Costs, Session
+from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.heartbeats import backend_calls
 from harness.heartbeats.bundled_programs import bundled_programs
 from harness.heartbeats.our_revisions import OurRevision
@@ -83,36 +82,14 @@ class BackendContender(Contender):
             return f"Pure Python needs minutes above {_MAX_BEATS_FOR_PYTHON:,} beats."
         return None
 
-    def startup_costs(
-        self,
-        jobs: Sequence[tuple[Workload, Input]],
-        threads: int | None,
-        timeout_s: float,
-        *,
-        cold: bool,
-    ) -> Costs:
-        packages, count = {workload.name: vars(package) for workload, package in jobs}, threads or 1
-
-        def first_call(environment: Mapping[str, str]) -> tuple[float, float]:
-            with self._worker(count, environment) as worker:
-                return worker.call(
-                    backend_calls.first_call, self.backend, packages, count, timeout=timeout_s
-                )
-
-        costs = Costs(*first_call({}))
-        if not (cold and self.backend == "numba"):
-            return costs
-        with tempfile.TemporaryDirectory() as empty:
-            return replace(costs, cold_first_call_s=first_call({"NUMBA_CACHE_DIR": empty})[1])
-
     def lines_of_code(self, workloads: Collection[str]) -> int:
         return lines_of_code(needed_for(workloads, backend_files(self.backend)))
 
-    def _worker(self, threads: int, environment: Mapping[str, str] | None = None) -> Worker:
+    def _worker(self, threads: int) -> Worker:
         if self.revision is None:
-            return Worker(threads, environment)
+            return Worker(threads, self.env)
         installation = self.revision.installation.lending(memory, worker_calls, backend_calls)
-        return Worker(threads, environment, installation)
+        return Worker(threads, self.env, installation)
 
 
 def backend_contender(
@@ -129,6 +106,7 @@ def backend_contender(
         is_bundled=True,
         is_older_version=bool(revision),
         can_be_diagnosed=backend not in BUILT_IN and not revision,  # A diagnosis trusts ours.
+        cache_variable="NUMBA_CACHE_DIR" if backend == "numba" else None,
         runs_in_caller=not revision,
         backend=backend,
         revision=revision,

@@ -55,7 +55,6 @@ class HeartbeatPresentation(Presentation):
         table.header += ["pays off", "cold"]
         for row, (name, cost) in zip(table.rows, run.costs.items(), strict=True):
             row += [_pays_off(run, name, s) for s in (cost.first_call_s, cost.cold_first_call_s)]
-        table.notes.append("A back end's start-up leaves out that of Python and NumPy.")
         if _UNCOMPILED in run.costs:
             table.notes.append(
                 f"A back end overtakes {_UNCOMPILED} once its speed has made up for its start-up "

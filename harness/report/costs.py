@@ -7,15 +7,8 @@ from harness.stats.statistics import Estimate
 
 
 def cost_table(run: Run) -> Table:
-    header = [
-        run.legend.contender_noun,
-        "start-up s",
-        "first call s",
-        "cold first call s",
-        "peak MiB",
-        "lines",
-    ]
-    table = Table("costs", "Costs beside the steady state", header)
+    header = ["start-up s", "first call s", "cold first call s", "peak MiB", "lines"]
+    table = Table("costs", "Costs beside the steady state", [run.legend.contender_noun, *header])
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
         times = (Amount(None if s is None else Estimate(s)) for s in seconds)
@@ -30,10 +23,10 @@ def cost_table(run: Run) -> Table:
     if not any(costs.peak_mib for costs in run.costs.values()):
         table.notes[-1] += f" The peak memory is that of the {noun} that needs most."
     table.notes += ["These times are wall times."] * (not run.measure.is_speed)
-    if any(run.contender(name).command for name in run.costs):
+    if any(run.contender(name).is_command for name in run.costs):
         table.notes.append(
-            "A server's start-up lasts until its first input is loaded. A command's is the time of "
-            "a call on a tiny input, if that changes its answer, and is part of every call."
+            "A command's start-up is the time of a call on a tiny input, if that changes its "
+            "answer, and is part of every call."
         )
     if unknown := [
         n for n, costs in run.costs.items() if run.contender(n).command and not costs.lines

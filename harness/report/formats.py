@@ -153,10 +153,8 @@ def _longtable(table: Table, *, captioned: bool) -> str:
     """Format one table, ready to be input into a document."""
 
     def heading(at: int, name: str) -> str:
-        side, lines = (
-            "l" if at < table.text_columns else "r",
-            wrap(name, _HEADING_WIDTH, break_long_words=False),
-        )
+        side = "l" if at < table.text_columns else "r"
+        lines = wrap(name, _HEADING_WIDTH, break_long_words=False)
         stacked = r"\\".join(map(_latex, lines))
         return (
             rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"

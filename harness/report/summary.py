@@ -175,21 +175,21 @@ def summary_table(run: Run) -> Table:
     table.headings = {
         at: f"{run.legend.title_of(s)}, {UNIT}" for at, s in enumerate(workloads, first_time)
     }
-    leaders = [
-        fastest(run, run.rows, workload, contestants(run, workload)) for workload in workloads
-    ]
-    marked = [unsteady(run, workload) for workload in workloads]
-    for contender in run.contenders:
-        means = [mean_time(run, workload, contender.name) for workload in workloads]
-        if any(means):
-            gain = speed_up(run, main, slowest, contender.name)
-            led = (at for at, names in enumerate(leaders, first_time) if contender.name in names)
-            table.bold |= {(len(table.rows), column) for column in led}
-            slow = (at for at, names in enumerate(marked, first_time) if contender.name in names)
-            table.unsteady |= {(len(table.rows), column) for column in slow}
-            names = [contender.name, phrases.get(contender.name, "")][: len(texts)]
-            peak = number(peak_mib(run.rows, [main], contender.name))
-            table.add_row(*names, as_ratio(gain), *map(Amount, means), peak)
+    leaders = {each: fastest(run, run.rows, each, contestants(run, each)) for each in workloads}
+    marked = {each: unsteady(run, each) for each in workloads}
+    for name in (contender.name for contender in run.contenders):
+        means = [
+            Amount(
+                mean_time(run, each, name),
+                is_best=name in leaders[each],
+                is_unsteady=name in marked[each],
+            )
+            for each in workloads
+        ]
+        if any(mean.estimate for mean in means):
+            names = [name, phrases.get(name, "")][: len(texts)]
+            gain, peak = speed_up(run, main, slowest, name), peak_mib(run.rows, [main], name)
+            table.add_row(*names, as_ratio(gain), *means, number(peak))
     table.notes.append(
         f"{_figures(run)} are means per {run.legend.input_noun}. The {measure.gain} is on "
         f"{run.legend.title_of(main)}, against {slowest}."
@@ -217,44 +217,37 @@ def agreement_table(run: Run) -> Table:
 
 
 def workload_table(run: Run) -> Table:
-    header = [
-        "stage",
-        run.legend.contender_noun,
-        f"mean {run.measure.stored_unit.symbol}",
+    """Give a row to each workload and contender, with the means over the inputs."""
+    measure = run.measure
+    header = ["stage", run.legend.contender_noun, f"mean {measure.stored_unit.symbol}"]
+    header += [
         "95% interval",
-        run.measure.gain,
+        measure.gain,
         interval_heading(run),
+        "processes",
+        "CPU s",
+        "peak MiB",
     ]
-    table = Table(
-        "stages",
-        "Stage breakdown",
-        [*header, "processes", "CPU s", "peak MiB"],
-        text_columns=2,
-        measure=run.measure,
-    )
-    table.headings = {2: f"mean {run.measure.noun}, {UNIT}", 7: f"CPU, {UNIT}"}
-    for workload in run.settings.workloads:
-        slowest, leaders = (
-            baseline(run, workload),
-            fastest(run, run.rows, workload, contestants(run, workload)),
-        )
+    table = Table("stages", "Stage breakdown", header, text_columns=2, measure=measure)
+    table.headings = {2: f"mean {measure.noun}, {UNIT}", 7: f"CPU, {UNIT}"}
+    baselines = {workload: baseline(run, workload) for workload in run.settings.workloads}
+    for workload, slowest in baselines.items():
+        leaders = fastest(run, run.rows, workload, contestants(run, workload))
+        marked = unsteady(run, workload)
         for name in run.names_in(workload):
-            mean, gain = mean_time(run, workload, name), speed_up(run, workload, slowest, name)
             if counts := {len(cell.samples) for cell in timed_cells(run.rows, workload, name)}:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
-                times = Amount(mean), Amount(mean, as_interval=True)
-                table.bold |= {(len(table.rows), 2)} if name in leaders else set()
-                gains, others = (
-                    (as_ratio(gain), interval(gain)),
-                    beside_wall_time(run, workload, name),
+                mean, gain = mean_time(run, workload, name), speed_up(run, workload, slowest, name)
+                time = Amount(mean, is_best=name in leaders, is_unsteady=name in marked)
+                gains = as_ratio(gain), interval(gain)
+                others = beside_wall_time(run, workload, name)
+                table.add_row(
+                    workload, name, time, Amount(mean, as_interval=True), *gains, processes, *others
                 )
-                table.add_row(workload, name, *times, *gains, processes, *others)
-    against = " or ".join(
-        dict.fromkeys(baseline(run, workload) for workload in run.settings.workloads)
-    )
     table.notes.append(
         f"{_figures(run)} are means over the {run.legend.input_noun}s. "
-        f"{run.measure.gain.capitalize()}s are geometric means of paired ratios, against {against}."
+        f"{measure.gain.capitalize()}s are geometric means of paired ratios, "
+        f"against {' or '.join(dict.fromkeys(baselines.values()))}."
     )
     table.notes += why_ratios_differ(run) + unlike_machines(run)
     return table
@@ -318,14 +311,8 @@ def skip_table(run: Run) -> Table:
         and workload not in run.legend.totals
     )
     rows = [[*key, str(count)] for key, count in sorted(reasons.items())]
-    return Table(
-        "skipped",
-        "Skipped cells",
-        ["stage", run.legend.contender_noun, "why", "cells"],
-        rows,
-        [],
-        3,
-    )
+    header = ["stage", run.legend.contender_noun, "why", "cells"]
+    return Table("skipped", "Skipped cells", header, rows, text_columns=3)
 
 
 def machine_table(run: Run) -> Table:
@@ -342,16 +329,9 @@ def machine_table(run: Run) -> Table:
 def setup_table(run: Run, of_suite: list[tuple[str, str]], noun: str = "") -> Table:
     """Describe the set-up. The `noun` follows the name of each contender that is no program."""
     settings, origin = run.settings, run.origin
-    facts = [
-        *origin.machine.items(),
-        ("started", run.started),
-        ("commit", run.commit or "not a checkout"),
-        *of_suite,
-        (
-            "threads",
-            ", ".join(map(str, settings.thread_counts or [settings.threads or "no limit"])),
-        ),
-    ]
+    threads = ", ".join(map(str, settings.thread_counts or [settings.threads or "no limit"]))
+    facts = [*origin.machine.items(), ("started", run.started)]
+    facts += [("commit", run.commit or "not a checkout"), *of_suite, ("threads", threads)]
     if run.activity:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
         facts += [("rounds", f"{run.rounds_timed}{ending}"), ("machine's activity", _activity(run))]

@@ -28,6 +28,8 @@ class Amount:
 
     estimate: Estimate | None
     as_interval: bool = False
+    is_best: bool = False
+    is_unsteady: bool = False
 
     def __str__(self) -> str:
         return interval(self.estimate) if self.as_interval else central(self.estimate)
@@ -67,12 +69,15 @@ class Table:
             if (
                 isinstance(cell, Amount)
                 and cell.estimate
+                and cell.estimate.value
                 and str(cell) != NOTHING
-                and cell.estimate.value > 0
             ):
-                self.amounts[len(self.rows), column] = (
-                    cell.estimate if cell.as_interval else Estimate(cell.estimate.value)
-                )
+                place, estimate = (len(self.rows), column), cell.estimate
+                self.amounts[place] = estimate if cell.as_interval else Estimate(estimate.value)
+                if cell.is_best:
+                    self.bold.add(place)
+                if cell.is_unsteady:
+                    self.unsteady.add(place)
         self.rows.append([str(cell) for cell in cells])
 
     def for_readers(self) -> "Table":

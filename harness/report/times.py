@@ -1,5 +1,7 @@
 """The table of times: a row for each input, and a column for each contender."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 
 from harness.contenders.measures import Measure
@@ -30,20 +32,15 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     title = f"{run.legend.title_of(workload)}: {measure.stored_unit.word} per {noun}"
     table = Table(workload, title, [noun, *names], measure=measure)
     table.descriptions, uncertainties = run.legend.descriptions, {}
-    unsteady = summary.unsteady(run, workload)
-    contestants = summary.contestants(run, workload)
-    for at, row in enumerate(_rows_of(run, workload)):
-        leaders = summary.fastest(run, [row], workload, contestants)
-        shown = [summary.figure_of(row, workload, name, measure) for name in names]
-        for column, (name, figure) in enumerate(zip(names, shown, strict=True), 1):
-            estimate = figure.estimate if isinstance(figure, Amount) else None
-            if estimate and estimate.uncertainty is not None:
-                uncertainties[at, column] = estimate.uncertainty
-            if name in leaders:
-                table.bold.add((at, column))
-            if estimate and name in unsteady:
-                table.unsteady.add((at, column))
+    for at, (row, shown) in enumerate(_marked_figures(run, workload)):
         table.add_row(row.name, *shown)
+        for column, figure in enumerate(shown, 1):
+            if (
+                isinstance(figure, Amount)
+                and figure.estimate
+                and figure.estimate.uncertainty is not None
+            ):
+                uncertainties[at, column] = figure.estimate.uncertainty
     is_exported = measure.is_speed and not in_short
     _note_uncertainty(table, uncertainties, " timings.csv has each one." * is_exported)
     table.notes += [summary.bold_note(run)] * bool(table.bold and not in_short)
@@ -92,8 +89,8 @@ def peak_table(run: Run, workload: str, measure: Measure) -> Table:
 
 def one_input_table(run: Run, workload: str) -> Table:
     """Turn the table of times on its side, for a run with a single input."""
-    (row,), names = run.rows, run.names_in(workload)
-    measure = run.measure
+    ((row, shown),) = _marked_figures(run, workload)
+    names, measure = run.names_in(workload), run.measure
     header = [run.legend.contender_noun, measure.noun, "95% interval", measure.gain]
     header += [summary.interval_heading(run), "CPU time", "peak MiB"]
     where = f", on {run.legend.input_noun} {row.name}" * (row.name != NO_INPUT)
@@ -101,32 +98,30 @@ def one_input_table(run: Run, workload: str) -> Table:
     table = Table(workload, title, header, measure=measure)
     table.headings = {1: f"{measure.noun}, {UNIT}", 5: f"CPU, {UNIT}"}
     baseline = summary.baseline(run, workload)
-    leaders = summary.fastest(run, [row], workload, summary.contestants(run, workload))
-    unsteady = summary.unsteady(run, workload)
-    for at, name in enumerate(names):
-        figure = summary.figure_of(row, workload, name, measure)
+    for name, figure in zip(names, shown, strict=True):
         if isinstance(figure, Amount):
-            gain, bounds = (
-                summary.speed_up(run, workload, baseline, name),
-                Amount(figure.estimate, as_interval=True),
-            )
+            gain = summary.speed_up(run, workload, baseline, name)
+            bounds = Amount(figure.estimate, as_interval=True)
             others = summary.beside_wall_time(run, workload, name)
             table.add_row(name, figure, bounds, as_ratio(gain), interval(gain), *others)
         else:
             table.add_row(name, figure, *[NOTHING] * 5)
-        table.bold |= {(at, 1)} if name in leaders else set()
-        table.unsteady |= {(at, 1)} if name in unsteady else set()
     return table
 
 
-def _rows_of(run: Run, workload: str) -> list[Row]:
-    """List a workload's rows, without the inputs of other workloads."""
-
-    def is_foreign(row: Row) -> bool:
-        cells = row.cells.get(workload, {}).values()
-        return bool(cells) and all(cell.reason == NOT_ITS_INPUT for cell in cells)
-
-    return [row for row in run.rows if not is_foreign(row)]
+def _marked_figures(run: Run, workload: str) -> Iterator[tuple[Row, list[str | Amount]]]:
+    """Give a workload's rows with their figures, but not the inputs of other workloads."""
+    unsteady, contestants = summary.unsteady(run, workload), summary.contestants(run, workload)
+    for row in run.rows:
+        if {cell.reason for cell in row.cells.get(workload, {}).values()} == {NOT_ITS_INPUT}:
+            continue
+        leaders, shown = summary.fastest(run, [row], workload, contestants), []
+        for name in run.names_in(workload):
+            figure = summary.figure_of(row, workload, name, run.measure)
+            if isinstance(figure, Amount):
+                figure = replace(figure, is_best=name in leaders, is_unsteady=name in unsteady)
+            shown.append(figure)
+        yield row, shown
 
 
 def _note_uncertainty(

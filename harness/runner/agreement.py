@@ -85,10 +85,8 @@ class Judge:
         return RightAnswer(self._answers[source], "its first" if source == name else source)
 
     def _mismatch(self, name: str, answer: Answer, expected: Answer | None) -> Mismatch:
-        as_output, input_format = (
-            self._task.workload.as_output,
-            self._task.roster.infos[name].input_format,
-        )
+        as_output = self._task.workload.as_output
+        input_format = self._task.roster.infos[name].input_format
         return Mismatch(as_output(answer), as_output(expected) if expected else None, input_format)
 
     def _note_changes(self, history: History) -> None:

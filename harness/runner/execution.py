@@ -1,26 +1,23 @@
 """Running a plan: check, time, and keep each result as it comes."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from time import monotonic
 
-from harness.contenders.processes.supervised import TaskError
-from harness.contenders.protocol import Costs
 from harness.runner import machine
-from harness.runner.cores import best_cores, pinned
+from harness.runner.costs import add_costs
 from harness.runner.differences import difference_files
 from harness.runner.plan import Plan
 from harness.runner.quiet_machine import machine_lock, on_best_cores
 from harness.runner.rounds import Round
 from harness.runner.schedule import reason_to_stop
 from harness.runs import store
-from harness.runs.cells import Row, timed_cells
+from harness.runs.cells import Row
 from harness.runs.file_names import file_names
 from harness.runs.run import Origin, Run
-from harness.runs.settings import Schedule
 from harness.workloads.protocol import Log
 
 Progress = Callable[[int], AbstractContextManager[Log]]  # Given the number of steps to announce.
@@ -41,7 +38,7 @@ def run_plan(plan: Plan, log: Log, progress: Progress) -> Run:
             _run_rounds(plan, run, announce)
             if schedule and run.folder and not run.trouble:  # Only a stored report shows them.
                 with nullcontext() if queue_throughout else queue():
-                    _measure_costs(plan, schedule, run)
+                    add_costs(plan, run, schedule.budget_s)
     run.complete = not run.trouble
     store.save(run)
     return run
@@ -127,28 +124,6 @@ def _saver(plan: Plan, run: Run, step: str, announce: Log) -> Callable[[int], No
             announce(f"{step} {row.name}")
 
     return save
-
-
-def _measure_costs(plan: Plan, schedule: Schedule, run: Run) -> None:
-    """Measure the start-up costs on the first input, with the cores that each was timed on."""
-    settings, inputs = plan.settings, plan.inputs[0]
-    cores = best_cores(plan.roster.max_cores(settings.threads)).cores
-    for name, contender in plan.roster.contenders.items():
-        cells = {
-            each: found[0] for each in inputs if (found := timed_cells(run.rows[:1], each, name))
-        }
-        if not cells or name in run.costs or contender.is_older_version:
-            continue
-        costs, threads = Costs(), contender.cores or settings.threads
-        if all(cell.samples[0].median_s <= schedule.budget_s for cell in cells.values()):
-            jobs = [(plan.roster.workloads[workload], inputs[workload]) for workload in cells]
-            with pinned(cores[:threads]), suppress(TaskError):
-                costs = contender.startup_costs(
-                    jobs, threads, settings.timeout_s, cold=run.rounds_done > 1
-                )
-        if (costs := replace(costs, lines=contender.lines_of_code(cells))) != Costs():
-            run.costs[name] = costs
-            store.save(run)
 
 
 @contextmanager

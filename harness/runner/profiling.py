@@ -37,10 +37,8 @@ def sample_stacks(plan: Plan, run: Run, contender: Contender, sampler: Sampler) 
         ]
         job_s = sum(schedule.warm_calls(task, contender, digests).pace_s for task, digests in tasks)
         for task, digests in tasks:
-            calls, limit_s = (
-                schedule.warm_calls(task, contender, digests),
-                plan.settings.timeout_s + _SECONDS_TO_SAMPLE,
-            )
+            calls = schedule.warm_calls(task, contender, digests)
+            limit_s = plan.settings.timeout_s + _SECONDS_TO_SAMPLE
             with calls.turn() as session:
                 loops, pid = ceil(_SECONDS_TO_SAMPLE / job_s), cast(Supervised, session.process).pid
                 stacks += sampler(pid, partial(session.time, loops, limit_s))

@@ -86,10 +86,8 @@ class Round:
         """Make the cells of contenders that cannot or need not be called."""
         cells = row.cells.setdefault(workload.name, {})
         for name in self._waiting(row, workload.name):
-            info, before = (
-                self.roster.infos[name],
-                earlier and earlier[-1].cell(workload.name, name),
-            )
+            info = self.roster.infos[name]
+            before = earlier and earlier[-1].cell(workload.name, name)
             if info.problem:
                 cells[name] = Cell(Status.FAILED, info.problem)
             elif input_ is None:

@@ -44,7 +44,7 @@ class SessionPool:
 
     def __exit__(self, *_: object) -> None:
         for session in self._sessions.values():
-            session.kill()
+            session.close()
         self.clear_failed()
         if self._spare:
             self._spare.__exit__()
@@ -56,7 +56,7 @@ class SessionPool:
 
     def clear_failed(self) -> None:
         while self._failed:
-            self._failed.pop().kill()
+            self._failed.pop().close()
 
     def state(self, name: str, workload: str) -> ProcessState:
         return self._states[name].setdefault(workload, ProcessState())

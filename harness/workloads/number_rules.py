@@ -91,11 +91,9 @@ class EachNumber(Rule):
             return None
         if any(each == b"\n" or each.count(b".") > 1 for each in (word, right_word)):
             return as_text
-        found, right, as_numbers = (
-            _decimal(word),
-            _decimal(right_word),
-            f"{shown(word)} against {shown(right_word)}",
-        )
+        found = _decimal(word)
+        right = _decimal(right_word)
+        as_numbers = f"{shown(word)} against {shown(right_word)}"
         if _INTEGER.fullmatch(word) and _INTEGER.fullmatch(right_word):
             return None if found == right else f"{as_numbers}, and integers must be equal"
         if not (found.is_finite() and right.is_finite()):

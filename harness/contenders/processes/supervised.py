@@ -113,10 +113,8 @@ class Supervised:
 
         Time in which the harness is stopped, as by Ctrl-Z, does not count towards the timeout.
         """
-        deadline_s, disk = (
-            self.waited_s + timeout_s,
-            DiskWatch(self._workspace.folder, self._folders),
-        )
+        deadline_s = self.waited_s + timeout_s
+        disk = DiskWatch(self._workspace.folder, self._folders)
         with selectors.PollSelector() as selector:
             for watched in {descriptor, self._end_signal}:
                 selector.register(watched, selectors.EVENT_READ)

@@ -14,14 +14,13 @@ from harness.contenders.processes.host import host_id
 from harness.contenders.processes.launcher import compiled_launcher
 from harness.contenders.processes.sources import claim_build_folder, digest_of
 from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
-from harness.contenders.programs.costs import measure_costs
 from harness.contenders.programs.line_counts import lines_of_code, self_contained_code
 from harness.contenders.programs.placeholders import fill, names_in
 from harness.contenders.programs.scripts import LOADABLE_SUFFIXES, script_text, scripts_in, words_in
 from harness.contenders.programs.sessions import ProgramSession, RunningSession, ServingSession
 from harness.contenders.programs.tool_versions import version_commands, version_line
-from harness.contenders.protocol import Contender, ContenderInfo, Costs
-from harness.workloads.protocol import DEFAULT_FORMAT, Input, Workload
+from harness.contenders.protocol import Contender, ContenderInfo
+from harness.workloads.protocol import DEFAULT_FORMAT
 
 _VERSION_TIMEOUT_S = 60.0
 _MAX_VERSION_LENGTH = 200
@@ -89,16 +88,6 @@ class Program(Contender):
     def start(self, threads: int | None, timeout_s: float) -> ProgramSession:
         kind = RunningSession if self.is_command else ServingSession
         return kind(self, self._environment(threads), timeout_s)
-
-    def startup_costs(
-        self,
-        jobs: Sequence[tuple[Workload, Input]],
-        threads: int | None,
-        timeout_s: float,
-        *,
-        cold: bool,
-    ) -> Costs:
-        return measure_costs(self.start(threads, timeout_s), jobs)
 
     def lines_of_code(self, workloads: Collection[str]) -> int | None:
         return lines_of_code(self._counted_files(workloads)) or None

@@ -83,13 +83,10 @@ class ProgramSession(Session):
 
 class ServingSession(ProgramSession):
     answers_on_request = True
-    startup_s: float | None = None  # From its start until its first input was loaded.
 
     def load(self, workload: Workload, input_: Input) -> None:
         super().load(workload, input_)
-        start = perf_counter()
         self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
-        self.startup_s = self.startup_s or perf_counter() - start
         self._meter = Meter(self._server(), children_only=False)
 
     def new_outcomes(self) -> list[Outcome]:

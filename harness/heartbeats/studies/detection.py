@@ -15,9 +15,7 @@ def run(setup: Setup) -> Findings:
     header = ["record", "beats", "missed", "false", "Se %", "+P %"]
     table = Table("detection", "Beat detection", header, summary_rows=1)
     for name, tally in [*tallies.items(), ("all", Tally.total(list(tallies.values())))]:
-        counts, shares = (
-            (tally.positives, tally.positives - tally.true_positives, tally.false_positives),
-            (tally.sensitivity, tally.predictivity),
-        )
+        counts = (tally.positives, tally.positives - tally.true_positives, tally.false_positives)
+        shares = (tally.sensitivity, tally.predictivity)
         table.rows.append([name, *map(str, counts), *(percent(share, 2) for share in shares)])
     return Findings("Beat detection", tables=[table])
