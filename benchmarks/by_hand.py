@@ -3,7 +3,7 @@
 Usage: python benchmarks/by_hand.py RUN
 
 Each back end is called in this process, and each server is driven through a pipe. Nothing is pinned
-or suspended. A contender makes its calls in a row, and the median counts. The host's speed drifts,
+or suspended. A contender makes its calls in a row, and their mean counts. The host's speed drifts,
 so all contenders do one package, in random order, before the next.
 """
 
@@ -15,7 +15,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import fmean, geometric_mean
 from time import perf_counter
 
 import numpy as np
@@ -83,11 +83,11 @@ def server(name: str, stack: ExitStack) -> Loader:
     return load
 
 
-def median_seconds(timer: Timer, for_s: float) -> float:
+def mean_seconds(timer: Timer, for_s: float) -> float:
     times = [timer()]
     while sum(times) < for_s:
         times.append(timer())
-    return median(times)
+    return fmean(times)
 
 
 def main(folder: Path) -> None:
@@ -98,17 +98,17 @@ def main(folder: Path) -> None:
         stack.enter_context(threadpool_limits(1))
         options = ["--packages", ",".join(packages), "--out", str(files)]
         subprocess.run([sys.executable, "-m", "harness", "inputs", *options], check=True)
-        names = run.held_in("total")
+        names = run.names_in("total", exact=True)
         loaders = {n: back_end(n) if n in BUILT_IN else server(n, stack) for n in names}
         for load in loaders.values():
             for workload in WORKLOADS:
-                median_seconds(load(workload, files / packages[0] / workload), WARM_UP_S / 2)
+                mean_seconds(load(workload, files / packages[0] / workload), WARM_UP_S / 2)
         totals = {name: [0.0] * len(packages) for name in names}
         for at, package in enumerate(packages):
             for workload in WORKLOADS:
                 for name in random.sample(names, len(names)):
                     timer = loaders[name](workload, files / package / workload)
-                    totals[name][at] += median_seconds(timer, SECONDS_OF_CALLS)
+                    totals[name][at] += mean_seconds(timer, SECONDS_OF_CALLS)
     print(f"contender, speed-up over {baseline} by hand, in the run, ratio")
     for name in names:
         by_hand = geometric_mean(totals[baseline]) / geometric_mean(totals[name])

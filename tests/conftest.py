@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from harness.contenders.functions.function import FunctionContender
 from harness.heartbeats.backends import BackendContender
 from harness.report import figures
-from harness.runner import turns, warm_up
+from harness.runner import costs, schedule
 from impls import registry
 from impls.cython.levels import LEVEL_VARIABLE
 from impls.registry import BUILT_IN, load_backend
@@ -89,17 +89,17 @@ def charts():
 @pytest.fixture(scope="session", autouse=True)
 def one_start_up_of_each_back_end():
     """Every benchmark starts a process just to time each back end's start-up."""
-    measure, known = BackendContender.startup_costs, {}
+    measure, known = costs._of_new_process, {}
 
-    def startup_costs(contender, tasks, *limits, cold):
-        if contender.revision or contender.backend not in BUILT_IN:
-            return measure(contender, tasks, *limits, cold=cold)
-        key = contender, cold, *(workload.name for workload, _ in tasks)
-        known[key] = known.get(key) or measure(contender, tasks, *limits, cold=cold)
+    def of_new_process(contender, jobs, *limits):
+        if getattr(contender, "backend", None) not in BUILT_IN or contender.revision:
+            return measure(contender, jobs, *limits)
+        key = contender.name, *contender.env, *(workload.name for workload, _ in jobs)
+        known[key] = known.get(key) or measure(contender, jobs, *limits)
         return known[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(BackendContender, "startup_costs", startup_costs)
+        patch.setattr(costs, "_of_new_process", of_new_process)
         yield
 
 
@@ -111,7 +111,7 @@ def one_probe_of_each_back_end():
     def prepare(contender, timeout_s):
         if contender.revision or contender.backend not in BUILT_IN:
             return probe(contender, timeout_s)
-        key = contender, os.environ.get(LEVEL_VARIABLE)
+        key = repr(contender), os.environ.get(LEVEL_VARIABLE)
         if key not in entries:
             entries[key] = probe(contender, timeout_s)
         return entries[key]
@@ -130,10 +130,9 @@ def no_probes_of_functions(monkeypatch):
 @pytest.fixture(autouse=True)
 def brief_warm_up(monkeypatch):
     """Few tests care about a JIT compiler. Their modules override this with the real durations."""
-    monkeypatch.setattr(warm_up, "WATCH_S", 0.1)
-    monkeypatch.setattr(warm_up, "MAX_WARMUP_S", 0.2)
-    monkeypatch.setattr(warm_up, "_BRIEF_S", 0.05)
-    monkeypatch.setattr(turns, "_SECONDS_PER_TURN", 0.001)
+    monkeypatch.setattr(schedule, "DEFAULT_WARMUP_S", 0.1)
+    monkeypatch.setattr(schedule, "MAX_WARMUP_S", 0.2)
+    monkeypatch.setattr(schedule, "TURN_S", 0.001)
 
 
 @pytest.fixture(scope="session")

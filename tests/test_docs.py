@@ -4,6 +4,7 @@ import re
 import runpy
 import tomllib
 
+import click
 import pytest
 from manual import blocks, follow
 from support import ROOT
@@ -39,8 +40,8 @@ def test_every_command_and_option_shown_exists(page):
     text = "".join(blocks(page, "sh") + blocks(page, "console"))
     for words in re.findall(r"\bheartclass ([a-z].*?)(?:[)#>]|$)", text, re.M):
         command, rest = main, words.split()
-        while hasattr(command, "commands"):
-            command = command.commands[rest.pop(0)]
+        while isinstance(command, click.Group):
+            command = command.get_command(None, rest.pop(0))
         known = {flag for option in command.params for flag in option.opts + option.secondary_opts}
         if command.name == "pyperf":  # It passes the options that it does not know on to pyperf.
             known.add("--fast")

@@ -53,7 +53,7 @@ def test_the_named_variant_equals_the_plain_one(data, real):
 
 def test_published_columns_stand_beside_ours(data, tmp_path):
     options = ["--profile", "report-2016", "--model", data / "models/model111", "--quick"]
-    options += ["--packages", "100,101", "--backend", "cython", "--out", tmp_path]
+    options += ["--packages", "100,101", "--backends", "cython", "--out", tmp_path]
     output = cli("bench", data / "packages", *options).output
     assert "bias decides" in output
     assert "2 of 2 counts equal" in output

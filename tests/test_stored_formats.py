@@ -96,6 +96,12 @@ def test_a_run_of_version_4(tmp_path):
     assert [row["backend"] for row in read_csv(tmp_path / "timings.csv")] == ["exact", "rough"]
 
 
+def test_a_run_of_version_5(tmp_path):
+    output = cli("report", FIRST.with_name("6") / "run", "--out", tmp_path).output
+    assert "All 2 back ends agree" in output
+    assert read_csv(tmp_path / "timings.csv")[0]["estimate_s"] == "0.00114263"
+
+
 def test_rhythm_weights(tmp_path):
     """The layout is spelled out, as a stored file would be large."""
     tensors = {"16.weight": torch.zeros(2, 50_176), "16.bias": torch.tensor([0.0, 9.0])}

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from common import Ratio, by_hand, median_seconds, own_job
+from common import Ratio, by_hand, figures_s, own_job
 
 import harness
 
@@ -46,9 +46,11 @@ def shell(script: str) -> list[str]:
     return ["sh", "-c", script, "sh", "{input}", "{output}"]
 
 
-def compare(title: str, folder: Path, command: list[str], baseline: list[str]) -> None:
+def compare(
+    title: str, folder: Path, command: list[str], baseline: list[str], runs: int = 3
+) -> None:
     outcome = own_job(folder, {"base": {"run": baseline}, "it": {"run": command}}, "--rounds", "6")
-    manual = by_hand(folder, command, baseline)
+    manual = by_hand(folder, command, baseline, runs)
     print(f"{title}: {outcome.ratios['job', 'it']}, and by hand {manual:.3f}")
 
 
@@ -71,6 +73,18 @@ def threads(folder: Path) -> None:
     )
 
 
+def uneven(folder: Path) -> None:
+    """One does 5 units of work in a call and 240 more in every 12th, and the other always 10."""
+
+    def command(counter: str, units: str) -> list[str]:
+        (folder / counter).write_text("0\n")
+        spin = " ".join(work(folder, "spin", f"$((1000000 * ({units})))")[:3])
+        return shell(f'read -r n <{counter}; echo $((n + 1)) >{counter}; exec {spin} "$1" "$2"')
+
+    commands = command("uneven", "5 + 240 * (n % 12 == 11)"), command("even", "10")
+    compare("A slow call in every 12, over an even pace", folder, *commands, runs=12)
+
+
 def zgc(folder: Path) -> None:
     (folder / "Copy.java").write_text(COPYING_JAVA)
     subprocess.run(["javac", "Copy.java"], cwd=folder, check=True)
@@ -88,9 +102,9 @@ def background(folder: Path) -> None:
 
 
 def timeit_alone(set_up: str, statement: str) -> float:
-    """Give a statement's median time in a new interpreter, whose heap nothing else has shaped."""
+    """Give a statement's mean time in a new interpreter, whose heap nothing else has shaped."""
     times = f"timeit.repeat({statement!r}, {set_up!r}, repeat=60, number=1)"
-    script = f"import statistics, timeit; print(statistics.median({times}))"
+    script = f"import statistics, timeit; print(statistics.fmean({times}))"
     return float(subprocess.run([sys.executable, "-c", script], capture_output=True).stdout)
 
 
@@ -170,12 +184,12 @@ def hyperfine(folder: Path) -> None:
         ratio = own_job(folder, {name: {"run": words} for name, words in commands.items()}).ratios[
             "job", "long"
         ]
-        our_s, ours = time.perf_counter() - start, median_seconds(folder).values()
+        our_s, ours = time.perf_counter() - start, figures_s(folder).values()
         # heartclass removes the output before each call, and so hyperfine must too.
         lines = [" ".join(words).format(input="0.in", output="out") for words in commands.values()]
         command = ["hyperfine", "-N", "--prepare", "rm -f out", "--export-json", "h.json", *lines]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        theirs = [each["median"] for each in json.loads((folder / "h.json").read_text())["results"]]
+        theirs = [each["mean"] for each in json.loads((folder / "h.json").read_text())["results"]]
         start = time.perf_counter()
         subprocess.run(["hyperfine", "-N", *lines], cwd=folder, check=True, capture_output=True)
         their_s = time.perf_counter() - start
@@ -184,4 +198,4 @@ def hyperfine(folder: Path) -> None:
         print(f"Our ratio: {ratio}")
 
 
-EXPERIMENTS = (allocator, threads, zgc, background, lazy, memory, daemon, hyperfine)
+EXPERIMENTS = (allocator, threads, uneven, zgc, background, lazy, memory, daemon, hyperfine)

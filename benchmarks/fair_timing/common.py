@@ -68,24 +68,24 @@ def own_job(folder: Path, programs: dict[str, dict], *options: str, inputs: int 
     return bench(folder, tables, "--baseline", first, *options)
 
 
-def by_hand(folder: Path, command: Sequence[str], baseline: Sequence[str]) -> float:
+def by_hand(folder: Path, command: Sequence[str], baseline: Sequence[str], runs: int) -> float:
     """Give the median ratio of two commands' times by hyperfine, which calls them in turns here."""
     lines = [
         shlex.join(word.format(input="0.in", output="by-hand.out") for word in words)
         for words in (command, baseline)
     ]
     # Reading the output to its end makes hyperfine wait for a command's children too.
-    options = ["-N", "--runs", "3", "--output", "pipe", "--prepare", "rm -f by-hand.out"]
+    options = ["-N", "--runs", str(runs), "--output", "pipe", "--prepare", "rm -f by-hand.out"]
     options += ["--export-json", "by-hand.json"]
 
     def ratio() -> float:
         subprocess.run(["hyperfine", *options, *lines], cwd=folder, check=True, capture_output=True)
         one, other = json.loads((folder / "by-hand.json").read_text())["results"]
-        return one["median"] / other["median"]
+        return one["mean"] / other["mean"]
 
     return median(ratio() for _ in range(PAIRS_BY_HAND))
 
 
-def median_seconds(folder: Path) -> dict[str, float]:
+def figures_s(folder: Path) -> dict[str, float]:
     with (folder / "run/timings.csv").open() as file:
-        return {row["backend"]: float(row["median_s"]) for row in csv.DictReader(file)}
+        return {row["backend"]: float(row["estimate_s"]) for row in csv.DictReader(file)}

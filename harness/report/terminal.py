@@ -2,7 +2,8 @@
 
 import errno
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import count
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ import click
 from rich import box
 from rich.console import Console
 from rich.padding import Padding
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -59,24 +59,31 @@ def log(message: str) -> None:
     click.echo("\n".join(map(printable, message.splitlines())), err=True)
 
 
-@contextmanager
-def progress(steps: int | None) -> Iterator[Callable[[str], None]]:
-    """Yield a function to call as each step begins. A log gets a line now and then."""
+def progress(steps: int | None) -> AbstractContextManager[Callable[[str], None]]:
+    """Give a function to call as each step begins. A log gets a line now and then."""
     console = Console(stderr=True)
+    return _bar(console, steps) if console.is_terminal else nullcontext(_log_lines(steps))
+
+
+@contextmanager
+def _bar(console: Console, steps: int | None) -> Iterator[Callable[[str], None]]:
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    live = console.is_terminal
-    with Progress(
-        *columns, console=console, transient=True, refresh_per_second=2, disable=not live
-    ) as bar:
-        task, begun, last_line = bar.add_task("Starting", total=steps), 0, monotonic()
+    with Progress(*columns, console=console, transient=True, refresh_per_second=2) as bar:
+        task, begun = bar.add_task("Starting", total=steps), count()
+        yield lambda description: bar.update(task, description=description, completed=next(begun))
 
-        def announce(description: str) -> None:
-            nonlocal begun, last_line
-            bar.update(task, description=description, completed=begun)
-            begun += 1
-            if not live and monotonic() - last_line >= _SECONDS_BETWEEN_LOG_LINES:
-                counted = steps and begun <= steps
-                log(f"{description} (step {begun} of {steps})" if counted else description)
-                last_line = monotonic()
 
-        yield announce
+def _log_lines(steps: int | None) -> Callable[[str], None]:
+    begun, last_line = 0, monotonic()
+
+    def announce(description: str) -> None:
+        nonlocal begun, last_line
+        begun += 1
+        if monotonic() - last_line >= _SECONDS_BETWEEN_LOG_LINES:
+            is_counted = steps and begun <= steps
+            log(f"{description} (step {begun} of {steps})" if is_counted else description)
+            last_line = monotonic()
+
+    return announce

@@ -64,14 +64,14 @@ def _empty_run(plan: Plan) -> Run:
     suite, referee = plan.suite, plan.roster.referee
     libraries = machine.library_versions(suite.libraries)
     of_suite = {**suite.origin, **(referee.origin if referee else {})}
+    # Only a resumed run and a worker are held to the code.
+    code = machine.code_digest() if plan.options.out or plan.is_shared else ""
     sizes = {name: max(each.size for each in row.values()) for name, row in suite.inputs.items()}
     scaled = (next(iter(row.values())) for row in plan.scaled_inputs)
     return Run(
         folder=plan.options.out,
         settings=plan.settings,
-        origin=Origin(
-            machine.describe_machine(), libraries, machine.code_digest(), suite.digests, of_suite
-        ),
+        origin=Origin(machine.describe_machine(), libraries, code, suite.digests, of_suite),
         contenders=list(plan.roster.infos.values()),
         started=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         commit=machine.commit(plan.options.repo or suite.home),
@@ -88,7 +88,7 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
     while number < run.rounds_done or not run.ending:
         round_, start = Round(plan.settings, plan.roster, number), monotonic()
         done = _saver(plan, run, f"Round {number + 1}:" if run.is_timed else "Checked", announce)
-        if plan.options.scheduler or plan.jobs > 1:
+        if plan.is_shared:
             from harness.runner.sharing import share_round  # Most runs need not load it.
 
             run.trouble = share_round(round_, plan, run, done)

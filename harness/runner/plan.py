@@ -22,6 +22,11 @@ class Plan:
     scaled_inputs: list[RowInputs] = field(default_factory=list)  # The smallest first.
 
     @property
+    def is_shared(self) -> bool:
+        """Whether other processes or hosts play its rounds."""
+        return bool(self.options.scheduler) or self.jobs > 1
+
+    @property
     def inputs(self) -> list[RowInputs]:
         """Those of each row of the run."""
         return [*self.suite.inputs.values(), *self.scaled_inputs]

@@ -127,9 +127,10 @@ class Round:
             needed_warmup_s=calls.task.pool.needed_warmups_s.get(calls.key),
             unsteady=not state.is_steady,
             first_call_s=first_call_s and as_stored(first_call_s),
-            was_warm=state.has_run,
+            was_warm=bool(state.inputs),
         )
-        state.has_run, state.had_typical_first_call = True, schedule.is_typical(sample)
+        state.inputs.append(calls.task.input.name)
+        state.had_typical_first_call = schedule.is_typical(sample)
         return sample
 
     def _repeat_first_input(
@@ -152,7 +153,8 @@ class Round:
                 for name, cell in cells.items()
                 if cell.timed and (sample := cell.sample_of(self.number))
                 # The process that made a sample may have ended, as before a run was resumed.
-                if pool.state(name, workload.name).is_warm and sample.median_s <= timing.budget_s
+                if of_row[workload.name].name in pool.state(name, workload.name).inputs
+                if sample.median_s <= timing.budget_s
             }
             if not all(self.roster.infos[name].is_command for name in samples):
                 task = Task(pool, self.roster, workload, of_row[workload.name])

@@ -58,7 +58,7 @@ def takes_part(cell: Cell, schedule: Schedule, round_number: int) -> bool:
 
 def begin(all_calls: list[Calls]) -> None:
     """Let each new process import and compile on a tiny input, and make everyone's first call."""
-    new = [calls for calls in all_calls if not (calls.contender.is_command or calls.state.has_run)]
+    new = [calls for calls in all_calls if not (calls.contender.is_command or calls.state.inputs)]
     in_turn(new, partial(Calls.prime, loops=1))
     for calls in new:
         if not isinstance(calls.error, TaskTimeoutError):
@@ -132,7 +132,7 @@ def warm_calls(task: Task, contender: Contender, digests: Mapping[str, str]) -> 
     in_turn([calls], calibrate)
     if calls.error:
         raise calls.error
-    calls.state.has_run = True
+    calls.state.inputs.append(task.input.name)
     return calls
 
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
@@ -20,7 +20,7 @@ Key = tuple[str, str]  # The names of a contender and of a workload.
 class ProcessState:
     """How far a contender's present process has come on one workload."""
 
-    has_run: bool = False
+    inputs: list[str] = field(default_factory=list)  # Those that it has been timed on.
     is_warm: bool = False
     is_steady: bool = True  # False if it was still getting faster when its warm-up had to end.
     had_typical_first_call: bool = False  # On its last input.

@@ -43,13 +43,13 @@ def test_a_new_option_needs_only_its_declaration():
 
 @pytest.mark.parametrize("name", ["check", "bench"])
 def test_the_command_and_the_call_have_the_same_options(name):
-    of_command = {parameter.name for parameter in main.commands[name].params}
+    of_command = {parameter.name for parameter in main.get_command(None, name).params}
     of_call = set(inspect.signature(getattr(harness, name)).parameters)
-    assert of_command - {"as_json"} == of_call - {"verbose", "backend"}
+    assert of_command - {"as_json"} == of_call - {"verbose"}
 
 
-def test_a_folder_option_refuses_a_file_and_an_alias_keeps_the_order(packages, tmp_path):
+def test_a_folder_option_refuses_a_file_and_a_repeated_list_keeps_its_order(packages, tmp_path):
     file = packages / "p0.txt"
     assert "--annotations" in cli("check", file, "--annotations", file, status=2).stderr
-    cli("check", file, "--backend", "cython", "--backends", "numpy", "--out", tmp_path)
+    cli("check", file, "--backends", "cython", "--backends", "numpy", "--out", tmp_path)
     assert list(read_csv(tmp_path / "clusters.csv")[0]) == ["package", "cython", "numpy"]

@@ -10,9 +10,9 @@ import os
 import re
 
 import pytest
-from user_workloads import SERVER, SORT, commit, git, shell, write_job
 from project_copy import append, copy_project
 from support import ROOT, WITHOUT_CHARTS, cli, spawn
+from user_workloads import SERVER, SORT, commit, git, shell, write_job
 
 PINS = ROOT / "tests/pinned/runs"
 # In a contender's process, this clock moves only when `time.advance` is called.

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import time
 from functools import lru_cache
 from importlib import import_module
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from manual import blocks, follow
-from support import ROOT, cli
+from support import ROOT, cli, spawn
 
 import harness
 from harness.workloads.values import ValueRule, plain_value
@@ -32,6 +33,16 @@ def test_two_commands_get_one_table_with_intervals_and_no_file(tmp_path):
     assert "95% interval" in output
     assert "All 2 contenders agree on 1 input." in output
     assert [path.name for path in tmp_path.iterdir()] == ["big.log"]
+
+
+def test_it_loads_no_heavy_library_and_no_reader_of_recordings():
+    script = "from harness.cli.main import main; import atexit, sys\n"
+    script += "atexit.register(lambda: print(*sys.modules)); main()"
+    result = spawn("time", "echo a", "echo  a", "--quick", program=[sys.executable, "-c", script])
+    loaded = set(result.stdout.splitlines()[-1].split())
+    assert "harness.runner.schedule" in loaded
+    assert not loaded & {"matplotlib", "pyperf", "pooch", "scipy", "pandas", "wfdb", "numba"}
+    assert not loaded & {"heartclass.io.recordings", "heartclass.ecg"}
 
 
 def test_the_manuals_line_runs(tmp_path):

@@ -43,10 +43,12 @@ def simulated_seconds(calls_so_far, loads_so_far, is_first_call):
     """What one call claims to take, in the faults that make their times up."""
     if FAULT == "jit":  # It reaches its speed in two steps, with a plateau between them.
         return 4e-5 if calls_so_far < 3 else 2e-5 if calls_so_far < 300 else 1e-5
-    if FAULT == "late-jit":  # It speeds up only once it has been timed.
-        return 1e-5 if loads_so_far > 1 else 4e-5
+    if FAULT == "late-jit":  # It speeds up only after the tiny input and the first.
+        return 1e-5 if loads_so_far > 2 else 4e-5
     if FAULT == "memory":
         return 1e-3 if is_first_call else 1e-6
+    if FAULT == "uneven":  # On average, 2.5 times as long as the others.
+        return 5e-6 + 240e-6 * (calls_so_far % 12 == 11)
     return 1e-5
 
 
@@ -59,9 +61,6 @@ def write(path, rows):
 
 
 calls = loads = requests = 0
-resumptions = []
-if FAULT == "cache":  # Its first call of each turn is slow, as if others had emptied the caches.
-    signal.signal(signal.SIGCONT, lambda *_: resumptions.append(True))
 if FAULT in ("child", "background"):
     leave_child()
 if sys.argv[2] == "once":
@@ -79,10 +78,10 @@ for line in sys.stdin:
         misbehave()
         time.sleep(0.001 * int(fields[0]))
         reply = REPLIES.get(FAULT, time.perf_counter() - start)
-        if FAULT in ("steady", "jit", "late-jit", "memory", "cache") or FAULT.startswith("stall"):
-            reply = int(fields[0]) * simulated_seconds(calls, loads, is_new)
-            reply += 1e-5 * bool(resumptions)
-            resumptions.clear()
+        if FAULT in ("steady", "jit", "late-jit", "memory", "uneven") or FAULT.startswith("stall"):
+            reply = sum(
+                simulated_seconds(calls + at, loads, is_new) for at in range(int(fields[0]))
+            )
         if f"stall-{requests}" == FAULT:
             time.sleep(0.3)
             reply += 0.3

@@ -2,8 +2,8 @@
 
 import shutil
 
-from user_workloads import commit, git
 from support import ROOT
+from user_workloads import commit, git
 
 
 def copy_project(folder):

@@ -14,9 +14,11 @@ import wfdb
 from click.testing import CliRunner
 
 from harness.cli.main import main
+from harness.contenders.protocol import ContenderInfo
 from harness.heartbeats.package_input import PackageInput
-from harness.report.run import _charts_of_speed
+from harness.report.files import _charts_of_speed
 from harness.runs.cells import Sample
+from harness.runs.run import Origin, Run
 from harness.runs.settings import Schedule, Settings
 from heartclass.delineation.beats import find_beats
 from heartclass.io.recordings.resampled import read_resampled
@@ -27,7 +29,7 @@ COMMAND = [sys.executable, "-m", "harness"]
 # The same, for a benchmark whose charts no test looks at.
 WITHOUT_CHARTS = [
     *(sys.executable, "-c"),
-    "from harness.report import run; run._charts_of_speed = lambda _: []\n"
+    "from harness.report import files; files._charts_of_speed = lambda _: []\n"
     "from harness.cli.main import main; main()",
 ]
 ROOT = Path(__file__).parents[2]
@@ -54,7 +56,7 @@ def spawn(*arguments, status=0, env=None, program=COMMAND, **options):
 def drawing_charts(is_wanted):
     """Give a context in which a benchmark's report has its charts, or lacks them."""
     draw = _charts_of_speed if is_wanted else lambda _: []
-    return patch("harness.report.run._charts_of_speed", draw)
+    return patch("harness.report.files._charts_of_speed", draw)
 
 
 def read_csv(path):
@@ -66,13 +68,24 @@ def case_of(points, model=None, classes=None, split="principal"):
     return PackageInput("case", points, points, split, model, classes)
 
 
-def sample_of(round_number, seconds, loops=1, **fields):
-    return Sample(round_number, {"wall": list(seconds)}, loops, "2026-01-01 00:00:00", **fields)
+def sample_of(round_number, seconds, loops=1, cpu_s=None, **fields):
+    """One process's turns, which are on the processor throughout unless `cpu_s` says otherwise."""
+    measures = {"wall": list(seconds), "cpu": list(seconds if cpu_s is None else cpu_s)}
+    return Sample(round_number, measures, loops, "2026-01-01 00:00:00", **fields)
+
+
+def run_of(rows, is_command=False, **fields):
+    """A benchmark of G-means with these rows."""
+    names = dict.fromkeys(name for row in rows for name in row.cells["cluster"])
+    infos = [ContenderInfo(name=n, workloads=("cluster",), is_command=is_command) for n in names]
+    defaults = {"settings": settings_of(6), "origin": Origin({}, {}, "", {}), "contenders": infos}
+    return Run(rows=rows, **defaults | fields)
 
 
 def settings_of(rounds, **fields):
     """The settings of a benchmark of G-means."""
-    return Settings(("cluster",), 1, 600, Schedule(rounds, rounds, 3, 3, None, 0, (), 20), **fields)
+    schedule = Schedule(rounds, rounds, 3, 3, None, 0, 20)
+    return Settings(("cluster",), 1, 600, schedule, suite={"profile": "standard"}, **fields)
 
 
 def write_record(folder, name="rec", fs=360, seconds=60, seed=0, change=None):

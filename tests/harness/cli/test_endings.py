@@ -60,12 +60,12 @@ def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_internal_error_is_not_reported_as_a_regression(jobs, packages, monkeypatch):
-    monkeypatch.setattr("harness.runner.rounds.Round.check", None)
-    result = cli("check", packages / "p0.txt", "--backend", "numpy", "--jobs", jobs, status=3)
+    monkeypatch.setattr("harness.runner.rounds.Round.play", None)
+    result = cli("check", packages / "p0.txt", "--backends", "numpy", "--jobs", jobs, status=3)
     assert "TypeError" in result.stderr
     assert "Internal error" in result.stderr
 
 
 def test_an_ascii_terminal_gets_the_tables(packages):
-    result = spawn("check", packages, "--backend", "numpy", env={"PYTHONIOENCODING": "ascii"})
+    result = spawn("check", packages, "--backends", "numpy", env={"PYTHONIOENCODING": "ascii"})
     assert "Table 1" in result.stdout

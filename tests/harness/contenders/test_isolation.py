@@ -6,8 +6,8 @@ import sys
 import venv
 
 import pytest
-from user_workloads import commit, git, write_job
 from support import cli, read_csv
+from user_workloads import commit, git, write_job
 
 from harness.contenders.revisions.git import export
 

@@ -2,8 +2,8 @@
 
 import pytest
 from fake_contenders import arguments, fake
-from user_workloads import write_job
 from support import cli, read_csv
+from user_workloads import write_job
 
 from harness.assembly import open_run
 from harness.contenders.programs.contenders_file import read_definitions
@@ -55,11 +55,11 @@ def test_a_variant_or_its_whole_matrix_can_be_named(folder):
     assert "cpp[wrong,a] differs" in output
 
 
-def test_each_back_end_runs_at_each_thread_count_and_has_one_vote(packages, tmp_path):
+def test_each_back_end_runs_at_each_thread_count(packages, tmp_path):
     options = "--backends", "cython", "--threads", "1,2", "--workloads", "classify", "--quick"
     cli("bench", packages / "p0.txt", *options, "--baseline", "cython", "--out", tmp_path)
-    roles = {entry.name: str(entry.role) for entry in open_run(tmp_path).contenders}
-    assert roles == {"cython[1]": "own", "cython[2]": "held"}
+    cores = {entry.name: entry.cores for entry in open_run(tmp_path).contenders}
+    assert cores == {"cython[1]": 1, "cython[2]": 2}
     (row,) = read_csv(tmp_path / "tables/variants.csv")
     assert (row["variant"], row["against"], float(row["gain"]) > 0) == (
         "cython[2]",

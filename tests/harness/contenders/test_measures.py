@@ -8,11 +8,11 @@ import time
 import numpy as np
 import pytest
 from fake_contenders import needs
-from user_workloads import commit, git, write_job
 from support import cli, read_csv
+from user_workloads import commit, git, write_job
 
 import harness
-from harness.contenders.measures import MEMORY
+from harness.contenders.measures.memory import MEASURE as MEMORY
 from harness.report.ratios import in_words
 from harness.stats.statistics import Estimate
 

@@ -5,8 +5,8 @@ import shutil
 import pytest
 from fake_contenders import needs
 from manual import blocks, follow
-from user_workloads import SERVER, write_job
 from support import ROOT, cli, read_csv
+from user_workloads import SERVER, write_job
 
 from harness.contenders.processes import disk
 

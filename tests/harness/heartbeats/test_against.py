@@ -8,17 +8,16 @@ from itertools import cycle
 
 import numpy as np
 import pytest
-from user_workloads import commit
 from project_copy import append, copy_project
-from support import ROOT, cli, contents, read_csv, sample_of, settings_of, spawn
+from support import ROOT, cli, contents, read_csv, run_of, sample_of, settings_of, spawn
+from user_workloads import commit
 
+from harness.contenders.protocol import ContenderInfo
 from harness.contenders.revisions.git import export
-from harness.contenders.protocol import ContenderInfo, Role
 from harness.heartbeats.changed_code import code_digest
 from harness.report.presentation import Presentation
 from harness.report.verdict import verdict
 from harness.runs.cells import Cell, Row, Status
-from harness.runs.run import Origin, Run
 from harness.stats.ratios import slowdowns
 from impls.registry import BUILT_IN
 
@@ -149,11 +148,11 @@ def made_up(factors, spread=0.002, rounds=10, threshold=0.01, hosts=("",)):
         for at, (factor, host) in enumerate(zip(factors, cycle(hosts)))
     ]
     entries = [
-        ContenderInfo("a", Role.VOTER, ("cluster",)),
-        ContenderInfo("a@old", Role.MUST_MATCH, ("cluster",), baseline_for="a"),
+        ContenderInfo(name="a", workloads=("cluster",)),
+        ContenderInfo(name="a@old", workloads=("cluster",), baseline_for="a"),
     ]
     settings = settings_of(rounds, threshold=threshold)
-    return Run(None, settings, Origin({}, {}, "", {}), entries, "", None, {}, rows, [])
+    return run_of(rows, settings=settings, contenders=entries)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def test_a_wrong_back_end_fails_the_check(message, packages, plugin):
 
 def test_a_lone_back_end_is_checked_by_a_witness_and_not_timed(packages, plugin, tmp_path):
     plugin("bad", WRONG["first at beat 9: a decision value"])
-    cli("bench", packages, "--quick", "--backend", "bad", "--out", tmp_path / "r", status=1)
+    cli("bench", packages, "--quick", "--backends", "bad", "--out", tmp_path / "r", status=1)
     assert read_csv(tmp_path / "r/timings.csv") == []
     assert "differs" in cli("conformance", "bad", status=1).stdout
 
@@ -109,7 +109,7 @@ def decision_values(*arguments):
     marker.touch()
     return numpy.decision_values(*arguments) * (-1 if later else 1)
 """
-    options = "--rounds", 2, "--backend", "bad", "--out", tmp_path / "run"
+    options = "--rounds", 2, "--backends", "bad", "--out", tmp_path / "run"
     plugin("bad", source)
     result = cli("bench", packages / "p0.txt", *options, status=1)
     assert "another answer when it was timed again" in result.stdout

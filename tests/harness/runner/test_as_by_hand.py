@@ -9,8 +9,8 @@ import time
 
 import numpy as np
 import pytest
-from user_workloads import SORT, shell, write_job
 from support import COMMAND, cli, read_csv
+from user_workloads import SORT, shell, write_job
 
 import harness
 from harness.assembly import open_run
@@ -20,17 +20,12 @@ from harness.runner import cores
 RIGHT = 'sort -n "$1" >"$2"'
 # It logs its number of cores and one of the variables that limit threads.
 LOGGING = f'echo "$(env -u OMP_NUM_THREADS nproc) ${{OMP_NUM_THREADS-free}}" >>"$0.log"; {RIGHT}'
-SPINNING = "i=0; while test $i -lt 20000; do i=$((i + 1)); done"
 needs_two_cores = pytest.mark.skipif(len(cores.allowed_cores()) < 2, reason="it needs two cores")
 
 
 def bench(folder, programs, *options, status=0):
     job = write_job(folder, {"sort": SORT, **programs}, inputs=["data/a.txt"])
     return cli("bench", *job, "--quick", "--out", folder / "run", *options, status=status).stdout
-
-
-def last_line(file):
-    return file.read_text().splitlines()[-1]
 
 
 def test_the_allocator_and_the_limits_are_left_alone_and_the_environments_size_varies(tmp_path):
@@ -54,28 +49,11 @@ def test_the_allocator_and_the_limits_are_left_alone_and_the_environments_size_v
 
 
 @needs_two_cores
-@pytest.mark.parametrize("is_parallel", [False, True])
-def test_everyone_gets_every_core_if_anyone_uses_several(is_parallel, tmp_path):
-    work = f"({SPINNING}) {'&' if is_parallel else ';'} {SPINNING}; wait"
-    output = bench(tmp_path, {"mine": shell(f"{work}; {LOGGING}")})
-    if is_parallel:
-        assert "All ran on every core, since mine uses more than one." in output
-        assert last_line(tmp_path / "sh.log") == f"{len(cores.allowed_cores())} free"
-    else:
-        assert "All were pinned to one core" in output
-        assert last_line(tmp_path / "sh.log") == "1 1"  # That call measured the costs.
-
-
-@needs_two_cores
-def test_a_command_with_threads_that_is_slower_on_one_core_is_not_pinned(tmp_path):
-    script = (
-        "import os, sys, threading, time\n"
-        "threading.Thread(target=sum, args=[range(2_000_000)]).start()\n"
-        "time.sleep(0.15 * (len(os.sched_getaffinity(0)) == 1))\n"
-        "os.system(f'sort -n {sys.argv[1]} >{sys.argv[2]}')"
-    )
-    mine = {"run": [sys.executable, "-IS", "-c", script, "{input}", "{output}"]}
-    assert "All ran on every core" in bench(tmp_path, {"mine": mine})
+@pytest.mark.parametrize("options", [(), ("--threads", 1)])
+def test_nobody_is_pinned_or_limited_unless_that_is_asked_for(options, tmp_path):
+    bench(tmp_path, {"mine": shell(LOGGING)}, *options)
+    expected = "1 1" if options else f"{len(cores.allowed_cores())} free"
+    assert set((tmp_path / "sh.log").read_text().splitlines()) == {expected}
 
 
 @needs_two_cores
@@ -97,7 +75,7 @@ def test_a_pin_that_fails_is_recorded(tmp_path, monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(os, "sched_setaffinity", refuse, raising=False)
-    assert "did not let us pin" in bench(tmp_path, {})
+    assert "did not let us pin" in bench(tmp_path, {}, "--threads", 1)
 
 
 def test_idle_performance_cores_come_first_and_siblings_last(tmp_path, monkeypatch):

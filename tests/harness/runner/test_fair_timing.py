@@ -12,15 +12,18 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
-from support import COMMAND, cli, read_csv
+from support import COMMAND, cli, read_csv, settings_of
+from user_workloads import shell, write_job
 
 from harness.contenders.functions import worker_calls
-from harness.contenders.programs.contenders_file import parse_programs
 from harness.contenders.processes import process_tree
-from harness.contenders.protocol import Timing, Traits
-from harness.heartbeats.workloads import catalogue
-from harness.runner import turns, warm_up
-from harness.runner.session_pool import WorkloadHistory
+from harness.contenders.processes.metering import Timing
+from harness.contenders.protocol import Declaration
+from harness.runner import calls as calls_module
+from harness.runner import schedule
+from harness.runner.calls import Calls, Task
+from harness.runner.session_pool import SessionPool
+from harness.runs.settings import Schedule
 
 
 @pytest.fixture
@@ -28,21 +31,37 @@ def brief_warm_up():
     """These tests keep the real durations."""
 
 
-def medians(folder):
-    return {row["backend"]: float(row["median_s"]) for row in read_csv(folder / "run/timings.csv")}
+def figures(folder):
+    rows = read_csv(folder / "run/timings.csv")
+    return {row["backend"]: float(row["estimate_s"]) for row in rows}
 
 
 class SimulatedSession:
     """A process on a simulated clock, whose calls take `call_s(seconds so far)`."""
 
-    def __init__(self, monkeypatch, call_s):
-        self.now, self.call_s = 0.0, call_s
-        monkeypatch.setattr(warm_up, "perf_counter", lambda: self.now)
+    answers_on_request, timeout_s = False, 600
+
+    def __init__(self, monkeypatch, call_s, request_s=0.0):
+        self.now, self.call_s, self.request_s = 0.0, call_s, request_s
+        monkeypatch.setattr(calls_module, "perf_counter", lambda: self.now)
 
     def time(self, loops, limit_s):
         seconds = loops * self.call_s(self.now)
-        self.now += seconds
-        return Timing({"wall": seconds}, True)
+        self.now += seconds + self.request_s
+        return Timing(seconds, seconds)
+
+    def new_outcomes(self):
+        return []
+
+    def after_first_call(self, needed_s=None, **declared):
+        pool, workload = SessionPool(settings_of(6)), SimpleNamespace(name="job")
+        calls = Calls(
+            Task(pool, None, workload, None), Declaration(name="a", workloads=(), **declared)
+        )
+        if needed_s is not None:
+            pool.needed_warmups_s[calls.key] = needed_s
+        calls.first = calls.call(self, 1)
+        return calls
 
 
 @pytest.mark.parametrize(
@@ -59,32 +78,60 @@ def test_warm_up_lasts_until_the_times_are_steady(
     call_s, min_s, least, most, sped_up, steady, monkeypatch
 ):
     session = SimulatedSession(monkeypatch, call_s)
-    result = warm_up.warm_up(session, min_s, 600)
-    assert least <= session.now <= most
-    assert (result.needed_s > 0, result.steady) == (sped_up, steady)
-
-
-@pytest.mark.parametrize(("once", "expected_s"), [(False, 6), (True, 0)])
-def test_only_a_server_repeats_the_warm_up_that_it_needed_before(once, expected_s, folder):
-    (program,) = parse_programs(
-        {"mine": fake(folder, "good", once)}, folder / "mine.toml", catalogue()
+    schedule.warm_up(calls := session.after_first_call(warmup_s=min_s), session)
+    assert least <= session.now + 1e-9 <= most + 2e-9
+    assert (calls.task.pool.needed_warmups_s[calls.key] > 0, calls.state.is_steady) == (
+        sped_up,
+        steady,
     )
-    assert warm_up.min_warmup_s(program.traits, needed_s=6.0) == expected_s
+
+
+@pytest.mark.parametrize(
+    ("is_command", "needed_s", "expected_s"),
+    [(False, None, 3), (False, 0.0, 0.1), (False, 6.0, 6), (True, None, 0)],
+)
+def test_a_later_process_warms_up_for_as_long_as_the_first_needed(
+    is_command, needed_s, expected_s, monkeypatch
+):
+    session = SimulatedSession(monkeypatch, lambda now: 1e-3)
+    schedule.warm_up(session.after_first_call(needed_s, is_command=is_command), session)
+    assert session.now == pytest.approx(expected_s, abs=0.03)
 
 
 @pytest.mark.parametrize("request_s", [1e-4, 1e-3, 2e-3])
-def test_a_slow_request_does_not_hide_a_short_calls_pace(request_s):
-    def time_calls(loops, limit_s):
-        calls.checked.passed_s = request_s + loops * 2e-6
-        return Timing({"wall": loops * 2e-6}, True)
+def test_a_slow_request_does_not_hide_a_short_calls_pace(request_s, monkeypatch):
+    session = SimulatedSession(monkeypatch, lambda now: 2e-6, request_s)
+    schedule.calibrate(calls := session.after_first_call(), session)
+    assert calls.pace_s < 2 * 2e-6
 
-    history = WorkloadHistory(warm_up=warm_up.WarmUp(0.0, steady=True))
-    calls = turns.CellCalls(SimpleNamespace(traits=Traits()), history)
-    calls.checked = SimpleNamespace(time=time_calls)
-    calls.pilots = [turns._pilot_call(calls.checked, 1)]
-    turns._find_pace(calls, SimpleNamespace(size=1), 1)
-    turns._share_out_turns([calls], 8)
-    assert calls.loops > 500
+
+def test_alike_contenders_get_the_same_turns_and_slow_ones_fewer(monkeypatch):
+    def paced(call_s, **declared):
+        return SimulatedSession(monkeypatch, lambda now: call_s).after_first_call(**declared)
+
+    all_calls = [paced(1e-4, is_command=True), paced(0.001), paced(0.0012), paced(0.12)]
+    places = schedule._share_out_turns(all_calls, Schedule(6, 6, 16, 3, None, 0, 20))
+    assert [calls.loops for calls in all_calls] == [1, 20, 20, 1]
+    assert [places[calls] for calls in all_calls] == [list(range(16))] * 3 + [[2, 6, 10, 14]]
+
+
+@pytest.mark.parametrize(("options", "count"), [((), 3), (("--quick",), 1)])
+def test_a_call_that_is_longer_than_the_budget_is_made_few_times(options, count, tmp_path):
+    slow = 'echo >>{}.log; sleep 0.05; sort -n "$1" >"$2"'
+    programs = {name: shell(slow.format(name)) for name in ("sort", "mine")}
+    job = write_job(tmp_path, programs, inputs=["data/a.txt"])
+    cli("bench", *job, "--budget", 0.04, *options, "--out", tmp_path / "run")
+    made = {name: len((tmp_path / f"{name}.log").read_text()) for name in programs}
+    assert made == {"mine": count, "sort": count + 1}
+
+
+def test_a_programs_own_slow_calls_count(folder):
+    programs = {name: fake(folder, name) for name in ("uneven", "steady")}
+    given = arguments(folder, programs)
+    options = "--backends", ",".join(programs), "--rounds", 3
+    output = cli("bench", *given[:5], *given[7:], *options).stdout
+    assert figures(folder)["uneven"] == pytest.approx(2.5e-5, rel=0.1)
+    assert "G-means: steady is fastest" in output
 
 
 @pytest.mark.parametrize("odd", [2.0, [2.0]])
@@ -92,7 +139,7 @@ def test_every_result_of_calls_that_are_timed_together_is_read(odd, monkeypatch)
     monkeypatch.setattr(worker_calls, "_SHORT_CALL_S", 100)
     results = iter([1.0] * 50 + [odd] + [1.0] * 200)
     job = worker_calls.Job(lambda: next(results), read_result=lambda result: result)
-    call = worker_calls.TimedCall(job, restores_inputs=False)
+    call = worker_calls.TimedCall(job, reads_results=True)
     assert min(call.seconds_for(1), call.seconds_for(100)) > 0
     assert call.new_readings() == [1.0, odd]
 
@@ -101,25 +148,7 @@ def test_a_jit_is_timed_only_once_it_is_steady(folder):
     program = fake(folder, "jit")
     del program["warmup"]
     cli("bench", *arguments(folder, {"jit": program}), "--quick")
-    assert medians(folder)["jit"] == 1e-5
-
-
-@pytest.mark.parametrize(("cache_proof_s", "is_timed_warm"), [(100, True), (0, False)])
-def test_a_short_call_is_timed_with_warm_caches(cache_proof_s, is_timed_warm, folder, monkeypatch):
-    monkeypatch.setattr(turns, "_CACHE_PROOF_S", cache_proof_s)
-    cli("bench", *arguments(folder, {"cache": fake(folder, "cache")}), "--quick")
-    assert (medians(folder)["cache"] == 1e-5) == is_timed_warm
-
-
-def test_alike_contenders_warm_their_caches_alike_and_commands_do_not():
-    def cell(call_s, keeps_process=True):
-        contender = SimpleNamespace(traits=Traits(keeps_process=keeps_process))
-        pilot = turns.PilotCall(Timing({"wall": call_s}, True), call_s, True)
-        return turns.CellCalls(contender, WorkloadHistory(), pilots=[pilot])
-
-    cells = [cell(0.001, keeps_process=False), cell(0.019), cell(0.021), cell(0.05)]
-    turns._share_out_turns(cells, 8)
-    assert [calls.warms_caches for calls in cells] == [False, True, True, False]
+    assert figures(folder)["jit"] == 1e-5
 
 
 def test_a_process_that_speeds_up_later_is_marked_and_not_timed_again(folder):
@@ -127,7 +156,7 @@ def test_a_process_that_speeds_up_later_is_marked_and_not_timed_again(folder):
     options = "--backends", ",".join(programs), "--rounds", 3
     given = arguments(folder, programs)
     output = cli("bench", *given[:5], *given[7:], *options).stdout
-    assert medians(folder)["late-jit"] == 4e-5
+    assert figures(folder)["late-jit"] == 4e-5
     assert "marked †, may be too long: late-jit. Try" in output
     assert "40.0†" in (folder / "run/report.md").read_text()
 
@@ -137,9 +166,21 @@ def test_a_server_that_keeps_its_answers_is_not_named_the_fastest(inputs, folder
     shutil.copy(folder / "blob.csv", folder / "other.csv")
     given = arguments(folder, {name: fake(folder, name) for name in ("memory", "steady")})
     output = cli("bench", *[folder / "other.csv"][: inputs - 1], *given, "--quick").stdout
-    assert ("so none of them is named the fastest: memory (1000×)" in output) == (inputs == 2)
-    assert ("far slower than the timed ones for memory (1000×). Either" in output) == (inputs == 1)
-    assert f"G-means: {'steady' if inputs == 2 else 'memory'} is fastest" in output
+    assert "so none of them is named the fastest: memory (1000×)" in output
+    assert "steady is fastest" in output
+
+
+@pytest.mark.parametrize("is_reference", [False, True])
+def test_a_command_with_nothing_left_to_do_is_not_named_the_fastest(is_reference, tmp_path):
+    programs = {
+        "make": shell('test -e made || { sleep 1; sort -n "$1" >made; }; cat made >"$2"'),
+        "sort": shell('sleep 0.03; sort -n "$1" >"$2"'),
+    }
+    reference = "make" if is_reference else "sort"
+    job = write_job(tmp_path, programs, inputs=["data/a.txt"], reference=reference)
+    output = cli("bench", *job, "--quick", "--out", tmp_path / "run").stdout
+    assert "so none of them is named the fastest: make (" in output
+    assert "make is fastest" not in output
 
 
 def test_a_verdict_with_several_leaders_says_whose_speed_up_it_gives(folder):
@@ -150,11 +191,11 @@ def test_a_verdict_with_several_leaders_says_whose_speed_up_it_gives(folder):
 
 
 def test_one_stall_decides_no_cell_whichever_call_it_meets(folder):
-    programs = {f"stall-{call}": fake(folder, f"stall-{call}") for call in range(9)}
+    programs = {f"stall-{call}": fake(folder, f"stall-{call}") for call in range(0, 18, 2)}
     output = cli("bench", *arguments(folder, programs), "--quick").stdout
-    assert {medians(folder)[name] for name in programs} == {1e-5}
-    # Those whose stall fell in a turn have a mean far above their median.
-    assert "above its median" in output
+    # A stall that counted would make a figure a thousand times as large.
+    assert max(figures(folder)[name] for name in programs) < 1.1e-5
+    assert "They are left out as stalls of the machine" in output
 
 
 WORKS_WHEN_RESUMED = """

@@ -3,8 +3,8 @@
 import json
 
 import pytest
-from user_workloads import SERVER, SORT, commit, git, write_job
 from support import cli, contents, read_csv
+from user_workloads import SERVER, SORT, commit, git, write_job
 
 AWKWARD = "=Slow <b>down</b> $x$ | 5%"
 

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 from click.testing import CliRunner
-from user_workloads import write_job
 from support import cli
+from user_workloads import write_job
 
 from harness.cli.main import main
 from harness.report import flame_graph

@@ -8,11 +8,11 @@ from dataclasses import replace
 import pyperf
 import pytest
 from fake_contenders import arguments, fake
-from user_workloads import shell, write_job
 from support import ROOT, cli
+from user_workloads import shell, write_job
 
 from harness.assembly import open_run
-from harness.report.exports import pyperf_files
+from harness.report.pyperf_files import pyperf_files
 
 BRIEF = "--processes", 2, "--values", 2, "--loops", 1
 
@@ -88,7 +88,7 @@ def test_exported_benchmarks_have_equally_many_values(tmp_path):
                 first = cell.samples[0]
                 cell.samples = [
                     replace(
-                        first, round=n, measures={"wall": [first.seconds * (1 + n / 100)] * turns}
+                        first, round=n, measures={"wall": [first.median_s * (1 + n / 100)] * turns}
                     )
                     for n in range(processes)
                 ]

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from user_workloads import SORT, shell, write_job
 from support import cli, contents, read_csv
+from user_workloads import SORT, shell, write_job
 
 import harness
 
@@ -177,7 +177,7 @@ def test_a_full_scratch_disk_is_noticed(tmp_path, monkeypatch):
     assert "The scratch disk is full" in cli("check", *options, status=2).stderr
 
 
-@pytest.mark.parametrize("keys", [{}, {"tolerance": 1e-9}, {"rtol": 1e-9}])
+@pytest.mark.parametrize("keys", [{}, {"rtol": 1e-9}])
 def test_arrays_must_have_the_same_shape_and_integers_all_their_digits(keys, tmp_path):
     numbers = np.array([2**64 + 1, 1, 2, 3, 4, 5], dtype=object)
     contenders = {
@@ -208,18 +208,9 @@ def test_labels_masks_and_mixed_columns_count(tmp_path):
     assert wrong == ["rounded", "columns", "rows", "masked"]
 
 
-def test_the_verdict_shows_the_worst_case_that_tolerance_lets_pass(tmp_path):
-    lines = {
-        "sort": "1735000000000,0.25",
-        "near": "1735000000000,0.5",
-        "far": "1735000000000\n-999",
-    }
+def test_a_timestamp_does_not_switch_the_check_off(tmp_path):
+    lines = {"sort": "1735000000000,0.25", "near": "1735000000000,0.5"}
     programs = {name: shell(f'echo "{line}" >"$2"') for name, line in lines.items()}
-    cli("check", *one_input(tmp_path, programs, tolerance=1e-9))
-    output = cli("report", tmp_path / "run").stdout
-    assert "numbers of near, far pass only because" in output
-    assert "far on input a, job, number 2: -999.0 against 0.25, beside 1.74e+12. Use rtol" in output
-    assert "The numbers of far are laid out otherwise" in output
     assert "differs" in cli("check", *write_job(tmp_path, programs, rtol=1e-9), status=1).stdout
 
 

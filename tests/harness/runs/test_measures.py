@@ -1,19 +1,37 @@
-"""A measure that a session reports reaches the stored run, and its totals, with no further code."""
+"""A new measure is one module."""
 
-from support import cli
+import pytest
+from support import cli, read_csv
 
-from harness.assembly import open_run
-from harness.contenders.functions.worker_session import WorkerSession
+from harness.contenders import measures
+
+ENERGY = """
+from harness.contenders.measures.measure import Measure, Unit
+
+class Energy(Measure):
+    name, noun, column, units = "energy", "energy", "joules", (Unit(1, "J", "joules"),)
+    is_routine = True
+
+    def take(self, probe, *, is_judged):
+        return [3.0 for _ in probe.turns]
+
+MEASURE = Energy()
+"""
 
 
-def test_a_further_measure_is_stored_per_call_and_summed(packages, tmp_path, monkeypatch):
-    def time(session, loops, limit_s, real_time=WorkerSession.time):
-        timing = real_time(session, loops, limit_s)
-        return timing._replace(measures=timing.measures | {"joules": 3.0 * loops})
+@pytest.fixture
+def energy(tmp_path, monkeypatch):
+    (tmp_path / "energy.py").write_text(ENERGY)
+    monkeypatch.setattr(measures, "__path__", [*measures.__path__, str(tmp_path)])
+    measures.measures.cache_clear()
+    yield
+    measures.measures.cache_clear()
 
-    monkeypatch.setattr(WorkerSession, "time", time)
-    cli("bench", packages / "p0.txt", "--quick", "--backends", "numpy,cython", "--out", tmp_path)
-    for workload, joules in (("cluster", 3), ("total", 6)):
-        (sample,) = open_run(tmp_path).rows[0].cell(workload, "cython").samples
-        assert next(iter(sample.measures)) == "wall"
-        assert sample.measures["joules"] == [joules] * len(sample.values)
+
+@pytest.mark.usefixtures("energy")
+def test_a_further_measure_is_taken_stored_and_summed(packages, tmp_path):
+    options = "--quick", "--backends", "numpy,cython", "--out", tmp_path / "run"
+    cli("bench", packages / "p0.txt", *options)
+    rows = read_csv(tmp_path / "run/timings.csv")
+    found = {(row["stage"], float(row["joules"])) for row in rows}
+    assert found == {("cluster", 3), ("classify", 3), ("total", 6)}

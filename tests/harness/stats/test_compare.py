@@ -4,17 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, sample_of, settings_of
+from support import cli, run_of, sample_of, settings_of
 
-from harness.contenders.protocol import ContenderInfo, Role
+from harness.contenders.measures import WALL
 from harness.runs import store
 from harness.runs.cells import Cell, Row, Status
-from harness.runs.run import Origin, Run
-from harness.stats import statistics
+from harness.runs.run import Origin
+from harness.stats import figures, statistics
 
 MODEL = {"name": "m", "sha256": "0", "vectors": 1}
 ORIGIN = Origin(
-    {"processor": "A"}, {}, "code", dict.fromkeys("abcdefghijklmnop", "0"), {"model": MODEL}
+    {"processor": "A"},
+    {},
+    "code",
+    dict.fromkeys("abcdefghijklmnop", "0"),
+    {"model": MODEL, "classes": ""},
 )
 
 
@@ -29,19 +33,7 @@ def stored(folder, factor=1.0, noise=0.02, rounds=6, first=None, origin=ORIGIN):
     cells = [cell_of(factor * drift * random.lognormal(0, 0.01, rounds)) for _ in origin.inputs]
     cells[0] = first or cells[0]
     rows = [Row(n, 9, {"cluster": {"numpy": c}}) for n, c in zip(origin.inputs, cells, strict=True)]
-    settings = settings_of(rounds)
-    run = Run(
-        folder,
-        settings,
-        origin,
-        [ContenderInfo("numpy", Role.VOTER, ("cluster",))],
-        "today",
-        None,
-        {},
-        rows,
-        [],
-        complete=True,
-    )
+    run = run_of(rows, folder=folder, settings=settings_of(rounds), origin=origin, complete=True)
     for row in rows:
         store.save_row(run, row)
     store.save(run)
@@ -74,17 +66,23 @@ def test_the_threshold_can_be_raised(tmp_path):
     assert "No regression" in cli("compare", old, new, "--threshold", 40).output
 
 
+def row_of(cell):
+    return Row("p", 1, {"cluster": {"numpy": cell}})
+
+
 def test_more_values_in_a_process_do_not_narrow_the_interval():
     few = cell_of([1, 1.1, 1.2, 1.3, 1.4, 2])
-    many = replace(few, samples=[sample_of(s.round, s.values * 50) for s in few.samples])
-    one, other = (statistics.median(statistics.per_process(cell)) for cell in (few, many))
+    many = replace(few, samples=[sample_of(s.round, s.times * 64) for s in few.samples])
+    one, other = (figures.of_cell(row_of(cell), "cluster", "numpy", WALL) for cell in (few, many))
     assert one == other
-    assert one.low < 1.25 == one.value < one.high
+    assert one.low < one.value == pytest.approx(8 / 6)
 
 
 def test_a_round_counts_once_however_many_packages_it_has():
-    cells = [cell_of(np.array([1, 1.1, 0.9]) * scale) for scale in (1, 4, 16)]
-    np.testing.assert_allclose(statistics.across_inputs(cells), [4, 4.4, 3.6])
+    rows = [row_of(cell_of(np.array([1, 1.1, 0.9]) * scale)) for scale in (1, 4, 16)]
+    alone, together = (figures.mean_of(some, "cluster", "numpy", WALL) for some in (rows[:1], rows))
+    assert together.value == pytest.approx(7)
+    assert together.uncertainty == pytest.approx(alone.uncertainty)
 
 
 def test_the_exponent_is_the_slope_on_log_axes():

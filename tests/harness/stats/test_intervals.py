@@ -1,18 +1,21 @@
 """Seeded simulations: every interval holds the truth as often as it says."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import sample_of
+from support import run_of, sample_of, settings_of
 
+from harness.contenders.measures import WALL
 from harness.report.ratios import in_words
 from harness.report.summary import fastest
+from harness.runner.schedule import reason_to_stop
 from harness.runs.cells import Cell, Row, Status
-from harness.runs.run import EARLY_LEVEL, LEVEL
-from harness.stats import drift, pairs, statistics
-from harness.stats.statistics import Estimate
+from harness.runs.run import Ending
+from harness.runs.settings import Schedule
+from harness.stats import figures, pairs, ratios, statistics
+from harness.stats.statistics import Estimate, Logarithm, log_terms
 
 TRIALS = 1000
 # A true 95% falls below this once in 10,000 simulations.
@@ -28,6 +31,14 @@ def holds(estimate, truth=1.0):
 def cell_of(times):
     samples = [sample_of(at, values) for at, values in enumerate(times)]
     return Cell(Status.OK, samples=samples)
+
+
+def log_ratio(rows):
+    return pairs.log_ratio(run_of(rows), "cluster", "a", "b")
+
+
+def logarithm_of(times):
+    return Logarithm.of_inputs([log_terms(dict(enumerate(times)))])
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
@@ -49,25 +60,45 @@ def test_a_paired_ratios_interval_under_drift_and_a_bias_per_process(rounds):
             drift + random.normal(0, 0.02, (2, rounds, 1)) + random.normal(0, 0.01, (2, rounds, 3))
         )
         row = Row(
-            "p", 1, {"s": {"a": cell_of(1.03 * np.exp(logs[0])), "b": cell_of(np.exp(logs[1]))}}
+            "p",
+            1,
+            {"cluster": {"a": cell_of(1.03 * np.exp(logs[0])), "b": cell_of(np.exp(logs[1]))}},
         )
-        hits += holds(statistics.from_logs(pairs.log_ratios([row], "s", "a", "b"), LEVEL), 1.03)
+        hits += holds(log_ratio([row]).estimate(), 1.03)
     assert MIN_HITS <= hits < 0.98 * TRIALS
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
 def test_the_interval_between_two_runs(rounds):
-    times = np.random.default_rng(rounds).lognormal(0, [[[0.1], [0.3]]], (TRIALS, 2, rounds))
-    assert sum(holds(statistics.unpaired_ratio(*sides)[0]) for sides in times) >= MIN_HITS
+    spreads = np.array([[0.1], [0.3]])
+    times = np.random.default_rng(rounds).lognormal(-(spreads**2) / 2, spreads, (TRIALS, 2, rounds))
+    found = (logarithm_of(new).minus(logarithm_of(old)).estimate() for old, new in times)
+    assert sum(map(holds, found)) >= MIN_HITS
 
 
-@pytest.mark.parametrize("spread", [0.005, 0.01, 0.015, 0.02, 0.03, 0.05])
-def test_stopping_early_keeps_the_coverage(spread):
-    hits = 0
-    for logs in np.random.default_rng(0).normal(0, spread, (TRIALS, 20)):
-        stop = next((n for n in range(6, 20) if pairs.narrow_enough(logs[:n], 0.015)), None)
-        hits += holds(statistics.from_logs(logs[:stop], EARLY_LEVEL if stop else LEVEL))
-    assert hits >= MIN_HITS
+def gate_on_equal_code(random, spread):
+    """Play rounds until the schedule itself stops, as a gate on one input does."""
+    schedule = Schedule(6, 20, 3, 3, None, 0.015, 20)
+    cells = {name: Cell(Status.OK) for name in ("old", "a")}
+    run = run_of(
+        [Row("p", 1, {"cluster": cells})], settings=replace(settings_of(6), schedule=schedule)
+    )
+    run.contenders[0] = replace(run.contenders[0], baseline_for="a")
+    while not run.ending:
+        for cell in cells.values():
+            cell.put(sample_of(run.rounds_done, [0.1 * random.lognormal(0, spread / 2**0.5)]))
+        run.rounds_done += 1
+        run.ending = reason_to_stop(run, 0)
+    return run
+
+
+@pytest.mark.parametrize("spread", [0.01, 0.02, 0.03])
+def test_stopping_early_keeps_the_coverage_and_the_rate_of_false_alarms(spread):
+    random = np.random.default_rng(0)
+    runs = [gate_on_equal_code(random, spread) for _ in range(TRIALS)]
+    assert any(run.ending == Ending.NARROW for run in runs)
+    assert sum(holds(ratios.overall_ratio(run, "cluster", "a", "old")) for run in runs) >= MIN_HITS
+    assert sum(bool(ratios.slowdowns(run)) for run in runs) <= stats.binom.isf(0.01, TRIALS, 0.005)
 
 
 def unequal_run(random, noises, rounds, host_noise=0.2):
@@ -79,7 +110,7 @@ def unequal_run(random, noises, rounds, host_noise=0.2):
         logs = host + bias + random.normal(0, noise, (2, rounds)) + (0 if at else np.log(3))
         samples = [[sample_of(n, [np.exp(side[n])]) for n in present] for side in logs]
         cells = {name: Cell(Status.OK, samples=s) for name, s in zip("ab", samples, strict=True)}
-        rows.append(Row(str(at), 1, {"s": cells}))
+        rows.append(Row(str(at), 1, {"cluster": cells}))
     return rows
 
 
@@ -90,27 +121,22 @@ UNEQUAL = [([0.03, 0.01], 6), ([0.01, 0.03], 6), ([0.1, *[0.01] * 5], 6), ([0.03
 def test_the_summary_ratio_under_unequal_rounds_and_noise(noises, rounds):
     random = np.random.default_rng(len(noises))
     runs = (unequal_run(random, noises, rounds) for _ in range(TRIALS))
-    logs = [pairs.log_ratios(rows, "s", "a", "b") for rows in runs]
-    assert MIN_HITS <= sum(holds(statistics.from_logs(each, LEVEL)) for each in logs) <= MAX_HITS
-    assert sum(statistics.slowdown_p_value(each) < 0.005 for each in logs) <= 0.015 * TRIALS
+    logs = list(map(log_ratio, runs))
+    assert MIN_HITS <= sum(holds(each.estimate()) for each in logs) <= MAX_HITS
+    assert sum(each.centre > 0 and each.p_value() < 0.01 for each in logs) <= 0.015 * TRIALS
 
 
 @pytest.mark.parametrize(("noises", "rounds"), UNEQUAL)
 def test_the_mean_time_under_unequal_rounds_and_noise(noises, rounds):
     random, truth = np.random.default_rng(len(noises)), 1 + 2 / len(noises)
     runs = (unequal_run(random, noises, rounds, host_noise=0.05) for _ in range(TRIALS))
-    means = [drift.mean_estimate(rows, "s", "a", geometric=False) for rows in runs]
+    means = [figures.mean_of(rows, "cluster", "a", WALL) for rows in runs]
     assert MIN_HITS <= sum(holds(mean, truth) for mean in means) <= MAX_HITS
 
 
 def test_two_rounds_give_no_interval():
     assert statistics.median(np.array([1.0, 3.0])) == Estimate(2.0)
-    assert statistics.from_logs(np.zeros(2), LEVEL) == Estimate(1.0)
-
-
-def test_a_slow_contenders_turn_meets_the_fast_ones_of_its_stretch():
-    slow, fast = cell_of([[10, 20]]), cell_of([[1, 1, 9, 2, 2, 2]])
-    assert pairs.by_round(slow, fast) == {0: pytest.approx(np.log(10))}
+    assert logarithm_of([1, 1]).estimate() == Estimate(1.0)
 
 
 def test_many_tests_are_allowed_for():
@@ -132,16 +158,16 @@ def test_a_cells_interval_without_the_hosts_drift(rounds, contenders):
             random.normal(size=(contenders, rounds)) * np.linspace(0.03, 0.01, contenders)[:, None]
         )
         times = np.exp(np.arange(contenders)[:, None] + host + errors)
-        row = Row("p", 1, {"s": {str(at): cell_of(t[:, None]) for at, t in enumerate(times)}})
-        estimate = drift.estimate(row, "s", "0")
-        hits += holds(estimate, np.exp(host.mean()))
+        row = Row("p", 1, {"cluster": {str(at): cell_of(t[:, None]) for at, t in enumerate(times)}})
+        estimate = figures.of_cell(row, "cluster", "0", WALL)
+        hits += holds(estimate, np.exp(host).mean())
         widths.append(estimate.uncertainty / statistics.median(times[0]).uncertainty)
     assert hits >= MIN_HITS
     assert np.median(widths) < 0.25
 
 
-def test_the_fastest_is_chosen_by_paired_ratios_and_not_by_times():
-    # "quick" has the higher median, and is still the faster in two turns of three.
-    cells = {"quick": cell_of([[0.9, 3.0, 3.6]]), "other": cell_of([[1.0, 2.0, 4.0]])}
-    rows = [Row("p", 1, {"s": cells})]
-    assert fastest(SimpleNamespace(level=LEVEL), rows, "s", ["other", "quick"]) == ["quick"]
+def test_a_contender_that_sat_out_the_hosts_slow_rounds_is_not_the_faster_for_that():
+    cells = {"sitter": cell_of([[1.1]] * 3), "quick": cell_of([[1.0]] * 3 + [[2.0]] * 3)}
+    rows = [Row("p", 1, {"cluster": cells})]
+    assert fastest(run_of(rows), rows, "cluster", list(cells)) == ["quick"]
+    assert figures.of_cell(rows[0], "cluster", "sitter", WALL).value == pytest.approx(1.1 * 1.5)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from support import sample_of, settings_of
+import support
+from support import sample_of
 
-from harness.contenders.protocol import ContenderInfo, Role
 from harness.runs.cells import Cell, Row, Status
-from harness.runs.run import Origin, Run
 from harness.stats import hidden_work
 from harness.stats.steadiness import unsteady_contenders
 
@@ -14,12 +13,7 @@ from harness.stats.steadiness import unsteady_contenders
 def run_of(samples, is_command=False):
     """Make a run of one input from each contender's samples."""
     cells = {name: Cell(Status.OK, samples=each) for name, each in samples.items()}
-    infos = [
-        ContenderInfo(name, Role.MUST_MATCH, ("cluster",), timed_outside=is_command)
-        for name in cells
-    ]
-    rows = [Row("p", 1, {"cluster": cells})]
-    return Run(None, settings_of(6), Origin({}, {}, "", {}), infos, "", None, {}, rows, [])
+    return support.run_of([Row("p", 1, {"cluster": cells})], is_command)
 
 
 def planted(random, gain, rounds=6, is_command=False):
@@ -54,13 +48,9 @@ def test_one_that_keeps_answers_is_no_partner():
     assert unsteady_contenders(run_of(samples), "cluster") == []
 
 
-def test_a_command_is_never_said_to_warm_up_or_to_collect_garbage():
-    assert (
-        unsteady_contenders(planted(np.random.default_rng(0), 2, is_command=True), "cluster") == []
-    )
-    samples = {"pausing": [sample_of(0, [1, 1, 4])], "plain": [sample_of(0, [1, 1, 1])]}
-    assert hidden_work.pausing_contenders(run_of(samples), "cluster") == {"pausing": 2}
-    assert hidden_work.pausing_contenders(run_of(samples, is_command=True), "cluster") == {}
+def test_a_command_is_never_said_to_warm_up():
+    run = planted(np.random.default_rng(0), 2, is_command=True)
+    assert unsteady_contenders(run, "cluster") == []
 
 
 @pytest.mark.parametrize(
@@ -69,7 +59,8 @@ def test_a_command_is_never_said_to_warm_up_or_to_collect_garbage():
         ([1e-3] * 3, 1e-5, True),
         ([5e-5] * 3, 1e-7, True),
         ([6e-5] * 3, 2e-6, False),
-        ([1, 1e-3, 1e-3], 1e-3, False),
+        ([1e-3, 1, 1e-3], 1e-3, False),
+        ([1, 1e-3, 1e-3], 1e-3, True),  # Later processes found its work on disk.
     ],
 )
 def test_kept_answers_are_told_from_cold_caches_and_a_stall(first_s, later_s, is_flagged):
@@ -77,3 +68,15 @@ def test_kept_answers_are_told_from_cold_caches_and_a_stall(first_s, later_s, is
         sample_of(n, [later_s], first_call_s=s, was_warm=True) for n, s in enumerate(first_s)
     ]
     assert bool(hidden_work.remembering_contenders(run_of({"f": samples}), "cluster")) == is_flagged
+
+
+@pytest.mark.parametrize(
+    ("first_s", "later_s", "is_flagged"),
+    [(0.3, 0.004, True), (0.015, 0.001, False), (0.5, 0.4, False)],
+    ids=["nothing left to do", "a cold start", "a cold disk cache"],
+)
+def test_a_command_that_keeps_its_work_is_told_from_a_cold_start(first_s, later_s, is_flagged):
+    firsts = first_s, later_s, later_s
+    samples = [sample_of(n, [later_s] * 3, first_call_s=s) for n, s in enumerate(firsts)]
+    run = run_of({"make": samples}, is_command=True)
+    assert bool(hidden_work.remembering_contenders(run, "cluster")) == is_flagged

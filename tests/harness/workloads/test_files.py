@@ -7,8 +7,8 @@ import shutil
 import numpy as np
 import pytest
 from fake_contenders import needs
-from user_workloads import SERVER, SORT, shell, write_job
 from support import ROOT, cli, contents, read_csv
+from user_workloads import SERVER, SORT, shell, write_job
 
 import harness
 from harness.assembly import open_run
@@ -71,9 +71,9 @@ def test_a_program_that_edits_its_input_harms_neither_the_file_nor_later_calls(t
 def test_later_rounds_are_held_to_the_tolerance(drift, status, tmp_path):
     """Its output gains a term from its second process on, which has another folder."""
     script = f"""test -s first || echo "$2" >first; grep -qx "$2" first && d=0 || d={drift}
-        sort -n "$1" | awk -v d=$d '{{printf "%.17g,", $1 + d}}' >"$2" """
+        sort -n "$1" | awk -v d=$d '{{printf "%.17g\\n", $1 + d}}' >"$2" """
     programs = {"sort": SORT | {"warmup": 0}, "drifts": shell(script) | {"warmup": 0}}
-    options = write_job(tmp_path, programs, tolerance=1e-9)
+    options = write_job(tmp_path, programs, rtol=1e-9)
     output = cli(
         "bench", *options, "--rounds", 2, "--threads", 1, "--out", tmp_path / "run", status=status
     ).stdout
@@ -86,13 +86,13 @@ def test_later_rounds_are_held_to_the_tolerance(drift, status, tmp_path):
         (SORT, {"inputs": ["data/*.txt", "nothing/*"]}, "'nothing/*' matches no file"),
         (SORT, {"inputs": ["data/*", "a.csv"]}, "have the same stem, 'a'"),
         (SORT, {"reference": "other"}, "its reference, other, is no contender"),
-        (SORT, {"tolerance": -1}, "tolerance is a number from 0 up"),
+        (SORT, {"rtol": -1}, "rtol is a number from 0 up"),
+        (SORT, {"tolerance": 1e-9}, "Give rtol or atol"),
         (SORT, {"input": "x"}, "unknown key 'input'"),
         (SORT | {"exact": False}, {}, "cannot have exact = false"),
         (SORT | {"build": ["false"]}, {}, "The reference, sort, cannot run"),
         (shell("echo broken; false"), {}, "sort, fails. It failed (exit status 1)"),
         (shell('echo $$ >"$2"'), {}, "differs between two of its own runs, first at line 1"),
-        (shell('echo word >"$2"'), {"tolerance": 0}, "must write only numbers"),
     ],
 )
 def test_a_bad_workload_is_refused_before_anything_is_timed(reference, workload, message, tmp_path):
@@ -135,15 +135,24 @@ def test_names_stay_text_and_the_summary_reaches_github(tmp_path, monkeypatch):
     assert open_run(tmp_path / "run").contenders[1].command[2].endswith("# {y} { print }")
 
 
+def test_a_commands_text_arrives_unaltered(tmp_path):
+    text = "a\u00a0b\u2028c \u201cd\u201d \u2212e\ufeff"
+    options = write_job(tmp_path, {"sort": shell(f"echo '{text}' | tee seen >\"$2\"")})
+    file = tmp_path / "contenders.toml"
+    file.write_text(re.sub(r"\\u(....)", lambda m: chr(int(m[1], 16)), file.read_text()), "utf-8")
+    cli("check", *options)
+    assert (tmp_path / "seen").read_text("utf-8") == f"{text}\n"
+
+
 def test_python_functions_are_contenders_of_a_workload_defined_in_python(tmp_path):
     write_job(tmp_path, {})
 
     def writes(source, output):
-        output.write_text(" ".join(sorted(source.read_text().split(), key=int)))
+        output.write_text("\n".join(sorted(source.read_text().split(), key=int)))
 
     contenders = {"numpy": lambda path: np.sort(np.loadtxt(path)), "writes": writes}
     contenders["text"] = lambda path: path.read_text()
-    job = {"inputs": [tmp_path / "data/*.txt"], "reference": "numpy", "tolerance": 0}
+    job = {"inputs": [tmp_path / "data/*.txt"], "reference": "numpy", "rtol": 0}
     with pytest.raises(harness.CheckFailedError) as failure:
         harness.check(workloads={"job": job}, contenders=contenders)
     problems = failure.value.result.problems

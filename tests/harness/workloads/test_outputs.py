@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.workloads import number_rules, tokens
-from harness.workloads.number_rules import EachNumber, LargestNumber
+from harness.workloads.number_rules import EachNumber
 from harness.workloads.outputs import Rule
 
 HUGE = "1" + "0" * 374
@@ -27,7 +27,7 @@ def files(request, tmp_path, monkeypatch):
 
 
 def assert_difference(found, expected):
-    assert found.difference is None if expected is None else expected in found.difference
+    assert found is None if expected is None else expected in found
 
 
 @pytest.mark.parametrize(
@@ -42,61 +42,7 @@ def assert_difference(found, expected):
     ],
 )
 def test_bytes(files, one, other, expected):
-    assert Rule().compare(*files(one, other)).difference == expected
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "expected"),
-    [
-        ("1.0009,1e3", "1\n1000\n", None),
-        ("1.0011 1000", "1 1000", "first at number 1: 1.0011 against 1.0, where 0.001 is allowed"),
-        ("NaN -inf 2", "nan -Infinity 2", None),
-        ("1 nan", "1 2", "first at number 2: nan against 2.0"),
-        ("1 2", "1 nan", "first at number 2: 2.0 against nan"),
-        ("inf 5", "inf 2", "first at number 2"),
-        ("-inf", "inf", "first at number 1"),
-        ("1 2", "1 2 3", "first at number 3: the end of the output against 3.0"),
-        ("1 2 3", "1 2", "first at number 3: 3.0 against the end of the output"),
-        ("1 two", "1 2", "first at number 2: 'two' is not a number"),
-        ("1" * 5000, "1", "first at number 1"),
-        ("inf", HUGE, "first at number 1"),
-        (HUGE, "inf", "first at number 1"),
-        (f"2{HUGE[1:]}", HUGE, "first at number 1"),
-        (f"{HUGE[:-1]}7", HUGE, None),
-        ("1e999", "1e400", "first at number 1"),
-        (" ", "", None),
-    ],
-)
-def test_tolerance(files, one, other, expected):
-    assert_difference(LargestNumber(1e-6).compare(*files(one, other)), expected)
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "expected"),
-    [
-        ("14695981039346656000", "14695981039346656037", "656000 against 14695981039346656037"),
-        ("9007199254740992", "9007199254740993", "first at number 1"),
-        ("1.1805916207174113e+21", str(2**70), None),
-        ("0.10000000000000001", "0.1", None),
-    ],
-)
-def test_a_tolerance_of_0_sees_every_digit_of_an_integer(files, one, other, expected):
-    assert_difference(LargestNumber(0).compare(*files(one, other)), expected)
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "expected"),
-    [
-        ("1735000000000,0.3,-999", "1735000000000,0.2,0.25", {"swamped": "3: -999.0 against 0.25"}),
-        (",1,3", "1,,3", {"layout": "number 1 follows ',' against ''"}),
-        ("1 2\n3", "1\n2 3", {"layout": "number 2"}),
-        ("1.0000000001; 2,\r\n3", "1 2\n3\n", {}),
-    ],
-)
-def test_a_weak_agreement_under_tolerance_gives_its_worst_case(files, one, other, expected):
-    difference, caveats = LargestNumber(1e-9).compare(*files(one, other))
-    assert (difference, caveats.keys()) == (None, expected.keys())
-    assert all(text in caveats[kind].example for kind, text in expected.items())
+    assert Rule().compare(*files(one, other)) == expected
 
 
 @pytest.mark.parametrize(
@@ -177,18 +123,17 @@ def test_an_output_that_proves_nothing(files, text, by_bytes, by_numbers):
     assert (Rule().is_vacuous(file), EachNumber().is_vacuous(file)) == (by_bytes, by_numbers)
 
 
-@pytest.mark.parametrize("rule", [LargestNumber(1e-9), EachNumber(1e-9)])
-def test_identical_outputs_are_not_parsed(rule, files, monkeypatch):
+def test_identical_outputs_are_not_parsed(files, monkeypatch):
     monkeypatch.setattr(number_rules, "tokens_of", None)
-    assert rule.compare(*files("1.5 2", "1.5 2")).difference is None
+    assert EachNumber(1e-9).compare(*files("1.5 2", "1.5 2")) is None
 
 
-@pytest.mark.parametrize("rule", [Rule(), LargestNumber(0), EachNumber()])
+@pytest.mark.parametrize("rule", [Rule(), EachNumber()])
 def test_memory_is_bounded_on_one_long_line(rule, tmp_path):
     for name, last in (("a", "1"), ("b", "2")):
         (tmp_path / name).write_text(f"{'0.' + '1' * 200} " * 50_000 + last)
     tracemalloc.start()
-    difference, _ = rule.compare(tmp_path / "a", tmp_path / "b")
+    difference = rule.compare(tmp_path / "a", tmp_path / "b")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(difference) < 200

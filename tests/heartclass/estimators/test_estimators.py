@@ -187,7 +187,8 @@ def test_qrs_features_of_a_known_wave():
     ("modules", "heavy"),
     [
         (
-            "harness.contenders.functions.worker_calls, harness.heartbeats.workloads.train, impls.cython",
+            "harness.contenders.functions.worker_calls, harness.heartbeats.workloads.train, "
+            "impls.cython",
             "sklearn scipy numba pandas",
         ),
         ("harness.cli.main", "numpy rich"),
