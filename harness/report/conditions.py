@@ -56,11 +56,10 @@ def _warnings(run: Run) -> Iterable[str]:
     if limits and run.is_timed:
         yield f"{', and '.join(limits)}. Whoever uses such a library may be faster without that."
     if who := _named(run, hidden_work.remembering_contenders, lambda by: f"{number(by, 2)}×"):
-        doubt = " If one only compiles or loads something then, a second input will clear it."
         yield (
             "These seem to keep their work from the first call on an input, which was that much "
-            f"slower, so none of them is named the {run.measure.best}: {who}."
-            + (doubt if len(run.rows) == 1 else "")
+            f"slower, so none of them is named the {run.measure.best}: {who}. "
+            "If one only compiles or loads something then, a second such input will clear it."
         )
     if who := _named(run, hidden_work.waiting_commands, lambda share: f"{share:.0%}"):
         yield (

@@ -265,7 +265,7 @@ def variant_table(run: Run) -> Table:
                 if name != first and (gain := speed_up(run, workload, first, name)):
                     table.rows.append([workload, name, first, as_ratio(gain), interval(gain)])
     meaning = "twice as fast" if run.measure.is_speed else f"half the {run.measure.noun}"
-    table.notes.append(f"A gain of 2 means {meaning}. It comes from pairs of turns.")
+    table.notes.append(f"A gain of 2 means {meaning}. It is a paired ratio.")
     return table
 
 

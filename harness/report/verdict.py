@@ -200,6 +200,11 @@ def _against_revision(run: Run) -> list[str]:
         threshold = number(100 * run.settings.threshold)
         increase = "slowdown" if run.measure.is_speed else f"increase in {run.measure.noun}"
         lines.append(f"No {increase} is both certain and above {threshold}%.")
+        if any((ratio.estimate.low or 0) > 1 + run.settings.threshold for ratio in sums):
+            lines.append(
+                f"Warning: {run.rounds_timed} rounds suggest one, but cannot make it certain. "
+                "Raise --rounds, and --budget if a call is longer than that."
+            )
     return lines
 
 

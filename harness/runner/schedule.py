@@ -5,9 +5,11 @@ Contenders therefore take short turns in random order. A process's memory layout
 calls, so each round has new processes. docs/method.md gives this module in prose.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from math import ceil, inf, log1p
+from random import randint
+from statistics import fmean
 
 from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.processes.supervised import TaskTimeoutError
@@ -26,7 +28,7 @@ MAX_ROUNDS = 60  # The intervals are then a quarter as wide as after the usual o
 MAX_TURNS = 16  # For a cell in a round. Beyond that, the spread between processes dominates.
 # Others' turns empty the caches. On an AMD Zen 3, filling them again takes under 3% of this.
 TURN_S = 0.02
-ALIKE = 1.5  # Contenders within this factor get the same turns, which makes their pairs exact.
+ALIKE = 1.5  # Contenders within this factor get turns of equally many calls.
 # For a runtime that declares nothing. On one core, OpenJDK 17's last compiler finished within 2 s.
 DEFAULT_WARMUP_S = 3.0
 MAX_WARMUP_S = 20.0  # Ten times that compiler's need. `warmup` may ask for more.
@@ -51,7 +53,7 @@ def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Sc
 
 def takes_part(cell: Cell, schedule: Schedule, round_number: int) -> bool:
     """Tell whether a verified cell is timed in a round. Slow ones share the first three."""
-    is_planned = round_number < schedule.rounds
+    is_planned = round_number < schedule.rounds < schedule.max_rounds  # And not asked for.
     needed_s = cell.samples[0].median_s * (schedule.rounds if is_planned else 1)
     return round_number < MIN_VALUES or needed_s <= schedule.budget_s
 
@@ -74,7 +76,8 @@ def time_in_turns(all_calls: list[Calls], cells: Mapping[str, Cell], schedule: S
 
     in_turn(all_calls, lambda c, session: warm_up(c, session, schedule.budget_s, last_sample(c)))
     in_turn(all_calls, lambda c, session: calibrate(c, session, schedule.budget_s, last_sample(c)))
-    places = _share_out_turns([calls for calls in all_calls if not calls.error], schedule)
+    allowances_s = {c: _allowance_s(c, schedule, last_sample(c)) for c in all_calls if not c.error}
+    places = _share_out_turns(allowances_s, schedule)
     for turn in range(schedule.turns):
         in_turn([calls for calls, turns in places.items() if turn in turns], _take_turn)
 
@@ -100,6 +103,9 @@ def warm_up(
         if 0 < call_s * MIN_GAIN < best_s:
             best_s, last_gain_at_s = call_s, elapsed_s
         elapsed_s += calls.passed_s
+    if earlier and _is_uneven(earlier) and not calls.contender.is_command:
+        # Otherwise every process would take its turns at the same place in a cycle of slow calls.
+        calls.call(session, randint(1, ceil(min(MAX_TURNS, budget_s / calls.pace_s))))
     calls.state.is_warm, calls.state.is_steady = True, elapsed_s >= 2 * last_gain_at_s
     # What made a command faster, such as a disk cache, is still there in the next round.
     has_gained = last_gain_at_s > SHORT_WARMUP_S and not calls.contender.is_command
@@ -161,6 +167,10 @@ def is_typical(sample: Sample) -> bool:
     return (sample.first_call_s or inf) <= MIN_GAIN * sample.median_s
 
 
+def _is_uneven(sample: Sample) -> bool:
+    return fmean(sample.times) > MIN_GAIN * sample.median_s
+
+
 def _has_typical_first_call(calls: Calls, earlier: Sample | None) -> bool:
     """Go by this input's last round, or else by the last input of this process."""
     was_typical = is_typical(earlier) if earlier else calls.state.had_typical_first_call
@@ -179,15 +189,28 @@ def _loops_for(calls: Calls, seconds: float, pace_s: float) -> int:
     return 1 if calls.contender.is_command else max(1, round(seconds / pace_s))
 
 
-def _share_out_turns(all_calls: Sequence[Calls], schedule: Schedule) -> dict[Calls, list[int]]:
+def _allowance_s(calls: Calls, schedule: Schedule, earlier: Sample | None) -> float:
+    """Give a round's share of the budget, or all of it where slow calls may come late.
+
+    A process that collects garbage every so many calls starts counting anew in each round. So the
+    first one looks for such calls, and later ones make as many if it found any.
+    """
+    may_be_uneven = earlier is None or _is_uneven(earlier)
+    if may_be_uneven and not (calls.contender.is_command or calls.state.inputs):
+        return schedule.budget_s
+    return schedule.budget_s / USUAL_ROUNDS * schedule.turns / MAX_TURNS
+
+
+def _share_out_turns(
+    allowances_s: Mapping[Calls, float], schedule: Schedule
+) -> dict[Calls, list[int]]:
     """Give each contender its turns. One whose calls are long takes fewer, evenly spread."""
-    allowance_s = schedule.budget_s / USUAL_ROUNDS * schedule.turns / MAX_TURNS
     places, pace_s = {}, 0.0
-    for calls in sorted(all_calls, key=lambda calls: calls.pace_s):
+    for calls in sorted(allowances_s, key=lambda calls: calls.pace_s):
         if calls.pace_s > ALIKE * pace_s:
             pace_s = calls.pace_s
         calls.loops = _loops_for(calls, TURN_S, pace_s)
-        affordable = min(int(allowance_s / (calls.loops * pace_s)), schedule.turns)
+        affordable = min(int(allowances_s[calls] / (calls.loops * pace_s)), schedule.turns)
         count = max(affordable, _min_turns(calls, schedule)) - len(calls.turns)
         places[calls] = [(2 * at + 1) * schedule.turns // (2 * count) for at in range(count)]
     return places

@@ -114,6 +114,11 @@ class Cell:
             self._values[measure.name] = dict(zip(taken, values, strict=True))
         return self._values[measure.name]
 
+    def typical_by_round(self, measure: Measure) -> dict[int, float]:
+        """Give each process's median, which follows the host's speed and not its own slow calls."""
+        taken = (sample for sample in self.samples if measure.name in sample.measures)
+        return {sample.round: median(sample.measures[measure.name]) for sample in taken}
+
     def put(self, sample: Sample) -> None:
         """Add a round's sample, in place of any that the round already has."""
         others = [other for other in self.samples if other.round != sample.round]

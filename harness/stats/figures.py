@@ -37,11 +37,12 @@ def mean_of(
 
 
 def _logarithm(row: Row, workload: str, name: str, measure: Measure) -> Logarithm | None:
-    cells = row.cells.get(workload, {}).items()
-    others = {other: cell.by_round(measure) for other, cell in cells if cell.timed}
+    cells = row.cells.get(workload, {})
+    others = {other: cell.typical_by_round(measure) for other, cell in cells.items() if cell.timed}
     rounds = {number for values in others.values() for number in values}
-    if not (values := others.pop(name, None)):
+    if not others.pop(name, None):
         return None
+    values = cells[name].by_round(measure)
     # One that sat some rounds out would mistake the drift in its rounds for its level.
     gauges = [each for each in others.values() if each.keys() == rounds]
     if not (measure.is_time and gauges):

@@ -1,5 +1,6 @@
 """Signs that a contender's figure leaves some of its work out."""
 
+from collections.abc import Iterable
 from statistics import fmean, median
 
 from harness.contenders.measures import WALL
@@ -13,7 +14,8 @@ from harness.runs.run import Run
 MIN_GAIN = 1.14
 # By how many seconds, and what factor, a first call must exceed later ones to show kept work.
 # Cold caches add up to 0.1 ms to a first call, which makes the shortest up to 50 times slower.
-_KEPT_IN_A_PROCESS = ((3e-4, 10), (0.0, 200))
+_MAX_COLD_S = 3e-4
+_KEPT_IN_A_PROCESS = ((_MAX_COLD_S, 10), (0.0, 200))
 # A command with nothing left to do must still start, so a smaller factor tells.
 _KEPT_ON_DISK = ((0.02, 3),)
 _MAX_IDLE_CPU_SHARE = 0.25  # A command that merely shares its core with another still gets half.
@@ -23,12 +25,18 @@ _MIN_WAIT_S = 0.002  # Starting any process waits for a fraction of this.
 def remembering_contenders(run: Run, workload: str) -> dict[str, float]:
     """Find those whose first call on an input is far slower than later ones, with that factor.
 
-    A first input may also make a contender compile. So further inputs decide, if there are any.
+    Where some inputs take long enough for a first call's work to show, those decide. A first input
+    may also make a contender compile, so among those, further inputs decide if there are any.
     """
     found = {}
     for name in run.names_in(workload):
-        cells = timed_cells(run.rows, workload, name)
-        telling = [cell for cell in cells if cell.samples[0].was_warm] or cells
+        ranked = [
+            (cell, (_shows_work(row.cells[workload].values()), cell.samples[0].was_warm))
+            for row in run.rows
+            for cell in timed_cells([row], workload, name)
+        ]
+        best = max((rank for _, rank in ranked), default=None)
+        telling = [cell for cell, rank in ranked if rank == best]
         is_command = run.contender(name).is_command
         in_process = [None if is_command else _kept_in_a_process(cell) for cell in telling]
         on_disk = [_kept_on_disk(cell, is_command) for cell in telling]
@@ -70,6 +78,10 @@ def stalled_contenders(run: Run, workload: str) -> dict[str, float]:
     return {name: factor for name, factor in found.items() if factor > MIN_GAIN}
 
 
+def _shows_work(cells: Iterable[Cell]) -> bool:
+    return any(cell.samples[0].median_s > _MAX_COLD_S for cell in cells if cell.timed)
+
+
 def _kept_in_a_process(cell: Cell) -> float | None:
     factors = [_factor(s.first_call_s, s.median_s, _KEPT_IN_A_PROCESS) for s in cell.samples]
     shown = list(filter(None, factors))
@@ -83,7 +95,8 @@ def _kept_on_disk(cell: Cell, is_command: bool) -> float | None:
         like = [seconds for sample in cell.samples for seconds in sample.times]
     else:
         like = [sample.first_call_s for sample in later if sample.first_call_s]
-    return _factor(first.first_call_s, median(like), _KEPT_ON_DISK) if like else None
+    limits = _KEPT_ON_DISK + (() if is_command else _KEPT_IN_A_PROCESS)
+    return _factor(first.first_call_s, median(like), limits) if like else None
 
 
 def _factor(

@@ -6,8 +6,9 @@ The unit is the round. Turns within one share a process, whose memory layout is 
 from collections.abc import Sequence
 from itertools import pairwise
 
+from harness.contenders.measures import Measure
 from harness.contenders.measures.wall import MIN_VALUES
-from harness.runs.cells import PROBLEMS, Row, timed_cells
+from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
 from harness.runs.run import Run
 from harness.stats import figures
 from harness.stats.statistics import Logarithm, log_terms
@@ -16,13 +17,30 @@ from harness.stats.statistics import Logarithm, log_terms
 def log_ratio(
     run: Run, workload: str, name: str, baseline: str, rows: Sequence[Row] | None = None
 ) -> Logarithm | None:
-    """Divide two contenders' means over the rounds that they share. Each input counts alike."""
+    """Divide two contenders' figures. Each input counts alike."""
     terms = []
     for row in run.rows if rows is None else rows:
         cell, other = row.cell(workload, name), row.cell(workload, baseline)
         if cell and other and cell.timed and other.timed:
-            terms.append(log_terms(cell.by_round(run.measure), other.by_round(run.measure)))
-    return Logarithm.of_inputs(list(filter(None, terms))) if any(terms) else None
+            terms += _factors(cell, other, run.measure)
+    return Logarithm.of_inputs(terms) if terms else None
+
+
+def _factors(cell: Cell, other: Cell, measure: Measure) -> list[dict[int, float]]:
+    """Split a ratio of means into three factors, whose logarithms have its own as their average.
+
+    The host's speed cancels in the typical calls of the rounds that both took part in. Each one's
+    slow calls count from all of its rounds.
+    """
+    typical, other_typical = (each.typical_by_round(measure) for each in (cell, other))
+    factors = [
+        log_terms(typical, other_typical),
+        log_terms(cell.by_round(measure), typical),
+        log_terms(other_typical, other.by_round(measure)),
+    ]
+    if not all(factors):
+        return []
+    return [{number: len(factors) * term for number, term in each.items()} for each in factors]
 
 
 def counts_repeat(run: Run) -> bool:

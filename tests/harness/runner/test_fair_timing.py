@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from fake_contenders import arguments, fake, running
-from support import COMMAND, cli, read_csv, settings_of
+from support import COMMAND, cli, read_csv, sample_of, settings_of
 from user_workloads import shell, write_job
 
 from harness.contenders.functions import worker_calls
@@ -23,6 +23,7 @@ from harness.runner import calls as calls_module
 from harness.runner import schedule
 from harness.runner.calls import Calls, Task
 from harness.runner.session_pool import SessionPool
+from harness.runs.cells import Cell, Status
 from harness.runs.settings import Schedule
 
 
@@ -110,7 +111,9 @@ def test_alike_contenders_get_the_same_turns_and_slow_ones_fewer(monkeypatch):
         return SimulatedSession(monkeypatch, lambda now: call_s).after_first_call(**declared)
 
     all_calls = [paced(1e-4, is_command=True), paced(0.001), paced(0.0012), paced(0.12)]
-    places = schedule._share_out_turns(all_calls, Schedule(6, 6, 16, 3, None, 0, 20))
+    places = schedule._share_out_turns(
+        dict.fromkeys(all_calls, 0.5), Schedule(6, 6, 16, 3, None, 0, 20)
+    )
     assert [calls.loops for calls in all_calls] == [1, 20, 20, 1]
     assert [places[calls] for calls in all_calls] == [list(range(16))] * 3 + [[2, 6, 10, 14]]
 
@@ -123,6 +126,30 @@ def test_a_call_that_is_longer_than_the_budget_is_made_few_times(options, count,
     cli("bench", *job, "--budget", 0.04, *options, "--out", tmp_path / "run")
     made = {name: len((tmp_path / f"{name}.log").read_text()) for name in programs}
     assert made == {"mine": count, "sort": count + 1}
+
+
+@pytest.mark.parametrize(
+    ("earlier_s", "declared", "expected_s"),
+    [
+        (None, {}, 3),
+        ([0.08] * 11 + [1.28], {}, 3),
+        ([0.08] * 12, {}, 0.5),
+        (None, {"is_command": True}, 0.5),
+    ],
+)
+def test_a_process_is_given_the_time_to_reach_a_late_slow_call(
+    earlier_s, declared, expected_s, monkeypatch
+):
+    calls = SimulatedSession(monkeypatch, lambda now: 0.08).after_first_call(**declared)
+    earlier = earlier_s and sample_of(0, earlier_s)
+    assert schedule._allowance_s(calls, Schedule(6, 60, 16, 3, None, 0, 20), earlier) == expected_s
+
+
+def test_rounds_that_were_asked_for_are_all_played():
+    cell = Cell(Status.OK, samples=[sample_of(0, [0.6])])
+    usual, asked = (Schedule(*rounds, 16, 3, None, 0, 20) for rounds in ((6, 60), (10, 10)))
+    assert [n for n in range(8) if schedule.takes_part(cell, usual, n)] == [0, 1, 2, 6, 7]
+    assert all(schedule.takes_part(cell, asked, n) for n in range(10))
 
 
 def test_a_programs_own_slow_calls_count(folder):

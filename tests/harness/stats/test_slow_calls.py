@@ -45,3 +45,10 @@ def test_a_stall_is_left_out_and_pointed_out(rounds, threads):
     run = run_with(rounds, {(0, 7)}, works=False, threads=threads)
     assert ratio_of(run) == pytest.approx(0.5)
     assert list(hidden_work.stalled_contenders(run, "cluster")) == ["uneven"]
+
+
+def test_slow_calls_count_from_rounds_that_the_other_sat_out_and_are_no_drift():
+    run = run_with(6, {(4, 7)}, works=True)
+    del run.rows[0].cell("cluster", "even").samples[3:]
+    assert ratio_of(run) == pytest.approx((5 + 240 / 72) / 10)
+    assert figures.of_cell(run.rows[0], "cluster", "even", WALL).value == pytest.approx(0.01)

@@ -60,6 +60,7 @@ def test_a_command_is_never_said_to_warm_up():
         ([5e-5] * 3, 1e-7, True),
         ([6e-5] * 3, 2e-6, False),
         ([1e-3, 1, 1e-3], 1e-3, False),
+        ([0.01, 2e-4, 2e-4], 4e-5, True),
         ([1, 1e-3, 1e-3], 1e-3, True),  # Later processes found its work on disk.
     ],
 )
@@ -79,4 +80,19 @@ def test_a_command_that_keeps_its_work_is_told_from_a_cold_start(first_s, later_
     firsts = first_s, later_s, later_s
     samples = [sample_of(n, [later_s] * 3, first_call_s=s) for n, s in enumerate(firsts)]
     run = run_of({"make": samples}, is_command=True)
+    assert bool(hidden_work.remembering_contenders(run, "cluster")) == is_flagged
+
+
+@pytest.mark.parametrize(("second_s", "is_flagged"), [(5e-6, True), (5e-3, False)])
+def test_only_a_second_input_with_work_to_show_clears_a_slow_first_call(second_s, is_flagged):
+    def row(name, first_s, later_s, rival_s, was_warm):
+        samples = {
+            "f": sample_of(0, [later_s], first_call_s=first_s, was_warm=was_warm),
+            "rival": sample_of(0, [rival_s], first_call_s=rival_s, was_warm=was_warm),
+        }
+        return Row(
+            name, 1, {"cluster": {n: Cell(Status.OK, samples=[s]) for n, s in samples.items()}}
+        )
+
+    run = support.run_of([row("a", 0.01, 1e-6, 0.01, False), row("b", 5e-6, 1e-6, second_s, True)])
     assert bool(hidden_work.remembering_contenders(run, "cluster")) == is_flagged
