@@ -29,6 +29,12 @@ def measure(run: Run) -> list[str]:
     return lines
 
 
+def few_calls(run: Run) -> list[str]:
+    who = _named(run, hidden_work.rarely_called, lambda count: f"{count:g}")
+    line = f"--budget allowed few timed calls, so rare slow ones may have been missed: {who}."
+    return [line] if who and run.complete else []
+
+
 def machine(run: Run) -> list[str]:
     """Say in one line on what the run was timed, and how thoroughly."""
     if not run.is_timed:

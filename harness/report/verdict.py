@@ -84,7 +84,7 @@ def findings(presentation: Presentation) -> list[str]:
     if not run.complete:
         advice = " Repeat its command with --resume." * run.is_timed
         lines.append(f"This run is unfinished.{advice}")
-    lines += conditions.measure(run)
+    lines += conditions.measure(run) + conditions.few_calls(run)
     if pairs.counts_repeat(run):
         lines.append(
             f"Every count repeated within {run.measure.repeats_within:.2%}, so no test is needed."

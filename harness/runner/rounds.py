@@ -37,7 +37,7 @@ class Round:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
         workloads, timing = self.roster.workloads.values(), self.settings.schedule
         with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
-            pool.needed_warmups_s = _needed_warmups_s(rows)
+            _recall(pool, rows)
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
                     input_ = of_row.get(workload.name)
@@ -228,15 +228,14 @@ def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
         )
 
 
-def _needed_warmups_s(rows: Iterable[Row]) -> dict[tuple[str, str], float]:
-    return {
-        (name, workload): sample.needed_warmup_s
-        for row in rows
-        for workload, cells in row.cells.items()
-        for name, cell in cells.items()
-        for sample in cell.samples[:1]
-        if sample.needed_warmup_s is not None
-    }
+def _recall(pool: SessionPool, rows: Iterable[Row]) -> None:
+    """Tell a new round what the earlier ones have shown of each contender."""
+    for workload, cells in (item for row in rows for item in row.cells.items()):
+        for name, cell in cells.items():
+            if cell.samples and (needed_s := cell.samples[0].needed_warmup_s) is not None:
+                pool.needed_warmups_s[name, workload] = needed_s
+            if any(map(schedule.is_uneven, cell.samples)):
+                pool.uneven.add((name, workload))
 
 
 def _fail_all(row: Row, faults: Mapping[str, str], workloads: Iterable[str]) -> None:

@@ -103,7 +103,7 @@ def warm_up(
         if 0 < call_s * MIN_GAIN < best_s:
             best_s, last_gain_at_s = call_s, elapsed_s
         elapsed_s += calls.passed_s
-    if earlier and _is_uneven(earlier) and not calls.contender.is_command:
+    if calls.key in calls.task.pool.uneven and not calls.contender.is_command:
         # Otherwise every process would take its turns at the same place in a cycle of slow calls.
         calls.call(session, randint(1, ceil(min(MAX_TURNS, budget_s / calls.pace_s))))
     calls.state.is_warm, calls.state.is_steady = True, elapsed_s >= 2 * last_gain_at_s
@@ -167,7 +167,7 @@ def is_typical(sample: Sample) -> bool:
     return (sample.first_call_s or inf) <= MIN_GAIN * sample.median_s
 
 
-def _is_uneven(sample: Sample) -> bool:
+def is_uneven(sample: Sample) -> bool:
     return fmean(sample.times) > MIN_GAIN * sample.median_s
 
 
@@ -195,7 +195,7 @@ def _allowance_s(calls: Calls, schedule: Schedule, earlier: Sample | None) -> fl
     A process that collects garbage every so many calls starts counting anew in each round. So the
     first one looks for such calls, and later ones make as many if it found any.
     """
-    may_be_uneven = earlier is None or _is_uneven(earlier)
+    may_be_uneven = earlier is None or calls.key in calls.task.pool.uneven
     if may_be_uneven and not (calls.contender.is_command or calls.state.inputs):
         return schedule.budget_s
     return schedule.budget_s / USUAL_ROUNDS * schedule.turns / MAX_TURNS

@@ -34,6 +34,7 @@ class SessionPool:
         self.settings, self._cores, self._is_timed = settings, cores, is_timed
         self.hangs, self.diagnoses = Counter[Key](), Counter[Key]()
         self.needed_warmups_s: dict[Key, float] = {}  # As the run's first processes showed.
+        self.uneven: set[Key] = set()  # Those that have made slow calls among fast ones.
         self._states: dict[str, dict[str, ProcessState]] = defaultdict(dict)
         self._sessions: dict[str, Session] = {}
         self._failed: list[Session] = []  # Stopped, but their answers' files are still there.

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_low
 from typing import NamedTuple
 
 from harness.contenders.measures import WALL, Measure
@@ -117,7 +117,7 @@ class Cell:
     def typical_by_round(self, measure: Measure) -> dict[int, float]:
         """Give each process's median, which follows the host's speed and not its own slow calls."""
         taken = (sample for sample in self.samples if measure.name in sample.measures)
-        return {sample.round: median(sample.measures[measure.name]) for sample in taken}
+        return {sample.round: median_low(sample.measures[measure.name]) for sample in taken}
 
     def put(self, sample: Sample) -> None:
         """Add a round's sample, in place of any that the round already has."""

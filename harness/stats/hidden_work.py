@@ -1,11 +1,10 @@
 """Signs that a contender's figure leaves some of its work out."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from statistics import fmean, median
 
 from harness.contenders.measures import WALL
 from harness.contenders.measures.cpu import MEASURE as CPU
-from harness.contenders.measures.wall import MIN_VALUES
 from harness.runs.cells import Cell, timed_cells
 from harness.runs.run import Run
 
@@ -14,10 +13,11 @@ from harness.runs.run import Run
 MIN_GAIN = 1.14
 # By how many seconds, and what factor, a first call must exceed later ones to show kept work.
 # Cold caches add up to 0.1 ms to a first call, which makes the shortest up to 50 times slower.
-_MAX_COLD_S = 3e-4
-_KEPT_IN_A_PROCESS = ((_MAX_COLD_S, 10), (0.0, 200))
+_MAX_COLD_CALL_S = 3e-4
+_MAX_COLD_START_S = 0.02  # What reading a small program from disk adds to its first start.
+_KEPT_IN_A_PROCESS = ((_MAX_COLD_CALL_S, 10), (0.0, 200))
 # A command with nothing left to do must still start, so a smaller factor tells.
-_KEPT_ON_DISK = ((0.02, 3),)
+_KEPT_ON_DISK = ((_MAX_COLD_START_S, 3),)
 _MAX_IDLE_CPU_SHARE = 0.25  # A command that merely shares its core with another still gets half.
 _MIN_WAIT_S = 0.002  # Starting any process waits for a fraction of this.
 
@@ -25,29 +25,25 @@ _MIN_WAIT_S = 0.002  # Starting any process waits for a fraction of this.
 def remembering_contenders(run: Run, workload: str) -> dict[str, float]:
     """Find those whose first call on an input is far slower than later ones, with that factor.
 
-    Where some inputs take long enough for a first call's work to show, those decide. A first input
-    may also make a contender compile, so among those, further inputs decide if there are any.
+    Only an input on which it is well ahead of someone can show kept work. A first input may also
+    make a contender compile, so among those, further inputs decide if there are any.
     """
     found = {}
     for name in run.names_in(workload):
+        is_command = run.contender(name).is_command
+        min_lead_s = _MAX_COLD_START_S if is_command else _MAX_COLD_CALL_S
         ranked = [
-            (cell, (_shows_work(row.cells[workload].values()), cell.samples[0].was_warm))
+            (cell, (_lead_s(cell, row.cells[workload]) > min_lead_s, cell.samples[0].was_warm))
             for row in run.rows
             for cell in timed_cells([row], workload, name)
         ]
         best = max((rank for _, rank in ranked), default=None)
-        telling = [cell for cell, rank in ranked if rank == best]
-        is_command = run.contender(name).is_command
-        in_process = [None if is_command else _kept_in_a_process(cell) for cell in telling]
-        on_disk = [_kept_on_disk(cell, is_command) for cell in telling]
-        factors = [one or other for one, other in zip(in_process, on_disk, strict=True)]
-        is_repeated = any(
-            factor and len(cell.samples) >= MIN_VALUES
-            for factor, cell in zip(in_process, telling, strict=True)
-        )
-        if (shown := list(filter(None, factors))) and (
-            is_repeated or 2 * len(shown) >= len(factors)
-        ):
+        factors = [
+            (None if is_command else _kept_in_a_process(cell)) or _kept_on_disk(cell, is_command)
+            for cell, rank in ranked
+            if rank == best
+        ]
+        if (shown := list(filter(None, factors))) and 2 * len(shown) >= len(factors):
             found[name] = median(shown)
     return found
 
@@ -65,6 +61,18 @@ def waiting_commands(run: Run, workload: str) -> dict[str, float]:
     return found
 
 
+def rarely_called(run: Run, workload: str) -> dict[str, float]:
+    """Count the timed calls of those that made fewer in all than a round has turns."""
+    counts = {
+        name: sum(
+            len(s.times) * s.loops for c in timed_cells(run.rows, workload, name) for s in c.samples
+        )
+        for name in run.names_in(workload)
+    }
+    turns = run.settings.schedule.turns if run.settings.schedule else 0
+    return {name: count for name, count in counts.items() if 0 < count < turns}
+
+
 def stalled_contenders(run: Run, workload: str) -> dict[str, float]:
     """Give the mean of all calls over the figure, where much was left out as stalls."""
     found = {}
@@ -78,8 +86,9 @@ def stalled_contenders(run: Run, workload: str) -> dict[str, float]:
     return {name: factor for name, factor in found.items() if factor > MIN_GAIN}
 
 
-def _shows_work(cells: Iterable[Cell]) -> bool:
-    return any(cell.samples[0].median_s > _MAX_COLD_S for cell in cells if cell.timed)
+def _lead_s(cell: Cell, cells: Mapping[str, Cell]) -> float:
+    slowest_s = max(other.samples[0].median_s for other in cells.values() if other.timed)
+    return slowest_s - cell.samples[0].median_s
 
 
 def _kept_in_a_process(cell: Cell) -> float | None:

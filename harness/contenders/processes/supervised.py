@@ -90,6 +90,10 @@ class Supervised:
             )
         except OSError as error:
             raise TaskError(f"Cannot start {command[0]}: {error.strerror}.") from None
+        except UnicodeEncodeError as error:
+            raise TaskError(
+                f"This locale cannot spell {error.object!a}. Use a UTF-8 one."
+            ) from None
         self.pid = self._process.pid
         self.stdin: IO[bytes] | None = self._process.stdin
         self.stdout: IO[bytes] | None = self._process.stdout

@@ -20,10 +20,10 @@ from harness.contenders.processes import process_tree
 from harness.contenders.processes.metering import Timing
 from harness.contenders.protocol import Declaration
 from harness.runner import calls as calls_module
-from harness.runner import schedule
+from harness.runner import rounds, schedule
 from harness.runner.calls import Calls, Task
 from harness.runner.session_pool import SessionPool
-from harness.runs.cells import Cell, Status
+from harness.runs.cells import Cell, Row, Status
 from harness.runs.settings import Schedule
 
 
@@ -123,7 +123,8 @@ def test_a_call_that_is_longer_than_the_budget_is_made_few_times(options, count,
     slow = 'echo >>{}.log; sleep 0.05; sort -n "$1" >"$2"'
     programs = {name: shell(slow.format(name)) for name in ("sort", "mine")}
     job = write_job(tmp_path, programs, inputs=["data/a.txt"])
-    cli("bench", *job, "--budget", 0.04, *options, "--out", tmp_path / "run")
+    output = cli("bench", *job, "--budget", 0.04, *options, "--out", tmp_path / "run").stdout
+    assert f"rare slow ones may have been missed: sort ({count}), mine ({count})." in output
     made = {name: len((tmp_path / f"{name}.log").read_text()) for name in programs}
     assert made == {"mine": count, "sort": count + 1}
 
@@ -142,12 +143,14 @@ def test_a_process_is_given_the_time_to_reach_a_late_slow_call(
 ):
     calls = SimulatedSession(monkeypatch, lambda now: 0.08).after_first_call(**declared)
     earlier = earlier_s and sample_of(0, earlier_s)
+    cell = Cell(Status.OK, samples=[earlier] if earlier else [])
+    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})])
     assert schedule._allowance_s(calls, Schedule(6, 60, 16, 3, None, 0, 20), earlier) == expected_s
 
 
 def test_rounds_that_were_asked_for_are_all_played():
     cell = Cell(Status.OK, samples=[sample_of(0, [0.6])])
-    usual, asked = (Schedule(*rounds, 16, 3, None, 0, 20) for rounds in ((6, 60), (10, 10)))
+    usual, asked = (Schedule(*counts, 16, 3, None, 0, 20) for counts in ((6, 60), (10, 10)))
     assert [n for n in range(8) if schedule.takes_part(cell, usual, n)] == [0, 1, 2, 6, 7]
     assert all(schedule.takes_part(cell, asked, n) for n in range(10))
 

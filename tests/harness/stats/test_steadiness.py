@@ -83,16 +83,25 @@ def test_a_command_that_keeps_its_work_is_told_from_a_cold_start(first_s, later_
     assert bool(hidden_work.remembering_contenders(run, "cluster")) == is_flagged
 
 
-@pytest.mark.parametrize(("second_s", "is_flagged"), [(5e-6, True), (5e-3, False)])
-def test_only_a_second_input_with_work_to_show_clears_a_slow_first_call(second_s, is_flagged):
-    def row(name, first_s, later_s, rival_s, was_warm):
-        samples = {
-            "f": sample_of(0, [later_s], first_call_s=first_s, was_warm=was_warm),
-            "rival": sample_of(0, [rival_s], first_call_s=rival_s, was_warm=was_warm),
-        }
-        return Row(
-            name, 1, {"cluster": {n: Cell(Status.OK, samples=[s]) for n, s in samples.items()}}
-        )
+def row_of(first_s, later_s, rival_s, was_warm=True):
+    samples = {
+        "f": sample_of(0, [later_s], first_call_s=first_s, was_warm=was_warm),
+        "rival": sample_of(0, [rival_s], first_call_s=rival_s, was_warm=was_warm),
+    }
+    return Row("p", 1, {"cluster": {n: Cell(Status.OK, samples=[s]) for n, s in samples.items()}})
 
-    run = support.run_of([row("a", 0.01, 1e-6, 0.01, False), row("b", 5e-6, 1e-6, second_s, True)])
+
+@pytest.mark.parametrize(
+    ("is_command", "further", "is_flagged"),
+    [
+        (False, [(5e-6, 1e-6, 5e-6)], True),
+        (False, [(5e-6, 1e-6, 5e-3)], False),
+        (True, [(0.006, 0.004, 0.002)] * 3, True),
+        (True, [(0.004, 0.004, 0.1)], False),
+        (False, [(0.3, 0.004, 0.1), *[(0.004, 0.004, 0.1)] * 6], False),
+    ],
+)
+def test_only_inputs_with_work_to_show_clear_a_slow_first_call(is_command, further, is_flagged):
+    rows = [row_of(0.1, 0.004, 0.1, was_warm=False), *(row_of(*each) for each in further)]
+    run = support.run_of(rows, is_command)
     assert bool(hidden_work.remembering_contenders(run, "cluster")) == is_flagged

@@ -142,6 +142,8 @@ def test_a_commands_text_arrives_unaltered(tmp_path):
     file.write_text(re.sub(r"\\u(....)", lambda m: chr(int(m[1], 16)), file.read_text()), "utf-8")
     cli("check", *options)
     assert (tmp_path / "seen").read_text("utf-8") == f"{text}\n"
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "Use a UTF-8 one" in spawn("check", *options, env=ascii_only, status=2).stderr
 
 
 def test_python_functions_are_contenders_of_a_workload_defined_in_python(tmp_path):
