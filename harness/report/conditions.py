@@ -32,7 +32,7 @@ def measure(run: Run) -> list[str]:
 def few_calls(run: Run) -> list[str]:
     who = _named(run, hidden_work.rarely_called, lambda count: f"{count:g}")
     line = f"--budget allowed few timed calls, so rare slow ones may have been missed: {who}."
-    return [line] if who and run.complete else []
+    return [line] if who and run.complete and run.measure.is_time else []
 
 
 def machine(run: Run) -> list[str]:

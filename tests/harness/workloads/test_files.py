@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from fake_contenders import needs
-from support import ROOT, cli, contents, read_csv
+from support import ROOT, cli, contents, read_csv, spawn
 from user_workloads import SERVER, SORT, shell, write_job
 
 import harness
