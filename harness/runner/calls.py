@@ -60,6 +60,10 @@ class Calls:
     def state(self) -> ProcessState:
         return self.task.pool.state(*self.key)
 
+    @property
+    def has_unchecked_calls(self) -> bool:
+        return self._unchecked_s > 0
+
     def turn(self, *, spare: bool = False) -> AbstractContextManager[Session]:
         pool = self.task.pool.spare() if spare else self.task.pool
         return pool.turn_of(self.contender, self.task.workload.name)

@@ -196,7 +196,7 @@ def _checked_turns(
         schedule.time_in_turns(passing, cells, timing)
     else:  # Some answers are right only once.
         in_turn(passing, lambda calls, session: calls.call(session, 1))
-    in_turn(passing, Calls.check_new_answers)
+    in_turn([calls for calls in passing if calls.has_unchecked_calls], Calls.check_new_answers)
     for calls in passing:
         if any(turn.wall_s <= 0 for turn in calls.turns):
             calls.error = calls.error or TaskError("It reported a time of 0 s.")

@@ -26,7 +26,8 @@ from harness.stats.ratios import ratios_of
 USUAL_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
 MAX_ROUNDS = 60  # The intervals are then a quarter as wide as after the usual ones.
 MAX_TURNS = 16  # For a cell in a round. Beyond that, the spread between processes dominates.
-# Others' turns empty the caches. On an AMD Zen 3, filling them again takes under 3% of this.
+MIN_TURNS = 2  # The fewest among which a stall shows, with the help of the CPU time.
+# Others' turns empty the caches. On an AMD EPYC, refilling 12 MB of them takes 5% of this.
 TURN_S = 0.02
 ALIKE = 1.5  # Contenders within this factor get turns of equally many calls.
 # For a runtime that declares nothing. On one core, OpenJDK 17's last compiler finished within 2 s.
@@ -45,7 +46,7 @@ def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Sc
     elif not options.precision:
         rounds = options.rounds
     # Over two inputs, a process has taken enough turns. More inputs share those.
-    turns = min(max(2 * MAX_TURNS // inputs, MIN_VALUES), MAX_TURNS)
+    turns = min(max(2 * MAX_TURNS // inputs, MIN_TURNS), MAX_TURNS)
     precision = (options.precision or DEFAULT_PRECISION_PERCENT) / 100
     limit_s = options.limit if isinstance(options, BenchmarkOptions) else options.timeout
     return Schedule(rounds, max_rounds, turns, options.budget, time_budget_s, precision, limit_s)
@@ -221,7 +222,7 @@ def _min_turns(calls: Calls, schedule: Schedule) -> int:
     first = calls.first
     has_sure_turn = first in calls.turns and first.wall_s <= MIN_GAIN * first.cpu_s
     is_enough = has_sure_turn or schedule.rounds >= MIN_VALUES or calls.pace_s > schedule.budget_s
-    return 1 if is_enough else MIN_VALUES
+    return 1 if is_enough else MIN_TURNS
 
 
 def _take_turn(calls: Calls, session: Session) -> None:

@@ -30,7 +30,7 @@ class WallTime(Measure):
             max_wait_s = median_low(map(max, waits))
         else:
             max_wait_s = median_low(wait for of_process in waits for wait in of_process)
-        typical_s = median(wall for of_process in walls for wall in of_process)
+        typical_s = median_low(wall for of_process in walls for wall in of_process)
 
         def without_stall(wall_s: float, wait_s: float) -> float:
             stall_s = min(wait_s - max_wait_s, wall_s - typical_s)

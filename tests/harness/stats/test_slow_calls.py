@@ -39,6 +39,11 @@ def test_work_that_only_one_process_met_counts_in_full():
     assert ratio_of(run_with(6, {(2, 7)}, works=True)) == pytest.approx((5 + 240 / 72) / 10)
 
 
+def test_two_turns_are_enough_to_leave_a_stall_out():
+    cell = Cell(Status.OK, samples=[sample_of(0, [0.3, 0.01], cpu_s=[0.01, 0.01])])
+    assert cell.by_round(WALL) == {0: pytest.approx(0.01)}
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("rounds", [1, 2, 3, 6])
 def test_a_stall_is_left_out_and_pointed_out(rounds, threads):
