@@ -103,7 +103,9 @@ def background(folder: Path) -> None:
 
 def timeit_alone(set_up: str, statement: str) -> float:
     """Give a statement's mean time in a new interpreter, whose heap nothing else has shaped."""
-    times = f"timeit.repeat({statement!r}, {set_up!r}, repeat=60, number=1)"
+    times = (
+        f"timeit.repeat({statement!r}, {set_up!r}, repeat=61, number=1)[1:]"  # The first imports.
+    )
     script = f"import statistics, timeit; print(statistics.fmean({times}))"
     return float(subprocess.run([sys.executable, "-c", script], capture_output=True).stdout)
 
