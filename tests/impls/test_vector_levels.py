@@ -1,7 +1,7 @@
 import pytest
 from support import cli, spawn
 
-from harness.heartbeats.backends import BackendContender
+from harness.heartbeats.backends import backend_contender
 from impls.cython import levels
 from impls.cython.levels import LEVEL_VARIABLE, available_levels, chosen_level
 from impls.registry import load_backend
@@ -14,7 +14,7 @@ def test_each_level_conforms(level, monkeypatch):
     load_backend("cython")  # Only the workers are to get the forced level.
     monkeypatch.setenv(LEVEL_VARIABLE, level)
     assert "cython conforms" in cli("conformance", "cython").stdout
-    assert level in BackendContender("cython").prepare(60).detail
+    assert level in backend_contender("cython").prepare(60).detail
 
 
 def test_the_fastest_level_is_chosen_unless_one_is_forced(monkeypatch):
@@ -33,7 +33,7 @@ def test_a_back_end_that_cannot_load_is_listed_and_the_others_run(packages):
     assert "All 4 back ends agree" in result.stdout
     assert "Left out: The cython back end cannot load" in result.stdout
     assert (
-        "Reinstall" in spawn("check", packages, "--backend", "cython", env=broken, status=2).stderr
+        "Reinstall" in spawn("check", packages, "--backends", "cython", env=broken, status=2).stderr
     )
 
 
