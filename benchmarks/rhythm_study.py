@@ -79,7 +79,7 @@ def recorders_manifest(data: Path, scratch: Path) -> Manifest:
 
 def are_normal(header: Path, starts_s: np.ndarray) -> np.ndarray:
     """Find the pieces in sinus rhythm that have only normal beats in or near them."""
-    marks = wfdb.rdann(str(header.with_suffix("")), "atr")
+    marks = wfdb.read_annotations(header.with_suffix(".atr"))
     rhythm, abnormal = "(N", []  # nsrdb has no rhythm annotations, since all of it is sinus.
     for symbol, remark in zip(marks.symbol, marks.aux_note, strict=True):
         rhythm = remark.strip("\0") if remark.startswith("(") else rhythm

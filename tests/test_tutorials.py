@@ -68,7 +68,7 @@ def test_from_a_recording_to_a_reviewed_report(page, tmp_path, monkeypatch):
     beats = read_csv("analyses/208/beats.csv")
     fusions_s = [float(beat["time_s"]) for beat in beats if beat["class"] == "F"]
     assert f" {len(fusions_s)} F," in printed
-    marks = wfdb.rdann("mitdb/208", "atr")
+    marks = wfdb.read_annotations("mitdb/208", annotator="atr")
     annotated_s = marks.sample[[symbol == "F" for symbol in marks.symbol]] / marks.fs
     assert len(fusions_s) > 20
     assert (match(fusions_s, annotated_s) >= 0).mean() > 0.8

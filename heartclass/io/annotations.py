@@ -79,7 +79,7 @@ def read_annotations(path: Path, fallback_fs: float = PACKAGE_FS) -> Annotations
     if not path.is_file():
         raise InputError(f"{path}: no such annotation file.")
     try:
-        stored = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+        stored = wfdb.read_annotations(path.absolute().with_suffix(""), annotator=path.suffix[1:])
     except Exception as error:  # wfdb has no error class of its own.
         raise InputError(f"{path} is not a WFDB annotation file ({error}).") from None
     if not path.read_bytes().endswith(b"\0\0"):

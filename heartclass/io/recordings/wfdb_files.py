@@ -148,10 +148,10 @@ class _SignalFile:
             Path(folder, "record.hea").write_text("\n".join(lines) + "\n")
             Path(folder, "samples.dat").write_bytes(data)
             try:
-                record = wfdb.rdrecord(str(Path(folder, "record")), smooth_frames=False)
+                record = wfdb.read_record(Path(folder, "record"), layout="expanded")
             except Exception as error:  # wfdb has no error class of its own.
                 raise InputError(f"{self._path}: its samples cannot be read ({error}).") from None
-        pairs = zip(record.e_p_signal, self._signals, strict=True)
+        pairs = zip(record.signals.values, self._signals, strict=True)
         return [values[(first - begin) * signal.per_frame :] for values, signal in pairs]
 
 

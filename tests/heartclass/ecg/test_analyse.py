@@ -25,7 +25,7 @@ def test_beats_get_their_classes_in_every_file(analysed):
     assert list(beats) == ["sample", "time_s", "cluster", "class"]
     np.testing.assert_allclose(beats["sample"], times * 250, atol=3)
     assert beats["class"].tolist() == classes.tolist()
-    marks = wfdb.rdann(str(folder / "rec"), "ann")
+    marks = wfdb.read_annotations(str(folder / "rec"), annotator="ann")
     assert (marks.sample.tolist(), marks.symbol) == (beats["sample"].tolist(), classes.tolist())
     assert (marks.num.tolist(), marks.fs) == (beats["cluster"].tolist(), 250)
     sizes = [int(row["beats"]) for row in read_csv(folder / "clusters.csv")]

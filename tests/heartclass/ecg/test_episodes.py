@@ -34,7 +34,7 @@ def test_a_fast_run_of_v_and_a_pause_are_episodes_and_rhythm_marks(tmp_path):
     np.testing.assert_allclose(spans(result, "vt"), [times[[41, 45]]], atol=0.02)
     np.testing.assert_allclose(spans(result, "pause"), [times[[86, 87]]], atol=0.02)
     result.save(tmp_path)
-    marks = wfdb.rdann(str(tmp_path / "recording"), "ann")
+    marks = wfdb.read_annotations(str(tmp_path / "recording"), annotator="ann")
     is_beat = np.array(marks.symbol) != "+"
     assert [note for note in marks.aux_note if note] == ["(N", "(VT", "(N", "(PAUSE", "(N"]
     assert marks.sample[is_beat].tolist() == result.beats["sample"].tolist()
@@ -46,7 +46,7 @@ def test_the_annotation_file_keeps_af_whole_and_marks_noise_for_bxb(tmp_path):
     beats = np.array([5, 65]) * FS, np.array(["N", "N"]), np.array([0, 1])
     content = format_annotations(*beats, [Episode(*episode) for episode in episodes], FS)
     (tmp_path / "a.ann").write_bytes(content)
-    marks = wfdb.rdann(str(tmp_path / "a"), "ann")
+    marks = wfdb.read_annotations(str(tmp_path / "a"), annotator="ann")
     assert [note for note in marks.aux_note if note] == ["(N", "(AFIB", "(N", "(NOISE", "(N"]
     is_noise = np.array(marks.symbol) == "~"
     assert (marks.sample[is_noise] / FS).tolist() == [70, 80]

@@ -74,7 +74,7 @@ def test_made_up_beats(seed):
 
 @pytest.mark.parametrize("record", ["106", "119", "201", "208", "223"])
 def test_the_cardiologists_annotations(record, data):
-    marks = wfdb.rdann(str(data / "mitdb" / record), "atr")
+    marks = wfdb.read_annotations(str(data / "mitdb" / record), annotator="atr")
     samples = marks.sample[np.isin(marks.symbol, list(AAMI_OF_SYMBOL))]
     letters = "".join(AAMI_OF_SYMBOL.get(symbol, "") for symbol in marks.symbol)
     findings = findings_of(samples, letters, 360)
