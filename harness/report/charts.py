@@ -37,7 +37,7 @@ def speed_up_chart(run: Run) -> Chart | None:
     titles, all_gains = zip(*panels, strict=True)
     values = [gain.value for gains in all_gains for gain in gains.values()]
     max_rows = max(map(len, all_gains))
-    intervals = f" with {run.level:.0%} intervals" if run.rounds_done > 2 else ""
+    intervals = f" with {run.level:.0%} intervals" if run.has_intervals else ""
     with new_panels(titles, [0.7 + 0.22 * max_rows] * len(titles)) as (figure, places):
         for place, gains in zip(places, all_gains, strict=True):
             axes = place.subplots()

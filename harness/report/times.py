@@ -55,7 +55,7 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     ]
     if in_short:
         foot = [foot[1], [measure.gain, *map(as_ratio, gains)]]
-    if run.rounds_done > 2:
+    if run.has_intervals:
         foot.append([summary.interval_heading(run), *map(interval, gains)])
     for series in [] if run.scaling else growth.series_of(run, workload):
         if set(slopes := growth.exponents(series, names)) != {NOTHING}:

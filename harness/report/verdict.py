@@ -91,7 +91,7 @@ def findings(presentation: Presentation) -> list[str]:
         )
     elif run.settings.schedule and run.settings.schedule.max_rounds == 1:
         lines.append("A quick run has one process per cell, and so no intervals.")
-    elif run.complete and 0 < run.rounds_done < 3 and run.is_timed:
+    elif run.complete and run.is_timed and run.rounds_done and not run.has_intervals:
         lines.append("Fewer than three rounds give no intervals.")
     return lines
 

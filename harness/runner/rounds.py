@@ -180,7 +180,8 @@ def _checked_turns(
     outcomes = {name: calls.outcome for name, calls in all_calls.items() if calls.outcome}
     are_new = names[0] not in cells
     for name, calls in all_calls.items():
-        cells.setdefault(name, _first_cell(calls))
+        if name not in cells:
+            cells[name] = _first_cell(calls)
         _note_failure(calls, cells)
     judge = Judge(task, cells, {name: outcome.answer for name, outcome in outcomes.items()})
     if are_new and outcomes:

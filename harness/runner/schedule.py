@@ -117,8 +117,8 @@ def calibrate(
     calls: Calls, session: Session, budget_s: float = inf, earlier: Sample | None = None
 ) -> None:
     """Find the pace of warm calls. One that is long enough for a turn counts as that."""
-    is_typical = calls.latest is calls.first and _has_typical_first_call(calls, earlier)
-    warm = [calls.latest] if is_typical or calls.pace_s > budget_s else []
+    first_counts = calls.latest is calls.first and _has_typical_first_call(calls, earlier)
+    warm = [calls.latest] if first_counts or calls.pace_s > budget_s else []
     was_faster = earlier and earlier.median_s < min(budget_s, calls.latest.wall_s / ALIKE)
     if was_faster or not warm:
         warm.append(calls.call(session, 1))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.contenders.measures import Measure, measures
+from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.protocol import ContenderInfo, Costs
 from harness.runs.cells import Row
 from harness.runs.legend import Legend
@@ -82,6 +83,10 @@ class Run:
         """Slow cells sit rounds out, so this may be below `rounds_done`."""
         cells = (cell for row in self.all_rows for cell in row.all_cells())
         return len({sample.round for cell in cells for sample in cell.samples})
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.rounds_done >= MIN_VALUES
 
     @property
     def is_timed(self) -> bool:

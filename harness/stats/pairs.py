@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from harness.contenders.measures import Measure
-from harness.contenders.measures.wall import MIN_VALUES
 from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
 from harness.runs.run import Run
 from harness.stats import figures
@@ -27,10 +26,12 @@ def log_ratio(
 
 
 def _factors(cell: Cell, other: Cell, measure: Measure) -> list[dict[int, float]]:
-    """Split a ratio of means into three factors, whose logarithms have its own as their average.
+    """Give the log terms of mean / other mean, where the two may have different rounds.
 
-    The host's speed cancels in the typical calls of the rounds that both took part in. Each one's
-    slow calls count from all of its rounds.
+    The ratio is (median / other median) × (mean / median) × (other median / other mean). The first
+    factor comes from the shared rounds, in which the host's speed cancels. The others say what each
+    contender's slow calls add, and come from all of its rounds. Every term is tripled, because
+    `Logarithm.of_inputs` averages the factors' logarithms, and the ratio's is their sum.
     """
     typical, other_typical = (each.typical_by_round(measure) for each in (cell, other))
     factors = [
@@ -67,7 +68,7 @@ def varying_counts(run: Run, workload: str) -> dict[str, float]:
 
 
 def can_judge(run: Run) -> bool:
-    return run.rounds_done >= MIN_VALUES or counts_repeat(run)
+    return run.has_intervals or counts_repeat(run)
 
 
 def slowest(run: Run, workload: str) -> str | None:
