@@ -9,14 +9,14 @@ from pathlib import Path
 from textwrap import fill
 from typing import ParamSpec, TypeVar, cast, get_args
 
-from harness.assembly import make_run, open_run, presentation_of
 from harness.declarations import FLAG, Option, PathLike, options_of
-from harness.report.files import write_report
-from harness.report.run import Report
-from harness.report.terminal import log, progress, show_tables
+from harness.presentations import presentation_of
 from harness.requests import BenchRequest, CheckRequest, FunctionsRequest
 from harness.result import CheckFailedError, Result
+from harness.runner.execution import Progress
+from harness.runs.run import Run
 from harness.time_suites import make_time_run
+from harness.workloads.protocol import Log
 
 __all__ = ["CheckFailedError", "Result", "bench", "check", "load_run", "time"]
 
@@ -146,9 +146,9 @@ def bench(call: _BenchCall) -> Result:
 def time(call: _TimeCall) -> Result:
     """Verify that Python functions return the same, then time them in turns.
 
-    Each function runs in processes of its own, with its input already in memory. An input that it
-    modifies is restored before each call, outside the timing. Arrays, numbers, text, and lists,
-    sets and dictionaries of those are compared, with their shapes.
+    The functions run in this process, on your own objects, as under `timeit`. An argument that a
+    call changes is restored, outside the timing. Results are compared by their own types' rules,
+    and a function that returns None has its changed arguments as its answer.
 
     Parameters
     ----------
@@ -197,24 +197,42 @@ def load_run(folder: PathLike) -> Result:
     >>> harness.load_run("results").problems
     []
     """
+    from harness.assembly import open_run
+
     return Result(open_run(Path(folder)))
 
 
 def _result_of(call: _CheckCall | _BenchCall | _TimeCall) -> Result:
-    printing = (log, progress) if call.verbose else (_ignore, lambda _: nullcontext(_ignore))
-    run = (
-        make_time_run(call, *printing) if isinstance(call, _TimeCall) else make_run(call, *printing)
-    )
+    """Make the run. Imports wait until they are needed, as all together take longer than `time`."""
+    printing: tuple[Log, Progress] = _ignore, lambda _: nullcontext(_ignore)
+    if call.verbose:
+        from harness.report.terminal import log, progress
+
+        printing = log, progress
+    if isinstance(call, _TimeCall):
+        run = make_time_run(call, *printing)
+    else:
+        from harness.assembly import make_run
+
+        run = make_run(call, *printing)
     if run.folder or call.verbose:
-        report = Report(presentation_of(run))
-        if run.folder:
-            write_report(report, run.folder)
-        if call.verbose:
-            show_tables(report.for_terminal)
-            print(*report.verdict, sep="\n")
+        _report(run, is_printed=call.verbose)
     if (result := Result(run)).problems:
         raise CheckFailedError(result)
     return result
+
+
+def _report(run: Run, *, is_printed: bool) -> None:
+    from harness.report.files import write_report
+    from harness.report.run import Report
+    from harness.report.terminal import show_tables
+
+    report = Report(presentation_of(run))
+    if run.folder:
+        write_report(report, run.folder)
+    if is_printed:
+        show_tables(report.for_terminal)
+        print(*report.verdict, sep="\n")
 
 
 def _ignore(_: str) -> None:

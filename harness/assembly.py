@@ -1,4 +1,4 @@
-"""Joining the parts: from a request to a suite, a plan and a run, and from a run to its report."""
+"""Joining the parts: from a request to a suite, a plan and a run."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,10 +12,8 @@ from harness.declarations import options_of
 from harness.heartbeats.legend import legend_of
 from harness.heartbeats.options import PackageOptions
 from harness.heartbeats.our_repository import OurRepository
-from harness.heartbeats.presentation import HeartbeatPresentation
 from harness.heartbeats.suite import heartbeat_suite, with_packages, with_peers
 from harness.heartbeats.workloads import catalogue
-from harness.report.presentation import Presentation
 from harness.requests import (
     BenchRequest,
     CheckRequest,
@@ -25,6 +23,7 @@ from harness.requests import (
 )
 from harness.runner.choice import lineup_of, require_distinct
 from harness.runner.execution import Progress, run_plan
+from harness.runner.placement import placed, require_same_in_workers
 from harness.runner.plan import Plan
 from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.planners.check import plan_check
@@ -43,7 +42,9 @@ def make_run(request: Request, log: Log, progress: Progress) -> Run:
     store.require_free(request.out, resume=resume, overwrite=request.overwrite)
     uses_revisions = isinstance(request, HistoryRequest) or request.against
     suite = suite_of(request, log, request.repo if uses_revisions else None, keep_builds=resume)
-    return run_plan(_plan(suite, request, log), log, progress)
+    plan = _plan(placed(suite, needs_processes=request.needs_processes), request, log)
+    require_same_in_workers(plan)
+    return run_plan(plan, log, progress)
 
 
 def suite_of(
@@ -88,10 +89,6 @@ def open_run(folder: Path) -> Run:
     run = store.load_run(folder)
     run.set_legend(user_legend(run) if run.settings.definitions else legend_of(run))
     return run
-
-
-def presentation_of(run: Run) -> Presentation:
-    return Presentation(run) if run.settings.definitions else HeartbeatPresentation(run)
 
 
 def _plan(suite: Suite, request: Request, log: Log) -> Plan:

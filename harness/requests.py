@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from harness.declarations import FLAG, NAMES, TEXT, TOLERANCE, Kind, Names, Option, as_names
 from harness.heartbeats.options import PackageOptions
 from harness.runner.options import BenchmarkOptions, CheckOptions, HistoryOptions, TimeOptions
+from harness.workloads.protocol import Function
 from impls.errors import InputError
 
 
@@ -135,6 +136,15 @@ def _as_functions(given: Any) -> tuple[tuple[str, Any], ...]:
     return supplied.functions
 
 
+def _as_function(given: Any) -> Any:
+    if not callable(given):
+        raise ValueError("a function")
+    return given
+
+
+_FUNCTION = Kind("callable", "", _as_function)
+
+
 def _as_inputs(given: Any) -> dict[Any, Any]:
     if not (isinstance(given, Mapping) and given):
         raise InputError(
@@ -160,6 +170,24 @@ class _FunctionsAndInputs:
     )
     _: KW_ONLY
     check: Option[bool, bool] = Option(FLAG, True, "Whether to compare the results.")
+    setup: Option[Function | None, Function | None] = Option(
+        _FUNCTION,
+        None,
+        "It gets the input before each call, untimed, and returns that call's input. If it "
+        "returns None, the input stays.",
+    )
+    normalise: Option[Function | None, Function | None] = Option(
+        _FUNCTION, None, "Each result passes through it, untimed, before it is compared."
+    )
+    equal: Option[Function | None, Function | None] = Option(
+        _FUNCTION,
+        None,
+        "A function of `(found, expected)` that replaces our rule. Returning False or raising "
+        "AssertionError is a difference.",
+    )
+    ignore_changes: Option[bool, bool] = Option(
+        FLAG, False, "Compare only the results, and not what the calls did to their arguments."
+    )
 
 
 @dataclass(kw_only=True)

@@ -1,15 +1,18 @@
 """What `check` and `bench` return or raise: a run's tables as DataFrames."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from harness.assembly import presentation_of
-from harness.heartbeats.tables import cluster_records
+from harness.presentations import presentation_of
 from harness.report import exports, verdict
+from harness.runs.cells import ALL
 from harness.runs.run import Run
+
+if TYPE_CHECKING:  # It takes longer to load than the verdict on two fast functions does.
+    import pandas as pd
 
 
 class Result:
@@ -34,17 +37,17 @@ class Result:
         return self._run.folder
 
     @cached_property
-    def clusters(self) -> pd.DataFrame:
+    def clusters(self) -> "pd.DataFrame":
         """The number of clusters that each contender found in each package."""
-        return _frame(cluster_records(self._run))
+        return _frame(self._cluster_records())
 
     @cached_property
-    def timings(self) -> pd.DataFrame:
+    def timings(self) -> "pd.DataFrame":
         """A call's seconds and other measures, with a row per input, workload and contender."""
         return _frame(exports.timing_records(self._run), text_columns=3)
 
     @cached_property
-    def ratios(self) -> pd.DataFrame:
+    def ratios(self) -> "pd.DataFrame":
         """Each contender's time, or chosen measure, over the baseline's, with its interval."""
         return _frame(exports.ratio_records(self._run), text_columns=4)
 
@@ -57,12 +60,20 @@ class Result:
         return "\n".join(verdict.verdict(presentation_of(self._run)))
 
     def _repr_html_(self) -> str:
-        sums = self.ratios[self.ratios["package"] == "all"]
-        table = sums if len(sums) else self.timings if len(self.timings) else self.clusters
-        lines = "".join(
-            f"<p>{escape(line)}</p>" for line in verdict.verdict(presentation_of(self._run))
-        )
-        return f"{lines}{table.to_html(index=False)}"
+        ratios = exports.ratio_records(self._run)
+        table = ratios._replace(rows=[row for row in ratios.rows if row[0] == ALL])
+        if not table.rows:
+            table = exports.timing_records(self._run)
+        if not table.rows:
+            table = self._cluster_records()
+        lines = verdict.verdict(presentation_of(self._run))
+        rows = [_html("th", table.header), *(_html("td", row) for row in table.rows)]
+        return f"{_html('p', lines)}<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+    def _cluster_records(self) -> exports.Records:
+        from harness.heartbeats.tables import cluster_records
+
+        return cluster_records(self._run)
 
 
 class CheckFailedError(Exception):
@@ -93,8 +104,14 @@ class CheckFailedError(Exception):
         return repr(self.result)
 
 
-def _frame(records: exports.Records, text_columns: int | None = None) -> pd.DataFrame:
+def _html(tag: str, items: Sequence[object]) -> str:
+    return "".join(f"<{tag}>{escape('' if item is None else str(item))}</{tag}>" for item in items)
+
+
+def _frame(records: exports.Records, text_columns: int | None = None) -> "pd.DataFrame":
     """Make a DataFrame whose columns after any `text_columns` are floats, with NaN for none."""
+    import pandas as pd
+
     frame = pd.DataFrame(records.rows, columns=records.header)
     numeric = records.header[text_columns:] if text_columns else []
     return frame.astype(dict.fromkeys(numeric, float))

@@ -13,6 +13,8 @@ from harness.contenders.programs.shell_syntax import first_operator
 from harness.requests import CommandsRequest, FunctionsRequest, TimeRequest
 from harness.runner.choice import lineup_of, require_distinct
 from harness.runner.execution import Progress, run_plan
+from harness.runner.options import BenchmarkOptions
+from harness.runner.plan import Plan
 from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.suite import Suite
 from harness.runner.user_suite import user_suite
@@ -31,15 +33,14 @@ _NO_CATALOGUE = Catalogue((), {}, {}, {}, (), ())
 
 def make_time_run(request: TimeRequest, log: Log, progress: Progress) -> Run:
     """Make an ordinary benchmark, whose suite comes from the request itself."""
-    options = request.for_benchmark()
+    options = request.for_benchmark(of_functions=isinstance(request, FunctionsRequest))
     store.require_free(options.out, resume=False, overwrite=options.overwrite)
-    suite = (
-        _commands_suite(request)
-        if isinstance(request, CommandsRequest)
-        else _functions_suite(request)
-    )
-    lineup = lineup_of(suite, [], options.threads)
-    return run_plan(plan_benchmark(suite, lineup, options), log, progress)
+    if isinstance(request, CommandsRequest):
+        suite = _commands_suite(request)
+        plan = plan_benchmark(suite, lineup_of(suite, [], options.threads), options)
+    else:
+        plan = _functions_plan(request, options)
+    return run_plan(plan, log, progress)
 
 
 def _commands_suite(request: CommandsRequest) -> Suite:
@@ -79,10 +80,10 @@ def _commands_suite(request: CommandsRequest) -> Suite:
     return replace(suite, advice_if_vacuous=advice)
 
 
-def _functions_suite(request: FunctionsRequest) -> Suite:
+def _functions_plan(request: FunctionsRequest, options: BenchmarkOptions) -> Plan:
     # The command would otherwise wait for these.
     from harness.contenders.functions.function import as_contender
-    from harness.contenders.functions.pickling import pickled
+    from harness.runner.placement import placed, require_same_in_workers
     from harness.workloads.objects import ObjectWorkload, object_inputs
     from harness.workloads.values import ValueRule
 
@@ -94,23 +95,27 @@ def _functions_suite(request: FunctionsRequest) -> Suite:
         parameters.require_few_enough(len(inputs))
     except ValueError as error:
         raise InputError(f"There are too many inputs: {error}.") from None
-    pickles = {
-        key: pickled(value if type(value) is tuple else (value,), f"The input {key}")
-        for key, value in inputs.items()
-    }
     workload = ObjectWorkload(
         name=_WORKLOAD,
         home=Path.cwd(),
         is_checked=request.check,
-        objects=object_inputs(pickles),
+        objects=object_inputs(inputs),
         rule=ValueRule(request.rtol or 0.0, request.atol or 0.0),
+        setup=request.setup,
+        normalise=request.normalise,
+        equal=request.equal,
+        ignore_changes=request.ignore_changes,
     )
     contenders = [
         as_contender(name, function, _NO_CATALOGUE, [_WORKLOAD], [_WORKLOAD])
         for name, function in request.functions
     ]
-    suite = user_suite([workload], (), contenders, ())
-    return replace(suite, advice_if_vacuous="To time the functions anyway, pass check=False.")
+    advice = "If it returns None, it must change an argument. To time it anyway, pass check=False."
+    suite = replace(user_suite([workload], (), contenders, ()), advice_if_vacuous=advice)
+    suite = placed(suite, needs_processes=options.needs_processes)
+    plan = plan_benchmark(suite, lineup_of(suite, [], options.threads), options)
+    require_same_in_workers(plan)
+    return plan
 
 
 def _parameter_lists(definitions: Sequence[str]) -> dict[str, list[str]]:

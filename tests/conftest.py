@@ -11,7 +11,6 @@ from hypothesis import HealthCheck, settings
 from support import drawing_charts
 from threadpoolctl import threadpool_limits
 
-from harness.contenders.functions.function import FunctionContender
 from harness.heartbeats.backends import BackendContender
 from harness.report import figures
 from harness.runner import costs, schedule
@@ -119,12 +118,6 @@ def one_probe_of_each_back_end():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(BackendContender, "prepare", prepare)
         yield
-
-
-@pytest.fixture(autouse=True)
-def no_probes_of_functions(monkeypatch):
-    """A run starts a process just to describe each function. A test may override this."""
-    monkeypatch.setattr(FunctionContender, "_probe", lambda _: ("", []))
 
 
 @pytest.fixture(autouse=True)

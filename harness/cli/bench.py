@@ -116,7 +116,8 @@ def _with_folder(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _run_and_present(request: Request, as_json: bool) -> None:
-    from harness.assembly import make_run, presentation_of
+    from harness.assembly import make_run
+    from harness.presentations import presentation_of
     from harness.report.terminal import log, progress
 
     run = make_run(request, log, progress)

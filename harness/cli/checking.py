@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import click
 
-from harness.assembly import presentation_of
 from harness.contenders.processes.supervised import TaskError
+from harness.presentations import presentation_of
 from harness.report.table import printable
 from harness.report.terminal import log, progress
 from harness.report.verdict import failures, verdict

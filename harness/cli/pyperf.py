@@ -57,7 +57,7 @@ def pyperf(
         suite = only_named(suite_of(request, log), backend)
         (contender,) = suite.named
         looks_inside = chosen.track_memory or chosen.tracemalloc or chosen.profile
-        if looks_inside and not contender.runs_in_caller:
+        if looks_inside and not contender.has_timer_in_this_process:
             raise InputError(
                 f"{contender.name} runs in a process of its own, where pyperf can neither track "
                 "memory nor profile."

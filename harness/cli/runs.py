@@ -20,7 +20,8 @@ def report(
     folder: Path, out: Path | None, overwrite: bool, baseline: str | None, as_json: bool
 ) -> None:
     """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.assembly import open_run, presentation_of
+    from harness.assembly import open_run
+    from harness.presentations import presentation_of
     from impls.errors import InputError
 
     run = open_run(folder)

@@ -27,6 +27,7 @@ class Declaration:
     warmup_s: float | None = None
     cores: int | None = None  # Its number of cores and threads, in place of the run's.
     is_command: bool = False  # It starts anew for each call, and is timed from outside.
+    is_in_caller: bool = False  # It is a function, and runs in the process that handed it over.
     command: tuple[str, ...] = ()
     build: tuple[str, ...] = ()
     normalise: tuple[str, ...] = ()
@@ -45,7 +46,6 @@ class ContenderInfo(Declaration):
     baseline_for: str | None = None  # The contender of which it is another revision.
     skips: dict[str, str] = field(default_factory=dict)  # Why it sits a workload out.
     problem: str | None = None  # Why it cannot run at all.
-    lost_settings: tuple[str, ...] = ()  # Variables that a function's caller has set in a module.
 
     def serves(self, workload: str) -> bool:
         return workload in self.workloads and workload not in self.skips
@@ -112,7 +112,7 @@ class Contender(Declaration, ABC):
     is_older_version: bool = False
     can_be_diagnosed: bool = False  # A workload may give it other inputs, to find its fault.
     cache_variable: str | None = None  # It names the folder of its JIT compiler's cache.
-    runs_in_caller: bool = False  # It has a `timer_in_this_process`.
+    has_timer_in_this_process: bool = False
 
     @abstractmethod
     def prepare(self, timeout_s: float) -> ContenderInfo:

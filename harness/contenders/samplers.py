@@ -16,6 +16,7 @@ from pathlib import Path, PurePath
 from subprocess import PIPE
 from typing import IO, cast
 
+from harness.contenders.functions import timing_loop
 from harness.contenders.protocol import ContenderInfo
 from impls.errors import InputError
 
@@ -31,7 +32,7 @@ _PERF_HZ, _PY_SPY_HZ = 499, 97
 _SECONDS_TO_ATTACH = 30.0
 _MAX_QUOTED = 300  # Characters of a sampler's complaint.
 _CPYTHON = re.compile(r"python[\d.]*|.*\.py")
-_WORKERS_LOOP = re.compile(r"(_time_\w+|<listcomp>) \(worker_calls\.py\)$")
+_WORKERS_LOOP = f"loop ({timing_loop.FILE_NAME})"
 _WORKERS_SCRIPT = "<module> (child.py)"
 # py-spy begins a stack with its processes' command lines, which may have any characters.
 _PY_SPY_STACK = re.compile(
@@ -65,9 +66,8 @@ def _of_worker(pid: int, calls: Calls) -> Counter[Stack]:
     """Keep only what happens inside the timed calls, or in the threads and children of those."""
     stacks = Counter[Stack]()
     for stack, count in _with_py_spy(pid, calls).items():
-        if loops := [at for at, name in enumerate(stack) if _WORKERS_LOOP.search(name)]:
-            inside = stack[loops[-1] + 1 :]
-            if inside and not inside[0].endswith(("(worker_calls.py)", "(memory.py)")):
+        if loops := [at for at, name in enumerate(stack) if name == _WORKERS_LOOP]:
+            if inside := stack[loops[-1] + 1 :]:
                 stacks[inside] += count
         elif _WORKERS_SCRIPT not in stack:
             stacks[stack] += count

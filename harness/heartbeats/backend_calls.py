@@ -5,12 +5,14 @@ So it imports other modules only when it is called, and its arguments and result
 """
 
 import sys
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-from harness.contenders.functions.worker_calls import Job, versions
+from harness.contenders.functions.timed_call import Job
+from harness.contenders.functions.worker_calls import versions
+from harness.workloads.originals import Original
 
 # What our own back ends compute with. These libraries import others, which no call of ours uses.
 _OUR_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
@@ -47,7 +49,15 @@ def set_up(name: str, workload_name: str, values: dict[str, Any], threads: int) 
         """Leave out a prediction's decision values, which are worked out only on request."""
         return result.labels if hasattr(type(result), "decision_values") else result
 
-    return Job(partial(workload.run, load_backend(name), package, threads), read_result, essence)
+    call = partial(workload.run, load_backend(name), package, threads)
+    return Job(call, read_result, essence, originals=list(map(Original, _arrays_in(package))))
+
+
+def _arrays_in(value: Any) -> list[Any]:
+    """Find the arrays of a data class, and of those within it. A back end may overwrite them."""
+    if is_dataclass(value):
+        return [array for field in vars(value).values() for array in _arrays_in(field)]
+    return [value] if isinstance(value, sys.modules["numpy"].ndarray) else []
 
 
 def _of_this_revision() -> tuple[dict[str, Any], Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from harness.contenders.functions import worker_calls
+from harness.contenders.functions import lazy_results, timed_call, timing_loop, worker_calls
 from harness.contenders.functions.worker_session import PROBE_SECONDS, WorkerSession
 from harness.contenders.processes import memory
 from harness.contenders.processes.sources import digest_of, source_files
@@ -18,10 +18,16 @@ from harness.heartbeats.bundled_programs import bundled_programs
 from harness.heartbeats.our_revisions import OurRevision
 from harness.heartbeats.our_sources import backend_files, needed_for
 from harness.heartbeats.workloads import catalogue, workloads
+from harness.workloads import kinds, originals, snapshots
 from harness.workloads.protocol import Input, Workload
 from impls.registry import BUILT_IN, backend_names
 
 _MAX_BEATS_FOR_PYTHON = 5000
+# What times a back end of another revision. Each imports only those before it.
+_LENT_MODULES = (
+    *(memory, kinds, snapshots, originals, lazy_results, timing_loop, timed_call),
+    *(worker_calls, backend_calls),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +76,12 @@ class BackendContender(Contender):
     def timer_in_this_process(
         self, workload: Workload, input_: Input, threads: int
     ) -> Callable[[int], float]:
-        def job_on(package: Input) -> worker_calls.Job:
+        def job_on(package: Input) -> timed_call.Job:
             return backend_calls.set_up(self.backend, workload.name, vars(package), threads)
 
-        job_on(workload.miniature(input_) or input_).call()
-        return worker_calls.TimedCall(job_on(input_), reads_results=False).seconds_for
+        job_on(workload.miniature(input_) or input_).function()
+        call = timed_call.TimedCall(job_on(input_), checks_again=False)
+        return lambda loops: call.time(loops).wall_s
 
     def reason_to_skip(self, workload: Workload, input_: Input) -> str | None:
         learns = workloads()[workload.name].learns
@@ -88,7 +95,7 @@ class BackendContender(Contender):
     def _worker(self, threads: int) -> Worker:
         if self.revision is None:
             return Worker(threads, self.env)
-        installation = self.revision.installation.lending(memory, worker_calls, backend_calls)
+        installation = self.revision.installation.lending(*_LENT_MODULES)
         return Worker(threads, self.env, installation)
 
 
@@ -107,7 +114,7 @@ def backend_contender(
         is_older_version=bool(revision),
         can_be_diagnosed=backend not in BUILT_IN and not revision,  # A diagnosis trusts ours.
         cache_variable="NUMBA_CACHE_DIR" if backend == "numba" else None,
-        runs_in_caller=not revision,
+        has_timer_in_this_process=not revision,
         backend=backend,
         revision=revision,
         votes=backend in BUILT_IN and not revision,

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.contenders.functions.worker_calls import Job, SetUp
+from harness.contenders.functions.timed_call import Job
+from harness.contenders.functions.worker_calls import SetUp
 from harness.contenders.functions.worker_session import WorkerSession
 from harness.contenders.processes.worker import Worker
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session

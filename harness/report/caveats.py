@@ -34,11 +34,6 @@ def warnings(run: Run) -> list[str]:
         if found:
             names, (_, where, example) = ", ".join(dict.fromkeys(n for n, *_ in found)), found[0]
             lines.append(sentence.format(names=names, where=where, example=example))
-    if lost := sorted({name for each in run.contenders for name in each.lost_settings}):
-        lines.append(
-            f"The functions ran with other values of {some_of(lost)} than your process has, since "
-            "their processes import your modules afresh. Pass such a setting as an argument."
-        )
     for workload in run.called_workloads:
         cells = (cell for row in run.rows for cell in row.cells.get(workload, {}).values())
         are_vacuous = [VACUOUS in c.caveats for c in cells if c.status == Status.OK]

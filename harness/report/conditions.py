@@ -20,7 +20,8 @@ def measure(run: Run) -> list[str]:
     """Say what is judged, unless it is wall time, and whose counts do not repeat."""
     if not run.measure.remark:
         return []
-    lines = [f"The figures and ratios are of {run.measure.noun}. {run.measure.remark}"]
+    remark = (run.is_in_caller and run.measure.remark_in_caller) or run.measure.remark
+    lines = [f"The figures and ratios are of {run.measure.noun}. {remark}"]
     if who := _named(run, pairs.varying_counts, lambda spread: f"{spread:.2%}"):
         lines.append(
             f"Some counts vary, as with a JIT compiler or threads: {who}. So the "

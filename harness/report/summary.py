@@ -224,7 +224,7 @@ def workload_table(run: Run) -> Table:
         "95% interval",
         measure.gain,
         interval_heading(run),
-        "processes",
+        "rounds" if run.is_in_caller else "processes",
         "CPU s",
         "peak MiB",
     ]

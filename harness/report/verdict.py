@@ -90,7 +90,7 @@ def findings(presentation: Presentation) -> list[str]:
             f"Every count repeated within {run.measure.repeats_within:.2%}, so no test is needed."
         )
     elif run.settings.schedule and run.settings.schedule.max_rounds == 1:
-        lines.append("A quick run has one process per cell, and so no intervals.")
+        lines.append("A quick run has one round, and so no intervals.")
     elif run.complete and run.is_timed and run.rounds_done and not run.has_intervals:
         lines.append("Fewer than three rounds give no intervals.")
     return lines

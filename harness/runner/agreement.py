@@ -1,7 +1,7 @@
 """Judging the answers on one input: against the reference, or in a history against each other."""
 
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from harness.contenders.processes.supervised import WrongAnswerError
 from harness.runner.calls import Task
@@ -35,6 +35,7 @@ class Judge:
         right = self._right = right_answer(self._task, self._answers, failed)
         for name in self._answers:
             self._cells[name] = self._judged(name, right)
+        self._note_conflicts()
         judged = self._answers if right.answer else ()
         self._cells |= {name: cell for name, cell in right.dissent.items() if name not in judged}
 
@@ -70,6 +71,15 @@ class Judge:
             cell.mismatch = self._mismatch(name, answer, right.answer)
             cell.reason += diagnosis(task, task.roster.contenders[name])
         return cell
+
+    def _note_conflicts(self) -> None:
+        """Find those that agree with the reference, and yet differ from an earlier contender."""
+        exact = (name for name in self._answers if self._task.roster.infos[name].exact)
+        for earlier, name in combinations(exact, 2):
+            if self._cells[earlier].status == self._cells[name].status == Status.OK and (
+                found := self._task.workload.conflict(self._answers[name], self._answers[earlier])
+            ):
+                self._cells[name] = differing_cell(name, earlier, found)
 
     def _expected(self, name: str) -> RightAnswer:
         """Find an answer to compare with. The reference is called only if nothing else will do."""

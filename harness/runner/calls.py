@@ -1,10 +1,10 @@
 """Calling contenders on one input, with every answer that can be had checked outside the clock."""
 
-import random
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from math import inf
+from random import SystemRandom
 from time import perf_counter
 
 from harness.contenders.processes.metering import Timing
@@ -80,7 +80,7 @@ class Calls:
         """Give the timing of one call. A server is asked once its calls cost as much as asking."""
         start = perf_counter()
         self.latest = session.time(loops, self.task.limit_s or session.timeout_s).per_call(loops)
-        self.passed_s = perf_counter() - start
+        self.passed_s = perf_counter() - start - self.latest.checking_s
         self.pace_s = min(self.pace_s, self.passed_s / loops)
         self._unchecked_s += self.passed_s
         if not session.answers_on_request or self._unchecked_s >= self._asking_s:
@@ -111,7 +111,7 @@ class Calls:
 def in_turn(all_calls: Iterable[Calls], step: Callable[[Calls, Session], object]) -> None:
     """Let each contender that has no error yet take a step, in random order."""
     waiting = [calls for calls in all_calls if not calls.error]
-    for calls in random.sample(waiting, len(waiting)):
+    for calls in SystemRandom().sample(waiting, len(waiting)):  # The caller's seed is its own.
         try:
             with calls.turn() as session:
                 step(calls, session)

@@ -26,7 +26,7 @@ def add_costs(plan: Plan, run: Run, budget_s: float) -> None:
     cores = best_cores(plan.roster.max_cores(settings.threads)).cores
     for name, contender in plan.roster.contenders.items():
         cells = {each: cell for each in inputs for cell in timed_cells(run.rows[:1], each, name)}
-        if not cells or name in run.costs or contender.is_older_version:
+        if not cells or name in run.costs or contender.is_older_version or contender.is_in_caller:
             continue
         costs, jobs = Costs(), [(plan.roster.workloads[each], inputs[each]) for each in cells]
         if all(cell.samples[0].median_s <= budget_s for cell in cells.values()):

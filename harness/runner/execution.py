@@ -8,6 +8,7 @@ from functools import partial
 from time import monotonic
 
 from harness.runner import machine
+from harness.runner.cores import best_cores
 from harness.runner.costs import add_costs
 from harness.runner.differences import difference_files
 from harness.runner.plan import Plan
@@ -84,7 +85,9 @@ def _empty_run(plan: Plan) -> Run:
 
 def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
     """Do whatever `run` still lacks, and further rounds until there is a reason to stop."""
-    number = 0
+    number, core_count = 0, plan.roster.max_cores(plan.settings.threads)
+    # Choosing takes as long as a round of functions does, and they stay in one process.
+    chosen = best_cores(core_count) if run.is_in_caller and run.is_timed else None
     while number < run.rounds_done or not run.ending:
         round_, start = Round(plan.settings, plan.roster, number), monotonic()
         done = _saver(plan, run, f"Round {number + 1}:" if run.is_timed else "Checked", announce)
@@ -95,7 +98,7 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
         elif not run.is_timed:
             round_.run(plan.inputs, run.all_rows, done)
         elif any(map(round_.has_work, run.all_rows)):
-            with on_best_cores(plan.roster.max_cores(plan.settings.threads)) as (cores, activity):
+            with on_best_cores(core_count, chosen) as (cores, activity):
                 replace(round_, cores=cores).run(plan.inputs, run.all_rows, done)
             run.note_activity(activity, machine.describe_machine())
         if run.trouble:

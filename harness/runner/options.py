@@ -54,6 +54,11 @@ class RunOptions:
         if max(self.threads, default=0) > _MAX_THREADS:
             raise InputError(f"threads must be whole numbers from 1 to {_MAX_THREADS}.")
 
+    @property
+    def needs_processes(self) -> bool:
+        """Whether even functions must leave their caller's process."""
+        return bool(self.scheduler)
+
 
 @dataclass(kw_only=True)
 class GateOptions(RunOptions):
@@ -68,6 +73,10 @@ class GateOptions(RunOptions):
 @dataclass(kw_only=True)
 class CheckOptions(GateOptions):
     jobs: Option[int, int] = Option(COUNT, 1, "The processes to share the inputs among.")
+
+    @property
+    def needs_processes(self) -> bool:
+        return super().needs_processes or self.jobs > 1
 
 
 @dataclass(kw_only=True)
@@ -112,6 +121,10 @@ class TimingOptions(RunOptions):
         if self.quick and (self.rounds or self.time_budget or self.precision):
             raise InputError("--quick means one round, so it excludes what sets their number.")
 
+    @property
+    def needs_processes(self) -> bool:
+        return super().needs_processes or measures()[self.measure].needs_own_process
+
 
 @dataclass(kw_only=True)
 class BenchmarkOptions(TimingOptions, GateOptions):
@@ -138,13 +151,20 @@ class _ForFirstResult(BenchmarkOptions):
     seconds_for_more_rounds = 2.5  # Below the 3 s that hyperfine gives a single command.
 
 
+class _ForFirstResultInCaller(BenchmarkOptions):
+    seconds_for_more_rounds = 0.4  # What timeit's autorange gives two statements.
+
+
 @dataclass(kw_only=True)
 class TimeOptions:
     """Those options of a benchmark that `time` has too."""
 
     quick: Option[bool, bool] = option_of(BenchmarkOptions, "quick")
     rounds: Option[int | None, int | None] = Option(
-        COUNT, None, "The rounds. By default there are 6, and more while the run is under 2.5 s."
+        COUNT,
+        None,
+        "The rounds. By default there are 6, and more while the run is under 2.5 s.",
+        "For functions that is 0.4 s, unless `precision` is given.",
     )
     time_budget: Option[float | None, float | None] = option_of(BenchmarkOptions, "time_budget")
     precision: Option[float | None, float | None] = option_of(BenchmarkOptions, "precision")
@@ -158,5 +178,9 @@ class TimeOptions:
     out: Option[PathLike | None, Path | None] = option_of(BenchmarkOptions, "out")
     overwrite: Option[bool, bool] = option_of(BenchmarkOptions, "overwrite")
 
-    def for_benchmark(self) -> BenchmarkOptions:
-        return _ForFirstResult(**{name: getattr(self, name) for name in options_of(TimeOptions)})
+    def for_benchmark(self, *, of_functions: bool) -> BenchmarkOptions:
+        is_brief = of_functions and not (
+            self.precision or measures()[self.measure].needs_own_process
+        )
+        kind = _ForFirstResultInCaller if is_brief else _ForFirstResult
+        return kind(**{name: getattr(self, name) for name in options_of(TimeOptions)})

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import psutil
 
 from harness.contenders.processes.host import host_id
-from harness.runner.cores import best_cores, pinned
+from harness.runner.cores import Choice, best_cores, pinned
 from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
@@ -30,9 +30,11 @@ def machine_lock(on_wait: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def on_best_cores(count: int | None) -> Iterator[tuple[tuple[int, ...], Activity]]:
+def on_best_cores(
+    count: int | None, chosen: Choice | None = None
+) -> Iterator[tuple[tuple[int, ...], Activity]]:
     """Keep to so many cores, if any, and note what the machine does. That is filled in last."""
-    (cores, taken), before = best_cores(count), _core_times()
+    (cores, taken), before = chosen or best_cores(count), _core_times()
     with pinned(cores) as is_pinned:
         activity = Activity(host_id(), is_pinned=is_pinned or count is None, taken=taken)
         yield cores, activity

@@ -37,7 +37,7 @@ class Round:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
         workloads, timing = self.roster.workloads.values(), self.settings.schedule
         with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
-            _recall(pool, rows)
+            _recall(pool, rows, self.roster)
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
                     input_ = of_row.get(workload.name)
@@ -140,7 +140,7 @@ class Round:
         inputs: Sequence[RowInputs],
         rows: Sequence[Row],
     ) -> bool:
-        """Let everyone repeat the round's first input, if a live process may have sped up since.
+        """Let everyone repeat the round's first input, if a new process may have sped up since.
 
         The times are only stored, for `stats.steadiness` to judge. The result tells if any were.
         """
@@ -156,7 +156,8 @@ class Round:
                 if of_row[workload.name].name in pool.state(name, workload.name).inputs
                 if sample.median_s <= timing.budget_s
             }
-            if not all(self.roster.infos[name].is_command for name in samples):
+            infos = [self.roster.infos[name] for name in samples]
+            if not all(info.is_command or info.is_in_caller for info in infos):
                 task = Task(pool, self.roster, workload, of_row[workload.name])
                 briefly = replace(timing, turns=MIN_VALUES)
                 for name, calls in _checked_turns(task, cells, list(samples), briefly).items():
@@ -229,7 +230,7 @@ def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
         )
 
 
-def _recall(pool: SessionPool, rows: Iterable[Row]) -> None:
+def _recall(pool: SessionPool, rows: Iterable[Row], roster: Roster) -> None:
     """Tell a new round what the earlier ones have shown of each contender."""
     for workload, cells in (item for row in rows for item in row.cells.items()):
         for name, cell in cells.items():
@@ -237,6 +238,8 @@ def _recall(pool: SessionPool, rows: Iterable[Row]) -> None:
                 pool.needed_warmups_s[name, workload] = needed_s
             if any(map(schedule.is_uneven, cell.samples)):
                 pool.uneven.add((name, workload))
+            if cell.samples and name in roster.infos and roster.infos[name].is_in_caller:
+                pool.state(name, workload).is_warm = True  # Its process lives on.
 
 
 def _fail_all(row: Row, faults: Mapping[str, str], workloads: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ calls, so each round has new processes. docs/method.md gives this module in pros
 from collections.abc import Mapping
 from functools import partial
 from math import ceil, inf, log1p
-from random import randint
+from secrets import randbelow
 from statistics import fmean
 
 from harness.contenders.measures.wall import MIN_VALUES
@@ -100,13 +100,13 @@ def warm_up(
     left_s, max_s = min_s - calls.passed_s, max(MAX_WARMUP_S, 2 * min_s)
     elapsed_s, last_gain_at_s, best_s = 0.0, 0.0, inf
     while elapsed_s < min(max(left_s, 2 * last_gain_at_s), max_s):
-        call_s = calls.call(session, _loops_for(calls, TURN_S, calls.pace_s)).wall_s
+        call_s = calls.call(session, _loops_for(calls, calls.pace_s)).wall_s
         if 0 < call_s * MIN_GAIN < best_s:
             best_s, last_gain_at_s = call_s, elapsed_s
         elapsed_s += calls.passed_s
     if calls.key in calls.task.pool.uneven and not calls.contender.is_command:
         # Otherwise every process would take its turns at the same place in a cycle of slow calls.
-        calls.call(session, randint(1, ceil(min(MAX_TURNS, budget_s / calls.pace_s))))
+        calls.call(session, 1 + randbelow(ceil(min(MAX_TURNS, budget_s / calls.pace_s))))
     calls.state.is_warm, calls.state.is_steady = True, elapsed_s >= 2 * last_gain_at_s
     # What made a command faster, such as a disk cache, is still there in the next round.
     has_gained = last_gain_at_s > SHORT_WARMUP_S and not calls.contender.is_command
@@ -126,8 +126,9 @@ def calibrate(
         calls.turns = warm
         return
     # A request takes up to 1 ms, which hides a short call's pace until a batch is far longer.
-    while calls.passed_s < TURN_S / 4:
-        calls.call(session, ceil(TURN_S / 3 / calls.pace_s))
+    turn_s = _turn_s(calls)
+    while calls.passed_s < turn_s / 4:
+        calls.call(session, ceil(turn_s / 3 / calls.pace_s))
 
 
 def warm_calls(task: Task, contender: Contender, digests: Mapping[str, str]) -> Calls:
@@ -182,12 +183,19 @@ def _min_warmup_s(calls: Calls) -> float:
     declared_s, needed_s = calls.contender.warmup_s, calls.task.pool.needed_warmups_s.get(calls.key)
     if declared_s is None and not calls.contender.is_command:
         declared_s = DEFAULT_WARMUP_S if needed_s is None else SHORT_WARMUP_S
+    if calls.contender.is_in_caller and declared_s == SHORT_WARMUP_S:
+        declared_s = TURN_S  # Its process is running already.
     return max(declared_s or 0.0, needed_s or 0.0)
 
 
-def _loops_for(calls: Calls, seconds: float, pace_s: float) -> int:
-    """Fill the time with calls. A command's caches are always cold, so it makes only one."""
-    return 1 if calls.contender.is_command else max(1, round(seconds / pace_s))
+def _turn_s(calls: Calls) -> float:
+    """Halve a turn in the caller's process, where untimed calls refill the caches before it."""
+    return TURN_S / 2 if calls.contender.is_in_caller else TURN_S
+
+
+def _loops_for(calls: Calls, pace_s: float) -> int:
+    """Fill a turn with calls. A command's caches are always cold, so it makes only one."""
+    return 1 if calls.contender.is_command else max(1, round(_turn_s(calls) / pace_s))
 
 
 def _allowance_s(calls: Calls, schedule: Schedule, earlier: Sample | None) -> float:
@@ -210,8 +218,10 @@ def _share_out_turns(
     for calls in sorted(allowances_s, key=lambda calls: calls.pace_s):
         if calls.pace_s > ALIKE * pace_s:
             pace_s = calls.pace_s
-        calls.loops = _loops_for(calls, TURN_S, pace_s)
+        calls.loops = _loops_for(calls, pace_s)
         affordable = min(int(allowances_s[calls] / (calls.loops * pace_s)), schedule.turns)
+        if calls.contender.is_in_caller:  # A round has no new process to pay for.
+            affordable = min(affordable, max(MIN_TURNS, ceil(schedule.turns / calls.loops)))
         count = max(affordable, _min_turns(calls, schedule)) - len(calls.turns)
         places[calls] = [(2 * at + 1) * schedule.turns // (2 * count) for at in range(count)]
     return places

@@ -48,6 +48,11 @@ class Suite:
     legend_of: Callable[[Run], Legend]
     save_files: Callable[[Path], None] | None = None  # Given the folder of a new run.
 
+    @property
+    def is_in_caller(self) -> bool:
+        """Whether its contenders are functions that stay in their caller's process."""
+        return any(each.is_in_caller for each in (*self.named, *self.supplied))
+
     @cached_property
     def inputs(self) -> dict[str, RowInputs]:
         """The inputs by name. Those of one name share a row of the tables."""

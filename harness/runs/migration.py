@@ -9,7 +9,11 @@ _FIRST_CLUSTERING_PEERS = ("sklearn-kmeans", "pyclustering")
 def upgraded_run(fields: Fields) -> Fields:
     if fields["version"] == 1:
         fields = _from_version_1(fields)
-    return fields if fields["version"] >= 5 else _from_version_4(fields)
+    fields = fields if fields["version"] >= 5 else _from_version_4(fields)
+    if lost := sorted({name for c in fields["contenders"] for name in c.get("lost_settings", ())}):
+        warning = f"The functions ran with other values of {', '.join(lost)} than their caller had."
+        fields = fields | {"warnings": [*fields.get("warnings", ()), warning]}
+    return fields
 
 
 def upgraded_row(fields: Fields, version: int) -> Fields:

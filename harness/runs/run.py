@@ -89,6 +89,11 @@ class Run:
         return self.rounds_done >= MIN_VALUES
 
     @property
+    def is_in_caller(self) -> bool:
+        """Whether its contenders were functions in their caller's process."""
+        return any(contender.is_in_caller for contender in self.contenders)
+
+    @property
     def is_timed(self) -> bool:
         return self.settings.schedule is not None
 

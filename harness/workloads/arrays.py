@@ -22,11 +22,3 @@ def as_numbers(result: Any) -> Any:
         return np.atleast_1d(numbers)
     kind = f"{type(result).__name__}{f' of {result.dtype}' if hasattr(result, 'dtype') else ''}"
     raise InputError(f"It returned {kind}, not bytes, text or real numbers.")
-
-
-def labels_of(result: Any) -> dict[str, list[str]]:
-    """Give the labels of a pandas object's axes, unless they merely count."""
-    axes = zip(("rows", "columns"), getattr(result, "axes", ()), strict=False)
-    return {
-        name: list(map(str, axis)) for name, axis in axes if type(axis).__name__ != "RangeIndex"
-    }

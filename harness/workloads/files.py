@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.workloads import parameters
-from harness.workloads.arrays import as_numbers, labels_of
+from harness.workloads.arrays import as_numbers
 from harness.workloads.number_rules import EachNumber
 from harness.workloads.outputs import Rule
 from harness.workloads.parameters import Size, Value, Values
@@ -32,10 +32,13 @@ from harness.workloads.protocol import (
     ProgramFiles,
 )
 from harness.workloads.signatures import required_parameters
+from harness.workloads.snapshots import Snapshot
 from harness.workloads.user import UserInput, UserWorkload, parse_command
+from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
 NO_INPUT = "none"  # The name of the only row, where there is neither a file nor a parameter.
+_VALUE = "value"  # The part of a function's answer that has its shape, labels and units.
 _KEYS = ("inputs", "params", "reference", "rtol", "atol", "normalise", "allow_empty")
 _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and into file names.
 
@@ -97,11 +100,12 @@ class FileWorkload(UserWorkload):
 
     def hand_to_function(self, function: Function, input_: FileInput, folder: Path) -> FunctionCall:
         paths, output = [_copy_of(input_, folder)] if input_.file else [], folder / OUTPUT_NAME
+        bound = partial(function, **input_.values) if input_.values else function
         if paths and required_parameters(function, apart_from=input_.values) == 2:
-            call = partial(function, *paths, output, **input_.values)
-            return FunctionCall(call, lambda _: Outcome({OUTPUT: output}), writes_output=True)
-        call = partial(function, *paths, **input_.values)
-        return FunctionCall(call, partial(self._write_result, output))
+            return FunctionCall(
+                bound, (*paths, output), lambda _: Outcome({OUTPUT: output}), writes_output=True
+            )
+        return FunctionCall(bound, tuple(paths), partial(self._write_result, output))
 
     def filters(self, input_: FileInput) -> list[Filter]:
         return [Filter(self.normalise, self.home, input_.values)] if self.normalise else []
@@ -112,22 +116,16 @@ class FileWorkload(UserWorkload):
     def difference(self, answer: Answer, expected: Answer, input_: object) -> str | None:
         if not self.is_checked:
             return None
-        shape, expected_shape = answer.get("shape"), expected.get("shape")
-        if shape and expected_shape and shape != expected_shape:
-            return f"its array has the shape {shape} against {expected_shape}"
-        for axis, labels in answer.get("labels", {}).items():
-            if expected.get("labels", {}).get(axis, labels) != labels:
-                return f"its {axis} have other labels, or another order"
+        if _VALUE in answer and _VALUE in expected and not self.normalise:
+            rule = ValueRule(**asdict(self.rule))
+            return rule.difference(answer[_VALUE].copy(), expected[_VALUE].copy())
         return self.rule.compare(answer[OUTPUT], expected[OUTPUT])
 
     def is_vacuous(self, answer: Answer) -> bool:
         return self.is_checked and not self.allow_empty and self.rule.is_vacuous(answer[OUTPUT])
 
     def digests(self, answer: Answer) -> dict[str, str]:
-        if not self.is_checked:
-            return {}
-        digests, shape = {OUTPUT: digest_of_file(answer[OUTPUT])[:16]}, answer.get("shape", ())
-        return digests | {"shape": str(shape)} if len(shape) > 1 else digests
+        return {OUTPUT: digest_of_file(answer[OUTPUT])[:16]} if self.is_checked else {}
 
     def as_output(self, answer: Answer) -> bytes | None:
         file: Path = answer[OUTPUT]
@@ -137,9 +135,8 @@ class FileWorkload(UserWorkload):
         if isinstance(result, str | bytes):
             output.write_bytes(result.encode() if isinstance(result, str) else result)
             return Outcome({OUTPUT: output})
-        numbers = as_numbers(result)
-        output.write_text(self.rule.format_numbers(numbers))
-        return Outcome({OUTPUT: output, "shape": numbers.shape, "labels": labels_of(result)})
+        output.write_text(self.rule.format_numbers(as_numbers(result)))
+        return Outcome({OUTPUT: output, _VALUE: Snapshot(result)})
 
     def _files_by_stem(self) -> dict[str, Path]:
         found: dict[str, Path] = {}

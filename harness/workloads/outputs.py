@@ -78,8 +78,3 @@ def _as_text(value: Any) -> str:
         return f"{value:d}"
     is_wider_than_float64 = isinstance(value, np.longdouble) and value != float(value)
     return str(value) if is_wider_than_float64 else f"{value:.17g}"
-
-
-def shown(text: bytes) -> str:
-    """Shorten a piece of an output for a message."""
-    return text[: 2 * SHOWN_BYTES].decode(errors="replace") + "…" * (len(text) > 2 * SHOWN_BYTES)

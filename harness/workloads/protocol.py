@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from impls.errors import InputError
 
+if TYPE_CHECKING:
+    from harness.workloads.originals import Original
+
 OUTPUT_NAME = "output.txt"  # In the folder of a call.
 NO_FILE = Path("-")  # What a server is told in place of a file that the workload lacks.
 MAX_KEPT_OUTPUT_BYTES = 2**24  # Of each wrong answer, in the run's folder.
@@ -60,11 +63,14 @@ class Filter(NamedTuple):
 class FunctionCall(NamedTuple):
     """An input as a function gets it."""
 
-    call: Callable[[], Any]
+    function: Function
+    arguments: tuple[Any, ...]
     read_result: Callable[[Any], Outcome]
     writes_output: bool = False  # Whether its answer is the file OUTPUT_NAME, and not its result.
-    # Whether its arguments may be any objects. They are then restored by unpickling.
-    has_object_arguments: bool = False
+    # A `Job` of the timing loop explains these.
+    originals: "Sequence[Original] | None" = None
+    setup: Callable[[tuple[Any, ...]], tuple[Any, ...]] | None = None
+    effect_of: Callable[[Any, Mapping[int, Any]], Any] | None = None
 
 
 class Workload(Protocol):
@@ -111,6 +117,10 @@ class Workload(Protocol):
 
     def difference(self, answer: Answer, expected: Answer, input_: Any) -> str | None:
         """Describe where an answer first differs, or return None if the two agree."""
+
+    def conflict(self, answer: Answer, other: Answer) -> str | None:
+        """Describe how two answers differ in a part that the expected one may lack."""
+        return None
 
     def objection(self, answer: Answer) -> str | None:
         """Say why a reference's answer cannot serve as the right one, if it cannot."""

@@ -1,183 +1,298 @@
-"""Comparing what Python functions return: arrays, numbers, text, and containers of those."""
+"""Comparing what Python functions return, each value by the rule of its own type.
 
-import reprlib
-from collections.abc import Mapping, Set
-from dataclasses import dataclass
+A list may equal a tuple or an array, since a loop and NumPy seldom return the same container. A
+labelled value may equal a bare one in the same way. Nothing else is converted.
+"""
+
+import sys
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from enum import Enum
 from fractions import Fraction
-from math import inf
+from itertools import compress, count
+from operator import not_
 from typing import Any
 
-import numpy as np
+from harness.workloads.contrast import contrast, shortened
+from harness.workloads.kinds import is_a, lacks_equality, library_of
+from harness.workloads.labelled import Columns, Labelled, labelled
+from harness.workloads.snapshots import TooDeepError
+from harness.workloads.tolerance import Tolerance
 
-from harness.workloads.arrays import labels_of
-from impls.errors import InputError
-
-_NUMBERS = (bool, int, float, complex, Decimal, Fraction, np.longdouble, np.clongdouble)
-_ATOMS = frozenset({*_NUMBERS, str, bytes, type(None)})
-_NUMERIC_KINDS = "biufc"  # Of NumPy's types.
-_EXACT_IN_FLOAT64 = 2**53
+_PLAIN = frozenset({int, float, complex, str, bytes, type(None)})  # Their own == can be trusted.
+_NUMBERS = (int, float, complex, Decimal, Fraction)
+_ROUNDING = Tolerance(rtol=1e-6)  # About the precision of float32.
 
 
 @dataclass(frozen=True)
-class Labelled:
-    """A pandas object's values, with the labels of those axes that do not merely count."""
+class ValueRule(Tolerance):
+    by_state: bool = False  # An object that has no == is compared by what pickle would store.
 
-    labels: dict[str, list[str]]
-    values: Any
+    def difference(self, found: Any, right: Any, at: str = "result") -> str | None:
+        """Describe where two values first differ, or why they cannot be compared."""
+        try:
+            fault = self._fault(found, right)
+        except RecursionError:
+            raise TooDeepError(f"The {at}") from None
+        return fault and f"first at {at}{fault}"
 
+    def _fault(self, found: Any, right: Any) -> str | None:
+        """Give the path from here to a difference, a colon and its description."""
+        if found is right:
+            return None
+        kinds = type(found), type(right)
+        if not {*kinds} <= {*_PLAIN, list, tuple, dict}:
+            found, right = _unwrapped(found), _unwrapped(right)
+            if is_a(found, "pint", "Quantity") or is_a(right, "pint", "Quantity"):
+                return self._of_quantities(found, right)
+            if any(parts := (labelled(found), labelled(right))):
+                return self._of_labelled(found, right, *parts)
+            if isinstance(found, Columns) or isinstance(right, Columns):
+                return self._of_columns(found, right)
+            if _is_array(found) and _is_array(right):
+                return self._of_arrays(found, right)
+        if _is_number(found) and _is_number(right):
+            return self._of_numbers(found, right)
+        if _is_sequence(found) and _is_sequence(right):
+            return self._of_sequences(_as_list(found), _as_list(right))
+        if isinstance(found, Mapping) and isinstance(right, Mapping):
+            return self._of_mappings(found, right)
+        if isinstance(found, Set) and isinstance(right, Set):
+            return self._of_sets(found, right)
+        return self._of_others(found, right)
 
-def plain_value(result: Any) -> Any:
-    """Copy a result into built-in types and numeric arrays, which any process can unpickle."""
-    if type(result) in _ATOMS:
-        return result
-    if type(result).__module__.startswith("pandas") and hasattr(result, "to_numpy"):
-        # A DataFrame would round its integers to fit its floats.
-        is_mixed = result.ndim > 1 and result.dtypes.nunique() > 1
-        return Labelled(
-            labels_of(result), plain_value(result.to_numpy(object if is_mixed else None))
+    def _first_fault(self, steps: Iterable[tuple[Any, Any, Any]]) -> str | None:
+        """Compare pairs of items, each of which comes after its index or key."""
+        for key, found, right in steps:
+            if fault := self._fault(found, right):
+                index = key if type(key) is list else f"[{shortened(_text_of(key))}]"
+                return f"{index}{fault}"
+        return None
+
+    def _of_numbers(self, found: Any, right: Any) -> str | None:
+        if isinstance(found, bool) != isinstance(right, bool):  # One selects, and one indexes.
+            return _unequal(found, right)
+        if type(found) is type(right) is float and self.surely_allows(found, right):
+            return None
+        are_integers = isinstance(found, int) and isinstance(right, int)
+        if (fault := self.fault(found, right, are_integers=are_integers)) is None:
+            return None
+        if not fault and _ROUNDING.fault(found, right, are_integers=are_integers) is None:
+            fault = ". For rounding errors, give rtol"
+        return _unequal(found, right) + fault
+
+    def _of_sequences(self, found: list[Any], right: list[Any]) -> str | None:
+        if len(found) != len(right):
+            return f": {len(found):,} items against {len(right):,}"
+        kinds = {*map(type, found), *map(type, right)}
+        if (kinds <= _PLAIN or kinds == {bool}) and found == right:
+            return None
+        places: Iterable[int] = range(len(right))
+        if kinds == {float}:
+            places = compress(count(), map(not_, map(self.surely_allows, found, right)))
+        steps = ((at, found[at], right[at]) for at in places)
+        return self._first_fault(step for step in steps if not _are_plainly_equal(*step[1:]))
+
+    def _of_mappings(self, found: Mapping[Any, Any], right: Mapping[Any, Any]) -> str | None:
+        if fault := _unshared("key", found.keys(), right.keys()):
+            return fault
+        has_order = isinstance(found, OrderedDict) and isinstance(right, OrderedDict)
+        if has_order and (fault := self._of_sequences(list(found), list(right))):
+            return f".keys(){fault}"
+        return self._first_fault((key, found[key], item) for key, item in right.items())
+
+    def _of_sets(self, found: Set[Any], right: Set[Any]) -> str | None:
+        """Pair the items that only one side has by their order, for the tolerance to judge."""
+        if not (fault := _unshared("item", found, right)):
+            return None
+        try:
+            return self._of_sequences(sorted(found - right), sorted(right - found)) and fault
+        except TypeError:  # They have no order.
+            return fault
+
+    def _of_arrays(self, found: Any, right: Any) -> str | None:
+        from harness.workloads.array_rules import doubtful_entries, doubtful_items
+
+        if found.shape != right.shape:
+            return f": its array has the shape {found.shape} against {right.shape}"
+        if _is_sparse(found) and _is_sparse(right):
+            return self._first_fault(doubtful_entries(found, right, self))
+        found, right = (side.toarray() if _is_sparse(side) else side for side in (found, right))
+        if (fields := found.dtype.names) != right.dtype.names:
+            return f".dtype.names{_unequal(fields, right.dtype.names)}"
+        if fields:
+            return self._first_fault((name, found[name], right[name]) for name in fields)
+        if found.dtype.kind == right.dtype.kind == "O":
+            return self._of_sequences(found.tolist(), right.tolist())
+        return self._first_fault(doubtful_items(found, right, self))
+
+    def _of_labelled(
+        self, found: Any, right: Any, found_parts: Labelled | None, right_parts: Labelled | None
+    ) -> str | None:
+        if found_parts and right_parts:
+            if found_parts.kind != right_parts.kind:
+                return f": a {found_parts.kind} against a {right_parts.kind}. Give normalise"
+            for name, label in right_parts.labels.items():
+                if fault := self._fault(found_parts.labels.get(name), label):
+                    return f".{name}{fault}"
+        elif any(parts and parts.contents is ... for parts in (found_parts, right_parts)):
+            return _unequal(found, right)
+        return self._fault(
+            found_parts.contents if found_parts else found,
+            right_parts.contents if right_parts else right,
         )
-    if np.ma.isMaskedArray(result):
-        return plain_value(np.ma.filled(result.astype(object), np.nan))
-    if isinstance(result, np.ndarray | np.generic):
-        is_numeric = result.ndim > 0 and result.dtype.kind in _NUMERIC_KINDS
-        if result.dtype.kind in "mM":
-            return np.asarray(result).astype(str).tolist()
-        return np.array(result) if is_numeric else plain_value(result.tolist())
-    if isinstance(result, list | tuple):
-        return list(result if set(map(type, result)) <= _ATOMS else map(plain_value, result))
-    if isinstance(result, Mapping):
-        return {_plain_key(key): plain_value(value) for key, value in result.items()}
-    if isinstance(result, Set):
-        return frozenset(map(_plain_key, result))
-    if isinstance(result, bytes | bytearray):
-        return bytes(result)
-    for kind in (int, float, str):
-        if isinstance(result, kind):
-            return kind(result)
-    raise InputError(
-        f"Its result holds a {type(result).__name__}, which cannot be compared. Return arrays, "
-        "numbers, text, or lists, sets and dictionaries of those."
-    )
+
+    def _of_columns(self, found: Any, right: Any) -> str | None:
+        if isinstance(found, Columns) and isinstance(right, Columns):
+            if len(found.names) != len(right.names):
+                return f": {len(found.names)} columns against {len(right.names)}"
+            return self._first_fault(zip(right.names, found.arrays, right.arrays, strict=True))
+        return self._fault(*(s.rows() if isinstance(s, Columns) else s for s in (found, right)))
+
+    def _of_quantities(self, found: Any, right: Any) -> str | None:
+        """Compare in the expected unit. A bare number has the unit 1."""
+        unit = getattr(right, "units", "dimensionless")
+        quantity = found if is_a(found, "pint", "Quantity") else type(right)(found)
+        try:
+            magnitude = quantity.m_as(unit)
+        except TypeError:  # Such as pint's DimensionalityError.
+            return f".units: {contrast(str(quantity.units), str(unit))}"
+        fault = self._fault(magnitude, getattr(right, "magnitude", right))
+        return fault and f".to({str(unit)!r}){fault}"
+
+    def _of_others(self, found: Any, right: Any) -> str | None:
+        is_one_kind = type(found) is type(right)
+        if is_one_kind and lacks_equality(found) and not isinstance(found, Enum):
+            return self._of_states(found, right)
+        try:
+            is_equal = found == right
+            if hasattr(is_equal, "all"):  # It compares element by element, and would broadcast.
+                shapes = {getattr(side, "shape", ()) for side in (found, right)}
+                is_equal = len(shapes) == 1 and is_equal.all()
+            if is_equal or (is_one_kind and found != found and right != right):  # As NaT is.
+                return None
+        except RecursionError:
+            raise
+        except Exception as error:  # Any class's own == may raise.
+            if is_one_kind:
+                return self._of_states(found, right, f"has an == that fails ({error})")
+        return _unequal(found, right)
+
+    def _of_states(self, found: Any, right: Any, lack: str = "has no ==") -> str | None:
+        if not self.by_state:
+            return f": a {type(found).__name__} {lack}. Give normalise or equal"
+        try:
+            states = [side.__reduce_ex__(4)[1:] for side in (found, right)]
+        except TypeError:
+            return _unequal(found, right)
+        listed = ([list(p) if isinstance(p, Iterator) else p for p in state] for state in states)
+        fault = self._fault(*listed)
+        return fault and f", in the state of a {type(found).__name__}:{fault.partition(':')[2]}"
+
+    def for_arguments(self) -> "ValueRule":
+        """Give the rule for changed arguments, which need no ==, as a random generator has none."""
+        return replace(self, by_state=True)
+
+
+def spelled_out(value: Any) -> Any:
+    """Turn labelled values into dictionaries, which print in full."""
+    if isinstance(value, Columns):
+        return spelled_out(list(zip(*value, strict=True)))
+    if parts := labelled(value):
+        contents = {} if parts.contents is ... else {"contents": parts.contents}
+        return spelled_out(parts.labels | contents)
+    if isinstance(value, Mapping):
+        return {key: spelled_out(item) for key, item in value.items()}
+    return list(map(spelled_out, value)) if isinstance(value, list | tuple) else value
 
 
 def is_vacuous(value: Any) -> bool:
-    """Tell whether a plain value holds nothing but None, NaN and empty things."""
-    if isinstance(value, Labelled):
-        return is_vacuous(value.values)
-    if isinstance(value, np.ndarray):
-        return bool(np.isnan(value).all())
-    if isinstance(value, list | dict | frozenset):
-        return all(map(is_vacuous, value.values() if isinstance(value, dict) else value))
-    return _is_nan(value) if isinstance(value, _NUMBERS) else not value
+    """Tell whether a value holds nothing but None, NaN and empty things."""
+    value = _unwrapped(value)
+    if isinstance(value, Columns):
+        return is_vacuous(value.arrays)
+    if parts := labelled(value):
+        return is_vacuous(parts.labels if parts.contents is ... else parts.contents)
+    if is_a(value, "numpy", "ndarray") and not value.dtype.hasobject:
+        from harness.workloads.array_rules import is_all_missing
+
+        return is_all_missing(value)
+    if isinstance(value, Mapping):
+        return all(map(is_vacuous, value.values()))
+    if isinstance(value, Set) or (_is_sequence(value) and not _is_sparse(value)):
+        return all(map(is_vacuous, value))
+    if isinstance(value, str | bytes | bytearray):
+        return not value
+    return value is None or (isinstance(value, float | complex) and value != value)
 
 
-@dataclass(frozen=True)
-class ValueRule:
-    """Each number is held to `atol + rtol × abs(expected)`, and two integers must be equal."""
-
-    rtol: float = 0.0
-    atol: float = 0.0
-
-    def difference(self, found: Any, right: Any, at: str = "result") -> str | None:
-        """Describe where two plain values first differ. A list may equal an array."""
-        if isinstance(found, Labelled) or isinstance(right, Labelled):
-            return self._of_labelled(found, right, at)
-        if isinstance(found, np.ndarray) and isinstance(right, np.ndarray):
-            return self._of_arrays(found, right, at)
-        if isinstance(found, list | np.ndarray) and isinstance(right, list | np.ndarray):
-            return self._of_lists(_as_list(found), _as_list(right), at)
-        if isinstance(found, dict) and isinstance(right, dict):
-            return self._of_dictionaries(found, right, at)
-        if isinstance(found, _NUMBERS) and isinstance(right, _NUMBERS):
-            if self._are_close(found, right):
-                return None
-            is_rounding = not (self.rtol or self.atol) and ValueRule(1e-6)._are_close(found, right)
-            advice = ". For rounding errors, give rtol" * is_rounding
-            return f"first at {at}: {_shown(found)} against {_shown(right)}{advice}"
-        if type(found) is type(right) and found == right:
-            return None
-        return f"first at {at}: {_shown(found)} against {_shown(right)}"
-
-    def _of_labelled(self, found: Any, right: Any, at: str) -> str | None:
-        labels, right_labels = (getattr(side, "labels", {}) for side in (found, right))
-        for axis in labels.keys() & right_labels.keys():
-            if labels[axis] != right_labels[axis]:
-                return f"first at {at}: its {axis} have other labels, or another order"
-        sides = (side.values if isinstance(side, Labelled) else side for side in (found, right))
-        return self.difference(next(sides), next(sides), at)
-
-    def _of_arrays(self, found: Any, right: Any, at: str) -> str | None:
-        if found.shape != right.shape:
-            return f"first at {at}: the shape {found.shape} against {right.shape}"
-        for place in np.argwhere(~self._surely_close(found, right)):
-            pair = found[tuple(place)].item(), right[tuple(place)].item()
-            if difference := self.difference(*pair, f"{at}{place.tolist()}"):
-                return difference
-        return None
-
-    def _surely_close(self, found: Any, right: Any) -> Any:
-        """Settle most elements at once. The others are then compared one by one."""
-        if found.dtype.kind in "biu" and right.dtype.kind in "biu":
-            is_exact = np.result_type(found, right).kind != "f"
-            return (found == right) & (is_exact | (abs(right.astype(float)) < _EXACT_IN_FLOAT64))
-        wide = np.result_type(found, right, float)
-        has_integers = found.dtype.kind in "iu" or right.dtype.kind in "iu"
-        found, right = found.astype(wide), right.astype(wide)
-        is_close = np.isclose(found, right, self.rtol, self.atol, equal_nan=True)
-        return is_close & (abs(right) < _EXACT_IN_FLOAT64) if has_integers else is_close
-
-    def _of_lists(self, found: list[Any], right: list[Any], at: str) -> str | None:
-        if len(found) != len(right):
-            return f"first at {at}: {len(found):,} items against {len(right):,}"
-        kinds = {*map(type, found), *map(type, right)}
-        if kinds <= _ATOMS and found == right:
-            return None
-        if kinds == {float}:
-            return self._of_arrays(np.array(found), np.array(right), at)
-        pairs = enumerate(zip(found, right, strict=True))
-        differences = (self.difference(*pair, f"{at}[{index}]") for index, pair in pairs)
-        return next(filter(None, differences), None)
-
-    def _of_dictionaries(self, found: dict[Any, Any], right: dict[Any, Any], at: str) -> str | None:
-        for one, other, fault in ((right, found, "is missing"), (found, right, "is not expected")):
-            if keys := [key for key in one if key not in other]:
-                return f"first at {at}: the key {_shown(keys[0])} {fault}"
-        differences = (self.difference(found[k], right[k], f"{at}[{_shown(k)}]") for k in right)
-        return next(filter(None, differences), None)
-
-    def _are_close(self, found: Any, right: Any) -> bool:
-        if _is_nan(found) or _is_nan(right):
-            return _is_nan(found) and _is_nan(right)
-        if found == right:
-            return True
-        if (isinstance(found, int) and isinstance(right, int)) or not (self.rtol or self.atol):
-            return False
-        try:
-            gap, magnitude = abs(complex(found) - complex(right)), abs(complex(right))
-        except OverflowError:
-            return False
-        return gap < inf and gap <= self.atol + self.rtol * magnitude
+def _unwrapped(value: Any) -> Any:
+    """Give the Python scalar or the NumPy array that holds exactly the same."""
+    if is_a(value, "torch", "Tensor"):
+        value = value.detach().cpu().numpy()
+    elif is_a(value, "jax", "Array") or is_a(value, "numpy", "matrix"):
+        value = sys.modules["numpy"].asarray(value)
+    if _is_array(value) and value.ndim == 0 and not is_a(value, "numpy.ma.core", "MaskedConstant"):
+        value = value[()]
+    is_scalar = is_a(value, "numpy", "generic") and value.dtype.kind in "biufcSU"
+    return value.item() if is_scalar else value
 
 
-def _plain_key(key: Any) -> Any:
-    value = plain_value(key)
-    return tuple(map(_plain_key, value)) if isinstance(value, list) else value
+def _is_array(value: Any) -> bool:
+    """Tell whether it is one of NumPy's or SciPy's. Another library's subclass has its own ==."""
+    is_dense = library_of(value) == "numpy" and is_a(value, "numpy", "ndarray")
+    return is_dense or _is_sparse(value)
 
 
-def _as_list(value: Any) -> list[Any]:
-    items: list[Any] = value if isinstance(value, list) else value.tolist()
-    return items
+def _is_sparse(value: Any) -> bool:
+    return is_a(value, "scipy.sparse", "spmatrix", "sparray")
 
 
-def _is_nan(number: Any) -> bool:
-    return bool(number != number)
+def _is_number(value: Any) -> bool:
+    return isinstance(value, _NUMBERS) or is_a(value, "numpy", "longdouble", "clongdouble")
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        return f"an array of shape {value.shape}"
+def _is_sequence(value: Any) -> bool:
+    if isinstance(value, str | bytes | bytearray | memoryview):
+        return False
+    return isinstance(value, Sequence | ValuesView) or (_is_array(value) and value.ndim > 0)
+
+
+def _as_list(items: Any) -> list[Any]:
+    if _is_sparse(items):
+        items = items.toarray()
+    is_plain_array = type(items).__name__ == "ndarray" and items.dtype.kind in "biufcSUO"
+    return list(items.tolist() if is_plain_array else items)
+
+
+def _are_plainly_equal(found: Any, right: Any) -> bool:
+    return type(found) is type(right) and type(found) in _PLAIN and found == right
+
+
+def _unshared(noun: str, found: Set[Any], right: Set[Any]) -> str | None:
+    """Name what only one side has. If each has something, the two are shown side by side."""
+    extra = [_text_of(item) for item in found if item not in right][:1]
+    missing = [_text_of(item) for item in right if item not in found][:1]
+    if extra and missing:
+        return f": the {noun} {contrast(*extra, *missing)}"
+    if missing:
+        return f": the {noun} {shortened(missing[0])} is missing"
+    return f": the {noun} {shortened(extra[0])} is not expected" if extra else None
+
+
+def _unequal(found: Any, right: Any) -> str:
+    texts = [_text_of(found), _text_of(right)]
+    if texts[0] == texts[1] and type(found) is not type(right):
+        texts = [f"a {type(side).__module__}.{type(side).__qualname__}" for side in (found, right)]
+    return f": {contrast(*texts)}"
+
+
+def _text_of(value: Any) -> str:
+    if type(value) is int:  # Its repr refuses thousands of digits.
+        return f"{Decimal(value):f}"
     try:
-        return repr(value) if isinstance(value, float) else reprlib.repr(value)
-    except ValueError:  # Python refuses to print integers of thousands of digits.
-        return "a very large integer"
+        return repr(value)
+    except Exception:  # Any class's own repr may raise.
+        return f"a {type(value).__name__}"

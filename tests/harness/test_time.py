@@ -3,19 +3,15 @@
 import json
 import re
 import sys
-import time
 from functools import lru_cache
-from importlib import import_module
 
 import numba
 import numpy as np
-import pandas as pd
 import pytest
 from manual import blocks, follow
 from support import ROOT, cli, spawn
 
 import harness
-from harness.workloads.values import ValueRule, plain_value
 from heartclass import InputError
 
 AWK = "awk '/error/ { n++ } END { print n }'"
@@ -89,15 +85,6 @@ def test_a_command_that_fails_on_one_input_gets_no_speed_up():
     assert line.split() == ["speed-up", "1.00", "–"]
 
 
-@pytest.mark.parametrize("no_probes_of_functions", [None])
-def test_a_setting_that_the_workers_lose_is_named(site, monkeypatch):
-    (site / "scaled.py").write_text("FACTOR = 1\nOTHER = 1\ndef times(x): return x * FACTOR\n")
-    module = import_module("scaled")
-    monkeypatch.setattr(module, "FACTOR", 2)
-    result = harness.time([module.times], {3: 3}, quick=True)
-    assert "other values of scaled.FACTOR than" in str(result)
-
-
 @lru_cache
 def cached_in_a_test_module(size):
     return size
@@ -120,47 +107,11 @@ def test_lambdas_closures_and_numba_functions_get_their_inputs_from_memory():
     assert list(result.timings["package"].unique()) == ["20", "100"]
 
 
-def test_a_modified_input_is_restored_outside_the_timing():
-    class SlowToRestore(list):
-        def __setstate__(self, state):
-            time.sleep(0.02)
-
-    def take_last(values):
-        return values.pop()
-
-    values = SlowToRestore([1, 2, 3])
-    values.has_state = True
-    result = harness.time([max, take_last], {"few": values}, quick=True)
-    assert result.timings["median_s"].max() < 0.02
-    assert values == [1, 2, 3]
-
-
 def test_a_wrong_result_raises_and_none_is_refused():
     with pytest.raises(harness.CheckFailedError, match=r"result\[1\]: 3 against 2"):
         harness.time({"a": lambda: [1, 2], "b": lambda: np.array([1, 3])}, quick=True)
     with pytest.raises(InputError, match="returns None"):
-        harness.time([list.sort], {"few": [2, 1]}, quick=True)
-
-
-@pytest.mark.parametrize(
-    ("found", "right", "message"),
-    [
-        (np.ones((2, 3)), np.ones((3, 2)), "the shape (2, 3) against (3, 2)"),
-        (np.ones(1), 1.0, "first at result"),
-        ([1e12, 0.25], [1e12, -999.0], "result[1]"),
-        (np.array([2**63 + 1], np.uint64), np.array([2**63], np.uint64), "result[0]"),
-        ({"a": 1}, {"a": 1, "b": 2}, "the key 'b' is missing"),
-        (np.inf, 1e308, "inf against"),
-        (np.nan, 1.0, "nan against"),
-        ("1", 1, "'1' against 1"),
-        (pd.Series([1, 2], ["a", "b"]), pd.Series([1, 2], ["b", "a"]), "other labels"),
-        ({"a": (1.0, [np.nan])}, {"a": [1 + 1e-12, np.array([np.nan])]}, None),
-        ({2, 1}, frozenset([1, 2]), None),
-    ],
-)
-def test_values_are_compared_with_their_shapes(found, right, message):
-    difference = ValueRule(rtol=1e-9).difference(plain_value(found), plain_value(right))
-    assert message in difference if message else difference is None
+        harness.time([lambda values: None], {"few": [2, 1]}, quick=True)
 
 
 def test_the_options_of_our_own_suite_stand_apart_in_the_help():

@@ -1,26 +1,27 @@
 """A caller's own Python functions as contenders."""
 
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from harness.contenders.functions import worker_calls
-from harness.contenders.functions.lazy_results import concrete
-from harness.contenders.functions.module_state import Settings, changed_settings, module_settings
-from harness.contenders.functions.pickling import pickled
-from harness.contenders.functions.worker_session import PROBE_SECONDS, WorkerSession
+from harness.contenders.functions.caller_session import CallerSession
+from harness.contenders.functions.timed_call import Arguments, Job
+from harness.contenders.functions.worker_session import WorkerSession
 from harness.contenders.processes.scratch import CHANGED_INPUT, Scratch, ScratchError
-from harness.contenders.processes.supervised import TaskError
-from harness.contenders.processes.worker import Worker
+from harness.contenders.processes.worker import Installation, Worker
 from harness.contenders.programs.contenders_file import parse_warmup
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.workloads.catalogue import Catalogue
+from harness.workloads.kinds import library_of
 from harness.workloads.protocol import OUTPUT, Function, Input, Outcome, Workload
 from harness.workloads.signatures import required_parameters
 from impls.errors import InputError
@@ -28,75 +29,90 @@ from impls.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class FunctionContender(Contender):
+    """It starts out in its caller's process. `for_workers` gives one that runs elsewhere."""
+
+    functions: Mapping[str, Function]  # By workload.
     digest: str
-    pickled: bytes  # Its functions, by workload.
-    search_path: list[str]  # Where the caller found their modules.
-    settings: Settings  # Of those modules, as the caller has them.
+    version: str
+    cores_of_caller: frozenset[int] = frozenset()
+    pickled: bytes = field(default=b"", repr=False)  # Its functions, for a worker.
+    search_path: tuple[str, ...] = ()  # Where the caller finds their modules.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"functions": {}}
+
+    def for_workers(self) -> "FunctionContender":
+        return replace(
+            self,
+            is_in_caller=False,
+            pickled=_pickled(self.functions, f"Contender {self.name}"),
+            search_path=tuple(str(Path(folder).absolute()) for folder in sys.path),
+        )
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
-        version, changed = self._probe()
-        return self.info(
-            detail="a Python function",
-            digest=self.digest,
-            version=version,
-            lost_settings=tuple(changed),
-        )
+        return self.info(detail="a Python function", digest=self.digest, version=self.version)
 
     def start(self, threads: int | None, timeout_s: float) -> Session:
         def set_up(workload: Workload, input_: Input, folder: Path) -> worker_calls.SetUp:
-            return partial(self._set_up_in_worker, workload, input_, folder)
+            task = _pickled((workload, input_), f"The input {input_.name}")
+            return partial(_job_in_worker, self.pickled, task, folder)
 
-        return WorkerSession(Worker(threads), set_up, timeout_s)
+        if self.is_in_caller:
+            job_for = partial(_job_of, self.functions)
+            return CallerSession(job_for, threads, self.cores_of_caller, timeout_s)
+        worker = Worker(threads, installation=Installation(first_folders=self.search_path))
+        return WorkerSession(worker, set_up, timeout_s)
 
-    def _probe(self) -> tuple[str, list[str]]:
-        """Ask a worker for its libraries' versions, and for the caller's settings that it lacks."""
+
+def _pickled(value: object, what: str) -> bytes:
+    from harness.contenders.functions.pickling import pickled  # Most runs need not load it.
+
+    return pickled(value, what)
+
+
+def _job_in_worker(functions: bytes, task: bytes, folder: Path) -> Job:
+    workload, input_ = pickle.loads(task)
+    return _job_of(pickle.loads(functions), workload, input_, folder)
+
+
+def _job_of(
+    functions: Mapping[str, Function], workload: Workload, input_: Input, folder: Path
+) -> Job:
+    scratch = Scratch(folder)
+    handed = scratch.fill(partial(workload.hand_to_function, functions[workload.name], input_))
+
+    def read_result(result: Any) -> Outcome | str:
         try:
-            with Worker(1) as worker:
-                return worker.call(self._describe_in_worker, timeout=PROBE_SECONDS)
-        except TaskError:  # If the function cannot be loaded, each of its cells says why.
-            return "", []
+            outcome = handed.read_result(result)
+            if OUTPUT in outcome.answer:
+                outcome.answer[OUTPUT] = scratch.keep_output()
+        except ScratchError:
+            raise
+        except InputError as error:
+            return str(error)
+        return outcome
 
-    def _set_up_in_worker(
-        self, workload: Workload, input_: Input, folder: Path
-    ) -> worker_calls.Job:
-        scratch, function = Scratch(folder), self._functions()[workload.name]
-        handed = scratch.fill(partial(workload.hand_to_function, function, input_))
+    def essence(result: Any) -> Any:
+        if scratch.has_changed_input():
+            raise InputError(CHANGED_INPUT)
+        return scratch.digest_of_output() if handed.writes_output else result
 
-        def essence(result: Any) -> Any:
-            if scratch.has_changed_input():
-                raise InputError(CHANGED_INPUT)
-            return scratch.digest_of_output() if handed.writes_output else result
+    def sweep(arguments: Arguments) -> Arguments:
+        scratch.sweep()
+        return arguments
 
-        def read_result(result: Any) -> Outcome | str:
-            try:
-                outcome = handed.read_result(result)
-                if OUTPUT in outcome.answer:
-                    outcome.answer[OUTPUT] = scratch.keep_output()
-            except ScratchError:
-                raise
-            except InputError as error:
-                return str(error)
-            return outcome
-
-        job = worker_calls.Job(
-            handed.call,
-            read_result,
-            make_concrete=concrete,
-            has_object_arguments=handed.has_object_arguments,
-        )
-        if not scratch.has_input_files:
-            return job._replace(after_reading=scratch.forget_later_answers)
-        return job._replace(
-            essence=essence, before_call=scratch.sweep, after_reading=scratch.forget_later_answers
-        )
-
-    def _describe_in_worker(self) -> tuple[str, list[str]]:
-        self._functions()
-        return worker_calls.versions(), changed_settings(self.settings)
-
-    def _functions(self) -> dict[str, Function]:
-        sys.path += [folder for folder in self.search_path if folder not in sys.path]
-        return dict(pickle.loads(self.pickled))
+    job = Job(
+        handed.function,
+        read_result,
+        arguments=handed.arguments,
+        originals=handed.originals,
+        setup=handed.setup,
+        effect_of=handed.effect_of,
+        after_reading=scratch.forget_later_answers,
+    )
+    if scratch.has_input_files:
+        return job._replace(essence=essence, setup=sweep, leaves_files=True)
+    return job
 
 
 def as_contender(
@@ -133,9 +149,10 @@ def as_contender(
         exact=exact,
         warmup_s=warmup_s,
         digest=sha256(code.encode(errors="replace")).hexdigest(),
-        pickled=pickled(functions, f"Contender {name}"),
-        search_path=list(sys.path),
-        settings=module_settings(),
+        is_in_caller=True,
+        functions=functions,
+        version=worker_calls.versions(only=set().union(*map(_libraries_of, functions.values()))),
+        cores_of_caller=frozenset(os.sched_getaffinity(0) if sys.platform == "linux" else ()),
     )
 
 
@@ -148,6 +165,19 @@ def _workload_of(name: str, function: Function, catalogue: Catalogue) -> str:
         f"Contender {name} takes neither {', '.join(first)} nor {last}. "
         f'Name its stage: {{"{catalogue.workloads[0]}": function}}.'
     )
+
+
+def _libraries_of(function: Function) -> set[str]:
+    """Name the packages that a function is from, or refers to by a name."""
+    if isinstance(function, partial):
+        return _libraries_of(function.func)
+    used: list[Any] = [function]
+    with suppress(TypeError, ValueError):  # It is not written in Python.
+        variables = inspect.getclosurevars(inspect.unwrap(function))
+        used += [*variables.globals.values(), *variables.nonlocals.values()]
+    named = [each for each in used if inspect.ismodule(each) or callable(each)]
+    modules = [getattr(each, "__module__", None) or getattr(each, "__name__", "") for each in named]
+    return {str(module).partition(".")[0] for module in modules} | set(map(library_of, used))
 
 
 def _code_of(function: Function) -> str:

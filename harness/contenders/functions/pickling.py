@@ -7,6 +7,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from impls.errors import InputError
 
@@ -37,12 +38,25 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             # Pickle would store only its name.
             settings = value.cache_parameters()
             return _cached, (value.__wrapped__, settings["maxsize"], settings["typed"])
+        if _is_strided_view(value):
+            # Pickle would make it contiguous, and so change both its speed and what may go wrong.
+            offset = value.ctypes.data - value.base.ctypes.data
+            return _view, (value.base, value.shape, value.dtype, offset, value.strides)
         if isinstance(value, FunctionType | type) and value.__module__ not in self._seen:
             self._seen.add(value.__module__)
             if (module := sys.modules.get(value.__module__)) and not _worker_can_import(module):
                 cloudpickle.register_pickle_by_value(module)
                 self.registered.append(module)
         return super().reducer_override(value)
+
+
+def _is_strided_view(array: Any) -> bool:
+    has_base = type(array) is np.ndarray and type(array.base) is np.ndarray
+    return has_base and array.base.flags.forc and not (array.flags.forc or array.dtype.hasobject)
+
+
+def _view(base: Any, shape: Any, dtype: Any, offset: int, strides: Any) -> Any:
+    return np.ndarray(shape, dtype, base.ravel("K"), offset, strides)
 
 
 def _cached(function: Any, size: int | None, is_typed: bool) -> Any:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import cast
 
 from harness.contenders.functions import worker_calls
+from harness.contenders.functions.function_session import outcomes_of, timing_of
 from harness.contenders.processes.metering import Meter, Timing
-from harness.contenders.processes.supervised import Supervised, TaskError, WrongAnswerError
+from harness.contenders.processes.supervised import Supervised, TaskError
 from harness.contenders.processes.worker import Worker
-from harness.contenders.programs.filters import normalise
 from harness.contenders.protocol import Session
-from harness.workloads.protocol import OUTPUT, Input, Outcome, Workload
+from harness.workloads.protocol import Input, Outcome, Workload
 
 PROBE_SECONDS = 120  # For a new worker to import a contender and describe it.
 
@@ -21,36 +21,27 @@ Loader = Callable[[Workload, Input, Path], worker_calls.SetUp]
 class WorkerSession(Session):
     def __init__(self, worker: Worker, loader: Loader, timeout_s: float) -> None:
         super().__init__(worker.workspace, worker.environment, timeout_s)
-        self._worker, self._loader, self._has_read_all = worker, loader, True
+        self._worker, self._loader = worker, loader
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._filters, self._worker.prefix = workload.filters(input_), self.prefix
         set_up, pattern = self._loader(workload, input_, self.workspace.folder), workload.warnings
         self._worker.call(worker_calls.load, set_up, pattern, timeout=self.timeout_s)
         self.process = cast(Supervised, self._worker.process)
-        self._meter = Meter(self.process, children_only=True)
+        self._meter = Meter(self.process.pid, self.process.tree, children_only=True)
 
     def time(self, loops: int, limit_s: float) -> Timing:
         self._meter.start()
-        wall_s, cpu_s, peak_mib, has_compiled = self._worker.call(
-            worker_calls.time_calls, loops, self._has_read_all, timeout=limit_s
-        )
-        self._has_read_all = False
-        children = self._meter.stop(wall_s)
-        return Timing(wall_s, cpu_s + children.cpu_s, peak_mib, children.has_children, has_compiled)
+        spent = self._worker.call(worker_calls.time_calls, loops, timeout=limit_s)
+        return timing_of(spent, self._meter.stop(spent.wall_s))
 
     def new_outcomes(self) -> list[Outcome]:
         readings, warnings = self._worker.call(worker_calls.new_readings, timeout=self.timeout_s)
-        self._has_read_all = True
-        if faults := [reading for reading in readings if isinstance(reading, str)]:
-            raise WrongAnswerError(faults[0])
-        return [
-            self._normalised(Outcome(answer, tally, warnings)) for answer, tally, *_ in readings
-        ]
+        return outcomes_of(readings, warnings, self._filters, self.timeout_s)
 
-    def mark_call(self, *, is_empty: bool) -> list[int]:
+    def mark_call(self, count: int) -> tuple[int, int]:
         """Fork before and after one call, or around nothing, and give those children's pids."""
-        marks = self._worker.call(worker_calls.mark_call, is_empty, timeout=self.timeout_s)
+        marks = self._worker.call(worker_calls.mark_call, count, timeout=self.timeout_s)
         if self.process and len(self.process.tree.members()) > 1:
             raise TaskError("It keeps child processes alive, whose work cannot be counted.")
         return marks
@@ -58,10 +49,3 @@ class WorkerSession(Session):
     def stop(self) -> None:
         self._worker.stop()
         super().stop()
-
-    def _normalised(self, outcome: Outcome) -> Outcome:
-        if (output := outcome.answer.get(OUTPUT)) is None:
-            return outcome
-        size = output.stat().st_size
-        normalise(output, self._filters, self.timeout_s)
-        return outcome._replace(output_bytes=size)

@@ -44,6 +44,7 @@ class Instructions(Measure):
     # million instructions that a call of 5 ms has.
     repeats_within = 2e-4
     threshold_percent = 0.1  # Five times the above.
+    needs_own_process = True
     remark = (
         "Instructions are not time: they leave out cache misses, waiting and the kernel's work. "
         "Valgrind also hides AVX-512, so a program may take another path than it does when timed."
@@ -100,22 +101,23 @@ def _count_between_marks(probe: Probe, session: "WorkerSession") -> float:
     would meet another heap, so it takes the next round to show that the count repeats.
     """
 
-    def count_call(*, is_empty: bool, cost_of_marks: int = 0) -> int:
+    def count_call(calls: int) -> int:
         _take_counts(session)  # Those of earlier calls' children.
-        marks = session.mark_call(is_empty=is_empty)
+        marks = session.mark_call(calls)
         counts = _take_counts(session)
         first, last = counts[marks[0]], counts[marks[-1]]
         children = [count for pid, count in counts.items() if pid not in marks]
         if any(child.command == first.command for child in children):
             probe.caveats["forks"] = ""
-        between = last.instructions - first.instructions - (len(marks) - 1) * cost_of_marks
+        between = last.instructions - first.instructions
         return between + sum(child.instructions for child in children)
 
     probe.prime(session, _CALLS_TO_SPECIALISE)
     probe.load(session)
     probe.call(session, min(probe.loops, _CALLS_TO_SPECIALISE))
-    count_call(is_empty=True)  # A first use imports and looks up.
-    count = count_call(is_empty=False, cost_of_marks=count_call(is_empty=True))
+    count_call(0)  # A first use imports and looks up.
+    cost_of_marks = count_call(0)
+    count = count_call(1) - cost_of_marks
     probe.check_new_answers(session)
     return count
 

@@ -60,7 +60,9 @@ class Measure(ABC):
     is_peak = False  # The values of several calls combine by their maximum, and not by their sum.
     repeats_within = 0.0  # Values that differ by less than this share have repeated exactly.
     threshold_percent: float | None = None  # For a gate or a history, in place of the usual one.
+    needs_own_process = False  # So a function cannot stay in its caller's.
     remark = ""  # What the verdict says of it.
+    remark_in_caller = ""  # In its place, where functions ran in their caller's process.
     caveats: ClassVar[Mapping[str, str]] = {}  # A sentence for each kind that `take` may note.
     # How a comparison is worded.
     gain, worse, better, best = "gain", "higher", "lower", "lowest"

@@ -1,4 +1,4 @@
-"""Peak resident memory, of all of a contender's processes together.
+"""Peak resident memory of all of a contender's processes, or what a function's call allocates.
 
 The kernel keeps each process's peak, which costs nothing to take. It keeps none for a sum, so
 several processes are sampled. That would slow them, and is done in a call that is not timed.
@@ -6,15 +6,18 @@ several processes are sampled. That would slow them, and is done in a call that 
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from statistics import median
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import psutil
 
+from harness.contenders.measures import allocation
 from harness.contenders.measures.measure import Measure, Probe, Series, Unit
 from harness.contenders.measures.wall import MIN_VALUES
 
 if TYPE_CHECKING:
+    from harness.contenders.functions.caller_session import CallerSession
     from harness.contenders.protocol import Session
 
 
@@ -23,8 +26,11 @@ class PeakMemory(Measure):
     units = (Unit(1, "MiB", "peak MiB"),)
     is_routine = is_peak = True
     remark = "A peak is of resident memory, with the runtime, the input and all child processes."
+    remark_in_caller = "A peak is what a call allocates, in Python and in native code."
 
     def take(self, probe: Probe, *, is_judged: bool) -> list[float]:
+        if probe.contender.is_in_caller:
+            return _allocated_mib(probe, is_judged) if is_judged or probe.can_spare_a_call else []
         is_spare = is_judged and not probe.contender.is_command
         turns = probe.turns
         if is_spare:  # The length of a warm-up varies, and would decide the size of a leak.
@@ -62,17 +68,32 @@ def _sampled_peak_mib(probe: Probe, session: "Session") -> float:
         return 0.0
     apart_from = process.pid if probe.contender.is_command else None  # That is our launcher.
 
-    def total_mib(members: Iterable[psutil.Process]) -> float:
-        sizes = sorted(_sizes(member) for member in members if member.pid != apart_from) or [_NONE]
-        # A lone process is judged with all its resident pages, so the largest here is too. Pages
-        # that only the others share show in their proportional sizes.
-        with_largest = sizes[-1].resident + sum(each.private for each in sizes[:-1])
-        return max(with_largest, sum(each.proportional for each in sizes)) / 2**20
-
-    with process.tree.watched(total_mib) as totals:
+    with process.tree.watched(partial(_total_mib, apart_from=apart_from)) as totals:
         session.time(probe.loops, session.timeout_s)
     probe.check_new_answers(session)
     return max(totals, default=0.0)
+
+
+def _allocated_mib(probe: Probe, is_judged: bool) -> list[float]:
+    """Make further calls of a function in its caller, whose own size says nothing about it."""
+    with probe.turn() as session:
+        caller, with_children_mib = cast("CallerSession", session), 0.0
+        if any(turn.has_children for turn in probe.turns):
+            before_mib = _total_mib(caller.tree.members())
+            with caller.tree.watched(_total_mib) as totals:
+                caller.between_marks(float)
+            with_children_mib = max(totals, default=0.0) - before_mib
+        peak_mib = allocation.peak_mib(caller.between_marks, with_children_mib, is_exact=is_judged)
+        probe.check_new_answers(session)
+    return [peak_mib] if peak_mib else []
+
+
+def _total_mib(members: Iterable[psutil.Process], apart_from: int | None = None) -> float:
+    sizes = sorted(_sizes(member) for member in members if member.pid != apart_from) or [_NONE]
+    # A lone process is judged with all its resident pages, so the largest here is too. Pages
+    # that only the others share show in their proportional sizes.
+    with_largest = sizes[-1].resident + sum(each.private for each in sizes[:-1])
+    return max(with_largest, sum(each.proportional for each in sizes)) / 2**20
 
 
 def _sizes(process: psutil.Process) -> _Sizes:

@@ -1,10 +1,11 @@
 """A worker process: calls what it is sent, and sends back the result.
 
-Usage: child.py DESCRIPTOR ROOT [MODULE FILE]... It runs as a script, so that the heartclass under
-ROOT, or the interpreter's own if ROOT is empty, may be another revision than the parent's. Each
+Usage: child.py DESCRIPTOR FOLDERS [MODULE FILE]... The FOLDERS come first on its path. It runs as
+a script, so that the heartclass that it finds may be another revision than the parent's. Each
 MODULE is the parent's, whatever the revision around it.
 """
 
+import os
 import sys
 import warnings
 from importlib.util import module_from_spec, spec_from_file_location
@@ -24,11 +25,10 @@ def _import_from_file(name: str, file: str) -> None:
         spec.loader.exec_module(sys.modules[name])
 
 
-def main(descriptor: str, root: str, *lent: str) -> None:
+def main(descriptor: str, folders: str, *lent: str) -> None:
     warnings.simplefilter("ignore")
     connection = Connection(int(descriptor))
-    if root and root not in sys.path:
-        sys.path.insert(0, root)
+    sys.path[:0] = filter(None, folders.split(os.pathsep))
     for name, file in zip(lent[::2], lent[1::2], strict=True):
         _import_from_file(name, file)
     while True:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import psutil
 
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
-from harness.contenders.processes.supervised import Supervised
+from harness.contenders.processes.process_tree import ProcessTree
 
 # Positions in /proc/PID/stat after the name, as proc(5) lists them: cminflt, cutime and cstime.
 _CHILDRENS_FAULTS, _CHILDRENS_TICKS = 8, slice(13, 15)
@@ -49,7 +49,8 @@ class Timing(NamedTuple):
     cpu_s: float
     peak_mib: float | None = None  # Of the largest process.
     has_children: bool = False
-    has_compiled: bool = False  # As far as that is seen, which is for numba.
+    has_compiled: bool = False  # Or has done other work that is needed only once.
+    checking_s: float = 0.0  # What the request has spent on reading answers, off the clock.
 
     def per_call(self, loops: int) -> "Timing":
         return self._replace(wall_s=self.wall_s / loops, cpu_s=self.cpu_s / loops)
@@ -62,10 +63,10 @@ class Meter:
     averaged over all the requests that the meter has seen.
     """
 
-    def __init__(self, process: Supervised, *, children_only: bool) -> None:
+    def __init__(self, pid: int, tree: ProcessTree, *, children_only: bool) -> None:
         """With `children_only`, the process itself reports what it and its ended children use."""
-        self._root, self._tree = process.pid, process.tree
-        self._left_out = process.pid if children_only else None
+        self._root, self._tree = pid, tree
+        self._left_out = pid if children_only else None
         self._members = self._tree.members()
         self._before: dict[int, Clocks] = {}
         self._wall_s = self._reaped_s = 0.0

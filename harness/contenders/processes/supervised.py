@@ -5,7 +5,7 @@ and Python workers. What it prints goes to a file, so that no reader competes wi
 """
 
 import os
-import random
+import secrets
 import selectors
 import signal
 import subprocess
@@ -55,7 +55,7 @@ def environment_for(threads: int | None) -> dict[str, str]:
 
 def random_padding() -> int:
     """Choose how many bytes to add to a process's environment, so that its stack's place varies."""
-    return random.randrange(_MAX_PADDING_BYTES)
+    return secrets.randbelow(_MAX_PADDING_BYTES)
 
 
 def describe_exit(status: int) -> str:

@@ -1,5 +1,6 @@
 """A supervised Python process that calls the functions that it is sent."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
@@ -30,6 +31,7 @@ class Installation(NamedTuple):
     python: str = sys.executable
     root: Path | None = ROOT
     lent_modules: tuple[tuple[str, str], ...] = ()  # Ours that it gets too, by name and file.
+    first_folders: tuple[str, ...] = ()  # Where it looks for modules before anywhere else.
 
     def lending(self, *modules: ModuleType) -> "Installation":
         return self._replace(lent_modules=tuple((m.__name__, str(m.__file__)) for m in modules))
@@ -86,9 +88,10 @@ class Worker:
 
     def _start(self) -> Supervised:
         self._connection, far_end = Pipe()
-        python, root, lent_modules = self._installation
+        python, root, lent_modules, first_folders = self._installation
+        folders = os.pathsep.join(map(str, filter(None, (*first_folders, root))))
         script = Path(__file__).with_name("child.py")
-        words = [*self.prefix, python, "-P", script, far_end.fileno(), root or ""]
+        words = [*self.prefix, python, "-P", script, far_end.fileno(), folders]
         command = [*map(str, words), *(word for module in lent_modules for word in module)]
         streams = {"stdout": subprocess.DEVNULL, "pass_fds": [far_end.fileno()]}
         with far_end:

@@ -87,7 +87,7 @@ class ServingSession(ProgramSession):
     def load(self, workload: Workload, input_: Input) -> None:
         super().load(workload, input_)
         self._expect_ok(f"load\t{workload.name}\t{self._files.input}\t{self._files.model}")
-        self._meter = Meter(self._server(), children_only=False)
+        self._meter = Meter(self._server().pid, self._server().tree, children_only=False)
 
     def new_outcomes(self) -> list[Outcome]:
         if self._has_unread_output:
@@ -174,7 +174,7 @@ class RunningSession(ProgramSession):
             self._scratch.sweep()
             calls.append(self._launcher.call(self._program.ok_exit, limit_s))
             self._has_unread_output = True
-        wall_s, cpu_s, peaks, have_children, _ = zip(*calls, strict=True)
+        wall_s, cpu_s, peaks, have_children, *_ = zip(*calls, strict=True)
         peak_mib = max(filter(None, peaks), default=None)
         return Timing(sum(wall_s), sum(cpu_s), peak_mib, any(have_children))
 

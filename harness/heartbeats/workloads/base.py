@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from copy import copy
-from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -121,7 +120,7 @@ class PackageWorkload(Workload):
         def read_result(result: Any) -> Outcome:
             return self.from_labels(as_labels(result, len(self.points(package))))
 
-        return FunctionCall(partial(function, *self.arguments(package)), read_result)
+        return FunctionCall(function, self.arguments(package), read_result)
 
     def read_answer(self, output: Path, package: PackageInput) -> Outcome:
         count = len(self.points(package))

@@ -98,7 +98,7 @@ class Train(PackageWorkload):
         def read_result(result: Any) -> Outcome:
             return self._from_outside(_as_model(result, given["gamma"]), package)
 
-        return FunctionCall(partial(function, *self.arguments(package), **keywords), read_result)
+        return FunctionCall(partial(function, **keywords), self.arguments(package), read_result)
 
     def read_answer(self, output: Path, package: PackageInput) -> Outcome:
         (rows, columns), classes = package.svm_input.shape, int(package.classes.max()) + 1

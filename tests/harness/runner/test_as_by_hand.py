@@ -114,7 +114,10 @@ def test_without_a_compiler_commands_are_started_by_python(tmp_path, monkeypatch
 
 def test_a_lazy_result_is_worked_out_on_the_clock(tmp_path):
     class LazyArray:
-        def __array__(self, dtype=None, copy=None):
+        def __dask_graph__(self):
+            return {}
+
+        def compute(self):
             time.sleep(0.02)
             return np.ones(1)
 

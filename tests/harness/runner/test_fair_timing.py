@@ -15,7 +15,6 @@ from fake_contenders import arguments, fake, running
 from support import COMMAND, cli, read_csv, sample_of, settings_of
 from user_workloads import shell, write_job
 
-from harness.contenders.functions import worker_calls
 from harness.contenders.processes import process_tree
 from harness.contenders.processes.metering import Timing
 from harness.contenders.protocol import Declaration
@@ -144,7 +143,7 @@ def test_a_process_is_given_the_time_to_reach_a_late_slow_call(
     calls = SimulatedSession(monkeypatch, lambda now: 0.08).after_first_call(**declared)
     earlier = earlier_s and sample_of(0, earlier_s)
     cell = Cell(Status.OK, samples=[earlier] if earlier else [])
-    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})])
+    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})], calls.task.roster)
     assert schedule._allowance_s(calls, Schedule(6, 60, 16, 3, None, 0, 20), earlier) == expected_s
 
 
@@ -162,16 +161,6 @@ def test_a_programs_own_slow_calls_count(folder):
     output = cli("bench", *given[:5], *given[7:], *options).stdout
     assert figures(folder)["uneven"] == pytest.approx(2.5e-5, rel=0.1)
     assert "G-means: steady is fastest" in output
-
-
-@pytest.mark.parametrize("odd", [2.0, [2.0]])
-def test_every_result_of_calls_that_are_timed_together_is_read(odd, monkeypatch):
-    monkeypatch.setattr(worker_calls, "_SHORT_CALL_S", 100)
-    results = iter([1.0] * 50 + [odd] + [1.0] * 200)
-    job = worker_calls.Job(lambda: next(results), read_result=lambda result: result)
-    call = worker_calls.TimedCall(job, reads_results=True)
-    assert min(call.seconds_for(1), call.seconds_for(100)) > 0
-    assert call.new_readings() == [1.0, odd]
 
 
 def test_a_jit_is_timed_only_once_it_is_steady(folder):
