@@ -1,7 +1,7 @@
 """A round: a new process for each contender, taken through the inputs. The first is the check."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -37,7 +37,7 @@ class Round:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
         workloads, timing = self.roster.workloads.values(), self.settings.schedule
         with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
-            _recall(pool, rows, self.roster)
+            _recall(pool, rows, {n for n, each in self.roster.infos.items() if each.is_in_caller})
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
                     input_ = of_row.get(workload.name)
@@ -230,7 +230,7 @@ def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
         )
 
 
-def _recall(pool: SessionPool, rows: Iterable[Row], roster: Roster) -> None:
+def _recall(pool: SessionPool, rows: Iterable[Row], in_caller: Container[str]) -> None:
     """Tell a new round what the earlier ones have shown of each contender."""
     for workload, cells in (item for row in rows for item in row.cells.items()):
         for name, cell in cells.items():
@@ -238,7 +238,7 @@ def _recall(pool: SessionPool, rows: Iterable[Row], roster: Roster) -> None:
                 pool.needed_warmups_s[name, workload] = needed_s
             if any(map(schedule.is_uneven, cell.samples)):
                 pool.uneven.add((name, workload))
-            if cell.samples and name in roster.infos and roster.infos[name].is_in_caller:
+            if cell.samples and name in in_caller:
                 pool.state(name, workload).is_warm = True  # Its process lives on.
 
 

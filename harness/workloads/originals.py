@@ -90,9 +90,8 @@ def _mutable_in(part: Any) -> Iterator[tuple[_Kind, Any]]:
     if is_a(part, "numpy", "ndarray"):
         if part.flags.writeable:
             yield _ARRAY, part
-    elif library_of(part) == "torch" and hasattr(part, "numpy"):
-        with suppress(TypeError, RuntimeError):  # It is not in main memory, or not dense.
-            yield _ARRAY, part.detach().numpy()
+    elif is_a(part, "torch", "Tensor"):
+        yield _TENSOR, part
     elif isinstance(part, dict) or (is_numba_container(part) and hasattr(part, "items")):
         yield _MAPPING, part
     elif isinstance(part, list | deque) or is_numba_container(part):
@@ -128,6 +127,19 @@ def _overwrite_array(now: Any, saved: Any) -> None:
     now[...] = saved
 
 
+def _tensor_state(tensor: Any) -> tuple[Any, Any]:
+    return tensor.detach().clone(), tensor.grad if tensor.is_leaf else None
+
+
+def _is_same_tensor(tensor: Any, saved: tuple[Any, Any]) -> bool:
+    return bool(tensor.equal(saved[0])) and (not tensor.is_leaf or tensor.grad is saved[1])
+
+
+def _overwrite_tensor(tensor: Any, saved: tuple[Any, Any]) -> None:
+    tensor.data.copy_(saved[0])
+    tensor.grad = saved[1]
+
+
 def _slots_of(part: Any) -> dict[str, Any]:
     state = object.__getstate__(part) if hasattr(type(part), "__slots__") else None
     return dict(state[1]) if isinstance(state, tuple) else {}
@@ -156,13 +168,14 @@ _SEQUENCE = _Kind(list, _are_identical, _refill)
 _MAPPING = _Kind(dict, _is_same_mapping, _refill)
 _SET = _Kind(set, eq, _refill)
 _BUFFER = _Kind(copy, eq, lambda now, saved: now.__setitem__(slice(None), saved))
-_FILE = _Kind(methodcaller("tell"), lambda now, at: now.tell() == at, lambda now, at: now.seek(at))
+_FILE = _Kind(position_in, lambda now, at: position_in(now) == at, lambda now, at: now.seek(at))
 _SLOTS = _Kind(_slots_of, lambda now, saved: _is_same_mapping(_slots_of(now), saved), _set_slots)
 _ARRAY = _Kind(
     methodcaller("copy", "K"),
     lambda now, saved: now.shape == saved.shape and now.tobytes() == saved.tobytes(),
     _overwrite_array,
 )
+_TENSOR = _Kind(_tensor_state, _is_same_tensor, _overwrite_tensor)
 _STATE = _Kind(
     lambda part: (fingerprint(part), Snapshot(_state_of(part), shared={id(part)})),
     lambda now, saved: fingerprint(now) == saved[0],

@@ -14,17 +14,22 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from harness.workloads.kinds import is_numba_container, library_of
+from harness.workloads.kinds import is_a, is_numba_container, library_of
 from impls.errors import InputError
 
 _PROTOCOL = 5  # It writes an array's bytes without copying them.
+# Attributes that a library fills in when they are first read, which is no change.
+_MADE_ON_FIRST_USE = {
+    "scipy": ("has_sorted_indices", "has_canonical_format"),
+    "xarray": ("attrs", "encoding"),
+}
 
 
 class TooDeepError(InputError):
     def __init__(self, what: str = "A value") -> None:
         super().__init__(
             f"{what} is nested too deeply to be copied and compared. Flatten a result with "
-            "normalise, and let a function reach such an input through a closure."
+            "normalise, or pass ignore_changes=True for an argument."
         )
 
 
@@ -75,8 +80,11 @@ def parts_of(value: Any) -> list[Any]:
 def _walk(value: Any, stream: Any, shared: Container[int] = ()) -> "_Pickler":
     pickler = _Pickler(stream, _PROTOCOL)
     pickler.shared, pickler.references = shared, {}
+    pickler.put_off = [] if isinstance(stream, Fingerprint) else None
     try:
         pickler.dump(value)
+        while pickler.put_off:
+            pickler.dump(pickler.put_off.pop())
     except RecursionError:
         raise TooDeepError from None
     return pickler
@@ -85,17 +93,25 @@ def _walk(value: Any, stream: Any, shared: Container[int] = ()) -> "_Pickler":
 class _Pickler(pickle.Pickler):
     shared: Container[int]
     references: dict[int, Any]
+    # If nothing is to be loaded, objects' states wait here. A long chain then needs no recursion.
+    put_off: list[Any] | None
 
     def reducer_override(self, value: Any) -> Any:
         if id(value) not in self.shared:
             try:
-                return _reduced(value)
+                return self._without_state(_reduced(value))
             except RecursionError:
                 raise
             except Exception:  # Any object's own __reduce__ may raise.
                 pass
         self.references[id(value)] = value
         return _referenced, (id(value), position_in(value))
+
+    def _without_state(self, recipe: Any) -> Any:
+        if self.put_off is None or recipe is NotImplemented or len(recipe) < 3:
+            return recipe
+        self.put_off.append(recipe[2])
+        return (*recipe[:2], None, *recipe[3:5])
 
 
 class _Unpickler(pickle.Unpickler):
@@ -118,16 +134,23 @@ def _reduced(value: Any) -> Any:
         return type(value), (value.magnitude, value._units)
     if is_numba_container(value):
         return (dict, (list(value.items()),)) if hasattr(value, "items") else (list, (list(value),))
-    if library == "scipy":  # A sparse matrix notes these on first use, which is no change.
-        for flag in ("has_sorted_indices", "has_canonical_format"):
-            getattr(value, flag, None)
+    for attribute in _MADE_ON_FIRST_USE.get(library, ()):
+        getattr(value, attribute, None)
     if not isinstance(value, type | FunctionType):
         reducer = copyreg.dispatch_table.get(type(value))
         recipe = reducer(value) if reducer else value.__reduce_ex__(_PROTOCOL)
+    if is_a(value, "torch", "Tensor") and value.is_leaf:  # Its own would lose the gradient.
+        return _with_gradient, (recipe, value.grad)
     if isinstance(recipe, tuple):
         return recipe
     pickle.dumps(value)  # It is stored by its name, which may lead nowhere.
     return NotImplemented
+
+
+def _with_gradient(recipe: tuple[Any, ...], gradient: Any) -> Any:
+    tensor = recipe[0](*recipe[1])
+    tensor.grad = gradient
+    return tensor
 
 
 def position_in(value: Any) -> int | None:

@@ -6,7 +6,7 @@ labelled value may equal a bare one in the same way. Nothing else is converted.
 
 import sys
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum
@@ -44,6 +44,8 @@ class ValueRule(Tolerance):
             return None
         kinds = type(found), type(right)
         if not {*kinds} <= {*_PLAIN, list, tuple, dict}:
+            if self.by_state and (fault := self._fault(_gradient(found), _gradient(right))):
+                return f".grad{fault}"
             found, right = _unwrapped(found), _unwrapped(right)
             if is_a(found, "pint", "Quantity") or is_a(right, "pint", "Quantity"):
                 return self._of_quantities(found, right)
@@ -60,7 +62,7 @@ class ValueRule(Tolerance):
         if isinstance(found, Mapping) and isinstance(right, Mapping):
             return self._of_mappings(found, right)
         if isinstance(found, Set) and isinstance(right, Set):
-            return self._of_sets(found, right)
+            return self._of_leftovers("item", _only_in(found, right), _only_in(right, found))
         return self._of_others(found, right)
 
     def _first_fault(self, steps: Iterable[tuple[Any, Any, Any]]) -> str | None:
@@ -96,21 +98,27 @@ class ValueRule(Tolerance):
         return self._first_fault(step for step in steps if not _are_plainly_equal(*step[1:]))
 
     def _of_mappings(self, found: Mapping[Any, Any], right: Mapping[Any, Any]) -> str | None:
-        if fault := _unshared("key", found.keys(), right.keys()):
+        extra, missing = _only_in(found, right), _only_in(right, found)
+        if fault := self._of_leftovers("key", extra, missing):
             return fault
         has_order = isinstance(found, OrderedDict) and isinstance(right, OrderedDict)
         if has_order and (fault := self._of_sequences(list(found), list(right))):
             return f".keys(){fault}"
-        return self._first_fault((key, found[key], item) for key, item in right.items())
+        partners = dict(zip(missing, extra, strict=True))
+        steps = ((key, found[partners.get(key, key)], item) for key, item in right.items())
+        return self._first_fault(steps)
 
-    def _of_sets(self, found: Set[Any], right: Set[Any]) -> str | None:
-        """Pair the items that only one side has by their order, for the tolerance to judge."""
-        if not (fault := _unshared("item", found, right)):
+    def _of_leftovers(self, noun: str, extra: list[Any], missing: list[Any]) -> str | None:
+        """Pair the keys or items that only one side has, which may be NaN or within tolerance."""
+        if not self._of_sequences(extra, missing):
             return None
-        try:
-            return self._of_sequences(sorted(found - right), sorted(right - found)) and fault
-        except TypeError:  # They have no order.
-            return fault
+        if extra and missing:
+            pairs = (pair for pair in zip(extra, missing, strict=False) if self._fault(*pair))
+            if pair := next(pairs, None):
+                return f": the {noun}{_unequal(*pair).removeprefix(':')}"
+        if len(missing) > len(extra):
+            return f": the {noun} {shortened(_text_of(missing[len(extra)]))} is missing"
+        return f": the {noun} {shortened(_text_of(extra[len(missing)]))} is not expected"
 
     def _of_arrays(self, found: Any, right: Any) -> str | None:
         from harness.workloads.array_rules import doubtful_entries, doubtful_items
@@ -231,13 +239,18 @@ def is_vacuous(value: Any) -> bool:
 def _unwrapped(value: Any) -> Any:
     """Give the Python scalar or the NumPy array that holds exactly the same."""
     if is_a(value, "torch", "Tensor"):
-        value = value.detach().cpu().numpy()
+        is_narrow = value.is_floating_point() and value.element_size() < 4  # NumPy lacks bfloat16.
+        value = (value.float() if is_narrow else value).numpy(force=True)
     elif is_a(value, "jax", "Array") or is_a(value, "numpy", "matrix"):
         value = sys.modules["numpy"].asarray(value)
     if _is_array(value) and value.ndim == 0 and not is_a(value, "numpy.ma.core", "MaskedConstant"):
         value = value[()]
     is_scalar = is_a(value, "numpy", "generic") and value.dtype.kind in "biufcSU"
     return value.item() if is_scalar else value
+
+
+def _gradient(value: Any) -> Any:
+    return value.grad if is_a(value, "torch", "Tensor") and value.is_leaf else None
 
 
 def _is_array(value: Any) -> bool:
@@ -271,15 +284,13 @@ def _are_plainly_equal(found: Any, right: Any) -> bool:
     return type(found) is type(right) and type(found) in _PLAIN and found == right
 
 
-def _unshared(noun: str, found: Set[Any], right: Set[Any]) -> str | None:
-    """Name what only one side has. If each has something, the two are shown side by side."""
-    extra = [_text_of(item) for item in found if item not in right][:1]
-    missing = [_text_of(item) for item in right if item not in found][:1]
-    if extra and missing:
-        return f": the {noun} {contrast(*extra, *missing)}"
-    if missing:
-        return f": the {noun} {shortened(missing[0])} is missing"
-    return f": the {noun} {shortened(extra[0])} is not expected" if extra else None
+def _only_in(one: Collection[Any], other: Collection[Any]) -> list[Any]:
+    """List the items that the other lacks, in order if they have one."""
+    items = [item for item in one if item not in other]
+    try:
+        return sorted(items, key=lambda item: (item != item, item))
+    except TypeError:
+        return items
 
 
 def _unequal(found: Any, right: Any) -> str:

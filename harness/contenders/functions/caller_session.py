@@ -22,7 +22,9 @@ from harness.contenders.processes.metering import Meter, Timing
 from harness.contenders.processes.process_tree import ProcessTree
 from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
 from harness.contenders.protocol import Session
+from harness.workloads.kinds import library_of
 from harness.workloads.protocol import Input, Outcome, Workload
+from harness.workloads.signatures import libraries_of
 
 # Faulting pages in, compiling a pattern and starting polars's threads each take under 5 ms.
 _MAX_START_S = 0.02
@@ -55,7 +57,9 @@ class CallerSession(Session):
         self.stop()
         self._filters = workload.filters(input_)
         with _as_task_error():
-            self._call = TimedCall(self._job_for(workload, input_, Path(self._folder.name)))
+            job = self._job_for(workload, input_, Path(self._folder.name))
+            self._call = TimedCall(job)
+        self.libraries = libraries_of(job.function) | set(map(library_of, job.arguments))
         self._meter = Meter(os.getpid(), self.tree, children_only=True)
 
     def time(self, loops: int, limit_s: float) -> Timing:

@@ -5,7 +5,6 @@ import os
 import pickle
 import sys
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
@@ -21,9 +20,8 @@ from harness.contenders.processes.worker import Installation, Worker
 from harness.contenders.programs.contenders_file import parse_warmup
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.workloads.catalogue import Catalogue
-from harness.workloads.kinds import library_of
 from harness.workloads.protocol import OUTPUT, Function, Input, Outcome, Workload
-from harness.workloads.signatures import required_parameters
+from harness.workloads.signatures import libraries_of, required_parameters
 from impls.errors import InputError
 
 
@@ -151,7 +149,7 @@ def as_contender(
         digest=sha256(code.encode(errors="replace")).hexdigest(),
         is_in_caller=True,
         functions=functions,
-        version=worker_calls.versions(only=set().union(*map(_libraries_of, functions.values()))),
+        version=worker_calls.versions(only=set().union(*map(libraries_of, functions.values()))),
         cores_of_caller=frozenset(os.sched_getaffinity(0) if sys.platform == "linux" else ()),
     )
 
@@ -165,19 +163,6 @@ def _workload_of(name: str, function: Function, catalogue: Catalogue) -> str:
         f"Contender {name} takes neither {', '.join(first)} nor {last}. "
         f'Name its stage: {{"{catalogue.workloads[0]}": function}}.'
     )
-
-
-def _libraries_of(function: Function) -> set[str]:
-    """Name the packages that a function is from, or refers to by a name."""
-    if isinstance(function, partial):
-        return _libraries_of(function.func)
-    used: list[Any] = [function]
-    with suppress(TypeError, ValueError):  # It is not written in Python.
-        variables = inspect.getclosurevars(inspect.unwrap(function))
-        used += [*variables.globals.values(), *variables.nonlocals.values()]
-    named = [each for each in used if inspect.ismodule(each) or callable(each)]
-    modules = [getattr(each, "__module__", None) or getattr(each, "__name__", "") for each in named]
-    return {str(module).partition(".")[0] for module in modules} | set(map(library_of, used))
 
 
 def _code_of(function: Function) -> str:

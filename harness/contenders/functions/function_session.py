@@ -16,6 +16,7 @@ def timing_of(spent: Spent, children: Timing) -> Timing:
         cpu_s=spent.cpu_s + children.cpu_s,
         peak_mib=spent.peak_mib,
         has_compiled=spent.has_compiled,
+        is_clocked_singly=spent.is_clocked_singly,
         checking_s=spent.checking_s,
     )
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from harness.contenders.functions.lazy_results import (
     awaited,
     first_evaluation,
-    holds_lazy,
+    lazy_parts,
     outcome_of,
 )
 from harness.contenders.functions.timing_loop import AS_IT_IS, AWAITED, LISTED, Span, TimingLoop
@@ -51,6 +51,7 @@ class Spent(NamedTuple):
     wall_s: float
     cpu_s: float  # With that of children that have ended.
     has_compiled: bool  # Or has done other work that is needed only once, such as an import.
+    is_clocked_singly: bool
     is_result_held: bool  # By something else, as it would be by a cache.
     peak_mib: float | None  # The process's so far, but for our copies of the last answer.
     checking_s: float  # Off the clock.
@@ -87,7 +88,7 @@ class TimedCall:
         loaded, seen, readings = is_first and self._loaded(), set(self._seen), list(self._readings)
         with self._restoring_after_errors(), _watching_numba() as compilations:
             for _ in range(lead_in):
-                self._run(self._next_arguments(), 1, float, keeps=False)
+                self._run(self._next_arguments(looks_anew=False), 1, float, keeps=False)
             wall_s, cpu_s = self._time_calls(loops)
             if self._has_learnt and loops > 1:  # Neither these calls' time nor their answer counts.
                 self._seen, self._readings, self._checking_s = seen, readings, 0.0
@@ -98,6 +99,7 @@ class TimedCall:
             wall_s,
             cpu_s,
             has_compiled,
+            self._is_clocked_singly,
             self._is_result_held,
             self._peak_mib,
             self._spent_checking_s,
@@ -106,7 +108,7 @@ class TimedCall:
     def between_marks(self, mark: Callable[[], Any], count: int = 1) -> tuple[Any, Any]:
         """Give two marks, between which there is nothing but one call, or none."""
         with self._restoring_after_errors():
-            arguments = self._next_arguments()
+            arguments = self._next_arguments(looks_anew=True)
             before = self._fingerprints(arguments)
             span = self._run(arguments, count, mark, keeps=count > 0)
             if count:
@@ -150,8 +152,10 @@ class TimedCall:
         cpu_start, start = process_time(), perf_counter()
         for number, count in enumerate(counts, 1):
             is_checked = self._job.leaves_files or (is_due and number == len(counts))
+            arguments = self._next_arguments(looks_anew=is_checked)
+            self._run(arguments, 0, perf_counter, keeps=False)  # It warms the loop and the clock.
             step = self._checked if is_checked else self._clocked
-            more_wall_s, more_cpu_s, _ = step(self._next_arguments(), count, cpu_clock)
+            more_wall_s, more_cpu_s, _ = step(arguments, count, cpu_clock)
             wall_s += more_wall_s - self._clock_cost_s
             cpu_s += more_cpu_s - self._cpu_clock_cost_s
         passed_s = perf_counter() - start
@@ -160,16 +164,21 @@ class TimedCall:
         if not is_due:
             self._unchecked_s += passed_s
             self._peak_mib = peak_mib()
-            self._put_back()
+            if self._is_changing:
+                self._restore()
         return max(wall_s, loops * _CLOCK_STEP_S), cpu_s + _ended_childrens_cpu_s() - children_s
 
+    @property
+    def _is_clocked_singly(self) -> bool:
+        """Whether the clock must stop after each call, for the arguments to be made ready."""
+        changed = self._changed_parts.items()
+        return bool(self._job.setup) or not all(each.are_random_states(p) for each, p in changed)
+
     def _batches(self, loops: int) -> list[int]:
-        """Split calls wherever the clock must stop, for the arguments to be made ready."""
-        changed = [(original, parts) for original, parts in self._changed_parts.items() if parts]
-        if self._job.setup or not all(each.are_random_states(parts) for each, parts in changed):
+        if self._is_clocked_singly:
             return [1] * loops
         # A random generator may run on, as it does by hand, until the call that is checked.
-        return [loops - 1, 1] if changed and loops > 1 else [loops]
+        return [loops - 1, 1] if self._is_changing and loops > 1 else [loops]
 
     def _clocked(
         self, arguments: Arguments, count: int, cpu_clock: Callable[[], float], keeps: bool = False
@@ -187,7 +196,8 @@ class TimedCall:
         wall_s, cpu_s, result = self._clocked(arguments, count, cpu_clock, keeps=True)
         result, evaluating_s = self._evaluated(result)
         self._peak_mib, unshared = peak_mib(), object()
-        self._is_result_held = sys.getrefcount(result) > sys.getrefcount(unshared)
+        is_shared = sys.getrefcount(result) > sys.getrefcount(unshared)
+        self._is_result_held = is_shared and id(result) not in map(id, arguments)
         self._check(result, arguments, before)
         freeing_start = perf_counter()
         del result  # Freeing it is part of the work.
@@ -212,7 +222,7 @@ class TimedCall:
             form = AWAITED if isinstance(result, Awaitable) else LISTED
             result, seconds = awaited(_timed(result))
             self._loop = replace(self._loop, form=form)
-        if not loop.evaluate and holds_lazy(result):
+        if not loop.evaluate and lazy_parts(result):
             start = perf_counter()
             result, evaluate = first_evaluation(result)
             seconds += perf_counter() - start
@@ -220,20 +230,24 @@ class TimedCall:
         self._has_learnt |= self._loop is not loop
         return result, seconds
 
-    def _next_arguments(self) -> Arguments:
-        self._put_back()
-        return self._job.setup(self._job.arguments) if self._job.setup else self._job.arguments
+    @property
+    def _is_changing(self) -> bool:
+        return any(self._changed_parts.values())
 
-    def _put_back(self) -> None:
-        for original, parts in self._changed_parts.items():
-            if parts:
+    def _next_arguments(self, *, looks_anew: bool) -> Arguments:
+        """Put back the parts that calls are known to change, or look for all that have changed."""
+        if looks_anew and self._is_changing:
+            self._restore()
+        else:
+            for original, parts in self._changed_parts.items():
                 original.put_back(parts)
+        return self._job.setup(self._job.arguments) if self._job.setup else self._job.arguments
 
     def _fingerprints(self, arguments: Arguments) -> list[object]:
         """Note the state in which a call gets its arguments, if its changes are to be read."""
         if self._job.effect_of is None:
             return []
-        if self._job.setup or any(self._changed_parts.values()):
+        if self._job.setup:
             return list(map(fingerprint, arguments))
         return [original.fingerprint for original in self._changed_parts]
 
@@ -246,7 +260,7 @@ class TimedCall:
         if (essence := fingerprint(job.essence(result))) not in self._seen:
             self._seen.add(essence)
             self._readings.append(job.read_result(result))
-        if job.setup or changes != {} or any(self._changed_parts.values()):
+        if job.setup or changes != {} or self._is_changing:
             self._restore()
 
     def _loaded(self) -> tuple[object, ...]:

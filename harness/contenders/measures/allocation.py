@@ -27,15 +27,13 @@ class _Mark(NamedTuple):
     level_mib: float
 
 
-def peak_mib(between_marks: BetweenMarks, sampled_mib: float, *, is_exact: bool) -> float | None:
+def peak_mib(between_marks: BetweenMarks, sampled_mib: float, *, is_exact: bool) -> float:
     """Measure a call. Unless it `is_exact`, nothing is traced or waited for, which takes long.
 
     `sampled_mib` is the growth of the process together with its children.
     """
-    has_slow_allocator = "polars" in sys.modules
-    if not is_exact and (has_slow_allocator or sys.platform != "linux"):
-        return None
-    time.sleep(_POLARS_DECAY_S * has_slow_allocator)
+    if is_exact and "polars" in sys.modules:
+        time.sleep(_POLARS_DECAY_S)
     resident_mib = max(_growth_mib(between_marks, _resident_mark), sampled_mib)
     if not is_exact:
         return max(resident_mib, _MIN_MIB)

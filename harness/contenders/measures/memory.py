@@ -30,7 +30,7 @@ class PeakMemory(Measure):
 
     def take(self, probe: Probe, *, is_judged: bool) -> list[float]:
         if probe.contender.is_in_caller:
-            return _allocated_mib(probe, is_judged) if is_judged or probe.can_spare_a_call else []
+            return _allocated_mib(probe, is_judged)
         is_spare = is_judged and not probe.contender.is_command
         turns = probe.turns
         if is_spare:  # The length of a warm-up varies, and would decide the size of a leak.
@@ -78,6 +78,9 @@ def _allocated_mib(probe: Probe, is_judged: bool) -> list[float]:
     """Make further calls of a function in its caller, whose own size says nothing about it."""
     with probe.turn() as session:
         caller, with_children_mib = cast("CallerSession", session), 0.0
+        shows_growth = psutil.LINUX and "polars" not in caller.libraries
+        if not (is_judged or (probe.can_spare_a_call and shows_growth)):
+            return []
         if any(turn.has_children for turn in probe.turns):
             before_mib = _total_mib(caller.tree.members())
             with caller.tree.watched(_total_mib) as totals:
@@ -85,7 +88,7 @@ def _allocated_mib(probe: Probe, is_judged: bool) -> list[float]:
             with_children_mib = max(totals, default=0.0) - before_mib
         peak_mib = allocation.peak_mib(caller.between_marks, with_children_mib, is_exact=is_judged)
         probe.check_new_answers(session)
-    return [peak_mib] if peak_mib else []
+    return [peak_mib]
 
 
 def _total_mib(members: Iterable[psutil.Process], apart_from: int | None = None) -> float:

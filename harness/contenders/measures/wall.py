@@ -1,20 +1,28 @@
 """Wall time, which a worker, a server or a command's launcher reads from its own clock."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean, median, median_low
+from typing import ClassVar
 
 from harness.contenders.measures.cpu import MEASURE as CPU
 from harness.contenders.measures.measure import TIME_UNITS, Measure, Probe, Series
 
 MIN_VALUES = 3  # The fewest whose median one outlier cannot decide, and that give an interval.
+_MIN_SINGLE_CALL_S = 1e-6  # A lone call finds the processor cold, which cost list.pop up to 0.1 µs.
 
 
 class WallTime(Measure):
     name, noun, column, units = "wall", "time", "estimate_s", TIME_UNITS
     is_routine = is_time = is_speed = True
     gain, worse, better, best = "speed-up", "slower", "faster", "fastest"
+    caveats: ClassVar[Mapping[str, str]] = {
+        "singly": "The calls of {names} were clocked one at a time, to make their input ready in "
+        "between. That can add 0.1 µs, so let a call do more work."
+    }
 
     def take(self, probe: Probe, *, is_judged: bool) -> list[float]:
+        if all(turn.is_clocked_singly and turn.wall_s < _MIN_SINGLE_CALL_S for turn in probe.turns):
+            probe.caveats["singly"] = ""
         return [turn.wall_s for turn in probe.turns]
 
     def of_processes(self, processes: Sequence[Series]) -> list[float]:

@@ -50,6 +50,7 @@ class Timing(NamedTuple):
     peak_mib: float | None = None  # Of the largest process.
     has_children: bool = False
     has_compiled: bool = False  # Or has done other work that is needed only once.
+    is_clocked_singly: bool = False  # The clock was read around each call of a function.
     checking_s: float = 0.0  # What the request has spent on reading answers, off the clock.
 
     def per_call(self, loops: int) -> "Timing":

@@ -173,6 +173,7 @@ def test_files_and_numbas_lists_are_restored_and_what_cannot_be_is_refused(tmp_p
     (tmp_path / "lines").write_text("a\nb\n")
     with (tmp_path / "lines").open() as file:
         assert not problems([list, lambda file: file.readlines()], file)
+        assert not problems([next, lambda file: file.readline()], file)
         assert file.tell() == 0
     values = numba.typed.List([2, 1])
     assert not problems([lambda values: values.reverse(), sorted], values)
@@ -281,13 +282,62 @@ def test_lazy_things_are_found_inside_results_and_others_are_left_alone(monkeypa
         def __getitem__(self, at):
             raise AssertionError
 
-    assert not lazy_results.holds_lazy([deque(), Indexed(), frame(), io.BytesIO(), xr.DataArray(1)])
+    assert not lazy_results.lazy_parts([deque(), Indexed(), frame(), io.BytesIO(), xr.DataArray(1)])
     groups = [lambda: [("a", ["a", "a"]), ("b", ["b"])], lambda: itertools.groupby("aab")]
     assert not problems(groups)
     assert not problems([lambda: {1: Slotted([0])}, lambda: {1: Slotted(iter([0]))}])
     assert not problems([pl.DataFrame, pl.LazyFrame], {"a": [1]})
     monkeypatch.setattr(lazy_results, "_MAX_ITEMS", 99)
     assert "has not ended" in problems([lambda: 1, itertools.count])
+
+
+def test_graphs_that_overlap_are_computed_together():
+    loads, calls = [], []
+
+    def lazy():
+        calls.append(None)
+        values = dask.delayed(lambda: loads.append(None) or [1, 2])()
+        return {"low": dask.delayed(min)(values), "rest": [dask.delayed(max)(values)]}
+
+    assert not problems([lambda: {"low": 1, "rest": [2]}, lazy])
+    assert len(loads) == len(calls)
+
+
+def test_a_library_that_fills_in_an_attribute_has_changed_nothing():
+    def in_place(x):
+        x -= x.mean("t")
+
+    assert not problems([in_place, lambda x: x - x.mean("t")], xr.DataArray([1.0, 3.0], dims="t"))
+
+
+def test_a_frame_is_restored_whichever_parts_its_copy_on_write_changes():
+    def by_label(table):
+        table.loc[table.a > 1, "a"] = 0
+
+    def by_mask(table):
+        table["a"] = table.a.mask(table.a > 1, 0)
+
+    table = pd.DataFrame({"a": [3.0, 1, 2]})
+    views = [table[:]]
+    assert not problems([by_label, lambda table: views.clear() or by_mask(table)], table)
+    assert table.a.tolist() == [3, 1, 2]
+
+
+def test_a_tensors_values_and_gradient_are_compared_and_restored():
+    torch = pytest.importorskip("torch")
+    narrow, weight = torch.ones(2, dtype=torch.bfloat16), torch.ones(2, requires_grad=True)
+    assert not problems([lambda x: x + x, lambda x: x.mul_(2)], narrow)
+    assert ".grad" in problems([lambda w, k=k: (k * w.sum()).backward() for k in (1, 2)], weight)
+    assert (narrow.tolist(), weight.grad) == ([1, 1], None)
+
+
+def test_a_long_chain_of_objects_is_an_input():
+    head = None
+    for size in range(5000):
+        head, head.next = Plain(size), head
+    assert not problems([lambda head: head.next.size, lambda head: head.size - 1], head)
+    with pytest.raises(InputError, match="nested too deeply"):
+        problems([lambda head: setattr(head, "size", 0)], head)
 
 
 def test_coroutines_share_one_event_loop():

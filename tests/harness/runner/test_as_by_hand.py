@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pytest
 from support import COMMAND, cli, read_csv
 from user_workloads import SORT, shell, write_job
@@ -110,29 +109,6 @@ def test_without_a_compiler_commands_are_started_by_python(tmp_path, monkeypatch
     assert "forking: It left 1 child process" in output
     assert "by Python" in open_run(tmp_path / "run").contender("sort").detail
     assert open_run(tmp_path / "run").rows[0].cell("job", "sort").timed
-
-
-def test_a_lazy_result_is_worked_out_on_the_clock(tmp_path):
-    class LazyArray:
-        def __dask_graph__(self):
-            return {}
-
-        def compute(self):
-            time.sleep(0.02)
-            return np.ones(1)
-
-    contenders = {
-        "array": lambda path: LazyArray(),
-        "generator": lambda path: (time.sleep(0.02) or 1 for _ in range(1)),
-        "list": lambda path: [LazyArray()],
-    }
-    write_job(tmp_path, {})
-    for name, function in contenders.items():
-        job = {"inputs": [tmp_path / "data/a.txt"], "reference": name}
-        run = harness.bench(
-            workloads={"job": job}, contenders={name: function}, quick=True, threads=1
-        )
-        assert run.timings["median_s"].min() > 0.02
 
 
 def test_endless_output_is_stopped(tmp_path, monkeypatch):

@@ -143,7 +143,7 @@ def test_a_process_is_given_the_time_to_reach_a_late_slow_call(
     calls = SimulatedSession(monkeypatch, lambda now: 0.08).after_first_call(**declared)
     earlier = earlier_s and sample_of(0, earlier_s)
     cell = Cell(Status.OK, samples=[earlier] if earlier else [])
-    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})], calls.task.roster)
+    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})], ())
     assert schedule._allowance_s(calls, Schedule(6, 60, 16, 3, None, 0, 20), earlier) == expected_s
 
 

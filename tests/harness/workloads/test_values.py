@@ -213,6 +213,7 @@ def test_a_copy_always_agrees_and_a_planted_change_never_does(kind, nesting):
         lambda x: x,
         lambda x: [1.0, x],
         lambda x: {x, 5.0},
+        lambda x: {x: "a"},
         lambda x: Pair(1, {"a": Point(x, 2)}),
         lambda x: complex(1, x),
         lambda x: Decimal(x),
@@ -242,6 +243,7 @@ def test_a_tolerance_reaches_every_number(holding):
     [
         ({"a": (1.0, [np.nan])}, {"a": [1, np.array([np.nan])]}),
         ({2, 1}, frozenset([1, 2])),
+        ({1: 2, float("nan"): 3}, {float("nan"): 3, 1: 2}),
         (deque([0, 1]), range(2)),
         (Counter("aab"), {"b": 1, "a": 2}),
         (Point(1, 2), (1, 2)),
