@@ -13,7 +13,7 @@ from harness.workloads.kinds import is_a
 class Labelled(NamedTuple):
     kind: str  # Two labelled values can agree only if this is the same.
     labels: dict[str, Any]  # By the attribute that holds each.
-    contents: Any  # What is left to compare with a bare array or list.
+    contents: Any  # What is left to compare with a bare array or list, or else `...`.
 
 
 class Columns(NamedTuple):
@@ -63,6 +63,9 @@ def _of_pandas(value: Any) -> Labelled | None:
     if is_a(value, "pandas", "Index"):
         labels = {"name": value.name, "dtype": value.dtype}
         return Labelled("pandas Index", labels, _pandas_array(value))
+    if is_a(value, "pandas", "CategoricalDtype"):  # Its own == ignores the categories' order.
+        labels = {"categories": value.categories, "ordered": value.ordered}
+        return Labelled("pandas CategoricalDtype", labels, ...)
     if is_a(value, "pandas.api.extensions", "ExtensionArray"):
         return Labelled("pandas array", {"dtype": value.dtype}, value.tolist())
     return None

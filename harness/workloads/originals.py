@@ -66,7 +66,7 @@ class Original:
         may_differ = any(self._saved[number][0] in (_SET, _STATE) for number in changed)
         if restored != self.fingerprint and not may_differ:
             raise InputError(
-                f"It changes a {type(self.value).__name__} in a way that cannot be undone. "
+                f"A call has changed a {type(self.value).__name__} in a way that cannot be undone. "
                 "Give a setup that makes a new one for each call."
             )
         self.fingerprint = restored
@@ -90,11 +90,13 @@ def _mutable_in(part: Any) -> Iterator[tuple[_Kind, Any]]:
     if is_a(part, "numpy", "ndarray"):
         if part.flags.writeable:
             yield _ARRAY, part
-    elif is_a(part, "torch", "Tensor"):
+    elif is_a(part, "torch", "Tensor") and str(part.layout) == "torch.strided":
         yield _TENSOR, part
     elif isinstance(part, dict) or (is_numba_container(part) and hasattr(part, "items")):
         yield _MAPPING, part
-    elif isinstance(part, list | deque) or is_numba_container(part):
+    elif isinstance(part, list):
+        yield _LIST, part
+    elif isinstance(part, deque) or is_numba_container(part):
         yield _SEQUENCE, part
     elif isinstance(part, bytearray | array):
         yield _BUFFER, part
@@ -121,23 +123,38 @@ def _refill(container: Any, saved: Any) -> None:
     (container.extend if isinstance(saved, list) else container.update)(saved)
 
 
+def _overwrite(sequence: Any, saved: Any) -> None:
+    sequence[:] = saved  # Unlike clearing it, this keeps its spare room.
+
+
 def _overwrite_array(now: Any, saved: Any) -> None:
     if now.shape != saved.shape:
         now.resize(saved.shape, refcheck=False)
     now[...] = saved
 
 
-def _tensor_state(tensor: Any) -> tuple[Any, Any]:
-    return tensor.detach().clone(), tensor.grad if tensor.is_leaf else None
+class _TensorState(NamedTuple):
+    view: Any  # Of its memory, with its shape and strides.
+    values: Any
+    requires_grad: bool
+    grad: Any
 
 
-def _is_same_tensor(tensor: Any, saved: tuple[Any, Any]) -> bool:
-    return bool(tensor.equal(saved[0])) and (not tensor.is_leaf or tensor.grad is saved[1])
+def _tensor_state(tensor: Any) -> _TensorState:
+    grad = tensor.grad if tensor.is_leaf else None
+    return _TensorState(tensor.detach(), tensor.detach().clone(), tensor.requires_grad, grad)
 
 
-def _overwrite_tensor(tensor: Any, saved: tuple[Any, Any]) -> None:
-    tensor.data.copy_(saved[0])
-    tensor.grad = saved[1]
+def _is_same_tensor(tensor: Any, saved: _TensorState) -> bool:
+    has_same_grad = not tensor.is_leaf or tensor.grad is saved.grad
+    is_same_view = tensor.is_set_to(saved.view) and tensor.requires_grad == saved.requires_grad
+    return bool(has_same_grad and is_same_view and tensor.equal(saved.values))
+
+
+def _overwrite_tensor(tensor: Any, saved: _TensorState) -> None:
+    tensor.data = saved.view.copy_(saved.values)
+    if tensor.is_leaf:
+        tensor.requires_grad, tensor.grad = saved.requires_grad, saved.grad
 
 
 def _slots_of(part: Any) -> dict[str, Any]:
@@ -164,10 +181,11 @@ def _has_state(part: Any) -> bool:
     return hasattr(type(part), "__setstate__") and not is_array and _state_of(part) is not None
 
 
+_LIST = _Kind(list, _are_identical, _overwrite)
 _SEQUENCE = _Kind(list, _are_identical, _refill)
 _MAPPING = _Kind(dict, _is_same_mapping, _refill)
 _SET = _Kind(set, eq, _refill)
-_BUFFER = _Kind(copy, eq, lambda now, saved: now.__setitem__(slice(None), saved))
+_BUFFER = _Kind(copy, eq, _overwrite)
 _FILE = _Kind(position_in, lambda now, at: position_in(now) == at, lambda now, at: now.seek(at))
 _SLOTS = _Kind(_slots_of, lambda now, saved: _is_same_mapping(_slots_of(now), saved), _set_slots)
 _ARRAY = _Kind(

@@ -289,7 +289,7 @@ def _only_in(one: Collection[Any], other: Collection[Any]) -> list[Any]:
     items = [item for item in one if item not in other]
     try:
         return sorted(items, key=lambda item: (item != item, item))
-    except TypeError:
+    except Exception:  # They have no order, and any class's own < may raise.
         return items
 
 

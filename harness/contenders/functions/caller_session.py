@@ -72,8 +72,9 @@ class CallerSession(Session):
         return timing_of(spent, self._meter.stop(spent.wall_s))
 
     def between_marks(self, mark: Callable[[], Any], count: int = 1) -> tuple[Any, Any]:
+        """Mark a call for its memory, to which our list of an iterator's items must not add."""
         with self._calling(self.timeout_s) as call:
-            return call.between_marks(mark, count)
+            return call.between_marks(mark, count, drops_items=True)
 
     def new_outcomes(self) -> list[Outcome]:
         readings = self._call.new_readings() if self._call else []

@@ -4,6 +4,7 @@ Other revisions' workers get this module too.
 """
 
 import sys
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -105,14 +106,24 @@ class TimedCall:
             self._spent_checking_s,
         )
 
-    def between_marks(self, mark: Callable[[], Any], count: int = 1) -> tuple[Any, Any]:
-        """Give two marks, between which there is nothing but one call, or none."""
+    def between_marks(
+        self, mark: Callable[[], Any], count: int = 1, *, drops_items: bool = False
+    ) -> tuple[Any, Any]:
+        """Give two marks, between which there is nothing but one call, or none.
+
+        With `drops_items`, an iterator's items are not kept, and so cannot be checked.
+        """
         with self._restoring_after_errors():
             arguments = self._next_arguments(looks_anew=True)
-            before = self._fingerprints(arguments)
-            span = self._run(arguments, count, mark, keeps=count > 0)
-            if count:
-                self._check(span.kept, arguments, before)
+            if drops_items and self._loop.evaluate is list:
+                dropping = replace(self._loop, evaluate=deque[Any](maxlen=0).extend)
+                span = dropping.run(arguments, count, mark, keeps=False)
+                self._restore()
+            else:
+                before = self._fingerprints(arguments)
+                span = self._run(arguments, count, mark, keeps=count > 0)
+                if count:
+                    self._check(span.kept, arguments, before)
         return span.start, span.end
 
     def new_readings(self) -> list[Any]:

@@ -328,7 +328,23 @@ def test_a_tensors_values_and_gradient_are_compared_and_restored():
     narrow, weight = torch.ones(2, dtype=torch.bfloat16), torch.ones(2, requires_grad=True)
     assert not problems([lambda x: x + x, lambda x: x.mul_(2)], narrow)
     assert ".grad" in problems([lambda w, k=k: (k * w.sum()).backward() for k in (1, 2)], weight)
-    assert (narrow.tolist(), weight.grad) == ([1, 1], None)
+    assert not problems([lambda x: x.unsqueeze_(0).requires_grad_().sum().item()], narrow)
+    assert (narrow.tolist(), narrow.requires_grad, weight.grad) == ([1, 1], False, None)
+
+    def step(optimiser, sets_to_none=True):
+        optimiser.zero_grad(sets_to_none)
+        sum(each.sum() for each in optimiser.param_groups[0]["params"]).backward()
+        optimiser.step()
+
+    adam = torch.optim.Adam([weight, torch.ones(3, requires_grad=True)])
+    assert not problems([step, lambda optimiser: step(optimiser, False)], adam)
+
+
+def test_a_list_keeps_its_spare_room():
+    (values := list(range(999))).append(0)
+    size = sys.getsizeof(values)
+    assert not problems([lambda values: values.append(1)], values)
+    assert sys.getsizeof(values) == size
 
 
 def test_a_long_chain_of_objects_is_an_input():
@@ -374,11 +390,12 @@ def test_memory_is_what_a_call_allocates():
         "temporary": lambda a: (a * a).sum(),
         "none": lambda a: a @ a,
         "objects": lambda a: sum(a[: 2**18].tolist()),  # A pointer and a float for each.
+        "generator": lambda a: (x + 1 for x in a[: 2**16]),
         "native": lambda a: sqlite3.connect(":memory:").execute(blob, [a.nbytes]).fetchone(),
     }
     options = {"measure": "memory", "check": False, "quick": True}
     result = harness.time(functions, {"ones": np.ones(2**21)}, **options)
-    assert list(result.timings["peak_mib"]) == pytest.approx([16, 0, 8, 16], rel=0.08, abs=0.01)
+    assert list(result.timings["peak_mib"]) == pytest.approx([16, 0, 8, 0, 16], rel=0.08, abs=0.01)
     assert "what a call allocates" in str(result)
 
 

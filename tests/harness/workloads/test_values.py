@@ -90,7 +90,9 @@ def nudged(floats):
 
 def pandas_frames(x, n):
     stamps = pd.date_range(NOON, periods=len(x), unit="ns")
-    frame = pd.DataFrame({"x": x, "id": n + ID, "at": stamps, "k": pd.Categorical(n % 2)})
+    frame = pd.DataFrame(
+        {"x": x, "id": n + ID, "at": stamps, "k": pd.Categorical(n % 2, [0, 1, 2])}
+    )
     frame["gaps"] = pd.array([None, *(n[1:] + ID)], "Int64")
     frame["text"] = [None, *map(str, n[1:])]
     yield frame
@@ -102,6 +104,7 @@ def pandas_frames(x, n):
     )
     yield from (frame.set_axis(frame.index + 1), frame.set_axis(list("abcde"[: len(x)])))
     yield from (frame.assign(text=frame.text + " "), frame.assign(k=frame.k.astype(int)))
+    yield frame.assign(k=frame.k.cat.set_categories([2, 1, 0]))
 
 
 def pandas_series(x, n):
