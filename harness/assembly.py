@@ -33,6 +33,7 @@ from harness.runner.suite import Suite
 from harness.runner.user_suite import user_legend, user_suite
 from harness.runs import store
 from harness.runs.run import Run
+from harness.workloads.input_files import files_in
 from harness.workloads.protocol import Log
 from impls.errors import InputError
 
@@ -72,7 +73,8 @@ def suite_of(
         if loads:
             suite = with_packages(suite, selection, selection.packages, log)
     if repo:
-        files = [input_.file for workload in of_user for input_ in workload.inputs() if input_.file]
+        inputs = [each.file for workload in of_user for each in workload.inputs() if each.file]
+        files = [file for path in set(inputs) for file in files_in(path)]
         repository = UserRepository(repo, definitions, files, keep_builds=keep_builds)
         suite = replace(suite, repository=repository)
     return suite
@@ -95,13 +97,13 @@ def _plan(suite: Suite, request: Request, log: Log) -> Plan:
     if isinstance(request, HistoryRequest):
         return plan_history(suite, request, log)
     if isinstance(request, CheckRequest):
-        planner = partial(plan_check, suite, options=request)
+        planner = partial(plan_check, options=request)
     else:
         suite = with_peers(suite) if request.peers else suite
-        planner = partial(plan_benchmark, suite, options=request)
+        planner = partial(plan_benchmark, options=request)
     if request.against:
         return plan_gate(suite, request, planner, log)
-    return planner(lineup_of(suite, suite.standard, request.threads))
+    return planner(suite, lineup_of(suite, suite.standard, request.threads))
 
 
 def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:

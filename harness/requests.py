@@ -107,7 +107,7 @@ class CommandsRequest(TimeOptions, Tolerances):
     inputs: Option[Sequence[str], tuple[str, ...]] = Option(
         Kind("paths", "FILE", tuple, repeatable=True),
         (),
-        "An input file or a pattern, for standard input or {input}. It may be repeated.",
+        "An input file, folder or pattern, for standard input or {input}. It may be repeated.",
         flags=("--input",),
     )
     params: Option[Sequence[str], tuple[str, ...]] = Option(
@@ -125,6 +125,12 @@ class CommandsRequest(TimeOptions, Tolerances):
     )
     normalise: Option[str | None, str | None] = Option(
         TEXT, None, "An untimed filter for each output, such as sort.", metavar="COMMAND"
+    )
+    prepare: Option[str | None, str | None] = Option(
+        TEXT, None, "An untimed command to run before each call.", metavar="COMMAND"
+    )
+    ignore_changes: Option[bool, bool] = Option(
+        FLAG, False, "Compare only the outputs, and not other files that a call wrote or changed."
     )
     no_check: Option[bool, bool] = Option(FLAG, False, "Time without comparing the outputs.")
 

@@ -54,10 +54,12 @@ def _commands_suite(request: CommandsRequest) -> Suite:
         name=_WORKLOAD,
         home=Path.cwd(),
         is_checked=not request.no_check,
-        patterns=tuple(glob.escape(w) if Path(w).is_file() else w for w in request.inputs),
+        patterns=tuple(glob.escape(w) if Path(w).exists() else w for w in request.inputs),
         rule=parse_rule({"rtol": request.rtol, "atol": request.atol}),
         params=params,
         normalise=_words(request.normalise, in_shell=request.shell) if request.normalise else (),
+        preparation=_words(request.prepare, in_shell=request.shell) if request.prepare else (),
+        ignore_changes=request.ignore_changes,
     )
     programs = []
     for name, line in zip(_names(request), request.commands, strict=True):

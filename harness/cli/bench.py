@@ -59,7 +59,7 @@ def history(as_json: bool, **given: Any) -> None:
 @click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
 @options.flags(
     CommandsRequest,
-    first=("inputs", "params", "names", "shell", "ok_exit", "normalise", "no_check"),
+    first=("inputs", "params", "names", "shell", "ok_exit", "normalise", "prepare", "no_check"),
 )
 @options.as_json
 def time(as_json: bool, **given: Any) -> None:

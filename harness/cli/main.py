@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import traceback
 import warnings
@@ -92,6 +93,9 @@ def main() -> None:
     """
     if click.get_current_context().invoked_subcommand in _NEED_POSIX:
         require_posix()
+        # If our parent ignores this signal, so do we, and no child's exit status would reach us.
+        if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A name must not crash an ASCII terminal.

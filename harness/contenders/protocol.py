@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from harness.contenders.processes.guard import Workspace
@@ -31,6 +33,7 @@ class Declaration:
     command: tuple[str, ...] = ()
     build: tuple[str, ...] = ()
     normalise: tuple[str, ...] = ()
+    preparation: tuple[str, ...] = ()
     env: dict[str, str] = field(default_factory=dict)
     ok_exit: tuple[int, ...] = (0,)
     input_format: str = DEFAULT_FORMAT
@@ -66,6 +69,8 @@ class Session(ABC):
     """A live contender. After a TaskError from any method, it is only stopped or closed."""
 
     answers_on_request = False  # It tells only its last answer, and asking takes time.
+    # What the commands of `prepare` run in, so that a file watch can tell them from the call.
+    around_preparation: Callable[[], AbstractContextManager[object]] = nullcontext
 
     def __init__(self, space: Workspace, environment: Mapping[str, str], timeout_s: float) -> None:
         self.workspace, self.environment, self.timeout_s = space, environment, timeout_s
@@ -113,6 +118,7 @@ class Contender(Declaration, ABC):
     can_be_diagnosed: bool = False  # A workload may give it other inputs, to find its fault.
     cache_variable: str | None = None  # It names the folder of its JIT compiler's cache.
     has_timer_in_this_process: bool = False
+    advice_if_failing: str = ""
 
     @abstractmethod
     def prepare(self, timeout_s: float) -> ContenderInfo:
@@ -125,6 +131,14 @@ class Contender(Declaration, ABC):
     def info(self, **findings: Any) -> ContenderInfo:
         declared = {each.name: getattr(self, each.name) for each in fields(Declaration)}
         return ContenderInfo(**declared, **findings)
+
+    def published(self, text: str) -> str:
+        """Take its secrets out of a message, which may go into a report."""
+        return text
+
+    def own_folders(self) -> tuple[list[Path], list[Path]]:
+        """Give the trees in which it may keep files, and further single folders."""
+        return [], []
 
     def reason_to_skip(self, workload: Workload, input_: Input) -> str | None:
         return None

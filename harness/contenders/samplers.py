@@ -1,6 +1,7 @@
 """Sampling a live contender's stacks, with py-spy for CPython and with perf for anything else."""
 
 import os
+import platform
 import re
 import select
 import shutil
@@ -84,7 +85,8 @@ def _with_py_spy(pid: int, calls: Calls, *, children_only: bool = False) -> Coun
         output = Path(folder, "stacks")
         command = [_py_spy_path(), "record", f"--pid={pid}", f"--output={output}", "--format=raw"]
         command += [f"--rate={_PY_SPY_HZ}", "--nolineno", "--subprocesses"]
-        command += ["--native"] * (sys.platform == "linux")
+        # Elsewhere py-spy 0.4.0 refuses to show native frames.
+        command += ["--native"] * ((sys.platform, platform.machine()) == ("linux", "x86_64"))
         advice = "py-spy needs root, or on Linux: sysctl kernel.yama.ptrace_scope=0"
         with _recording(command, b"", advice):
             calls()

@@ -10,6 +10,8 @@ from harness.runs.run import Run
 from harness.stats import hidden_work, pairs, steadiness
 
 _BUSY_SHARE = 0.25
+_CROWDED_SHARE = 0.5  # Of the contenders' cores. Below that, a command gets half a core or more.
+_THROTTLED_SHARE = 0.015  # Of a run's time. It is the precision that a run aims at.
 
 
 def notes(run: Run) -> list[str]:
@@ -59,7 +61,10 @@ def _machines(run: Run) -> list[dict[str, str]]:
 
 def _warnings(run: Run) -> Iterable[str]:
     yield from summary.unlike_machines(run)
-    limits = dict.fromkeys(text for each in _machines(run) for text in vector_levels.limits(each))
+    tools = _tools_of(run) if run.settings.definitions else None
+    limits = dict.fromkeys(
+        text for each in _machines(run) for text in vector_levels.limits(each, tools)
+    )
     if limits and run.is_timed:
         yield f"{', and '.join(limits)}. Whoever uses such a library may be faster without that."
     if who := _named(run, hidden_work.remembering_contenders, lambda by: f"{number(by, 2)}×"):
@@ -68,7 +73,15 @@ def _warnings(run: Run) -> Iterable[str]:
             f"slower, so none of them is named the {run.measure.best}: {who}. "
             "If one only compiles or loads something then, a second such input will clear it."
         )
-    if who := _named(run, hidden_work.waiting_commands, lambda share: f"{share:.0%}"):
+    throttled = sum(a.throttled_s for a in run.activity) / (
+        sum(a.seconds for a in run.activity) or 1
+    )
+    # A command that waits for a core cannot be told from one that waits for a daemon.
+    had_its_cores = (
+        throttled <= _THROTTLED_SHARE
+        and median([a.busy_before for a in run.activity] or [0]) <= _CROWDED_SHARE
+    )
+    if had_its_cores and (who := _named(run, hidden_work.waiting_commands, lambda s: f"{s:.0%}")):
         yield (
             f"CPU time is far below wall time for {who}. If a daemon does the work, that is "
             "outside the pinning and the other measures."
@@ -88,6 +101,11 @@ def _warnings(run: Run) -> Iterable[str]:
             f"Rare waits without CPU time would add to the time of {who}. They are left out as "
             "stalls of the machine. If they are the program's own, go by mean_s in timings.csv."
         )
+    if throttled > _THROTTLED_SHARE:
+        yield (
+            "A CPU quota stopped the contenders now and then, which lengthens their wall times "
+            "unevenly. Raise the quota, or judge by --measure cpu."
+        )
     if not all(activity.is_pinned for activity in run.activity):
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
     if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
@@ -97,6 +115,11 @@ def _warnings(run: Run) -> Iterable[str]:
             f"Other programs kept the contenders' cores {taken:.0%} busy, which hides some of what "
             "threads gain. Repeat the run on an idle machine."
         )
+
+
+def _tools_of(run: Run) -> str:
+    """Give all that is known of what the contenders are made with."""
+    return " ".join(word for c in run.contenders for word in (c.version, *c.command, *c.build))
 
 
 def _named(

@@ -79,4 +79,6 @@ def _comparison_in_words(rule: Mapping[str, Any]) -> str:
     elif rule.get("tolerance") is not None:  # In a run of release 0.4.0 or older.
         how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
     after = f", after {shlex.join(rule['normalise'])}" if "normalise" in rule else ""
-    return f"compared with {rule['reference']}, {how}{after}"
+    after += ", without other files" * rule.get("ignore_changes", False)
+    before = f"prepared by {shlex.join(rule['prepare'])}, and " if "prepare" in rule else ""
+    return f"{before}compared with {rule['reference']}, {how}{after}"

@@ -8,6 +8,7 @@ from statistics import fmean
 from harness.contenders.measures import Measure
 from harness.contenders.measures.cpu import MEASURE as CPU
 from harness.contenders.measures.memory import MEASURE as MEMORY
+from harness.contenders.programs.variables import HIDDEN
 from harness.contenders.protocol import ContenderInfo
 from harness.report.table import (
     BOLD_NOTE_START,
@@ -349,11 +350,15 @@ def _figures(run: Run) -> str:
 
 
 def _described(contender: ContenderInfo) -> str:
-    variables = shlex.join(f"{name}={value}" for name, value in contender.env.items())
+    variables = " ".join(
+        name if value == HIDDEN else shlex.quote(f"{name}={value}")
+        for name, value in contender.env.items()
+    )
     parts = [
         shlex.join(contender.command),
         contender.build and f"built by {shlex.join(contender.build)}",
         variables and f"with {variables}",
+        contender.preparation and f"prepared by {shlex.join(contender.preparation)}",
         contender.normalise and f"its output passed through {shlex.join(contender.normalise)}",
         contender.cores and f"{contender.cores} core{'s' * (contender.cores > 1)}",
         contender.warmup_s and f"warm-up of at least {contender.warmup_s:g} s",

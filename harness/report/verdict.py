@@ -1,6 +1,7 @@
 """A run in a few sentences. The first says whether the answers agree."""
 
 import re
+from collections.abc import Container, Mapping
 from pathlib import Path
 
 from harness.report import caveats, conditions, history, summary
@@ -16,7 +17,7 @@ from harness.stats import pairs, ratios
 _MAX_PROBLEMS_LISTED = 20
 
 
-def problems(row: Row, legend: Legend) -> list[str]:
+def problems(row: Row, legend: Legend, mended: Container[tuple[str, str]] = ()) -> list[str]:
     found = []
     for workload, cells in row.cells.items():
         has_difference = any(cell.status == Status.DIFFERS for cell in cells.values())
@@ -24,7 +25,8 @@ def problems(row: Row, legend: Legend) -> list[str]:
             parts = filter(None, (row.cell(part, name) for part in legend.totals.get(workload, ())))
             repeats_a_part = any(part.status in PROBLEMS for part in parts)
             follows_from_another = cell.status == Status.UNVERIFIED and has_difference
-            if cell.status in PROBLEMS and not (repeats_a_part or follows_from_another):
+            is_past = (workload, name) in mended
+            if cell.status in PROBLEMS and not (repeats_a_part or follows_from_another or is_past):
                 where = f"{legend.input_noun.capitalize()} {row.name}, {workload}, {name}"
                 found.append(f"{where}: {cell.reason}")
     return found
@@ -33,8 +35,30 @@ def problems(row: Row, legend: Legend) -> list[str]:
 def all_problems(run: Run) -> list[str]:
     # In a history, a commit that fails is a finding, and no failure of the run.
     rows = () if run.settings.history else run.all_rows
-    found = [problem for row in rows for problem in problems(row, run.legend)]
+    found = [problem for row in rows for problem in problems(row, run.legend, _mended(run, row))]
     return found or ([run.trouble] if run.trouble else [])
+
+
+def _mended(run: Run, row: Row) -> list[tuple[str, str]]:
+    """List the older versions, with their workloads, that are wrong where today's are right.
+
+    That takes a reference which is another program, and whose own answer has not changed.
+    """
+    found = []
+    for workload, cells in row.cells.items():
+        reference = run.settings.definitions.get(workload, {}).get("reference")
+        twins = [(v.name, str(v.baseline_for)) for v in run.older_versions if v.name in cells]
+        wrong = [(then, now) for then, now in twins if cells[then].status == Status.DIFFERS]
+        of_reference = [n for _, n in wrong if reference in (n, run.contender(n).variant_of)]
+        if reference and not of_reference:
+            found += [(workload, then) for then, now in wrong if _is_right_now(cells, then, now)]
+    return found
+
+
+def _is_right_now(cells: Mapping[str, Cell], then: str, now: str) -> bool:
+    """Files that only the two versions leave have no reference, so a change there is no mend."""
+    differs_from_today = cells[then].reason.startswith(f"{then} differs from {now}, ")
+    return now in cells and cells[now].status == Status.OK and not differs_from_today
 
 
 def regressions(run: Run) -> list[str]:
@@ -174,19 +198,20 @@ def _headline(run: Run) -> list[str]:
 def _against_revision(run: Run) -> list[str]:
     older = {version.name for version in run.older_versions}
     lines = [_both_trees(run, min(older))] if older else []
+    mended = {row.name: _mended(run, row) for row in run.rows}
     twins = [
         (cells[version.name], cells.get(str(version.baseline_for)))
         for row in run.rows
-        for cells in row.cells.values()
+        for workload, cells in row.cells.items()
         for version in run.older_versions
-        if version.name in cells
+        if version.name in cells and (workload, version.name) not in mended[row.name]
     ]
+    reasons = {n: row.cells[w][n].reason for row in reversed(run.rows) for w, n in mended[row.name]}
+    lines += [f"This change has fixed an answer. {reason}" for reason in reasons.values()]
     if any(then.status == Status.DIFFERS and not _differ_alike(then, now) for then, now in twins):
         lines.append("Regression. An answer has changed from the other revision's.")
-    if any(then.status == Status.FAILED and now and now.status == Status.OK for then, now in twins):
-        lines.append(
-            "The other revision has only the files that git tracks. Its `build` must make others."
-        )
+    if any(then.status == Status.FAILED for then, _ in twins):
+        lines.append("An export lacks the files that git ignores. Its `build` must make them.")
     sums = [ratio for ratio in ratios.against_revision(run) if ratio.input_name is None]
     lines += [
         f"{r.workload}: {r.contender} against {r.baseline}: {in_words(r.estimate, run.measure)}."

@@ -35,7 +35,8 @@ class Judge:
         right = self._right = right_answer(self._task, self._answers, failed)
         for name in self._answers:
             self._cells[name] = self._judged(name, right)
-        self._note_conflicts()
+        if right.answer:
+            self._note_conflicts(right.answer)
         judged = self._answers if right.answer else ()
         self._cells |= {name: cell for name, cell in right.dissent.items() if name not in judged}
 
@@ -72,12 +73,14 @@ class Judge:
             cell.reason += diagnosis(task, task.roster.contenders[name])
         return cell
 
-    def _note_conflicts(self) -> None:
+    def _note_conflicts(self, expected: Answer) -> None:
         """Find those that agree with the reference, and yet differ from an earlier contender."""
         exact = (name for name in self._answers if self._task.roster.infos[name].exact)
         for earlier, name in combinations(exact, 2):
             if self._cells[earlier].status == self._cells[name].status == Status.OK and (
-                found := self._task.workload.conflict(self._answers[name], self._answers[earlier])
+                found := self._task.workload.conflict(
+                    self._answers[name], self._answers[earlier], expected
+                )
             ):
                 self._cells[name] = differing_cell(name, earlier, found)
 

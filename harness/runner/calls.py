@@ -1,7 +1,7 @@
 """Calling contenders on one input, with every answer that can be had checked outside the clock."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from math import inf
 from random import SystemRandom
@@ -10,6 +10,7 @@ from time import perf_counter
 from harness.contenders.processes.metering import Timing
 from harness.contenders.processes.supervised import TaskError, WrongAnswerError
 from harness.contenders.protocol import Contender, Session
+from harness.runner.neighbours import NeighbourWatch
 from harness.runner.roster import Roster
 from harness.runner.session_pool import ProcessState, SessionPool
 from harness.workloads.protocol import Answer, Input, Outcome, Workload
@@ -24,6 +25,7 @@ class Task:
     workload: Workload
     input: Input
     limit_s: float | None = None  # For a call, where running out of time is a result.
+    neighbours: NeighbourWatch | None = None
 
     def call_once(self, contender: Contender) -> "Calls":
         calls = Calls(replace(self, limit_s=None), contender)
@@ -31,6 +33,12 @@ class Task:
         if calls.outcome:
             self.pool.hangs[calls.key] = 0
         return calls
+
+    def require_independence(self) -> None:
+        """End the watch on the contenders' files, if there is one. A suspect gets a new process."""
+        if self.neighbours:
+            spare = replace(self, pool=self.pool.spare())
+            self.neighbours.require_independence(lambda n: spare.call_once(self.roster.everyone[n]))
 
     def answer_of(self, contender: Contender) -> Answer | None:
         outcome = self.call_once(contender).outcome
@@ -64,9 +72,14 @@ class Calls:
     def has_unchecked_calls(self) -> bool:
         return self._unchecked_s > 0
 
-    def turn(self, *, spare: bool = False) -> AbstractContextManager[Session]:
-        pool = self.task.pool.spare() if spare else self.task.pool
-        return pool.turn_of(self.contender, self.task.workload.name)
+    @contextmanager
+    def turn(self, *, spare: bool = False) -> Iterator[Session]:
+        pool, watch = self.task.pool.spare() if spare else self.task.pool, self.task.neighbours
+        with (
+            pool.turn_of(self.contender, self.task.workload.name) as session,
+            watch.turn_of(self.contender.name, session) if watch else nullcontext(),
+        ):
+            yield session
 
     def load(self, session: Session) -> None:
         session.load(self.task.workload, self.task.input)

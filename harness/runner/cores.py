@@ -6,9 +6,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import psutil
+
+Figure = TypeVar("Figure")
 
 _DEVICES = Path("/sys/devices")
 _SECONDS_TO_LOOK = 0.05  # Five of the kernel's ticks, by which it counts a core's load.
@@ -27,11 +29,18 @@ def allowed_cores() -> set[int]:
 
 def best_cores(count: int | None) -> Choice:
     """Choose this many cores, or with None all of them."""
-    loads = dict(enumerate(psutil.cpu_percent(_SECONDS_TO_LOOK, percpu=True)))
+    loads = by_core(psutil.cpu_percent(_SECONDS_TO_LOOK, percpu=True))
     cores = tuple(ranked(allowed_cores(), loads)[:count])
-    # Load on a single core slows everyone alike, and so leaves the ratios alone.
-    taken = fmean(loads.get(core, 0.0) for core in cores) / 100 if len(cores) > 1 else 0.0
+    taken = fmean([loads.get(core, 0.0) for core in cores] or [0.0]) / 100
     return Choice(cores, round(taken, 3))
+
+
+def by_core(figures: Sequence[Figure]) -> dict[int, Figure]:
+    """Give psutil's figures their cores' numbers. It lists only the cores that are online."""
+    online = sorted(_listed(_text(_DEVICES / "system/cpu/online")))
+    return dict(
+        zip(online, figures, strict=True) if len(online) == len(figures) else enumerate(figures)
+    )
 
 
 def ranked(cores: Collection[int], loads: Mapping[int, float]) -> list[int]:

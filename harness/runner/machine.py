@@ -10,6 +10,7 @@ from pathlib import Path
 
 from harness.contenders.processes.sources import OUR_FOLDERS, ROOT, digest_of, source_files
 from harness.contenders.revisions.git import GitError, git, top_folder
+from harness.runner.quota import quota_cores
 from harness.runs import vector_levels
 
 _FOLDERS = re.compile(r"(?<![\w.}])(/[^/\n'\":]+)+/")
@@ -17,12 +18,13 @@ _FOLDERS = re.compile(r"(?<![\w.}])(/[^/\n'\":]+)+/")
 
 def describe_machine() -> dict[str, str]:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    cpu_info = _cpu_info()
+    cpu_info, quota = _cpu_info(), quota_cores()
     level = vector_levels.widest_level(cpu_info.get("flags", "").split())
     return {
         "processor": _processor(cpu_info),
         **({vector_levels.LEVEL_KEY: level} if level else {}),
         "cores": str(os.cpu_count()),
+        **({"CPU quota": f"{quota:g} cores"} if quota else {}),
         "memory": f"{memory / 2**30:.0f} GiB",
         "system": f"{platform.system()} {platform.machine()}",
         "python": f"{platform.python_implementation()} {platform.python_version()}",

@@ -31,10 +31,11 @@ def placed(suite: Suite, *, needs_processes: bool) -> Suite:
 
 def require_same_in_workers(plan: Plan) -> None:
     """Call each function that was sent away here too. A peer's answers may vary in any case."""
-    everyone = {
-        each.name: each for each in plan.roster.references.values()
-    } | plan.roster.contenders
-    sent = [c for c in everyone.values() if isinstance(c, FunctionContender) and not c.is_in_caller]
+    sent = [
+        c
+        for c in plan.roster.everyone.values()
+        if isinstance(c, FunctionContender) and not c.is_in_caller
+    ]
     for contender in (each for each in sent if each.exact):
         with SessionPool(plan.settings) as pool, SessionPool(plan.settings) as here:
             for name, input_ in (

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import psutil
 
 from harness.contenders.processes.host import host_id
-from harness.runner.cores import Choice, best_cores, pinned
+from harness.runner.cores import Choice, best_cores, by_core, pinned
+from harness.runner.quota import throttled_s
 from harness.runs.run import Activity
 
 LOCK_VARIABLE = "HEARTCLASS_LOCK"
@@ -35,16 +36,20 @@ def on_best_cores(
 ) -> Iterator[tuple[tuple[int, ...], Activity]]:
     """Keep to so many cores, if any, and note what the machine does. That is filled in last."""
     (cores, taken), before = chosen or best_cores(count), _core_times()
+    throttled_before_s = throttled_s()
     with pinned(cores) as is_pinned:
-        activity = Activity(host_id(), is_pinned=is_pinned or count is None, taken=taken)
+        activity = Activity(host_id(), is_pinned=is_pinned or count is None, busy_before=taken)
+        # Load on a single core slows everyone alike, and so leaves the ratios alone.
+        activity.taken = taken if len(cores) > 1 else 0.0
         yield cores, activity
     pairs = zip(before, _core_times(), strict=False)
     spent = [[now - then for then, now in zip(*pair, strict=True)] for pair in pairs]
-    others = [times for core, times in enumerate(spent) if cores and core not in cores]
+    others = [times for core, times in by_core(spent).items() if cores and core not in cores]
     activity.seconds = round(max(total for total, _, _ in spent), 2)
     activity.load = round(os.getloadavg()[0], 2)
     activity.other_cores_busy = _share(others, 1) if others else None
     activity.stolen = _share(spent, 2)
+    activity.throttled_s = round(throttled_s() - throttled_before_s, 3)
 
 
 def _core_times() -> list[tuple[float, float, float]]:

@@ -12,7 +12,7 @@ from harness.runner.session_pool import SessionPool
 from harness.runner.suite import Suite
 from harness.runs.cells import Cell, Status
 from harness.runs.settings import Settings
-from harness.workloads.protocol import Answer
+from harness.workloads.protocol import Answer, Outcome
 from impls.errors import InputError
 
 
@@ -72,10 +72,11 @@ def with_sound_references(roster: Roster, suite: Suite, settings: Settings) -> R
             )
             is_vacuous = all(first_calls[name, input_name].is_vacuous for input_name in chosen)
             if is_vacuous and all(_tried(task, reference).is_vacuous for task in others):
+                said = replace(roster, first_calls=first_calls).reference_warnings()
                 raise InputError(
                     f"Workload {name}: the output of the reference, {reference.name}, is empty or "
                     "all NaN on every input, so agreement would prove nothing. "
-                    + suite.advice_if_vacuous
+                    + " ".join([suite.advice_if_vacuous, *said])
                 )
     return replace(roster, first_calls=first_calls)
 
@@ -88,22 +89,27 @@ def _tried(task: Task, reference: Contender) -> FirstCall:
     workload, schedule = task.workload, task.pool.settings.schedule
     where = f"Workload {workload.name}, input {task.input.name}: the reference, {reference.name},"
 
-    def answer_in(pool: SessionPool) -> tuple[Answer, float | None]:
+    def answer_in(pool: SessionPool) -> tuple[Outcome, float | None]:
         calls = replace(task, pool=pool).call_once(reference)
         if calls.outcome is None:
-            raise InputError(f"{where} fails. {calls.error}")
-        return calls.outcome.answer, None if calls.first.has_compiled else calls.first.wall_s
+            raise InputError(
+                task.roster.published(f"{where} fails. {calls.error}{reference.advice_if_failing}")
+            )
+        return calls.outcome, None if calls.first.has_compiled else calls.first.wall_s
 
-    answer, seconds = answer_in(task.pool)
+    outcome, seconds = answer_in(task.pool)
+    answer = outcome.answer
     if objection := workload.objection(answer):
         raise InputError(f"{where} {objection}.")
     is_slow = schedule and seconds and seconds > schedule.budget_s
     if not is_slow and (
-        found := workload.difference(answer_in(task.pool.spare())[0], answer, task.input)
+        found := workload.difference(answer_in(task.pool.spare())[0].answer, answer, task.input)
     ):
         message = f"{where} differs between two of its own runs, {found}."
         if FOLDER_PREFIX in found:
-            message += " Its files' paths vary, so use standard input, or normalise the path away."
-        raise InputError(message)
+            message += " Its files' real paths vary, so let it print the path that it is given."
+        raise InputError(task.roster.published(message))
     digests = workload.digests(answer) if is_slow and workload.is_exact else None
-    return FirstCall(reference.name, seconds, digests, workload.is_vacuous(answer))
+    return FirstCall(
+        reference.name, seconds, digests, workload.is_vacuous(answer), outcome.last_error_line
+    )

@@ -18,6 +18,7 @@ from impls.errors import BackendUnavailableError, InputError
 if TYPE_CHECKING:
     from harness.runner.references import Referee
 
+_MAX_QUOTED = 200  # Characters.
 _prepared_here: set[str] = set()
 
 
@@ -28,6 +29,7 @@ class FirstCall(NamedTuple):
     seconds: float | None  # None if it is known to have compiled.
     digests: dict[str, str] | None  # Set if the run must yet show that they repeat.
     is_vacuous: bool
+    last_error_line: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,26 @@ class Roster:
         first = self.first_calls.get((workload, input_name))
         return first if first and first.name == name else None
 
+    @property
+    def everyone(self) -> dict[str, Contender]:
+        """The contenders, and the references that have no column."""
+        return {each.name: each for each in self.references.values()} | self.contenders
+
+    def published(self, text: str) -> str:
+        """Take everyone's secrets out of a message."""
+        for contender in self.everyone.values() if text else ():
+            text = contender.published(text)
+        return text
+
+    def reference_warnings(self) -> list[str]:
+        """Quote a reference's standard error, which may tell that it has not done its job."""
+        warnings: dict[str, str] = {}
+        for (workload, input_name), first in self.first_calls.items():
+            if line := without_paths(self.published(first.last_error_line)):
+                warning = f"The reference, {first.name}, wrote to standard error on {input_name}"
+                warnings.setdefault(workload, f"{warning}: {line[:_MAX_QUOTED]}")
+        return list(dict.fromkeys(warnings.values()))
+
     def names_in(self, workload: str) -> list[str]:
         return [name for name, info in self.infos.items() if workload in info.workloads]
 
@@ -58,8 +80,7 @@ class Roster:
     def prepare_here(self, timeout_s: float) -> None:
         """Another host needs builds of its own. One that fails shows when it is started."""
         if host_id() != self.host and self.token not in _prepared_here:
-            references = {each.name: each for each in self.references.values()}
-            for contender in (references | self.contenders).values():
+            for contender in self.everyone.values():
                 contender.prepare(timeout_s)
             if self.referee:
                 self.referee.prepared(self.workloads, timeout_s)
@@ -86,7 +107,9 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
             raise BackendUnavailableError(prefix + info.problem)
     for name, reference in {each.name: each for each in suite.references.values()}.items():
         if problem := (infos.get(name) or builds.prepare(reference, timeout_s)).problem:
-            raise InputError(f"The reference, {name}, cannot run. {problem}")
+            raise InputError(
+                f"The reference, {name}, cannot run. {problem}{reference.advice_if_failing}"
+            )
     if not any(info.serves(workload) for info in infos.values() for workload in suite.names):
         raise InputError(f"None of {', '.join(infos)} does {', '.join(suite.names)}.")
     contenders = {c.name: c for c in lineup.contenders if c.name in infos}

@@ -1,8 +1,8 @@
 """A round: a new process for each contender, taken through the inputs. The first is the check."""
 
 import os
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -15,6 +15,7 @@ from harness.runner import schedule
 from harness.runner.agreement import Judge
 from harness.runner.calls import Calls, Task, in_turn, make_first_calls
 from harness.runner.machine import without_paths
+from harness.runner.neighbours import NeighbourWatch
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
@@ -37,6 +38,7 @@ class Round:
         """Add to the rows what they lack of this round. `done` hears of each row to be kept."""
         workloads, timing = self.roster.workloads.values(), self.settings.schedule
         with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
+            watched: set[str] = set()
             _recall(pool, rows, {n for n, each in self.roster.infos.items() if each.is_in_caller})
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
@@ -45,7 +47,10 @@ class Round:
                         self._add_uncalled_cells(workload, input_, row, rows[:at])
                     if input_ and (names := self._waiting(row, workload.name)):
                         limit_s = timing.limit_s if timing and row.is_scaled else None
-                        self.play(Task(pool, self.roster, workload, input_, limit_s), row, names)
+                        with self._watched(
+                            Task(pool, self.roster, workload, input_, limit_s), watched
+                        ) as task:
+                            self.play(task, row, names)
                 self._add_totals(row)
                 done(at)
             repeated = [self._repeat_first_input(pool, each, inputs, rows) for each in workloads]
@@ -71,6 +76,16 @@ class Round:
                 calls.error = error
                 _note_failure(calls, cells)
         task.pool.clear_failed()
+
+    @contextmanager
+    def _watched(self, task: Task, watched: set[str]) -> Iterator[Task]:
+        """Watch the contenders' files on each workload's first input, in the first round."""
+        if self.number or task.workload.name in watched:
+            yield task
+            return
+        watched.add(task.workload.name)
+        with closing(NeighbourWatch(self.roster.everyone.values(), task.workload)) as neighbours:
+            yield replace(task, neighbours=neighbours)
 
     def _waiting(self, row: Row, workload: str) -> list[str]:
         """Name those who have yet to do a workload on an input in this round."""
@@ -194,10 +209,11 @@ def _checked_turns(
                 judge.require_right(name, outcome)
 
     passing = [calls for name, calls in all_calls.items() if cells[name].status == Status.OK]
+    if not timing:  # Some answers are right only once.
+        in_turn(passing, lambda calls, session: calls.call(session, 1))
+    task.require_independence()
     if timing:
         schedule.time_in_turns(passing, cells, timing)
-    else:  # Some answers are right only once.
-        in_turn(passing, lambda calls, session: calls.call(session, 1))
     in_turn([calls for calls in passing if calls.has_unchecked_calls], Calls.check_new_answers)
     for calls in passing:
         if any(turn.wall_s <= 0 for turn in calls.turns):
@@ -205,6 +221,9 @@ def _checked_turns(
         if not calls.error:
             task.pool.hangs[calls.key] = 0
         _note_failure(calls, cells)
+    for cell in cells.values():
+        cell.reason = task.roster.published(cell.reason)
+        cell.changes = {name: task.roster.published(text) for name, text in cell.changes.items()}
     return {calls.contender.name: calls for calls in passing if not calls.error}
 
 
@@ -225,7 +244,7 @@ def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
         is_over_limit = calls.task.limit_s and isinstance(calls.error, TaskTimeoutError)
         cells[calls.contender.name] = Cell(
             Status.OVER_LIMIT if is_over_limit else Status.FAILED,
-            without_paths(str(calls.error)),
+            without_paths(calls.task.roster.published(str(calls.error))),
             is_unreadable=isinstance(calls.error, WrongAnswerError),
         )
 

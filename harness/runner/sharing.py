@@ -1,12 +1,13 @@
 """A round's inputs, shared out among processes or a Dask cluster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 
 from harness.contenders.processes.batch import Failure, run_batch
+from harness.contenders.processes.supervised import variables_that_dask_sets, with_variables
 from harness.runner import machine
 from harness.runner.plan import Plan
 from harness.runner.quiet_machine import machine_lock, on_best_cores
@@ -37,7 +38,10 @@ def share_round(round_: Round, plan: Plan, run: Run, done: Callable[[int], None]
     inputs = plan.inputs
     tasks = [([inputs[n] for n in share], [all_rows[n] for n in share]) for share in shares]
     hosts = [(rows[0].hosts or [""])[-1] or None for _, rows in tasks]
-    function, trouble = partial(_run_share, round_, run.origin.code), None
+    function, trouble = (
+        partial(_run_share, round_, run.origin.code, variables_that_dask_sets()),
+        None,
+    )
     for at, result in run_batch(function, tasks, plan.jobs, plan.options.scheduler, hosts):
         if isinstance(result, Failure):
             if result.internal:
@@ -55,12 +59,17 @@ def share_round(round_: Round, plan: Plan, run: Run, done: Callable[[int], None]
     return trouble
 
 
-def _run_share(round_: Round, code: str, task: tuple[list[RowInputs], list[Row]]) -> _Result:
+def _run_share(
+    round_: Round,
+    code: str,
+    variables: Mapping[str, str | None],
+    task: tuple[list[RowInputs], list[Row]],
+) -> _Result:
     if machine.code_digest() != code:
         raise InputError("A worker runs other code than this heartclass. Install the same on all.")
     inputs, rows = task
     settings, activity = round_.settings, None
-    with ExitStack() as stack:
+    with with_variables(variables), ExitStack() as stack:
         if settings.schedule:
             stack.enter_context(machine_lock(lambda: None))
         round_.roster.prepare_here(settings.timeout_s)

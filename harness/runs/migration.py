@@ -1,5 +1,6 @@
 """Older versions of a run's files, in today's form. Whatever else is new has a default."""
 
+from harness.contenders.programs.variables import HIDDEN
 from harness.runs.cells import row_names
 from harness.runs.file_format import Fields
 
@@ -62,6 +63,7 @@ def _contender_from_version_4(old: Fields) -> Fields:
         "workloads": old["stages"],
         "exact": old["role"] != "peer",
         "is_command": is_command,
+        "env": dict.fromkeys(old.get("env", ()), HIDDEN),  # A value may be a secret.
     }
 
 

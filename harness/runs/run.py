@@ -49,6 +49,8 @@ class Activity:
     stolen: float = 0.0  # The share of time that a virtual machine's host took back.
     is_pinned: bool = True
     taken: float = 0.0  # If it had several cores, the share that others used just before it.
+    busy_before: float = 0.0  # That share, however many cores it had.
+    throttled_s: float = 0.0  # For which a container's CPU quota stopped it.
 
 
 @dataclass(kw_only=True)

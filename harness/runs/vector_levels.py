@@ -7,6 +7,8 @@ from typing import NamedTuple
 LEVEL_KEY = "vector instructions"  # In a machine's description.
 # The narrowest first, each with the flag in /proc/cpuinfo that shows it.
 _LEVELS = {"SSE": "sse2", "AVX": "avx", "AVX2": "avx2", "AVX-512": "avx512dq"}
+# What may load one of the libraries. A function's version names its own after "CPython".
+_USERS = r"blas|lapack|numpy|scipy|torch|numba|(?<!C)python|julia|octave|\bRscript"
 
 
 class _Variable(NamedTuple):
@@ -44,8 +46,11 @@ def widest_level(flags: Collection[str]) -> str | None:
     return next((level for level, flag in reversed(_LEVELS.items()) if flag in flags), None)
 
 
-def limits(machine: Mapping[str, str]) -> list[str]:
-    """Describe each variable of a machine that keeps a library from its widest instructions."""
+def limits(machine: Mapping[str, str], tools: str | None = None) -> list[str]:
+    """Describe each variable of a machine that keeps a library from its widest instructions.
+
+    Given the contenders' `tools`, only a library that one of those may load counts.
+    """
     levels = list(_LEVELS)
     widest = machine.get(LEVEL_KEY, levels[0])
     narrower = levels[: levels.index(widest)]
@@ -53,6 +58,7 @@ def limits(machine: Mapping[str, str]) -> list[str]:
     for name, (library, patterns) in VARIABLES.items():
         value = machine.get(name, "")
         matching = (level for level, values in patterns.items() if re.search(values, value, re.I))
-        if (level := next(matching, None)) in narrower:
+        may_be_used = tools is None or re.search(f"{library}|{_USERS}", tools, re.I)
+        if (level := next(matching, None)) in narrower and may_be_used:
             found.append(f"{name}={value} holds {library} to {level} on a processor with {widest}")
     return found

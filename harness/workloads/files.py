@@ -1,21 +1,22 @@
 """A user's own workload: any job that turns a file, or some parameters, into a file."""
 
-import glob
+import filecmp
 import os
 import re
-import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
-from hashlib import file_digest
+from functools import cached_property, partial
+from hashlib import sha256
 from itertools import product
 from math import inf
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from harness.workloads import parameters
+from harness.workloads import input_files, left_files, parameters
 from harness.workloads.arrays import as_numbers
+from harness.workloads.input_files import digest_of_file
+from harness.workloads.left_files import FILES, NO_FILES, LeftFile, Role
 from harness.workloads.number_rules import EachNumber
 from harness.workloads.outputs import Rule
 from harness.workloads.parameters import Size, Value, Values
@@ -33,13 +34,17 @@ from harness.workloads.protocol import (
 )
 from harness.workloads.signatures import required_parameters
 from harness.workloads.snapshots import Snapshot
-from harness.workloads.user import UserInput, UserWorkload, parse_command
+from harness.workloads.user import UserInput, UserWorkload, parse_command, parse_flag
 from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
 NO_INPUT = "none"  # The name of the only row, where there is neither a file nor a parameter.
 _VALUE = "value"  # The part of a function's answer that has its shape, labels and units.
-_KEYS = ("inputs", "params", "reference", "rtol", "atol", "normalise", "allow_empty")
+_KEYS = (
+    *("inputs", "params", "reference", "rtol", "atol", "normalise"),
+    *("allow_empty", "ignore_changes", "prepare"),
+)
+_INPUT_FOLDER = "input"
 _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and into file names.
 
 
@@ -47,9 +52,13 @@ _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and 
 class FileInput(UserInput):
     """Its size is that of its file in bytes, times its numeric parameter."""
 
-    file: Path | None
+    file: Path | None  # Or a folder.
+    companions: tuple[Path, ...] = ()
     values: Values
     is_emptied: bool = False  # Whether a contender gets an empty file of this name.
+
+
+_NO_FILE_INPUT = FileInput(name="", size=1, file=None, values={})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,35 +70,51 @@ class FileWorkload(UserWorkload):
     params: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
     normalise: tuple[str, ...] = ()
     allow_empty: bool = False
+    ignore_changes: bool = False
+    preparation: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the list of inputs behind, since another process is handed one at a time."""
+        return {name: value for name, value in vars(self).items() if name != "_inputs"}
 
     @property
     def is_exact(self) -> bool:
         return type(self.rule) is Rule
 
     def rule_fields(self) -> dict[str, Any]:
-        return asdict(self.rule) | ({"normalise": list(self.normalise)} if self.normalise else {})
+        keys = {
+            "normalise": list(self.normalise),
+            "prepare": list(self.preparation),
+            "ignore_changes": self.ignore_changes,
+        }
+        return asdict(self.rule) | {key: value for key, value in keys.items() if value}
 
     def inputs(self) -> list[FileInput]:
-        files: dict[str, Path | None] = {**self._files_by_stem()} or {"": None}
+        return self._inputs
+
+    @cached_property
+    def _inputs(self) -> list[FileInput]:
+        files = self._files_by_stem()
         combinations = parameters.combinations(self.params)
         try:
-            parameters.require_few_enough(len(files) * len(combinations))
+            parameters.require_few_enough(max(1, len(files)) * len(combinations))
         except ValueError as error:
             raise InputError(f"Workload {self.name}: {error}.") from None
         size_name = parameters.size_parameter(self.params)
-        pairs = product(files.items(), combinations)
-        inputs = [_input_of(stem, file, values, size_name) for (stem, file), values in pairs]
+        paths = set(files.values())
+        bare = [_input_of(stem, file, paths) for stem, file in files.items()] or [_NO_FILE_INPUT]
+        inputs = [_with_values(*pair, size_name) for pair in product(bare, combinations)]
         if len({input_.name for input_ in inputs}) < len(inputs):
             raise InputError(f"Workload {self.name}: two of its rows would have the same name.")
         return inputs
 
     def digest_of(self, input_: FileInput) -> str:
-        return digest_of_file(input_.file) if input_.file else ""
+        return input_files.digest_of_input(input_.file, input_.companions) if input_.file else ""
 
     def miniature(self, input_: FileInput) -> FileInput | None:
         """Empty the file. With parameters, nothing tells which values would make the job small."""
-        is_only_a_file = input_.file and not input_.values
-        return replace(input_, size=1, is_emptied=True) if is_only_a_file else None
+        is_only_a_file = input_.file and input_.file.is_file() and not input_.values
+        return replace(input_, size=1, companions=(), is_emptied=True) if is_only_a_file else None
 
     def hand_to_program(self, input_: FileInput, folder: Path, input_format: str) -> ProgramFiles:
         model = folder / "model.txt" if input_.values else NO_FILE
@@ -110,6 +135,19 @@ class FileWorkload(UserWorkload):
     def filters(self, input_: FileInput) -> list[Filter]:
         return [Filter(self.normalise, self.home, input_.values)] if self.normalise else []
 
+    def preparations(self, input_: FileInput) -> list[Filter]:
+        return [Filter(self.preparation, self.home, input_.values)] if self.preparation else []
+
+    def answering_files(
+        self, files: Mapping[str, LeftFile], input_: FileInput
+    ) -> dict[str, LeftFile]:
+        def counts(name: str, file: LeftFile) -> bool:
+            if file.role is Role.IN_OUTPUT or self.ignore_changes:
+                return file.role is Role.IN_OUTPUT
+            return not (file.role is Role.EDITED_INPUT and _is_as_given(name, file, input_))
+
+        return {name: file for name, file in files.items() if counts(name, file)}
+
     def read_answer(self, output: Path, input_: FileInput) -> Outcome:
         return Outcome({OUTPUT: output})
 
@@ -118,18 +156,39 @@ class FileWorkload(UserWorkload):
             return None
         if _VALUE in answer and _VALUE in expected and not self.normalise:
             rule = ValueRule(**asdict(self.rule))
-            return rule.difference(answer[_VALUE].copy(), expected[_VALUE].copy())
-        return self.rule.compare(answer[OUTPUT], expected[OUTPUT])
+            found = rule.difference(answer[_VALUE].copy(), expected[_VALUE].copy())
+        else:
+            found = self.rule.compare(answer[OUTPUT], expected[OUTPUT])
+        sides = (side.get(FILES, NO_FILES) for side in (answer, expected))
+        return found or left_files.difference(next(sides), next(sides), self.rule)
+
+    def conflict(self, answer: Answer, other: Answer, expected: Answer) -> str | None:
+        files, others, settled = (side.get(FILES, NO_FILES) for side in (answer, other, expected))
+        if not self.is_checked:
+            return None
+        return left_files.conflict(files, others, settled.files, self.rule)
 
     def is_vacuous(self, answer: Answer) -> bool:
-        return self.is_checked and not self.allow_empty and self.rule.is_vacuous(answer[OUTPUT])
+        files = [answer[OUTPUT], *answer.get(FILES, NO_FILES).essential_paths()]
+        return self.is_checked and not self.allow_empty and all(map(self.rule.is_vacuous, files))
 
     def digests(self, answer: Answer) -> dict[str, str]:
-        return {OUTPUT: digest_of_file(answer[OUTPUT])[:16]} if self.is_checked else {}
+        if not self.is_checked:
+            return {}
+        digests = {OUTPUT: digest_of_file(answer[OUTPUT])[:16]}
+        if essential := sorted(answer.get(FILES, NO_FILES).essential.items()):
+            entries = [(name, file.path and digest_of_file(file.path)) for name, file in essential]
+            digests[FILES] = sha256(ascii(entries).encode()).hexdigest()[:16]
+        return digests
 
     def as_output(self, answer: Answer) -> bytes | None:
-        file: Path = answer[OUTPUT]
-        return file.read_bytes() if file.stat().st_size <= MAX_KEPT_OUTPUT_BYTES else None
+        """Give the output, and then each further file under a heading, as `head` does."""
+        left = sorted(answer.get(FILES, NO_FILES).files.items())
+        parts = [(b"", answer[OUTPUT])]
+        parts += [(os.fsencode(f"\n==> {name} <==\n"), f.path) for name, f in left if f.path]
+        if sum(file.stat().st_size for _, file in parts) > MAX_KEPT_OUTPUT_BYTES:
+            return None
+        return b"".join(heading + file.read_bytes() for heading, file in parts)
 
     def _write_result(self, output: Path, result: Any) -> Outcome:
         if isinstance(result, str | bytes):
@@ -141,7 +200,7 @@ class FileWorkload(UserWorkload):
     def _files_by_stem(self) -> dict[str, Path]:
         found: dict[str, Path] = {}
         for file in (file for pattern in self.patterns for file in self._matches(pattern)):
-            stem = file.stem.encode(errors="replace").decode()
+            stem = input_files.stem_of(file)
             if not found.setdefault(stem, file).samefile(file):
                 raise InputError(
                     f"Workload {self.name}: {found[stem]} and {file} have the same stem, "
@@ -150,12 +209,9 @@ class FileWorkload(UserWorkload):
         return found
 
     def _matches(self, pattern: str) -> list[Path]:
-        # Path.glob takes no absolute pattern. A file's own name may hold brackets.
-        matches = glob.glob(pattern, root_dir=self.home, recursive=True) or [pattern]  # noqa: PTH207
-        files = sorted(filter(Path.is_file, (self.home / match for match in matches)))
-        if not files:
+        if not (found := input_files.matches(pattern, self.home)):
             raise InputError(f"Workload {self.name}: {pattern!r} matches no file in {self.home}.")
-        return sorted(files, key=lambda file: list(map(parameters.natural_order, file.parts)))
+        return found
 
 
 def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
@@ -177,8 +233,6 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
         raise ValueError('inputs is a list of patterns, such as ["data/*.txt"]. Or give params')
     if not isinstance(reference, str | None):
         raise ValueError("reference is the name of the contender whose output is right")
-    if not isinstance(allow_empty := table.get("allow_empty", False), bool):
-        raise ValueError("allow_empty is true or false, without quotes")
     return FileWorkload(
         name=name,
         home=home,
@@ -187,7 +241,9 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
         rule=parse_rule(table),
         params=params,
         normalise=parse_command(table, "normalise"),
-        allow_empty=allow_empty,
+        allow_empty=parse_flag(table, "allow_empty"),
+        ignore_changes=parse_flag(table, "ignore_changes"),
+        preparation=parse_command(table, "prepare"),
     )
 
 
@@ -199,33 +255,44 @@ def parse_rule(table: Mapping[str, Any]) -> Rule:
     return EachNumber(**{key: float(value) for key, value in given.items()}) if given else Rule()
 
 
-def digest_of_file(file: Path) -> str:
-    with file.open("rb") as stream:
-        return file_digest(stream, "sha256").hexdigest()
-
-
 def _is_pattern(item: object) -> bool:
     return isinstance(item, str | os.PathLike) and "\0" not in str(item)
 
 
-def _input_of(stem: str, file: Path | None, values: Values, size_name: str | None) -> FileInput:
-    size, place = max(1, file.stat().st_size) if file else 1, None
+def _input_of(stem: str, file: Path, all_inputs: Collection[Path]) -> FileInput:
+    size = sum(each.stat().st_size for each in input_files.files_in(file))
+    companions = input_files.companions_of(file, all_inputs)
+    return FileInput(name=stem, size=max(1, size), file=file, companions=companions, values={})
+
+
+def _with_values(bare: FileInput, values: Values, size_name: str | None) -> FileInput:
+    size, place = bare.size, None
     if size_name:
         others = {name: value for name, value in values.items() if name != size_name}
-        place = Size(size_name, float(values[size_name]), parameters.input_name(stem, others))
+        place = Size(size_name, float(values[size_name]), parameters.input_name(bare.name, others))
         size *= max(1, round(place.value))
-    name = parameters.input_name(stem, values) or NO_INPUT
-    return FileInput(name=name, size=size, place=place, file=file, values=values)
+    name = parameters.input_name(bare.name, values) or NO_INPUT
+    return replace(bare, name=name, size=size, place=place, values=values)
 
 
 def _copy_of(input_: FileInput, folder: Path) -> Path:
-    """Copy the user's file, to keep it safe. The name stays, as a program may go by the suffix."""
+    """Copy the user's files, to keep them safe."""
     if input_.file is None:
         return NO_FILE
-    name = "".join(c if c.isprintable() else "_" for c in input_.file.name)
-    (copy := folder / "input" / name).parent.mkdir()
+    (folder := folder / _INPUT_FOLDER).mkdir()
     if input_.is_emptied:
-        copy.touch()
-    else:
-        shutil.copy2(input_.file, copy)
-    return copy
+        (empty := folder / input_files.name_of(input_.file)).touch()
+        return empty
+    for companion in input_.companions:
+        input_files.copy_into(folder, companion)
+    return input_files.copy_into(folder, input_.file)
+
+
+def _is_as_given(name: str, file: LeftFile, input_: FileInput) -> bool:
+    """Tell whether an input that was written anew holds what it did, as after an idle `sed -i`."""
+    if not (file.path and input_.file):
+        return False
+    top, *inner = Path(name).parts[1:] or [""]
+    original = input_.file.joinpath(*inner)
+    is_the_input = top == input_files.name_of(input_.file) and original.is_file()
+    return is_the_input and filecmp.cmp(file.path, original, shallow=False)

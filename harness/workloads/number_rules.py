@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from harness.workloads.contrast import contrast
 from harness.workloads.outputs import END, Rule
-from harness.workloads.tokens import Tokens, side_by_side, tokens_of
+from harness.workloads.tokens import Tokens, blocks_of, side_by_side, tokens_of, with_empty_fields
 from harness.workloads.tolerance import EXACT, Tolerance
 
 _NUMBER_OR_LINE_END = re.compile(
@@ -37,8 +37,8 @@ class EachNumber(Rule, Tolerance):
 
     def is_vacuous(self, output: Path) -> bool:
         has_text = has_nan = False
-        for texts, tokens in tokens_of(output, _NUMBER_OR_LINE_END):
-            numbers = [token for token in tokens if token != b"\n"]
+        for texts, tokens in tokens_of(blocks_of(output), _NUMBER_OR_LINE_END):
+            numbers = [token for token in tokens if token.strip()]
             if not all(number.lower().endswith(b"nan") for number in numbers):
                 return False
             has_text, has_nan = has_text or any(map(bytes.strip, texts)), has_nan or bool(numbers)
@@ -51,7 +51,8 @@ class EachNumber(Rule, Tolerance):
         return "".join(" ".join(line) + "\n" for line in words)
 
     def _compare_unequal(self, output: Path, expected: Path, first_difference: str) -> str | None:
-        sides, line = (tokens_of(file, _NUMBER_OR_LINE_END) for file in (output, expected)), 1
+        texts = (with_empty_fields(blocks_of(file)) for file in (output, expected))
+        sides, line = (tokens_of(text, _NUMBER_OR_LINE_END) for text in texts), 1
         for given, wanted in side_by_side(*sides):
             if not (given.tokens and wanted.tokens):
                 return f"first at line {line}: {_as_texts(given, wanted, 0)}"
@@ -79,7 +80,7 @@ class EachNumber(Rule, Tolerance):
             return _as_texts(given, wanted, at)
         if word == right_word:
             return None
-        if any(each == b"\n" or each.count(b".") > 1 for each in (word, right_word)):
+        if any(not each.strip() or each.count(b".") > 1 for each in (word, right_word)):
             return _as_texts(given, wanted, at)
         found, right = (Decimal(each.decode(), EXACT) for each in (word, right_word))
         are_integers = all(map(_INTEGER.fullmatch, (word, right_word)))

@@ -1,6 +1,6 @@
 """A workload for Python functions, whose inputs are objects that are already in memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
 from io import IOBase
@@ -46,6 +46,7 @@ class _Effect(NamedTuple):
     value: Any  # Its result, or in place of None the arguments that it changed.
     changes: Mapping[int, Any]
     returns_none: bool
+    changed: tuple[int, ...] = ()  # The positions of all that it changed, compared or not.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +80,7 @@ class ObjectWorkload(UserWorkload):
     ) -> FunctionCall:
         def read_result(effect: _Effect) -> Outcome:
             # A result may name the caller's own objects, which need no == to be told apart.
-            unchanged = [o for at, o in enumerate(input_.originals) if at not in effect.changes]
+            unchanged = [o for at, o in enumerate(input_.originals) if at not in effect.changed]
             shared = {key for original in unchanged for key in original.instances}
             changes = {at: Snapshot(argument) for at, argument in effect.changes.items()}
             value = Snapshot(effect.value, shared)
@@ -106,12 +107,15 @@ class ObjectWorkload(UserWorkload):
             found := self._of_values(answer, expected, input_)
         ):
             return found
-        return self.conflict(answer, expected)
+        return self._of_changes(answer, expected, ())
 
-    def conflict(self, answer: Answer, other: Answer) -> str | None:
+    def conflict(self, answer: Answer, other: Answer, expected: Answer) -> str | None:
+        return self._of_changes(answer, other, expected[_CHANGES])
+
+    def _of_changes(self, answer: Answer, other: Answer, settled: Iterable[int]) -> str | None:
         if answer[_RETURNS_NONE] and other[_RETURNS_NONE]:  # Their changes are their values.
             return None
-        for at in sorted(answer[_CHANGES].keys() & other[_CHANGES].keys()):
+        for at in sorted((answer[_CHANGES].keys() & other[_CHANGES].keys()) - set(settled)):
             left, right = answer[_CHANGES][at], other[_CHANGES][at]
             if left.data != right.data and (
                 found := self.rule.for_arguments().difference(
@@ -157,11 +161,15 @@ class ObjectWorkload(UserWorkload):
     def _effect_of(self, result: Any, changes: Mapping[int, Any]) -> _Effect:
         if not self.is_checked:
             return _Effect(None, {}, returns_none=True)
-        changes = {} if self.ignore_changes else changes
+        changed = tuple(changes)
+        if self.ignore_changes:
+            changes = {}
+        # An argument that is returned is compared as the result, by `normalise` and `equal` too.
+        changes = {at: argument for at, argument in changes.items() if argument is not result}
         value = result
         if result is None and changes:
             value = tuple(changes.values()) if len(changes) > 1 else next(iter(changes.values()))
-        return _Effect(self._normalised(value), changes, result is None)
+        return _Effect(self._normalised(value), changes, result is None, changed)
 
     def _normalised(self, value: Any) -> Any:
         if self.normalise is None or value is None:

@@ -20,14 +20,14 @@ class Rule:
 
     def compare(self, output: Path, expected: Path) -> str | None:
         """Compare the bytes first, which is all that identical outputs then cost."""
-        if (difference := first_different_line(output, expected)) is None:
+        if output.samefile(expected) or not (difference := first_different_line(output, expected)):
             return None
         return self._compare_unequal(output, expected, difference)
 
     def is_vacuous(self, output: Path) -> bool:
         """Tell whether an output is blank, or has no digit and a NaN in each line that is not."""
         has_text = has_nan = False
-        for block in tokens.tokens_of(output, _NAN_OR_LINE_END):
+        for block in tokens.tokens_of(tokens.blocks_of(output), _NAN_OR_LINE_END):
             for text, token in zip(*block, strict=True):
                 has_text, has_nan = has_text or bool(text.strip()), has_nan or len(token) > 1
                 if token.isdigit() or (token == b"\n" and has_text and not has_nan):

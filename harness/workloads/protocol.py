@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from impls.errors import InputError
 
 if TYPE_CHECKING:
+    from harness.workloads.left_files import LeftFile
     from harness.workloads.originals import Original
 
 OUTPUT_NAME = "output.txt"  # In the folder of a call.
@@ -41,6 +42,7 @@ class Outcome(NamedTuple):
     tally: int | None = None  # A count that the tables show beside the time.
     warnings: tuple[str, ...] = ()  # Those of its call that match the workload's `warnings`.
     output_bytes: int | None = None  # The size of its output file, before any `normalise`.
+    last_error_line: str = ""  # Of what a program has written to standard error.
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class ProgramFiles:
 
 
 class Filter(NamedTuple):
-    """A command that an output passes through before it is compared."""
+    """An untimed command, such as one that an output passes through before it is compared."""
 
     command: tuple[str, ...]
     folder: Path  # Where it runs.
@@ -112,14 +114,24 @@ class Workload(Protocol):
     def filters(self, input_: Any) -> list[Filter]:
         return []
 
+    def preparations(self, input_: Any) -> list[Filter]:
+        """Give the commands that run before each call of a command."""
+        return []
+
+    def answering_files(
+        self, files: Mapping[str, "LeftFile"], input_: Any
+    ) -> dict[str, "LeftFile"]:
+        """Choose those of the files that a call has left which are part of its answer."""
+        return {}
+
     def read_answer(self, output: Path, input_: Any) -> Outcome:
         """Read the file that a program has written."""
 
     def difference(self, answer: Answer, expected: Answer, input_: Any) -> str | None:
         """Describe where an answer first differs, or return None if the two agree."""
 
-    def conflict(self, answer: Answer, other: Answer) -> str | None:
-        """Describe how two answers differ in a part that the expected one may lack."""
+    def conflict(self, answer: Answer, other: Answer, expected: Answer) -> str | None:
+        """Describe how two answers differ in a part that the expected one lacks."""
         return None
 
     def objection(self, answer: Answer) -> str | None:

@@ -56,3 +56,9 @@ def parse_command(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
     if not words[0] or any("\0" in word for word in words):
         raise ValueError(f"{key} begins with an empty string or holds a zero byte")
     return tuple(words)
+
+
+def parse_flag(table: Mapping[str, Any], key: str, default: bool = False) -> bool:
+    if not isinstance(flag := table.get(key, default), bool):
+        raise ValueError(f"{key} is true or false, without quotes")
+    return flag

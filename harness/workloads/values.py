@@ -227,8 +227,9 @@ def is_vacuous(value: Any) -> bool:
         from harness.workloads.array_rules import is_all_missing
 
         return is_all_missing(value)
-    if isinstance(value, Mapping):
-        return all(map(is_vacuous, value.values()))
+    if isinstance(value, Mapping):  # Its keys alone may be the answer, as from `dict.fromkeys`.
+        has_only_keys = value and all(item is None for item in value.values())
+        return not has_only_keys and all(map(is_vacuous, value.values()))
     if isinstance(value, Set) or (_is_sequence(value) and not _is_sparse(value)):
         return all(map(is_vacuous, value))
     if isinstance(value, str | bytes | bytearray):

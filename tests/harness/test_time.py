@@ -70,7 +70,7 @@ def test_a_run_can_be_stored_and_read_as_json():
         (["seq {n}"], 2, "no parameter fills {n}"),
         (["echo 1", "--param", "n=1,2"], 2, "no command uses the parameter n"),
         (["echo 1", "--names", "a,b"], 2, "--names has 2 for 1"),
-        (["wc -l {input}", "--input", "big.log"], 2, "Its files' paths vary"),
+        (["wc -l {input}", "--input", "big.log"], 0, "gives the reference's output"),
         (["echo {n}", "--param", "n=1,,2"], 2, "--param is a name with values"),
         (["echo 'open"], 2, "cannot be split"),
     ],

@@ -17,6 +17,7 @@ import psutil
 from harness.contenders.functions.function_session import outcomes_of, timing_of
 from harness.contenders.functions.timed_call import Job, TimedCall
 from harness.contenders.processes.child import describe
+from harness.contenders.processes.common_path import shown_as
 from harness.contenders.processes.guard import FOLDER_PREFIX
 from harness.contenders.processes.metering import Meter, Timing
 from harness.contenders.processes.process_tree import ProcessTree
@@ -94,6 +95,7 @@ class CallerSession(Session):
     def _calling(self, limit_s: float) -> Iterator[TimedCall]:
         if self._call is None:
             raise TaskError("It has no input.")
+        shown_as(Path(self._folder.name))
         with _held_to(self._threads, self._cores), _as_task_error(), _stopped_after(limit_s):
             yield self._call
 

@@ -4,7 +4,7 @@ import inspect
 import os
 import pickle
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
@@ -15,11 +15,13 @@ from harness.contenders.functions import worker_calls
 from harness.contenders.functions.caller_session import CallerSession
 from harness.contenders.functions.timed_call import Arguments, Job
 from harness.contenders.functions.worker_session import WorkerSession
+from harness.contenders.processes.common_path import shown_as
 from harness.contenders.processes.scratch import CHANGED_INPUT, Scratch, ScratchError
 from harness.contenders.processes.worker import Installation, Worker
 from harness.contenders.programs.contenders_file import parse_warmup
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.workloads.catalogue import Catalogue
+from harness.workloads.left_files import FILES
 from harness.workloads.protocol import OUTPUT, Function, Input, Outcome, Workload
 from harness.workloads.signatures import libraries_of, required_parameters
 from impls.errors import InputError
@@ -51,12 +53,17 @@ class FunctionContender(Contender):
         return self.info(detail="a Python function", digest=self.digest, version=self.version)
 
     def start(self, threads: int | None, timeout_s: float) -> Session:
+        def scratch_in(folder: Path) -> Callable[[], Scratch]:
+            return partial(Scratch, folder, shown_as(folder), self.name)
+
+        def job_for(workload: Workload, input_: Input, folder: Path) -> Job:
+            return _job_of(self.functions, workload, input_, scratch_in(folder)())
+
         def set_up(workload: Workload, input_: Input, folder: Path) -> worker_calls.SetUp:
             task = _pickled((workload, input_), f"The input {input_.name}")
-            return partial(_job_in_worker, self.pickled, task, folder)
+            return partial(_job_in_worker, self.pickled, task, scratch_in(folder))
 
         if self.is_in_caller:
-            job_for = partial(_job_of, self.functions)
             return CallerSession(job_for, threads, self.cores_of_caller, timeout_s)
         worker = Worker(threads, installation=Installation(first_folders=self.search_path))
         return WorkerSession(worker, set_up, timeout_s)
@@ -68,22 +75,22 @@ def _pickled(value: object, what: str) -> bytes:
     return pickled(value, what)
 
 
-def _job_in_worker(functions: bytes, task: bytes, folder: Path) -> Job:
+def _job_in_worker(functions: bytes, task: bytes, scratch: Callable[[], Scratch]) -> Job:
     workload, input_ = pickle.loads(task)
-    return _job_of(pickle.loads(functions), workload, input_, folder)
+    return _job_of(pickle.loads(functions), workload, input_, scratch())
 
 
 def _job_of(
-    functions: Mapping[str, Function], workload: Workload, input_: Input, folder: Path
+    functions: Mapping[str, Function], workload: Workload, input_: Input, scratch: Scratch
 ) -> Job:
-    scratch = Scratch(folder)
     handed = scratch.fill(partial(workload.hand_to_function, functions[workload.name], input_))
 
     def read_result(result: Any) -> Outcome | str:
         try:
             outcome = handed.read_result(result)
             if OUTPUT in outcome.answer:
-                outcome.answer[OUTPUT] = scratch.keep_output()
+                output, left = scratch.keep_answer(workload, input_)
+                outcome.answer.update({OUTPUT: output} | ({FILES: left} if left else {}))
         except ScratchError:
             raise
         except InputError as error:
@@ -93,7 +100,7 @@ def _job_of(
     def essence(result: Any) -> Any:
         if scratch.has_changed_input():
             raise InputError(CHANGED_INPUT)
-        return scratch.digest_of_output() if handed.writes_output else result
+        return scratch.digests(), None if handed.writes_output else result
 
     def sweep(arguments: Arguments) -> Arguments:
         scratch.sweep()

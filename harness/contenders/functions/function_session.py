@@ -7,6 +7,7 @@ from harness.contenders.functions.timed_call import Spent
 from harness.contenders.processes.metering import Timing
 from harness.contenders.processes.supervised import WrongAnswerError
 from harness.contenders.programs.filters import normalise
+from harness.workloads.left_files import FILES
 from harness.workloads.protocol import OUTPUT, Filter, Outcome
 
 
@@ -29,9 +30,7 @@ def outcomes_of(
         raise WrongAnswerError(faults[0])
     outcomes = []
     for answer, tally, *_ in readings:
-        size = None
-        if output := answer.get(OUTPUT):
-            size = output.stat().st_size
-            normalise(output, filters, timeout_s)
+        output = answer.get(OUTPUT)
+        size = normalise(output, answer.get(FILES), filters, timeout_s) if output else None
         outcomes.append(Outcome(answer, tally, warnings, size))
     return outcomes

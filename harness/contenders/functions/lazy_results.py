@@ -87,14 +87,23 @@ def first_evaluation(result: Any) -> tuple[Any, Callable[[Any], Any]]:
 def awaited(coroutine: Coroutine[Any, Any, Any]) -> Any:
     """Run a coroutine on our one event loop, which objects such as queues get bound to."""
     import asyncio
-    from concurrent.futures import ThreadPoolExecutor
 
     try:
         asyncio.get_running_loop()
     except RuntimeError:
         return _event_loop().run_until_complete(coroutine)
-    with ThreadPoolExecutor(1) as pool:  # A notebook's thread already runs a loop.
-        return pool.submit(copy_context().run, awaited, coroutine).result()
+    if _event_loop().is_running():
+        coroutine.close()
+        raise InputError("It is a coroutine whose result holds further ones. Await those too.")
+    return _other_thread().submit(copy_context().run, awaited, coroutine).result()
+
+
+@cache
+def _other_thread() -> Any:
+    """Give a thread for our loop, since a notebook's own already runs one."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(1)
 
 
 @cache

@@ -4,7 +4,6 @@ It may run inside another revision of heartclass, as far back as release 0.1.0. 
 what it is lent or what every revision has, and its arguments and results are plain values.
 """
 
-import ctypes
 import gc
 import os
 import platform
@@ -85,20 +84,11 @@ def time_calls(loops: int) -> Spent:
     return call.time(loops)
 
 
-def mark_call(count: int) -> tuple[int, int]:
-    """Under cachegrind, give the pids of children that have left our count around the calls."""
+def mark_call(count: int) -> None:
+    """Make one call or none, between two of a C function at which callgrind writes its count."""
     gc.freeze()  # The libraries' objects would make each collection take a second there.
     gc.collect()  # Otherwise a collection would fall into some calls and not others.
-    # Python's own fork would run its handlers, whose work varies.
-    fork = ctypes.PyDLL(None).fork
-
-    def mark() -> int:
-        if not (pid := fork()):
-            os._exit(0)
-        return os.waitpid(pid, 0)[0]
-
-    call: TimedCall = _job.call
-    return call.between_marks(mark, count)
+    _job.call.between_marks(os.ctermid, count)
 
 
 def new_readings() -> tuple[list[Any], tuple[str, ...]]:

@@ -6,6 +6,7 @@ from typing import cast
 
 from harness.contenders.functions import worker_calls
 from harness.contenders.functions.function_session import outcomes_of, timing_of
+from harness.contenders.processes.common_path import shown_as
 from harness.contenders.processes.metering import Meter, Timing
 from harness.contenders.processes.supervised import Supervised, TaskError
 from harness.contenders.processes.worker import Worker
@@ -31,6 +32,7 @@ class WorkerSession(Session):
         self._meter = Meter(self.process.pid, self.process.tree, children_only=True)
 
     def time(self, loops: int, limit_s: float) -> Timing:
+        shown_as(self.workspace.folder)
         self._meter.start()
         spent = self._worker.call(worker_calls.time_calls, loops, timeout=limit_s)
         return timing_of(spent, self._meter.stop(spent.wall_s))
@@ -39,12 +41,12 @@ class WorkerSession(Session):
         readings, warnings = self._worker.call(worker_calls.new_readings, timeout=self.timeout_s)
         return outcomes_of(readings, warnings, self._filters, self.timeout_s)
 
-    def mark_call(self, count: int) -> tuple[int, int]:
-        """Fork before and after one call, or around nothing, and give those children's pids."""
-        marks = self._worker.call(worker_calls.mark_call, count, timeout=self.timeout_s)
+    def mark_call(self, count: int) -> None:
+        """Make one call, or none, between two marks for callgrind."""
+        shown_as(self.workspace.folder)
+        self._worker.call(worker_calls.mark_call, count, timeout=self.timeout_s)
         if self.process and len(self.process.tree.members()) > 1:
             raise TaskError("It keeps child processes alive, whose work cannot be counted.")
-        return marks
 
     def stop(self) -> None:
         self._worker.stop()

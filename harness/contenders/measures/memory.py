@@ -4,11 +4,11 @@ The kernel keeps each process's peak, which costs nothing to take. It keeps none
 several processes are sampled. That would slow them, and is done in a call that is not timed.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from statistics import median
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
 import psutil
 
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from harness.contenders.functions.caller_session import CallerSession
     from harness.contenders.protocol import Session
 
+_UNTRACED_LIBRARIES = {"duckdb", "jax", "polars", "pyarrow", "sqlite3", "torch"}
+_MIN_PAGED_MIB = 20  # A huge page of 2 MiB is a tenth of this.
+
 
 class PeakMemory(Measure):
     name, noun, column = "memory", "peak memory", "peak_mib"
@@ -27,6 +30,10 @@ class PeakMemory(Measure):
     is_routine = is_peak = True
     remark = "A peak is of resident memory, with the runtime, the input and all child processes."
     remark_in_caller = "A peak is what a call allocates, in Python and in native code."
+    caveats: ClassVar[Mapping[str, str]] = {
+        "paged": "What {names} allocated in native code is known only to about 2 MiB, so take a "
+        "larger input."
+    }
 
     def take(self, probe: Probe, *, is_judged: bool) -> list[float]:
         if probe.contender.is_in_caller:
@@ -88,15 +95,28 @@ def _allocated_mib(probe: Probe, is_judged: bool) -> list[float]:
             with_children_mib = max(totals, default=0.0) - before_mib
         peak_mib = allocation.peak_mib(caller.between_marks, with_children_mib, is_exact=is_judged)
         probe.check_new_answers(session)
+    if peak_mib < _MIN_PAGED_MIB and caller.libraries & _UNTRACED_LIBRARIES:
+        probe.caveats["paged"] = ""
     return [peak_mib]
 
 
 def _total_mib(members: Iterable[psutil.Process], apart_from: int | None = None) -> float:
-    sizes = sorted(_sizes(member) for member in members if member.pid != apart_from) or [_NONE]
+    counted = (each for each in members if each.pid != apart_from and not _is_lodging(each))
+    sizes = sorted(map(_sizes, counted)) or [_NONE]
     # A lone process is judged with all its resident pages, so the largest here is too. Pages
     # that only the others share show in their proportional sizes.
     with_largest = sizes[-1].resident + sum(each.private for each in sizes[:-1])
     return max(with_largest, sum(each.proportional for each in sizes)) / 2**20
+
+
+def _is_lodging(process: psutil.Process) -> bool:
+    """Tell whether it is a child of vfork, which reports its parent's memory until it execs."""
+    with suppress(psutil.Error, OSError):
+        parent = psutil.Process(process.ppid())
+        # The parent's other threads may allocate between two readings.
+        before, own, after = (each.memory_info() for each in (parent, process, parent))
+        return bool(own in (before, after))
+    return False
 
 
 def _sizes(process: psutil.Process) -> _Sizes:

@@ -15,9 +15,7 @@ def time_one_call(input_path: str, output_path: str, command: list[str], padding
     new_file = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
     files = [
         (os.POSIX_SPAWN_OPEN, 0, input_path, os.O_RDONLY, 0),
-        (os.POSIX_SPAWN_OPEN, 1, output_path, new_file, 0o666)
-        if output_path
-        else (os.POSIX_SPAWN_DUP2, 2, 1),
+        (os.POSIX_SPAWN_OPEN, 1, output_path, new_file, 0o666),
     ]
     ignored_by_python = signal.SIGPIPE, signal.SIGXFSZ
     start_ns = perf_counter_ns()
@@ -34,7 +32,7 @@ def time_one_call(input_path: str, output_path: str, command: list[str], padding
         return f"error {error.strerror}"
     _, status, used = os.wait4(pid, 0)
     wall_ns, cpu_ns = perf_counter_ns() - start_ns, round(1e9 * (used.ru_utime + used.ru_stime))
-    return f"{os.waitstatus_to_exitcode(status)} {wall_ns} {cpu_ns} 0 1 0"
+    return f"{os.waitstatus_to_exitcode(status)} {wall_ns} {cpu_ns} 0 1 0 0"
 
 
 if __name__ == "__main__":

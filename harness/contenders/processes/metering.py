@@ -1,6 +1,7 @@
 """Taking the CPU time and memory of a live process's calls from outside, between its requests."""
 
 import os
+import signal
 import sys
 import time
 from contextlib import suppress
@@ -12,19 +13,24 @@ import psutil
 from harness.contenders.processes.memory import peak_mib, reset_peak_mib
 from harness.contenders.processes.process_tree import ProcessTree
 
-# Positions in /proc/PID/stat after the name, as proc(5) lists them: cminflt, cutime and cstime.
-_CHILDRENS_FAULTS, _CHILDRENS_TICKS = 8, slice(13, 15)
+# Positions in /proc/PID/stat after the name, as proc(5) lists them: cminflt, cutime and cstime,
+# and sigignore.
+_CHILDRENS_FAULTS, _CHILDRENS_TICKS, _IGNORED_SIGNALS = 8, slice(13, 15), 30
 
 
 class Clocks(NamedTuple):
     direct_s: float = 0.0
     reaped_s: float = 0.0  # Of the children that it has waited for, in ticks of 10 ms.
     reaped_faults: int = 0  # Their page faults, which show even a child of less than a tick.
+    ignores_children: bool = False  # The kernel then reaps them, and keeps no count.
 
     def since(self, earlier: "Clocks | None") -> "Clocks":
-        direct_s, reaped_s, faults = earlier or Clocks()
+        direct_s, reaped_s, faults, _ = earlier or Clocks()
         return Clocks(
-            self.direct_s - direct_s, self.reaped_s - reaped_s, self.reaped_faults - faults
+            self.direct_s - direct_s,
+            self.reaped_s - reaped_s,
+            self.reaped_faults - faults,
+            self.ignores_children,
         )
 
 
@@ -38,7 +44,8 @@ def _read_clocks(process: psutil.Process) -> Clocks | None:
         clock = (~process.pid << 3) | 2
         fields = Path(f"/proc/{process.pid}/stat").read_bytes().rpartition(b")")[2].split()
         reaped_s = sum(map(int, fields[_CHILDRENS_TICKS])) / os.sysconf("SC_CLK_TCK")
-        return Clocks(time.clock_gettime(clock), reaped_s, int(fields[_CHILDRENS_FAULTS]))
+        ignores = bool(int(fields[_IGNORED_SIGNALS]) >> (signal.SIGCHLD - 1) & 1)
+        return Clocks(time.clock_gettime(clock), reaped_s, int(fields[_CHILDRENS_FAULTS]), ignores)
     return None
 
 
@@ -50,6 +57,7 @@ class Timing(NamedTuple):
     peak_mib: float | None = None  # Of the largest process.
     has_children: bool = False
     has_compiled: bool = False  # Or has done other work that is needed only once.
+    misses_children: bool = False  # Their CPU time, since a process ignores SIGCHLD.
     is_clocked_singly: bool = False  # The clock was read around each call of a function.
     checking_s: float = 0.0  # What the request has spent on reading answers, off the clock.
 
@@ -85,11 +93,14 @@ class Meter:
         self._wall_s += wall_s
         self._reaped_s += sum(gain.reaped_s for gain in counted.values())
         reaped_s = self._reaped_s * wall_s / self._wall_s if self._wall_s else 0.0
+        misses_children = any(gain.ignores_children for gain in gains.values())
         return Timing(
             wall_s,
             sum(gain.direct_s for gain in counted.values()) + reaped_s,
             max(filter(None, map(peak_mib, counted)), default=None),
-            any(pid != self._root or gain.reaped_faults for pid, gain in gains.items()),
+            misses_children
+            or any(pid != self._root or g.reaped_faults for pid, g in gains.items()),
+            misses_children=misses_children,
         )
 
     def _clocks(self) -> dict[int, Clocks]:

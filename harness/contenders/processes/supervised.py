@@ -11,8 +11,9 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -31,6 +32,7 @@ _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "JULIA_NUM_THREADS", "RAYON_NUM_THREADS"),
 )
+_of_caller = ContextVar[Mapping[str, str | None]]("variables")
 
 
 class TaskError(Exception):
@@ -50,7 +52,25 @@ class WrongAnswerError(TaskError):
 
 def environment_for(threads: int | None) -> dict[str, str]:
     """Give our own environment, with libraries held to a number of threads if one is given."""
-    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads))}
+    limits = dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads))
+    variables = {**os.environ, **_of_caller.get({}), **limits}
+    return {name: value for name, value in variables.items() if value is not None}
+
+
+def variables_that_dask_sets() -> dict[str, str | None]:
+    """Give our own values of those that Dask's nanny sets in each worker, or None for unset."""
+    names = "MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED", *_THREAD_VARIABLES
+    return {name: os.environ.get(name) for name in names}
+
+
+@contextmanager
+def with_variables(variables: Mapping[str, str | None]) -> Iterator[None]:
+    """Let the processes that this thread starts get these, in place of our own."""
+    token = _of_caller.set(variables)
+    try:
+        yield
+    finally:
+        _of_caller.reset(token)
 
 
 def random_padding() -> int:
@@ -60,6 +80,16 @@ def random_padding() -> int:
 
 def describe_exit(status: int) -> str:
     return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+
+
+def tail_of(file: IO[bytes]) -> bytes:
+    size = os.fstat(file.fileno()).st_size
+    return os.pread(file.fileno(), _KEPT_BYTES, max(0, size - _KEPT_BYTES))
+
+
+def _last_lines(output: bytes) -> list[str]:
+    lines = map(str.strip, output.decode(errors="replace").splitlines())
+    return list(filter(None, lines))[-_KEPT_LINES:]
 
 
 class Supervised:
@@ -126,7 +156,7 @@ class Supervised:
                 start, slice_s = time.monotonic(), min(left_s, _LOOK_EVERY_S)
                 ready = [key.fd for key, _ in selector.select(slice_s)]
                 self.waited_s += min(time.monotonic() - start, slice_s) if ready else slice_s
-                if os.fstat(self._log.fileno()).st_size > _FLOOD_BYTES:
+                if self.log_bytes() > _FLOOD_BYTES:
                     raise TaskError("It flooded its output, and was stopped.")
                 if ready:
                     return descriptor in ready
@@ -156,8 +186,16 @@ class Supervised:
         self._log.truncate(0)
 
     def log_tail(self) -> bytes:
-        size = os.fstat(self._log.fileno()).st_size
-        return os.pread(self._log.fileno(), _KEPT_BYTES, max(0, size - _KEPT_BYTES))
+        return tail_of(self._log)
+
+    def log_bytes(self) -> int:
+        return os.fstat(self._log.fileno()).st_size
+
+    def last_output(self) -> bytes:
+        return self.log_tail()
+
+    def last_error_line(self) -> str:
+        return "".join(_last_lines(self.log_tail())[-1:])
 
     def shorten_log(self) -> None:
         """Keep only the log's end, so that the limit for a flood holds for each request anew."""
@@ -166,8 +204,7 @@ class Supervised:
             self._log.write(tail)
 
     def failure(self, cause: str) -> TaskError:
-        lines = self.log_tail().decode(errors="replace").strip().splitlines()[-_KEPT_LINES:]
-        last_output = " | ".join(filter(None, map(str.strip, lines)))
+        last_output = " | ".join(_last_lines(self.last_output()))
         return TaskError(f"{cause} Its last output: {last_output}" if last_output else cause)
 
     def suspend(self) -> None:

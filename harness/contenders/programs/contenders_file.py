@@ -14,13 +14,13 @@ from harness.contenders.programs.program import Program
 from harness.workloads.catalogue import Catalogue
 from harness.workloads.files import FileWorkload, parse_workload
 from harness.workloads.protocol import DEFAULT_FORMAT
-from harness.workloads.user import parse_command
+from harness.workloads.user import parse_command, parse_flag
 from impls.errors import InputError
 
 _KEYS = (
     *("serve", "run", "build", "stages", "format", "exact"),
     *("sources", "env", "version", "warmup", "matrix", "cores"),
-    *("normalise", "ok_exit", "description"),
+    *("normalise", "ok_exit", "description", "prepare"),
 )
 _MAX_BYTES = 2**20
 _MAX_WARMUP_S = 3600
@@ -113,7 +113,8 @@ def parse_programs(
                 programs.append(plain)
                 continue
             for variant in matrix.expand(name, table, catalogue.placeholders):
-                programs.append(replace(parse(*variant), variant_of=name))
+                program = parse(variant.name, variant.table)
+                programs.append(replace(program, variant_of=name, shown_env=variant.shown_env))
     return programs
 
 
@@ -161,13 +162,13 @@ def _program(
         raise ValueError(f"stages holds {min(unknown)!r}. Choose from {', '.join(known)}")
     if (input_format := table.get("format", DEFAULT_FORMAT)) not in catalogue.input_formats:
         raise ValueError(f"format is {input_format!r}, not {' or '.join(catalogue.input_formats)}")
-    if not isinstance(exact := table.get("exact", True), bool):
-        raise ValueError("exact is true or false, without quotes")
     sources = parse_command(table, "sources")
     if any(not word or Path(word).is_absolute() or not Path(word).parts for word in sources):
         raise ValueError("sources are patterns relative to the file's folder, such as src/*.jl")
     if "ok_exit" in table and "serve" in table:
         raise ValueError("ok_exit applies to run, since a server reports a failure in its reply")
+    if "prepare" in table and "serve" in table:
+        raise ValueError("prepare applies to run, since a server makes many calls for one request")
     command = parse_command(table, "serve") or parse_command(table, "run")
     return kind(
         name=name,
@@ -177,13 +178,14 @@ def _program(
         workloads=catalogue.with_totals(workloads),
         build=parse_command(table, "build"),
         input_format=input_format,
-        exact=exact,
+        exact=parse_flag(table, "exact", default=True),
         sources=sources,
         env=_variables(table.get("env", {})),
         version_command=parse_command(table, "version"),
         warmup_s=parse_warmup(table.get("warmup")),
         cores=None if "matrix" in table else _cores(table.get("cores")),
         normalise=parse_command(table, "normalise"),
+        preparation=parse_command(table, "prepare"),
         ok_exit=parse_exit_statuses(table.get("ok_exit", [0])),
         description=_description(table.get("description", "")),
     )

@@ -8,11 +8,22 @@ from pathlib import Path
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
 from harness.contenders.programs.placeholders import fill_command
+from harness.workloads.left_files import LeftFiles
 from harness.workloads.protocol import Filter
 
 
-def normalise(output: Path, filters: Sequence[Filter], timeout_s: float) -> None:
-    """Replace a file's contents with what the filters make of them."""
+def normalise(
+    output: Path, left: LeftFiles | None, filters: Sequence[Filter], timeout_s: float
+) -> int:
+    """Filter an output, or the files that stand for it, and give their size before that."""
+    files = (left.essential_paths() if left else None) or [output]
+    size = sum(file.stat().st_size for file in files)
+    for file in files:
+        _filter(file, filters, timeout_s)
+    return size
+
+
+def _filter(output: Path, filters: Sequence[Filter], timeout_s: float) -> None:
     for each in filters:
         command = fill_command(each.command, each.placeholders)
         with closing(Workspace()) as space:
@@ -22,6 +33,7 @@ def normalise(output: Path, filters: Sequence[Filter], timeout_s: float) -> None
             except TaskError as error:
                 name = Path(command[0]).name
                 raise TaskError(f"Its output cannot be normalised by {name}. {error}") from None
+            output.unlink()  # Another contender's answer may be a link to it.
             shutil.move(result, output)
 
 

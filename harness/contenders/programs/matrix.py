@@ -4,19 +4,26 @@ import re
 from collections.abc import Iterator
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from harness.contenders.programs.placeholders import fill
+from harness.contenders.programs.variables import shown
 from harness.workloads.parameters import BUILT_IN_PLACEHOLDERS
 
 MAX_CONTENDERS = 64
-_COMMANDS = ("build", "serve", "run")
+_COMMANDS = ("build", "serve", "run", "prepare")
 
 Words = tuple[str, ...]
 
 
-def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield each variant's name and table. A ValueError says what is wrong with the matrix.
+class Variant(NamedTuple):
+    name: str
+    table: dict[str, Any]
+    shown_env: dict[str, str]
+
+
+def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[Variant]:
+    """Yield each variant. A ValueError says what is wrong with the matrix.
 
     The workloads fill the placeholders that are `taken`.
     """
@@ -49,7 +56,8 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[tuple[str
         for key in ("cores", "description"):
             if isinstance(table.get(key), str):
                 variant[key] = fill(table[key], joined)
-        yield f"{name}[{','.join(joined.values())}]", variant
+        shown_env = {key: shown(value, joined) for key, value in table.get("env", {}).items()}
+        yield Variant(f"{name}[{','.join(joined.values())}]", variant, shown_env)
 
 
 def _choices(key: str, values: Any, taken: Words) -> list[Words]:

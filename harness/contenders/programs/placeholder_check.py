@@ -48,7 +48,11 @@ def _parameters_used(program: Program, workload: FileWorkload) -> set[str]:
             f"{{{min(misplaced)}}} is a parameter, which cannot change a build or a server's "
             "command. A server reads it from its model file, and for a build there is matrix"
         )
-    named = names_in([*of_each_call, *program.normalise])
+    preparations = [*workload.preparation, *program.preparation] if program.is_command else []
+    named = names_in([*of_each_call, *program.normalise, *preparations])
+    has_folder = any(input_.file and input_.file.is_dir() for input_ in workload.inputs())
+    if has_folder and program.is_command and "input" not in names_in(program.command):
+        raise ValueError("an input is a folder, which cannot be standard input. Name {input}")
     if "input" in named and not workload.patterns:
         raise ValueError("it names {input}, but there is no input file")
     # In a command that names {output} and has no parameters, braces have always been plain text.

@@ -1,6 +1,7 @@
 """Programs in any language as contenders: building them, identifying them and starting them."""
 
 import os
+import re
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -14,17 +15,19 @@ from harness.contenders.processes.host import host_id
 from harness.contenders.processes.launcher import compiled_launcher
 from harness.contenders.processes.sources import claim_build_folder, digest_of
 from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
+from harness.contenders.programs import variables
 from harness.contenders.programs.line_counts import lines_of_code, self_contained_code
 from harness.contenders.programs.placeholders import fill, names_in
 from harness.contenders.programs.scripts import LOADABLE_SUFFIXES, script_text, scripts_in, words_in
 from harness.contenders.programs.sessions import ProgramSession, RunningSession, ServingSession
 from harness.contenders.programs.tool_versions import version_commands, version_line
 from harness.contenders.protocol import Contender, ContenderInfo
-from harness.workloads.protocol import DEFAULT_FORMAT
+from harness.workloads.protocol import DEFAULT_FORMAT, Input, Workload
 
 _VERSION_TIMEOUT_S = 60.0
 _MAX_VERSION_LENGTH = 200
 _MAX_VERSION_BYTES = 2**14
+_PATH = re.compile(r"(?<![\w}])(?:\.\.)?/[\w./-]+")  # An absolute one, or one that leads upwards.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +37,7 @@ class Program(Contender):
     home: Path  # The folder of that file.
     sources: tuple[str, ...] = ()  # Patterns for further files that count as the program.
     version_command: tuple[str, ...] = ()
+    shown_env: dict[str, str] = field(default_factory=dict)  # What a matrix has filled in.
     can_be_diagnosed: bool = True
     # By host. It travels in the pickle, so that other processes there find the same build.
     _build_folders: dict[str, Path] = field(default_factory=dict, init=False, compare=False)
@@ -51,6 +55,7 @@ class Program(Contender):
             *self.build,
             *self.version_command,
             *self.normalise,
+            *self.preparation,
             *self.env.values(),
         )
         if not any("{build}" in word for word in words):
@@ -66,8 +71,9 @@ class Program(Contender):
             self._make_ready(timeout_s)
             info = replace(info, version=self._version())
         except TaskError as error:
-            info = replace(info, problem=str(error))
-        return replace(info, digest=digest_of(self._files(self.folder)))
+            info = replace(info, problem=self.published(str(error)))
+        digest = variables.digest_with(digest_of(self._files(self.folder)), self._secrets)
+        return replace(info, digest=digest)
 
     def describe(self) -> ContenderInfo:
         """Describe it without building it. A missing tool is the only problem that this finds."""
@@ -83,7 +89,31 @@ class Program(Contender):
             detail += " by Python, which adds about 0.25 ms, as there is no C compiler"
         if self.input_format != DEFAULT_FORMAT:
             detail += f", reading {self.input_format}'s format"
-        return self.info(detail=detail)
+        hidden = {name: self.shown_env.get(name, variables.HIDDEN) for name in self._secrets}
+        return replace(self.info(detail=detail), env=self.env | hidden)
+
+    @property
+    def _secrets(self) -> dict[str, str]:
+        own = {} if self.is_bundled else self.env
+        return {name: value for name, value in own.items() if value != self.shown_env.get(name)}
+
+    def published(self, text: str) -> str:
+        return variables.without_values(text, self._secrets)
+
+    def own_folders(self) -> tuple[list[Path], list[Path]]:
+        if self.is_bundled:
+            return [], []
+        texts = self.filled([*self.command, *self.env.values()])
+        paths = (self.folder / path for text in texts for path in _PATH.findall(text))
+        return [self.folder], [path if os.path.isdir(path) else path.parent for path in paths]  # noqa: PTH112
+
+    def preparations_for(
+        self, workload: Workload, input_: Input
+    ) -> list[tuple[tuple[str, ...], Path]]:
+        """Give the workload's command and then its own, each with the folder where it runs."""
+        steps = [(each.command, each.folder) for each in workload.preparations(input_)]
+        steps += [(self.preparation, self.home)] if self.preparation else []
+        return [(self.filled(words), self.folder if at == self.home else at) for words, at in steps]
 
     def start(self, threads: int | None, timeout_s: float) -> ProgramSession:
         kind = RunningSession if self.is_command else ServingSession
@@ -171,7 +201,7 @@ class Program(Contender):
             try:
                 lines.append(version_line(self._printed_by(command)))
             except TaskError as error:
-                lines.append(f"unknown version of {command[0]}. {error}")
+                lines.append(f"unknown version of {command[0]}. {self.published(str(error))}")
         return ", ".join(dict.fromkeys(line[:_MAX_VERSION_LENGTH] for line in lines if line))
 
     def _printed_by(self, command: Sequence[str]) -> bytes:
@@ -197,7 +227,7 @@ class Program(Contender):
 
     def _files(self, folder: Path) -> list[Path]:
         """List everything that is known to be part of the program."""
-        commands = [command for command in (self.build, self.command, self.normalise) if command]
+        commands = filter(None, (self.build, self.command, self.normalise, self.preparation))
         files = [file for command in commands for file in self.named_files(command, folder)]
         files += scripts_in(self.filled([*self.build, *self.command, *self.env.values()]), folder)
         nearby = [*folder.glob("*"), *(self.build_folder.rglob("*") if self.build_folder else ())]

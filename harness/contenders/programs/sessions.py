@@ -1,12 +1,13 @@
 """Talking to a program: one that serves requests, or one that is run once for each call."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from math import isfinite, nan
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+from harness.contenders.processes.common_path import shown_as
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.launcher import Launcher
 from harness.contenders.processes.metering import Meter, Timing
@@ -16,6 +17,7 @@ from harness.contenders.processes.supervised import TaskError, TaskTimeoutError,
 from harness.contenders.programs.filters import normalise
 from harness.contenders.programs.placeholders import fill, fill_command, names_in
 from harness.contenders.protocol import Session
+from harness.workloads.left_files import FILES
 from harness.workloads.protocol import NO_FILE, Filter, Input, Outcome, Workload
 from impls.errors import InputError
 
@@ -36,9 +38,9 @@ class ProgramSession(Session):
         self._program, self._command = program, program.filled(program.command)
 
     def load(self, workload: Workload, input_: Input) -> None:
-        self._workload, self._input = workload, input_
-        self._scratch = Scratch(self.workspace.folder)
-        self._seen: set[str | None] = set()  # The digests of its outputs.
+        self._workload, self._input, folder = workload, input_, self.workspace.folder
+        self._scratch = Scratch(folder, shown_as(folder), self._program.name)
+        self._seen: set[object] = set()  # The digests of its answers.
         self._outcomes: list[Outcome] = []
         self._has_unread_output = False
         self._hand_over()
@@ -48,7 +50,8 @@ class ProgramSession(Session):
         outcomes, self._outcomes = self._outcomes, []
         return outcomes
 
-    def _forget_answers_given(self) -> None:
+    def _begin_request(self) -> None:
+        shown_as(self.workspace.folder)
         if not self._outcomes:
             self._scratch.forget_later_answers()
 
@@ -64,15 +67,18 @@ class ProgramSession(Session):
         if not self._has_unread_output:
             return
         self._has_unread_output = False
-        if (digest := self._scratch.digest_of_output()) in self._seen:
+        if (digests := self._scratch.digests()) in self._seen:
+            self._scratch.forget_output()  # The disk then holds only one answer of each contender.
             return
-        self._seen.add(digest)
+        self._seen.add(digests)
         with _as_failure():
-            output = self._scratch.keep_output()
-            size = output.stat().st_size
-            normalise(output, self._filters(), self.timeout_s)
+            output, left = self._scratch.keep_answer(self._workload, self._input)
+            size = normalise(output, left, self._filters(), self.timeout_s)
             outcome = self._workload.read_answer(output, self._input)
-        self._outcomes.append(outcome._replace(output_bytes=size))
+        if left:
+            outcome.answer[FILES] = left
+        line = self.process.last_error_line() if self.process else ""
+        self._outcomes.append(outcome._replace(output_bytes=size, last_error_line=line))
 
     def _filters(self) -> list[Filter]:
         command, filters = self._program.filled(self._program.normalise), []
@@ -91,8 +97,9 @@ class ServingSession(ProgramSession):
 
     def new_outcomes(self) -> list[Outcome]:
         if self._has_unread_output:
+            shown_as(self.workspace.folder)
             self._scratch.forget_output()
-            self._expect_ok(f"write\t{self._scratch.output}")
+            self._expect_ok(f"write\t{self._scratch.shown_output}")
         return super().new_outcomes()
 
     def finish(self) -> None:
@@ -109,7 +116,7 @@ class ServingSession(ProgramSession):
             self.stop()
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        self._forget_answers_given()
+        self._begin_request()
         self._server().shorten_log()
         self._meter.start()
         start = perf_counter()
@@ -149,34 +156,64 @@ class ServingSession(ProgramSession):
 
 
 class RunningSession(ProgramSession):
+    _preparations: Sequence[tuple[Launcher, Workspace]] = ()
+
     def load(self, workload: Workload, input_: Input) -> None:
         self.stop()
         super().load(workload, input_)
-        program, files, output = self._program, self._files, self._scratch.output
+        program, files, output = self._program, self._files, self._scratch.shown_output
         paths = {"input": files.input, "model": files.model, "output": output}
         values = {"stage": workload.name, **paths, **files.placeholders}
         words = [*self.prefix, *fill_command(self._command, values)]
         declared = {name: fill(self.environment[name], files.placeholders) for name in program.env}
-        named = names_in(self._command)
+        environment, named = {**self.environment, **declared}, names_in(self._command)
         stdin = None if "input" in named or files.input == NO_FILE else files.input
         stdout = None if "output" in named else output
         self.process = self._launcher = Launcher(
-            words, (stdin, stdout), program.folder, {**self.environment, **declared}, self.workspace
+            words, (stdin, stdout), program.folder, environment, self.workspace
         )
+        for command, folder in program.preparations_for(workload, input_):
+            space = Workspace()  # Its processes are no part of the contender's.
+            launcher = Launcher(
+                fill_command(command, values), (None, None), folder, environment, space
+            )
+            self._preparations = [*self._preparations, (launcher, space)]
+
+    def stop(self) -> None:
+        for launcher, space in self._preparations:
+            launcher.kill()
+            space.close()
+        self._preparations = ()
+        super().stop()
+
+    def _prepare(self) -> None:
+        with self.around_preparation():
+            for launcher, _ in self._preparations:
+                try:
+                    launcher.call((0,), self.timeout_s)
+                except TaskError as error:
+                    raise TaskError(f"The command of prepare went wrong. {error}") from None
+        self._scratch.note_preparation()
 
     def time(self, loops: int, limit_s: float) -> Timing:
-        self._forget_answers_given()
+        self._begin_request()
         calls = []
         for _ in range(loops):
             self._read_output()
             if self._scratch.has_changed_input():
                 self._hand_over()
             self._scratch.sweep()
+            if self._preparations:
+                self._prepare()
             calls.append(self._launcher.call(self._program.ok_exit, limit_s))
             self._has_unread_output = True
-        wall_s, cpu_s, peaks, have_children, *_ = zip(*calls, strict=True)
-        peak_mib = max(filter(None, peaks), default=None)
-        return Timing(sum(wall_s), sum(cpu_s), peak_mib, any(have_children))
+        return Timing(
+            sum(call.wall_s for call in calls),
+            sum(call.cpu_s for call in calls),
+            max(filter(None, (call.peak_mib for call in calls)), default=None),
+            has_children=any(call.has_children for call in calls),
+            misses_children=any(call.misses_children for call in calls),
+        )
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 """Reading a git repository. Its working tree and index are never written."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 from impls.errors import InputError
+
+_SUBMODULE = "160000"  # Its mode in a tree.
 
 
 class GitError(InputError):
@@ -97,3 +100,43 @@ def export(repository: Path, commit: str, folder: Path, names: tuple[str, ...] =
         listed = git(folder, *options, "ls-files", "-z", "--", *names, variables=variables)
         wanted = ("--", *filter(None, listed.split("\0"))) if names else ("--all",)
         git(folder, *options, "checkout-index", "--force", *wanted, variables=variables)
+    for name, entry in tracked_files(repository, commit).items() if not names else ():
+        if entry.startswith(_SUBMODULE) and _is_checked_out(repository / name):
+            export(repository / name, entry.split()[2], folder / name)
+
+
+def working_files(repository: Path) -> dict[str, bool]:
+    """List the files that are there and not ignored, each with whether it is tracked.
+
+    Stored runs and Python's bytecode are left out, as no commit has their like.
+    """
+    tracked, others = (
+        list(filter(None, git(repository, "ls-files", "-z", *options).split("\0")))
+        for options in ((), ("--others", "--exclude-standard", "--exclude=__pycache__"))
+    )
+    records = (name for name in others if name.endswith("/run.json"))
+    runs = tuple(name.removesuffix("run.json") for name in records if _is_run(repository / name))
+    files = dict.fromkeys((name for name in others if not name.startswith(runs)), False)
+    for name in tracked:
+        if _is_checked_out(repository / name):
+            files |= {f"{name}/{n}": is_in for n, is_in in working_files(repository / name).items()}
+        else:
+            files[name] = True
+    paths = ((name, repository / name) for name in files)
+    return {name: files[name] for name, path in paths if path.is_symlink() or path.is_file()}
+
+
+def export_working_tree(repository: Path, folder: Path) -> None:
+    """Copy the working files. Tracked ones get a new date, so that make rebuilds stale products."""
+    for name, is_tracked in working_files(repository).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        copy = shutil.copy if is_tracked else shutil.copy2
+        copy(repository / name, folder / name, follow_symlinks=False)
+
+
+def _is_checked_out(submodule: Path) -> bool:
+    return (submodule / ".git").exists() and not submodule.is_symlink()
+
+
+def _is_run(file: Path) -> bool:
+    return file.is_file() and b"heartclass-run" in file.read_bytes()[:100]

@@ -13,6 +13,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from harness.contenders.processes.file_watch import is_environment
+
 INTERPRETER = re.compile(r"(python|pypy)[\d.]*")
 _PROBE_SECONDS = 60
 _NOT_CODE = re.compile(r"HOME|TMPDIR|XDG_\w+|HEARTCLASS_\w+")  # Variables that stay as they are.
@@ -109,8 +111,7 @@ def variables_for(export: Path, repository: Path, inherited: Mapping[str, str]) 
 
 def in_environment(path: Path) -> bool:
     """Tell whether a path lies in a virtual or conda environment."""
-    folders = (path, *path.parents)
-    return any(os.path.lexists(f / mark) for f in folders for mark in ("pyvenv.cfg", "conda-meta"))
+    return any(map(is_environment, (path, *path.parents)))
 
 
 def _inside(path: Path, repository: Path) -> str | None:

@@ -27,6 +27,18 @@ class Revision:
         git.export(self.place, self.commit, folder, names)
 
 
+@dataclass(frozen=True)
+class WorkingTree(Revision):
+    """Today's files, with those that are uncommitted, and without those that git ignores."""
+
+    @property
+    def description(self) -> str:
+        return "an export of the working tree"
+
+    def export(self, folder: Path, names: tuple[str, ...] = ()) -> None:
+        git.export_working_tree(self.place, folder)
+
+
 class Repository(Protocol):
     top: Path  # The folder of today's code.
 
@@ -54,6 +66,10 @@ class Repository(Protocol):
         self, revision: Revision, contenders: Sequence[Contender]
     ) -> dict[str, Contender]:
         """Give versioned contenders as they were, by today's names, unless they did not exist."""
+
+    def todays_version(self, contender: Contender) -> Contender:
+        """Give a versioned contender in the same surroundings as its older versions have."""
+        return contender
 
     def source_digest(self, version: Contender) -> str:
         """Digest all that a version depends on, so that equal ones are built and timed once."""

@@ -1,21 +1,15 @@
-"""Seeing whether one version of a program opens the code of another, in any language.
-
-It rests on Linux's inotify, which reports each file that is opened, but not by whom.
-"""
+"""Seeing whether one version of a program opens the code of another, in any language."""
 
 import filecmp
-import os
-import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
+from harness.contenders.processes.file_watch import OPEN, FileWatch, folders_under
 from harness.contenders.programs.scripts import is_loadable
-from harness.contenders.revisions.redirection import in_environment
 from impls.errors import InputError
 
-_NO_CODE_OF_OURS = (".git", "node_modules")
 _MAX_FOLDERS = 50_000  # Watching them takes under a second.
 
 
@@ -39,25 +33,15 @@ class TreeWatch:
         Every version may open the `shared` files.
         """
         self._trees, self._shared = trees, shared
-        self._folders: dict[int, tuple[Path, Path]] = {}  # With their trees, by watch descriptor.
-        self._events: Any = None
-        self.is_complete = False
 
     def __enter__(self) -> Self:
-        if sys.platform == "linux":
-            from inotify_simple import INotify, flags
-
-            with suppress(OSError):  # The system limits the number of watches.
-                self._events = INotify()
-                for tree in self._trees:
-                    for folder in self._folders_of(tree):
-                        self._folders[self._events.add_watch(folder, flags.OPEN)] = tree, folder
-                self.is_complete = len(self._folders) < _MAX_FOLDERS
+        folders = list(islice(chain(*map(self._folders_of, self._trees)), _MAX_FOLDERS))
+        self._watch = FileWatch(OPEN)
+        self.is_complete = self._watch.add(folders) and len(folders) < _MAX_FOLDERS
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._events:
-            self._events.close()
+        self._watch.close()
 
     def opened_by(self, action: Callable[[], object]) -> set[Opened]:
         self._drain()
@@ -86,29 +70,21 @@ class TreeWatch:
 
     def _drain(self) -> set[Opened]:
         opened = set()
-        for event in self._events.read(timeout=0) if self._events else ():
-            if event.wd not in self._folders:  # The queue has overflowed.
-                self.is_complete = False
-                continue
-            tree, folder = self._folders[event.wd]
-            file = folder / event.name
-            if folder.name == "__pycache__":  # Python then only looks at the source's date.
-                file = folder.with_name(f"{event.name.partition('.')[0]}.py")
-            if file.is_file() and file.is_relative_to(tree):
-                opened.add(
-                    Opened(tree, file, Path(self._trees[tree], file.relative_to(tree)).as_posix())
-                )
+        for file in {event.path for event in self._watch.events()}:
+            if file.parent.name == "__pycache__":  # Python then only looks at the source's date.
+                file = file.parent.with_name(f"{file.name.partition('.')[0]}.py")
+            tree = next((each for each in (file, *file.parents) if each in self._trees), None)
+            if tree and file.is_file():
+                name = Path(self._trees[tree], file.relative_to(tree)).as_posix()
+                opened.add(Opened(tree, file, name))
+        if self._watch.has_overflowed:
+            raise InputError(
+                "Files were opened faster than they could be watched, so a version may have run "
+                "another's code. Try again, or raise fs.inotify.max_queued_events."
+            )
         return opened
 
     def _folders_of(self, tree: Path) -> Iterator[Path]:
-        if tree.is_file():  # A module on its own.
-            yield from filter(Path.is_dir, (tree.parent, tree.with_name("__pycache__")))
-        for folder, inner, _ in os.walk(tree):
-            if len(self._folders) >= _MAX_FOLDERS:
-                return
-            yield Path(folder)
-            inner[:] = [name for name in inner if self._belongs(Path(folder, name), tree)]
-
-    def _belongs(self, folder: Path, tree: Path) -> bool:
-        starts_environment = in_environment(folder) and not in_environment(tree)
-        return not (folder.name in _NO_CODE_OF_OURS or folder in self._trees or starts_environment)
+        if tree.is_file():  # A module or a program on its own.
+            return iter((tree.parent, tree.with_name("__pycache__")))
+        return folders_under(tree, self._trees.__contains__)

@@ -13,15 +13,21 @@ from typing import Any, cast
 from harness.contenders.programs.contenders_file import Definitions, parse_programs, parse_tables
 from harness.contenders.programs.program import Program
 from harness.contenders.protocol import Contender
-from harness.contenders.revisions.git import git, require_commit, top_folder, tracked_files
-from harness.contenders.revisions.past_programs import PastProgram
+from harness.contenders.revisions.exported_programs import ExportedProgram
+from harness.contenders.revisions.git import (
+    git,
+    require_commit,
+    top_folder,
+    tracked_files,
+    working_files,
+)
 from harness.contenders.revisions.redirection import (
     INTERPRETER,
     Installed,
     find_installed,
     in_environment,
 )
-from harness.contenders.revisions.repository import Repository, Revision
+from harness.contenders.revisions.repository import Repository, Revision, WorkingTree
 from harness.contenders.revisions.version_check import VersionCheck
 from impls.errors import InputError
 
@@ -64,42 +70,77 @@ class UserRepository(Repository):
     def versions_at(
         self, revision: Revision, contenders: Sequence[Contender]
     ) -> dict[str, Contender]:
-        """Where the commit lacks the contenders file, today's definitions run on its sources."""
-        tracked, past = tracked_files(self.top, revision.commit), {}
+        tracked, versions = tracked_files(self.top, revision.commit), dict[str, Contender]()
         today = {program.name: program for program in self._definitions.all_programs}
-        for file, programs in self._definitions.programs.items():
-            path, problem = str(self._paths[file]), None
+        for name, (program, path, problem) in self._programs_at(revision).items():
+            now = today.get(name, program)
+            versions[name] = self._exported(
+                program,
+                path,
+                name=f"{name}@{revision.label}",
+                is_older_version=True,
+                revision=revision,
+                today=name,
+                source_digest=self._source_digest(program, path, tracked, problem),
+                is_redefined=_recipe(program) != _recipe(now),
+                problem=problem,
+            )
+        return {each.name: versions[each.name] for each in contenders if each.name in versions}
+
+    def todays_version(self, contender: Contender) -> Contender:
+        program = cast(Program, contender)
+        (file,) = (file for file, of in self._definitions.programs.items() if program in of)
+        path = str(self._paths[file])
+        return self._exported(
+            program,
+            path,
+            revision=WorkingTree("", self.top),
+            today=program.name,
+            source_digest=self._source_digest(program, path, self._stamps_today, None),
+            is_redefined=False,
+        )
+
+    def review(self, revision: Revision, versions: Sequence[Contender]) -> list[str]:
+        """Name the programs that have been dropped or renamed."""
+        today, warnings = {program.name for program in self._definitions.all_programs}, []
+        for name, (program, _, _) in self._programs_at(revision).items():
+            if name not in today:
+                warnings.append(f"{name} is gone since {revision.label}, and so was not compared.")
+            elif name != program.name:
+                warnings.append(f"{name} was called {program.name} at {revision.label}.")
+        return warnings
+
+    def _programs_at(self, revision: Revision) -> dict[str, tuple[Program, str, str | None]]:
+        """Give each with its file and any problem of that, by today's name if it has one.
+
+        Where the commit lacks the contenders file, today's definitions run on its sources.
+        """
+        tracked = tracked_files(self.top, revision.commit)
+        found: dict[str, tuple[Program, str, str | None]] = {}
+        for file, today in self._definitions.programs.items():
+            path, problem, then = str(self._paths[file]), None, today
             try:
-                programs = self._defined_at(revision.commit, path) if path in tracked else programs
+                then = self._defined_at(revision.commit, path) if path in tracked else today
             except InputError as error:
                 problem = str(error)
-            for program in programs:
-                values: dict[str, Any] = {
-                    f.name: getattr(program, f.name) for f in fields(program) if f.init
-                }
-                values.update(
-                    name=f"{program.name}@{revision.label}",
-                    home=(self.top / path).parent,
-                    is_older_version=True,
-                )
-                values["command"] = _with_todays_environments(program.command, values["home"])
-                now = today.get(program.name, program)
-                past[program.name] = PastProgram(
-                    **values,
-                    revision=revision,
-                    today=program.name,
-                    source_digest=self._source_digest(program, path, tracked, problem),
-                    installed=self._installed,
-                    shared_files=self._no_source,
-                    is_redefined=(program.build, program.command, program.env)
-                    != (now.build, now.command, now.env),
-                    keeps_build=self._keep_builds,
-                    problem=problem,
-                )
-        return {c.name: past[c.name] for c in contenders if c.name in past}
+            new_names = _renamed(then, today)
+            found |= {new_names.get(each.name, each.name): (each, path, problem) for each in then}
+        return found
+
+    def _exported(self, program: Program, path: str, **given: Any) -> ExportedProgram:
+        home = (self.top / path).parent
+        values = {f.name: getattr(program, f.name) for f in fields(program) if f.init}
+        del values["advice_if_failing"]
+        values |= {"home": home, "command": _with_todays_environments(program.command, home)}
+        return ExportedProgram(
+            **values | given,
+            installed=self._installed,
+            shared_files=self._no_source,
+            keeps_build=self._keep_builds,
+        )
 
     def source_digest(self, version: Contender) -> str:
-        return cast(PastProgram, version).source_digest
+        return cast(ExportedProgram, version).source_digest
 
     def require_isolation(
         self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
@@ -114,6 +155,11 @@ class UserRepository(Repository):
     @cached_property
     def _tracked_today(self) -> set[str]:
         return set(filter(None, git(self.top, "ls-files", "-z").split("\0")))
+
+    @cached_property
+    def _stamps_today(self) -> dict[str, str]:
+        statuses = {name: (self.top / name).lstat() for name in working_files(self.top)}
+        return {name: f"{each.st_size} {each.st_mtime_ns}" for name, each in statuses.items()}
 
     @cached_property
     def _installed(self) -> Installed:
@@ -155,6 +201,22 @@ class UserRepository(Repository):
         return (
             resolved.relative_to(self.top).as_posix() if resolved.is_relative_to(self.top) else None
         )
+
+
+def _recipe(program: Program) -> object:
+    return program.build, program.command, program.env
+
+
+def _renamed(then: Sequence[Program], today: Sequence[Program]) -> dict[str, str]:
+    """Give the new name of each program that is gone, if a new one has the same commands."""
+    old_names, names = ({each.name for each in side} for side in (then, today))
+    new = [program for program in today if program.name not in old_names]
+    renamed = {}
+    for gone in (program for program in then if program.name not in names):
+        if heir := next((each for each in new if _recipe(each) == _recipe(gone)), None):
+            renamed[gone.name] = heir.name
+            new.remove(heir)
+    return renamed
 
 
 def _with_todays_environments(command: Sequence[str], home: Path) -> tuple[str, ...]:

@@ -1,20 +1,17 @@
 """Making sure that each version of a user's program runs its own code, and no installed copy."""
 
 import filecmp
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import permutations
 from pathlib import Path
 
 from harness.contenders.programs.program import Program
-from harness.contenders.programs.scripts import script_text
-from harness.contenders.revisions.past_programs import PastProgram
+from harness.contenders.revisions.exported_programs import ExportedProgram
 from harness.contenders.revisions.tree_watch import Opened, TreeWatch
 from impls.errors import InputError
 
-_BUILD_RECIPES = ("Makefile", "makefile", "CMakeLists.txt", "Cargo.toml", "go.mod")
-_SYSTEM_FOLDERS = ("/bin", "/usr/bin", "/sbin", "/usr/sbin")
 _ADVICE = "Let it build into {build} or its own folder, and run the program from there."
 
 
@@ -27,50 +24,30 @@ class VersionCheck:
 
     def warnings(self, programs: Sequence[Program]) -> list[str]:
         """Raise InputError where versions are mixed up, and warn where that cannot be ruled out."""
-        versions = [program for program in programs if isinstance(program, PastProgram)]
-        for version in versions:
-            self._require_no_installed_product(version)
-        trees = {self.top: "", **{version.tree: "" for version in versions}}
-        trees |= {
-            place: name for version in versions for place, name in version.installed.copies.items()
-        }
-        products = {version.build_folder: "" for version in versions}
+        exports = [program for program in programs if isinstance(program, ExportedProgram)]
+        trees = {self.top: "", **{export.tree: "" for export in exports}}
+        trees |= {place: name for each in exports for place, name in each.installed.copies.items()}
+        products = {place: "" for each in exports for place in (each.build_folder, *each.installs)}
         opened: dict[str, set[Opened]] = {}
         with TreeWatch(trees | products, self.shared_files) as watch:
             for program in programs:
-                its_tree = program.tree if isinstance(program, PastProgram) else self.top
+                its_tree = program.tree if isinstance(program, ExportedProgram) else self.top
                 opened[program.name] = watch.opened_by(partial(self.call, program))
                 of_code = {each for each in opened[program.name] if each.tree not in products}
                 if foreign := watch.foreign_code(its_tree, partial(self.call, program), of_code):
                     raise foreign.refusal(program.name)
+        for export, other in permutations(exports, 2):
+            if shared := other.installs & {each.file for each in opened[export.name]}:
+                raise InputError(
+                    f"Another build overwrites {min(shared)}, which {export.name} runs. {_ADVICE}"
+                )
         if not watch.is_complete:
             return ["Not every file could be watched, so an older version may have run newer code."]
-        return self._doubts(versions, opened)
+        return self._doubts([export for export in exports if export.is_older_version], opened)
 
-    def _require_no_installed_product(self, version: PastProgram) -> None:
-        """Look at the programs outside the repository that a version names."""
-        for file, stamp in version.outside_files.items():
-            if version.build and stamp != file.stat().st_ctime_ns:
-                raise InputError(
-                    f"Another build overwrites {file}, which {version.name} runs. {_ADVICE}"
-                )
-            is_system_tool = str(file.parent) in _SYSTEM_FOLDERS or script_text(file)
-            if not is_system_tool and self._is_made_here(file, version):
-                raise InputError(
-                    f"{version.name} runs {file}, an installed build of this repository. {_ADVICE}"
-                )
-
-    def _is_made_here(self, file: Path, version: PastProgram) -> bool:
-        as_target = re.compile(
-            rf'(^|-o\s+|add_executable\(|^name = "){re.escape(file.name)}[\s:")]', re.MULTILINE
-        )
-        recipes = (self.top / name for name in self.code_files if Path(name).name in _BUILD_RECIPES)
-        twins = [folder / file.name for folder in (version.folder, version.home)]
-        return any(map(Path.is_file, twins)) or any(
-            as_target.search(script_text(r)) for r in recipes
-        )
-
-    def _doubts(self, versions: Sequence[PastProgram], opened: dict[str, set[Opened]]) -> list[str]:
+    def _doubts(
+        self, versions: Sequence[ExportedProgram], opened: dict[str, set[Opened]]
+    ) -> list[str]:
         changed = {version.name: self._changed_code(version) for version in versions}
         opened_in_tree = {
             v.name: {each.name for each in opened[v.name] if each.tree in (v.tree, v.build_folder)}
@@ -97,7 +74,7 @@ class VersionCheck:
             ]
         return []
 
-    def _changed_code(self, version: PastProgram) -> set[str]:
+    def _changed_code(self, version: ExportedProgram) -> set[str]:
         return {
             name for name in self.code_files if not _are_equal(self.top / name, version.tree / name)
         }

@@ -9,6 +9,7 @@ from harness.runner.choice import Lineup, called
 from harness.runner.cores import allowed_cores
 from harness.runner.options import BenchmarkOptions
 from harness.runner.plan import Plan, timed_settings
+from harness.runner.quota import quota_cores
 from harness.runner.references import with_sound_references
 from harness.runner.roster import prepare_roster
 from harness.runner.suite import Suite
@@ -27,7 +28,8 @@ def plan_benchmark(suite: Suite, lineup: Lineup, options: BenchmarkOptions) -> P
     older_versions = sum(bool(info.baseline_for) for info in roster.infos.values())
     settings = replace(timed_settings(suite, options, older_versions), baseline=baseline)
     roster = with_sound_references(roster, suite, settings)
-    warnings = lineup.warnings + _core_warnings(roster.max_cores(settings.threads) or 0)
+    warnings = lineup.warnings + roster.reference_warnings()
+    warnings += _core_warnings(roster.max_cores(settings.threads) or 0)
     return Plan(
         suite,
         roster,
@@ -52,4 +54,6 @@ def _core_warnings(threads: int) -> list[str]:
     cores = len(allowed_cores()) or os.cpu_count()
     if cores and threads > cores:
         return [f"{threads} threads had only {cores} cores, which limits their gain."]
+    if (quota := quota_cores()) and threads > max(1, quota):
+        return [f"{threads} threads had a CPU quota of {quota:g} cores, which limits their gain."]
     return []

@@ -12,4 +12,11 @@ def plan_check(suite: Suite, lineup: Lineup, options: CheckOptions) -> Plan:
     roster = prepare_roster(suite, lineup, options.timeout)
     settings = untimed_settings(suite, options)
     roster = with_sound_references(roster, suite, settings)
-    return Plan(suite, roster, settings, options, jobs=options.jobs, warnings=lineup.warnings)
+    return Plan(
+        suite,
+        roster,
+        settings,
+        options,
+        jobs=options.jobs,
+        warnings=lineup.warnings + roster.reference_warnings(),
+    )

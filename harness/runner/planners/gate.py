@@ -13,7 +13,7 @@ from impls.errors import InputError
 
 
 def plan_gate(
-    suite: Suite, options: GateOptions, planner: Callable[[Lineup], Plan], log: Log
+    suite: Suite, options: GateOptions, planner: Callable[[Suite, Lineup], Plan], log: Log
 ) -> Plan:
     """Line up both sides, and hand them to the `planner` of a check or a benchmark."""
     if (repository := suite.repository) is None:
@@ -27,7 +27,7 @@ def plan_gate(
     versioned = repository.versioned(today.contenders)
     versions = repository.versions_at(revision, versioned)
 
-    older, left_out = [], {}
+    older, left_out, todays = [], {}, {}
     for contender in versioned:
         wanted = set(contender.workloads) & set(suite.workloads)
         version = versions.get(contender.name)
@@ -37,17 +37,18 @@ def plan_gate(
             left_out[name] = f"{name}, as it did not take part in {lacking} then."
         if version and done_then:
             older.append(version)
+            todays[contender.name] = repository.todays_version(contender)
     if not older:
-        raise InputError(
-            f"None of these programs did {', '.join(suite.names)} at {revision.label}."
-        )
+        lacking = f"None of these programs did {', '.join(suite.names)} at {revision.label}."
+        raise InputError(" ".join([lacking, *repository.review(revision, older)]))
     may_be_lacking = {v.name for v in older if repository.may_lack(v) and not suite.named}
     lineup = replace(
         today,
-        contenders=[*today.contenders, *older],
+        contenders=[*(todays.get(each.name, each) for each in today.contenders), *older],
         optional=(today.optional & suite.optional) | may_be_lacking,
         left_out=left_out,
         warnings=repository.review(revision, older),
     )
-    plan = planner(lineup)
+    references = {key: todays.get(each.name, each) for key, each in suite.references.items()}
+    plan = planner(replace(suite, references=references), lineup)
     return replace(plan, warnings=plan.warnings + require_isolation(plan, repository))

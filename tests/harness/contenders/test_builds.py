@@ -61,7 +61,7 @@ def test_variables_reach_every_command_and_versions_are_recorded(folder):
     run, python = open_run(folder / "run"), sys.version.split()[0]
     assert (run.contender("mine").version, run.contender("mine").env) == (
         "tool <good> 1.2",
-        program["env"],
+        {"FAULT": "…", "OUT": "…"},
     )
     assert run.contender("plain").version == f"Python {python}"
     assert re.fullmatch(

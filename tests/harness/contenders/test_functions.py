@@ -228,6 +228,10 @@ def test_setup_normalise_and_equal():
     assert not problems([list.sort, sorted], [2, 1], setup=list.copy)
     assert not problems([Plain, lambda size: Slotted(size)], 3, normalise=lambda r: r.size)
     assert "normalise fails: TypeError" in problems([list, len], [1], normalise=sorted)
+    assert not problems(
+        [lambda v: v.sort() or v, lambda v: v.reverse() or v], [3, 1, 2], normalise=set
+    )
+    assert not problems([dict.fromkeys, lambda keys: {1: None}], [1, 1])
     assert not problems([Plain, Plain], 3, equal=lambda found, right: found.size == right.size)
     assert "by equal: 2 against 1" in problems([min, max], [1, 2], equal=lambda a, b: a <= b)
     assert "Not equal to tol" in problems([min, max], [1, 2], equal=np.testing.assert_allclose)
@@ -341,7 +345,7 @@ def test_a_tensors_values_and_gradient_are_compared_and_restored():
 
 
 def test_a_list_keeps_its_spare_room():
-    (values := list(range(999))).append(0)
+    (values := list(range(1000))).append(0)
     size = sys.getsizeof(values)
     assert not problems([lambda values: values.append(1)], values)
     assert sys.getsizeof(values) == size

@@ -111,8 +111,13 @@ def test_an_installed_program_is_refused_in_any_language(how, message, repo):
     [
         ("cp tool ../installed; chmod +x ../installed", "{outside}/installed", 2, "overwrites"),
         ("cp tool ../data", "sh -c 'eval \"$(cat {outside}/data)\"' sh", 2, "opens no file"),
-        ("true", "sh wrapper {outside}/myprog", 2, "an installed build of this repository"),
-        ("true", "sh wrapper cp", 0, "No older build or program opened a file that has changed"),
+        ("install tool ../installed", "sh wrapper {outside}/installed", 2, "overwrites"),
+        (
+            "true",
+            "sh wrapper {outside}/myprog",
+            0,
+            "No older build or program opened a file that has changed",
+        ),
     ],
 )
 def test_a_program_that_is_installed_elsewhere_is_not_compared_with_itself(
@@ -120,9 +125,7 @@ def test_a_program_that_is_installed_elsewhere_is_not_compared_with_itself(
 ):
     outside, script = repo.parent, '#!/bin/sh\necho {} >"$2"'
     shutil.copy(shutil.which("cp"), outside / "myprog")
-    commit(
-        repo, "Add", {"tool": script.format("old"), "wrapper": '"$@"', "Makefile": "myprog: tool"}
-    )
+    commit(repo, "Add", {"tool": script.format("old"), "wrapper": '"$@"'})
     (repo / "tool").write_text(script.format("new"))
     words = shlex.split(run.replace("{outside}", str(outside)))
     mine = {

@@ -3,6 +3,7 @@
 import platform
 import shutil
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -12,7 +13,9 @@ from support import cli, read_csv
 from user_workloads import commit, git, write_job
 
 import harness
+from harness.contenders.measures import instructions
 from harness.contenders.measures.memory import MEASURE as MEMORY
+from harness.contenders.processes.supervised import TaskError
 from harness.report.ratios import in_words
 from harness.stats.statistics import Estimate
 
@@ -119,12 +122,77 @@ def test_a_history_of_instructions_names_only_the_step(work, tmp_path):
 
 
 @needs("valgrind")
-def test_counts_that_do_not_repeat_are_tested_and_forks_are_named(work, tmp_path):
-    programs = {"varies": work("varying", 1000), "forks": work("children", 1)}
+def test_counts_that_do_not_repeat_are_tested(work, tmp_path):
+    programs = {"varies": work("varying", 1000)}
     _, printed = measured(tmp_path, programs, "--measure", "instructions", "--quick")
     assert "or threads: varies (" in printed
-    assert "The counts of forks may be too high" in printed
     assert "no intervals" in printed
+
+
+@needs("valgrind")
+def test_work_before_an_exec_or_a_fork_counts_once(tmp_path):
+    (tmp_path / ".valgrindrc").write_text("--leak-check=full\n")
+    loop = "i=0; while [ $i -lt 2000 ]; do i=$((i + 1)); done"
+    scripts = {
+        "plain": f"{loop}; cat; true",
+        "execs": f"{loop}; exec cat",
+        "forks": f"{loop}; (true); (true); cat; true",
+        "subshell": f"({loop}; exec cat); true",
+    }
+    programs = {name: {"run": ["sh", "-c", script]} for name, script in scripts.items()}
+    rows, _ = measured(tmp_path, programs, "--measure", "instructions", "--quick")
+    counts = [int(row["instructions"]) for row in rows.values()]
+    assert counts == pytest.approx([counts[0]] * 4, rel=0.02)
+    assert counts[0] > 10**7
+
+
+def test_a_count_that_cannot_be_complete_is_refused():
+    start, end = b"==7== Command: a\n", b"==7== Collected : 5\n"
+    part = b"desc: Trigger: Program termination\n\nevents: Ir\nsummary: 5\n"
+    assert instructions._parts_in(start + part + end) == [("Program termination", 5)]
+    for record in (start, start + start + part + end):
+        with pytest.raises(TaskError, match="incomplete"):
+            instructions._parts_in(record)
+
+
+IGNORES_CHILDREN = """
+import os, signal, time
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+if not os.fork():
+    held = b"x" * 100 * 2**20
+    while time.process_time() < 0.3: pass
+    os._exit(0)
+try: os.wait()
+except ChildProcessError: print("done")
+"""
+CALLS_SYSTEM = """
+import os
+held = b"x" * 200 * 2**20
+for _ in range(100): os.system("")
+print("done")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the causes are Linux's")
+def test_ignored_children_count_and_a_child_of_vfork_does_not(tmp_path):
+    scripts = {"ignores": IGNORES_CHILDREN, "system": CALLS_SYSTEM}
+    programs = {name: {"run": [sys.executable, "-S", "-c", text]} for name, text in scripts.items()}
+    rows, _ = measured(tmp_path, programs, "--quick", "--measure", "memory", "--budget", 0.2)
+    peaks = [float(row["peak_mib"]) for row in rows.values()]
+    assert peaks == pytest.approx([110, 210], abs=10)
+    # Where the system has no counters for it, there is no figure.
+    assert not rows["ignores"]["cpu_s"] or float(rows["ignores"]["cpu_s"]) > 0.29
+
+
+def test_a_server_that_ignores_its_children_gets_no_cpu_time(tmp_path):
+    script = "import signal, sys\nsignal.signal(signal.SIGCHLD, signal.SIG_IGN)\nfor line in sys.stdin:\n"
+    script += "    if line[0] == 'w': open(line.split()[1], 'w').write('1')\n"
+    script += "    print('1e-9' if line[0] == 't' else 'ok', flush=True)"
+    job = write_job(
+        tmp_path, {"a": {"serve": [sys.executable, "-c", script], "warmup": 0}}, **ONE_INPUT
+    )
+    options = "--quick", "--measure", "cpu", "--out", tmp_path / "run"
+    assert "It ignores SIGCHLD" in cli("bench", *job, *options, status=1).stdout
 
 
 @needs("valgrind")

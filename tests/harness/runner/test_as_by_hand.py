@@ -6,15 +6,19 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
+import dask
+import distributed  # noqa: F401 (it adds its settings to dask's)
 import pytest
 from support import COMMAND, cli, read_csv
 from user_workloads import SORT, shell, write_job
 
 import harness
 from harness.assembly import open_run
-from harness.contenders.processes import disk, launcher
-from harness.runner import cores
+from harness.contenders.processes import disk, launcher, supervised
+from harness.report import conditions
+from harness.runner import cores, quota
 
 RIGHT = 'sort -n "$1" >"$2"'
 # It logs its number of cores and one of the variables that limit threads.
@@ -90,14 +94,12 @@ def test_idle_performance_cores_come_first_and_siblings_last(tmp_path, monkeypat
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets the launcher adopt children")
-def test_a_child_in_the_background_is_on_the_clock_and_waiting_is_pointed_out(tmp_path):
-    output = bench(tmp_path, {"mine": shell(f"(sleep 0.1; {RIGHT}) &")})
+def test_a_child_in_the_background_is_on_the_clock(tmp_path):
+    bench(tmp_path, {"mine": shell(f"(sleep 0.1; {RIGHT}) &")})
     seconds = {
         row["backend"]: float(row["median_s"]) for row in read_csv(tmp_path / "run/timings.csv")
     }
     assert seconds["mine"] > 0.1  # No load on the machine can make it shorter.
-    assert "CPU time is far below wall time for" in output
-    assert "mine (" in output
 
 
 def test_without_a_compiler_commands_are_started_by_python(tmp_path, monkeypatch):
@@ -129,3 +131,56 @@ def test_time_under_ctrl_z_is_not_held_against_a_program(tmp_path):
         time.sleep(0.2)
         (tmp_path / "resumed").touch()
     assert process.returncode == 0
+
+
+def test_loads_are_matched_with_the_cores_that_are_online(tmp_path, monkeypatch):
+    (tmp_path / "system/cpu").mkdir(parents=True)
+    (tmp_path / "system/cpu/online").write_text("0,2-3\n")
+    monkeypatch.setattr(cores, "_DEVICES", tmp_path)
+    monkeypatch.setattr(cores, "allowed_cores", lambda: {0, 2, 3})
+    monkeypatch.setattr(cores.psutil, "cpu_percent", lambda *_, percpu: [40.0, 0.0, 100.0])
+    assert cores.best_cores(1).cores == (2,)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/job/step", {"job/cpu.max": "50000 100000", "job/step/cpu.max": "max 100000"}),
+        ("1:cpu:/docker/1", {"cpu/cpu.cfs_quota_us": "5000", "cpu/cpu.cfs_period_us": "10000"}),
+    ],
+)
+def test_a_cpu_quota_is_seen(membership, files, tmp_path, monkeypatch):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(quota, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(quota, "_GROUPS", tmp_path)
+    stat = (tmp_path / min(files)).with_name("cpu.stat")
+    output = bench(tmp_path, {"mine": shell(f"echo throttled_usec 9000000 >{stat}; {RIGHT}")})
+    assert "A CPU quota stopped the contenders" in output
+    assert open_run(tmp_path / "run").origin.machine["CPU quota"] == "0.5 cores"
+
+
+def test_a_shared_round_gets_the_callers_variables_and_not_dasks(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
+    monkeypatch.setenv("PYTHONHASHSEED", "1")
+    callers = supervised.variables_that_dask_sets()
+    for name, value in dask.config.get("distributed.nanny.pre-spawn-environ").items():
+        assert name in callers
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setenv("PYTHONHASHSEED", "6640")
+    with supervised.with_variables(callers):
+        given = supervised.environment_for(None)
+    assert {name: given.get(name) for name in callers} == callers
+
+
+def test_a_warning_appears_only_where_it_can_apply(tmp_path):
+    bench(tmp_path, {"mine": shell(f"sleep 0.05; {RIGHT}")})
+    run = open_run(tmp_path / "run")
+    run.origin.machine.update({"vector instructions": "AVX-512", "OPENBLAS_CORETYPE": "Haswell"})
+    run.hosts = dict.fromkeys(run.hosts, run.origin.machine)
+    for busy, version in ((1.0, ""), (0.0, "Python 3.11")):
+        run.activity[0].busy_before = busy
+        run.contenders[0] = replace(run.contenders[0], version=version)
+        notes = " ".join(conditions.notes(run))
+        assert ("OpenBLAS" in notes, "daemon" in notes) == (bool(version), not busy)

@@ -70,7 +70,8 @@ def test_a_program_that_edits_its_input_harms_neither_the_file_nor_later_calls(t
 @pytest.mark.parametrize(("drift", "status"), [("1e-12", 0), ("0.5", 1)])
 def test_later_rounds_are_held_to_the_tolerance(drift, status, tmp_path):
     """Its output gains a term from its second process on, which has another folder."""
-    script = f"""test -s first || echo "$2" >first; grep -qx "$2" first && d=0 || d={drift}
+    script = f"""p=$(realpath "$2"); test -s first || echo $p >first
+        grep -qx $p first && d=0 || d={drift}
         sort -n "$1" | awk -v d=$d '{{printf "%.17g\\n", $1 + d}}' >"$2" """
     programs = {"sort": SORT | {"warmup": 0}, "drifts": shell(script) | {"warmup": 0}}
     options = write_job(tmp_path, programs, rtol=1e-9)

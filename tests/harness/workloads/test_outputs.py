@@ -57,6 +57,10 @@ def test_bytes(files, one, other, expected):
         ("1e999999999", "2e999999999", "line 1"),
         ("1e-400", "2e-400", "line 1"),
         (",1,3", "1,,3", "line 1"),
+        ("1\t\t3", "1\t3\t", "<empty>"),
+        ("a\n\t1\t2", "a\n1\t2", "line 2"),
+        ("1\t \t3\t", "1.0\t\t3", None),
+        ("1\t3", "1 3", None),
         ("1 2\n3", "1\n2 3", "line 1"),
         ("1\n", "1\n\n", "line 2: the end of the output"),
         ("1 end", "1 stop", "line 1"),
@@ -138,3 +142,20 @@ def test_memory_is_bounded_on_one_long_line(rule, tmp_path):
     tracemalloc.stop()
     assert len(difference) < 200
     assert peak < (tmp_path / "a").stat().st_size / 3
+
+
+@pytest.mark.parametrize("unit", ["ACGT", "some  words ", "x+"])
+def test_a_long_text_without_numbers_is_not_held_in_memory(unit, tmp_path, monkeypatch):
+    for limit in ("BLOCK_BYTES", "_MAX_PIECE_BYTES"):
+        monkeypatch.setattr(tokens, limit, 2**10)
+    text = unit * (2**19 // len(unit))
+    same = text.replace("  ", " ")
+    for name, content in {"a": f"{text} 1.0", "b": f"{same} 1.00", "c": f"{same[:-9]}! 1"}.items():
+        (tmp_path / name).write_text(content)
+    tracemalloc.start()
+    assert not Rule().is_vacuous(tmp_path / "a")
+    assert EachNumber(1e-9).compare(tmp_path / "a", tmp_path / "b") is None
+    assert EachNumber(1e-9).compare(tmp_path / "a", tmp_path / "c")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(text) / 2

@@ -1,12 +1,14 @@
-"""A user's programs as they were at a commit of the user's repository, which is only read.
+"""A user's programs at a commit of the user's repository, or in its working tree.
 
-The commit is exported into the cache, and the program is built and run there.
+The repository is only read. Each version is exported into the cache, and is built and run there
+with temporary and cache folders of its own, so that nothing but the code differs between two.
 """
 
 import json
 import os
 import shutil
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -15,16 +17,18 @@ from harness.contenders.processes.host import host_id
 from harness.contenders.processes.sources import claim_build_folder
 from harness.contenders.processes.supervised import TaskError
 from harness.contenders.programs.program import Program
+from harness.contenders.programs.scripts import is_loadable
 from harness.contenders.protocol import ContenderInfo
+from harness.contenders.revisions import private_folders
 from harness.contenders.revisions.git import GitError
-from harness.contenders.revisions.redirection import INTERPRETER, Installed, led_into, variables_for
+from harness.contenders.revisions.redirection import Installed, led_into, variables_for
 from harness.contenders.revisions.repository import Revision
 from harness.contenders.revisions.tree_watch import TreeWatch
 
 
 @dataclass(frozen=True, kw_only=True)
-class PastProgram(Program):
-    """A program at one commit. Its `home` is still the folder in the user's tree."""
+class ExportedProgram(Program):
+    """One version of a program. Its `home` is still the folder in the user's tree."""
 
     revision: Revision
     today: str  # The name of today's program.
@@ -34,10 +38,11 @@ class PastProgram(Program):
     is_redefined: bool  # Whether its commands or variables differ from today's.
     keeps_build: bool = False  # A resumed run must time the very programs that it began with.
     problem: str | None = None
-    # Its build fills these in: the repository's files that it opened, and the programs elsewhere
-    # that this version names, with their change times.
+    advice_if_failing: str = " It runs in an export, which lacks the files that git ignores."
+    # Its build fills these in: the repository's files that it opened, and the programs that it
+    # wrote elsewhere.
     built_from: set[str] = field(default_factory=set, init=False, compare=False)
-    outside_files: dict[Path, int] = field(default_factory=dict, init=False, compare=False)
+    installs: set[Path] = field(default_factory=set, init=False, compare=False)
 
     @property
     def folder(self) -> Path:
@@ -50,6 +55,8 @@ class PastProgram(Program):
     def prepare(self, timeout_s: float) -> ContenderInfo:
         info = super().prepare(timeout_s)
         detail = f"{info.detail}, {self.revision.description}"
+        if not self.is_older_version:
+            return replace(info, detail=detail)
         return replace(info, detail=detail, baseline_for=self.today, variant_of=None)
 
     def filled(self, words: Sequence[str]) -> tuple[str, ...]:
@@ -57,7 +64,8 @@ class PastProgram(Program):
         return super().filled([led_into(self.tree, self.revision.place, word) for word in words])
 
     def _inherited(self, threads: int | None) -> dict[str, str]:
-        return variables_for(self.tree, self.revision.place, super()._inherited(threads))
+        variables = variables_for(self.tree, self.revision.place, super()._inherited(threads))
+        return variables | private_folders.variables(self._private)
 
     def _environment(self, threads: int | None) -> dict[str, str]:
         variables = super()._environment(threads)
@@ -69,7 +77,9 @@ class PastProgram(Program):
     @property
     def _private(self) -> Path:
         if (host := host_id()) not in self._build_folders:
-            self._build_folders[host] = claim_build_folder(self.today, self.source_digest, host)
+            # The working tree's versions replace each other, or each edit would add one.
+            version = self.source_digest if self.is_older_version else self.home
+            self._build_folders[host] = claim_build_folder(self.today, version, host)
         return self._build_folders[host]
 
     @property
@@ -79,22 +89,40 @@ class PastProgram(Program):
     def _make_ready(self, timeout_s: float) -> None:
         if self.problem:
             raise TaskError(self.problem)
-        if self.keeps_build and (self._private / "built").exists():
-            self.built_from.update(json.loads((self._private / "built").read_text() or "[]"))
+        record = self._private / f"built-{self.source_digest}"
+        if self.keeps_build and record.exists():
+            self.built_from.update(json.loads(record.read_text() or "[]"))
             return
         self._export()
         self._require_tool(self.folder)
         if self.build:
+            before = self._outside_files()
             self._build_in_isolation(timeout_s)
-        for tool in filter(None, (self.locate(word, self.folder) for word in set(self.words()))):
-            if not (tool.is_relative_to(self._private) or INTERPRETER.fullmatch(tool.name)):
-                self.outside_files[tool] = tool.stat().st_ctime_ns
-        (self._private / "built").write_text(json.dumps(sorted(self.built_from)))
+            changed = dict(self._outside_files().items() - before.items())
+            self.installs.update(filter(is_loadable, changed))
+        record.write_text(json.dumps(sorted(self.built_from)))
+
+    def _outside_files(self) -> dict[Path, int]:
+        """Give the change times of the files on the PATH, and beside those that it names."""
+        named = (Path(word).parent for word in self.words() if word.startswith("/"))
+        search = self._environment(1).get("PATH", "").split(os.pathsep)
+        stamps: dict[Path, int] = {}
+        for folder in {*named, *map(Path, search)}:
+            with suppress(OSError):
+                real = folder.resolve()
+                if folder.is_absolute() and not real.is_relative_to(self._private):
+                    stamps |= {
+                        Path(e.path): e.stat(follow_symlinks=False).st_ctime_ns
+                        for e in os.scandir(real)
+                        if e.is_file()
+                    }
+        return stamps
 
     def _export(self) -> None:
         shutil.rmtree(self._private, ignore_errors=True)
         self.folder.mkdir(parents=True)
         self.build_folder.mkdir()
+        private_folders.make(self._private)
         try:
             self.revision.export(self.tree)
         except GitError as error:
