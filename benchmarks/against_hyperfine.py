@@ -1,7 +1,7 @@
-"""Hold the harness against hyperfine and GNU time, on commands from 0.3 ms to half a second.
+"""Hold the harness against hyperfine and GNU time, on commands from 1 ms to 0.3 s.
 
-Usage: against_hyperfine.py. It prints our wall time, CPU time and peak memory over theirs, and exits
-with 1 if any is more than 10% off. The tools take turns, since the machine's speed drifts.
+Usage: against_hyperfine.py. It prints our wall time, CPU time and peak memory over theirs, and
+exits with 1 if any is more than 10% off. The tools take turns, since the machine's speed drifts.
 """
 
 import json

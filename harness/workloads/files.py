@@ -33,9 +33,7 @@ from harness.workloads.protocol import (
     ProgramFiles,
 )
 from harness.workloads.signatures import required_parameters
-from harness.workloads.snapshots import Snapshot
 from harness.workloads.user import UserInput, UserWorkload, parse_command, parse_flag
-from harness.workloads.values import ValueRule
 from impls.errors import InputError
 
 NO_INPUT = "none"  # The name of the only row, where there is neither a file nor a parameter.
@@ -155,6 +153,8 @@ class FileWorkload(UserWorkload):
         if not self.is_checked:
             return None
         if _VALUE in answer and _VALUE in expected and not self.normalise:
+            from harness.workloads.values import ValueRule  # Commands need not wait for it.
+
             rule = ValueRule(**asdict(self.rule))
             found = rule.difference(answer[_VALUE].copy(), expected[_VALUE].copy())
         else:
@@ -194,6 +194,8 @@ class FileWorkload(UserWorkload):
         if isinstance(result, str | bytes):
             output.write_bytes(result.encode() if isinstance(result, str) else result)
             return Outcome({OUTPUT: output})
+        from harness.workloads.snapshots import Snapshot
+
         output.write_text(self.rule.format_numbers(as_numbers(result)))
         return Outcome({OUTPUT: output, _VALUE: Snapshot(result)})
 

@@ -73,7 +73,7 @@ def test_a_submodule_is_exported_at_each_sides_commit(repo, tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells which files are opened")
 def test_the_watch_on_a_build_loses_no_event(repo, tmp_path):
     (tmp_path / "link").symlink_to(repo)
-    script = f"for _ in range(20000): open('a').close(), open('b').close()\n"
+    script = "for _ in range(20000): open('a').close(), open('b').close()\n"
     script += f"open('{tmp_path}/link/header')"
     mine = MINE | {"build": [sys.executable, "build.py"]}
     start(

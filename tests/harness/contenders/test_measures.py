@@ -185,7 +185,8 @@ def test_ignored_children_count_and_a_child_of_vfork_does_not(tmp_path):
 
 
 def test_a_server_that_ignores_its_children_gets_no_cpu_time(tmp_path):
-    script = "import signal, sys\nsignal.signal(signal.SIGCHLD, signal.SIG_IGN)\nfor line in sys.stdin:\n"
+    script = "import signal, sys\nsignal.signal(signal.SIGCHLD, signal.SIG_IGN)\n"
+    script += "for line in sys.stdin:\n"
     script += "    if line[0] == 'w': open(line.split()[1], 'w').write('1')\n"
     script += "    print('1e-9' if line[0] == 't' else 'ok', flush=True)"
     job = write_job(

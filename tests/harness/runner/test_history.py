@@ -106,7 +106,7 @@ def test_the_older_program_has_its_own_flags_and_its_own_files(tmp_path):
     commit(folder, "Start", {"main.sh": 'sort -n "$1" "$2" | head -2 >"$3"'})
     (folder / "main.sh").write_text('sort "$1" "$2" >"$3"')
     gate = "--repo", folder, "--against", "HEAD", "--out", tmp_path / "run"
-    assert "An answer has changed" in cli("check", *define("-n"), *gate, status=1).stdout
+    assert "has fixed an answer" in cli("check", *define("-n"), *gate).stdout
     assert (tmp_path / "run/differences/a/job/answer-mine@HEAD.txt").read_text() == "3\n2\n"
 
 
