@@ -104,7 +104,7 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
             unavailable[info.variant_of or info.name] = prefix + without_paths(info.problem)
         else:
             prefix = "" if info.name in info.problem else f"{info.name}: "
-            raise BackendUnavailableError(prefix + info.problem)
+            raise BackendUnavailableError(prefix + info.problem + contender.advice_if_failing)
     for name, reference in {each.name: each for each in suite.references.values()}.items():
         if problem := (infos.get(name) or builds.prepare(reference, timeout_s)).problem:
             raise InputError(

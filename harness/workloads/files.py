@@ -169,8 +169,11 @@ class FileWorkload(UserWorkload):
         return left_files.conflict(files, others, settled.files, self.rule)
 
     def is_vacuous(self, answer: Answer) -> bool:
-        files = [answer[OUTPUT], *answer.get(FILES, NO_FILES).essential_paths()]
-        return self.is_checked and not self.allow_empty and all(map(self.rule.is_vacuous, files))
+        essential = answer.get(FILES, NO_FILES).essential.values()
+        has_edit = any(file.role is Role.EDITED_INPUT for file in essential)
+        files = [answer[OUTPUT], *(file.path for file in essential if file.path)]
+        may_be = self.is_checked and not (self.allow_empty or has_edit)
+        return may_be and all(map(self.rule.is_vacuous, files))
 
     def digests(self, answer: Answer) -> dict[str, str]:
         if not self.is_checked:

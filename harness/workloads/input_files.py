@@ -10,6 +10,7 @@ from harness.workloads.parameters import natural_order
 
 # Indexes and headers that replace their file's suffix: those of SAM, GATK, shapefiles and WFDB.
 _SUFFIXES_OF_COMPANIONS = (".bai", ".crai", ".csi", ".dict", ".idx", ".shx", ".dbf", ".prj", ".hea")
+_SUFFIXES_OF_COPIES = (".bak", ".br", ".bz2", ".gz", ".lz4", ".orig", ".xz", ".zip", ".zst")
 _ENDINGS_OF_JOURNALS = ("-wal", "-journal")  # SQLite's, which may hold the newest rows.
 
 
@@ -38,7 +39,8 @@ def companions_of(file: Path, inputs: Collection[Path]) -> tuple[Path, ...]:
         return ()
     named = [file.with_suffix(suffix) for suffix in _SUFFIXES_OF_COMPANIONS]
     named += [file.with_name(file.name + ending) for ending in _ENDINGS_OF_JOURNALS]
-    named += sorted(file.parent.glob(f"{glob.escape(file.name)}.*"))
+    extended = sorted(file.parent.glob(f"{glob.escape(file.name)}.*"))
+    named += [path for path in extended if path.suffix not in _SUFFIXES_OF_COPIES]
     return tuple(dict.fromkeys(path for path in named if path not in inputs and path.is_file()))
 
 
@@ -48,9 +50,17 @@ def files_in(path: Path) -> list[Path]:
 
 def copy_into(folder: Path, path: Path) -> Path:
     """Copy with the dates, by which a tool may judge whether its index is up to date."""
-    if path.is_dir():
-        return Path(shutil.copytree(path, folder / name_of(path), ignore_dangling_symlinks=True))
-    return Path(shutil.copy2(path, folder / name_of(path)))
+    copy = folder / name_of(path)
+    if not path.is_dir():
+        return Path(shutil.copy2(path, copy))
+    shutil.copytree(path, copy, symlinks=True)
+    for link in list(filter(Path.is_symlink, copy.rglob("*"))):
+        original = path / link.relative_to(copy)
+        # A link that leads out of the copy would let a program harm what it leads to.
+        if original.exists() and not link.resolve().is_relative_to(copy.resolve()):
+            link.unlink()
+            (shutil.copytree if original.is_dir() else shutil.copy2)(original, link)
+    return copy
 
 
 def digest_of_file(file: Path) -> str:

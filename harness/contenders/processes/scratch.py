@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from errno import EDQUOT, ENOSPC
 from pathlib import Path
-from stat import S_ISREG
+from stat import S_ISREG, S_IXUSR
 from typing import TypeVar
 
 from harness.contenders.processes.guard import TOOL_FOLDER
@@ -124,15 +124,25 @@ class Scratch:
             for path in now.keys() | self._before.keys():
                 stamp, before = now.get(path), self._before.get(path)
                 if stamp != before and (stamp or before) and not path.is_relative_to(self._output):
-                    left[path] = Role.EDITED_INPUT if path in self._given else Role.BESIDE
+                    left[path] = Role.EDITED_INPUT if self._is_of_input(path) else Role.BESIDE
         return dict(sorted(left.items(), key=lambda item: item[0]))
+
+    def _is_of_input(self, path: Path) -> bool:
+        """Tell whether a file was handed over, or lies in a folder that was."""
+        top = Path(*path.relative_to(self._folder).parts[:2])
+        return self._folder / top in self._given
 
     def _listing(self) -> bytes:
         def line(path: Path) -> str:
-            mark = f" -> {path.readlink()}" if path.is_symlink() else "/" * path.is_dir()
+            mark = f" -> {path.readlink()}" if path.is_symlink() else _mark_of(path)
             return f"{path.relative_to(self._folder)}{mark}\n"
 
         return os.fsencode("".join(map(line, sorted(self._output.rglob("*")))))
+
+
+def _mark_of(path: Path) -> str:
+    """Mark a folder and a program as `ls -F` does."""
+    return "/" if path.is_dir() else "*" * bool(path.stat().st_mode & S_IXUSR)
 
 
 def _keep(file: Path, kept: Path) -> Path | None:

@@ -69,7 +69,7 @@ class Program(Contender):
         info = self._info()
         try:
             self._make_ready(timeout_s)
-            info = replace(info, version=self._version())
+            info = replace(info, version=self.published(self._version()))
         except TaskError as error:
             info = replace(info, problem=self.published(str(error)))
         digest = variables.digest_with(digest_of(self._files(self.folder)), self._secrets)
@@ -201,7 +201,7 @@ class Program(Contender):
             try:
                 lines.append(version_line(self._printed_by(command)))
             except TaskError as error:
-                lines.append(f"unknown version of {command[0]}. {self.published(str(error))}")
+                lines.append(f"unknown version of {command[0]}. {error}")
         return ", ".join(dict.fromkeys(line[:_MAX_VERSION_LENGTH] for line in lines if line))
 
     def _printed_by(self, command: Sequence[str]) -> bytes:

@@ -6,13 +6,16 @@ import secrets
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from harness.contenders.processes.sources import fill_once
 from heartclass.io.files import cache_folder
 
 HIDDEN = "…"
-_MIN_SECRET_LENGTH = 4  # A shorter value, such as 1 or C, would be found in any message.
+_MIN_SECRET_LENGTH = 5  # A shorter value, such as 1 or true, would be found in any message.
+_MIN_FRAGMENT_LENGTH = 8  # Of a longer one, which a message may have cut short or filled in.
 
 
 def shown(template: str, matrix: Mapping[str, str]) -> str:
@@ -23,10 +26,15 @@ def shown(template: str, matrix: Mapping[str, str]) -> str:
 
 
 def without_values(text: str, variables: Mapping[str, str]) -> str:
-    for name, value in sorted(variables.items(), key=lambda item: -len(item[1])):
-        if len(value) >= _MIN_SECRET_LENGTH:
-            text = text.replace(value, f"${name}")
-    return text
+    """Put a variable's name in place of each stretch of text that is a part of its value."""
+    owners: list[str | None] = [None] * len(text)
+    for name, value in variables.items():
+        if (length := min(len(value), _MIN_FRAGMENT_LENGTH)) >= _MIN_SECRET_LENGTH:
+            for at in range(len(text) - length + 1):
+                if text[at : at + length] in value:
+                    owners[at : at + length] = [name] * length
+    stretches = groupby(zip(owners, text, strict=True), itemgetter(0))
+    return "".join(f"${name}" if name else "".join(c for _, c in of) for name, of in stretches)
 
 
 def digest_with(digest: str, variables: Mapping[str, str]) -> str:

@@ -38,7 +38,7 @@ class ExportedProgram(Program):
     is_redefined: bool  # Whether its commands or variables differ from today's.
     keeps_build: bool = False  # A resumed run must time the very programs that it began with.
     problem: str | None = None
-    advice_if_failing: str = " It runs in an export, which lacks the files that git ignores."
+    advice_if_failing: str = " It runs in an export, which has no .git and no ignored files."
     # Its build fills these in: the repository's files that it opened, and the programs that it
     # wrote elsewhere.
     built_from: set[str] = field(default_factory=set, init=False, compare=False)

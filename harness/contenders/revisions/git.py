@@ -127,11 +127,20 @@ def working_files(repository: Path) -> dict[str, bool]:
 
 
 def export_working_tree(repository: Path, folder: Path) -> None:
-    """Copy the working files. Tracked ones get a new date, so that make rebuilds stale products."""
-    for name, is_tracked in working_files(repository).items():
+    """Copy the working files with their dates, by which make rebuilds what it would by hand.
+
+    Untracked files are dated back behind the tracked ones, since they may be stale products.
+    """
+    files = working_files(repository)
+    dates_ns = {name: (repository / name).lstat().st_mtime_ns for name in files}
+    oldest_tracked_ns = min((dates_ns[name] for name in files if files[name]), default=0)
+    newest_other_ns = max((dates_ns[name] for name in files if not files[name]), default=0)
+    back_ns = max(0, newest_other_ns - oldest_tracked_ns + 10**9)
+    for name, is_tracked in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        copy = shutil.copy if is_tracked else shutil.copy2
-        copy(repository / name, folder / name, follow_symlinks=False)
+        shutil.copy(repository / name, folder / name, follow_symlinks=False)
+        date_ns = max(0, dates_ns[name] - back_ns * (not is_tracked))
+        os.utime(folder / name, ns=(date_ns, date_ns), follow_symlinks=False)
 
 
 def _is_checked_out(submodule: Path) -> bool:

@@ -5,6 +5,7 @@ import json
 import sys
 
 import pytest
+from fake_contenders import needs
 from support import cli
 from user_workloads import SORT, commit, git, shell, write_job
 
@@ -59,6 +60,17 @@ def test_each_version_has_its_own_cache(cache, repo, tmp_path, monkeypatch):
     (repo / "mine.sh").write_text(script.format(cache, "new"))
     assert r"line 2: 'old\n' against 'new\n'" in gate(repo, status=1)
     assert not (home / "memo").exists()
+
+
+@needs("make")
+def test_make_rebuilds_what_it_would_by_hand_and_any_untracked_product(repo):
+    rules = "mine.sh: table\n\techo 'cat table >$$2' >$@\ntable: spec\n\tcp spec table\n"
+    start(
+        repo, {"mine": MINE | {"build": ["make"]}}, {"Makefile": rules, "spec": "1", "table": "1"}
+    )
+    (repo / "spec").write_text("2")
+    (repo / "mine.sh").write_text("echo stale >$2")
+    assert "'1' against '2'" in gate(repo, status=1)
 
 
 def test_a_submodule_is_exported_at_each_sides_commit(repo, tmp_path):

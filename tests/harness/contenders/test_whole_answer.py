@@ -82,6 +82,34 @@ def test_an_input_and_an_output_may_be_folders(tmp_path):
     assert "on 2 inputs" in check(tmp_path, {"sort": RIGHT}, inputs=["data/*"])
 
 
+def test_all_that_happens_in_a_folder_counts(tmp_path):
+    def on_folder(status, **scripts):
+        tables = {n: {"run": ["sh", "-c", s, "sh", "{input}"]} for n, s in scripts.items()}
+        return check(tmp_path, tables, inputs=["data"], status=status)
+
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/inside").symlink_to("a.txt")
+    (tmp_path / "data/outside").symlink_to(tmp_path / "contenders.toml")
+    on_folder(0, a="echo inside", b='cd "$1"; echo >outside; find * -type l')
+    assert "[" in (tmp_path / "contenders.toml").read_text()
+    on_folder(0, a='rm "$1/b.txt"', b='unlink "$1/b.txt"')
+    assert "has not changed" in on_folder(1, a='echo 1 >"$1/x"', b='echo 1 | tee "$1/x" >"$1/y"')
+    modes = {"a": 'mkdir "$2"; echo 1 >"$2/x"', "b": 'mkdir "$2"; echo 1 >"$2/x"; chmod +x "$2/x"'}
+    assert "x*" in check(tmp_path, modes, status=1)
+
+
+def test_no_part_of_a_value_reaches_a_message(tmp_path):
+    url = {"env": {"URL": "postgres://bob:hunter2@a-long-name-of-a-host/db_{n}"}}
+    programs = {
+        "a": shell('echo "$URL" >&2; echo {n} >"$2"')
+        | url
+        | {"version": ["sh", "-c", "echo $URL"]},
+        "b": shell('echo "$URL" >"$2"') | url,
+    }
+    output = check(tmp_path, programs, "--out", tmp_path / "run", params={"n": [1]}, status=1)
+    assert "hunter2" not in output + (tmp_path / "run/report.md").read_text()
+
+
 @only_on_linux
 @pytest.mark.parametrize("place", [".", "new/folder", "../outside"])
 @pytest.mark.parametrize("command", [["check"], ["bench", "--quick"]])
@@ -103,7 +131,7 @@ def test_a_file_that_each_writes_before_it_reads_may_be_shared(tmp_path):
 
 def test_an_inputs_index_is_copied_with_it_and_kept(tmp_path):
     (tmp_path / "data").mkdir()
-    for name in ("a.txt.fai", "a.dict", "a.other"):
+    for name in ("a.txt.fai", "a.dict", "a.other", "a.txt.gz"):
         (tmp_path / "data" / name).write_text("index\n")
         os.utime(tmp_path / "data" / name, (2e9, 2e9))
     programs = {
