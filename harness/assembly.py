@@ -1,5 +1,7 @@
 """Joining the parts: from a request to a suite, a plan and a run."""
 
+import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -32,6 +34,7 @@ from harness.runner.planners.history import plan_history
 from harness.runner.suite import Suite
 from harness.runner.user_suite import user_legend, user_suite
 from harness.runs import store
+from harness.runs.joining import joined
 from harness.runs.run import Run
 from harness.workloads.input_files import files_in
 from harness.workloads.protocol import Log
@@ -61,6 +64,7 @@ def suite_of(
         selection.contenders.files, dict(selection.workloads.definitions), catalogue()
     )
     names = _workload_names(selection.workloads.names, definitions)
+    definitions = definitions.narrowed(names)
     supplied = _supplied(selection, definitions, names)
     contender_names = selection.backends
     of_user = [workload for name, workload in definitions.workloads.items() if name in names]
@@ -88,7 +92,26 @@ def only_named(suite: Suite, name: str) -> Suite:
 
 
 def open_run(folder: Path) -> Run:
-    run = store.load_run(folder)
+    return _with_legend(store.load_run(folder))
+
+
+def joined_run(folders: Sequence[Path]) -> Run:
+    return _with_legend(joined([open_run(folder) for folder in folders]))
+
+
+def store_joined(run: Run, folders: Sequence[Path], out: Path, *, overwrite: bool) -> None:
+    """Store a joined run, with the wrong answers that its sources have kept."""
+    if any(out.resolve() == folder.resolve() for folder in folders):
+        raise InputError(f"{out} is one of the runs to join. Choose another --out.")
+    store.require_free(out, resume=False, overwrite=overwrite)
+    store.clear(out)
+    run.folder = out
+    store.save_whole(run)
+    for kept in filter(Path.is_dir, (folder / "differences" for folder in folders)):
+        shutil.copytree(kept, out / kept.name, dirs_exist_ok=True)
+
+
+def _with_legend(run: Run) -> Run:
     run.set_legend(user_legend(run) if run.settings.definitions else legend_of(run))
     return run
 
@@ -97,13 +120,13 @@ def _plan(suite: Suite, request: Request, log: Log) -> Plan:
     if isinstance(request, HistoryRequest):
         return plan_history(suite, request, log)
     if isinstance(request, CheckRequest):
-        planner = partial(plan_check, options=request)
+        planner = partial(plan_check, suite, options=request)
     else:
         suite = with_peers(suite) if request.peers else suite
-        planner = partial(plan_benchmark, options=request)
+        planner = partial(plan_benchmark, suite, options=request)
     if request.against:
         return plan_gate(suite, request, planner, log)
-    return planner(suite, lineup_of(suite, suite.standard, request.threads))
+    return planner(lineup_of(suite, suite.standard, request.threads))
 
 
 def _workload_names(names: tuple[str, ...], definitions: Definitions) -> tuple[str, ...]:

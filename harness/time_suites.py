@@ -68,6 +68,7 @@ def _commands_suite(request: CommandsRequest) -> Suite:
             name=name,
             workloads=(_WORKLOAD,),
             is_command=True,
+            stages=(_WORKLOAD,),
             command=command,
             ok_exit=statuses,
             home=workload.home,

@@ -11,28 +11,42 @@ from harness.cli.bench import present
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=options.FOLDER)
-@options.out(None, "Write here instead of into DIR.")
+@click.argument("folders", metavar="DIR...", type=options.FOLDER, nargs=-1, required=True)
+@options.out(None, "Write here instead of into DIR. Joined runs are stored here.")
 @options.overwrite
 @options.baseline
+@click.option("--title", help="The title of the report.")
 @options.as_json
 def report(
-    folder: Path, out: Path | None, overwrite: bool, baseline: str | None, as_json: bool
+    folders: tuple[Path, ...],
+    out: Path | None,
+    overwrite: bool,
+    baseline: str | None,
+    title: str | None,
+    as_json: bool,
 ) -> None:
-    """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML."""
-    from harness.assembly import open_run
+    """Make a stored run's tables and figures again: Markdown, CSV, LaTeX and HTML.
+
+    Several runs of the same workloads and inputs are joined into one, in --out.
+    """
+    from harness.assembly import joined_run, open_run, store_joined
     from harness.presentations import presentation_of
     from impls.errors import InputError
 
-    run = open_run(folder)
+    if folders[1:] and out is None:
+        raise InputError("Joining runs needs --out, for the joined run.")
+    run = joined_run(folders) if folders[1:] else open_run(folders[0])
+    run.title = title or run.title
     if baseline:
         if baseline not in (names := [contender.name for contender in run.contenders]):
             raise InputError(f"{baseline} is not in this run. Choose from {', '.join(names)}.")
         run.settings = replace(run.settings, baseline=baseline)
-    elsewhere = out is not None and out.resolve() != folder.resolve()
-    if out and elsewhere and not overwrite and any(out.glob("report.*")):
+    elsewhere = out is not None and out.resolve() != folders[0].resolve()
+    if out and folders[1:]:
+        store_joined(run, folders, out, overwrite=overwrite)
+    elif out and elsewhere and not overwrite and any(out.glob("report.*")):
         raise InputError(f"{out} already holds a report. Choose another --out, or --overwrite it.")
-    present(presentation_of(run), out or folder, as_json)
+    present(presentation_of(run), out or folders[0], as_json)
 
 
 @click.command()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from harness.contenders.processes.guard import Workspace
 from harness.contenders.processes.metering import Timing
@@ -32,6 +32,11 @@ class Declaration:
     is_in_caller: bool = False  # It is a function, and runs in the process that handed it over.
     command: tuple[str, ...] = ()
     build: tuple[str, ...] = ()
+    # By workload, where a table gives them. `command` and `build` are then the first of each.
+    commands: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    builds: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    self_timed: str | None = None  # With None, the workload's keys apply.
+    time_unit: str | None = None
     normalise: tuple[str, ...] = ()
     preparation: tuple[str, ...] = ()
     env: dict[str, str] = field(default_factory=dict)
@@ -49,6 +54,13 @@ class ContenderInfo(Declaration):
     baseline_for: str | None = None  # The contender of which it is another revision.
     skips: dict[str, str] = field(default_factory=dict)  # Why it sits a workload out.
     problem: str | None = None  # Why it cannot run at all.
+    problems: dict[str, str] = field(default_factory=dict)  # Why it cannot do single workloads.
+    uninstalled: tuple[str, ...] = ()  # The workloads for which its problem is a missing tool.
+    source_digest: str = ""  # Of only those files that its commands and `sources` name.
+    machine: int = 0  # Among those of joined runs.
+
+    def problem_in(self, workload: str) -> str | None:
+        return self.problem or self.problems.get(workload)
 
     def serves(self, workload: str) -> bool:
         return workload in self.workloads and workload not in self.skips
@@ -119,6 +131,7 @@ class Contender(Declaration, ABC):
     cache_variable: str | None = None  # It names the folder of its JIT compiler's cache.
     has_timer_in_this_process: bool = False
     advice_if_failing: str = ""
+    stage: str = ""  # The one workload that it stands for, if it is a `part`.
 
     @abstractmethod
     def prepare(self, timeout_s: float) -> ContenderInfo:
@@ -131,6 +144,10 @@ class Contender(Declaration, ABC):
     def info(self, **findings: Any) -> ContenderInfo:
         declared = {each.name: getattr(self, each.name) for each in fields(Declaration)}
         return ContenderInfo(**declared, **findings)
+
+    def part(self, workload: str) -> Self:
+        """Give the program that does a workload, which may be one of several."""
+        return self
 
     def published(self, text: str) -> str:
         """Take its secrets out of a message, which may go into a report."""

@@ -40,17 +40,20 @@ def few_calls(run: Run) -> list[str]:
 
 def machine(run: Run) -> list[str]:
     """Say in one line on what the run was timed, and how thoroughly."""
-    if not run.is_timed:
+    if not run.is_timed or run.by_machine[1:]:  # The verdict names each of several.
         return []
-    first, *others = _machines(run)
-    vectors = f" with {first[vector_levels.LEVEL_KEY]}" if vector_levels.LEVEL_KEY in first else ""
-    where = f"{first['processor']}{vectors}, {first['cores']} cores, {first['system']}"
-    if others:
-        where = f"{len(others) + 1} kinds of machine, which the table of machines lists"
     counts = run.settings.thread_counts or list(filter(None, [run.settings.threads]))
     threads = f"{' or '.join(map(str, counts))} thread{'s' * (counts != [1])}"
     rounds = f"{run.rounds_timed} round{'s' * (run.rounds_timed != 1)}"
-    return [f"Measured on {where}: {rounds}, {threads if counts else 'no limit on threads'}."]
+    return [f"Measured on {place(run)}: {rounds}, {threads if counts else 'no limit on threads'}."]
+
+
+def place(run: Run) -> str:
+    first, *others = _machines(run)
+    if others:
+        return f"{len(others) + 1} kinds of machine, which the table of machines lists"
+    vectors = f" with {first[vector_levels.LEVEL_KEY]}" if vector_levels.LEVEL_KEY in first else ""
+    return f"{first['processor']}{vectors}, {first['cores']} cores, {first['system']}"
 
 
 def _machines(run: Run) -> list[dict[str, str]]:

@@ -7,6 +7,7 @@ from harness.contenders.measures import WALL, measures
 from harness.runs.cells import ALL, Row, as_stored, timed_cells
 from harness.runs.run import Run
 from harness.stats import figures, statistics
+from harness.stats.league import overall_ratios
 from harness.stats.ratios import Ratio, ratios_of
 from harness.stats.statistics import Estimate
 
@@ -19,11 +20,21 @@ class Records(NamedTuple):
 
 
 def timing_records(run: Run) -> Records:
+    sides = [_timings_of(side, run) for side in run.by_machine]
+    return Records(sides[0].header, [row for side in sides for row in side.rows])
+
+
+def _timings_of(run: Run, whole: Run) -> Records:
     others = [each for each in measures().values() if each.is_routine and each != WALL]
     others += [] if run.measure.is_routine else [run.measure]
     header = ["package", "backend", "stage", "median_s", "low_s", "high_s"]
     header += ["estimate_s", "estimate_low_s", "estimate_high_s"]
     header += [*(measure.column for measure in others), "mean_s", "min_s", "max_s"]
+    has_peers = not all(contender.exact for contender in whole.contenders)
+    has_own_times = any(
+        whole.is_self_timed(w, c.name) for c in whole.contenders for w in c.workloads
+    )
+    header += ["share_differing"] * has_peers + ["self_timed"] * has_own_times
 
     def record(row: Row, workload: str, name: str) -> list[object]:
         samples = row.cells[workload][name].samples
@@ -34,7 +45,9 @@ def timing_records(run: Run) -> Records:
             figure = figures.of_cell(row, workload, name, measure)
             fields.append(figure and (round if measure.repeats_within else as_stored)(figure.value))
         times = [seconds for sample in samples for seconds in sample.times]
-        return [*fields, as_stored(fmean(fmean(s.times) for s in samples)), min(times), max(times)]
+        fields += [as_stored(fmean(fmean(s.times) for s in samples)), min(times), max(times)]
+        fields += [row.cells[workload][name].share_differing] * has_peers
+        return fields + [int(run.is_self_timed(workload, name))] * has_own_times
 
     rows = [
         record(row, workload, name)
@@ -52,7 +65,7 @@ def ratio_record(ratio: Ratio) -> list[object]:
 
 
 def ratio_records(run: Run) -> Records:
-    rows = list(map(ratio_record, ratios_of(run)))
+    rows = list(map(ratio_record, ratios_of(run) + overall_ratios(run)))
     return Records(list(RATIO_HEADER), rows)
 
 

@@ -20,9 +20,10 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from harness.contenders.protocol import ContenderInfo
+from harness.report import summary
 from harness.report.formats import Chart
-from harness.report.table import printable
+from harness.report.table import DIFFERING_MARK, SELF_TIMED_MARK, printable
+from harness.runs.run import Run
 
 # Okabe and Ito's palette and three of Tol's muted colours, which are made for colour-blind readers.
 COLOURS = (
@@ -90,7 +91,7 @@ def legend_height(labels: Sequence[str]) -> float:
     return _LINE_HEIGHT * (ceil(len(labels) / _legend_columns(labels)) + 0.5)
 
 
-def add_legend(panel: SubFigure, keys: Sequence[Artist], labels: Sequence[str]) -> None:
+def add_legend(panel: Figure | SubFigure, keys: Sequence[Artist], labels: Sequence[str]) -> None:
     style: Any = {"fontsize": 8, "frameon": False, "columnspacing": 1, "handletextpad": 0.4}
     panel.legend(keys, labels, loc="outside lower center", ncols=_legend_columns(labels), **style)
 
@@ -186,7 +187,10 @@ def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= length else f"{text[: length // 2]}…{text[-length // 2 :]}"
 
 
-def label_of(contender: ContenderInfo) -> str:
-    remarks = ["peer"] * (not contender.exact) + ["with start-up"] * contender.is_command
-    name = shortened(contender.name)
-    return f"{name} ({', '.join(remarks)})" if remarks else name
+def label_of(run: Run, name: str) -> str:
+    contender = run.contender(name)
+    marks = summary.remark_on(run, contender.workloads, name, run.rows)
+    start = "self-timed" if SELF_TIMED_MARK in marks else "with start-up"
+    remarks = ["peer"] * (not contender.exact) + ["another answer"] * (DIFFERING_MARK in marks)
+    remarks += [start] * contender.is_command
+    return f"{shortened(name)} ({', '.join(remarks)})" if remarks else shortened(name)

@@ -9,20 +9,30 @@ from harness.report.history_chart import history_chart
 from harness.report.pages import report_page
 from harness.report.presentation import Presentation
 from harness.report.pyperf_files import pyperf_files
-from harness.report.run import Report, asks_for_ratios
+from harness.report.run import Report, asks_for_ratios, on_machine
+from harness.stats.league import league_of
 from heartclass.io.files import write_files
 from heartclass.io.tables.write import format_csv
 
 
 def write_report(report: Report, folder: Path) -> None:
-    run, body, setup = report.run, report.body, report.presentation.setup_table()
-    title = "heartclass benchmark" if run.is_timed else "heartclass check"
-    tables = [t for t in (body.summary, setup, *body.tables, *body.details) if t.rows]
+    run, body, sides = report.run, report.body, report.presentation.by_machine
+    title = run.title or ("heartclass benchmark" if run.is_timed else "heartclass check")
+    setups = [side.setup_table() for side in sides]
+    if sides[1:]:
+        setups = [on_machine(table, number) for number, table in enumerate(setups, 1)]
+    tables = [t for t in (*body.summaries, *setups, *body.tables, *body.details) if t.rows]
     readable = [table.for_readers() for table in tables]
-    summaries = readable[: bool(body.summary.rows)]
+    summaries = readable[: sum(bool(table.rows) for table in body.summaries)]
     pictures = []  # The first answers the run's question.
     if run.settings.history:
         pictures = [history_chart(run, run.settings.history)]
+    elif run.is_timed and sides[1:]:
+        pictures = [
+            chart._replace(key=f"{chart.key}-machine-{n}", title=f"Machine {n}. {chart.title}")
+            for n, side in enumerate(sides, 1)
+            for chart in _charts_of_speed(side)[:1]
+        ]
     elif run.is_timed:
         pictures = _charts_of_speed(report.presentation)
     remarks = [formats.Paragraphs("Warnings and notes", report.warnings)] * bool(report.warnings)
@@ -56,4 +66,6 @@ def _charts_of_speed(presentation: Presentation) -> list[Chart]:
     of_speed = [*presentation.charts(), charts.speed_up_chart(run), forest_plot(run)]
     if asks_for_ratios(run):
         of_speed.reverse()
+    if league := league_of(run):
+        return list(filter(None, [charts.league_chart(run, league), charts.scaling_chart(run)]))
     return list(filter(None, [*of_speed, charts.lines_chart(run), charts.scaling_chart(run)]))

@@ -65,7 +65,7 @@ def forest_plot(run: Run) -> Chart | None:
 
 def _panel_title(run: Run, workload: str, pairs: _Pairs) -> str:
     baselines = {baseline for _, baseline in pairs}
-    against = f", against {label_of(run.contender(min(baselines)))}" * (len(baselines) == 1)
+    against = f", against {label_of(run, min(baselines))}" * (len(baselines) == 1)
     return run.legend.title_of(workload) + against
 
 
@@ -74,7 +74,7 @@ def _headings(run: Run, pairs: _Pairs) -> list[list[str]]:
     has_several_baselines = len({baseline for _, baseline in pairs}) > 1
     headings = []
     for (name, baseline), (*_, overall) in pairs.items():
-        who = label_of(run.contender(name)) + f" / {shortened(baseline)}" * has_several_baselines
+        who = label_of(run, name) + f" / {shortened(baseline)}" * has_several_baselines
         result = in_words(overall.estimate, run.measure)
         headings.append(wrap(f"{who}: {result}", _HEADING_CHARACTERS, break_on_hyphens=False))
     return headings

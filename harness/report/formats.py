@@ -55,6 +55,8 @@ _LATEX = {
     "→": r"$\to$",
     "…": r"\dots{}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "≠": r"$\neq$",
     "±": r"$\pm$",
     "µ": r"$\mu$",
     "²": r"\textsuperscript{2}",

@@ -80,7 +80,7 @@ def scaling_table(run: Run, series: Series) -> Table:
     title = f"{series.title(run)}: {measure.stored_unit.word} against {series.unit}"
     table = Table(key, title, [series.unit, *names], summary_rows=1, measure=measure)
     for size, row in series.rows.items():
-        shown = (summary.figure_of(row, series.workload, name, measure) for name in names)
+        shown = (summary.figure_of(run, row, series.workload, name, measure) for name in names)
         table.add_row(f"{size:.15g}", *shown)
     table.rows.append(["exponent", *exponents(series, names)])
     table.notes.append(exponent_note(run, series))

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from harness.report import costs, summary, times
 from harness.report.exports import Records
@@ -10,6 +10,7 @@ from harness.report.formats import Chart
 from harness.report.table import Table
 from harness.runs.cells import Row
 from harness.runs.run import Run
+from harness.stats.league import league_of
 
 
 class Presentation:
@@ -20,13 +21,23 @@ class Presentation:
     def __init__(self, run: Run) -> None:
         self.run = run
 
+    @property
+    def by_machine(self) -> list[Self]:
+        return [type(self)(side) for side in self.run.by_machine]
+
     def agreement(self, names: Sequence[str], rows: Sequence[Row]) -> str:
         """Say that these contenders were verified on these inputs."""
         if not all(rule.get("checked", True) for rule in self.run.settings.definitions.values()):
             return "The answers were not compared, so the contenders may be doing different jobs."
         count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
+        if (workloads := len(self.run.settings.definitions)) > 1:
+            count = f"{workloads} workloads"
         if len(names) > 1:
             return f"All {len(names)} contenders agree on {count}."
+        if all(rule["reference"] == names[0] for rule in self.run.settings.definitions.values()):
+            advice = " To compare variants, give each as a command of its own, or use a matrix."
+            has_variants = any("=" in row.name for row in rows)
+            return f"No answer was checked, since {names[0]} is alone.{advice * has_variants}"
         return f"{names[0]} gives the reference's output on {count}."
 
     def confirmations(self) -> list[str]:
@@ -40,6 +51,8 @@ class Presentation:
         return summary.setup_table(self.run, facts)
 
     def time_table(self, workload: str) -> Table:
+        if league_of(self.run) and times.has_one_input(self.run, workload):
+            return times.one_input_table(self.run, workload)
         return times.time_table(self.run, workload)
 
     def cost_table(self) -> Table:
@@ -80,5 +93,6 @@ def _comparison_in_words(rule: Mapping[str, Any]) -> str:
         how = f"as numbers, with a tolerance of {rule['tolerance']:g}"
     after = f", after {shlex.join(rule['normalise'])}" if "normalise" in rule else ""
     after += ", without other files" * rule.get("ignore_changes", False)
+    after += f", and timed by the line {rule['self_timed']}" if "self_timed" in rule else ""
     before = f"prepared by {shlex.join(rule['prepare'])}, and " if "prepare" in rule else ""
     return f"{before}compared with {rule['reference']}, {how}{after}"

@@ -1,6 +1,7 @@
 """What is said about a run: its verdict and its tables, in their order."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from harness.contenders.measures import measures
 from harness.report import (
@@ -14,19 +15,21 @@ from harness.report import (
     summary,
     times,
 )
+from harness.report.league import league_table
 from harness.report.presentation import Presentation
 from harness.report.table import Table
 from harness.report.verdict import failures, findings, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
+from harness.stats.league import league_of
 
 
 @dataclass(frozen=True)
 class Body:
     """The part of a report that depends on the kind of run."""
 
-    summary: Table
-    brief: Table  # The one table for a pull request.
+    summaries: list[Table]  # One for each machine, as all of these have.
+    briefs: list[Table]  # For a pull request.
     tables: list[Table] = field(default_factory=list)
     details: list[Table] = field(default_factory=list)  # These are left out of the terminal.
     records: dict[str, exports.Records] = field(default_factory=dict)  # CSV files, by name.
@@ -43,7 +46,8 @@ class Report:
         if self.run.settings.history:
             self.body = _of_history(self.run, self.run.settings.history)
         else:
-            self.body = (_of_benchmark if self.run.is_timed else _of_check)(presentation)
+            of_kind = _of_benchmark if self.run.is_timed else _of_check
+            self.body = _together([of_kind(side) for side in presentation.by_machine])
 
     @property
     def verdict(self) -> list[str]:
@@ -68,7 +72,7 @@ class Report:
 
         A note that several tables have stays with the last of them.
         """
-        chosen = self.body.short_form or [*self.body.tables, self.body.summary]
+        chosen = self.body.short_form or [*self.body.tables, *self.body.summaries]
         tables = [table.for_readers() for table in chosen if table.rows]
         last_with = {note: at for at, table in enumerate(tables) for note in table.notes}
         return [
@@ -81,7 +85,29 @@ class Report:
 
     def in_brief(self) -> str:
         lines = self.findings + conditions.machine(self.run) + self.warnings
-        return brief.as_markdown(lines, self.body.brief)
+        return brief.as_markdown(self.run.title or "heartclass", lines, self.body.briefs)
+
+
+def _together(bodies: list[Body]) -> Body:
+    """Put the tables of several machines one after the other."""
+    if not bodies[1:]:
+        return bodies[0]
+    kinds = "summaries", "briefs", "tables", "details", "short_form"
+    lists: dict[str, Any] = {
+        kind: [
+            on_machine(table, n)
+            for n, body in enumerate(bodies, 1)
+            for table in getattr(body, kind)
+        ]
+        for kind in kinds
+    }
+    return Body(**lists)
+
+
+def on_machine(table: Table, number: int) -> Table:
+    return replace(
+        table, key=f"{table.key}-machine-{number}", title=f"Machine {number}. {table.title}"
+    )
 
 
 def _of_check(presentation: Presentation) -> Body:
@@ -94,7 +120,7 @@ def _of_check(presentation: Presentation) -> Body:
         summary.skip_table(run),
     ]
     in_brief = ratios.ratio_table(run) if run.older_versions else verified
-    return Body(verified, in_brief, tables, [summary.machine_table(run)])
+    return Body([verified], [in_brief], tables, [summary.machine_table(run)])
 
 
 def _of_benchmark(presentation: Presentation) -> Body:
@@ -123,27 +149,33 @@ def _of_benchmark(presentation: Presentation) -> Body:
     exceptions = [presentation.difference_table(), summary.skip_table(run)]
     tables += [*sizes, *exceptions]
     details.append(summary.machine_table(run))
-    first = summary.summary_table(run)
+    league = league_of(run)
+    first = league_table(run, league) if league else summary.summary_table(run)
     short_form = [*sizes, *exceptions, *_times_in_short(run)] if run.settings.definitions else []
+    short_form += [first] * bool(league)
     for table in (first, *tables, *details, *short_form):
         _note_outside_timing(run, table)
-    in_brief = ratios.ratio_table(run) if run.older_versions else summary.summary_table(run)
-    return Body(first, in_brief, tables, details, short_form=short_form)
+    in_brief = ratios.ratio_table(run) if run.older_versions else first
+    return Body([first], [in_brief], tables, details, short_form=short_form)
 
 
 def _times_in_short(run: Run) -> list[Table]:
     """Give one table for each of a user's workloads, with only the notes that it cannot lack."""
-    if len(run.rows) == len(run.called_workloads) == 1:
-        return [times.one_input_table(run, run.main_workload)]
-    return [times.time_table(run, workload, in_short=True) for workload in run.called_workloads]
+    several = [each for each in run.called_workloads if not times.has_one_input(run, each)]
+    # With one input, a column of the league table has the times.
+    single = (
+        [] if league_of(run) else [each for each in run.called_workloads if each not in several]
+    )
+    tables = [times.one_input_table(run, workload) for workload in single]
+    return tables + [times.time_table(run, workload, in_short=True) for workload in several]
 
 
 def _of_history(run: Run, commits: History) -> Body:
     records = history.records(run, commits)
     changes = [dict(zip(records.header, row, strict=True)) for row in records.rows if row[-1]]
     return Body(
-        history.table(run, commits),
-        history.table(run, commits, only_changes=True),
+        [history.table(run, commits)],
+        [history.table(run, commits, only_changes=True)],
         records={"history.csv": records},
         json_fields={"changes": changes},
     )

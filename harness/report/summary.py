@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from harness.contenders.measures import Measure
@@ -12,13 +12,14 @@ from harness.contenders.programs.variables import HIDDEN
 from harness.contenders.protocol import ContenderInfo
 from harness.report.table import (
     BOLD_NOTE_START,
+    DIFFERING_MARK,
     NOTHING,
+    SELF_TIMED_MARK,
     UNIT,
     UNSTEADY_NOTE,
     Amount,
+    Gain,
     Table,
-    as_ratio,
-    interval,
     number,
     percent,
 )
@@ -28,6 +29,7 @@ from harness.stats import figures, hidden_work, pairs, steadiness
 from harness.stats.ratios import overall_ratio
 from harness.stats.statistics import Estimate
 
+NO_PROGRAM = "no such program"
 _ENDINGS = {
     Ending.NARROW: ", ended as the intervals were narrow enough",
     Ending.TIME: ", ended by the time budget",
@@ -41,12 +43,49 @@ def bold_note(run: Run) -> str:
     return f"{BOLD_NOTE_START} {best}, with any that cannot be told from it."
 
 
-def figure_of(row: Row, workload: str, name: str, measure: Measure) -> str | Amount:
+def figure_of(run: Run, row: Row, workload: str, name: str, measure: Measure) -> str | Amount:
     """Give what every table shows for a cell: its figure, or else why it has none."""
     if estimate := figures.of_cell(row, workload, name, measure):
-        return Amount(estimate)
-    cell = row.cell(workload, name)
-    return NOTHING if cell is None or cell.status == Status.OK else str(cell.status)
+        return Amount(estimate, remark=remark_on(run, [workload], name, [row]))
+    return why_no_figure(run, workload, name, [row])
+
+
+def why_no_figure(run: Run, workload: str, name: str, rows: Sequence[Row]) -> str:
+    """Give the label of a contender's worst cell on these rows."""
+    if workload not in run.contender(name).workloads:
+        return NO_PROGRAM if run.settings.definitions else NOTHING
+    cells = filter(None, (row.cell(workload, name) for row in rows))
+    untimed = [cell for cell in cells if cell.status != Status.OK and cell.reason != NOT_ITS_INPUT]
+    return (
+        min(untimed, key=lambda cell: list(Status).index(cell.status)).label if untimed else NOTHING
+    )
+
+
+def remark_on(run: Run, workloads: Sequence[str], name: str, rows: Sequence[Row]) -> str:
+    """Mark a time that a program has printed itself, or that went with another answer."""
+    parts = [part for workload in workloads for part in run.legend.parts_of(workload)]
+    differs = any(cell.share_differing for part in parts for cell in timed_cells(rows, part, name))
+    is_own = run.measure.is_speed and any(run.is_self_timed(part, name) for part in parts)
+    return SELF_TIMED_MARK * is_own + DIFFERING_MARK * differs
+
+
+def mean_cells(run: Run, workload: str) -> dict[str, str | Amount]:
+    """Give each contender's mean on a workload, or else why it has none."""
+    means = {each.name: mean_time(run, workload, each.name) for each in run.contenders}
+    able = contestants(run, workload)
+    leaders, marked = fastest(run, run.rows, workload, able), unsteady(run, workload)
+    # The leaders count each input alike. Bold must not contradict the means that are shown.
+    values = {name: mean.value for name in able if (mean := means[name])}
+    if min(values, key=values.__getitem__, default=None) not in leaders:
+        leaders = []
+    return {
+        name: Amount(
+            mean, False, name in leaders, name in marked, remark_on(run, [workload], name, run.rows)
+        )
+        if mean
+        else why_no_figure(run, workload, name, run.rows)
+        for name, mean in means.items()
+    }
 
 
 def peak_mib(rows: Sequence[Row], workloads: Sequence[str], name: str) -> float | None:
@@ -92,7 +131,12 @@ def unsteady(run: Run, workload: str) -> set[str]:
 
 def outside_note(run: Run) -> list[str]:
     """Return a note that names the commands, if the run has any."""
-    outside = [each.name for each in run.contenders if each.is_command]
+    commands = (each for each in run.contenders if each.is_command)
+    outside = [
+        c.name for c in commands if not all(run.is_self_timed(w, c.name) for w in c.workloads)
+    ]
+    if any(run.is_self_timed(w, n) for n in outside for w in run.contender(n).workloads):
+        return ["A command's time without ‡ is taken from outside, with start-up and files."]
     if len(outside) == len(run.contenders):
         return ["All are timed from outside, with start-up and files."]
     return [f"Timed from outside, with start-up and files: {', '.join(outside)}."] * bool(outside)
@@ -125,6 +169,10 @@ def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:
         return None
     gain = overall_ratio(run, workload, slow, fast)
     return Estimate(1.0) if gain and slow == fast else gain
+
+
+def gain_cells(gain: Estimate | None, remark: str = "") -> tuple[Gain, Gain]:
+    return Gain(gain, remark=remark), Gain(gain, as_interval=True)
 
 
 def why_ratios_differ(run: Run) -> list[str]:
@@ -176,21 +224,12 @@ def summary_table(run: Run) -> Table:
     table.headings = {
         at: f"{run.legend.title_of(s)}, {UNIT}" for at, s in enumerate(workloads, first_time)
     }
-    leaders = {each: fastest(run, run.rows, each, contestants(run, each)) for each in workloads}
-    marked = {each: unsteady(run, each) for each in workloads}
+    columns = [mean_cells(run, each) for each in workloads]
     for name in (contender.name for contender in run.contenders):
-        means = [
-            Amount(
-                mean_time(run, each, name),
-                is_best=name in leaders[each],
-                is_unsteady=name in marked[each],
-            )
-            for each in workloads
-        ]
-        if any(mean.estimate for mean in means):
+        if set(means := [column[name] for column in columns]) != {NOTHING}:
             names = [name, phrases.get(name, "")][: len(texts)]
             gain, peak = speed_up(run, main, slowest, name), peak_mib(run.rows, [main], name)
-            table.add_row(*names, as_ratio(gain), *means, number(peak))
+            table.add_row(*names, Gain(gain), *means, number(peak))
     table.notes.append(
         f"{_figures(run)} are means per {run.legend.input_noun}. The {measure.gain} is on "
         f"{run.legend.title_of(main)}, against {slowest}."
@@ -212,7 +251,8 @@ def agreement_table(run: Run) -> Table:
         for workload in workloads:
             cells = filter(None, (row.cell(workload, contender.name) for row in run.rows))
             tried = [cell.status == Status.OK for cell in cells if cell.status != Status.SKIPPED]
-            counts.append(f"{sum(tried)} of {len(tried)}" if tried else NOTHING)
+            why = why_no_figure(run, workload, contender.name, run.rows)
+            counts.append(f"{sum(tried)} of {len(tried)}" if any(tried) else why)
         table.rows.append([contender.name, *counts])
     return table
 
@@ -233,18 +273,15 @@ def workload_table(run: Run) -> Table:
     table.headings = {2: f"mean {measure.noun}, {UNIT}", 7: f"CPU, {UNIT}"}
     baselines = {workload: baseline(run, workload) for workload in run.settings.workloads}
     for workload, slowest in baselines.items():
-        leaders = fastest(run, run.rows, workload, contestants(run, workload))
-        marked = unsteady(run, workload)
-        for name in run.names_in(workload):
+        for name, mean in mean_cells(run, workload).items():
             if counts := {len(cell.samples) for cell in timed_cells(run.rows, workload, name)}:
                 processes = "–".join(map(str, sorted({min(counts), max(counts)})))
-                mean, gain = mean_time(run, workload, name), speed_up(run, workload, slowest, name)
-                time = Amount(mean, is_best=name in leaders, is_unsteady=name in marked)
-                gains = as_ratio(gain), interval(gain)
+                bounds = Amount(mean_time(run, workload, name), as_interval=True)
+                gains = gain_cells(speed_up(run, workload, slowest, name))
                 others = beside_wall_time(run, workload, name)
-                table.add_row(
-                    workload, name, time, Amount(mean, as_interval=True), *gains, processes, *others
-                )
+                table.add_row(workload, name, mean, bounds, *gains, processes, *others)
+            elif mean != NOTHING:
+                table.add_row(workload, name, mean, *[NOTHING] * 6)
     table.notes.append(
         f"{_figures(run)} are means over the {run.legend.input_noun}s. "
         f"{measure.gain.capitalize()}s are geometric means of paired ratios, "
@@ -257,14 +294,14 @@ def workload_table(run: Run) -> Table:
 def variant_table(run: Run) -> Table:
     """Set each variant of a matrix, or each thread count, against the first of its family."""
     header = ["stage", "variant", "against", "gain", interval_heading(run)]
-    table = Table("variants", "Gain of each variant", header, text_columns=3)
+    table = Table("variants", "Gain of each variant", header, text_columns=3, measure=run.measure)
     for workload in run.settings.workloads:
         firsts: dict[str, str] = {}
         for name in run.names_in(workload):
             if (family := run.contender(name).variant_of) and timed_cells(run.rows, workload, name):
                 first = firsts.setdefault(family, name)
                 if name != first and (gain := speed_up(run, workload, first, name)):
-                    table.rows.append([workload, name, first, as_ratio(gain), interval(gain)])
+                    table.add_row(workload, name, first, *gain_cells(gain))
     meaning = "twice as fast" if run.measure.is_speed else f"half the {run.measure.noun}"
     table.notes.append(f"A gain of 2 means {meaning}. It is a paired ratio.")
     return table
@@ -273,12 +310,13 @@ def variant_table(run: Run) -> Table:
 def peer_table(run: Run) -> Table:
     factor = "times as fast" if run.measure.is_speed else run.measure.gain
     header = ["stage", "peer", run.legend.contender_noun, factor, interval_heading(run)]
-    table = Table("peers", "Against the peers", header, text_columns=3)
+    table = Table("peers", "Against the peers", header, text_columns=3, measure=run.measure)
     for workload in run.settings.workloads:
         for peer in run.names_in(workload, exact=False):
             for name in run.names_in(workload, exact=True):
                 if gain := speed_up(run, workload, peer, name):
-                    table.rows.append([workload, peer, name, as_ratio(gain), interval(gain)])
+                    remark = remark_on(run, [workload], peer, run.rows)
+                    table.add_row(workload, peer, name, *gain_cells(gain, remark))
     return table
 
 
@@ -309,6 +347,7 @@ def skip_table(run: Run) -> Table:
         for name, cell in cells.items()
         if cell.status == Status.SKIPPED
         and cell.reason != NOT_ITS_INPUT
+        and not cell.is_uninstalled
         and workload not in run.legend.totals
     )
     rows = [[*key, str(count)] for key, count in sorted(reasons.items())]
@@ -331,7 +370,10 @@ def setup_table(run: Run, of_suite: list[tuple[str, str]], noun: str = "") -> Ta
     """Describe the set-up. The `noun` follows the name of each contender that is no program."""
     settings, origin = run.settings, run.origin
     threads = ", ".join(map(str, settings.thread_counts or [settings.threads or "no limit"]))
-    facts = [*origin.machine.items(), ("started", run.started)]
+    facts = [
+        *origin.machine.items(),
+        ("started", ", ".join(s.started for s in run.sources) or run.started),
+    ]
     facts += [("commit", run.commit or "not a checkout"), *of_suite, ("threads", threads)]
     if run.activity:
         ending = _ENDINGS.get(run.ending or Ending.ROUNDS, "")
@@ -355,17 +397,23 @@ def _described(contender: ContenderInfo) -> str:
         for name, value in contender.env.items()
     )
     parts = [
-        shlex.join(contender.command),
-        contender.build and f"built by {shlex.join(contender.build)}",
+        _commands_in_words(contender.command, contender.commands),
+        contender.build and f"built by {_commands_in_words(contender.build, contender.builds)}",
         variables and f"with {variables}",
         contender.preparation and f"prepared by {shlex.join(contender.preparation)}",
         contender.normalise and f"its output passed through {shlex.join(contender.normalise)}",
+        contender.self_timed and f"timed by itself, in the line {contender.self_timed}",
         contender.cores and f"{contender.cores} core{'s' * (contender.cores > 1)}",
         contender.warmup_s and f"warm-up of at least {contender.warmup_s:g} s",
         contender.detail,
         contender.version,
     ]
     return "; ".join(str(part) for part in parts if part)
+
+
+def _commands_in_words(command: Sequence[str], table: Mapping[str, Sequence[str]]) -> str:
+    each = (f"{shlex.join(words)} for {workload}" for workload, words in table.items())
+    return ", ".join(each) or shlex.join(command)
 
 
 def _activity(run: Run) -> str:

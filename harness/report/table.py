@@ -4,15 +4,24 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import TypeVar
 
 import numpy as np
 
 from harness.contenders.measures import WALL, Measure
 from harness.stats.statistics import Estimate
 
+Item = TypeVar("Item")
+
 NOTHING = "–"
 NOISY_MARK, UNSTEADY_MARK = "*", "†"
 UNSTEADY_NOTE = f"{UNSTEADY_MARK} Not steady: its process was still getting faster."
+SELF_TIMED_MARK, DIFFERING_MARK = "‡", "≠"
+NOTES_OF_MARKS = {
+    SELF_TIMED_MARK: f"{SELF_TIMED_MARK} The time that the program printed, which may leave out "
+    "its start-up and files.",
+    DIFFERING_MARK: f"{DIFFERING_MARK} A peer that gave another answer.",
+}
 BOLD_NOTE_START = "Bold is the"
 UNIT = "{unit}"  # In a heading, it stands for the symbol of the table's unit.
 # These spaces are as wide as a digit and a decimal point. They align a number of fewer decimals.
@@ -30,9 +39,32 @@ class Amount:
     as_interval: bool = False
     is_best: bool = False
     is_unsteady: bool = False
+    remark: str = ""  # Any of the keys of NOTES_OF_MARKS.
 
     def __str__(self) -> str:
         return interval(self.estimate) if self.as_interval else central(self.estimate)
+
+
+@dataclass(frozen=True)
+class Gain:
+    """A cell that holds a speed-up or its interval. Readers get one below 1 as "198× slower"."""
+
+    estimate: Estimate | None
+    as_interval: bool = False
+    remark: str = ""
+
+    def __str__(self) -> str:
+        return interval(self.estimate) if self.as_interval else as_ratio(self.estimate)
+
+    def for_readers(self, measure: Measure) -> str:
+        if (
+            self.estimate is None
+            or as_ratio(self.estimate.inverse()) == "1.00"
+            or self.estimate.value > 1
+        ):
+            return str(self)
+        inverse = replace(self, estimate=self.estimate.inverse())
+        return str(inverse) if self.as_interval else f"{inverse}× {measure.worse}"
 
 
 @dataclass
@@ -47,9 +79,11 @@ class Table:
     noisy: set[tuple[int, int]] = field(default_factory=set)  # By row and column.
     unsteady: set[tuple[int, int]] = field(default_factory=set)
     bold: set[tuple[int, int]] = field(default_factory=set)
+    remarks: dict[tuple[int, int], str] = field(default_factory=dict)
     # Programs rely on the header and on seconds in the CSV file. `for_readers` applies these.
     headings: dict[int, str] = field(default_factory=dict)
     amounts: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    gains: dict[tuple[int, int], Gain] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)  # Of the contenders, by name.
     measure: Measure = WALL
 
@@ -62,10 +96,15 @@ class Table:
 
     def marks(self, row: int, column: int) -> str:
         place = row, column
-        return NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
+        doubts = NOISY_MARK * (place in self.noisy) + UNSTEADY_MARK * (place in self.unsteady)
+        return doubts + self.remarks.get(place, "")
 
-    def add_row(self, *cells: "str | Amount") -> None:
+    def add_row(self, *cells: "str | Amount | Gain") -> None:
         for column, cell in enumerate(cells):
+            if not isinstance(cell, str) and cell.remark and cell.estimate:
+                self.remarks[len(self.rows), column] = cell.remark
+            if isinstance(cell, Gain):
+                self.gains[len(self.rows), column] = cell
             if (
                 isinstance(cell, Amount)
                 and cell.estimate
@@ -91,6 +130,8 @@ class Table:
             decimals = _decimals([estimate.value for estimate in cells.values()])
             for row, estimate in cells.items():
                 rows[row][column] = _time_text(estimate, decimals)
+        for (row, column), gain in self.gains.items():
+            rows[row][column] = gain.for_readers(self.measure)
         for column in range(self.text_columns, len(self.header)):
             _align_digits(rows, column, len(rows) - self.summary_rows)
         header = [self.headings.get(at, name) for at, name in enumerate(self.header)]
@@ -100,8 +141,17 @@ class Table:
         ]
         stored_word = self.measure.stored_unit.word
         title = word.join(self.title.rsplit(stored_word, 1)) if self.amounts else self.title
+        marks = "".join(self.remarks.values())
+        notes = self.notes + [note for mark, note in NOTES_OF_MARKS.items() if mark in marks]
         return replace(
-            self, title=title, header=header, rows=rows, headings={}, amounts={}
+            self,
+            title=title,
+            header=header,
+            rows=rows,
+            notes=list(dict.fromkeys(notes)),
+            headings={},
+            amounts={},
+            gains={},
         ).without_empty_columns()
 
     def without_empty_columns(self) -> "Table":
@@ -118,6 +168,9 @@ class Table:
         def moved(places: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
             return [(row, kept.index(column)) for row, column in places if column in kept]
 
+        def moved_keys(cells: Mapping[tuple[int, int], Item]) -> dict[tuple[int, int], Item]:
+            return {(r, kept.index(c)): item for (r, c), item in cells.items() if c in kept}
+
         header, *rows = ([row[at] for at in kept] for row in (self.header, *self.rows))
         return replace(
             self,
@@ -127,7 +180,9 @@ class Table:
             unsteady=set(moved(self.unsteady)),
             bold=set(moved(self.bold)),
             headings={kept.index(at): name for at, name in self.headings.items() if at in kept},
-            amounts=dict(zip(moved(self.amounts), self.amounts.values(), strict=True)),
+            amounts=moved_keys(self.amounts),
+            gains=moved_keys(self.gains),
+            remarks=moved_keys(self.remarks),
         )
 
     @property

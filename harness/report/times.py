@@ -12,15 +12,15 @@ from harness.report.table import (
     UNIT,
     UNSTEADY_NOTE,
     Amount,
+    Gain,
     Table,
-    as_ratio,
     central,
-    interval,
     number,
 )
 from harness.runs.cells import NOT_ITS_INPUT, Row
 from harness.runs.run import Run
 from harness.stats import figures
+from harness.stats.statistics import Estimate
 from harness.workloads.files import NO_INPUT
 
 _NOISY_FACTOR, _MIN_NOISY_UNCERTAINTY = 4, 0.05  # Times the typical uncertainty, and at least this.
@@ -48,15 +48,24 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     means = [summary.mean_time(run, workload, name) for name in names]
     geometric = [summary.mean_time(run, workload, name, geometric=True) for name in names]
     gains = [summary.speed_up(run, workload, baseline, name) for name in names]
-    foot: list[list[str | Amount]] = [
-        ["mean", *map(Amount, means)],
-        ["geometric mean", *map(Amount, geometric)],
-        [f"{measure.gain} over {baseline}", *map(central, gains)],
+    remarks = [summary.remark_on(run, [workload], name, run.rows) for name in names]
+
+    def marked(estimates: list[Estimate | None]) -> list[Amount]:
+        return [
+            Amount(each, remark=remark) for each, remark in zip(estimates, remarks, strict=True)
+        ]
+
+    foot: list[list[str | Amount | Gain]] = [
+        ["mean", *marked(means)],
+        ["geometric mean", *marked(geometric)],
+        [f"{measure.gain} over {baseline}", *map(Gain, gains)],
     ]
     if in_short:
-        foot = [foot[1], [measure.gain, *map(as_ratio, gains)]]
+        foot = [foot[1], [measure.gain, *map(Gain, gains)]]
     if run.has_intervals:
-        foot.append([summary.interval_heading(run), *map(interval, gains)])
+        foot.append(
+            [summary.interval_heading(run), *(Gain(each, as_interval=True) for each in gains)]
+        )
     for series in [] if run.scaling else growth.series_of(run, workload):
         if set(slopes := growth.exponents(series, names)) != {NOTHING}:
             foot.append(
@@ -70,6 +79,9 @@ def time_table(run: Run, workload: str, *, in_short: bool = False) -> Table:
     for line in foot:
         table.add_row(*line)
     table.summary_rows = len(foot)
+    lacking = [each.name for each in run.contenders if each.name not in names]
+    if lacking and run.settings.definitions:
+        table.notes.append(f"{summary.NO_PROGRAM.capitalize()}: {', '.join(lacking)}.")
     table.notes += summary.unlike_machines(run)
     table.notes += [UNSTEADY_NOTE] * bool(table.unsteady)
     return table
@@ -103,21 +115,29 @@ def one_input_table(run: Run, workload: str) -> Table:
             gain = summary.speed_up(run, workload, baseline, name)
             bounds = Amount(figure.estimate, as_interval=True)
             others = summary.beside_wall_time(run, workload, name)
-            table.add_row(name, figure, bounds, as_ratio(gain), interval(gain), *others)
+            table.add_row(name, figure, bounds, *summary.gain_cells(gain), *others)
         else:
             table.add_row(name, figure, *[NOTHING] * 5)
+    for name in (each.name for each in run.contenders if each.name not in names):
+        table.add_row(name, summary.NO_PROGRAM, *[NOTHING] * 5)
     return table
+
+
+def has_one_input(run: Run, workload: str) -> bool:
+    return sum(_is_its_input(row, workload) for row in run.rows) == 1
+
+
+def _is_its_input(row: Row, workload: str) -> bool:
+    return {cell.reason for cell in row.cells.get(workload, {}).values()} != {NOT_ITS_INPUT}
 
 
 def _marked_figures(run: Run, workload: str) -> Iterator[tuple[Row, list[str | Amount]]]:
     """Give a workload's rows with their figures, but not the inputs of other workloads."""
     unsteady, contestants = summary.unsteady(run, workload), summary.contestants(run, workload)
-    for row in run.rows:
-        if {cell.reason for cell in row.cells.get(workload, {}).values()} == {NOT_ITS_INPUT}:
-            continue
+    for row in (row for row in run.rows if _is_its_input(row, workload)):
         leaders, shown = summary.fastest(run, [row], workload, contestants), []
         for name in run.names_in(workload):
-            figure = summary.figure_of(row, workload, name, run.measure)
+            figure = summary.figure_of(run, row, workload, name, run.measure)
             if isinstance(figure, Amount):
                 figure = replace(figure, is_best=name in leaders, is_unsteady=name in unsteady)
             shown.append(figure)

@@ -1,42 +1,78 @@
 """A run in a few sentences. The first says whether the answers agree."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from harness.report import caveats, conditions, history, summary
+from harness.report import caveats, conditions, history, joins, winners
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
-from harness.report.table import as_ratio, interval, number
+from harness.report.table import number
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 from harness.stats import pairs, ratios
+from harness.stats.league import league_of
+from harness.workloads.files import NO_INPUT
 
 _MAX_PROBLEMS_LISTED = 20
 
 
-def problems(row: Row, legend: Legend, mended: Container[tuple[str, str]] = ()) -> list[str]:
-    found = []
+def problems(row: Row, legend: Legend) -> list[str]:
+    return [_in_words(legend, *each) for each in _problem_cells(row, legend)]
+
+
+def all_problems(run: Run) -> list[str]:
+    """List the faults. One that is the same on several inputs stands once."""
+    # In a history, a commit that fails is a finding, and no failure of the run.
+    rows = () if run.settings.history else run.all_rows
+    alike: dict[object, list[_Problem]] = {}
+    for row in rows:
+        mended = _mended(run, row)
+        for each in _problem_cells(row, run.legend):
+            repeats = each.cell.status != Status.DIFFERS
+            is_of_all = run.contender(each.name).problem
+            key = each.name, each.cell.reason, is_of_all or each.workload, repeats or row.name
+            if (each.workload, each.name) not in mended:
+                alike.setdefault(key, []).append(each)
+    found = [_once(run, group) for group in alike.values()]
+    return found or ([run.trouble] if run.trouble else [])
+
+
+class _Problem(NamedTuple):
+    row: Row
+    workload: str
+    name: str
+    cell: Cell
+
+
+def _problem_cells(row: Row, legend: Legend) -> Iterator[_Problem]:
     for workload, cells in row.cells.items():
         has_difference = any(cell.status == Status.DIFFERS for cell in cells.values())
         for name, cell in cells.items():
             parts = filter(None, (row.cell(part, name) for part in legend.totals.get(workload, ())))
             repeats_a_part = any(part.status in PROBLEMS for part in parts)
             follows_from_another = cell.status == Status.UNVERIFIED and has_difference
-            is_past = (workload, name) in mended
-            if cell.status in PROBLEMS and not (repeats_a_part or follows_from_another or is_past):
-                where = f"{legend.input_noun.capitalize()} {row.name}, {workload}, {name}"
-                found.append(f"{where}: {cell.reason}")
-    return found
+            if cell.status in PROBLEMS and not (repeats_a_part or follows_from_another):
+                yield _Problem(row, workload, name, cell)
 
 
-def all_problems(run: Run) -> list[str]:
-    # In a history, a commit that fails is a finding, and no failure of the run.
-    rows = () if run.settings.history else run.all_rows
-    found = [problem for row in rows for problem in problems(row, run.legend, _mended(run, row))]
-    return found or ([run.trouble] if run.trouble else [])
+def _in_words(legend: Legend, row: Row, workload: str, name: str, cell: Cell) -> str:
+    if row.name == NO_INPUT:
+        return f"Workload {workload}, {name}: {cell.reason}"
+    return f"{legend.input_noun.capitalize()} {row.name}, {workload}, {name}: {cell.reason}"
+
+
+def _once(run: Run, group: list[_Problem]) -> str:
+    _, workload, name, cell = group[0]
+    advice = " To go on without it, pass --skip-missing." * cell.is_uninstalled
+    if run.contender(name).problem_in(workload):
+        where = "Every workload" if run.contender(name).problem else f"Workload {workload}"
+        return f"{where}, {name}: {cell.reason}{advice}"
+    more = f"{len(group) - 1} more {run.legend.input_noun}{'s' * (len(group) > 2)}"
+    return _in_words(run.legend, *group[0]) + f" The same holds for {more}." * bool(group[1:])
 
 
 def _mended(run: Run, row: Row) -> list[tuple[str, str]]:
@@ -50,7 +86,8 @@ def _mended(run: Run, row: Row) -> list[tuple[str, str]]:
         twins = [(v.name, str(v.baseline_for)) for v in run.older_versions if v.name in cells]
         wrong = [(then, now) for then, now in twins if cells[then].status == Status.DIFFERS]
         of_reference = [n for _, n in wrong if reference in (n, run.contender(n).variant_of)]
-        if reference and not of_reference:
+        is_new = reference in cells and reference not in dict(twins).values()
+        if reference and not (of_reference or is_new):
             found += [(workload, then) for then, now in wrong if _is_right_now(cells, then, now)]
     return found
 
@@ -83,6 +120,12 @@ def verdict(presentation: Presentation) -> list[str]:
 def findings(presentation: Presentation) -> list[str]:
     """State what the run has found, without the `warnings` that qualify it."""
     run = presentation.run
+    if (sides := presentation.by_machine)[1:]:
+        return [
+            line
+            for number, side in enumerate(sides, 1)
+            for line in (f"Machine {number} is {conditions.place(side.run)}.", *findings(side))
+        ]
     found = _grouped_problems(run)
     checked = [row for row in run.rows if _verified(run, row)]
     if found:
@@ -91,18 +134,20 @@ def findings(presentation: Presentation) -> list[str]:
         if len(found) > _MAX_PROBLEMS_LISTED:
             lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
         lines += _where_differences_are(run, presentation.kept_files)
+        lines += winners.headlines(run) if league_of(run) else []
     elif run.settings.history:
         lines = history.verdict(run, run.settings.history)
     elif checked:
         verified = sorted({name for row in checked for name in _verified(run, row)})
         lines = [
             presentation.agreement(verified, checked),
-            *_headline(run),
+            *winners.headlines(run),
             *presentation.confirmations(),
         ]
     else:
         lines = ["Nothing was checked."]
-    lines += _against_revision(run)
+    lines += _over_limit(run) + _against_revision(run)
+    lines += [line for line in joins.notes(run) if not line.startswith("Warning")]
     if run.trouble and run.trouble not in found:
         lines.append(f"{run.trouble} What was done is kept.")
     if not run.complete:
@@ -123,17 +168,55 @@ def findings(presentation: Presentation) -> list[str]:
 def warnings(run: Run) -> list[str]:
     """Give one line for each kind of doubt, and one for each contender that was left out."""
     left_out = [f"Left out: {why}" for why in run.unavailable.values()]
-    return caveats.warnings(run) + conditions.notes(run) + left_out
+    for name, why in _uninstalled(run).items():
+        left_out.append(f"Left out: {name}. {why}")
+    doubts = [
+        line
+        for side in run.by_machine
+        for line in (*caveats.warnings(side), *conditions.notes(side), *joins.notes(side))
+        if line.startswith("Warning")
+    ]
+    return list(dict.fromkeys(doubts)) + left_out
+
+
+def _uninstalled(run: Run) -> dict[str, str]:
+    cells = (item for row in run.rows for cells in row.cells.values() for item in cells.items())
+    return {n: c.reason for n, c in cells if c.is_uninstalled and c.status == Status.SKIPPED}
+
+
+def _over_limit(run: Run) -> list[str]:
+    """Name who was stopped, and where that has left an answer with none to compare it with."""
+    stopped, alone = dict[str, None](), []
+    for row in run.rows:
+        for workload, cells in row.cells.items():
+            names = [name for name, cell in cells.items() if cell.limit_s]
+            stopped |= dict.fromkeys(names)
+            finished = [name for name, cell in cells.items() if cell.status == Status.OK]
+            reference = run.settings.definitions.get(workload, {}).get("reference")
+            if names and len(finished) == 1 and reference in cells:
+                alone.append(f"{workload} on {row.name}" if row.name != NO_INPUT else workload)
+    lines = [f"Stopped at the limit: {', '.join(stopped)}."] * bool(stopped)
+    if alone:
+        lines.append(f"Only one finished {caveats.some_of(alone)}, so its answer may be unchecked.")
+    return lines
 
 
 def _where_differences_are(run: Run, kept: str) -> list[str]:
     stems, are_kept = file_names(row.name for row in run.all_rows), []
+    unreadable = []
     for row in run.all_rows:
         for workload, cells in row.cells.items():
             folder = Path(run.folder or "", "differences", stems[row.name], workload)
             for name, file in answer_files(cells).items():
+                if cells[name].status == Status.FAILED and run.folder and (folder / file).exists():
+                    unreadable.append(f"differences/{stems[row.name]}/{workload}/{file}")
                 if cells[name].status == Status.DIFFERS and workload not in run.legend.totals:
                     are_kept += [(folder / each).exists() for each in (file, EXPECTED_FILE)]
+    lines = [f"What normalise failed on is in {caveats.some_of(unreadable)}."] * bool(unreadable)
+    return lines + _which_are_kept(run, kept, are_kept)
+
+
+def _which_are_kept(run: Run, kept: str, are_kept: list[bool]) -> list[str]:
     if are_kept and run.folder is None:
         return [f"With --out, or out= in Python, {kept.lower()} are kept."]
     if not any(are_kept):
@@ -164,35 +247,6 @@ def _verified(run: Run, row: Row) -> set[str]:
         for name in run.names_in(workload, exact=True)
         if (cell := row.cell(workload, name)) and cell.status == Status.OK
     }
-
-
-def _headline(run: Run) -> list[str]:
-    workload = run.main_workload
-    baseline = summary.baseline(run, workload)
-    contestants = summary.contestants(run, workload)
-    names = [n for n in contestants if not run.contender(n).baseline_for]
-    gains = {
-        name: gain for name in names if (gain := summary.speed_up(run, workload, baseline, name))
-    }
-    if not (leaders := summary.fastest(run, run.rows, workload, list(gains))):
-        return []
-    best = max(leaders, key=lambda name: gains[name].value)
-    listed = " and ".join(filter(None, [", ".join(leaders[:-1]), leaders[-1]]))
-    who = f"{listed} {'are' if leaders[1:] else 'is'} {run.measure.best}"
-    if set_aside := [n for n in run.names_in(workload, exact=True) if n not in contestants]:
-        who = f"leaving {', '.join(set_aside)} aside, {who}"
-    title = run.legend.title_of(workload)
-    if baseline in leaders:
-        return [f"{title}: {who}."]
-    gain = gains[best]
-    bounds = f" ({summary.interval_heading(run)} {interval(gain)})" if gain.low else ""
-    lead = f"{as_ratio(gain)}× as fast as {baseline}"
-    if leaders[1:]:  # The figure is that of only one of them.
-        lead = f"and {best} is {lead}"
-    if not run.measure.is_speed:
-        whose = f"the {run.measure.noun} of {best}" if leaders[1:] else f"its {run.measure.noun}"
-        lead = f"and {baseline} has {as_ratio(gain)}× {whose}"
-    return [f"{title}: {who}, {lead}{bounds}."]
 
 
 def _against_revision(run: Run) -> list[str]:

@@ -32,7 +32,7 @@ class Judge:
             self._note_changes(history)
             return
         failed = [name for name, cell in self._cells.items() if cell.status != Status.OK]
-        right = self._right = right_answer(self._task, self._answers, failed)
+        right = self._right = self._right_answer(failed)
         for name in self._answers:
             self._cells[name] = self._judged(name, right)
         if right.answer:
@@ -57,6 +57,17 @@ class Judge:
             wrong.mismatch = self._mismatch(name, answer, expected if difference else None)
             self._cells[name] = wrong
             raise WrongAnswerError(wrong.reason)
+
+    def _right_answer(self, failed: list[str]) -> RightAnswer:
+        """Ask the reference. If that is too slow and was not named, the next one stands in."""
+        roster, workload = self._task.roster, self._task.workload.name
+        reference = roster.references.get(workload)
+        if reference and (cell := self._cells.get(reference.name)) and cell.limit_s:
+            exact = [name for name in self._answers if roster.infos[name].exact]
+            if exact and workload in roster.with_any_reference:
+                return RightAnswer(self._answers[exact[0]], exact[0])
+            failed = [name for name in failed if name != reference.name]
+        return right_answer(self._task, self._answers, failed)
 
     def _judged(self, name: str, right: RightAnswer) -> Cell:
         task, cell, answer = self._task, self._cells[name], self._answers[name]
@@ -89,7 +100,7 @@ class Judge:
         task = self._task
         reference = task.roster.references.get(task.workload.name)
         if not self._right and reference and reference.name != name and not task.workload.is_exact:
-            self._right = right_answer(task, self._answers, failed=())
+            self._right = self._right_answer(failed=[])
         if self._right:
             return self._right
         # In a history, other versions may rightly answer otherwise.

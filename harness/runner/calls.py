@@ -8,7 +8,7 @@ from random import SystemRandom
 from time import perf_counter
 
 from harness.contenders.processes.metering import Timing
-from harness.contenders.processes.supervised import TaskError, WrongAnswerError
+from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
 from harness.contenders.protocol import Contender, Session
 from harness.runner.neighbours import NeighbourWatch
 from harness.runner.roster import Roster
@@ -27,8 +27,8 @@ class Task:
     limit_s: float | None = None  # For a call, where running out of time is a result.
     neighbours: NeighbourWatch | None = None
 
-    def call_once(self, contender: Contender) -> "Calls":
-        calls = Calls(replace(self, limit_s=None), contender)
+    def call_once(self, contender: Contender, limit_s: float | None = None) -> "Calls":
+        calls = Calls(replace(self, limit_s=limit_s), contender)
         make_first_calls([calls])
         if calls.outcome:
             self.pool.hangs[calls.key] = 0
@@ -67,6 +67,10 @@ class Calls:
     @property
     def state(self) -> ProcessState:
         return self.task.pool.state(*self.key)
+
+    @property
+    def is_over_limit(self) -> bool:
+        return isinstance(self.error, TaskTimeoutError) and self.error.seconds == self.task.limit_s
 
     @property
     def has_unchecked_calls(self) -> bool:

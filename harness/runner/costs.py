@@ -25,19 +25,27 @@ def add_costs(plan: Plan, run: Run, budget_s: float) -> None:
     settings, inputs = plan.settings, plan.inputs[0]
     cores = best_cores(plan.roster.max_cores(settings.threads)).cores
     for name, contender in plan.roster.contenders.items():
-        cells = {each: cell for each in inputs for cell in timed_cells(run.rows[:1], each, name)}
-        if not cells or name in run.costs or contender.is_older_version or contender.is_in_caller:
+        timed = [each for each in plan.roster.workloads if timed_cells(run.rows, each, name)]
+        if not timed or name in run.costs or contender.is_older_version or contender.is_in_caller:
             continue
-        costs, jobs = Costs(), [(plan.roster.workloads[each], inputs[each]) for each in cells]
-        if all(cell.samples[0].median_s <= budget_s for cell in cells.values()):
+        cells = {each: cell for each in inputs for cell in timed_cells(run.rows[:1], each, name)}
+        part = contender.part(next(iter(cells), timed[0]))
+        jobs = [
+            (plan.roster.workloads[each], inputs[each])
+            for each in cells
+            if part.stage in ("", each)
+        ]
+        is_quick = all(cell.samples[0].median_s <= budget_s for cell in cells.values())
+        costs = Costs()
+        if jobs and is_quick and not any(run.is_self_timed(each, name) for each in cells):
             with pinned(cores[: contender.cores or settings.threads]), suppress(TaskError):
-                costs = _of_new_process(contender, jobs, settings, budget_s)
+                costs = _of_new_process(part, jobs, settings, budget_s)
                 if contender.cache_variable and run.rounds_done > 1:
                     with tempfile.TemporaryDirectory() as empty:
                         cold = replace(contender, env={contender.cache_variable: empty})
                         cold_s = _of_new_process(cold, jobs, settings, budget_s).first_call_s
                     costs = replace(costs, cold_first_call_s=cold_s)
-        run.costs[name] = replace(costs, lines=contender.lines_of_code(cells))
+        run.costs[name] = replace(costs, lines=contender.lines_of_code(timed))
 
 
 def _of_new_process(contender: Contender, jobs: Jobs, settings: Settings, budget_s: float) -> Costs:

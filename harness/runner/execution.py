@@ -31,9 +31,9 @@ def run_plan(plan: Plan, log: Log, progress: Progress) -> Run:
     queue_throughout = schedule and not plan.options.scheduler
     with queue() if queue_throughout else nullcontext():
         run = _open_run(plan)
-        if schedule and not plan.settings.history:  # Spare the user a wait for the verdict.
-            for info in (info for info in run.contenders if info.problem):
-                log(f"Warning: {info.name} fails, and the others go on. {info.problem}")
+        unable = [info.name for info in run.contenders if info.problem or info.problems]
+        if unable and schedule and not plan.settings.history:  # The user may not want to wait.
+            log(f"Not ready, for reasons that the verdict will give: {', '.join(unable)}.")
         steps = len(run.all_rows) * (schedule.rounds if schedule else 1)
         with _with_advice_to_resume(run, log), progress(steps) as announce:
             _run_rounds(plan, run, announce)
@@ -52,6 +52,7 @@ def _open_run(plan: Plan) -> Run:
     store.require_free(folder, resume=plan.resume, overwrite=plan.options.overwrite)
     if folder and plan.resume:
         run = store.load_to_resume(folder, run)
+        run.title = plan.options.title or run.title
     elif folder:
         store.clear(folder)
         store.save(run)
@@ -80,6 +81,7 @@ def _empty_run(plan: Plan) -> Run:
         rows=[Row(name, size) for name, size in sizes.items()],
         scaling=[Row(input_.name, input_.size, is_scaled=True) for input_ in scaled],
         warnings=plan.warnings,
+        title=plan.options.title,
     )
 
 

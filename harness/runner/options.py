@@ -25,6 +25,7 @@ from harness.declarations import (
 from impls.errors import InputError
 
 DEFAULT_PRECISION_PERCENT = 1.5
+SCALING_LIMIT_S = 20.0
 _MAX_THREADS = 1024
 
 
@@ -45,6 +46,7 @@ class RunOptions:
     out: Option[PathLike | None, Path | None] = Option(
         FOLDER, None, "A folder for the run and its report.", "Without it nothing is written."
     )
+    title: Option[str | None, str | None] = Option(TEXT, None, "The title of the report.")
     overwrite: Option[bool, bool] = Option(FLAG, False, "Replace what stands in `out`.")
     scheduler: Option[str | None, str | None] = Option(
         TEXT, None, "Run on the Dask cluster at this address.", metavar="ADDRESS"
@@ -67,6 +69,15 @@ class GateOptions(RunOptions):
         None,
         "A git revision, checkout or environment whose contenders run beside these.",
         metavar="REV",
+    )
+    limit: Option[float | None, float | None] = Option(
+        SECONDS,
+        None,
+        "Stop a call after so many seconds, without failing the run. Larger sizes are then not "
+        f"tried. By default only scaled inputs have a limit, of {SCALING_LIMIT_S:g}.",
+    )
+    skip_missing: Option[bool, bool] = Option(
+        FLAG, False, "Leave out a program whose compiler or interpreter is not installed."
     )
 
 
@@ -133,9 +144,6 @@ class BenchmarkOptions(TimingOptions, GateOptions):
     )
     scaling: Option[bool, bool] = Option(FLAG, False, "Also time sizes from 1,000 to 1,000,000.")
     sizes: Option[Sequence[int], tuple[int, ...]] = Option(SIZES, (), "Other sizes for `scaling`.")
-    limit: Option[float, float] = Option(
-        SECONDS, 20.0, "Seconds that a call for `scaling` may take."
-    )
 
 
 @dataclass(kw_only=True)
@@ -175,6 +183,8 @@ class TimeOptions:
         COUNTS, (), "The cores and threads to use. By default there is no limit.", metavar="N"
     )
     timeout: Option[float, float] = option_of(BenchmarkOptions, "timeout")
+    limit: Option[float | None, float | None] = option_of(BenchmarkOptions, "limit")
+    title: Option[str | None, str | None] = option_of(BenchmarkOptions, "title")
     out: Option[PathLike | None, Path | None] = option_of(BenchmarkOptions, "out")
     overwrite: Option[bool, bool] = option_of(BenchmarkOptions, "overwrite")
 

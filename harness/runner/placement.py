@@ -26,6 +26,7 @@ def placed(suite: Suite, *, needs_processes: bool) -> Suite:
         named=[sent.get(each.name, each) for each in suite.named],
         supplied=[sent.get(each.name, each) for each in suite.supplied],
         references={key: sent.get(each.name, each) for key, each in suite.references.items()},
+        candidates={key: [sent.get(c.name, c) for c in of] for key, of in suite.candidates.items()},
     )
 
 

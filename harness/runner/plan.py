@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from harness.contenders.measures import measures
-from harness.runner.options import RunOptions, TimingOptions
+from harness.runner.options import GateOptions, RunOptions, TimingOptions
 from harness.runner.roster import Roster
 from harness.runner.schedule import schedule_for
 from harness.runner.suite import RowInputs, Suite
@@ -40,6 +40,8 @@ def untimed_settings(suite: Suite, options: RunOptions) -> Settings:
         thread_counts=options.threads if len(options.threads) > 1 else (),
         definitions=suite.definitions,
         suite=suite.settings,
+        limit_s=options.limit if isinstance(options, GateOptions) else None,
+        skips_missing=isinstance(options, GateOptions) and options.skip_missing,
     )
 
 

@@ -44,7 +44,8 @@ def right_answer(task: Task, answers: Mapping[str, Answer], failed: Collection[s
     """Use the `answers` at hand, and call in whoever else is needed, unless they have `failed`."""
     if task.roster.referee:
         return task.roster.referee.right_answer(task, answers, failed)
-    reference = task.roster.references[task.workload.name]
+    if (reference := task.roster.references.get(task.workload.name)) is None:
+        return RightAnswer(None, "No exact contender could give the right answer.")
     answer = answers.get(name := reference.name)
     if answer is None and name not in failed:
         answer = task.answer_of(reference)
@@ -89,8 +90,14 @@ def _tried(task: Task, reference: Contender) -> FirstCall:
     workload, schedule = task.workload, task.pool.settings.schedule
     where = f"Workload {workload.name}, input {task.input.name}: the reference, {reference.name},"
 
-    def answer_in(pool: SessionPool) -> tuple[Outcome, float | None]:
-        calls = replace(task, pool=pool).call_once(reference)
+    limit_s = (
+        task.pool.settings.limit_s if workload.name in task.roster.with_any_reference else None
+    )
+
+    def answer_in(pool: SessionPool) -> tuple[Outcome | None, float | None]:
+        calls = replace(task, pool=pool).call_once(reference, limit_s)
+        if calls.is_over_limit:
+            return None, None
         if calls.outcome is None:
             raise InputError(
                 task.roster.published(f"{where} fails. {calls.error}{reference.advice_if_failing}")
@@ -98,13 +105,14 @@ def _tried(task: Task, reference: Contender) -> FirstCall:
         return calls.outcome, None if calls.first.has_compiled else calls.first.wall_s
 
     outcome, seconds = answer_in(task.pool)
+    if outcome is None:  # Another contender will stand in.
+        return FirstCall(reference.name, None, None, False, "")
     answer = outcome.answer
     if objection := workload.objection(answer):
         raise InputError(f"{where} {objection}.")
     is_slow = schedule and seconds and seconds > schedule.budget_s
-    if not is_slow and (
-        found := workload.difference(answer_in(task.pool.spare())[0].answer, answer, task.input)
-    ):
+    again = None if is_slow else answer_in(task.pool.spare())[0]
+    if again and (found := workload.difference(again.answer, answer, task.input)):
         message = f"{where} differs between two of its own runs, {found}."
         if FOLDER_PREFIX in found:
             message += " Its files' real paths vary, so let it print the path that it is given."

@@ -1,8 +1,9 @@
 """A run's contenders and workloads, built and ready."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from harness.contenders.processes.host import host_id
@@ -42,6 +43,7 @@ class Roster:
     referee: "Referee | None" = None
     unavailable: dict[str, str] = field(default_factory=dict)  # Those left out, and why.
     first_calls: Mapping[tuple[str, str], FirstCall] = field(default_factory=dict)
+    with_any_reference: tuple[str, ...] = ()  # The workloads for which the user has named none.
     host: str = field(default_factory=host_id)
     token: str = field(default_factory=secrets.token_hex)
 
@@ -105,18 +107,48 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
         else:
             prefix = "" if info.name in info.problem else f"{info.name}: "
             raise BackendUnavailableError(prefix + info.problem + contender.advice_if_failing)
-    for name, reference in {each.name: each for each in suite.references.values()}.items():
-        if problem := (infos.get(name) or builds.prepare(reference, timeout_s)).problem:
-            raise InputError(
-                f"The reference, {name}, cannot run. {problem}{reference.advice_if_failing}"
-            )
+    references = _able_references(
+        suite, lineup, prepared, partial(builds.prepare, timeout_s=timeout_s)
+    )
     if not any(info.serves(workload) for info in infos.values() for workload in suite.names):
         raise InputError(f"None of {', '.join(infos)} does {', '.join(suite.names)}.")
     contenders = {c.name: c for c in lineup.contenders if c.name in infos}
     referee = suite.referee and suite.referee.prepared(suite.workloads, timeout_s)
     return Roster(
-        contenders, infos, suite.workloads, suite.totals, suite.references, referee, unavailable
+        contenders,
+        infos,
+        suite.workloads,
+        suite.totals,
+        references,
+        referee,
+        unavailable,
+        with_any_reference=tuple(suite.candidates),
     )
+
+
+def _able_references(
+    suite: Suite,
+    lineup: Lineup,
+    prepared: Mapping[str, ContenderInfo],
+    prepare: Callable[[Contender], ContenderInfo],
+) -> dict[str, Contender]:
+    """Choose each workload's reference. One that nobody can do needs none."""
+    infos, taking_part = dict(prepared), {each.name: each for each in lineup.contenders}
+    references, refusal = {}, None
+    for workload, usual in suite.references.items():
+        for candidate in suite.candidates.get(workload, [usual]):
+            if candidate.name not in infos:
+                infos[candidate.name] = prepare(candidate)
+            if not (problem := infos[candidate.name].problem_in(workload)):
+                references[workload] = taking_part.get(candidate.name, candidate)
+                break
+            why = problem + taking_part.get(candidate.name, candidate).advice_if_failing
+            if workload not in suite.candidates:
+                raise InputError(f"The reference, {candidate.name}, cannot run. {why}")
+            refusal = refusal or InputError(f"The reference, {candidate.name}, cannot run. {why}")
+    if refusal and not references:
+        raise refusal
+    return references
 
 
 def as_recorded(info: ContenderInfo) -> ContenderInfo:
@@ -126,6 +158,10 @@ def as_recorded(info: ContenderInfo) -> ContenderInfo:
         command=tuple(map(without_paths, info.command)),
         build=tuple(map(without_paths, info.build)),
         normalise=tuple(map(without_paths, info.normalise)),
+        preparation=tuple(map(without_paths, info.preparation)),
+        commands={name: tuple(map(without_paths, words)) for name, words in info.commands.items()},
+        builds={name: tuple(map(without_paths, words)) for name, words in info.builds.items()},
+        problems={name: without_paths(problem) for name, problem in info.problems.items()},
         version=without_paths(info.version),
         env={name: without_paths(value) for name, value in info.env.items()},
         problem=info.problem and without_paths(info.problem),

@@ -10,7 +10,11 @@ from functools import partial
 from harness.contenders.measures import measures
 from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.processes.host import host_id
-from harness.contenders.processes.supervised import TaskError, TaskTimeoutError, WrongAnswerError
+from harness.contenders.processes.supervised import (
+    FilterError,
+    TaskError,
+    WrongAnswerError,
+)
 from harness.runner import schedule
 from harness.runner.agreement import Judge
 from harness.runner.calls import Calls, Task, in_turn, make_first_calls
@@ -20,8 +24,9 @@ from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
 from harness.runner.totals import total_of
-from harness.runs.cells import NOT_ITS_INPUT, Cell, Row, Sample, Status, as_stored
+from harness.runs.cells import NOT_ITS_INPUT, Cell, Mismatch, Row, Sample, Status, as_stored
 from harness.runs.settings import Schedule, Settings
+from harness.workloads.parameters import Size
 from harness.workloads.protocol import Input, Workload
 
 
@@ -46,7 +51,9 @@ class Round:
                     if self.number == 0:
                         self._add_uncalled_cells(workload, input_, row, rows[:at])
                     if input_ and (names := self._waiting(row, workload.name)):
-                        limit_s = timing.limit_s if timing and row.is_scaled else None
+                        limit_s = (
+                            timing.limit_s if timing and row.is_scaled else self.settings.limit_s
+                        )
                         with self._watched(
                             Task(pool, self.roster, workload, input_, limit_s), watched
                         ) as task:
@@ -100,21 +107,39 @@ class Round:
     ) -> None:
         """Make the cells of contenders that cannot or need not be called."""
         cells = row.cells.setdefault(workload.name, {})
+        smaller = self._smaller_rows(workload, row, earlier)
         for name in self._waiting(row, workload.name):
             info = self.roster.infos[name]
-            before = earlier and earlier[-1].cell(workload.name, name)
-            if info.problem:
-                cells[name] = Cell(Status.FAILED, info.problem)
-            elif input_ is None:
+            before = (cell for each in smaller if (cell := each.cell(workload.name, name)))
+            if input_ is None:
                 cells[name] = Cell(Status.SKIPPED, NOT_ITS_INPUT)
-            elif before and before.status == Status.OVER_LIMIT:
-                cells[name] = Cell(Status.OVER_LIMIT, "Not run: a smaller size passed the limit.")
+            elif problem := info.problem_in(workload.name):
+                is_uninstalled = workload.name in info.uninstalled
+                is_skipped = is_uninstalled and self.settings.skips_missing
+                status = Status.SKIPPED if is_skipped else Status.FAILED
+                cells[name] = Cell(status, problem, is_uninstalled=is_uninstalled)
+            elif limit_s := next(filter(None, (cell.limit_s for cell in before)), None):
+                why = "Not run: a smaller size passed the limit."
+                cells[name] = Cell(Status.OVER_LIMIT, why, limit_s=limit_s)
             elif reason := (
                 info.skips.get(workload.name)
                 or self.roster.contenders[name].reason_to_skip(workload, input_)
                 or workload.reason_to_skip(input_)
             ):
                 cells[name] = Cell(Status.SKIPPED, reason)
+
+    def _smaller_rows(self, workload: Workload, row: Row, earlier: Sequence[Row]) -> list[Row]:
+        """Pick the rows that differ from this one only in being smaller."""
+        if row.is_scaled:
+            return [each for each in earlier if each.is_scaled]
+        places = self.settings.definitions.get(workload.name, {}).get("sizes", {})
+        if not (self.settings.limit_s and row.name in places):
+            return []
+        sizes, own = {name: Size(*place) for name, place in places.items()}, Size(*places[row.name])
+        alike = (
+            each for each in earlier if each.name in sizes and sizes[each.name].series == own.series
+        )
+        return [each for each in alike if sizes[each.name].value < own.value]
 
     def _sample_of(self, calls: Calls, timing: Schedule) -> Sample:
         """Let each measure take itself, and note what the calls have shown of the process."""
@@ -241,12 +266,16 @@ def _first_cell(calls: Calls) -> Cell:
 def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
     """Replace the cell of a contender with an error, unless its wrong answer has done that."""
     if calls.error and cells[calls.contender.name].status == Status.OK:
-        is_over_limit = calls.task.limit_s and isinstance(calls.error, TaskTimeoutError)
+        is_over_limit = calls.is_over_limit
         cells[calls.contender.name] = Cell(
             Status.OVER_LIMIT if is_over_limit else Status.FAILED,
             without_paths(calls.task.roster.published(str(calls.error))),
             is_unreadable=isinstance(calls.error, WrongAnswerError),
+            limit_s=calls.task.limit_s if is_over_limit else None,
         )
+        if isinstance(calls.error, FilterError):
+            kept = Mismatch(calls.error.output, None, calls.contender.input_format)
+            cells[calls.contender.name].mismatch = kept
 
 
 def _recall(pool: SessionPool, rows: Iterable[Row], in_caller: Container[str]) -> None:

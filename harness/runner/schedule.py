@@ -15,7 +15,12 @@ from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.processes.supervised import TaskTimeoutError
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, Session
 from harness.runner.calls import Calls, Task, in_turn, make_first_calls
-from harness.runner.options import DEFAULT_PRECISION_PERCENT, BenchmarkOptions, TimingOptions
+from harness.runner.options import (
+    DEFAULT_PRECISION_PERCENT,
+    SCALING_LIMIT_S,
+    BenchmarkOptions,
+    TimingOptions,
+)
 from harness.runs.cells import Cell, Sample
 from harness.runs.run import EARLY_LEVEL, Ending, Run
 from harness.runs.settings import Schedule
@@ -48,7 +53,11 @@ def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Sc
     # Over two inputs, a process has taken enough turns. More inputs share those.
     turns = min(max(2 * MAX_TURNS // inputs, MIN_TURNS), MAX_TURNS)
     precision = (options.precision or DEFAULT_PRECISION_PERCENT) / 100
-    limit_s = options.limit if isinstance(options, BenchmarkOptions) else options.timeout
+    limit_s = (
+        options.limit or SCALING_LIMIT_S
+        if isinstance(options, BenchmarkOptions)
+        else options.timeout
+    )
     return Schedule(rounds, max_rounds, turns, options.budget, time_budget_s, precision, limit_s)
 
 

@@ -36,7 +36,7 @@ class SessionPool:
         self.needed_warmups_s: dict[Key, float] = {}  # As the run's first processes showed.
         self.uneven: set[Key] = set()  # Those that have made slow calls among fast ones.
         self._states: dict[str, dict[str, ProcessState]] = defaultdict(dict)
-        self._sessions: dict[str, Session] = {}
+        self._sessions: dict[Key, Session] = {}  # By name and stage.
         self._failed: list[Session] = []  # Stopped, but their answers' files are still there.
         self._spare: SessionPool | None = None
 
@@ -68,29 +68,32 @@ class SessionPool:
         name, threads = contender.name, contender.cores or self.settings.threads
         if self.hangs[name, workload] >= _MAX_HANGS:
             raise TaskError(f"Not run: it hung on {_MAX_HANGS} inputs in a row.")
+        part = contender.part(workload)
+        key = name, part.stage
         if self._cores:
             pin(self._cores[:threads])
         try:
-            if name not in self._sessions:
-                self._sessions[name] = contender.start(threads, self.settings.timeout_s)
-            _resume(self._sessions[name])
-            yield self._sessions[name]
+            if key not in self._sessions:
+                self._sessions[key] = part.start(threads, self.settings.timeout_s)
+            _resume(self._sessions[key])
+            yield self._sessions[key]
         except TaskError as error:
-            self.hangs[name, workload] += isinstance(error, TaskTimeoutError)
+            if isinstance(error, TaskTimeoutError) and error.seconds != self.settings.limit_s:
+                self.hangs[name, workload] += 1
             self._states.pop(name, None)
-            if session := self._sessions.pop(name, None):
+            if session := self._sessions.pop(key, None):
                 session.stop()
                 self._failed.append(session)
             raise
         # A check times nothing that could be disturbed, and a command leaves nothing running.
         is_in_the_way = self._is_timed and not contender.is_command
-        if is_in_the_way and (process := self._sessions[name].process):
+        if is_in_the_way and (process := self._sessions[key].process):
             process.suspend()
 
     def finish(self) -> dict[str, str]:
         """End every session. Those that end badly are returned, with the cause."""
         faults = {}
-        for name, session in self._sessions.items():
+        for (name, _), session in self._sessions.items():
             try:
                 _resume(session)
                 session.finish()

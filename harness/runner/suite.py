@@ -1,7 +1,7 @@
 """What a planner is given: the workloads to run, and who may do them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,9 @@ class Suite:
     standard: list[Contender] = field(default_factory=list)  # They run if none was named.
     optional: frozenset[str] = frozenset()  # Named as a group, so left out if they cannot run.
     peers: list[Contender] = field(default_factory=list)
-    references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if named.
+    references: Mapping[str, Contender] = field(default_factory=dict)  # By workload, if any.
+    # Where the user has named no reference, the first of these that can run is taken.
+    candidates: Mapping[str, list[Contender]] = field(default_factory=dict)
     advice_if_vacuous: str = "If that output is right, set allow_empty = true."
     referee: "Referee | None" = None  # For workloads that name no reference.
     repository: Repository | None = None
@@ -52,6 +54,15 @@ class Suite:
     def is_in_caller(self) -> bool:
         """Whether its contenders are functions that stay in their caller's process."""
         return any(each.is_in_caller for each in (*self.named, *self.supplied))
+
+    def with_references(self, references: Mapping[str, Contender]) -> "Suite":
+        definitions = {
+            name: keys | {"reference": references[name].name}
+            if name in self.candidates and name in references
+            else keys
+            for name, keys in self.definitions.items()
+        }
+        return replace(self, references=references, definitions=definitions)
 
     @cached_property
     def inputs(self) -> dict[str, RowInputs]:

@@ -7,7 +7,9 @@ from harness.runs.cells import PROBLEMS, Cell, Sample, Status, as_stored, segmen
 def total_of(parts: list[Cell]) -> Cell:
     if unsound := [part for part in parts if part.status != Status.OK]:
         worst = max(unsound, key=lambda part: part.status in PROBLEMS)
-        return Cell(worst.status, worst.reason)
+        return Cell(
+            worst.status, worst.reason, is_uninstalled=worst.is_uninstalled, limit_s=worst.limit_s
+        )
     total = Cell(Status.OK, digests={k: v for part in parts for k, v in part.digests.items()})
     total.parts = parts
     for first in parts[0].samples:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from hashlib import sha256
 
+from harness.contenders.known_answers import KnownAnswers
 from harness.contenders.programs.placeholder_check import require_fitting
 from harness.contenders.protocol import Contender
 from harness.runner import choice
@@ -44,6 +45,7 @@ def user_suite(
         only_inputs=chosen,
         digests=_digests(workloads, chosen or input_names),
         references=references,
+        candidates={each.name: _exact(each, able) for each in given if _names_no_reference(each)},
         named=named,
         supplied=[] if named else able,
         definitions={workload.name: workload.definition() for workload in workloads},
@@ -82,11 +84,22 @@ def _digests(workloads: Sequence[UserWorkload], names: Collection[str]) -> dict[
     return {name: sha256(" ".join(of).encode()).hexdigest() for name, of in digests.items()}
 
 
+def _names_no_reference(workload: UserWorkload) -> bool:
+    has_files = isinstance(workload, FileWorkload) and workload.expected
+    return not (workload.reference_name or has_files)
+
+
+def _exact(workload: UserWorkload, contenders: Sequence[Contender]) -> list[Contender]:
+    return [each for each in contenders if each.exact and workload.name in each.workloads]
+
+
 def _reference(workload: UserWorkload, contenders: Sequence[Contender]) -> Contender:
     """Find a workload's reference. Of a matrix, it is the first variant."""
     able = [contender for contender in contenders if workload.name in contender.workloads]
+    if isinstance(workload, FileWorkload) and workload.expected:
+        return KnownAnswers(workloads=(workload.name,))
     if workload.reference_name is None:
-        if not (exact := [contender for contender in able if contender.exact]):
+        if not (exact := _exact(workload, contenders)):
             raise InputError(f"Workload {workload.name}: no exact contender does it.")
         return exact[0]
     if not (found := choice.called(workload.reference_name, able)):

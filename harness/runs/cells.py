@@ -84,6 +84,8 @@ class Cell:
     changes: dict[str, str] = field(default_factory=dict)
     caveats: dict[str, str] = field(default_factory=dict)  # An example of each kind of doubt.
     is_unreadable: bool = False  # It failed because its answer was missing or malformed.
+    is_uninstalled: bool = False  # It failed or was skipped for lack of a tool.
+    limit_s: float | None = None  # The one that it is over.
     added_mib: float | None = None  # Runs of release 0.4.0 or older have this for a scaled input.
 
     def __post_init__(self) -> None:  # These are not stored.
@@ -94,6 +96,13 @@ class Cell:
     @property
     def timed(self) -> bool:
         return self.status == Status.OK and bool(self.samples)
+
+    @property
+    def label(self) -> str:
+        """What a table shows in place of a time."""
+        if self.is_uninstalled:
+            return "not installed"
+        return f"> {self.limit_s:g} s" if self.limit_s else str(self.status)
 
     @property
     def is_settled(self) -> bool:

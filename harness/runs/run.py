@@ -53,6 +53,18 @@ class Activity:
     throttled_s: float = 0.0  # For which a container's CPU quota stopped it.
 
 
+@dataclass(frozen=True)
+class Source:
+    """One of the runs that were joined. No two share the number of a round."""
+
+    started: str
+    digest: str  # It tells if the same run is joined twice.
+    machine_number: int
+    machine: dict[str, str]
+    hosts: dict[str, dict[str, str]]
+    rounds: tuple[int, ...]
+
+
 @dataclass(kw_only=True)
 class Run:
     settings: Settings
@@ -72,6 +84,8 @@ class Run:
     trouble: str | None = None  # What cut it short.
     complete: bool = False
     warnings: list[str] = field(default_factory=list)  # About how the run was set up.
+    title: str | None = None
+    sources: list[Source] = field(default_factory=list)  # If it was joined from several.
     # These two are not stored.
     folder: Path | None = None
     legend: Legend = field(default_factory=Legend)
@@ -127,6 +141,18 @@ class Run:
         """Of the hosts that timed its inputs."""
         return {str(self.machine_of(host)) for row in self.rows for host in row.hosts}
 
+    @property
+    def by_machine(self) -> list["Run"]:
+        """The run itself, or one for each machine if it was joined from several machines' runs."""
+        numbers = sorted({source.machine_number for source in self.sources})
+        return [self._on_machine(number) for number in numbers] if numbers[1:] else [self]
+
+    def is_self_timed(self, workload: str, name: str) -> bool:
+        contender = self.contender(name)
+        of_workload = self.settings.definitions.get(workload, {}).get("self_timed")
+        pattern = of_workload if contender.self_timed is None else contender.self_timed
+        return contender.is_command and bool(pattern)
+
     def judged_by(self, measure: Measure) -> "Run":
         """Give a copy whose statistics and tables are about another of its measures."""
         return replace(self, settings=replace(self.settings, measure=measure.name))
@@ -150,6 +176,31 @@ class Run:
 
     def machine_of(self, host: str) -> dict[str, str]:
         return self.hosts.get(host, self.origin.machine)
+
+    def _on_machine(self, number: int) -> "Run":
+        contenders = [contender for contender in self.contenders if contender.machine == number]
+        sources = [source for source in self.sources if source.machine_number == number]
+        names, hosts = (
+            {c.name for c in contenders},
+            {h: m for s in sources for h, m in s.hosts.items()},
+        )
+
+        def narrowed(row: Row) -> Row:
+            cells = {w: {n: c for n, c in of.items() if n in names} for w, of in row.cells.items()}
+            return replace(row, cells=cells)
+
+        return replace(
+            self,
+            origin=replace(self.origin, machine=sources[0].machine),
+            contenders=contenders,
+            rows=list(map(narrowed, self.rows)),
+            scaling=list(map(narrowed, self.scaling)),
+            started=sources[0].started,
+            costs={name: costs for name, costs in self.costs.items() if name in names},
+            hosts=hosts,
+            activity=[each for each in self.activity if each.host in hosts],
+            sources=sources,
+        )
 
     def note_activity(self, activity: Activity, machine: dict[str, str]) -> None:
         self.activity.append(activity)

@@ -57,3 +57,5 @@ class Settings:
     definitions: dict[str, dict[str, Any]] = field(default_factory=dict)
     suite: dict[str, Any] = field(default_factory=dict)  # The options of bundled workloads.
     measure: str = WALL.name  # The one that is judged.
+    limit_s: float | None = None  # For a call on any input. Passing it is no failure.
+    skips_missing: bool = False  # Nor is a missing compiler or interpreter, then.

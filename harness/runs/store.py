@@ -19,7 +19,7 @@ _FILES = (
 )
 _CHARTS = tuple(
     f"{name}.{kind}"
-    for name in ("speedup", "ratios", "lines", "scaling", "history", "same-loops")
+    for name in ("speedup", "ratios", "lines", "scaling", "history", "same-loops", "league")
     for kind in ("svg", "pdf")
 )
 
@@ -53,6 +53,11 @@ def clear(folder: Path) -> None:
 def save(run: Run) -> None:
     text = format_document("run", file_format.VERSION, file_format.run_fields(run))
     save_files(run, {"run.json": text})
+
+
+def save_whole(run: Run) -> None:
+    save_files(run, {name: file_format.format_row(row) for name, row in _row_files(run).items()})
+    save(run)
 
 
 def save_row(run: Run, row: Row) -> None:
@@ -112,10 +117,12 @@ def _conditions(run: Run) -> dict[str, str]:
     origin, settings = fields["origin"], fields["settings"]
     groups = origin.pop("suite"), settings.pop("suite"), settings.pop("schedule") or {}
     conditions = origin | settings | {key: value for each in groups for key, value in each.items()}
+    conditions["joined runs"] = fields["sources"]
     conditions["sizes"] = fields["scaling"]
     for contender in fields["contenders"]:
         has_problem = bool(contender["problem"])  # Its wording may vary.
-        conditions[f"contender {contender['name']}"] = contender | {"problem": has_problem}
+        problems = {"problem": has_problem, "problems": sorted(contender["problems"])}
+        conditions[f"contender {contender['name']}"] = contender | problems
     # Rows are stored by position, so the inputs' order counts too.
     return {key: json.dumps(value) for key, value in conditions.items()}
 

@@ -3,26 +3,82 @@
 The unit is the round. Turns within one share a process, whose memory layout is a bias of its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+
+import numpy as np
 
 from harness.contenders.measures import Measure
 from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
 from harness.runs.run import Run
 from harness.stats import figures
-from harness.stats.statistics import Logarithm, log_terms
+from harness.stats.statistics import ByRound, Logarithm, log_terms
+
+Groups = Sequence[Sequence[Mapping[str, Cell]]]  # For each workload, the cells of each input.
 
 
 def log_ratio(
     run: Run, workload: str, name: str, baseline: str, rows: Sequence[Row] | None = None
 ) -> Logarithm | None:
     """Divide two contenders' figures. Each input counts alike."""
-    terms = []
-    for row in run.rows if rows is None else rows:
-        cell, other = row.cell(workload, name), row.cell(workload, baseline)
-        if cell and other and cell.timed and other.timed:
-            terms += _factors(cell, other, run.measure)
-    return Logarithm.of_inputs(terms) if terms else None
+    return log_ratio_over(run, {workload: run.rows if rows is None else rows}, name, baseline)
+
+
+def log_ratio_over(
+    run: Run, jobs: Mapping[str, Sequence[Row]], name: str, baseline: str
+) -> Logarithm | None:
+    """Divide two contenders' figures on several workloads, each of which counts alike.
+
+    Two that come from different runs are compared through contenders that those runs share.
+    """
+    groups = [
+        [row.cells[w] for row in rows if all(timed_cells([row], w, n) for n in (name, baseline))]
+        for w, rows in jobs.items()
+    ]
+    if not all(groups) or run.contender(name).machine != run.contender(baseline).machine:
+        return None
+    if not (path := path_between(run, name, baseline, groups)):
+        alone = (_log_mean(groups, each, run.measure) for each in (name, baseline))
+        return next(alone).minus(next(alone))
+    total = _paired(groups, path[0], path[1], run.measure)
+    for nearer, further in pairwise(path[1:]):
+        step = _paired(groups, further, nearer, run.measure)
+        total = total and step and total.minus(step)
+    return total
+
+
+def path_between(run: Run, name: str, baseline: str, groups: Groups) -> list[str] | None:
+    """Find the shortest line from one contender to another, in which neighbours shared rounds."""
+    if len(run.sources) < 2 or name == baseline:
+        return [name, baseline]
+    tasks = [cells for group in groups for cells in group]
+    able = [c.name for c in run.contenders if all(c.name in t and t[c.name].timed for t in tasks)]
+    rounds = {each: {s.round for cells in tasks for s in cells[each].samples} for each in able}
+    paths = {name: [name]}
+    for reached in (waiting := [name]):
+        for other in (
+            each for each in able if each not in paths and rounds[each] & rounds[reached]
+        ):
+            paths[other] = [*paths[reached], other]
+            waiting.append(other)
+    return paths.get(baseline)
+
+
+def _paired(groups: Groups, name: str, baseline: str, measure: Measure) -> Logarithm | None:
+    terms = [
+        [term for cells in group for term in _factors(cells[name], cells[baseline], measure)]
+        for group in groups
+    ]
+    return _mean_of_groups(terms) if all(terms) else None
+
+
+def _log_mean(groups: Groups, name: str, measure: Measure) -> Logarithm:
+    return _mean_of_groups([[log_terms(c[name].by_round(measure)) for c in g] for g in groups])
+
+
+def _mean_of_groups(terms: Sequence[Sequence[ByRound]]) -> Logarithm:
+    weights = np.array([1 / len(group) for group in terms for _ in group]) if terms[1:] else None
+    return Logarithm.of_inputs([term for group in terms for term in group], weights)
 
 
 def _factors(cell: Cell, other: Cell, measure: Measure) -> list[dict[int, float]]:
@@ -104,7 +160,7 @@ def comparisons(run: Run, workload: str) -> list[tuple[str, str]]:
         return list(dict.fromkeys(steps))
     older = (version for version in run.older_versions if workload in version.workloads)
     pairs = [(str(version.baseline_for), version.name) for version in older]
-    baseline = run.settings.baseline
+    baseline = run.settings.baseline if run.settings.baseline in run.names_in(workload) else None
     if not (baseline or pairs):
         baseline = slowest(run, workload)
     if baseline:

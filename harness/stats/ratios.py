@@ -66,6 +66,8 @@ def overall_ratio(run: Run, workload: str, name: str, baseline: str) -> Estimate
 
 
 def ratios_of(run: Run, *, only_overall: bool = False) -> list[Ratio]:
+    if (sides := run.by_machine)[1:]:
+        return [ratio for side in sides for ratio in ratios_of(side, only_overall=only_overall)]
     found, exact_within = [], run.measure.repeats_within if pairs.counts_repeat(run) else 0.0
     singles = [] if only_overall else [(row.name, [row]) for row in run.rows]
     for workload in run.settings.workloads:

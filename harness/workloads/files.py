@@ -11,6 +11,7 @@ from itertools import product
 from math import inf
 from numbers import Real
 from pathlib import Path
+from stat import S_IXUSR
 from typing import Any
 
 from harness.workloads import input_files, left_files, parameters
@@ -32,6 +33,7 @@ from harness.workloads.protocol import (
     Outcome,
     ProgramFiles,
 )
+from harness.workloads.self_timing import parse_self_timing
 from harness.workloads.signatures import required_parameters
 from harness.workloads.user import UserInput, UserWorkload, parse_command, parse_flag
 from impls.errors import InputError
@@ -40,7 +42,7 @@ NO_INPUT = "none"  # The name of the only row, where there is neither a file nor
 _VALUE = "value"  # The part of a function's answer that has its shape, labels and units.
 _KEYS = (
     *("inputs", "params", "reference", "rtol", "atol", "normalise"),
-    *("allow_empty", "ignore_changes", "prepare"),
+    *("allow_empty", "ignore_changes", "prepare", "expected", "self_timed", "time_unit"),
 )
 _INPUT_FOLDER = "input"
 _NAME = re.compile(r"\w[\w.+-]{0,49}")  # It goes into requests to servers, and into file names.
@@ -70,6 +72,9 @@ class FileWorkload(UserWorkload):
     allow_empty: bool = False
     ignore_changes: bool = False
     preparation: tuple[str, ...] = ()
+    expected: str | None = None  # The pattern of the files with the right answers.
+    self_timed: str | None = None
+    time_unit: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the list of inputs behind, since another process is handed one at a time."""
@@ -84,6 +89,8 @@ class FileWorkload(UserWorkload):
             "normalise": list(self.normalise),
             "prepare": list(self.preparation),
             "ignore_changes": self.ignore_changes,
+            "self_timed": self.self_timed,
+            "time_unit": self.time_unit,
         }
         return asdict(self.rule) | {key: value for key, value in keys.items() if value}
 
@@ -107,7 +114,8 @@ class FileWorkload(UserWorkload):
         return inputs
 
     def digest_of(self, input_: FileInput) -> str:
-        return input_files.digest_of_input(input_.file, input_.companions) if input_.file else ""
+        digest = input_files.digest_of_input(input_.file, input_.companions) if input_.file else ""
+        return digest + digest_of_file(self.expected_file(input_)) if self.expected else digest
 
     def miniature(self, input_: FileInput) -> FileInput | None:
         """Empty the file. With parameters, nothing tells which values would make the job small."""
@@ -131,10 +139,20 @@ class FileWorkload(UserWorkload):
         return FunctionCall(bound, tuple(paths), partial(self._write_result, output))
 
     def filters(self, input_: FileInput) -> list[Filter]:
-        return [Filter(self.normalise, self.home, input_.values)] if self.normalise else []
+        values = {"stage": self.name, **input_.values}
+        return [Filter(self.normalise, self.home, values)] if self.normalise else []
 
     def preparations(self, input_: FileInput) -> list[Filter]:
         return [Filter(self.preparation, self.home, input_.values)] if self.preparation else []
+
+    def self_timing(self) -> tuple[str | None, str | None]:
+        return self.self_timed, self.time_unit
+
+    def expected_file(self, input_: FileInput) -> Path:
+        name = str(self.expected).replace("{row}", input_.name).replace("{stage}", self.name)
+        if not (file := self.home / name).is_file():
+            raise InputError(f"Workload {self.name}: expected names {name}, which is no file.")
+        return file
 
     def answering_files(
         self, files: Mapping[str, LeftFile], input_: FileInput
@@ -234,20 +252,28 @@ def parse_workload(name: str, table: Any, home: Path) -> FileWorkload:
     inputs = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     if not (isinstance(inputs, list | tuple) and all(map(_is_pattern, inputs))):
         raise ValueError('inputs is a list of patterns, such as ["data/*.txt"]')
-    if not (inputs or params):
-        raise ValueError('inputs is a list of patterns, such as ["data/*.txt"]. Or give params')
+    if "inputs" in table and not inputs:
+        raise ValueError("inputs is empty. Leave it out for a job that has no input")
+    if (expected := table.get("expected")) is not None and not _is_pattern(expected):
+        raise ValueError('expected names a file, as "answers/{row}.txt" does')
+    if expected and reference:
+        raise ValueError("expected takes the place of a reference, so give only one of them")
+    self_timed, time_unit = parse_self_timing(table)
     if not isinstance(reference, str | None):
         raise ValueError("reference is the name of the contender whose output is right")
     return FileWorkload(
         name=name,
         home=home,
         reference_name=reference,
-        patterns=tuple(map(str, inputs)),
+        patterns=tuple(str(pattern).replace("{stage}", name) for pattern in inputs),
         rule=parse_rule(table),
         params=params,
         normalise=parse_command(table, "normalise"),
         allow_empty=parse_flag(table, "allow_empty"),
         ignore_changes=parse_flag(table, "ignore_changes"),
+        expected=str(expected) if expected else None,
+        self_timed=self_timed,
+        time_unit=time_unit,
         preparation=parse_command(table, "prepare"),
     )
 
@@ -300,4 +326,5 @@ def _is_as_given(name: str, file: LeftFile, input_: FileInput) -> bool:
     top, *inner = Path(name).parts[1:] or [""]
     original = input_.file.joinpath(*inner)
     is_the_input = top == input_files.name_of(input_.file) and original.is_file()
-    return is_the_input and filecmp.cmp(file.path, original, shallow=False)
+    has_its_mode = is_the_input and file.is_executable == bool(original.stat().st_mode & S_IXUSR)
+    return has_its_mode and filecmp.cmp(file.path, original, shallow=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from harness.workloads.outputs import Rule
 
-FILES = "files"  # The part of an answer that is `LeftFiles`, if it has any.
+FILES = "files"  # The part of an answer that is `LeftFiles`, if a contender gave it.
 _ADVICE = ". To compare only the outputs, set ignore_changes"
 
 
@@ -18,12 +18,18 @@ class Role(Enum):
 
 
 class LeftFile(NamedTuple):
-    path: Path | None  # Where it is kept, or None if the call has deleted it.
+    path: Path | None  # Where it is kept, or None if it is a folder or has been deleted.
     role: Role
+    is_executable: bool = False
+
+
+class Author(NamedTuple):
+    name: str
+    successor: str | None = None  # Today's program, if this is an older version of it.
 
 
 class LeftFiles(NamedTuple):
-    author: str
+    author: Author
     files: Mapping[str, LeftFile]  # By their paths in the scratch folder.
     is_output_empty: bool
 
@@ -40,7 +46,7 @@ class LeftFiles(NamedTuple):
         return [file.path for file in self.essential.values() if file.path]
 
 
-NO_FILES = LeftFiles("", {}, is_output_empty=False)
+NO_FILES = LeftFiles(Author(""), {}, is_output_empty=False)
 
 
 def difference(found: LeftFiles, expected: LeftFiles, rule: Rule) -> str | None:
@@ -58,6 +64,9 @@ def difference(found: LeftFiles, expected: LeftFiles, rule: Rule) -> str | None:
 
 def conflict(found: LeftFiles, other: LeftFiles, settled: Iterable[str], rule: Rule) -> str | None:
     """Compare the files that both have, but for those that are `settled`."""
+    dropped = found.files.keys() - other.files.keys()
+    if dropped and found.author.successor == other.author.name:
+        return f"which no longer changes {min(dropped)}{_ADVICE}"
     shared = (found.files.keys() & other.files.keys()) - set(settled)
     first = _first_difference(shared, found, other, rule)
     return first and first + _ADVICE
@@ -71,6 +80,8 @@ def _first_difference(
         if file and right:
             if where := rule.compare(file, right):
                 return f"in the file {name}, {where}"
+            if found.files[name].is_executable != expected.files[name].is_executable:
+                return f"since only one of them leaves {name} executable"
         elif file or right:
             return f"since only one of them deletes {name}"
     return None

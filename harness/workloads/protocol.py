@@ -118,6 +118,10 @@ class Workload(Protocol):
         """Give the commands that run before each call of a command."""
         return []
 
+    def self_timing(self) -> tuple[str | None, str | None]:
+        """Give the pattern and the unit for commands that print their own time, if it has those."""
+        return None, None
+
     def answering_files(
         self, files: Mapping[str, "LeftFile"], input_: Any
     ) -> dict[str, "LeftFile"]:

@@ -21,7 +21,7 @@ from harness.contenders.processes.worker import Installation, Worker
 from harness.contenders.programs.contenders_file import parse_warmup
 from harness.contenders.protocol import SHORT_WARMUP_S, Contender, ContenderInfo, Session
 from harness.workloads.catalogue import Catalogue
-from harness.workloads.left_files import FILES
+from harness.workloads.left_files import FILES, Author
 from harness.workloads.protocol import OUTPUT, Function, Input, Outcome, Workload
 from harness.workloads.signatures import libraries_of, required_parameters
 from impls.errors import InputError
@@ -54,7 +54,7 @@ class FunctionContender(Contender):
 
     def start(self, threads: int | None, timeout_s: float) -> Session:
         def scratch_in(folder: Path) -> Callable[[], Scratch]:
-            return partial(Scratch, folder, shown_as(folder), self.name)
+            return partial(Scratch, folder, shown_as(folder), Author(self.name))
 
         def job_for(workload: Workload, input_: Input, folder: Path) -> Job:
             return _job_of(self.functions, workload, input_, scratch_in(folder)())
@@ -90,7 +90,7 @@ def _job_of(
             outcome = handed.read_result(result)
             if OUTPUT in outcome.answer:
                 output, left = scratch.keep_answer(workload, input_)
-                outcome.answer.update({OUTPUT: output} | ({FILES: left} if left else {}))
+                outcome.answer.update({OUTPUT: output, FILES: left})
         except ScratchError:
             raise
         except InputError as error:

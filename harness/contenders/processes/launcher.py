@@ -43,7 +43,8 @@ class Launcher(Server):
         (space.folder / TOOL_FOLDER).mkdir(exist_ok=True)
         self._printed = space.folder / TOOL_FOLDER / "printed"
         self._printed.open("wb").close()
-        files = str(streams[0] or os.devnull), str(streams[1] or self._printed)
+        self.standard_output = streams[1] or self._printed
+        files = str(streams[0] or os.devnull), str(self.standard_output)
         super().__init__([*launcher, *files, *words], folder, environment, space)
         self._words = words
         self._adopts_children = compiled is not None and sys.platform == "linux"

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from harness.contenders.processes.guard import TOOL_FOLDER
 from harness.workloads.input_files import digest_of_file
-from harness.workloads.left_files import LeftFile, LeftFiles, Role
+from harness.workloads.left_files import Author, LeftFile, LeftFiles, Role
 from harness.workloads.outputs import first_different_line
 from harness.workloads.protocol import OUTPUT_NAME, Input, Workload
 from impls.errors import InputError
@@ -32,7 +32,7 @@ class ScratchError(InputError):
 
 
 class Scratch:
-    def __init__(self, root: Path, shown_root: Path, author: str) -> None:
+    def __init__(self, root: Path, shown_root: Path, author: Author) -> None:
         """Keep the files under `root`, to which `shown_root` leads during the contender's turns."""
         self._root, self._folder, self._answers = root, root / _JOB_FOLDER, root / "answers"
         self._shown_folder, self._author = shown_root / _JOB_FOLDER, author
@@ -82,7 +82,7 @@ class Scratch:
         files = tuple((path, digest_of_file(path) if path.is_file() else None) for path in paths)
         return files, self._listing() if self._output.is_dir() else None
 
-    def keep_answer(self, workload: Workload, input_: Input) -> tuple[Path, LeftFiles | None]:
+    def keep_answer(self, workload: Workload, input_: Input) -> tuple[Path, LeftFiles]:
         """Move the call's files out of the way of the next, unless they may have been cut short."""
         folder, left = self._answers / str(self._answer_count), self._left()
         with _naming_a_full_disk():
@@ -93,15 +93,16 @@ class Scratch:
             has_output = self._output.exists()
             if self._output.is_file():
                 _keep(self._output, output)
-            files = {
-                str(path.relative_to(self._folder)): LeftFile(_keep(path, folder / str(at)), role)
-                for at, (path, role) in enumerate(left.items())
-            }
+            files = {}
+            for at, (path, role) in enumerate(left.items()):
+                is_executable = path.is_file() and _mark_of(path) == "*"
+                kept = LeftFile(_keep(path, folder / str(at)), role, is_executable)
+                files[str(path.relative_to(self._folder))] = kept
         files = workload.answering_files(files, input_)
         if not (has_output or left):
             raise InputError(NO_ANSWER)
         is_empty = not output.stat().st_size
-        return output, LeftFiles(self._author, files, is_empty) if files else None
+        return output, LeftFiles(self._author, files, is_empty)
 
     def forget_later_answers(self) -> None:
         """Keep only the first answer, which later ones may be compared with."""
@@ -123,8 +124,12 @@ class Scratch:
             now = self._stamps()
             for path in now.keys() | self._before.keys():
                 stamp, before = now.get(path), self._before.get(path)
-                if stamp != before and (stamp or before) and not path.is_relative_to(self._output):
-                    left[path] = Role.EDITED_INPUT if self._is_of_input(path) else Role.BESIDE
+                if stamp == before or path.is_relative_to(self._output):
+                    continue
+                if self._is_of_input(path):
+                    left[path] = Role.EDITED_INPUT
+                elif stamp or before:  # It is no mere folder.
+                    left[path] = Role.BESIDE
         return dict(sorted(left.items(), key=lambda item: item[0]))
 
     def _is_of_input(self, path: Path) -> bool:

@@ -44,6 +44,19 @@ class TaskTimeoutError(TaskError):
 
     def __init__(self, seconds: float) -> None:
         super().__init__(f"No answer within {seconds:g} s.")
+        self.seconds = seconds
+
+
+class MissingToolError(TaskError):
+    """A contender's compiler or interpreter is not installed."""
+
+
+class FilterError(TaskError):
+    """`normalise` has failed on an output, which is kept unless it is too large."""
+
+    def __init__(self, message: str, output: bytes | None = None) -> None:
+        super().__init__(message)
+        self.output = output
 
 
 class WrongAnswerError(TaskError):
@@ -188,6 +201,13 @@ class Supervised:
     def log_tail(self) -> bytes:
         return tail_of(self._log)
 
+    def whole_log(self) -> bytes:
+        return os.pread(self._log.fileno(), os.fstat(self._log.fileno()).st_size, 0)
+
+    def replace_log(self, text: bytes) -> None:
+        self.forget_log()
+        self._log.write(text)
+
     def log_bytes(self) -> int:
         return os.fstat(self._log.fileno()).st_size
 
@@ -200,8 +220,7 @@ class Supervised:
     def shorten_log(self) -> None:
         """Keep only the log's end, so that the limit for a flood holds for each request anew."""
         if len(tail := self.log_tail()) == _KEPT_BYTES:
-            self._log.truncate(0)
-            self._log.write(tail)
+            self.replace_log(tail)
 
     def failure(self, cause: str) -> TaskError:
         last_output = " | ".join(_last_lines(self.last_output()))

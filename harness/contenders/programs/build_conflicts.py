@@ -34,14 +34,17 @@ class BuildWatch:
         if not info.problem:
             after = _loadable_files(contender.folder)
             products = [file for file, stamp in after.items() if before.get(file) != stamp]
-            needed = [*products, *contender.named_files(contender.command, contender.folder)]
+            needed = [
+                *products,
+                *(f for p in contender.parts for f in p.named_files(p.command, p.folder)),
+            ]
             self._built.append((contender, {file: _digest(file) for file in needed}))
         return info
 
 
 def _require_intact(earlier: Program, digests: dict[Path, str], later: Program) -> None:
     def recipe(program: Program) -> object:
-        return program.folder, program.filled(program.build), program.env
+        return program.folder, [part.filled(part.build) for part in program.parts], program.env
 
     if recipe(earlier) == recipe(later):
         # One build serves both. It need not give the same bytes twice.

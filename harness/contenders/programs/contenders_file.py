@@ -10,17 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from harness.contenders.programs import matrix
+from harness.contenders.programs.placeholder_check import require_fillable
 from harness.contenders.programs.program import Program
 from harness.workloads.catalogue import Catalogue
 from harness.workloads.files import FileWorkload, parse_workload
 from harness.workloads.protocol import DEFAULT_FORMAT
+from harness.workloads.self_timing import parse_self_timing
 from harness.workloads.user import parse_command, parse_flag
 from impls.errors import InputError
 
 _KEYS = (
     *("serve", "run", "build", "stages", "format", "exact"),
     *("sources", "env", "version", "warmup", "matrix", "cores"),
-    *("normalise", "ok_exit", "description", "prepare"),
+    *("normalise", "ok_exit", "description", "prepare", "self_timed", "time_unit"),
 )
 _MAX_BYTES = 2**20
 _MAX_WARMUP_S = 3600
@@ -34,10 +36,22 @@ class Definitions:
     programs: dict[Path, list[Program]]
     workloads: dict[str, FileWorkload]
     catalogue: Catalogue  # The further workloads that the programs may do.
+    running: tuple[str, ...] | None = None  # The workloads of the run, once those are known.
 
     @property
     def all_programs(self) -> list[Program]:
         return [program for programs in self.programs.values() for program in programs]
+
+    def narrowed(self, running: tuple[str, ...]) -> "Definitions":
+        narrow = replace(self, running=running)
+        programs = {file: list(map(narrow.for_this_run, of)) for file, of in self.programs.items()}
+        return replace(narrow, programs=programs)
+
+    def for_this_run(self, program: Program) -> Program:
+        """Spare a program the builds for workloads that are not run."""
+        if self.running is None:
+            return program
+        return replace(program, stages=tuple(s for s in program.stages if s in self.running))
 
 
 def read_definitions(
@@ -106,7 +120,8 @@ def parse_programs(
     defaults = {"stages": list(of_this_file or defined)} if defined else {}
     parse = partial(_program, kind, path.absolute().parent, catalogue, defined)
     for name, given in tables.items():
-        table = defaults | given if isinstance(given, dict) else given
+        takes_default = isinstance(given, dict) and not isinstance(given.get("run"), dict)
+        table = defaults | given if takes_default else given
         with _naming(path, name):
             plain = parse(name, table)
             if "matrix" not in table:
@@ -155,9 +170,12 @@ def _program(
             raise ValueError(f"unknown key {key!r}. {hint}{keys}")
     if ("serve" in table) == ("run" in table):
         raise ValueError("give either serve or run")
-    if "stages" not in table:
+    commands, builds = (_table_of_commands(table, key, known) for key in ("run", "build"))
+    if not ("stages" in table or commands):
         raise ValueError(f"stages is missing. Give a list of any of {', '.join(known)}")
-    workloads = parse_command(table, "stages")
+    workloads = parse_command(table, "stages") or tuple(commands)
+    if commands and set(workloads) != set(commands):
+        raise ValueError("its table of run names its workloads, so leave stages out")
     if unknown := set(workloads) - set(known):
         raise ValueError(f"stages holds {min(unknown)!r}. Choose from {', '.join(known)}")
     if (input_format := table.get("format", DEFAULT_FORMAT)) not in catalogue.input_formats:
@@ -167,16 +185,27 @@ def _program(
         raise ValueError("sources are patterns relative to the file's folder, such as src/*.jl")
     if "ok_exit" in table and "serve" in table:
         raise ValueError("ok_exit applies to run, since a server reports a failure in its reply")
-    if "prepare" in table and "serve" in table:
-        raise ValueError("prepare applies to run, since a server makes many calls for one request")
-    command = parse_command(table, "serve") or parse_command(table, "run")
-    return kind(
+    for key in {"prepare", "self_timed", "time_unit"} & table.keys() if "serve" in table else ():
+        raise ValueError(f"{key} applies to run, since a server makes and times its own calls")
+    first = {
+        key: next(iter(each.values()))
+        for key, each in (("run", commands), ("build", builds))
+        if each
+    }
+    command = parse_command(table, "serve") or first.get("run") or parse_command(table, "run")
+    self_timed, time_unit = parse_self_timing(table)
+    program = kind(
         name=name,
         home=home,
         command=command,
         is_command="run" in table,
         workloads=catalogue.with_totals(workloads),
-        build=parse_command(table, "build"),
+        stages=workloads,
+        build=first.get("build") or parse_command(table, "build"),
+        commands=commands,
+        builds=builds,
+        self_timed=self_timed,
+        time_unit=time_unit,
         input_format=input_format,
         exact=parse_flag(table, "exact", default=True),
         sources=sources,
@@ -189,6 +218,23 @@ def _program(
         ok_exit=parse_exit_statuses(table.get("ok_exit", [0])),
         description=_description(table.get("description", "")),
     )
+    require_fillable(program)
+    return program
+
+
+def _table_of_commands(
+    table: Mapping[str, Any], key: str, known: Collection[str]
+) -> dict[str, tuple[str, ...]]:
+    """Read a key that has a command for each workload. One that is a plain command gives none."""
+    if not isinstance(given := table.get(key), dict):
+        return {}
+    if not given or set(given) - set(known):
+        found = f"names {min(set(given) - set(known))!r}" if given else "is empty"
+        raise ValueError(f"the table of {key} {found}. The workloads are {', '.join(known)}")
+    return {
+        name: parse_command({f"{key}.{name}": words}, f"{key}.{name}")
+        for name, words in given.items()
+    }
 
 
 def _variables(given: Any) -> dict[str, str]:

@@ -6,10 +6,15 @@ from contextlib import closing
 from pathlib import Path
 
 from harness.contenders.processes.guard import Workspace
-from harness.contenders.processes.supervised import Supervised, TaskError, environment_for
+from harness.contenders.processes.supervised import (
+    FilterError,
+    Supervised,
+    TaskError,
+    environment_for,
+)
 from harness.contenders.programs.placeholders import fill_command
 from harness.workloads.left_files import LeftFiles
-from harness.workloads.protocol import Filter
+from harness.workloads.protocol import MAX_KEPT_OUTPUT_BYTES, Filter
 
 
 def normalise(
@@ -32,7 +37,9 @@ def _filter(output: Path, filters: Sequence[Filter], timeout_s: float) -> None:
                 _run(command, each.folder, space, output, result, timeout_s)
             except TaskError as error:
                 name = Path(command[0]).name
-                raise TaskError(f"Its output cannot be normalised by {name}. {error}") from None
+                message = f"Its output cannot be normalised by {name}. {error}"
+                is_small = output.stat().st_size <= MAX_KEPT_OUTPUT_BYTES
+                raise FilterError(message, output.read_bytes() if is_small else None) from None
             output.unlink()  # Another contender's answer may be a link to it.
             shutil.move(result, output)
 

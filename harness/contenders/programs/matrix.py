@@ -38,7 +38,9 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[Variant]:
         raise ValueError(
             f"its matrix makes {count:,} contenders, and the limit is {MAX_CONTENDERS}"
         )
-    texts = [word for key in _COMMANDS for word in table.get(key, ())]
+    texts = [
+        word for key in _COMMANDS for each in _commands_in(table.get(key, ())) for word in each
+    ]
     texts += [*table.get("env", {}).values(), str(table.get("cores"))]
     for key in choices:
         if not any(f"{{{key}}}" in text for text in texts):
@@ -51,13 +53,22 @@ def expand(name: str, table: dict[str, Any], taken: Words) -> Iterator[Variant]:
         joined = {key: " ".join(value) for key, value in words.items()}
         variant = {key: value for key, value in table.items() if key != "matrix"}
         for key in {*_COMMANDS, "version", "normalise"} & set(table):
-            variant[key] = [part for word in table[key] for part in _filled(word, words, joined)]
+            filled = [
+                [part for word in command for part in _filled(word, words, joined)]
+                for command in _commands_in(table[key])
+            ]
+            is_table = isinstance(table[key], dict)
+            variant[key] = dict(zip(table[key], filled, strict=True)) if is_table else filled[0]
         variant["env"] = {key: fill(value, joined) for key, value in table.get("env", {}).items()}
         for key in ("cores", "description"):
             if isinstance(table.get(key), str):
                 variant[key] = fill(table[key], joined)
         shown_env = {key: shown(value, joined) for key, value in table.get("env", {}).items()}
         yield Variant(f"{name}[{','.join(joined.values())}]", variant, shown_env)
+
+
+def _commands_in(given: Any) -> list[Any]:
+    return list(given.values()) if isinstance(given, dict) else [given]
 
 
 def _choices(key: str, values: Any, taken: Words) -> list[Words]:

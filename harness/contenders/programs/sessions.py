@@ -18,7 +18,8 @@ from harness.contenders.programs.filters import normalise
 from harness.contenders.programs.placeholders import fill, fill_command, names_in
 from harness.contenders.protocol import Session
 from harness.workloads.left_files import FILES
-from harness.workloads.protocol import NO_FILE, Filter, Input, Outcome, Workload
+from harness.workloads.protocol import NO_FILE, OUTPUT, Filter, Input, Outcome, Workload
+from harness.workloads.self_timing import SelfTiming
 from impls.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class ProgramSession(Session):
 
     def load(self, workload: Workload, input_: Input) -> None:
         self._workload, self._input, folder = workload, input_, self.workspace.folder
-        self._scratch = Scratch(folder, shown_as(folder), self._program.name)
+        self._scratch = Scratch(folder, shown_as(folder), self._program.author)
         self._seen: set[object] = set()  # The digests of its answers.
         self._outcomes: list[Outcome] = []
         self._has_unread_output = False
@@ -75,7 +76,7 @@ class ProgramSession(Session):
             output, left = self._scratch.keep_answer(self._workload, self._input)
             size = normalise(output, left, self._filters(), self.timeout_s)
             outcome = self._workload.read_answer(output, self._input)
-        if left:
+        if OUTPUT in outcome.answer:
             outcome.answer[FILES] = left
         line = self.process.last_error_line() if self.process else ""
         self._outcomes.append(outcome._replace(output_bytes=size, last_error_line=line))
@@ -133,8 +134,7 @@ class ServingSession(ProgramSession):
             raise self._server().failure(f"It replied {reply[:60]!r} to `time`, not the seconds.")
         if seconds < 0:
             raise TaskError(f"It reported a negative time, {seconds:g} s.")
-        if seconds > passed * _CLOCK_DRIFT + _CLOCK_TICK_S:
-            raise TaskError(f"It reported {seconds:.3g} s, but only {passed:.3g} s had passed.")
+        _require_possible(seconds, passed)
         return self._meter.stop(seconds)
 
     def _server(self) -> Server:
@@ -186,6 +186,25 @@ class RunningSession(ProgramSession):
         self._preparations = ()
         super().stop()
 
+    def _as_it_tells(self, timing: Timing) -> Timing:
+        """Take a program's own time, if it is to print one, and cut that line out."""
+        pattern, unit = self._workload.self_timing()
+        if self._program.self_timed is not None:
+            pattern = self._program.self_timed
+        if not pattern:
+            return timing
+        rule = SelfTiming(pattern, self._program.time_unit or unit or "s")
+        figures, rest = rule.taken_from(self._launcher.whole_log())
+        self._launcher.replace_log(rest)
+        try:
+            seconds = rule.seconds_in(
+                figures + rule.taken_from_file(self._launcher.standard_output)
+            )
+        except InputError as error:
+            raise self._launcher.failure(str(error)) from None
+        _require_possible(seconds, timing.wall_s, " Is its time_unit right?")
+        return timing._replace(wall_s=seconds)
+
     def _prepare(self) -> None:
         with self.around_preparation():
             for launcher, _ in self._preparations:
@@ -205,7 +224,7 @@ class RunningSession(ProgramSession):
             self._scratch.sweep()
             if self._preparations:
                 self._prepare()
-            calls.append(self._launcher.call(self._program.ok_exit, limit_s))
+            calls.append(self._as_it_tells(self._launcher.call(self._program.ok_exit, limit_s)))
             self._has_unread_output = True
         return Timing(
             sum(call.wall_s for call in calls),
@@ -213,6 +232,13 @@ class RunningSession(ProgramSession):
             max(filter(None, (call.peak_mib for call in calls)), default=None),
             has_children=any(call.has_children for call in calls),
             misses_children=any(call.misses_children for call in calls),
+        )
+
+
+def _require_possible(reported_s: float, passed_s: float, advice: str = "") -> None:
+    if reported_s > passed_s * _CLOCK_DRIFT + _CLOCK_TICK_S:
+        raise TaskError(
+            f"It reported {reported_s:.3g} s, but only {passed_s:.3g} s had passed.{advice}"
         )
 
 

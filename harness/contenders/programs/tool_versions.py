@@ -11,6 +11,11 @@ _OCTAVE_AND_BLAS = "disp(['GNU Octave, version ' version ', with ' version('-bla
 _VERSION_OPTIONS = {
     r"cc|c\+\+|gcc|g\+\+|clang|clang\+\+|gfortran|rustc|cargo|javac?|julia|node|deno": "--version",
     r"python|pypy|perl|ruby|php|Rscript|dotnet|gawk|ghc|swiftc": "--version",
+    r"bash|bun|crystal|dart|dmd|gforth|gforth-fast|ldc2|mcs|mono|nim|sbcl|scheme": "--version",
+    r"ocamlopt|kotlinc": "-version",
+    r"elixir": "--short-version",
+    r"fpc": "-iV",
+    r"mawk": "-W version",
     r"octave|octave-cli": f'--norc --no-history --eval "{_OCTAVE_AND_BLAS}"',
     r"go|zig": "version",
     r"lua|luajit": "-v",

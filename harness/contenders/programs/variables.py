@@ -29,10 +29,11 @@ def without_values(text: str, variables: Mapping[str, str]) -> str:
     """Put a variable's name in place of each stretch of text that is a part of its value."""
     owners: list[str | None] = [None] * len(text)
     for name, value in variables.items():
-        if (length := min(len(value), _MIN_FRAGMENT_LENGTH)) >= _MIN_SECRET_LENGTH:
-            for at in range(len(text) - length + 1):
-                if text[at : at + length] in value:
-                    owners[at : at + length] = [name] * length
+        for secret in (value, *re.split(r"[\s:/@=;,&?]", value)):  # A URL holds a password.
+            if (length := min(len(secret), _MIN_FRAGMENT_LENGTH)) >= _MIN_SECRET_LENGTH:
+                for at in range(len(text) - length + 1):
+                    if text[at : at + length] in secret:
+                        owners[at : at + length] = [name] * length
     stretches = groupby(zip(owners, text, strict=True), itemgetter(0))
     return "".join(f"${name}" if name else "".join(c for _, c in of) for name, of in stretches)
 

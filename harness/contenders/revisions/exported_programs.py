@@ -24,6 +24,7 @@ from harness.contenders.revisions.git import GitError
 from harness.contenders.revisions.redirection import Installed, led_into, variables_for
 from harness.contenders.revisions.repository import Revision
 from harness.contenders.revisions.tree_watch import TreeWatch
+from harness.workloads.left_files import Author
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,11 @@ class ExportedProgram(Program):
         return self.tree / self.home.relative_to(self.revision.place)
 
     @property
-    def build_folder(self) -> Path:
+    def author(self) -> Author:
+        return Author(self.name, self.today if self.is_older_version else None)
+
+    @property
+    def _build_root(self) -> Path:
         return self._private / "build"
 
     def prepare(self, timeout_s: float) -> ContenderInfo:
@@ -86,21 +91,22 @@ class ExportedProgram(Program):
     def tree(self) -> Path:
         return self._private / "tree"
 
-    def _make_ready(self, timeout_s: float) -> None:
+    def _make_ready(self, timeout_s: float) -> dict[str, TaskError]:
         if self.problem:
             raise TaskError(self.problem)
         record = self._private / f"built-{self.source_digest}"
         if self.keeps_build and record.exists():
             self.built_from.update(json.loads(record.read_text() or "[]"))
-            return
-        self._export()
-        self._require_tool(self.folder)
-        if self.build:
-            before = self._outside_files()
-            self._build_in_isolation(timeout_s)
-            changed = dict(self._outside_files().items() - before.items())
-            self.installs.update(filter(is_loadable, changed))
-        record.write_text(json.dumps(sorted(self.built_from)))
+            return {}
+        if not (errors := super()._make_ready(timeout_s)):
+            record.write_text(json.dumps(sorted(self.built_from)))
+        return errors
+
+    def _build(self, timeout_s: float) -> None:
+        before = self._outside_files()
+        self._build_in_isolation(timeout_s)
+        changed = dict(self._outside_files().items() - before.items())
+        self.installs.update(filter(is_loadable, changed))
 
     def _outside_files(self) -> dict[Path, int]:
         """Give the change times of the files on the PATH, and beside those that it names."""
@@ -118,10 +124,10 @@ class ExportedProgram(Program):
                     }
         return stamps
 
-    def _export(self) -> None:
+    def _start_afresh(self) -> None:
         shutil.rmtree(self._private, ignore_errors=True)
         self.folder.mkdir(parents=True)
-        self.build_folder.mkdir()
+        self._build_root.mkdir()
         private_folders.make(self._private)
         try:
             self.revision.export(self.tree)
@@ -131,7 +137,7 @@ class ExportedProgram(Program):
 
     def _build_in_isolation(self, timeout_s: float) -> None:
         def build_anew() -> None:
-            self._export()
+            self._start_afresh()
             self._build_in(self.folder, timeout_s)
 
         with TreeWatch({self.revision.place: "", self.tree: ""}, self.shared_files) as watch:

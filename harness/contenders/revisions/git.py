@@ -117,7 +117,7 @@ def working_files(repository: Path) -> dict[str, bool]:
     records = (name for name in others if name.endswith("/run.json"))
     runs = tuple(name.removesuffix("run.json") for name in records if _is_run(repository / name))
     files = dict.fromkeys((name for name in others if not name.startswith(runs)), False)
-    for name in tracked:
+    for name in (*tracked, *(name.rstrip("/") for name in others if name.endswith("/"))):
         if _is_checked_out(repository / name):
             files |= {f"{name}/{n}": is_in for n, is_in in working_files(repository / name).items()}
         else:

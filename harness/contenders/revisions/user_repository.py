@@ -131,7 +131,13 @@ class UserRepository(Repository):
         home = (self.top / path).parent
         values = {f.name: getattr(program, f.name) for f in fields(program) if f.init}
         del values["advice_if_failing"]
-        values |= {"home": home, "command": _with_todays_environments(program.command, home)}
+        values |= {
+            "home": home,
+            "command": _with_todays_environments(program.command, home),
+            "commands": {
+                k: _with_todays_environments(c, home) for k, c in program.commands.items()
+            },
+        }
         return ExportedProgram(
             **values | given,
             installed=self._installed,
@@ -178,17 +184,22 @@ class UserRepository(Repository):
         tables, workloads = parse_tables(content, path)
         defined = sorted({*workloads, *self._definitions.workloads})
         catalogue = self._definitions.catalogue
-        return parse_programs(tables, Path(path), catalogue, defined, of_this_file=workloads)
+        programs = parse_programs(tables, Path(path), catalogue, defined, of_this_file=workloads)
+        return list(map(self._definitions.for_this_run, programs))
 
     def _source_digest(
         self, program: Program, path: str, tracked: dict[str, str], problem: str | None
     ) -> str:
         """Digest the whole commit but its documentation, since a build may read any file."""
-        words, home = " ".join([*program.build, *program.command]), PurePosixPath(path).parent
+        words, home = (
+            " ".join(w for p in program.parts for w in (*p.build, *p.command)),
+            PurePosixPath(path).parent,
+        )
+        patterns = [str(home / pattern) for part in program.parts for pattern in part.sources]
 
         def counts(file: str) -> bool:
             name = PurePosixPath(file).name
-            if name in words or any(fnmatch(file, str(home / p)) for p in program.sources):
+            if name in words or any(fnmatch(file, pattern) for pattern in patterns):
                 return True
             return self._may_be_code(file)
 
@@ -204,7 +215,7 @@ class UserRepository(Repository):
 
 
 def _recipe(program: Program) -> object:
-    return program.build, program.command, program.env
+    return program.build, program.command, program.builds, program.commands, program.env
 
 
 def _renamed(then: Sequence[Program], today: Sequence[Program]) -> dict[str, str]:

@@ -27,7 +27,8 @@ class VersionCheck:
         exports = [program for program in programs if isinstance(program, ExportedProgram)]
         trees = {self.top: "", **{export.tree: "" for export in exports}}
         trees |= {place: name for each in exports for place, name in each.installed.copies.items()}
-        products = {place: "" for each in exports for place in (each.build_folder, *each.installs)}
+        places = (place for each in exports for place in (each.build_folder, *each.installs))
+        products = dict.fromkeys(filter(None, places), "")
         opened: dict[str, set[Opened]] = {}
         with TreeWatch(trees | products, self.shared_files) as watch:
             for program in programs:

@@ -25,6 +25,7 @@ def plan_benchmark(suite: Suite, lineup: Lineup, options: BenchmarkOptions) -> P
     lineup = replace(lineup, contenders=[*lineup.contenders, *suite.peers])
     baseline = _baseline(options.baseline, lineup.contenders)
     roster = prepare_roster(suite, lineup, options.timeout)
+    suite = suite.with_references(roster.references)
     older_versions = sum(bool(info.baseline_for) for info in roster.infos.values())
     settings = replace(timed_settings(suite, options, older_versions), baseline=baseline)
     roster = with_sound_references(roster, suite, settings)

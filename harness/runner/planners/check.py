@@ -10,6 +10,7 @@ from harness.runner.suite import Suite
 
 def plan_check(suite: Suite, lineup: Lineup, options: CheckOptions) -> Plan:
     roster = prepare_roster(suite, lineup, options.timeout)
+    suite = suite.with_references(roster.references)
     settings = untimed_settings(suite, options)
     roster = with_sound_references(roster, suite, settings)
     return Plan(

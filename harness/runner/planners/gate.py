@@ -13,7 +13,7 @@ from impls.errors import InputError
 
 
 def plan_gate(
-    suite: Suite, options: GateOptions, planner: Callable[[Suite, Lineup], Plan], log: Log
+    suite: Suite, options: GateOptions, planner: Callable[[Lineup], Plan], log: Log
 ) -> Plan:
     """Line up both sides, and hand them to the `planner` of a check or a benchmark."""
     if (repository := suite.repository) is None:
@@ -49,6 +49,5 @@ def plan_gate(
         left_out=left_out,
         warnings=repository.review(revision, older),
     )
-    references = {key: todays.get(each.name, each) for key, each in suite.references.items()}
-    plan = planner(replace(suite, references=references), lineup)
+    plan = planner(lineup)
     return replace(plan, warnings=plan.warnings + require_isolation(plan, repository))

@@ -45,7 +45,10 @@ def test_todays_side_has_its_uncommitted_files(repo):
     start(repo, {"mine": MINE}, {"mine.sh": 'cat *.part >"$2"', "a.part": "a", "b.part": "b"})
     (repo / "a.part").write_text("edited ")
     (repo / "b.part").unlink()
-    (repo / "c.part").write_text("new")
+    (repo / "clone").mkdir()
+    git(repo / "clone", "init")
+    (repo / "clone/new").write_text("new")
+    (repo / "c.part").symlink_to("clone/new")
     assert "'ab' against 'edited new'" in gate(repo, status=1)
 
 
@@ -112,6 +115,20 @@ def test_a_change_that_fixes_an_answer_passes(repo):
     assert any(
         "fixed an answer. mine@HEAD differs from sort" in line for line in verdict["verdict"]
     )
+
+
+def test_a_new_reference_cannot_vouch_for_a_change(repo):
+    start(repo, {"mine": MINE}, {"mine.sh": RIGHT})
+    write_job(repo, {"new": shell('sh mine.sh "$1" "$2"'), "mine": MINE}, reference=None)
+    (repo / "mine.sh").write_text('sort "$1" >"$2"')
+    assert "An answer has changed" in gate(repo, status=1)
+
+
+@pytest.mark.parametrize("others", [{}, {"sort": SORT}])
+def test_a_file_that_is_no_longer_written_is_a_changed_answer(others, repo):
+    start(repo, {**others, "mine": MINE}, {"mine.sh": f'{RIGHT}; echo 1 >"$2.idx"'})
+    (repo / "mine.sh").write_text(RIGHT)
+    assert "no longer changes output.txt.idx" in gate(repo, status=1)
 
 
 def test_a_change_of_the_references_own_answer_is_no_fix(repo):

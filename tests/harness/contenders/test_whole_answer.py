@@ -79,7 +79,7 @@ def test_an_input_and_an_output_may_be_folders(tmp_path):
     assert "same differs" not in output
     assert "Name {input}" in check(tmp_path, {"cat": {"run": ["cat"]}}, inputs=["data"], status=2)
     (tmp_path / "data/inner").mkdir()
-    assert "on 2 inputs" in check(tmp_path, {"sort": RIGHT}, inputs=["data/*"])
+    assert "2 of 2" in check(tmp_path, {"sort": RIGHT}, inputs=["data/*"])
 
 
 def test_all_that_happens_in_a_folder_counts(tmp_path):
@@ -94,6 +94,11 @@ def test_all_that_happens_in_a_folder_counts(tmp_path):
     assert "[" in (tmp_path / "contenders.toml").read_text()
     on_folder(0, a='rm "$1/b.txt"', b='unlink "$1/b.txt"')
     assert "has not changed" in on_folder(1, a='echo 1 >"$1/x"', b='echo 1 | tee "$1/x" >"$1/y"')
+    (tmp_path / "data/empty").mkdir()
+    assert "empty" in on_folder(1, a='cd "$1"; rm b.txt; rmdir empty', b='rm "$1/b.txt"')
+    assert "executable" in on_folder(
+        1, a='cd "$1"; echo >b.txt', b='cd "$1"; echo >b.txt; chmod +x b.txt'
+    )
     modes = {"a": 'mkdir "$2"; echo 1 >"$2/x"', "b": 'mkdir "$2"; echo 1 >"$2/x"; chmod +x "$2/x"'}
     assert "x*" in check(tmp_path, modes, status=1)
 
@@ -101,7 +106,7 @@ def test_all_that_happens_in_a_folder_counts(tmp_path):
 def test_no_part_of_a_value_reaches_a_message(tmp_path):
     url = {"env": {"URL": "postgres://bob:hunter2@a-long-name-of-a-host/db_{n}"}}
     programs = {
-        "a": shell('echo "$URL" >&2; echo {n} >"$2"')
+        "a": shell('printf "$URL hun%s" ter2 >&2; echo {n} >"$2"')
         | url
         | {"version": ["sh", "-c", "echo $URL"]},
         "b": shell('echo "$URL" >"$2"') | url,

@@ -1,0 +1,55 @@
+"""What must be said of a run that was joined from several."""
+
+from itertools import combinations
+from statistics import fmean, geometric_mean
+
+from harness.report.caveats import some_of
+from harness.runs.cells import timed_cells
+from harness.runs.run import Run
+from harness.stats.hidden_work import MIN_GAIN
+
+
+def notes(run: Run) -> list[str]:
+    """Describe the joins of one machine's runs."""
+    if len(run.sources) < 2 or not run.is_timed:
+        return []
+    figures = {each.name: _figures_by_source(run, each.name) for each in run.contenders}
+    shared = [name for name, of_sources in figures.items() if len(of_sources) > 1]
+    lines = [f"This report joins {len(run.sources)} runs."]
+    if shared:
+        lines[0] += f" Ratios across them go through {some_of(shared)}, and have wider intervals."
+    reached = {0}
+    for _ in run.sources:
+        reached |= {at for name in shared if reached & figures[name].keys() for at in figures[name]}
+    if len(reached) < len(run.sources):
+        lines.append(
+            "Warning: Not all of the runs share a contender, so their times were not paired. A "
+            "change of the machine's speed between them is in the ratios, and not in the intervals."
+        )
+    if drifts := {n: drift for n in shared if (drift := _drift(figures[n])) > MIN_GAIN}:
+        name = max(drifts, key=drifts.__getitem__)
+        lines.append(
+            f"Warning: The time of {name} differs by {drifts[name] - 1:.0%} between the runs. "
+            "That is taken for a change of the machine's speed. If the program has changed, time "
+            "all anew."
+        )
+    return lines
+
+
+def _figures_by_source(run: Run, name: str) -> dict[int, dict[int, float]]:
+    """Give a contender's mean of each cell, in each of the joined runs that timed it."""
+    cells = [cell for each in run.called_workloads for cell in timed_cells(run.rows, each, name)]
+    found: dict[int, dict[int, float]] = {}
+    for number, source in enumerate(run.sources):
+        for at, cell in enumerate(cells):
+            if values := [v for n, v in cell.by_round(run.measure).items() if n in source.rounds]:
+                found.setdefault(number, {})[at] = fmean(values)
+    return found
+
+
+def _drift(figures: dict[int, dict[int, float]]) -> float:
+    ratios = [
+        geometric_mean([one[at] / other[at] for at in one.keys() & other.keys()] or [1.0])
+        for one, other in combinations(figures.values(), 2)
+    ]
+    return max(max(ratio, 1 / ratio) for ratio in ratios)
