@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -14,6 +14,8 @@ from harness.workloads.files import FileWorkload
 from harness.workloads.protocol import Workload
 from impls.errors import InputError
 
+Writers = Mapping[Path, Collection[str]]
+
 _READS = file_watch.ACCESS | file_watch.CLOSE_NOWRITE
 _WRITES = file_watch.MODIFY | file_watch.CREATE | file_watch.MOVED_TO
 _MAX_FOLDERS = 1000  # The nearest in each tree. Watching them takes about 20 ms.
@@ -23,11 +25,14 @@ _CONFIRMATIONS = 2  # An editor or an indexer may have opened a file by chance.
 class NeighbourWatch:
     """It watches where the contenders run, the folders that they name, and the temporary one."""
 
-    def __init__(self, contenders: Collection[Contender], workload: Workload) -> None:
+    def __init__(
+        self, contenders: Collection[Contender], workload: Workload, earlier: Writers
+    ) -> None:
+        """Take who has written which files `earlier` in the run."""
         trees = {workload.home} if isinstance(workload, FileWorkload) else set()
         trees |= {tree for each in contenders for tree in each.own_folders()[0]}
         self._trees, self._watch = trees, None
-        self._writers: dict[Path, set[str]] = defaultdict(set)
+        self.writers = defaultdict(set, {file: set(names) for file, names in earlier.items()})
         self._last_writers: dict[Path, str] = {}
         self._reads: set[tuple[str, Path]] = set()  # Of files that the reader did not write last.
         if trees and len(contenders) > 1:
@@ -53,7 +58,7 @@ class NeighbourWatch:
     def require_independence(self, call_again: Callable[[str], object]) -> None:
         """Judge the turns so far, and end the watch."""
         for name, file in sorted(self._reads):
-            writers = self._writers[file] - {name}
+            writers = self.writers[file] - {name}
             repeats = (self._reads_again(name, file, call_again) for _ in range(_CONFIRMATIONS))
             if writers and file.is_file() and all(repeats):
                 raise InputError(
@@ -87,7 +92,7 @@ class NeighbourWatch:
             for file in files:
                 if mask & _WRITES:
                     self._last_writers[file] = name
-                    self._writers[file] |= set() if is_preparing else {name}
+                    self.writers[file] |= set() if is_preparing else {name}
                 elif not is_preparing and self._last_writers.get(file) != name:
                     self._reads.add((name, file))
 

@@ -1,6 +1,7 @@
 """Finding the right answer, and refusing a reference that cannot give one."""
 
 from collections.abc import Collection, Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -63,10 +64,11 @@ def with_sound_references(roster: Roster, suite: Suite, settings: Settings) -> R
         for name, reference in suite.references.items():
             workload = suite.workloads[name]
             chosen = {row[name].name: row[name] for row in suite.inputs.values() if name in row}
-            for input_ in chosen.values():
-                first_calls[name, input_.name] = _tried(
-                    Task(pool, roster, workload, input_), reference
-                )
+            with closing(roster.neighbour_watch(workload)) as watch:
+                for input_ in chosen.values():
+                    task = Task(pool, roster, workload, input_, neighbours=watch)
+                    first_calls[name, input_.name] = _tried(task, reference)
+            roster = replace(roster, writers=dict(watch.writers))
             # An input that is left out of this run may show that the reference does work.
             others = (
                 Task(pool, roster, workload, i) for i in workload.inputs() if i.name not in chosen

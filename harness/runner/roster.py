@@ -11,6 +11,7 @@ from harness.contenders.programs.build_conflicts import BuildWatch
 from harness.contenders.protocol import Contender, ContenderInfo
 from harness.runner.choice import Lineup, require_distinct
 from harness.runner.machine import without_paths
+from harness.runner.neighbours import NeighbourWatch, Writers
 from harness.runner.suite import Suite
 from harness.workloads.catalogue import Totals
 from harness.workloads.protocol import Workload
@@ -44,6 +45,7 @@ class Roster:
     unavailable: dict[str, str] = field(default_factory=dict)  # Those left out, and why.
     first_calls: Mapping[tuple[str, str], FirstCall] = field(default_factory=dict)
     with_any_reference: tuple[str, ...] = ()  # The workloads for which the user has named none.
+    writers: Writers = field(default_factory=dict)  # Of files, in the references' first calls.
     host: str = field(default_factory=host_id)
     token: str = field(default_factory=secrets.token_hex)
 
@@ -55,6 +57,9 @@ class Roster:
     def everyone(self) -> dict[str, Contender]:
         """The contenders, and the references that have no column."""
         return {each.name: each for each in self.references.values()} | self.contenders
+
+    def neighbour_watch(self, workload: Workload) -> NeighbourWatch:
+        return NeighbourWatch(self.everyone.values(), workload, self.writers)
 
     def published(self, text: str) -> str:
         """Take everyone's secrets out of a message."""

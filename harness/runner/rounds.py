@@ -19,7 +19,6 @@ from harness.runner import schedule
 from harness.runner.agreement import Judge
 from harness.runner.calls import Calls, Task, in_turn, make_first_calls
 from harness.runner.machine import without_paths
-from harness.runner.neighbours import NeighbourWatch
 from harness.runner.roster import Roster
 from harness.runner.session_pool import SessionPool
 from harness.runner.suite import RowInputs
@@ -91,7 +90,7 @@ class Round:
             yield task
             return
         watched.add(task.workload.name)
-        with closing(NeighbourWatch(self.roster.everyone.values(), task.workload)) as neighbours:
+        with closing(self.roster.neighbour_watch(task.workload)) as neighbours:
             yield replace(task, neighbours=neighbours)
 
     def _waiting(self, row: Row, workload: str) -> list[str]:

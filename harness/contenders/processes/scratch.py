@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from errno import EDQUOT, ENOSPC
 from pathlib import Path
-from stat import S_ISREG, S_IXUSR
+from stat import S_ISLNK, S_ISREG, S_IXUSR
 from typing import TypeVar
 
 from harness.contenders.processes.guard import TOOL_FOLDER
@@ -80,7 +80,8 @@ class Scratch:
         """Identify all that the last call has left."""
         paths = [self._output, *self._left()]
         files = tuple((path, digest_of_file(path) if path.is_file() else None) for path in paths)
-        return files, self._listing() if self._output.is_dir() else None
+        links = tuple(path.readlink() for path in paths if path.is_symlink())
+        return files, links, self._listing() if self._output.is_dir() else None
 
     def keep_answer(self, workload: Workload, input_: Input) -> tuple[Path, LeftFiles]:
         """Move the call's files out of the way of the next, unless they may have been cut short."""
@@ -95,6 +96,10 @@ class Scratch:
                 _keep(self._output, output)
             files = {}
             for at, (path, role) in enumerate(left.items()):
+                if path.is_symlink():  # Where it leads is its content.
+                    target = path.readlink()
+                    path.unlink()
+                    path.write_bytes(os.fsencode(f"-> {target}\n"))
                 is_executable = path.is_file() and _mark_of(path) == "*"
                 kept = LeftFile(_keep(path, folder / str(at)), role, is_executable)
                 files[str(path.relative_to(self._folder))] = kept
@@ -207,11 +212,11 @@ def _require_below_size_limit(output: Path) -> None:
 def _stamp_of(path: Path) -> Stamp:
     """Identify a file's contents. A folder's stamp is empty, and a missing file has none."""
     try:
-        status = path.stat()
+        status = path.lstat()
     except OSError:
         return None
     changes = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    return changes if S_ISREG(status.st_mode) else ()
+    return changes if S_ISREG(status.st_mode) or S_ISLNK(status.st_mode) else ()
 
 
 def _remove(path: Path) -> None:

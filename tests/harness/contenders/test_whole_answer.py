@@ -99,6 +99,7 @@ def test_all_that_happens_in_a_folder_counts(tmp_path):
     assert "executable" in on_folder(
         1, a='cd "$1"; echo >b.txt', b='cd "$1"; echo >b.txt; chmod +x b.txt'
     )
+    assert "-> .." in on_folder(1, a='ln -s . "$1/link"', b='ln -s .. "$1/link"')
     modes = {"a": 'mkdir "$2"; echo 1 >"$2/x"', "b": 'mkdir "$2"; echo 1 >"$2/x"; chmod +x "$2/x"'}
     assert "x*" in check(tmp_path, modes, status=1)
 
@@ -126,6 +127,12 @@ def test_a_program_that_reads_its_neighbours_file_is_refused(place, command, tmp
     output = check(tmp_path / "job", programs, *options, command=command[0], status=2)
     assert "reslt reads" in output
     assert "which result has written" in output
+
+
+@only_on_linux
+def test_a_cache_that_the_reference_fills_once_is_no_answer_of_another(tmp_path):
+    programs = {name: f'test -e cache || echo {name} >cache; cat cache >"$2"' for name in "ab"}
+    assert "b reads" in check(tmp_path, programs, status=2)
 
 
 def test_a_file_that_each_writes_before_it_reads_may_be_shared(tmp_path):
