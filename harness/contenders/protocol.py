@@ -56,7 +56,7 @@ class ContenderInfo(Declaration):
     problem: str | None = None  # Why it cannot run at all.
     problems: dict[str, str] = field(default_factory=dict)  # Why it cannot do single workloads.
     uninstalled: tuple[str, ...] = ()  # The workloads for which its problem is a missing tool.
-    source_digest: str = ""  # Of only those files that its commands and `sources` name.
+    source_digest: str = ""  # Of its variables, and only the files that it names.
     machine: int = 0  # Among those of joined runs.
 
     def problem_in(self, workload: str) -> str | None:

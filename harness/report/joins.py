@@ -7,6 +7,7 @@ from harness.report.caveats import some_of
 from harness.runs.cells import timed_cells
 from harness.runs.run import Run
 from harness.stats.hidden_work import MIN_GAIN
+from harness.stats.pairs import path_between
 
 
 def notes(run: Run) -> list[str]:
@@ -18,13 +19,11 @@ def notes(run: Run) -> list[str]:
     lines = [f"This report joins {len(run.sources)} runs."]
     if shared:
         lines[0] += f" Ratios across them go through {some_of(shared)}, and have wider intervals."
-    reached = {0}
-    for _ in run.sources:
-        reached |= {at for name in shared if reached & figures[name].keys() for at in figures[name]}
-    if len(reached) < len(run.sources):
+    if unpaired := [each for each in run.called_workloads if _has_unpaired_times(run, each)]:
         lines.append(
-            "Warning: Not all of the runs share a contender, so their times were not paired. A "
-            "change of the machine's speed between them is in the ratios, and not in the intervals."
+            f"Warning: On {some_of(unpaired)}, the runs lack a contender in common, so their times "
+            "were not paired. A change of the machine's speed between them is then in the ratios, "
+            "and not in the intervals."
         )
     if drifts := {n: drift for n in shared if (drift := _drift(figures[n])) > MIN_GAIN}:
         name = max(drifts, key=drifts.__getitem__)
@@ -34,6 +33,14 @@ def notes(run: Run) -> list[str]:
             "all anew."
         )
     return lines
+
+
+def _has_unpaired_times(run: Run, workload: str) -> bool:
+    for cells in (row.cells.get(workload, {}) for row in run.rows):
+        timed = [name for name, cell in cells.items() if cell.timed]
+        if not all(path_between(cells, name, timed[0]) for name in timed):
+            return True
+    return False
 
 
 def _figures_by_source(run: Run, name: str) -> dict[int, dict[int, float]]:

@@ -54,7 +54,10 @@ def _notes(run: Run, league: League, apart: list[str]) -> list[str]:
     if run.settings.baseline not in (None, league.baseline):
         notes[0] += f" {run.settings.baseline} cannot be the baseline, as it lacks a workload."
     if any(len(rows) > 1 for rows in league.jobs.values()):
-        notes.append("A workload's figure is the mean over its inputs.")
+        notes += [
+            "A workload's figure is the mean over its inputs.",
+            *summary.why_ratios_differ(run),
+        ]
     return notes + ["Those who lack a workload or an input come last, without a score."] * bool(
         apart
     )

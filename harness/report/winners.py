@@ -36,7 +36,9 @@ def _overall(run: Run, league: League) -> list[str]:
     ratios = {name: ratio_of(name, next(iter(gains))) for name in gains}
     leaders = [name for name, ratio in ratios.items() if ratio and (ratio.low or ratio.value) <= 1]
     sentence = _sentence(run, leaders, gains, league.baseline, ratio_of)
-    return [f"Over all {len(league.jobs)} workloads: {sentence}"]
+    count = len(run.settings.workloads)
+    which = f"all {count}" if len(league.jobs) == count else f"{len(league.jobs)} of the {count}"
+    return [f"Over {which} workloads: {sentence}"]
 
 
 def _of_workload(run: Run, workload: str) -> list[str]:

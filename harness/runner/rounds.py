@@ -12,6 +12,7 @@ from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.supervised import (
     FilterError,
+    MissingToolError,
     TaskError,
     WrongAnswerError,
 )
@@ -112,11 +113,10 @@ class Round:
             before = (cell for each in smaller if (cell := each.cell(workload.name, name)))
             if input_ is None:
                 cells[name] = Cell(Status.SKIPPED, NOT_ITS_INPUT)
+            elif workload.name in info.uninstalled:
+                cells[name] = _uninstalled_cell(str(info.problem_in(workload.name)), self.settings)
             elif problem := info.problem_in(workload.name):
-                is_uninstalled = workload.name in info.uninstalled
-                is_skipped = is_uninstalled and self.settings.skips_missing
-                status = Status.SKIPPED if is_skipped else Status.FAILED
-                cells[name] = Cell(status, problem, is_uninstalled=is_uninstalled)
+                cells[name] = Cell(Status.FAILED, problem)
             elif limit_s := next(filter(None, (cell.limit_s for cell in before)), None):
                 why = "Not run: a smaller size passed the limit."
                 cells[name] = Cell(Status.OVER_LIMIT, why, limit_s=limit_s)
@@ -265,16 +265,20 @@ def _first_cell(calls: Calls) -> Cell:
 def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
     """Replace the cell of a contender with an error, unless its wrong answer has done that."""
     if calls.error and cells[calls.contender.name].status == Status.OK:
-        is_over_limit = calls.is_over_limit
-        cells[calls.contender.name] = Cell(
-            Status.OVER_LIMIT if is_over_limit else Status.FAILED,
-            without_paths(calls.task.roster.published(str(calls.error))),
-            is_unreadable=isinstance(calls.error, WrongAnswerError),
-            limit_s=calls.task.limit_s if is_over_limit else None,
-        )
-        if isinstance(calls.error, FilterError):
-            kept = Mismatch(calls.error.output, None, calls.contender.input_format)
-            cells[calls.contender.name].mismatch = kept
+        reason = without_paths(calls.task.roster.published(str(calls.error)))
+        cell = Cell(Status.FAILED, reason, is_unreadable=isinstance(calls.error, WrongAnswerError))
+        if calls.is_over_limit:
+            cell = Cell(Status.OVER_LIMIT, reason, limit_s=calls.task.limit_s)
+        elif isinstance(calls.error, MissingToolError):
+            cell = _uninstalled_cell(reason, calls.task.pool.settings)
+        elif isinstance(calls.error, FilterError):
+            cell.mismatch = Mismatch(calls.error.output, None, calls.contender.input_format)
+        cells[calls.contender.name] = cell
+
+
+def _uninstalled_cell(reason: str, settings: Settings) -> Cell:
+    status = Status.SKIPPED if settings.skips_missing else Status.FAILED
+    return Cell(status, reason, is_uninstalled=True)
 
 
 def _recall(pool: SessionPool, rows: Iterable[Row], in_caller: Container[str]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import median, median_low
 from typing import NamedTuple
 
@@ -52,6 +52,7 @@ class Sample:
     first_call_s: float | None = None  # On this input, unless that call is known to have compiled.
     was_warm: bool = False  # Whether the process had done another input by then.
     repeat: list[float] = field(default_factory=list)  # Its wall times at the end of the round.
+    source: int = 0  # Among joined runs.
 
     @property
     def times(self) -> list[float]:
@@ -119,7 +120,12 @@ class Cell:
                     combine([part.by_round(measure)[n] for part in self.parts]) for n in taken
                 ]
             else:
-                values = measure.of_processes(list(taken.values())) if taken else []
+                # Each of joined runs is judged alone, or a slower one would pass for a stall.
+                of_measure = (sample for sample in self.samples if sample.round in taken)
+                runs = groupby(of_measure, lambda sample: sample.source)
+                values = [
+                    v for _, of in runs for v in measure.of_processes([s.measures for s in of])
+                ]
             self._values[measure.name] = dict(zip(taken, values, strict=True))
         return self._values[measure.name]
 

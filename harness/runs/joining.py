@@ -15,6 +15,10 @@ from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.run import Ending, Run, Source
 from impls.errors import InputError
 
+_KEYS_OF_A_PROGRAM = (
+    *("command", "commands", "build", "builds", "preparation", "env", "version"),
+    *("exact", "cores", "self_timed", "time_unit"),
+)
 _MACHINE_SUFFIX = re.compile(r" \(machine \d+\)$")
 
 
@@ -66,7 +70,10 @@ def _difference(one: Run, other: Run) -> str | None:
         rules = {n: {**keys, "reference": None} for n, keys in settings.definitions.items()}
         return {
             "workloads": sorted(settings.workloads),
-            "inputs": (sorted(row.name for row in run.all_rows), run.origin.inputs),
+            "inputs or expected files": (
+                sorted(row.name for row in run.all_rows),
+                run.origin.inputs,
+            ),
             "workloads' keys": rules,
             "kinds, since only one is timed": run.is_timed,
             "measures": settings.measure,
@@ -111,11 +118,8 @@ def _have_one_reference(one: Run, other: Run, workload: str) -> bool:
 
 def _identity(contender: ContenderInfo) -> str:
     """Describe a program. Its whole digest would change with each neighbour that is added."""
-    c = contender
-    code = c.source_digest if c.command else c.digest
-    return ascii(
-        (c.command, c.commands, c.build, c.builds, c.env, c.exact, c.cores, c.version, code)
-    )
+    code = contender.source_digest if contender.command else contender.digest
+    return ascii([code, *(getattr(contender, key) for key in _KEYS_OF_A_PROGRAM)])
 
 
 def _add(whole: Run, run: Run) -> None:
@@ -123,8 +127,9 @@ def _add(whole: Run, run: Run) -> None:
     sources = run.sources or [_source_of(run)]
     if {source.digest for source in sources} & {source.digest for source in whole.sources}:
         raise InputError(f"{run.folder} is there twice, which would count its times twice.")
-    numbers = {_machine_of(source): source.machine_number for source in whole.sources}
-    machine = numbers.get(_machine_of(sources[0]), len(set(numbers.values())))
+    machines = {_machine_of(source): source.machine_number for source in whole.sources}
+    machine = machines.get(_machine_of(sources[0]), len(set(machines.values())))
+    numbers = {n: at for at, s in enumerate(sources, len(whole.sources)) for n in s.rounds}
     offset = 1 + max((number for each in whole.sources for number in each.rounds), default=-1)
     for source in sources:
         rounds = tuple(number + offset for number in source.rounds)
@@ -137,7 +142,10 @@ def _add(whole: Run, run: Run) -> None:
         for row in run.all_rows:
             for workload, cells in row.cells.items():
                 if cell := cells.get(contender.name):
-                    samples = [replace(each, round=each.round + offset) for each in cell.samples]
+                    samples = [
+                        replace(s, round=s.round + offset, source=numbers[s.round])
+                        for s in cell.samples
+                    ]
                     known = rows[row.name].cells.setdefault(workload, {})
                     known[name] = _merged(known.get(name), replace(cell, samples=samples))
 

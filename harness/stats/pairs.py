@@ -14,7 +14,9 @@ from harness.runs.run import Run
 from harness.stats import figures
 from harness.stats.statistics import ByRound, Logarithm, log_terms
 
-Groups = Sequence[Sequence[Mapping[str, Cell]]]  # For each workload, the cells of each input.
+Weighted = tuple[
+    Mapping[str, Cell], float
+]  # The cells of one workload and input, with their share.
 
 
 def log_ratio(
@@ -37,48 +39,65 @@ def log_ratio_over(
     ]
     if not all(groups) or run.contender(name).machine != run.contender(baseline).machine:
         return None
-    if not (path := path_between(run, name, baseline, groups)):
-        alone = (_log_mean(groups, each, run.measure) for each in (name, baseline))
-        return next(alone).minus(next(alone))
-    total = _paired(groups, path[0], path[1], run.measure)
+    by_path: dict[tuple[str, ...], list[Weighted]] = {}
+    for group in groups:
+        for cells in group:
+            path = path_between(cells, name, baseline) if run.sources else (name, baseline)
+            by_path.setdefault(path, []).append((cells, 1 / len(group) / len(groups)))
+    pieces = []
+    for path, tasks in by_path.items():
+        piece = (
+            _along(path, tasks, run.measure)
+            if path
+            else _unpaired(tasks, name, baseline, run.measure)
+        )
+        if piece is None:
+            return None
+        pieces.append((piece, sum(weight for _, weight in tasks)))
+    return Logarithm.mixed(pieces)
+
+
+def path_between(cells: Mapping[str, Cell], name: str, baseline: str) -> tuple[str, ...]:
+    """Find the shortest line from one contender to another, in which neighbours shared rounds."""
+    rounds = {each: {s.round for s in cell.samples} for each, cell in cells.items() if cell.timed}
+    if rounds[name] & rounds[baseline]:
+        return name, baseline
+    paths: dict[str, tuple[str, ...]] = {name: (name,)}
+    for reached in (waiting := [name]):
+        for other in (each for each in rounds if each not in paths):
+            if rounds[other] & rounds[reached]:
+                paths[other] = (*paths[reached], other)
+                waiting.append(other)
+    return paths.get(baseline, ())
+
+
+def _along(path: Sequence[str], tasks: Sequence[Weighted], measure: Measure) -> Logarithm | None:
+    """Multiply paired ratios. Each comes from another run, so their errors are independent."""
+    total = _paired(tasks, path[0], path[1], measure)
     for nearer, further in pairwise(path[1:]):
-        step = _paired(groups, further, nearer, run.measure)
+        step = _paired(tasks, further, nearer, measure)
         total = total and step and total.minus(step)
     return total
 
 
-def path_between(run: Run, name: str, baseline: str, groups: Groups) -> list[str] | None:
-    """Find the shortest line from one contender to another, in which neighbours shared rounds."""
-    if len(run.sources) < 2 or name == baseline:
-        return [name, baseline]
-    tasks = [cells for group in groups for cells in group]
-    able = [c.name for c in run.contenders if all(c.name in t and t[c.name].timed for t in tasks)]
-    rounds = {each: {s.round for cells in tasks for s in cells[each].samples} for each in able}
-    paths = {name: [name]}
-    for reached in (waiting := [name]):
-        for other in (
-            each for each in able if each not in paths and rounds[each] & rounds[reached]
-        ):
-            paths[other] = [*paths[reached], other]
-            waiting.append(other)
-    return paths.get(baseline)
+def _paired(
+    tasks: Sequence[Weighted], name: str, baseline: str, measure: Measure
+) -> Logarithm | None:
+    terms = [(t, w) for cells, w in tasks for t in _factors(cells[name], cells[baseline], measure)]
+    return _weighted_mean(terms) if terms else None
 
 
-def _paired(groups: Groups, name: str, baseline: str, measure: Measure) -> Logarithm | None:
-    terms = [
-        [term for cells in group for term in _factors(cells[name], cells[baseline], measure)]
-        for group in groups
-    ]
-    return _mean_of_groups(terms) if all(terms) else None
+def _unpaired(tasks: Sequence[Weighted], name: str, baseline: str, measure: Measure) -> Logarithm:
+    above, below = (
+        _weighted_mean([(log_terms(cells[each].by_round(measure)), w) for cells, w in tasks])
+        for each in (name, baseline)
+    )
+    return above.minus(below)
 
 
-def _log_mean(groups: Groups, name: str, measure: Measure) -> Logarithm:
-    return _mean_of_groups([[log_terms(c[name].by_round(measure)) for c in g] for g in groups])
-
-
-def _mean_of_groups(terms: Sequence[Sequence[ByRound]]) -> Logarithm:
-    weights = np.array([1 / len(group) for group in terms for _ in group]) if terms[1:] else None
-    return Logarithm.of_inputs([term for group in terms for term in group], weights)
+def _weighted_mean(terms: Sequence[tuple[ByRound, float]]) -> Logarithm:
+    values, weights = zip(*terms, strict=True)
+    return Logarithm.of_inputs(values, np.array(weights))
 
 
 def _factors(cell: Cell, other: Cell, measure: Measure) -> list[dict[int, float]]:

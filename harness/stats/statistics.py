@@ -52,6 +52,15 @@ class Logarithm:
             return cls(centre)
         return cls(centre, float(blocks.std(ddof=1) / np.sqrt(len(blocks))), len(blocks) - 1)
 
+    @classmethod
+    def mixed(cls, parts: Sequence[tuple["Logarithm", float]]) -> "Logarithm":
+        """Average with weights that sum to 1. The parts may share rounds, so their errors add."""
+        centre = sum(part.centre * weight for part, weight in parts)
+        errors = [part.error * weight for part, weight in parts if part.error is not None]
+        if len(errors) < len(parts):
+            return cls(centre)
+        return cls(centre, sum(errors), min(part.freedom for part, _ in parts))
+
     def minus(self, other: "Logarithm") -> "Logarithm":
         """Subtract an independent one, by Welch's approximation."""
         if self.error is None or other.error is None:
@@ -69,9 +78,10 @@ class Logarithm:
         return float(stdtrit(self.freedom, (1 + level) / 2)) * self.error
 
     def estimate(self, level: float = LEVEL) -> Estimate:
+        centre = round(self.centre, 12)  # Rounding errors must not break an exact tie.
         if (width := self.half_width(level)) is None:
-            return Estimate(float(np.exp(self.centre)))
-        return Estimate(*np.exp([self.centre, self.centre - width, self.centre + width]).tolist())
+            return Estimate(float(np.exp(centre)))
+        return Estimate(*np.exp([centre, centre - width, centre + width]).tolist())
 
     def p_value(self) -> float | None:
         """Test whether it is 0, on both sides."""

@@ -128,7 +128,7 @@ def test_a_programs_own_time_is_taken_and_marked(tmp_path):
             "self_timed": r"time: (.*)",
             "time_unit": "ms",
         },
-        outside={"run": ["echo", "answer"], "self_timed": ""},
+        outside={"run": ["sh", "-c", "echo took 1 us; echo answer"], "self_timed": ""},
         boasts={"run": claiming(10**8)},
         silent={"run": ["echo", "answer"]},
         twice={"run": ["sh", "-c", "echo took 1 us; echo took 2 us"]},
@@ -178,6 +178,20 @@ def test_four_kinds_of_cell_differ_and_two_need_not_fail_the_run(tmp_path):
     assert "Left out: absent" in bench(tmp_path, options, *more, out="passing")
     assert "A &lt;b&gt;" in (tmp_path / "passing/report.html").read_text()
     assert (tmp_path / "passing/league.svg").exists()
+
+
+@pytest.mark.parametrize(
+    ("program", "status"),
+    [
+        ({"run": ["env", "A=1", "no-such-tool"]}, 0),
+        ({"build": ["sh", "-c", "cd . && no-such-tool"], "run": ["true"]}, 0),
+        ({"run": ["sh", "-c", "./mistyped"]}, 1),
+    ],
+)
+def test_a_tool_may_be_missing_behind_a_wrapper(program, status, tmp_path):
+    options = suite(tmp_path, {"job": {}}, first={"run": ["echo", "1"]}, second=program)
+    output = cli("check", *options, "--skip-missing", status=status).stdout
+    assert ("not installed" in output) == (not status)
 
 
 def test_inputs_that_are_no_sizes_are_all_tried_under_a_limit(tmp_path):
@@ -294,6 +308,33 @@ class TestJoining:
             "twice"
             in cli("report", tmp_path / "all", first, "--out", tmp_path / "x", status=2).stderr
         )
+
+    def test_a_contender_that_lacks_a_job_links_the_runs_on_the_others(self, tmp_path):
+        for name, speed in (("py", 1), ("pl", 2)):
+            (tmp_path / "speed").write_text(str(speed))
+            tables = {
+                "awk": {"run": {"a": claiming("400 * $(cat speed)")}},
+                name: {"run": claiming("100 * $(cat speed)")},
+            }
+            bench(
+                tmp_path,
+                suite(tmp_path, {"a": TIMED, "b": TIMED}, **tables),
+                "--rounds",
+                3,
+                out=name,
+            )
+        both = "--out", tmp_path / "both", "--baseline", "py"
+        output = cli("report", tmp_path / "py", tmp_path / "pl", *both).stdout
+        assert "On b, the runs lack a contender in common" in output
+        assert "awk differs by 100%" in output
+        assert self.score(tmp_path / "both", "pl").ratio == pytest.approx(sqrt(2), rel=1e-5)
+
+    def test_a_program_that_has_changed_is_no_link(self, tmp_path):
+        for value in "12":
+            mine = {"run": claiming("10 * $SIZE"), "env": {"SIZE": value}}
+            bench(tmp_path, suite(tmp_path, {"a": TIMED}, mine=mine), out=value)
+        cli("report", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "both")
+        assert list(summary(tmp_path / "both")) == ["mine", "mine (2)"]
 
     def test_without_one_the_times_are_not_paired(self, run_of, tmp_path):
         runs = run_of("first", ["go"], 4), run_of("second", ["zig"], 4)

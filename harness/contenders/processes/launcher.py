@@ -57,7 +57,9 @@ class Launcher(Server):
         status, wall_ns, cpu_ns, peak_kib, *flags = map(int, reply.split())
         had_children, are_children_left, misses_children = map(bool, flags)
         if status not in ok_exit:
-            raise self.failure(f"It failed ({describe_exit(status)}).{self._advice(status)}")
+            raise self.failure(
+                f"It failed ({describe_exit(status)}).{self._advice(status)}", status
+            )
         if are_children_left or not self._adopts_children:
             self.require_no_children(grace_s=0)
         return Timing(

@@ -5,6 +5,7 @@ and Python workers. What it prints goes to a file, so that no reader competes wi
 """
 
 import os
+import re
 import secrets
 import selectors
 import signal
@@ -28,6 +29,9 @@ _FLOOD_BYTES = 2**26  # Of log while one call or reply is awaited. No honest log
 _LOOK_EVERY_S = 0.1  # A look at the log and the disk takes 0.1 ms, which disturbs no timing.
 _KEPT_BYTES, _KEPT_LINES = 1000, 4  # Of the log's end, for a message.
 _MAX_PADDING_BYTES = 4096  # A page, within which the stack's place can change a program's speed.
+# How a shell, env and make tell that a tool is not on the PATH. A name with a slash is no such tool.
+_NOT_FOUND_STATUS = 127
+_MISSING_TOOL = re.compile(r": ['‘]?[\w.+-]+['’]?: (not found|command not found|No such file)")
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "JULIA_NUM_THREADS", "RAYON_NUM_THREADS"),
@@ -185,7 +189,7 @@ class Supervised:
 
     def require_success(self, what: str) -> None:
         if self._process.returncode:
-            raise self.failure(f"{what} failed ({self.describe_exit()}).")
+            raise self.failure(f"{what} failed ({self.describe_exit()}).", self._process.returncode)
 
     def require_no_children(self, grace_s: float) -> None:
         deadline = time.monotonic() + grace_s
@@ -222,9 +226,11 @@ class Supervised:
         if len(tail := self.log_tail()) == _KEPT_BYTES:
             self.replace_log(tail)
 
-    def failure(self, cause: str) -> TaskError:
+    def failure(self, cause: str, status: int = 0) -> TaskError:
         last_output = " | ".join(_last_lines(self.last_output()))
-        return TaskError(f"{cause} Its last output: {last_output}" if last_output else cause)
+        is_not_found = status == _NOT_FOUND_STATUS or f"Error {_NOT_FOUND_STATUS}" in last_output
+        kind = MissingToolError if is_not_found and _MISSING_TOOL.search(last_output) else TaskError
+        return kind(f"{cause} Its last output: {last_output}" if last_output else cause)
 
     def suspend(self) -> None:
         """Keep its threads and children off the processor until `resume`."""

@@ -100,12 +100,13 @@ class Program(Contender):
             errors = self._make_ready(timeout_s)
         except TaskError as error:
             errors = {part.stage: error for part in self.parts}
+        sources_digest = digest_of(sorted(self.source_files()))
         files = (file for part in self.parts for file in part._files(part.folder))
         return replace(
             self._info_with(errors),
             version=self.published(_version_of([p for p in self.parts if p.stage not in errors])),
             digest=variables.digest_with(digest_of(dict.fromkeys(files)), self._secrets),
-            source_digest=digest_of(sorted(self.source_files())),
+            source_digest=variables.digest_with(sources_digest, self._secrets),
         )
 
     def describe(self) -> ContenderInfo:

@@ -189,17 +189,16 @@ class RunningSession(ProgramSession):
     def _as_it_tells(self, timing: Timing) -> Timing:
         """Take a program's own time, if it is to print one, and cut that line out."""
         pattern, unit = self._workload.self_timing()
-        if self._program.self_timed is not None:
-            pattern = self._program.self_timed
-        if not pattern:
+        if not (pattern := self._program.self_timed or pattern):
             return timing
         rule = SelfTiming(pattern, self._program.time_unit or unit or "s")
         figures, rest = rule.taken_from(self._launcher.whole_log())
         self._launcher.replace_log(rest)
+        figures += rule.taken_from_file(self._launcher.standard_output)
+        if self._program.self_timed == "":  # It is to be timed from outside.
+            return timing
         try:
-            seconds = rule.seconds_in(
-                figures + rule.taken_from_file(self._launcher.standard_output)
-            )
+            seconds = rule.seconds_in(figures)
         except InputError as error:
             raise self._launcher.failure(str(error)) from None
         _require_possible(seconds, timing.wall_s, " Is its time_unit right?")
