@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from statistics import median
 
 from harness.report import summary
+from harness.report.caveats import some_of
 from harness.report.table import UNSTEADY_MARK, number
 from harness.runs import vector_levels
 from harness.runs.run import Run
 from harness.stats import hidden_work, pairs, steadiness
+
+_Rule = Callable[[Run, str], Mapping[str, float]]
 
 _BUSY_SHARE = 0.25
 _CROWDED_SHARE = 0.5  # Of the contenders' cores. Below that, a command gets half a core or more.
@@ -33,7 +36,7 @@ def measure(run: Run) -> list[str]:
 
 
 def few_calls(run: Run) -> list[str]:
-    who = _named(run, hidden_work.rarely_called, lambda count: f"{count:g}")
+    who = some_of(_found(run, hidden_work.rarely_called, lambda count: f"{count:g}"))
     line = f"--budget allowed few timed calls, so rare slow ones may have been missed: {who}."
     return [line] if who and run.complete and run.measure.is_time else []
 
@@ -125,15 +128,15 @@ def _tools_of(run: Run) -> str:
     return " ".join(word for c in run.contenders for word in (c.version, *c.command, *c.build))
 
 
-def _named(
-    run: Run,
-    find: Callable[[Run, str], Mapping[str, float]],
-    figure: Callable[[float], str] | None = None,
-) -> str:
+def _named(run: Run, find: _Rule, figure: Callable[[float], str] | None = None) -> str:
+    return ", ".join(_found(run, find, figure))
+
+
+def _found(run: Run, find: _Rule, figure: Callable[[float], str] | None) -> list[str]:
     """List whom a rule finds, with the workload if there are several, and with a figure."""
     items = []
     for workload in run.called_workloads:
         for name, value in find(run, workload).items():
             where = f" on {workload}" if len(run.called_workloads) > 1 else ""
             items.append(f"{name}{where} ({figure(value)})" if figure else f"{name}{where}")
-    return ", ".join(items)
+    return items

@@ -1,7 +1,7 @@
 """Tables of what lies beside the steady state: start-up costs, and the sizes of outputs."""
 
 from harness.report import summary
-from harness.report.table import NOTHING, UNIT, Amount, Table, number
+from harness.report.table import DIFFERING_MARK, NOTHING, UNIT, Amount, Table, number
 from harness.runs.run import Run
 from harness.stats.statistics import Estimate
 
@@ -11,7 +11,8 @@ def cost_table(run: Run) -> Table:
     table = Table("costs", "Costs beside the steady state", [run.legend.contender_noun, *header])
     for name, costs in run.costs.items():
         seconds = costs.import_s, costs.first_call_s, costs.cold_first_call_s
-        times = (Amount(None if s is None else Estimate(s)) for s in seconds)
+        mark = DIFFERING_MARK * summary.has_differed(run.called_workloads, name, run.rows)
+        times = (Amount(None) if s is None else Amount(Estimate(s), remark=mark) for s in seconds)
         peak = summary.peak_mib(run.rows, run.called_workloads, name) or costs.peak_mib
         sizes = number(peak), str(costs.lines or NOTHING)
         table.add_row(name, *times, *sizes)

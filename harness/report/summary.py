@@ -64,9 +64,12 @@ def why_no_figure(run: Run, workload: str, name: str, rows: Sequence[Row]) -> st
 def remark_on(run: Run, workloads: Sequence[str], name: str, rows: Sequence[Row]) -> str:
     """Mark a time that a program has printed itself, or that went with another answer."""
     parts = [part for workload in workloads for part in run.legend.parts_of(workload)]
-    differs = any(cell.share_differing for part in parts for cell in timed_cells(rows, part, name))
     is_own = run.measure.is_speed and any(run.is_self_timed(part, name) for part in parts)
-    return SELF_TIMED_MARK * is_own + DIFFERING_MARK * differs
+    return SELF_TIMED_MARK * is_own + DIFFERING_MARK * has_differed(parts, name, rows)
+
+
+def has_differed(workloads: Sequence[str], name: str, rows: Sequence[Row]) -> bool:
+    return any(cell.share_differing for each in workloads for cell in timed_cells(rows, each, name))
 
 
 def mean_cells(run: Run, workload: str) -> dict[str, str | Amount]:

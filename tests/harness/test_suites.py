@@ -1,6 +1,7 @@
 """A suite of languages and jobs: describing it, its cells, its league table, and adding to it."""
 
 import json
+import re
 import shutil
 from math import sqrt
 
@@ -218,11 +219,9 @@ def test_an_output_that_normalise_fails_on_is_kept_and_a_differing_peer_is_marke
     assert "≠" in bench(tmp_path, options, status=1)
     assert contents(tmp_path / "run/differences/none/job") == {"answer-garbled.txt": b"oops\n"}
     lines = (tmp_path / "run/report.md").read_text().splitlines()
-    assert all(
-        "≠" in line
-        for line in lines
-        if line.startswith(("| peer | 0", "| peer | 1", "| job | peer | 0"))
-    )
+    with_times = [line for line in lines if re.match(r"(\| job )?\| peer \| \d+\.\d", line)]
+    assert len(with_times) == 3
+    assert all("≠" in line for line in with_times)
 
 
 def test_the_league_counts_each_job_alike(tmp_path):

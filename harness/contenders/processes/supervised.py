@@ -29,7 +29,7 @@ _FLOOD_BYTES = 2**26  # Of log while one call or reply is awaited. No honest log
 _LOOK_EVERY_S = 0.1  # A look at the log and the disk takes 0.1 ms, which disturbs no timing.
 _KEPT_BYTES, _KEPT_LINES = 1000, 4  # Of the log's end, for a message.
 _MAX_PADDING_BYTES = 4096  # A page, within which the stack's place can change a program's speed.
-# How a shell, env and make tell that a tool is not on the PATH. A name with a slash is no such tool.
+# How a shell, env and make tell that a tool is not on the PATH. A path is no such tool.
 _NOT_FOUND_STATUS = 127
 _MISSING_TOOL = re.compile(r": ['‘]?[\w.+-]+['’]?: (not found|command not found|No such file)")
 _THREAD_VARIABLES = (
