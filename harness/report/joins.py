@@ -14,8 +14,13 @@ def notes(run: Run) -> list[str]:
     """Describe the joins of one machine's runs."""
     if len(run.sources) < 2 or not run.is_timed:
         return []
-    figures = {each.name: _figures_by_source(run, each.name) for each in run.contenders}
-    shared = [name for name, of_sources in figures.items() if len(of_sources) > 1]
+    figures = {
+        (each.name, workload): of_sources
+        for each in run.contenders
+        for workload in run.called_workloads
+        if len(of_sources := _figures_by_source(run, workload, each.name)) > 1
+    }
+    shared = list(dict.fromkeys(name for name, _ in figures))
     lines = [f"This report joins {len(run.sources)} runs."]
     if shared:
         lines[0] += f" Ratios across them go through {some_of(shared)}, and have wider intervals."
@@ -25,12 +30,12 @@ def notes(run: Run) -> list[str]:
             "were not paired. A change of the machine's speed between them is then in the ratios, "
             "and not in the intervals."
         )
-    if drifts := {n: drift for n in shared if (drift := _drift(figures[n])) > MIN_GAIN}:
-        name = max(drifts, key=drifts.__getitem__)
+    if drifts := {at: drift for at, of in figures.items() if (drift := _drift(of)) > MIN_GAIN}:
+        (name, workload), drift = max(drifts.items(), key=lambda item: item[1])
         lines.append(
-            f"Warning: The time of {name} differs by {drifts[name] - 1:.0%} between the runs. "
-            "That is taken for a change of the machine's speed. If the program has changed, time "
-            "all anew."
+            f"Warning: On {workload}, the time of {name} differs by {drift - 1:.0%} between the "
+            "runs. That is taken for a change of the machine's speed. If the program has changed, "
+            "time all anew."
         )
     return lines
 
@@ -43,9 +48,9 @@ def _has_unpaired_times(run: Run, workload: str) -> bool:
     return False
 
 
-def _figures_by_source(run: Run, name: str) -> dict[int, dict[int, float]]:
+def _figures_by_source(run: Run, workload: str, name: str) -> dict[int, dict[int, float]]:
     """Give a contender's mean of each cell, in each of the joined runs that timed it."""
-    cells = [cell for each in run.called_workloads for cell in timed_cells(run.rows, each, name)]
+    cells = timed_cells(run.rows, workload, name)
     found: dict[int, dict[int, float]] = {}
     for number, source in enumerate(run.sources):
         for at, cell in enumerate(cells):

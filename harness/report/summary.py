@@ -166,9 +166,13 @@ def fastest(run: Run, rows: list[Row], workload: str, among: Sequence[str]) -> l
 def speed_up(run: Run, workload: str, slow: str, fast: str) -> Estimate | None:
     """Return the geometric mean of the paired ratios, over the inputs that both have.
 
-    There is none if either failed on some input, as the others would flatter it.
+    There is none if either failed on some input, or if only `fast` was stopped on one, as the
+    others would flatter it.
     """
     if not all(pairs.is_working(run.rows, workload, name) for name in (slow, fast)):
+        return None
+    outlasted = (row for row in run.rows if timed_cells([row], workload, slow))
+    if any((cell := row.cell(workload, fast)) and cell.limit_s for row in outlasted):
         return None
     gain = overall_ratio(run, workload, slow, fast)
     return Estimate(1.0) if gain and slow == fast else gain

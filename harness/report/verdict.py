@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from harness.contenders.protocol import ContenderInfo
 from harness.report import caveats, conditions, history, joins, winners
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
@@ -33,7 +34,7 @@ def all_problems(run: Run) -> list[str]:
         mended = _mended(run, row)
         for each in _problem_cells(row, run.legend):
             repeats = each.cell.status != Status.DIFFERS
-            is_of_all = run.contender(each.name).problem
+            is_of_all = _info(run, each.name).problem
             key = each.name, each.cell.reason, is_of_all or each.workload, repeats or row.name
             if (each.workload, each.name) not in mended:
                 alike.setdefault(key, []).append(each)
@@ -68,11 +69,17 @@ def _in_words(legend: Legend, row: Row, workload: str, name: str, cell: Cell) ->
 def _once(run: Run, group: list[_Problem]) -> str:
     _, workload, name, cell = group[0]
     advice = " To go on without it, pass --skip-missing." * cell.is_uninstalled
-    if run.contender(name).problem_in(workload):
-        where = "Every workload" if run.contender(name).problem else f"Workload {workload}"
+    if (info := _info(run, name)).problem_in(workload):
+        where = "Every workload" if info.problem else f"Workload {workload}"
         return f"{where}, {name}: {cell.reason}{advice}"
     more = f"{len(group) - 1} more {run.legend.input_noun}{'s' * (len(group) > 2)}"
     return _in_words(run.legend, *group[0]) + f" The same holds for {more}." * bool(group[1:])
+
+
+def _info(run: Run, name: str) -> ContenderInfo:
+    """Describe a cell's owner. A witness has a cell if it disagrees, but is no contender."""
+    known = (each for each in run.contenders if each.name == name)
+    return next(known, ContenderInfo(name=name, workloads=()))
 
 
 def _mended(run: Run, row: Row) -> list[tuple[str, str]]:

@@ -115,6 +115,8 @@ def prepare_roster(suite: Suite, lineup: Lineup, timeout_s: float) -> Roster:
     references = _able_references(
         suite, lineup, prepared, partial(builds.prepare, timeout_s=timeout_s)
     )
+    if not infos and unavailable:
+        raise BackendUnavailableError(" ".join(["No contender can run.", *unavailable.values()]))
     if not any(info.serves(workload) for info in infos.values() for workload in suite.names):
         raise InputError(f"None of {', '.join(infos)} does {', '.join(suite.names)}.")
     contenders = {c.name: c for c in lineup.contenders if c.name in infos}

@@ -10,6 +10,7 @@ from dataclasses import replace
 from hashlib import sha256
 from itertools import combinations, count
 
+from harness.contenders.known_answers import KnownAnswers
 from harness.contenders.protocol import ContenderInfo
 from harness.runs.cells import PROBLEMS, Cell, Row, Status
 from harness.runs.run import Ending, Run, Source
@@ -99,7 +100,7 @@ def _different_answer(one: Run, other: Run) -> str | None:
             if ones and theirs and not (any(shared) or _have_one_reference(one, other, workload)):
                 where = f"{one.legend.input_noun} {row.name}, {workload}"
                 if workload in one.legend.inexact:
-                    return f"their answers differ on {where}, and they had different references"
+                    return f"their answers differ on {where}, and they did not time one reference"
                 return f"their answers differ on {where}"
     return None
 
@@ -112,8 +113,10 @@ def _answers(row: Row, workload: str) -> dict[str, Mapping[str, str]]:
 def _have_one_reference(one: Run, other: Run, workload: str) -> bool:
     """Tell whether answers that need not be equal were held to the same program."""
     names = {run.settings.definitions.get(workload, {}).get("reference") for run in (one, other)}
-    programs = {_identity(c) for run in (one, other) for c in run.contenders if c.name in names}
-    return workload in one.legend.inexact and len(names) == 1 and len(programs) <= 1
+    programs = [_identity(c) for run in (one, other) for c in run.contenders if c.name in names]
+    # A run describes only the programs that it has timed.
+    is_same = names <= {None, KnownAnswers.name} or (len(programs), len({*programs})) == (2, 1)
+    return workload in one.legend.inexact and len(names) == 1 and is_same
 
 
 def _identity(contender: ContenderInfo) -> str:

@@ -108,6 +108,25 @@ def test_a_bad_description_is_refused(program, workload, message, tmp_path):
     assert message in cli("check", *options, status=2).stderr
 
 
+def test_builds_for_two_jobs_may_not_make_one_program(tmp_path):
+    for job in "ab":
+        (tmp_path / f"{job}.sh").write_text(f"echo {job}\n")
+    run = {"a": ["sh", "program"], "b": ["sh", "program", "1"]}
+    mine = {"build": ["cp", "{stage}.sh", "program"], "run": run}
+    options = suite(tmp_path, {"a": {}, "b": {}}, mine=mine)
+    assert "for b overwrites program" in cli("check", *options, status=2).stderr
+
+
+def test_a_contender_that_was_stopped_gets_no_speed_up_from_the_small_sizes(tmp_path):
+    hanging = ["sh", "-c", f"[ {{n}} = 1 ] || sleep 9; {claiming(5)[-1]}"]
+    programs = {"c": claiming("10 * {n}"), "go": claiming("20 * {n}"), "py": hanging}
+    jobs = {"a": TIMED | {"params": {"n": [1, 2]}}}
+    options = suite(tmp_path, jobs, **{name: {"run": run} for name, run in programs.items()})
+    bench(tmp_path, options, "--limit", 1)
+    gains = {name: row["speed-up"] for name, row in summary(tmp_path / "run").items()}
+    assert gains == {"c": "2.00", "go": "1.00", "py": ""}
+
+
 def test_a_known_good_file_takes_the_place_of_a_reference(tmp_path):
     for n in (2, 3):
         (tmp_path / f"n={n}.txt").write_text("".join(f"{i}\n" for i in range(n, 0, -1)))
@@ -334,6 +353,26 @@ class TestJoining:
             bench(tmp_path, suite(tmp_path, {"a": TIMED}, mine=mine), out=value)
         cli("report", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "both")
         assert list(summary(tmp_path / "both")) == ["mine", "mine (2)"]
+
+    def test_a_link_whose_time_has_changed_on_one_job_is_named(self, tmp_path):
+        options = suite(
+            tmp_path, {"a": TIMED, "b": TIMED}, c={"run": claiming("$(cat time-{stage})")}
+        )
+        for out, times in {"first": (10, 20), "second": (20, 10)}.items():
+            for job, time in zip("ab", times, strict=True):
+                (tmp_path / f"time-{job}").write_text(str(time))
+            bench(tmp_path, options, out=out)
+        output = cli("report", tmp_path / "first", tmp_path / "second", "--out", tmp_path / "both")
+        assert "the time of c differs by 100%" in output.stdout
+
+    def test_a_reference_that_was_not_timed_vouches_for_no_answer(self, tmp_path):
+        programs = {name: {"run": ["sh", "-c", "cat answer"]} for name in ("c", "go", "py")}
+        options = suite(tmp_path, {"a": {"rtol": 1e-6}}, **programs)
+        for name, answer in {"go": "1.5", "py": "2.5"}.items():
+            (tmp_path / "answer").write_text(answer)
+            bench(tmp_path, options, "--backends", name, out=name)
+        both = tmp_path / "go", tmp_path / "py", "--out", tmp_path / "both"
+        assert "their answers differ" in cli("report", *both, status=2).stderr
 
     def test_without_one_the_times_are_not_paired(self, run_of, tmp_path):
         runs = run_of("first", ["go"], 4), run_of("second", ["zig"], 4)

@@ -31,6 +31,7 @@ from harness.contenders.programs.tool_versions import version_commands, version_
 from harness.contenders.protocol import Contender, ContenderInfo
 from harness.workloads.left_files import Author
 from harness.workloads.protocol import DEFAULT_FORMAT, Input, Workload
+from impls.errors import InputError
 
 _VERSION_TIMEOUT_S = 60.0
 _MAX_VERSION_LENGTH = 200
@@ -238,15 +239,28 @@ class Program(Contender):
         """Build it, and give the errors of the parts that cannot run, by their stages."""
         self._start_afresh()
         errors: dict[str, TaskError] = {}
+        digests: dict[Path, str] = {}  # Of the files that the parts so far run.
         for group in ([part] for part in self.parts) if self.builds_each else [self.parts]:
             with _noting(errors, group):
                 if group and (first := group[0]).build:
                     first._require_tool(first.build[0], first.folder)
                     first._build(timeout_s)
+            if self.builds_each and not self.build_folder:
+                group[0]._require_intact(digests)
         for part in (part for part in self.parts if part.stage not in errors):
             with _noting(errors, [part]):
                 part._require_tool(part.command[0], part.folder)
         return errors
+
+    def _require_intact(self, digests: dict[Path, str]) -> None:
+        """Refuse a build that has replaced what an earlier part runs, and note what this runs."""
+        for file, digest in digests.items():
+            if _is_readable(file) and digest_of([file]) != digest:
+                raise InputError(
+                    f"The build of {self.name} for {self.stage} overwrites {file.name}, which it "
+                    "runs for another workload. Let each build into {build}."
+                )
+        digests |= {file: digest_of([file]) for file in self.named_files(self.command, self.folder)}
 
     def _start_afresh(self) -> None:
         if private := self._build_root:

@@ -57,7 +57,8 @@ def test_a_bad_program_costs_only_itself(once, folder):
         others["slow-build"] = "build failed"
     output = cli("bench", *arguments(folder, programs), "--quick", "--timeout", 3, status=1).stdout
     for name, message in (faults | others).items():
-        assert re.search(f"cluster, {name}: .*{re.escape(message)}", output), name
+        where = "Every workload" if name in others else "cluster"
+        assert re.search(f"{where}, {name}: .*{re.escape(message)}", output), name
     timed = {row["backend"] for row in read_csv(folder / "run/timings.csv")}
     assert timed == {"numpy", "cython", "good"}
     (row,) = read_csv(folder / "run/clusters.csv")

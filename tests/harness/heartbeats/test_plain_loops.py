@@ -1,5 +1,6 @@
 """The same loops in every language, and their audit of the five back ends."""
 
+import re
 import shutil
 
 import numpy as np
@@ -81,8 +82,8 @@ def test_the_verdict_says_why_the_auditor_was_not_asked(shape, scale, offset, re
 
 def test_a_group_leaves_out_what_cannot_run(monkeypatch, packages):
     which = shutil.which
-    present = ("c++", "./plain")
-    monkeypatch.setattr(shutil, "which", lambda t, **k: which(t, **k) if t in present else None)
+    present = re.compile(r"c\+\+|.*/plain").fullmatch
+    monkeypatch.setattr(shutil, "which", lambda t, **k: present(str(t)) and which(t, **k))
     printed = cli("check", packages / "p0.txt", "--backends", "plain").stdout
     assert "plain-cpp agrees with a witness" in printed
     assert "Left out: plain-rust: cargo is not on the PATH" in printed

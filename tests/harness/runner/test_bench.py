@@ -157,7 +157,7 @@ def test_a_scaling_cell_over_its_limit_is_recorded_as_such(packages, tmp_path):
     sizes = "--sizes", "8000,9000", "--limit", 0.25
     output = cli("bench", packages / "p0.txt", *options, *sizes, "--out", tmp_path).output
     rows = read_csv(tmp_path / "tables/scaling-classify-time.csv")
-    assert [row["python"] for row in rows[:2]] == ["over limit"] * 2
+    assert [row["python"] for row in rows[:2]] == ["> 0.25 s"] * 2
     assert "no intervals" in output
     assert {row["low_s"] for row in read_csv(tmp_path / "timings.csv")} == {""}
 
