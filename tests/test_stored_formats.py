@@ -102,6 +102,13 @@ def test_a_run_of_version_5(tmp_path):
     assert read_csv(tmp_path / "timings.csv")[0]["estimate_s"] == "0.00114263"
 
 
+def test_a_joined_suite_of_version_5(tmp_path):
+    output = cli("report", FIRST.with_name("6") / "joined", "--out", tmp_path).output
+    assert "This report joins 2 runs" in output
+    cells = {row["contender"]: row["a, s"] for row in read_csv(tmp_path / "tables/summary.csv")}
+    assert cells == {"c": "0.00001", "go": "0.00002", "slow": "> 1 s", "absent": "not installed"}
+
+
 def test_rhythm_weights(tmp_path):
     """The layout is spelled out, as a stored file would be large."""
     tensors = {"16.weight": torch.zeros(2, 50_176), "16.bias": torch.tensor([0.0, 9.0])}

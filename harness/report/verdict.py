@@ -77,7 +77,7 @@ def _once(run: Run, group: list[_Problem]) -> str:
 
 
 def _info(run: Run, name: str) -> ContenderInfo:
-    """Describe a cell's owner. A witness has a cell if it disagrees, but is no contender."""
+    """Describe a cell's owner. One from outside the run has a cell if it differs."""
     known = (each for each in run.contenders if each.name == name)
     return next(known, ContenderInfo(name=name, workloads=()))
 
