@@ -8,7 +8,7 @@ from harness.report import costs, summary, times
 from harness.report.exports import Records
 from harness.report.formats import Chart
 from harness.report.table import Table
-from harness.runs.cells import Row
+from harness.runs.cells import Row, Status
 from harness.runs.run import Run
 from harness.stats.league import league_of
 
@@ -30,8 +30,12 @@ class Presentation:
         if not all(rule.get("checked", True) for rule in self.run.settings.definitions.values()):
             return "The answers were not compared, so the contenders may be doing different jobs."
         count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
-        if (workloads := len(self.run.settings.definitions)) > 1:
-            count = f"{workloads} workloads"
+        if (defined := len(self.run.settings.definitions)) > 1:
+            cells = (
+                (w, cell) for row in rows for w, of in row.cells.items() for cell in of.values()
+            )
+            done = len({workload for workload, cell in cells if cell.status == Status.OK})
+            count = f"{f'{done} of the ' * (done < defined)}{defined} workloads"
         if len(names) > 1:
             return f"All {len(names)} contenders agree on {count}."
         if all(rule["reference"] == names[0] for rule in self.run.settings.definitions.values()):

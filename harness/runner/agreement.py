@@ -59,10 +59,11 @@ class Judge:
             raise WrongAnswerError(wrong.reason)
 
     def _right_answer(self, failed: list[str]) -> RightAnswer:
-        """Ask the reference. If that is too slow and was not named, the next one stands in."""
+        """Ask the reference. If that is too slow or missing, and was not named, the next stands in."""
         roster, workload = self._task.roster, self._task.workload.name
         reference = roster.references.get(workload)
-        if reference and (cell := self._cells.get(reference.name)) and cell.limit_s:
+        cell = reference and self._cells.get(reference.name)
+        if reference and cell and (cell.limit_s or cell.is_uninstalled):
             exact = [name for name in self._answers if roster.infos[name].exact]
             if exact and workload in roster.with_any_reference:
                 return RightAnswer(self._answers[exact[0]], exact[0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 from harness.contenders.processes.guard import FOLDER_PREFIX
+from harness.contenders.processes.supervised import MissingToolError
 from harness.contenders.protocol import Contender
 from harness.runner.calls import Task
 from harness.runner.roster import FirstCall, Roster
@@ -92,13 +93,12 @@ def _tried(task: Task, reference: Contender) -> FirstCall:
     workload, schedule = task.workload, task.pool.settings.schedule
     where = f"Workload {workload.name}, input {task.input.name}: the reference, {reference.name},"
 
-    limit_s = (
-        task.pool.settings.limit_s if workload.name in task.roster.with_any_reference else None
-    )
+    may_be_replaced = workload.name in task.roster.with_any_reference
+    limit_s = task.pool.settings.limit_s if may_be_replaced else None
 
     def answer_in(pool: SessionPool) -> tuple[Outcome | None, float | None]:
         calls = replace(task, pool=pool).call_once(reference, limit_s)
-        if calls.is_over_limit:
+        if calls.is_over_limit or (may_be_replaced and isinstance(calls.error, MissingToolError)):
             return None, None
         if calls.outcome is None:
             raise InputError(

@@ -214,6 +214,22 @@ def test_a_tool_may_be_missing_behind_a_wrapper(program, status, tmp_path):
     assert ("not installed" in output) == (not status)
 
 
+def test_a_script_without_its_interpreter_is_no_reference(tmp_path):
+    (tmp_path / "job.lua").write_text("#!/usr/bin/env no-such-lua\n")
+    (tmp_path / "job.lua").chmod(0o755)
+    programs = {"lua": ["./job.lua"], "a": ["echo", "1"], "b": ["echo", "2"]}
+    options = suite(tmp_path, {"job": {}}, **{name: {"run": run} for name, run in programs.items()})
+    output = cli("check", *options, "--skip-missing", status=1).stdout
+    assert "b differs from a" in output
+    assert "not installed" in output
+
+
+def test_nobody_agrees_on_a_job_that_nobody_finished(tmp_path):
+    program = {"run": {"quick": ["echo", "1"], "slow": ["sleep", "9"]}}
+    options = suite(tmp_path, {"quick": {}, "slow": {}}, a=program, b=program)
+    assert "agree on 1 of the 2 workloads" in bench(tmp_path, options, "--limit", 0.5)
+
+
 def test_inputs_that_are_no_sizes_are_all_tried_under_a_limit(tmp_path):
     slow = {"run": ["sh", "-c", "test {word} = e || sleep 60; echo {word}"]}
     options = suite(
