@@ -59,7 +59,7 @@ class Judge:
             raise WrongAnswerError(wrong.reason)
 
     def _right_answer(self, failed: list[str]) -> RightAnswer:
-        """Ask the reference. If that is too slow or missing, and was not named, the next stands in."""
+        """Ask the reference. If an unnamed one is too slow or missing, the next one stands in."""
         roster, workload = self._task.roster, self._task.workload.name
         reference = roster.references.get(workload)
         cell = reference and self._cells.get(reference.name)
