@@ -31,10 +31,8 @@ class Presentation:
             return "The answers were not compared, so the contenders may be doing different jobs."
         count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
         if (defined := len(self.run.settings.definitions)) > 1:
-            cells = (
-                (w, cell) for row in rows for w, of in row.cells.items() for cell in of.values()
-            )
-            done = len({workload for workload, cell in cells if cell.status == Status.OK})
+            columns = (item for row in rows for item in row.cells.items())
+            done = len({w for w, of in columns if Status.OK in (c.status for c in of.values())})
             count = f"{f'{done} of the ' * (done < defined)}{defined} workloads"
         if len(names) > 1:
             return f"All {len(names)} contenders agree on {count}."
