@@ -16,6 +16,7 @@ def __getattr__(name: str) -> Any:
     """Import a name on first use, so that workers and --help stay light."""
     if name not in _PUBLIC:
         raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    import_module("heartclass.installation").require_own("impls")
     import_module("harness.platforms").require_posix()
     return getattr(import_module("harness.api"), name)
 

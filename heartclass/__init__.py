@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from heartclass.installation import require_own
+
 if TYPE_CHECKING:
     from heartclass.api import analyse
     from heartclass.estimators.enn import ENN
@@ -48,6 +50,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'heartclass' has no attribute {name!r}")
+    require_own("impls")
     return getattr(import_module(_HOMES[name]), name)
 
 
