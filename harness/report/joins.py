@@ -24,6 +24,11 @@ def notes(run: Run) -> list[str]:
     lines = [f"This report joins {len(run.sources)} runs."]
     if shared:
         lines[0] += f" Ratios across them go through {some_of(shared)}, and have wider intervals."
+    names = [each.name for each in run.contenders]
+    if changed := [name for name in names if f"{name} (2)" in names]:
+        lines.append(
+            f"Changed between the runs, and so numbered in a later one: {some_of(changed)}."
+        )
     if unpaired := [each for each in run.called_workloads if _has_unpaired_times(run, each)]:
         lines.append(
             f"Warning: On {some_of(unpaired)}, the runs lack a contender in common, so their times "

@@ -367,7 +367,8 @@ class TestJoining:
         for value in "12":
             mine = {"run": claiming("10 * $SIZE"), "env": {"SIZE": value}}
             bench(tmp_path, suite(tmp_path, {"a": TIMED}, mine=mine), out=value)
-        cli("report", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "both")
+        output = cli("report", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "both").stdout
+        assert "numbered in a later one: mine." in output
         assert list(summary(tmp_path / "both")) == ["mine", "mine (2)"]
 
     def test_a_link_whose_time_has_changed_on_one_job_is_named(self, tmp_path):
