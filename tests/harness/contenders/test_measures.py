@@ -129,17 +129,36 @@ def test_counts_that_do_not_repeat_are_tested(work, tmp_path):
     assert "no intervals" in printed
 
 
+# A shell's own loop would not do, since its count depends on where its strings lie.
+WORKS_AND_ENDS = """
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+void work(void) { for (volatile int i = 0; i < 20000000; i++) {} }
+void cat(void) { execlp("cat", "cat", NULL); }
+void in_child(void (*step)(void)) { if (!fork()) { step(); _exit(0); } wait(NULL); }
+void nothing(void) {}
+void both(void) { work(); cat(); }
+int main(void) { STEPS; }
+"""
+
+
+@needs("cc")
 @needs("valgrind")
 def test_work_before_an_exec_or_a_fork_counts_once(tmp_path):
     (tmp_path / ".valgrindrc").write_text("--leak-check=full\n")
-    loop = "i=0; while [ $i -lt 2000 ]; do i=$((i + 1)); done"
-    scripts = {
-        "plain": f"{loop}; cat; true",
-        "execs": f"{loop}; exec cat",
-        "forks": f"{loop}; (true); (true); cat; true",
-        "subshell": f"({loop}; exec cat); true",
+    (tmp_path / "main.c").write_text(WORKS_AND_ENDS)
+    steps = {
+        "plain": 'work(); system("cat")',
+        "execs": "both()",
+        "forks": "work(); in_child(nothing); in_child(nothing); in_child(cat)",
+        "child": "in_child(both)",
     }
-    programs = {name: {"run": ["sh", "-c", script]} for name, script in scripts.items()}
+    build = ["cc", "main.c", "-o", "{build}/p"]
+    programs = {
+        name: {"build": [*build, f"-DSTEPS={code}"], "run": ["{build}/p"]}
+        for name, code in steps.items()
+    }
     rows, _ = measured(tmp_path, programs, "--measure", "instructions", "--quick")
     counts = [int(row["instructions"]) for row in rows.values()]
     assert counts == pytest.approx([counts[0]] * 4, rel=0.02)
