@@ -11,6 +11,7 @@ from harness.report import costs, summary
 from harness.report.exports import Records
 from harness.report.formats import Chart
 from harness.report.presentation import Presentation
+from harness.report.setup import setup_table
 from harness.report.table import NOTHING, Table
 from harness.runs.cells import Row
 from harness.runs.run import Run
@@ -38,7 +39,7 @@ class HeartbeatPresentation(Presentation):
     def setup_table(self) -> Table:
         origin, profile = self.run.origin, self.run.settings.suite["profile"]
         model = "{name}, {vectors:,} vectors".format_map(origin.suite["model"])
-        table = summary.setup_table(self.run, [("profile", profile), ("model", model)], "back end")
+        table = setup_table(self.run, [("profile", profile), ("model", model)], "back end")
         table.rows.append(["libraries", ", ".join(map(" ".join, origin.libraries.items()))])
         return table
 

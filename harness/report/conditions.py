@@ -5,6 +5,7 @@ from statistics import median
 
 from harness.report import summary
 from harness.report.caveats import some_of
+from harness.report.setup import other_cores_busy
 from harness.report.table import UNSTEADY_MARK, number
 from harness.runs import vector_levels
 from harness.runs.run import Run
@@ -114,7 +115,7 @@ def _warnings(run: Run) -> Iterable[str]:
         )
     if not all(activity.is_pinned for activity in run.activity):
         yield "The system did not let us pin the contenders to their cores, so times may vary more."
-    if (busy := summary.other_cores_busy(run)) and busy > _BUSY_SHARE:
+    if (busy := other_cores_busy(run)) and busy > _BUSY_SHARE:
         yield f"the other cores were {busy:.0%} busy. Trust the ratios above the seconds."
     if (taken := median([activity.taken for activity in run.activity] or [0])) > _BUSY_SHARE:
         yield (

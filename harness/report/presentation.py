@@ -7,10 +7,11 @@ from typing import Any, Self
 from harness.report import costs, summary, times
 from harness.report.exports import Records
 from harness.report.formats import Chart
+from harness.report.setup import setup_table
 from harness.report.table import Table
 from harness.runs.cells import Row, Status
 from harness.runs.run import Run
-from harness.stats.league import league_of
+from harness.stats.league import has_league
 
 
 class Presentation:
@@ -50,10 +51,10 @@ class Presentation:
         facts = []
         for name, rule in self.run.settings.definitions.items():
             facts.append((f"workload {name}", _comparison_in_words(rule)))
-        return summary.setup_table(self.run, facts)
+        return setup_table(self.run, facts)
 
     def time_table(self, workload: str) -> Table:
-        if league_of(self.run) and times.has_one_input(self.run, workload):
+        if has_league(self.run) and times.has_one_input(self.run, workload):
             return times.one_input_table(self.run, workload)
         return times.time_table(self.run, workload)
 

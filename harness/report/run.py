@@ -17,11 +17,12 @@ from harness.report import (
 )
 from harness.report.league import league_table
 from harness.report.presentation import Presentation
+from harness.report.setup import machine_table
 from harness.report.table import Table
 from harness.report.verdict import failures, findings, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
-from harness.stats.league import league_of
+from harness.stats.league import has_league, league_of
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def _of_check(presentation: Presentation) -> Body:
         summary.skip_table(run),
     ]
     in_brief = ratios.ratio_table(run) if run.older_versions else verified
-    return Body([verified], [in_brief], tables, [summary.machine_table(run)])
+    return Body([verified], [in_brief], tables, [machine_table(run)])
 
 
 def _of_benchmark(presentation: Presentation) -> Body:
@@ -148,7 +149,7 @@ def _of_benchmark(presentation: Presentation) -> Body:
     sizes = [costs.output_size_table(run, workload) for workload in run.called_workloads]
     exceptions = [presentation.difference_table(), summary.skip_table(run)]
     tables += [*sizes, *exceptions]
-    details.append(summary.machine_table(run))
+    details.append(machine_table(run))
     league = league_of(run)
     first = league_table(run, league) if league else summary.summary_table(run)
     short_form = [*sizes, *exceptions, *_times_in_short(run)] if run.settings.definitions else []
@@ -164,7 +165,7 @@ def _times_in_short(run: Run) -> list[Table]:
     several = [each for each in run.called_workloads if not times.has_one_input(run, each)]
     # With one input, a column of the league table has the times.
     single = (
-        [] if league_of(run) else [each for each in run.called_workloads if each not in several]
+        [] if has_league(run) else [each for each in run.called_workloads if each not in several]
     )
     tables = [times.one_input_table(run, workload) for workload in single]
     return tables + [times.time_table(run, workload, in_short=True) for workload in several]

@@ -15,7 +15,7 @@ from harness.runs.file_names import EXPECTED_FILE, answer_files, file_names
 from harness.runs.legend import Legend
 from harness.runs.run import Run
 from harness.stats import pairs, ratios
-from harness.stats.league import league_of
+from harness.stats.league import has_league
 from harness.workloads.files import NO_INPUT
 
 _MAX_PROBLEMS_LISTED = 20
@@ -141,7 +141,7 @@ def findings(presentation: Presentation) -> list[str]:
         if len(found) > _MAX_PROBLEMS_LISTED:
             lines.append(f"There are {len(found) - _MAX_PROBLEMS_LISTED} more problems.")
         lines += _where_differences_are(run, presentation.kept_files)
-        lines += winners.headlines(run) if league_of(run) else []
+        lines += winners.headlines(run) if has_league(run) else []
     elif run.settings.history:
         lines = history.verdict(run, run.settings.history)
     elif checked:

@@ -128,9 +128,8 @@ def _timer(
     job: Job, workload: Workload, input_: Input, digests: dict[str, str], stack: ExitStack
 ) -> Callable[[int], float]:
     """Make a warm function that makes so many calls and returns the seconds."""
-    if (
-        job.contender.has_timer_in_this_process
-    ):  # So pyperf's memory tracking and profiler see the calls.
+    # In this process, pyperf's memory tracking and profiler see the calls.
+    if job.contender.has_timer_in_this_process:
         return job.contender.timer_in_this_process(workload, input_, job.settings.threads or 1)
     pool = stack.enter_context(SessionPool(job.settings, is_timed=True))
     calls = warm_calls(Task(pool, job.roster, workload, input_), job.contender, digests)

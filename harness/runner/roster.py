@@ -150,9 +150,10 @@ def _able_references(
                 references[workload] = taking_part.get(candidate.name, candidate)
                 break
             why = problem + taking_part.get(candidate.name, candidate).advice_if_failing
+            error = InputError(f"The reference, {candidate.name}, cannot run. {why}")
             if workload not in suite.candidates:
-                raise InputError(f"The reference, {candidate.name}, cannot run. {why}")
-            refusal = refusal or InputError(f"The reference, {candidate.name}, cannot run. {why}")
+                raise error
+            refusal = refusal or error
     if refusal and not references:
         raise refusal
     return references

@@ -168,6 +168,11 @@ class Row:
         return list(dict.fromkeys(sample.host for sample in samples))
 
 
+def timed_rows(rows: Iterable[Row], workload: str) -> list[Row]:
+    """List the inputs on which anyone was timed."""
+    return [row for row in rows if any(c.timed for c in row.cells.get(workload, {}).values())]
+
+
 def timed_cells(rows: Iterable[Row], workload: str, contender: str) -> list[Cell]:
     return [cell for row in rows if (cell := row.cell(workload, contender)) and cell.timed]
 

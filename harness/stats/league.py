@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from harness.runs.cells import ALL, Row, timed_cells
+from harness.runs.cells import ALL, Row, timed_cells, timed_rows
 from harness.runs.run import Run
 from harness.stats import pairs
 from harness.stats.ratios import Ratio
@@ -14,18 +14,18 @@ class League(NamedTuple):
     scores: dict[str, Ratio]  # Against the baseline, the best first. One that lacks a job has none.
 
 
+def has_league(run: Run) -> bool:
+    """Tell whether it has timed several of a user's workloads, and is no gate or history."""
+    has_versions = run.older_versions or run.settings.history
+    return len(run.settings.definitions) > 1 and run.is_timed and not has_versions
+
+
 def league_of(run: Run) -> League | None:
     """Score each contender by the geometric mean of its ratios. Each workload counts alike."""
-    settings = run.settings
-    if len(settings.definitions) < 2 or not run.is_timed or run.older_versions or settings.history:
+    if not has_league(run):
         return None
-    timed = {
-        workload: [
-            row for row in run.rows if any(c.timed for c in row.cells.get(workload, {}).values())
-        ]
-        for workload in settings.workloads
-    }
-    jobs = {workload: rows for workload, rows in timed.items() if rows}
+    settings = run.settings
+    jobs = {w: rows for w in settings.workloads if (rows := timed_rows(run.rows, w))}
     complete = [
         contender.name
         for contender in run.contenders

@@ -14,9 +14,8 @@ from harness.runs.run import Run
 from harness.stats import figures
 from harness.stats.statistics import ByRound, Logarithm, log_terms
 
-Weighted = tuple[
-    Mapping[str, Cell], float
-]  # The cells of one workload and input, with their share.
+# The cells of one workload and input, with their share.
+Weighted = tuple[Mapping[str, Cell], float]
 
 
 def log_ratio(

@@ -159,9 +159,8 @@ def _items_and_flatness(iterator: Iterator[Any]) -> tuple[list[Any], bool]:
     """List an iterator's items, evaluated, and tell whether none of them was lazy itself."""
     first = list(islice(iterator, 1))
     items = islice(chain(first, iterator), _MAX_ITEMS)
-    is_nested = bool(
-        lazy_parts(first)
-    )  # Then each is evaluated before the next, as `groupby` needs.
+    # A lazy item is evaluated before the next is asked for, as `groupby` needs.
+    is_nested = bool(lazy_parts(first))
     listed = list(map(evaluated, items) if is_nested else items)
     if len(listed) == _MAX_ITEMS:
         raise InputError(f"It returns an iterator that has not ended after {_MAX_ITEMS:,} items.")

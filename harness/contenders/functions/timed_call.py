@@ -59,7 +59,11 @@ class Spent(NamedTuple):
 
 
 class TimedCall:
-    """A request's last call is checked, as long as checking takes less time than the calls do."""
+    """Times batches of calls of one function, and undoes their changes to its arguments.
+
+    The result of a batch's last call is read after the clock has stopped. After the first batches,
+    that is skipped until the calls since the last reading have taken as long as it did.
+    """
 
     def __init__(self, job: Job, *, checks_again: bool = True) -> None:
         self._job, self._checks_again = job, checks_again
