@@ -9,6 +9,7 @@ from pathlib import Path
 from harness.contenders.functions.function import as_contender
 from harness.contenders.programs.contenders_file import Definitions, read_definitions
 from harness.contenders.protocol import Contender
+from harness.contenders.revisions.pytest_repository import PytestRepository
 from harness.contenders.revisions.user_repository import UserRepository
 from harness.declarations import options_of
 from harness.heartbeats.legend import legend_of
@@ -31,6 +32,7 @@ from harness.runner.planners.benchmark import plan_benchmark
 from harness.runner.planners.check import plan_check
 from harness.runner.planners.gate import plan_gate
 from harness.runner.planners.history import plan_history
+from harness.runner.pytest_suite import pytest_suite
 from harness.runner.suite import Suite
 from harness.runner.user_suite import user_legend, user_suite
 from harness.runs import store
@@ -45,7 +47,12 @@ def make_run(request: Request, log: Log, progress: Progress) -> Run:
     resume = not isinstance(request, CheckRequest) and request.resume
     store.require_free(request.out, resume=resume, overwrite=request.overwrite)
     uses_revisions = isinstance(request, HistoryRequest) or request.against
-    suite = suite_of(request, log, request.repo if uses_revisions else None, keep_builds=resume)
+    if request.pytest is not None:
+        suite = _suite_of_tests(request, log, bool(uses_revisions), keep_builds=resume)
+    elif request.python:
+        raise InputError("--python chooses the interpreters of --pytest, which is missing.")
+    else:
+        suite = suite_of(request, log, request.repo if uses_revisions else None, keep_builds=resume)
     plan = _plan(placed(suite, needs_processes=request.needs_processes), request, log)
     require_same_in_workers(plan)
     return run_plan(plan, log, progress)
@@ -69,7 +76,7 @@ def suite_of(
     contender_names = selection.backends
     of_user = [workload for name, workload in definitions.workloads.items() if name in names]
     if of_user:
-        _refuse_package_options(selection)
+        _refuse_options(selection, PackageOptions, "your own workload, which has its inputs")
         suite = user_suite(of_user, selection.packages, supplied, contender_names)
     else:
         suite = heartbeat_suite(names, supplied, contender_names)
@@ -82,6 +89,17 @@ def suite_of(
         repository = UserRepository(repo, definitions, files, keep_builds=keep_builds)
         suite = replace(suite, repository=repository)
     return suite
+
+
+def _suite_of_tests(
+    request: Request, log: Log, uses_revisions: bool, *, keep_builds: bool
+) -> Suite:
+    _refuse_options(request, Selection, "--pytest, whose own arguments select the tests")
+    repository, repo = None, request.repo or Path()
+    if uses_revisions:
+        repository = PytestRepository(repo, request.timeout, keep_builds=keep_builds)
+    folder = Path.cwd() if request.repo is None else repo
+    return pytest_suite(request, folder, repository, request.timeout, log)
 
 
 def only_named(suite: Suite, name: str) -> Suite:
@@ -148,14 +166,12 @@ def _supplied(
     return supplied
 
 
-def _refuse_package_options(selection: Selection) -> None:
+def _refuse_options(selection: Selection, group: type, instead: str) -> None:
     given = [
-        n
-        for n, option in options_of(PackageOptions).items()
-        if getattr(selection, n) != option.default
+        n for n, option in options_of(group).items() if getattr(selection, n) != option.default
     ]
     if isinstance(selection, BenchRequest) and selection.peers:
         given.append("peers")
     if given:
         flag = "DATA" if given[0] == "data" else f"--{given[0]}"
-        raise InputError(f"{flag} does not apply to your own workload, which has its inputs.")
+        raise InputError(f"{flag} does not apply to {instead}.")

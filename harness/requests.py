@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 from harness.declarations import FLAG, NAMES, TEXT, TOLERANCE, Kind, Names, Option, as_names
 from harness.heartbeats.options import PackageOptions
-from harness.runner.options import BenchmarkOptions, CheckOptions, HistoryOptions, TimeOptions
+from harness.runner.options import (
+    BenchmarkOptions,
+    CheckOptions,
+    HistoryOptions,
+    PytestOptions,
+    TimeOptions,
+)
 from harness.workloads.protocol import Function
 from impls.errors import InputError
 
@@ -75,19 +81,19 @@ class Selection(PackageOptions):
 
 
 @dataclass(kw_only=True)
-class CheckRequest(CheckOptions, Selection):
+class CheckRequest(CheckOptions, PytestOptions, Selection):
     pass
 
 
 @dataclass(kw_only=True)
-class BenchRequest(BenchmarkOptions, Selection):
+class BenchRequest(BenchmarkOptions, PytestOptions, Selection):
     peers: Option[bool, bool] = Option(
         FLAG, False, "Time other libraries, such as scikit-learn, on the same data."
     )
 
 
 @dataclass(kw_only=True)
-class HistoryRequest(HistoryOptions, Selection):
+class HistoryRequest(HistoryOptions, PytestOptions, Selection):
     pass
 
 

@@ -57,6 +57,7 @@ class ContenderInfo(Declaration):
     problems: dict[str, str] = field(default_factory=dict)  # Why it cannot do single workloads.
     uninstalled: tuple[str, ...] = ()  # The workloads for which its problem is a missing tool.
     source_digest: str = ""  # Of its variables, and only the files that it names.
+    packages: dict[str, str] = field(default_factory=dict)  # The versions in its environment.
     machine: int = 0  # Among those of joined runs.
 
     def problem_in(self, workload: str) -> str | None:
@@ -78,7 +79,7 @@ class Costs:
 
 
 class Session(ABC):
-    """A live contender. After a TaskError from any method, it is only stopped or closed."""
+    """A live contender. After any TaskError but a DeclinedError, it is only stopped or closed."""
 
     answers_on_request = False  # It tells only its last answer, and asking takes time.
     # What the commands of `prepare` run in, so that a file watch can tell them from the call.
@@ -103,6 +104,9 @@ class Session(ABC):
 
         An answer's file lasts until the next call, and that of the first until the next `load`.
         """
+
+    def conclude(self) -> None:  # noqa: B027 (most have nothing left to do)
+        """Finish the loaded input, after its last call. That may yet show a failure."""
 
     def finish(self) -> None:
         """End its process in good order. The next `load` starts another."""

@@ -1,14 +1,19 @@
 """A history in words and as tables."""
 
+from collections.abc import Sequence
+from itertools import groupby
+
 from harness.report import summary
 from harness.report.exports import Records, figures_of
 from harness.report.ratios import in_words
+from harness.report.separate_inputs import change_in_words
 from harness.report.table import NOTHING, Table, interval, number
 from harness.runs.run import Run
 from harness.runs.settings import History
 from harness.stats.history import Point, points_of
 from harness.stats.pairs import can_judge, counts_repeat
 from harness.stats.ratios import ALPHA
+from harness.stats.separate_inputs import Finding
 
 _HASH_LENGTH = 10
 _MAX_CHANGES_LISTED = 30
@@ -88,14 +93,32 @@ def word_for(run: Run, change: str) -> str:
     return {"slower": run.measure.worse, "faster": run.measure.better}.get(change, change)
 
 
+def _findings_in_words(run: Run, findings: Sequence[Finding]) -> str:
+    """Give the worst of each kind of change, and count the others."""
+    sentences = []
+    for change, alike in groupby(findings, lambda finding: finding.change):
+        worst, *others = alike
+        what = {
+            "failed": f"fails. {worst.reason.rstrip('.')}",
+            "answer": f"has another answer, {worst.reason} (new against old)",
+        }.get(change, f"is {change_in_words(run, worst)}")
+        kind = {"failed": "Also failing", "answer": "Also changed"}.get(change)
+        more = f" {kind or f'Also {word_for(run, change)}'}: {len(others)} more." * bool(others)
+        sentences.append(f"{worst.input_name} {what}.{more}")
+    return " ".join(sentences)
+
+
 def _in_words(run: Run, point: Point) -> str:
+    commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
+    if point.findings:
+        whose = f", {point.contender}" * (len(point.commit.versions) > 1)
+        return f"{commit}{whose}: {_findings_in_words(run, point.findings)}"
     if point.change == "failed":
         what = f"it fails. {point.reason.rstrip('.')}"
     elif point.change == "answer":
         what = f"the answer changed {point.reason} (new against old)"
     else:
         what = in_words(point.step, run.measure) if point.step else point.change
-    commit = f'{point.commit.hash[:_HASH_LENGTH]} "{point.commit.subject}"'
     finding = f"{commit}, {point.contender} on {run.legend.title_of(point.workload)}: {what}."
     if point.reason or not (point.step and point.step.low):
         return finding

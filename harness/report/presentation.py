@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from harness.report import costs, summary, times
+from harness.report import costs, separate_inputs, summary, times
 from harness.report.exports import Records
 from harness.report.formats import Chart
 from harness.report.setup import setup_table
@@ -30,6 +30,8 @@ class Presentation:
         """Say that these contenders were verified on these inputs."""
         if not all(rule.get("checked", True) for rule in self.run.settings.definitions.values()):
             return "The answers were not compared, so the contenders may be doing different jobs."
+        if self.run.has_separate_inputs:
+            return separate_inputs.agreement(self.run)
         count = f"{len(rows)} input{'s' * (len(rows) > 1)}"
         if (defined := len(self.run.settings.definitions)) > 1:
             columns = (item for row in rows for item in row.cells.items())
@@ -88,6 +90,8 @@ class Presentation:
 def _comparison_in_words(rule: Mapping[str, Any]) -> str:
     if not rule.get("checked", True):
         return "not compared"
+    if "pytest" in rule:
+        return f"pytest {rule['pytest']}, with the results compared as values"
     how = "byte for byte"
     if "rtol" in rule:
         kind = "values" if rule.get("in_memory") else "text with numbers"

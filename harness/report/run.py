@@ -12,6 +12,7 @@ from harness.report import (
     growth,
     history,
     ratios,
+    separate_inputs,
     summary,
     times,
 )
@@ -23,6 +24,7 @@ from harness.report.verdict import failures, findings, warnings
 from harness.runs.run import Run
 from harness.runs.settings import History
 from harness.stats.league import has_league, league_of
+from harness.stats.separate_inputs import findings_of
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Report:
             self.body = _of_history(self.run, self.run.settings.history)
         else:
             of_kind = _of_benchmark if self.run.is_timed else _of_check
+            of_kind = _of_separate_inputs if self.run.has_separate_inputs else of_kind
             self.body = _together([of_kind(side) for side in presentation.by_machine])
 
     @property
@@ -160,6 +163,20 @@ def _of_benchmark(presentation: Presentation) -> Body:
     return Body([first], [in_brief], tables, details, short_form=short_form)
 
 
+def _of_separate_inputs(presentation: Presentation) -> Body:
+    """Lead with what has changed. With nobody to compare with, that is every figure."""
+    run, findings = presentation.run, findings_of(presentation.run)
+    changes = separate_inputs.change_table(run, findings)
+    worst = separate_inputs.change_table(run, findings, separate_inputs.MAX_CHANGES_SHOWN)
+    everything = separate_inputs.full_table(run)
+    details = [everything, separate_inputs.remark_table(run), separate_inputs.package_table(run)]
+    if len(run.contenders) == 1:
+        return Body([everything], [everything], details=details[1:])
+    if len(findings) > len(worst.rows):
+        details.insert(0, replace(changes, key="all-changes", title=f"All {changes.title.lower()}"))
+    return Body([worst], [worst], details=[*details, machine_table(run)])
+
+
 def _times_in_short(run: Run) -> list[Table]:
     """Give one table for each of a user's workloads, with only the notes that it cannot lack."""
     several = [each for each in run.called_workloads if not times.has_one_input(run, each)]
@@ -174,9 +191,14 @@ def _times_in_short(run: Run) -> list[Table]:
 def _of_history(run: Run, commits: History) -> Body:
     records = history.records(run, commits)
     changes = [dict(zip(records.header, row, strict=True)) for row in records.rows if row[-1]]
+    details = []
+    if run.has_separate_inputs:
+        of_inputs = separate_inputs.change_table(run, findings_of(run))
+        details = [of_inputs, separate_inputs.remark_table(run), separate_inputs.package_table(run)]
     return Body(
         [history.table(run, commits)],
         [history.table(run, commits, only_changes=True)],
+        details=details,
         records={"history.csv": records},
         json_fields={"changes": changes},
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.contenders.protocol import ContenderInfo
-from harness.report import caveats, conditions, history, joins, winners
+from harness.report import caveats, conditions, history, joins, separate_inputs, winners
 from harness.report.presentation import Presentation
 from harness.report.ratios import in_words
 from harness.report.table import number
@@ -19,6 +19,7 @@ from harness.stats.league import has_league
 from harness.workloads.files import NO_INPUT
 
 _MAX_PROBLEMS_LISTED = 20
+_MAX_REGRESSIONS_LISTED = 10
 
 
 def problems(row: Row, legend: Legend) -> list[str]:
@@ -153,6 +154,7 @@ def findings(presentation: Presentation) -> list[str]:
         ]
     else:
         lines = ["Nothing was checked."]
+    lines += separate_inputs.verdict(run) if run.has_separate_inputs else []
     lines += _over_limit(run) + _against_revision(run)
     lines += [line for line in joins.notes(run) if not line.startswith("Warning")]
     if run.trouble and run.trouble not in found:
@@ -183,6 +185,7 @@ def warnings(run: Run) -> list[str]:
         for line in (*caveats.warnings(side), *conditions.notes(side), *joins.notes(side))
         if line.startswith("Warning")
     ]
+    doubts += separate_inputs.warnings(run) if run.has_separate_inputs else []
     return list(dict.fromkeys(doubts)) + left_out
 
 
@@ -271,7 +274,7 @@ def _against_revision(run: Run) -> list[str]:
     lines += [f"This change has fixed an answer. {reason}" for reason in reasons.values()]
     if any(then.status == Status.DIFFERS and not _differ_alike(then, now) for then, now in twins):
         lines.append("Regression. An answer has changed from the other revision's.")
-    if any(then.status == Status.FAILED for then, _ in twins):
+    if any(then.status == Status.FAILED for then, _ in twins) and not run.has_separate_inputs:
         lines.append("An export lacks the files that git ignores. Its `build` must make them.")
     sums = [ratio for ratio in ratios.against_revision(run) if ratio.input_name is None]
     lines += [
@@ -279,7 +282,9 @@ def _against_revision(run: Run) -> list[str]:
         for r in sums
     ]
     if slower := regressions(run):
-        return lines + slower
+        more = len(slower) - _MAX_REGRESSIONS_LISTED
+        rest = [f"There are {more} more regressions."] * (more > 0)
+        return lines + slower[:_MAX_REGRESSIONS_LISTED] + rest
     if any(ratio.estimate.low is None for ratio in sums) and not pairs.counts_repeat(run):
         lines.append("There are too few rounds to judge the speed, so only the answers count.")
     elif sums:

@@ -6,10 +6,12 @@ from itertools import combinations, pairwise
 from harness.contenders.processes.supervised import WrongAnswerError
 from harness.runner.calls import Task
 from harness.runner.differences import diagnosis
+from harness.runner.machine import without_paths
 from harness.runner.references import RightAnswer, differing_cell, right_answer
-from harness.runs.cells import VACUOUS, WARNED, Cell, Mismatch, Status
+from harness.runner.variation import VARIES, require_repeatable
+from harness.runs.cells import NOT_COMPARED, VACUOUS, WARNED, Cell, Mismatch, Status
 from harness.runs.settings import History
-from harness.workloads.protocol import Answer, Outcome
+from harness.workloads.protocol import Answer, IncomparableError, Outcome
 
 
 class Judge:
@@ -47,6 +49,9 @@ class Judge:
             cell.caveats.setdefault(WARNED, outcome.warnings[0])
         if not self._task.roster.infos[name].exact or answer is self._unchanged.get(name):
             return
+        if workload.answers_may_vary:
+            self._note_variation(name, answer)
+            return
         expected, source, *_ = self._expected(name)
         difference = expected and workload.difference(answer, expected, self._task.input)
         must_be_equal = workload.is_exact or expected is None
@@ -58,16 +63,40 @@ class Judge:
             self._cells[name] = wrong
             raise WrongAnswerError(wrong.reason)
 
+    def _note_variation(self, name: str, answer: Answer) -> None:
+        task, caveats = self._task, self._cells[name].caveats
+        if NOT_COMPARED not in caveats and (expected := self._expected(name).answer):
+            try:
+                if task.workload.difference(answer, expected, task.input):
+                    caveats[NOT_COMPARED] = VARIES
+            except IncomparableError as error:
+                caveats[NOT_COMPARED] = str(error)
+
+    def _difference(self, name: str, answer: Answer, source: str, expected: Answer) -> str | None:
+        """Compare two first answers. Where they may vary, a difference must show again."""
+        task = self._task
+        try:
+            found = task.workload.difference(answer, expected, task.input)
+            if found and task.workload.answers_may_vary:
+                require_repeatable(task, {name: answer, source: expected})
+        except IncomparableError as error:
+            for each in (name, source):
+                self._cells[each].caveats.setdefault(NOT_COMPARED, without_paths(str(error)))
+            return None
+        return found
+
     def _right_answer(self, failed: list[str]) -> RightAnswer:
-        """Ask the reference. If an unnamed one is too slow or missing, the next one stands in."""
+        """Ask the reference. If none is named, the next stands in for one that cannot answer."""
         roster, workload = self._task.roster, self._task.workload.name
         reference = roster.references.get(workload)
         cell = reference and self._cells.get(reference.name)
-        if reference and cell and (cell.limit_s or cell.is_uninstalled):
+        if reference is None or (cell and (cell.limit_s or cell.is_uninstalled)):
             exact = [name for name in self._answers if roster.infos[name].exact]
             if exact and workload in roster.with_any_reference:
-                return RightAnswer(self._answers[exact[0]], exact[0])
-            failed = [name for name in failed if name != reference.name]
+                answer = self._answers[exact[0]]
+                caveats = {VACUOUS: ""} if self._task.workload.is_vacuous(answer) else {}
+                return RightAnswer(answer, exact[0], caveats=caveats)
+            failed = [name for name in failed if not reference or name != reference.name]
         return right_answer(self._task, self._answers, failed)
 
     def _judged(self, name: str, right: RightAnswer) -> Cell:
@@ -79,7 +108,7 @@ class Judge:
             cell.share_differing = (
                 task.workload.share_differing(answer, right.answer) if answer else None
             )
-        elif difference := task.workload.difference(answer, right.answer, task.input):
+        elif difference := self._difference(name, answer, right.source, right.answer):
             cell = right.dissent.get(name) or differing_cell(name, right.source, difference)
             cell.mismatch = self._mismatch(name, answer, right.answer)
             cell.reason += diagnosis(task, task.roster.contenders[name])
@@ -126,5 +155,5 @@ class Judge:
             held = (name for name in line if task.roster.infos[name].exact)
             answered = [(name, answer) for name in held if (answer := answers.get(name))]
             for (old, before), (new, after) in pairwise(answered):
-                if new != old and (found := task.workload.difference(after, before, task.input)):
+                if new != old and (found := self._difference(new, after, old, before)):
                     self._cells[new].changes[old] = found

@@ -14,7 +14,7 @@ from harness.runner.differences import difference_files
 from harness.runner.plan import Plan
 from harness.runner.quiet_machine import machine_lock, on_best_cores
 from harness.runner.rounds import Round
-from harness.runner.schedule import reason_to_stop
+from harness.runner.schedule import due_cells, reason_to_stop
 from harness.runs import store
 from harness.runs.cells import Row
 from harness.runs.file_names import file_names
@@ -37,7 +37,8 @@ def run_plan(plan: Plan, log: Log, progress: Progress) -> Run:
         steps = len(run.all_rows) * (schedule.rounds if schedule else 1)
         with _with_advice_to_resume(run, log), progress(steps) as announce:
             _run_rounds(plan, run, announce)
-            if schedule and run.folder and not run.trouble:  # Only a stored report shows them.
+            are_costs_shown = run.folder and not run.has_separate_inputs
+            if schedule and are_costs_shown and not run.trouble:
                 with nullcontext() if queue_throughout else queue():
                     add_costs(plan, run, schedule.budget_s)
     run.complete = not run.trouble
@@ -91,7 +92,8 @@ def _run_rounds(plan: Plan, run: Run, announce: Log) -> None:
     # Choosing takes as long as a round of functions does, and they stay in one process.
     chosen = best_cores(core_count) if run.is_in_caller and run.is_timed else None
     while number < run.rounds_done or not run.ending:
-        round_, start = Round(plan.settings, plan.roster, number), monotonic()
+        start = monotonic()
+        round_ = Round(plan.settings, plan.roster, number, due=due_cells(run, number))
         done = _saver(plan, run, f"Round {number + 1}:" if run.is_timed else "Checked", announce)
         if plan.is_shared:
             from harness.runner.sharing import share_round  # Most runs need not load it.

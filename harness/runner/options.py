@@ -1,9 +1,11 @@
 """The options of each kind of run, whatever its workloads."""
 
+import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from harness.contenders.measures import WALL, measures
 from harness.declarations import (
@@ -11,11 +13,14 @@ from harness.declarations import (
     COUNTS,
     FLAG,
     FOLDER,
+    NAMES,
     PERCENT,
     POSITIVE_PERCENT,
     SECONDS,
     SIZES,
     TEXT,
+    Kind,
+    Names,
     Option,
     PathLike,
     choice,
@@ -29,10 +34,31 @@ SCALING_LIMIT_S = 20.0
 _MAX_THREADS = 1024
 
 
+def _as_words(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, str):
+        return tuple(map(str, [given] if isinstance(given, os.PathLike) else given))
+    try:
+        return tuple(shlex.split(given))
+    except ValueError:
+        raise ValueError("a command line whose quotes are closed") from None
+
+
+@dataclass(kw_only=True)
+class PytestOptions:
+    pytest: Option[str | Sequence[PathLike] | None, tuple[str, ...] | None] = Option(
+        Kind("str or sequence of str", "'ARGUMENTS'", _as_words),
+        None,
+        "Run the tests that these arguments of pytest select, and that use the benchmark fixture.",
+    )
+    python: Option[Names | PathLike, tuple[str, ...]] = Option(
+        NAMES, (), "The interpreters for `pytest`, by default the python on the PATH."
+    )
+
+
 @dataclass(kw_only=True)
 class RunOptions:
     repo: Option[PathLike | None, Path | None] = Option(
-        FOLDER, None, "The git repository that holds `contenders`. Revisions are then its own."
+        FOLDER, None, "The git repository of `contenders` or `pytest`. Revisions are then its own."
     )
     threads: Option[int | Sequence[int], tuple[int, ...]] = Option(
         COUNTS,

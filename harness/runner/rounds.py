@@ -11,8 +11,10 @@ from harness.contenders.measures import measures
 from harness.contenders.measures.wall import MIN_VALUES
 from harness.contenders.processes.host import host_id
 from harness.contenders.processes.supervised import (
+    DeclinedError,
     FilterError,
     MissingToolError,
+    NewInputError,
     TaskError,
     WrongAnswerError,
 )
@@ -36,6 +38,7 @@ class Round:
     roster: Roster
     number: int
     cores: tuple[int, ...] = ()  # The best first. With none, nobody is pinned.
+    due: Container[tuple[str, str]] | None = None  # The only inputs and contenders that it has.
 
     def run(
         self, inputs: Sequence[RowInputs], rows: Sequence[Row], done: Callable[[int], None]
@@ -79,10 +82,15 @@ class Round:
                 if self.settings.schedule:
                     cells[name].put(self._sample_of(calls, self.settings.schedule))
                     cells[name].caveats |= calls.caveats
+                if task.workload.has_separate_inputs:
+                    with calls.turn() as session:
+                        session.conclude()
             except TaskError as error:
                 calls.error = error
                 _note_failure(calls, cells)
         task.pool.clear_failed()
+        if task.workload.has_separate_inputs:
+            task.pool.forget(task.workload.name)
 
     @contextmanager
     def _watched(self, task: Task, watched: set[str]) -> Iterator[Task]:
@@ -99,7 +107,8 @@ class Round:
         cells, timing = row.cells.get(workload, {}), self.settings.schedule
         if self.number == 0 or timing is None:
             return [name for name in self.roster.names_in(workload) if name not in cells]
-        due = (name for name, c in cells.items() if c.timed and not c.sample_of(self.number))
+        lacking = (name for name, c in cells.items() if c.timed and not c.sample_of(self.number))
+        due = (name for name in lacking if self.due is None or (row.name, name) in self.due)
         return [name for name in due if schedule.takes_part(cells[name], timing, self.number)]
 
     def _add_uncalled_cells(
@@ -271,6 +280,8 @@ def _note_failure(calls: Calls, cells: dict[str, Cell]) -> None:
             cell = Cell(Status.OVER_LIMIT, reason, limit_s=calls.task.limit_s)
         elif isinstance(calls.error, MissingToolError):
             cell = _uninstalled_cell(reason, calls.task.pool.settings)
+        elif isinstance(calls.error, DeclinedError):
+            cell = Cell(Status.SKIPPED, reason, is_new=isinstance(calls.error, NewInputError))
         elif isinstance(calls.error, FilterError):
             cell.mismatch = Mismatch(calls.error.output, None, calls.contender.input_format)
         cells[calls.contender.name] = cell

@@ -27,6 +27,7 @@ from harness.runs.settings import Schedule
 from harness.stats import pairs
 from harness.stats.hidden_work import MIN_GAIN
 from harness.stats.ratios import ratios_of
+from harness.stats.separate_inputs import undecided
 
 USUAL_ROUNDS = 6  # The fewest whose range is a 95% interval for their median.
 MAX_ROUNDS = 60  # The intervals are then a quarter as wide as after the usual ones.
@@ -34,13 +35,20 @@ MAX_TURNS = 16  # For a cell in a round. Beyond that, the spread between process
 MIN_TURNS = 2  # The fewest among which a stall shows, with the help of the CPU time.
 # Others' turns empty the caches. On an AMD EPYC, refilling 12 MB of them takes 5% of this.
 TURN_S = 0.02
+# Separate inputs are many, and each is judged on its own. On a shared host, four turns of a quarter
+# of that length pair the times as closely as two whole ones do, in half the time.
+SHORT_TURNS = 4
+# Further rounds for the separate inputs that are undecided may prolong a run by this factor.
+MAX_PROLONGATION = 2.5
 ALIKE = 1.5  # Contenders within this factor get turns of equally many calls.
 # For a runtime that declares nothing. On one core, OpenJDK 17's last compiler finished within 2 s.
 DEFAULT_WARMUP_S = 3.0
 MAX_WARMUP_S = 20.0  # Ten times that compiler's need. `warmup` may ask for more.
 
 
-def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Schedule:
+def schedule_for(
+    options: TimingOptions, inputs: int, compared_pairs: int, *, are_separate: bool = False
+) -> Schedule:
     """Plan the rounds. The time for further ones grows with the pairs of versions to compare."""
     max_rounds = 1 if options.quick else options.rounds or MAX_ROUNDS
     rounds, time_budget_s = min(max_rounds, USUAL_ROUNDS), options.time_budget
@@ -51,7 +59,7 @@ def schedule_for(options: TimingOptions, inputs: int, compared_pairs: int) -> Sc
     elif not options.precision:
         rounds = options.rounds
     # Over two inputs, a process has taken enough turns. More inputs share those.
-    turns = min(max(2 * MAX_TURNS // inputs, MIN_TURNS), MAX_TURNS)
+    turns = min(max(2 * MAX_TURNS // inputs, SHORT_TURNS if are_separate else MIN_TURNS), MAX_TURNS)
     precision = (options.precision or DEFAULT_PRECISION_PERCENT) / 100
     limit_s = (
         options.limit or SCALING_LIMIT_S
@@ -164,13 +172,36 @@ def reason_to_stop(run: Run, last_round_s: float) -> Ending | None:
     cells = (cell for row in run.all_rows for cell in row.all_cells() if cell.timed)
     if not any(takes_part(cell, schedule, run.rounds_done) for cell in cells):
         return Ending.ROUNDS
-    if run.rounds_done >= USUAL_ROUNDS:
+    time_budget_s = schedule.time_budget_s or inf
+    if (due := due_cells(run, run.rounds_done)) is not None:
+        if not due:
+            return Ending.NARROW
+        usual_s = sum(activity.seconds for activity in run.activity[:USUAL_ROUNDS])
+        if schedule.rounds >= USUAL_ROUNDS:  # Otherwise the user has set the budget.
+            time_budget_s = max(time_budget_s, MAX_PROLONGATION * usual_s)
+    elif run.rounds_done >= USUAL_ROUNDS:
         ratios = ratios_of(run, only_overall=True)
         widths = [ratio.logarithm.half_width(EARLY_LEVEL) for ratio in ratios]
         if all(width is not None and width <= log1p(schedule.precision) for width in widths):
             return Ending.NARROW if ratios else Ending.ROUNDS
-    is_late = run.spent_s + last_round_s > (schedule.time_budget_s or inf)
+    is_late = run.spent_s + last_round_s > time_budget_s
     return Ending.TIME if is_late else None
+
+
+def due_cells(run: Run, round_number: int) -> set[tuple[str, str]] | None:
+    """Give the inputs and contenders that a further round is kept to, or None if it has all."""
+    schedule = run.settings.schedule
+    if not (schedule and run.has_separate_inputs) or round_number < max(
+        schedule.rounds, USUAL_ROUNDS
+    ):
+        return None
+    cells = {row.name: row.cells.get(run.main_workload, {}) for row in run.rows}
+    due: set[tuple[str, str]] = set()
+    for ratio in undecided(run):
+        input_name, names = str(ratio.input_name), (ratio.contender, ratio.baseline)
+        if all(takes_part(cells[input_name][name], schedule, round_number) for name in names):
+            due |= {(input_name, name) for name in names}
+    return due
 
 
 def is_typical(sample: Sample) -> bool:
@@ -189,7 +220,8 @@ def _has_typical_first_call(calls: Calls, earlier: Sample | None) -> bool:
 
 
 def _min_warmup_s(calls: Calls) -> float:
-    declared_s, needed_s = calls.contender.warmup_s, calls.task.pool.needed_warmups_s.get(calls.key)
+    declared_s = calls.task.roster.infos[calls.contender.name].warmup_s
+    needed_s = calls.task.pool.needed_warmups_s.get(calls.key)
     if declared_s is None and not calls.contender.is_command:
         declared_s = DEFAULT_WARMUP_S if needed_s is None else SHORT_WARMUP_S
     if calls.contender.is_in_caller and declared_s == SHORT_WARMUP_S:
@@ -199,6 +231,8 @@ def _min_warmup_s(calls: Calls) -> float:
 
 def _turn_s(calls: Calls) -> float:
     """Halve a turn in the caller's process, where untimed calls refill the caches before it."""
+    if calls.task.workload.has_separate_inputs:
+        return TURN_S / SHORT_TURNS
     return TURN_S / 2 if calls.contender.is_in_caller else TURN_S
 
 

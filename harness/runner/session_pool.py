@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
-from harness.contenders.processes.supervised import TaskError, TaskTimeoutError
+from harness.contenders.processes.supervised import DeclinedError, TaskError, TaskTimeoutError
 from harness.contenders.protocol import Contender, Session
 from harness.runner.cores import pin
 from harness.runs.settings import Settings
@@ -62,6 +62,11 @@ class SessionPool:
     def state(self, name: str, workload: str) -> ProcessState:
         return self._states[name].setdefault(workload, ProcessState())
 
+    def forget(self, workload: str) -> None:
+        """Take every process to be new to a workload."""
+        for states in self._states.values():
+            states.pop(workload, None)
+
     @contextmanager
     def turn_of(self, contender: Contender, workload: str) -> Iterator[Session]:
         """Let this contender run. After a TaskError, its next turn gets a new process."""
@@ -77,6 +82,9 @@ class SessionPool:
                 self._sessions[key] = part.start(threads, self.settings.timeout_s)
             _resume(self._sessions[key])
             yield self._sessions[key]
+        except DeclinedError:
+            self._set_aside(contender, key)
+            raise
         except TaskError as error:
             if isinstance(error, TaskTimeoutError) and error.seconds != self.settings.limit_s:
                 self.hangs[name, workload] += 1
@@ -85,6 +93,9 @@ class SessionPool:
                 session.stop()
                 self._failed.append(session)
             raise
+        self._set_aside(contender, key)
+
+    def _set_aside(self, contender: Contender, key: Key) -> None:
         # A check times nothing that could be disturbed, and a command leaves nothing running.
         is_in_the_way = self._is_timed and not contender.is_command
         if is_in_the_way and (process := self._sessions[key].process):

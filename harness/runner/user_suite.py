@@ -57,6 +57,9 @@ def user_legend(run: Run) -> Legend:
     definitions, keys = run.settings.definitions.items(), ("tolerance", "rtol")
     inexact = [name for name, rule in definitions if any(rule.get(key) is not None for key in keys)]
     descriptions = {each.name: each.description for each in run.contenders if each.description}
+    if run.has_separate_inputs:
+        first = [contender.name for contender in run.contenders[:1]]
+        return Legend(input_noun="test", inexact=run.settings.workloads, baselines=first)
     return Legend(inexact=inexact, descriptions=descriptions)
 
 

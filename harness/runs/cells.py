@@ -22,6 +22,7 @@ class Status(StrEnum):
 PROBLEMS = (Status.DIFFERS, Status.FAILED, Status.UNVERIFIED)
 ALL = "all"  # In place of an input's name, it stands for the summary over them all.
 VACUOUS, WARNED = "vacuous", "warning"  # The kinds of caveat that any workload may have.
+NOT_COMPARED = "not compared"  # And that of a workload whose answers may vary.
 NOT_ITS_INPUT = "It is an input of another workload."
 
 
@@ -86,6 +87,7 @@ class Cell:
     caveats: dict[str, str] = field(default_factory=dict)  # An example of each kind of doubt.
     is_unreadable: bool = False  # It failed because its answer was missing or malformed.
     is_uninstalled: bool = False  # It failed or was skipped for lack of a tool.
+    is_new: bool = False  # It was skipped since an older version cannot do the input.
     limit_s: float | None = None  # The one that it is over.
     added_mib: float | None = None  # Runs of release 0.4.0 or older have this for a scaled input.
 
@@ -103,6 +105,8 @@ class Cell:
         """What a table shows in place of a time."""
         if self.is_uninstalled:
             return "not installed"
+        if self.is_new:
+            return "new"
         return f"> {self.limit_s:g} s" if self.limit_s else str(self.status)
 
     @property

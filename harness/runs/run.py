@@ -110,6 +110,11 @@ class Run:
         return any(contender.is_in_caller for contender in self.contenders)
 
     @property
+    def has_separate_inputs(self) -> bool:
+        """Whether each input is a job of its own, as a test is, and is judged on its own."""
+        return any(rule.get("separate") for rule in self.settings.definitions.values())
+
+    @property
     def is_timed(self) -> bool:
         return self.settings.schedule is not None
 
@@ -120,7 +125,10 @@ class Run:
     @property
     def level(self) -> float:
         """Of the intervals for its ratios."""
-        return EARLY_LEVEL if self.ending == Ending.NARROW else LEVEL
+        schedule = self.settings.schedule
+        may_stop_early = bool(schedule and schedule.rounds < schedule.max_rounds)
+        stops_by_input = self.has_separate_inputs and may_stop_early
+        return EARLY_LEVEL if self.ending == Ending.NARROW or stops_by_input else LEVEL
 
     @property
     def called_workloads(self) -> list[str]:

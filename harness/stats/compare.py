@@ -148,7 +148,7 @@ def _compare_times(
             new = Logarithm.of_inputs([log_terms(cell.by_round(WALL)) for _, _, cell in group])
             ratio = Ratio(input_name, workload, name, name, new.minus(old), level)
             means[ratio] = [exp(old.centre), exp(new.centre)]
-    changed = significant_and_large(list(means), threshold)
+    changed = significant_and_large(list(means), threshold, are_separate=run.has_separate_inputs)
     overall = [ratio for ratio in means if ratio.input_name is None]
     p_values = adjusted_p_values(overall)
     for ratio in overall:

@@ -9,6 +9,7 @@ from harness.runs.run import Run
 from harness.runs.settings import Commit, History
 from harness.stats import pairs
 from harness.stats.ratios import overall_ratio, ratios_of, significant_and_large
+from harness.stats.separate_inputs import Finding, findings_of
 from harness.stats.statistics import Estimate
 
 
@@ -24,6 +25,7 @@ class Point:
     step: Estimate | None = None  # Its time over that at the last commit before it that works.
     reason: str = ""  # Why it failed, or how its answer changed.
     is_baseline: bool = False  # It has the code of the first commit that works, so its ratio is 1.
+    findings: tuple[Finding, ...] = ()  # On separate inputs, worst first.
 
 
 def points_of(run: Run, history: History) -> list[Point]:
@@ -36,8 +38,19 @@ def points_of(run: Run, history: History) -> list[Point]:
         for contender in history.lines
         for point in _line(run, history, workload, contender, steps)
     ]
+    if run.has_separate_inputs:
+        points = _with_findings(points, findings_of(run))
     order = {commit.hash: at for at, commit in enumerate(history.commits)}
     return sorted(points, key=lambda point: order[point.commit.hash])
+
+
+def _with_findings(points: list[Point], findings: list[Finding]) -> list[Point]:
+    """Let the first commit of each version stand out by the worst change on any input."""
+    waiting: dict[str, list[Finding]] = {}
+    for finding in findings:
+        waiting.setdefault(finding.contender, []).append(finding)
+    found = ((point, waiting.pop(point.commit.versions[point.contender], [])) for point in points)
+    return [replace(p, change=own[0].change, findings=tuple(own)) if own else p for p, own in found]
 
 
 def _line(

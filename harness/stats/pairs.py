@@ -5,12 +5,14 @@ The unit is the round. Turns within one share a process, whose memory layout is 
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from math import log
 
 import numpy as np
 
 from harness.contenders.measures import Measure
 from harness.runs.cells import PROBLEMS, Cell, Row, timed_cells
 from harness.runs.run import Run
+from harness.runs.settings import History
 from harness.stats import figures
 from harness.stats.statistics import ByRound, Logarithm, log_terms
 
@@ -45,11 +47,7 @@ def log_ratio_over(
             by_path.setdefault(path, []).append((cells, 1 / len(group) / len(groups)))
     pieces = []
     for path, tasks in by_path.items():
-        piece = (
-            _along(path, tasks, run.measure)
-            if path
-            else _unpaired(tasks, name, baseline, run.measure)
-        )
+        piece = _along(path, tasks, run) if path else _unpaired(tasks, name, baseline, run.measure)
         if piece is None:
             return None
         pieces.append((piece, sum(weight for _, weight in tasks)))
@@ -70,20 +68,39 @@ def path_between(cells: Mapping[str, Cell], name: str, baseline: str) -> tuple[s
     return paths.get(baseline, ())
 
 
-def _along(path: Sequence[str], tasks: Sequence[Weighted], measure: Measure) -> Logarithm | None:
+def _along(path: Sequence[str], tasks: Sequence[Weighted], run: Run) -> Logarithm | None:
     """Multiply paired ratios. Each comes from another run, so their errors are independent."""
-    total = _paired(tasks, path[0], path[1], measure)
+    total = _paired(tasks, path[0], path[1], run)
     for nearer, further in pairwise(path[1:]):
-        step = _paired(tasks, further, nearer, measure)
+        step = _paired(tasks, further, nearer, run)
         total = total and step and total.minus(step)
     return total
 
 
-def _paired(
-    tasks: Sequence[Weighted], name: str, baseline: str, measure: Measure
-) -> Logarithm | None:
+def _paired(tasks: Sequence[Weighted], name: str, baseline: str, run: Run) -> Logarithm | None:
+    measure = run.measure
+    if run.has_separate_inputs:
+        return _trimmed(tasks, name, baseline, measure)
     terms = [(t, w) for cells, w in tasks for t in _factors(cells[name], cells[baseline], measure)]
     return _weighted_mean(terms) if terms else None
+
+
+def _trimmed(
+    tasks: Sequence[Weighted], name: str, baseline: str, measure: Measure
+) -> Logarithm | None:
+    """Leave out each input's extreme rounds, since no other input dilutes them.
+
+    About one Python process in twenty has a memory layout that slows some test by 7 to 60%.
+    """
+    logs = []
+    for cells, weight in tasks:
+        above, below = (cells[each].by_round(measure) for each in (name, baseline))
+        if by_round := {n: log(above[n] / below[n]) for n in above if n in below}:
+            logs.append((by_round, weight))
+    if not logs:
+        return None
+    values, weights = zip(*logs, strict=True)
+    return Logarithm.of_trimmed(values, np.array(weights))
 
 
 def _unpaired(tasks: Sequence[Weighted], name: str, baseline: str, measure: Measure) -> Logarithm:
@@ -163,6 +180,14 @@ def is_working(rows: Sequence[Row], workload: str, name: str) -> bool:
     return any(cell.timed for cell in cells) and not any(cell.status in PROBLEMS for cell in cells)
 
 
+def steps_of(history: History, rows: Sequence[Row], workload: str) -> list[tuple[str, str]]:
+    """Pair each version that works on these inputs with the last one before it that does."""
+    lines = history.lines.values()
+    working = ([name for name in line if is_working(rows, workload, name)] for line in lines)
+    steps = ((new, old) for line in working for old, new in pairwise(line) if new != old)
+    return list(dict.fromkeys(steps))
+
+
 def comparisons(run: Run, workload: str) -> list[tuple[str, str]]:
     """List the pairs of contender and baseline that the run is about.
 
@@ -170,12 +195,7 @@ def comparisons(run: Run, workload: str) -> list[tuple[str, str]]:
     meets the one before it.
     """
     if history := run.settings.history:
-        lines = history.lines.values()
-        working = (
-            [name for name in line if is_working(run.rows, workload, name)] for line in lines
-        )
-        steps = ((new, old) for line in working for old, new in pairwise(line) if new != old)
-        return list(dict.fromkeys(steps))
+        return steps_of(history, run.rows, workload)
     older = (version for version in run.older_versions if workload in version.workloads)
     pairs = [(str(version.baseline_for), version.name) for version in older]
     baseline = run.settings.baseline if run.settings.baseline in run.names_in(workload) else None

@@ -28,17 +28,21 @@ class Ratio:
         return self.logarithm.estimate(self.level)
 
 
-def significant_and_large(ratios: Sequence[Ratio], threshold: float) -> list[Ratio]:
+def significant_and_large(
+    ratios: Sequence[Ratio], threshold: float, *, are_separate: bool = False
+) -> list[Ratio]:
     """Pick the changes, in either direction, that are beyond doubt and above `threshold`.
 
     A run that stopped early did so while its spread looked small. The chance of a false finding is
     then lowered by the factor by which its intervals were made safer. An input is listed only if
     its overall ratio has not changed in the same direction.
+
+    Where the inputs `are_separate` jobs, they and the overall ratio change roles.
     """
     found: dict[tuple[str, str, str, bool], list[Ratio]] = {}
     for is_overall, share in (
-        (True, 1 - _SHARE_FOR_SINGLE_INPUTS),
-        (False, _SHARE_FOR_SINGLE_INPUTS),
+        (not are_separate, 1 - _SHARE_FOR_SINGLE_INPUTS),
+        (are_separate, _SHARE_FOR_SINGLE_INPUTS),
     ):
         family = [ratio for ratio in ratios if (ratio.input_name is None) == is_overall]
         for ratio, p_value in adjusted_p_values(family).items():
@@ -49,7 +53,10 @@ def significant_and_large(ratios: Sequence[Ratio], threshold: float) -> list[Rat
                 key = ratio.workload, ratio.contender, ratio.baseline, value > 1
                 found.setdefault(key, []).append(ratio)
     return [
-        each for alike in found.values() for each in (alike if alike[0].input_name else alike[:1])
+        each
+        for alike in found.values()
+        for each in alike
+        if (each.input_name is None) == (alike[0].input_name is None)
     ]
 
 
@@ -86,5 +93,9 @@ def against_revision(run: Run) -> list[Ratio]:
 
 
 def slowdowns(run: Run) -> list[Ratio]:
-    changes = significant_and_large(against_revision(run), run.settings.threshold)
-    return [ratio for ratio in changes if ratio.logarithm.centre > 0]
+    """List the worst first."""
+    changes = significant_and_large(
+        against_revision(run), run.settings.threshold, are_separate=run.has_separate_inputs
+    )
+    slower = (ratio for ratio in changes if ratio.logarithm.centre > 0)
+    return sorted(slower, key=lambda ratio: -ratio.logarithm.centre)

@@ -1,7 +1,7 @@
 """Estimates, intervals and tests. The unit is always a process, never a pooled value."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 from statistics import fmean
 
@@ -13,6 +13,8 @@ from harness.runs.run import LEVEL
 
 Floats = NDArray[np.float64]
 ByRound = Mapping[int, float]
+
+_TRIMMED_SHARE = 0.2  # At each end. It is the usual choice, as in Wilcox (2012).
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,12 @@ class Logarithm:
         if len(blocks) < MIN_VALUES:
             return cls(centre)
         return cls(centre, float(blocks.std(ddof=1) / np.sqrt(len(blocks))), len(blocks) - 1)
+
+    @classmethod
+    def of_trimmed(cls, logs: Sequence[ByRound], weights: Floats | None = None) -> "Logarithm":
+        """Average the inputs' trimmed means, with Yuen's error (1974) and degrees of freedom."""
+        whole = cls.of_inputs(list(map(_winsorised_terms, logs)), weights)
+        return replace(whole, freedom=whole.freedom - 2 * _trimmed_count(min(map(len, logs))))
 
     @classmethod
     def mixed(cls, parts: Sequence[tuple["Logarithm", float]]) -> "Logarithm":
@@ -104,6 +112,22 @@ def log_terms(values: ByRound, divisors: ByRound | None = None) -> dict[int, flo
         return {number: above[number] - below[number] for number in shared}
     mean = fmean(values.values()) if values else 1.0
     return {number: float(np.log(mean)) + (value / mean - 1) for number, value in values.items()}
+
+
+def _trimmed_count(count: int) -> int:
+    return int(_TRIMMED_SHARE * count)
+
+
+def _winsorised_terms(values: ByRound) -> dict[int, float]:
+    """Give terms whose mean is the trimmed mean, and whose spread gives that one's error."""
+    count, trimmed = len(values), _trimmed_count(len(values))
+    if not trimmed:
+        return dict(values)
+    kept = sorted(values.values())[trimmed:-trimmed]
+    clipped = np.clip(list(values.values()), kept[0], kept[-1])
+    scale = (count * (count - 1) / (len(kept) * (len(kept) - 1))) ** 0.5
+    terms = fmean(kept) + scale * (clipped - clipped.mean())
+    return dict(zip(values, terms.tolist(), strict=True))
 
 
 def _in_blocks(inputs: Sequence[ByRound]) -> Floats:

@@ -31,7 +31,7 @@ def doubtful_entries(found: Any, right: Any, tolerance: Tolerance) -> Iterator[D
     stored = [np.ravel_multi_index(side.coords, side.shape) for side in sides]
     in_either = np.union1d(*stored)
     entries = [np.zeros(len(in_either), side.dtype) for side in sides]
-    for values, places, side in zip(entries, stored, sides, strict=True):
+    for values, places, side in zip(entries, stored, sides):
         values[np.searchsorted(in_either, places)] = side.data
     for (at,), *pair in doubtful_items(entries[0], entries[1], tolerance):
         yield list(map(int, np.unravel_index(in_either[at], right.shape))), pair[0], pair[1]

@@ -23,7 +23,7 @@ class Columns(NamedTuple):
     arrays: list[Any]
 
     def rows(self) -> list[tuple[Any, ...]]:
-        return list(zip(*self.arrays, strict=True))
+        return list(zip(*self.arrays))
 
 
 def labelled(value: Any) -> Labelled | None:

@@ -85,7 +85,7 @@ class Original:
 
 
 def _mutable_in(part: Any) -> Iterator[tuple[_Kind, Any]]:
-    if isinstance(part, type | ModuleType):
+    if isinstance(part, (type, ModuleType)):
         return
     if is_a(part, "numpy", "ndarray"):
         if part.flags.writeable:
@@ -98,7 +98,7 @@ def _mutable_in(part: Any) -> Iterator[tuple[_Kind, Any]]:
         yield _LIST, part
     elif isinstance(part, deque) or is_numba_container(part):
         yield _SEQUENCE, part
-    elif isinstance(part, bytearray | array):
+    elif isinstance(part, (bytearray, array)):
         yield _BUFFER, part
     elif isinstance(part, set):
         yield _SET, part

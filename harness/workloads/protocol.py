@@ -26,6 +26,10 @@ Function = Callable[..., Any]
 Log = Callable[[str], None]
 
 
+class IncomparableError(Exception):
+    """It cannot be told whether two answers agree. The message says why."""
+
+
 class Input(Protocol):
     """One thing that a workload is done on. Only the workload knows what else it holds."""
 
@@ -79,6 +83,10 @@ class Workload(Protocol):
     """It is pickled, to go to other processes. Its methods raise InputError for a bad answer."""
 
     warnings: str | None = None  # A pattern for those Python warnings that the verdict must show.
+    # Each input is a job of its own, with other code, and so is warmed up and judged on its own.
+    has_separate_inputs: bool = False
+    # An answer that varies, or that raises IncomparableError, is then marked and does not fail.
+    answers_may_vary: bool = False
 
     if TYPE_CHECKING:  # At run time, these would keep a data class from having such fields.
 

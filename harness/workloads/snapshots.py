@@ -136,7 +136,7 @@ def _reduced(value: Any) -> Any:
         return (dict, (list(value.items()),)) if hasattr(value, "items") else (list, (list(value),))
     for attribute in _MADE_ON_FIRST_USE.get(library, ()):
         getattr(value, attribute, None)
-    if not isinstance(value, type | FunctionType):
+    if not isinstance(value, (type, FunctionType)):
         reducer = copyreg.dispatch_table.get(type(value))
         recipe = reducer(value) if reducer else value.__reduce_ex__(_PROTOCOL)
     if is_a(value, "torch", "Tensor") and value.is_leaf:  # Its own would lose the gradient.

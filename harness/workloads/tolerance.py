@@ -38,7 +38,7 @@ class Tolerance:
                 return ""
             if are_integers:
                 return ", and integers must be equal"
-            gap = _modulus(*(a - b for a, b in zip(found_parts, right_parts, strict=True)))
+            gap = _modulus(*(a - b for a, b in zip(found_parts, right_parts)))
             allowed = Decimal(repr(self.atol)) + Decimal(repr(self.rtol)) * _modulus(*right_parts)
             return None if gap <= allowed else f", where {allowed.normalize():.3g} is allowed"
 
@@ -48,7 +48,7 @@ def _exact_parts(number: Any) -> tuple[Decimal, Decimal]:
 
 
 def _as_decimal(real: Any) -> Decimal:
-    if isinstance(real, int | float | Decimal):
+    if isinstance(real, (int, float, Decimal)):
         return Decimal(real)
     try:
         numerator, denominator = real.as_integer_ratio()  # A fraction, or a long double.

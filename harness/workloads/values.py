@@ -29,6 +29,7 @@ _ROUNDING = Tolerance(rtol=1e-6)  # About the precision of float32.
 @dataclass(frozen=True)
 class ValueRule(Tolerance):
     by_state: bool = False  # An object that has no == is compared by what pickle would store.
+    rounding_advice = "For rounding errors, give rtol"
 
     def difference(self, found: Any, right: Any, at: str = "result") -> str | None:
         """Describe where two values first differ, or why they cannot be compared."""
@@ -82,7 +83,7 @@ class ValueRule(Tolerance):
         if (fault := self.fault(found, right, are_integers=are_integers)) is None:
             return None
         if not fault and _ROUNDING.fault(found, right, are_integers=are_integers) is None:
-            fault = ". For rounding errors, give rtol"
+            fault = f". {self.rounding_advice}"
         return _unequal(found, right) + fault
 
     def _of_sequences(self, found: list[Any], right: list[Any]) -> str | None:
@@ -104,7 +105,7 @@ class ValueRule(Tolerance):
         has_order = isinstance(found, OrderedDict) and isinstance(right, OrderedDict)
         if has_order and (fault := self._of_sequences(list(found), list(right))):
             return f".keys(){fault}"
-        partners = dict(zip(missing, extra, strict=True))
+        partners = dict(zip(missing, extra))
         steps = ((key, found[partners.get(key, key)], item) for key, item in right.items())
         return self._first_fault(steps)
 
@@ -113,7 +114,7 @@ class ValueRule(Tolerance):
         if not self._of_sequences(extra, missing):
             return None
         if extra and missing:
-            pairs = (pair for pair in zip(extra, missing, strict=False) if self._fault(*pair))
+            pairs = (pair for pair in zip(extra, missing) if self._fault(*pair))
             if pair := next(pairs, None):
                 return f": the {noun}{_unequal(*pair).removeprefix(':')}"
         if len(missing) > len(extra):
@@ -156,7 +157,7 @@ class ValueRule(Tolerance):
         if isinstance(found, Columns) and isinstance(right, Columns):
             if len(found.names) != len(right.names):
                 return f": {len(found.names)} columns against {len(right.names)}"
-            return self._first_fault(zip(right.names, found.arrays, right.arrays, strict=True))
+            return self._first_fault(zip(right.names, found.arrays, right.arrays))
         return self._fault(*(s.rows() if isinstance(s, Columns) else s for s in (found, right)))
 
     def _of_quantities(self, found: Any, right: Any) -> str | None:
@@ -207,13 +208,13 @@ class ValueRule(Tolerance):
 def spelled_out(value: Any) -> Any:
     """Turn labelled values into dictionaries, which print in full."""
     if isinstance(value, Columns):
-        return spelled_out(list(zip(*value, strict=True)))
+        return spelled_out(list(zip(*value)))
     if parts := labelled(value):
         contents = {} if parts.contents is ... else {"contents": parts.contents}
         return spelled_out(parts.labels | contents)
     if isinstance(value, Mapping):
         return {key: spelled_out(item) for key, item in value.items()}
-    return list(map(spelled_out, value)) if isinstance(value, list | tuple) else value
+    return list(map(spelled_out, value)) if isinstance(value, (list, tuple)) else value
 
 
 def is_vacuous(value: Any) -> bool:
@@ -232,9 +233,9 @@ def is_vacuous(value: Any) -> bool:
         return not has_only_keys and all(map(is_vacuous, value.values()))
     if isinstance(value, Set) or (_is_sequence(value) and not _is_sparse(value)):
         return all(map(is_vacuous, value))
-    if isinstance(value, str | bytes | bytearray):
+    if isinstance(value, (str, bytes, bytearray)):
         return not value
-    return value is None or (isinstance(value, float | complex) and value != value)
+    return value is None or (isinstance(value, (float, complex)) and value != value)
 
 
 def _unwrapped(value: Any) -> Any:
@@ -269,9 +270,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_sequence(value: Any) -> bool:
-    if isinstance(value, str | bytes | bytearray | memoryview):
+    if isinstance(value, (str, bytes, bytearray, memoryview)):
         return False
-    return isinstance(value, Sequence | ValuesView) or (_is_array(value) and value.ndim > 0)
+    return isinstance(value, (Sequence, ValuesView)) or (_is_array(value) and value.ndim > 0)
 
 
 def _as_list(items: Any) -> list[Any]:

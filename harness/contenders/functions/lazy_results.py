@@ -56,7 +56,7 @@ def evaluated(result: Any) -> Any:
             alike = [part]
             if evaluate in (_of_dask, _of_polars):
                 alike = [each for each in parts.values() if _evaluator_of(each) is evaluate]
-            values.update(zip(map(id, alike), evaluate(*alike), strict=True))
+            values.update(zip(map(id, alike), evaluate(*alike)))
     return _replaced(result, values)
 
 
@@ -65,13 +65,13 @@ def _replaced(result: Any, values: Mapping[int, Any]) -> Any:
     if id(result) in values or not lazy_parts(result):
         return values.get(id(result), result)
     items = [_replaced(item, values) for item in _items_of(result)]
-    if isinstance(result, list | tuple):
+    if isinstance(result, (list, tuple)):
         return result._make(items) if hasattr(result, "_make") else items
     result = copy(result)
     if isinstance(result, dict):
-        result.update(dict(zip(result, items, strict=True)))
+        result.update(dict(zip(result, items)))
     else:
-        for field, item in zip(fields(result), items, strict=True):
+        for field, item in zip(fields(result), items):
             object.__setattr__(result, field.name, item)
     return result
 
@@ -132,7 +132,7 @@ def _evaluator_for(kind: type) -> Evaluator | None:
         return lambda array: [array.block_until_ready()]
     if is_a("concurrent.futures", "Future"):
         return lambda future: [future.result()]
-    if issubclass(kind, Awaitable | AsyncIterator):
+    if issubclass(kind, (Awaitable, AsyncIterator)):
         return lambda pending: [evaluated(awaited(outcome_of(pending)))]
     return _of_iterator if issubclass(kind, Iterator) and not issubclass(kind, IOBase) else None
 

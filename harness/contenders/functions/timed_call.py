@@ -19,7 +19,14 @@ from harness.contenders.functions.lazy_results import (
     lazy_parts,
     outcome_of,
 )
-from harness.contenders.functions.timing_loop import AS_IT_IS, AWAITED, LISTED, Span, TimingLoop
+from harness.contenders.functions.timing_loop import (
+    AS_IT_IS,
+    AWAITED,
+    LISTED,
+    Span,
+    TimingLoop,
+    shape_of,
+)
 from harness.contenders.processes.memory import peak_mib
 from harness.workloads.originals import Original
 from harness.workloads.snapshots import fingerprint
@@ -30,6 +37,7 @@ _CLOCK_READINGS = 21  # To find what reading the clocks costs.
 _CLOCK_STEP_S = 1e-9  # No call takes less.
 # Reading the CPU clock is a system call, which slows the next call by up to 1 µs.
 _SHORT_CALL_S = 1e-4
+_count_references = getattr(sys, "getrefcount", lambda _: 0)  # PyPy counts none.
 _ALWAYS_CHECKED = 2  # Requests. Some answers are right only once.
 
 
@@ -70,7 +78,7 @@ class TimedCall:
         watched = job.originals if job.originals is not None else map(Original, job.arguments)
         # The parts that calls have been seen to change, for each argument.
         self._changed_parts = {original: set[int]() for original in watched}
-        self._loop = TimingLoop(job.function, len(job.arguments))
+        self._loop = TimingLoop(job.function, shape_of(job.arguments))
         self._call_s = inf  # The mean time of the last calls.
         self._checks = 0
         self._checking_s = 0.0  # For the last check.
@@ -85,7 +93,7 @@ class TimedCall:
         self._clock_cost_s = median(wall_s for wall_s, _, _ in empty)
         self._cpu_clock_cost_s = median(cpu_s for _, cpu_s, _ in empty)
 
-    def time(self, loops: int, *, lead_in: int = 0) -> Spent:
+    def time(self, loops: int, *, lead_in: int = 0, must_check: bool = False) -> Spent:
         """Make calls. The untimed ones of the `lead_in` first refill the caches and the heap."""
         if self._job.after_reading and not self._readings:
             self._job.after_reading()
@@ -94,10 +102,10 @@ class TimedCall:
         with self._restoring_after_errors(), _watching_numba() as compilations:
             for _ in range(lead_in):
                 self._run(self._next_arguments(looks_anew=False), 1, float, keeps=False)
-            wall_s, cpu_s = self._time_calls(loops)
+            wall_s, cpu_s = self._time_calls(loops, must_check)
             if self._has_learnt and loops > 1:  # Neither these calls' time nor their answer counts.
                 self._seen, self._readings, self._checking_s = seen, readings, 0.0
-                wall_s, cpu_s = self._time_calls(loops)
+                wall_s, cpu_s = self._time_calls(loops, must_check)
         self._call_s = wall_s / loops
         has_compiled = bool(compilations) or (is_first and self._loaded() != loaded)
         return Spent(
@@ -154,15 +162,15 @@ class TimedCall:
             self._restore()
             raise
 
-    def _time_calls(self, loops: int) -> tuple[float, float]:
+    def _time_calls(self, loops: int, must_check: bool) -> tuple[float, float]:
         """Give the wall and CPU time."""
         self._has_learnt = False
         counts = self._batches(loops)
         is_short = counts[0] == 1 < loops and self._call_s < _SHORT_CALL_S
         cpu_clock = float if is_short else process_time  # `float()` is 0, and costs nothing.
-        is_due = self._checks < (_ALWAYS_CHECKED if self._checks_again else 1) or (
-            self._checks_again and self._unchecked_s >= self._checking_s
-        )
+        is_early = self._checks < (_ALWAYS_CHECKED if self._checks_again else 1)
+        is_affordable = self._checks_again and self._unchecked_s >= self._checking_s
+        is_due = must_check or is_early or is_affordable
         wall_s, cpu_s, children_s = 0.0, 0.0, _ended_childrens_cpu_s()
         cpu_start, start = process_time(), perf_counter()
         for number, count in enumerate(counts, 1):
@@ -211,7 +219,7 @@ class TimedCall:
         wall_s, cpu_s, result = self._clocked(arguments, count, cpu_clock, keeps=True)
         result, evaluating_s = self._evaluated(result)
         self._peak_mib, unshared = peak_mib(), object()
-        is_shared = sys.getrefcount(result) > sys.getrefcount(unshared)
+        is_shared = _count_references(result) > _count_references(unshared)
         self._is_result_held = is_shared and id(result) not in map(id, arguments)
         self._check(result, arguments, before)
         freeing_start = perf_counter()
@@ -226,14 +234,14 @@ class TimedCall:
     def _run(
         self, arguments: Arguments, count: int, clock: Callable[[], Any], *, keeps: bool
     ) -> Span:
-        if len(arguments) != self._loop.argument_count:  # A setup may give any number.
-            self._loop = replace(self._loop, argument_count=len(arguments))
+        if shape_of(arguments) != self._loop.shape:  # A setup may give any number.
+            self._loop = replace(self._loop, shape=shape_of(arguments))
         return self._loop.run(arguments, count, clock, keeps=keeps)
 
     def _evaluated(self, result: Any) -> tuple[Any, float]:
         """Finish and time the work that a result has put off, and have the loop do so from now."""
         seconds, loop = 0.0, self._loop
-        if isinstance(result, Awaitable | AsyncIterator) and loop.form == AS_IT_IS:
+        if isinstance(result, (Awaitable, AsyncIterator)) and loop.form == AS_IT_IS:
             form = AWAITED if isinstance(result, Awaitable) else LISTED
             result, seconds = awaited(_timed(result))
             self._loop = replace(self._loop, form=form)
@@ -269,7 +277,7 @@ class TimedCall:
     def _check(self, result: Any, arguments: Arguments, before: list[object]) -> None:
         job, changes = self._job, None
         if job.effect_of:
-            pairs = enumerate(zip(arguments, before, strict=True))
+            pairs = enumerate(zip(arguments, before))
             changes = {at: now for at, (now, then) in pairs if fingerprint(now) != then}
             result = job.effect_of(result, changes)
         if (essence := fingerprint(job.essence(result))) not in self._seen:

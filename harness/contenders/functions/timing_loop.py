@@ -23,6 +23,15 @@ _SOURCE = """
 """
 
 
+class Keywords(dict[str, Any]):
+    """As the last of a call's arguments, it stands for those that are passed by name."""
+
+
+def shape_of(arguments: tuple[Any, ...]) -> tuple[int, bool]:
+    """Give the number of arguments, and whether they end in `Keywords`."""
+    return len(arguments), bool(arguments) and type(arguments[-1]) is Keywords
+
+
 class Span(NamedTuple):
     """Two readings of a clock, and the result of the last call between them if that was kept."""
 
@@ -34,7 +43,7 @@ class Span(NamedTuple):
 @dataclass(frozen=True)
 class TimingLoop:
     function: Callable[..., Any]
-    argument_count: int
+    shape: tuple[int, bool]  # Of its arguments.
     form: str = AS_IT_IS  # How a call stands in the loop.
     evaluate: Callable[[Any], Any] | None = None  # What each result is passed to.
 
@@ -48,11 +57,13 @@ class TimingLoop:
 
     @cached_property
     def _compiled(self) -> Any:
-        names = ", ".join(f"argument_{at}" for at in range(self.argument_count))
-        call = self.form.format(f"function({names})")
+        count, has_keywords = self.shape
+        names = [f"argument_{at}" for at in range(count)]
+        passed = [*names[:-1], f"**{names[-1]}"] if has_keywords else names
+        call = self.form.format(f"function({', '.join(passed)})")
         source = _SOURCE.format(
             define="def" if self.form == AS_IT_IS else "async def",
-            names=names,
+            names=", ".join(names),
             call=f"evaluate({call})" if self.evaluate else call,
         )
         exec(compile(source, FILE_NAME, "exec"), scope := dict[str, Any]())

@@ -68,7 +68,7 @@ def _build_tools(library: bytes) -> list[str]:
 
 def load(set_up: SetUp, warning_pattern: str | None) -> None:
     """Set a call up. Its warnings are kept if they match the pattern."""
-    vars(_job).clear()
+    unload()
     # Where arrays land changes their speed. Varied by process, that shows in the intervals.
     shift = random.Random(os.environ.get("HEARTCLASS_PADDING"))  # Under valgrind, that is fixed.
     _job.padding = [bytes(shift.randrange(600, 2**14)) for _ in range(_PADDING_BLOCKS)]
@@ -78,10 +78,14 @@ def load(set_up: SetUp, warning_pattern: str | None) -> None:
         warnings.showwarning = partial(_note_warning, warning_pattern)
 
 
-def time_calls(loops: int) -> Spent:
+def unload() -> None:
+    vars(_job).clear()
+
+
+def time_calls(loops: int, must_check: bool = False) -> Spent:
     reset_peak_mib()
     call: TimedCall = _job.call
-    return call.time(loops)
+    return call.time(loops, must_check=must_check)
 
 
 def mark_call(count: int) -> None:

@@ -45,6 +45,10 @@ class ProcessTree:
         self._idle_threads: list[Path] = []  # Those that had no work when they were suspended.
         self._lock = threading.Lock()  # For `watched`.
 
+    @property
+    def is_suspended(self) -> bool:
+        return bool(self._suspended)
+
     def members(self) -> list[psutil.Process]:
         """List the live members. Only processes that are new since the last call are examined."""
         with self._lock:

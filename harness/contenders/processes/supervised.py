@@ -55,6 +55,14 @@ class MissingToolError(TaskError):
     """A contender's compiler or interpreter is not installed."""
 
 
+class DeclinedError(TaskError):
+    """A contender sits an input out, which is no failure. Its process can go on."""
+
+
+class NewInputError(DeclinedError):
+    """An older version cannot do an input."""
+
+
 class FilterError(TaskError):
     """`normalise` has failed on an output, which is kept unless it is too large."""
 
@@ -238,6 +246,15 @@ class Supervised:
 
     def resume(self) -> None:
         self.tree.resume()
+
+    @contextmanager
+    def awake(self) -> Iterator[None]:
+        """Let it run for a moment, also out of its turn."""
+        was_suspended = self.tree.is_suspended
+        self.resume()
+        yield
+        if was_suspended:
+            self.suspend()
 
     def interrupt(self) -> None:
         """End the process from another thread. Whoever waits for it sees a crash."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import chain
 from math import inf
 from multiprocessing import Pipe
 from pathlib import Path
@@ -40,6 +41,9 @@ class Installation(NamedTuple):
 class Worker:
     """It starts on first use, and again after a crash."""
 
+    folder: Path | None = None  # Where it runs.
+    noun = "The worker"
+
     def __init__(
         self,
         threads: int | None,
@@ -59,7 +63,7 @@ class Worker:
         self.close()
 
     def call(
-        self, function: Callable[..., Result], *arguments: Any, timeout: float = inf
+        self, function: Callable[..., Result] | str, *arguments: Any, timeout: float = inf
     ) -> Result:
         process = self.process or self._start()
         result: Result
@@ -86,16 +90,20 @@ class Worker:
         self.stop()
         self.workspace.close()
 
-    def _start(self) -> Supervised:
-        self._connection, far_end = Pipe()
+    def command(self, descriptor: int) -> list[object]:
         python, root, lent_modules, first_folders = self._installation
         folders = os.pathsep.join(map(str, filter(None, (*first_folders, root))))
         script = Path(__file__).with_name("child.py")
-        words = [*self.prefix, python, "-P", script, far_end.fileno(), folders]
-        command = [*map(str, words), *(word for module in lent_modules for word in module)]
+        return [python, "-P", script, descriptor, folders, *chain(*lent_modules)]
+
+    def _start(self) -> Supervised:
+        self._connection, far_end = Pipe()
+        command = [*self.prefix, *map(str, self.command(far_end.fileno()))]
         streams = {"stdout": subprocess.DEVNULL, "pass_fds": [far_end.fileno()]}
         with far_end:
-            self.process = Supervised(command, None, self.environment, self.workspace, **streams)
+            self.process = Supervised(
+                command, self.folder, self.environment, self.workspace, **streams
+            )
         return self.process
 
     def _exchange(self, process: Supervised, request: object, timeout_s: float) -> Any:
@@ -107,5 +115,5 @@ class Worker:
         try:
             process.wait(_SECONDS_TO_DIE)
         except TaskTimeoutError:
-            raise TaskError("The worker stopped answering.") from None
-        raise process.failure(f"The worker died ({process.describe_exit()}).")
+            raise TaskError(f"{self.noun} stopped answering.") from None
+        raise process.failure(f"{self.noun} died ({process.describe_exit()}).")

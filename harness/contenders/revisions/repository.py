@@ -4,13 +4,33 @@ A `Repository` finds a revision, and gives the contenders as they were at it. A 
 our own code each have one. A revision is only ever read: its files are exported into the cache.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from harness.contenders.protocol import Contender
 from harness.contenders.revisions import git
+from impls.errors import InputError
+
+# A change to these alone makes no new version of a program, unless it names them.
+_DOCUMENTATION = re.compile(
+    r".*\.(md|rst|adoc)|(readme|notes|news|todo|changelog|changes|licen[cs]e|authors)(\.txt)?"
+    r"|\.gitignore",
+    re.IGNORECASE,
+)
+
+
+def is_documentation(file: str) -> bool:
+    return bool(_DOCUMENTATION.fullmatch(PurePosixPath(file).name))
+
+
+def require_top(given: Path) -> Path:
+    """Find the repository that `--repo` names."""
+    if not (top := git.top_folder(given) if given.is_dir() else None):
+        raise InputError(f"--repo {given} is no git repository.")
+    return top.resolve()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The repository that holds a user's programs. It is only ever read."""
 
 import os
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields, replace
 from fnmatch import fnmatch
@@ -17,7 +16,6 @@ from harness.contenders.revisions.exported_programs import ExportedProgram
 from harness.contenders.revisions.git import (
     git,
     require_commit,
-    top_folder,
     tracked_files,
     working_files,
 )
@@ -27,16 +25,15 @@ from harness.contenders.revisions.redirection import (
     find_installed,
     in_environment,
 )
-from harness.contenders.revisions.repository import Repository, Revision, WorkingTree
+from harness.contenders.revisions.repository import (
+    Repository,
+    Revision,
+    WorkingTree,
+    is_documentation,
+    require_top,
+)
 from harness.contenders.revisions.version_check import VersionCheck
 from impls.errors import InputError
-
-# A change to these alone makes no new version of a program, unless it names them.
-_DOCUMENTATION = re.compile(
-    r".*\.(md|rst|adoc)|(readme|notes|news|todo|changelog|changes|licen[cs]e|authors)(\.txt)?"
-    r"|\.gitignore",
-    re.IGNORECASE,
-)
 
 
 class UserRepository(Repository):
@@ -45,11 +42,12 @@ class UserRepository(Repository):
     def __init__(
         self, given: Path, definitions: Definitions, inputs: Collection[Path], *, keep_builds: bool
     ) -> None:
-        if not (top := top_folder(given) if given.is_dir() else None):
-            raise InputError(f"--repo {given} is no git repository.")
+        top = require_top(given)
         if not definitions.programs:
-            raise InputError("--repo needs --contenders, with a file in that repository.")
-        self.top, self._definitions, self._keep_builds = top.resolve(), definitions, keep_builds
+            raise InputError(
+                "--repo needs --pytest, or --contenders with a file in that repository."
+            )
+        self.top, self._definitions, self._keep_builds = top, definitions, keep_builds
         self._paths = {file: self._inside(file) for file in definitions.programs}
         if outside := [file for file, path in self._paths.items() if path is None]:
             raise InputError(f"{outside[0]} is not in the repository {self.top}.")
@@ -156,7 +154,7 @@ class UserRepository(Repository):
         return check.warnings([each for each in contenders if isinstance(each, Program)])
 
     def _may_be_code(self, name: str) -> bool:
-        return not (name in self._no_source or _DOCUMENTATION.fullmatch(PurePosixPath(name).name))
+        return not (name in self._no_source or is_documentation(name))
 
     @cached_property
     def _tracked_today(self) -> set[str]:

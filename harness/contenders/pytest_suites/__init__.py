@@ -1,0 +1,1 @@
+"""A project's pytest benchmarks as a contender."""

@@ -1,0 +1,105 @@
+"""A benchmark's result as it travels between versions, and comparing two of them.
+
+Only a version's own process has the classes of its results. So an answer travels as a pickle, and
+is compared in a process that has given the other one, by the rule of `harness.time`.
+"""
+
+import io
+import pickle
+from dataclasses import dataclass, field
+from pprint import pformat
+from typing import Any
+
+from harness.workloads import snapshots
+from harness.workloads.snapshots import Snapshot, TooDeepError, fingerprint
+from harness.workloads.values import ValueRule, spelled_out
+
+Verdict = tuple[str, str]  # Where two results differ, and else why they may differ unseen.
+
+
+class _Unsent:
+    """It stands for what pickle cannot store, such as a local class or an open connection."""
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if module == snapshots.__name__ and name == "_referenced":
+            return lambda *_: _Unsent()
+        return super().find_class(module, name)
+
+
+@dataclass(frozen=True)
+class _Rule(ValueRule):
+    """It notes the parts that cannot be compared, and goes on to the others."""
+
+    doubts: list[str] = field(default_factory=list)
+    rounding_advice = 'For rounding errors, set benchmark.extra_info["rtol"] before the call'
+
+    def _fault(self, found: Any, right: Any) -> str | None:
+        if _Unsent in (type(found), type(right)):
+            self.doubts.append("Its result holds an object that cannot be pickled.")
+            return None
+        return super()._fault(found, right)
+
+    def _of_states(self, found: Any, right: Any, lack: str = "has no ==") -> None:
+        self.doubts.append(f"Its result holds a {type(found).__name__}, which {lack}.")
+
+    def _of_others(self, found: Any, right: Any) -> str | None:
+        fault = super()._of_others(found, right)
+        if fault and _may_be_reshaped(found, right):
+            self._of_states(found, right, "is built otherwise in each version")
+            return None
+        return fault
+
+
+def _may_be_reshaped(found: Any, right: Any) -> bool:
+    """Tell whether == may fail only because one has the inner form of its class's other version."""
+    kind: Any = type(found)
+    if kind is not type(right):
+        return False
+    has_same_attributes = (
+        getattr(found, "__dict__", {}).keys() == getattr(right, "__dict__", {}).keys()
+    )
+    return not has_same_attributes or (kind.__module__ != "builtins" and repr(found) == repr(right))
+
+
+def essence_of(result: Any) -> object:
+    try:
+        return fingerprint(result)
+    except TooDeepError:
+        return None
+
+
+def read(result: Any, own_name: str) -> tuple[bytes, str]:
+    """Pickle a result, and say why it cannot be compared even with itself.
+
+    `own_name` is that of the version's folder. It is blanked out, so that paths into two agree.
+    """
+    try:
+        data = Snapshot(result).data.replace(own_name.encode(), b"_" * len(own_name))
+    except TooDeepError:
+        return b"", "Its result is nested too deeply to be pickled."
+    if result is None:
+        return data, "It returns None."
+    difference, doubt = compare(data, data, 0.0, 0.0) or ("", "Its result cannot be unpickled.")
+    return data, "Its result differs from a copy of itself." if difference else doubt
+
+
+def compare(found: bytes, right: bytes, rtol: float, atol: float) -> Verdict | None:
+    """Compare two pickles, or give None if this version's classes cannot make sense of them."""
+    rule = _Rule(rtol, atol)
+    try:
+        return rule.difference(_loaded(found), _loaded(right)) or "", "".join(rule.doubts[:1])
+    except Exception:  # Any class's own code may raise.
+        return None
+
+
+def as_text(data: bytes) -> str | None:
+    try:
+        return pformat(spelled_out(_loaded(data)), compact=True) + "\n"
+    except Exception:
+        return None
+
+
+def _loaded(data: bytes) -> Any:
+    return _Unpickler(io.BytesIO(data)).load()
