@@ -82,6 +82,7 @@ class Session(ABC):
     """A live contender. After any TaskError but a DeclinedError, it is only stopped or closed."""
 
     answers_on_request = False  # It tells only its last answer, and asking takes time.
+    reads_answers = True  # Otherwise it may save the time, from its next `load` on.
     # What the commands of `prepare` run in, so that a file watch can tell them from the call.
     around_preparation: Callable[[], AbstractContextManager[object]] = nullcontext
 

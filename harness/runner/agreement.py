@@ -91,13 +91,26 @@ class Judge:
         reference = roster.references.get(workload)
         cell = reference and self._cells.get(reference.name)
         if reference is None or (cell and (cell.limit_s or cell.is_uninstalled)):
-            exact = [name for name in self._answers if roster.infos[name].exact]
-            if exact and workload in roster.with_any_reference:
-                answer = self._answers[exact[0]]
-                caveats = {VACUOUS: ""} if self._task.workload.is_vacuous(answer) else {}
-                return RightAnswer(answer, exact[0], caveats=caveats)
+            if workload in roster.with_any_reference and (right := self._of_stand_in()):
+                return right
             failed = [name for name in failed if not reference or name != reference.name]
         return right_answer(self._task, self._answers, failed)
+
+    def _of_stand_in(self) -> RightAnswer | None:
+        """Take the first exact contender that has passed. A resumed run must call it again."""
+        task = self._task
+        passed = (name for name, cell in self._cells.items() if cell.status == Status.OK)
+        for name in sorted(passed, key=lambda name: not self._cells[name].samples):
+            contender = task.roster.contenders.get(name)
+            answer = (
+                contender
+                and contender.exact
+                and (self._answers.get(name) or task.answer_of(contender))
+            )
+            if answer:
+                caveats = {VACUOUS: ""} if task.workload.is_vacuous(answer) else {}
+                return RightAnswer(answer, name, caveats=caveats)
+        return None
 
     def _judged(self, name: str, right: RightAnswer) -> Cell:
         task, cell, answer = self._task, self._cells[name], self._answers[name]

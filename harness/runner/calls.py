@@ -26,6 +26,7 @@ class Task:
     input: Input
     limit_s: float | None = None  # For a call, where running out of time is a result.
     neighbours: NeighbourWatch | None = None
+    reads_answers: bool = True
 
     def call_once(self, contender: Contender, limit_s: float | None = None) -> "Calls":
         calls = Calls(replace(self, limit_s=limit_s), contender)
@@ -86,6 +87,7 @@ class Calls:
             yield session
 
     def load(self, session: Session) -> None:
+        session.reads_answers = self.task.reads_answers
         session.load(self.task.workload, self.task.input)
 
     def prime(self, session: Session, loops: int) -> None:

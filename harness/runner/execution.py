@@ -79,7 +79,9 @@ def _empty_run(plan: Plan) -> Run:
         started=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         commit=machine.commit(plan.options.repo or suite.home),
         unavailable=plan.roster.unavailable,
-        rows=[Row(name, size) for name, size in sizes.items()],
+        rows=[
+            Row(name, size, is_separate=suite.has_separate_inputs) for name, size in sizes.items()
+        ],
         scaling=[Row(input_.name, input_.size, is_scaled=True) for input_ in scaled],
         warnings=plan.warnings,
         title=plan.options.title,

@@ -48,12 +48,11 @@ def untimed_settings(suite: Suite, options: RunOptions) -> Settings:
 def timed_settings(suite: Suite, options: TimingOptions, compared_pairs: int) -> Settings:
     measure = measures()[options.measure]
     measure.require_tools()
-    are_separate = any(workload.has_separate_inputs for workload in suite.workloads.values())
     usual_percent = measure.threshold_percent or options.usual_threshold_percent
     return replace(
         untimed_settings(suite, options),
         schedule=schedule_for(
-            options, len(suite.inputs), compared_pairs, are_separate=are_separate
+            options, len(suite.inputs), compared_pairs, are_separate=suite.has_separate_inputs
         ),
         threshold=(usual_percent if options.threshold is None else options.threshold) / 100,
         measure=measure.name,

@@ -47,7 +47,7 @@ class Round:
         workloads, timing = self.roster.workloads.values(), self.settings.schedule
         with SessionPool(self.settings, self.cores, is_timed=bool(timing)) as pool:
             watched: set[str] = set()
-            _recall(pool, rows, {n for n, each in self.roster.infos.items() if each.is_in_caller})
+            _recall(pool, rows, self.roster)
             for at, (of_row, row) in enumerate(zip(inputs, rows, strict=True)):
                 for workload in workloads:
                     input_ = of_row.get(workload.name)
@@ -77,6 +77,8 @@ class Round:
     def play(self, task: Task, row: Row, names: Sequence[str]) -> None:
         """Check and time these contenders. A timing survives only with a verified answer."""
         cells = row.cells[task.workload.name]
+        if self.number and task.workload.answers_may_vary:  # Another answer could not fail now.
+            task = replace(task, reads_answers=False)
         for name, calls in _checked_turns(task, cells, names, self.settings.schedule).items():
             try:
                 if self.settings.schedule:
@@ -292,13 +294,15 @@ def _uninstalled_cell(reason: str, settings: Settings) -> Cell:
     return Cell(status, reason, is_uninstalled=True)
 
 
-def _recall(pool: SessionPool, rows: Iterable[Row], in_caller: Container[str]) -> None:
+def _recall(pool: SessionPool, rows: Iterable[Row], roster: Roster) -> None:
     """Tell a new round what the earlier ones have shown of each contender."""
+    in_caller = {name for name, info in roster.infos.items() if info.is_in_caller}
+    separate = {name for name, workload in roster.workloads.items() if workload.has_separate_inputs}
     for workload, cells in (item for row in rows for item in row.cells.items()):
         for name, cell in cells.items():
             if cell.samples and (needed_s := cell.samples[0].needed_warmup_s) is not None:
                 pool.needed_warmups_s[name, workload] = needed_s
-            if any(map(schedule.is_uneven, cell.samples)):
+            if any(map(schedule.is_uneven, cell.samples)) and workload not in separate:
                 pool.uneven.add((name, workload))
             if cell.samples and name in in_caller:
                 pool.state(name, workload).is_warm = True  # Its process lives on.

@@ -38,8 +38,9 @@ TURN_S = 0.02
 # Separate inputs are many, and each is judged on its own. On a shared host, four turns of a quarter
 # of that length pair the times as closely as two whole ones do, in half the time.
 SHORT_TURNS = 4
-# Further rounds for the separate inputs that are undecided may prolong a run by this factor.
-MAX_PROLONGATION = 2.5
+# Further rounds for those that are undecided get this share of the time so far, or these seconds.
+# That many fit 30 new pairs of pytest processes, with which a slowdown of 3% is mostly found.
+FURTHER_SHARE, MIN_FURTHER_S = 0.5, 25.0
 ALIKE = 1.5  # Contenders within this factor get turns of equally many calls.
 # For a runtime that declares nothing. On one core, OpenJDK 17's last compiler finished within 2 s.
 DEFAULT_WARMUP_S = 3.0
@@ -178,7 +179,9 @@ def reason_to_stop(run: Run, last_round_s: float) -> Ending | None:
             return Ending.NARROW
         usual_s = sum(activity.seconds for activity in run.activity[:USUAL_ROUNDS])
         if schedule.rounds >= USUAL_ROUNDS:  # Otherwise the user has set the budget.
-            time_budget_s = max(time_budget_s, MAX_PROLONGATION * usual_s)
+            time_budget_s = max(
+                time_budget_s, usual_s + max(FURTHER_SHARE * usual_s, MIN_FURTHER_S)
+            )
     elif run.rounds_done >= USUAL_ROUNDS:
         ratios = ratios_of(run, only_overall=True)
         widths = [ratio.logarithm.half_width(EARLY_LEVEL) for ratio in ratios]
@@ -248,7 +251,8 @@ def _allowance_s(calls: Calls, schedule: Schedule, earlier: Sample | None) -> fl
     first one looks for such calls, and later ones make as many if it found any.
     """
     may_be_uneven = earlier is None or calls.key in calls.task.pool.uneven
-    if may_be_uneven and not (calls.contender.is_command or calls.state.inputs):
+    is_first_input = not (calls.state.inputs or calls.task.workload.has_separate_inputs)
+    if may_be_uneven and is_first_input and not calls.contender.is_command:
         return schedule.budget_s
     return schedule.budget_s / USUAL_ROUNDS * schedule.turns / MAX_TURNS
 

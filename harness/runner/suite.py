@@ -55,6 +55,10 @@ class Suite:
         """Whether its contenders are functions that stay in their caller's process."""
         return any(each.is_in_caller for each in (*self.named, *self.supplied))
 
+    @property
+    def has_separate_inputs(self) -> bool:
+        return any(workload.has_separate_inputs for workload in self.workloads.values())
+
     def with_references(self, references: Mapping[str, Contender]) -> "Suite":
         definitions = {
             name: keys | {"reference": references[name].name}

@@ -156,6 +156,7 @@ class Row:
     size: int
     cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
     is_scaled: bool = False  # `--scaling` made it, so it stays out of the means.
+    is_separate: bool = False  # It is a job of its own, as a test is, and is judged on its own.
 
     def cell(self, workload: str, contender: str) -> Cell | None:
         return self.cells.get(workload, {}).get(contender)

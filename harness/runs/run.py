@@ -111,8 +111,7 @@ class Run:
 
     @property
     def has_separate_inputs(self) -> bool:
-        """Whether each input is a job of its own, as a test is, and is judged on its own."""
-        return any(rule.get("separate") for rule in self.settings.definitions.values())
+        return bool(self.rows) and self.rows[0].is_separate
 
     @property
     def is_timed(self) -> bool:

@@ -3,10 +3,12 @@
 Contenders take turns on an input, so they share whatever speed the host has in that round. A time
 is therefore given at the host's average speed over the input's rounds, as the others measure it.
 For a cell that took part in every round, that narrows the interval and leaves the mean as it is.
+A separate input has a trimmed mean instead, as its ratios have.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import log
 from statistics import fmean, median
 
 import numpy as np
@@ -43,6 +45,8 @@ def _logarithm(row: Row, workload: str, name: str, measure: Measure) -> Logarith
     if not others.pop(name, None):
         return None
     values = cells[name].by_round(measure)
+    if row.is_separate:
+        return Logarithm.of_trimmed([{n: log(value) for n, value in values.items()}])
     # One that sat some rounds out would mistake the drift in its rounds for its level.
     gauges = [each for each in others.values() if each.keys() == rounds]
     if not (measure.is_time and gauges):

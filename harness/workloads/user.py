@@ -40,8 +40,6 @@ class UserWorkload(Workload):
         fields = {"reference": self.reference_name, **self.rule_fields()}
         if places := {each.name: each.place for each in self.inputs() if each.place}:
             fields["sizes"] = {name: list(place) for name, place in places.items()}
-        if self.has_separate_inputs:
-            fields["separate"] = True
         return fields if self.is_checked else fields | {"checked": False}
 
     def share_differing(self, answer: Answer, expected: Answer) -> float:

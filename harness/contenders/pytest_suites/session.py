@@ -22,6 +22,8 @@ from harness.contenders.pytest_suites.lending import start_script
 from harness.workloads.protocol import Input, Outcome, Workload
 from harness.workloads.pytest_tests import RESULT, PickledResult
 
+_RESULTS_READ = 2  # In a process. A second one shows whether they vary, which is all that it can.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Launch:
@@ -54,7 +56,7 @@ class PytestSession(Session):
         super().__init__(self._worker.workspace, self._worker.environment, timeout_s)
         self._test = ""
         self._is_inside = self._has_calls_left = False
-        self._readings: dict[tuple[bytes, str], bool] = {}  # With whether each has been given.
+        self._readings: list[tuple[bytes, str]] = []
 
     def describe(self) -> dict[str, Any]:
         """Tell what pytest has collected, and in what surroundings."""
@@ -64,8 +66,8 @@ class PytestSession(Session):
     def load(self, workload: Workload, input_: Input) -> None:
         with suppress(DeclinedError):
             self._leave()
-        self._test, self._readings = input_.name, {}
-        self._enter()
+        self._test, self._readings = input_.name, []
+        self._enter(_RESULTS_READ * self.reads_answers)
         process = cast(Supervised, self.process)
         self._meter = Meter(process.pid, process.tree, children_only=True)
 
@@ -76,7 +78,7 @@ class PytestSession(Session):
         while loops:
             self._renew()
             made, spent, readings, self._has_calls_left = self._ask("time", loops, limit_s=limit_s)
-            self._note(readings)
+            self._readings += readings
             parts.append(Spent(*spent))
             loops -= made
         whole = parts[-1]._replace(
@@ -90,11 +92,10 @@ class PytestSession(Session):
         """Make one call, or none, between two marks for callgrind."""
         self._renew()
         readings, self._has_calls_left = self._ask("mark", count)
-        self._note(readings)
+        self._readings += readings
 
     def new_outcomes(self) -> list[Outcome]:
-        new = [reading for reading, is_given in self._readings.items() if not is_given]
-        self._readings = dict.fromkeys(self._readings, True)
+        new, self._readings = self._readings, []
         return [
             Outcome({RESULT: PickledResult(data, doubt, self._rtol, self._atol, self._consult)})
             for data, doubt in new
@@ -131,9 +132,9 @@ class PytestSession(Session):
         self._request("start", start, launch.fence, limit_s=self.timeout_s)
         self.process = self._worker.process
 
-    def _enter(self) -> None:
+    def _enter(self, result_count: int | None = None) -> None:
         self._start()
-        self._rtol, self._atol = self._ask("run", self._test)
+        self._rtol, self._atol = self._ask("run", self._test, result_count)
         self._is_inside = self._has_calls_left = True
 
     def _renew(self) -> None:
@@ -171,10 +172,6 @@ class PytestSession(Session):
             return DeclinedError(reason)
         lacks_a_file = reason.startswith(("FileNotFoundError", "ModuleNotFoundError"))
         return TaskError(reason + self._launch.advice_if_failing * lacks_a_file)
-
-    def _note(self, readings: list[tuple[bytes, str]]) -> None:
-        for reading in readings:
-            self._readings.setdefault(reading, False)
 
     def _consult(self, name: str, *arguments: Any) -> Any:
         """Ask about an answer, also out of its turn. The reply is None if its process is gone."""

@@ -107,7 +107,7 @@ class PytestRepository(Repository):
             loaded = set(version.collection(self._timeout_s)["modules"])
             for name in self._tests.neighbours:
                 file = version.tree / name
-                if name not in tracked:
+                if name not in tracked and (str(file) in loaded or self._tests.may_import(name)):
                     lent.add(name)
                 elif str(file) in loaded and file.read_bytes() != (self.top / name).read_bytes():
                     changed.add(name)

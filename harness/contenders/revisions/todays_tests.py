@@ -40,6 +40,12 @@ class TodaysTests:
         """Those of them that are surely part of the tests, and not of the project."""
         return {name for name in self._in_test_folders if name.endswith(".py")} - self.replaced
 
+    def may_import(self, name: str) -> bool:
+        """Tell whether a module lies right beside the selected tests, and is no test itself."""
+        path = PurePosixPath(name)
+        is_beside = any(path.parent == PurePosixPath(file).parent for file in self.selected)
+        return is_beside and not path.name.startswith("test_")
+
     @cached_property
     def _in_test_folders(self) -> set[str]:
         above = {folder for file in self.selected for folder in PurePosixPath(file).parents}

@@ -11,7 +11,7 @@ from pprint import pformat
 from typing import Any
 
 from harness.workloads import snapshots
-from harness.workloads.snapshots import Snapshot, TooDeepError, fingerprint
+from harness.workloads.snapshots import Snapshot, TooDeepError
 from harness.workloads.values import ValueRule, spelled_out
 
 Verdict = tuple[str, str]  # Where two results differ, and else why they may differ unseen.
@@ -22,7 +22,10 @@ class _Unsent:
 
 
 class _Unpickler(pickle.Unpickler):
+    has_classes = False
+
     def find_class(self, module: str, name: str) -> Any:
+        self.has_classes = True
         if module == snapshots.__name__ and name == "_referenced":
             return lambda *_: _Unsent()
         return super().find_class(module, name)
@@ -63,26 +66,44 @@ def _may_be_reshaped(found: Any, right: Any) -> bool:
     return not has_same_attributes or (kind.__module__ != "builtins" and repr(found) == repr(right))
 
 
-def essence_of(result: Any) -> object:
+class Reader:
+    """It reads so many of a test's results, over all the runs of that test."""
+
+    def __init__(self, count: int, own_name: str) -> None:
+        """`own_name` is that of the version's folder. Paths into two agree once it is blanked."""
+        self._left, self._own_name = count, own_name.encode()
+        self._doubts: dict[bytes, str] = {}  # By pickle.
+        self._given = 0
+
+    def read(self, result: Any) -> None:
+        if not self._left:
+            return
+        self._left -= 1
+        try:
+            data = Snapshot(result).data.replace(self._own_name, b"_" * len(self._own_name))
+        except TooDeepError:
+            data = b""
+        if data not in self._doubts:
+            self._doubts[data] = _doubt_about(data)
+
+    def new_readings(self) -> list[tuple[bytes, str]]:
+        """Give each new pickle, and why it cannot be compared even with itself."""
+        readings, self._given = list(self._doubts.items())[self._given :], len(self._doubts)
+        return readings
+
+
+def _doubt_about(data: bytes) -> str:
+    if not data:
+        return "Its result is nested too deeply to be pickled."
+    unpickler, rule = _Unpickler(io.BytesIO(data)), _Rule()
     try:
-        return fingerprint(result)
-    except TooDeepError:
-        return None
-
-
-def read(result: Any, own_name: str) -> tuple[bytes, str]:
-    """Pickle a result, and say why it cannot be compared even with itself.
-
-    `own_name` is that of the version's folder. It is blanked out, so that paths into two agree.
-    """
-    try:
-        data = Snapshot(result).data.replace(own_name.encode(), b"_" * len(own_name))
-    except TooDeepError:
-        return b"", "Its result is nested too deeply to be pickled."
-    if result is None:
-        return data, "It returns None."
-    difference, doubt = compare(data, data, 0.0, 0.0) or ("", "Its result cannot be unpickled.")
-    return data, "Its result differs from a copy of itself." if difference else doubt
+        if (result := unpickler.load()) is None:
+            return "It returns None."
+        if unpickler.has_classes and rule.difference(result, _loaded(data)):
+            return "Its result differs from a copy of itself."
+    except Exception as error:  # Any class's own code may raise.
+        return f"Its result cannot be copied by pickle: {type(error).__name__}."
+    return "".join(rule.doubts[:1])
 
 
 def compare(found: bytes, right: bytes, rtol: float, atol: float) -> Verdict | None:

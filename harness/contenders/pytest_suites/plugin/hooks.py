@@ -11,6 +11,7 @@ from typing import Any
 import pytest
 
 from harness.contenders.pytest_suites.plugin import fence, stand_in
+from harness.contenders.pytest_suites.plugin.answers import Reader
 from harness.contenders.pytest_suites.plugin.calls import BenchmarkCalls
 from harness.contenders.pytest_suites.plugin.fixture import BenchmarkFixture
 from harness.contenders.pytest_suites.plugin.serving import Channel, ServedCalls, run_plainly
@@ -106,8 +107,13 @@ class _Plugin:
             "modules": sorted(fence.loaded_files().values()),
         }
 
-    def _run(self, name: str) -> dict[str, str]:
-        """Run a test. If it reaches its benchmark, that answers the request, and this the last."""
+    def _run(self, name: str, result_count: int | None) -> dict[str, str]:
+        """Run a test. If it reaches its benchmark, that answers the request, and this the last.
+
+        So many results are to be read. With None, the last run's reading goes on.
+        """
+        if result_count is not None:
+            self._reader = Reader(result_count, Path(self._tree).parent.name)
         if name not in self._items:
             files = (how for file, how in self._uncollected.items() if name.startswith(file))
             return next(files, {"skipped": "This version has no such test."})
@@ -133,7 +139,7 @@ class _Plugin:
         if not self._may_serve:
             return run_plainly(fixture, calls)
         self._may_serve, self._served = False, calls
-        return ServedCalls(fixture, calls, Path(self._tree).parent.name).serve(self._channel)
+        return ServedCalls(fixture, calls, self._reader).serve(self._channel)
 
 
 def _name_and_version(distribution: Any) -> tuple[str, str]:

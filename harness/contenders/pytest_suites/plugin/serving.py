@@ -1,10 +1,10 @@
 """Waiting inside a test, and making its calls as the harness asks for them."""
 
 import gc
+import itertools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from multiprocessing.connection import Connection
 from time import perf_counter
 from typing import Any
@@ -38,14 +38,16 @@ class Channel:
 class ServedCalls:
     """One run of one test's calls. The arguments are never restored, as in pytest-benchmark."""
 
-    def __init__(self, fixture: BenchmarkFixture, calls: BenchmarkCalls, own_name: str) -> None:
-        self._fixture, self._calls, self._own_name = fixture, calls, own_name
+    def __init__(
+        self, fixture: BenchmarkFixture, calls: BenchmarkCalls, reader: answers.Reader
+    ) -> None:
+        self._fixture, self._calls, self._reader = fixture, calls, reader
         self._left = calls.rounds * calls.iterations
         self._last_result: Any = _NOT_KEPT
 
     def serve(self, channel: Channel) -> Any:
         """Take turns until told to leave, and give the result that the test is to get."""
-        with _without_gc(self._fixture.disables_gc):
+        with _with_own_heap(self._fixture.disables_gc):
             self._calls.warm_up()
             worker_calls.load(self._job, None)
             info = self._fixture.extra_info
@@ -57,20 +59,20 @@ class ServedCalls:
         return _ended(self._calls, self._last_result)
 
     def _job(self) -> Job:
-        calls = self._calls
+        calls, numbers = self._calls, itertools.count()
         return Job(
             calls.function,
-            partial(answers.read, own_name=self._own_name),
-            self._essence_of,
+            self._read,
+            lambda _: next(numbers),  # The reader tells equal results apart itself.
             () if calls.has_rounds else calls.next_arguments(),
             originals=(),
             setup=calls.next_arguments if calls.has_rounds else None,
         )
 
-    def _essence_of(self, result: Any) -> object:
+    def _read(self, result: Any) -> None:
         if not self._left:
             self._last_result = result
-        return answers.essence_of(result)
+        self._reader.read(result)
 
     def _time(self, loops: int) -> tuple[int, tuple[Any, ...], list[Any], bool]:
         """Give the number of calls made, what they spent, new answers, and whether any are left."""
@@ -78,12 +80,12 @@ class ServedCalls:
         self._left -= count
         spent = worker_calls.time_calls(count, must_check=not self._left)
         self._fixture.call_times_s.append(spent.wall_s / count)
-        return count, tuple(spent), worker_calls.new_readings()[0], bool(self._left)
+        return count, tuple(spent), self._reader.new_readings(), bool(self._left)
 
     def _mark(self, count: int) -> tuple[list[Any], bool]:
         self._left -= count
         worker_calls.mark_call(count)
-        return worker_calls.new_readings()[0], bool(self._left)
+        return self._reader.new_readings(), bool(self._left)
 
 
 def run_plainly(fixture: BenchmarkFixture, calls: BenchmarkCalls) -> Any:
@@ -107,12 +109,17 @@ def _ended(calls: BenchmarkCalls, last_result: Any) -> Any:
 
 
 @contextmanager
-def _without_gc(is_wanted: bool) -> Iterator[None]:
-    was_enabled = gc.isenabled()
-    if is_wanted:
-        gc.disable()
-    try:
+def _with_own_heap(disables_gc: bool) -> Iterator[None]:
+    """Keep what pytest and the fixtures have made out of the garbage collections.
+
+    A collection of all that can outlast a turn, and would always fall on the same version's.
+    """
+    with ExitStack() as stack:
+        if hasattr(gc, "freeze"):  # PyPy lacks it.
+            gc.freeze()
+            gc.collect()  # It finds nothing, and starts the collector's counts anew.
+            stack.callback(gc.unfreeze)
+        if disables_gc and gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
         yield
-    finally:
-        if was_enabled:
-            gc.enable()
