@@ -28,5 +28,13 @@ def _require_again(task: Task, name: str, answer: Answer) -> None:
     in_turn([calls], lambda _, session: session.conclude())
     if calls.error:
         raise IncomparableError(f"It could not be repeated on {name}. {calls.error}")
-    if any(task.workload.difference(each.answer, answer, task.input) for each in outcomes):
+    if any(_surely_differs(task, outcome.answer, answer) for outcome in outcomes):
         raise IncomparableError(VARIES)
+
+
+def _surely_differs(task: Task, again: Answer, answer: Answer) -> bool:
+    """Go by the parts that can be compared, since the difference was found in one of those."""
+    try:
+        return bool(task.workload.difference(again, answer, task.input))
+    except IncomparableError:
+        return False

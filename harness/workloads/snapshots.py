@@ -18,6 +18,8 @@ from harness.workloads.kinds import is_a, is_numba_container, library_of
 from impls.errors import InputError
 
 _PROTOCOL = 5  # It writes an array's bytes without copying them.
+# Only PyPy's pickler asks how to store these.
+_BUILT_IN = {type(None), bool, int, float, str, bytes, bytearray, tuple, list, dict, set, frozenset}
 # Attributes that a library fills in when they are first read, which is no change.
 _MADE_ON_FIRST_USE = {
     "scipy": ("has_sorted_indices", "has_canonical_format"),
@@ -97,6 +99,8 @@ class _Pickler(pickle.Pickler):
     put_off: list[Any] | None
 
     def reducer_override(self, value: Any) -> Any:
+        if type(value) in _BUILT_IN:
+            return NotImplemented
         if id(value) not in self.shared:
             try:
                 return self._without_state(_reduced(value))

@@ -32,6 +32,11 @@ _PLAIN = frozenset({bool, int, float, complex, str, bytes, type(None)})
 _CONTAINERS = (list, tuple, dict)
 
 
+class EndlessError(InputError):
+    def __init__(self) -> None:
+        super().__init__(f"It returns an iterator that has not ended after {_MAX_ITEMS:,} items.")
+
+
 def lazy_parts(result: Any) -> list[Any]:
     """List a result if it is lazy, or what is lazy in its containers at any depth."""
     found: list[Any] = []
@@ -163,7 +168,7 @@ def _items_and_flatness(iterator: Iterator[Any]) -> tuple[list[Any], bool]:
     is_nested = bool(lazy_parts(first))
     listed = list(map(evaluated, items) if is_nested else items)
     if len(listed) == _MAX_ITEMS:
-        raise InputError(f"It returns an iterator that has not ended after {_MAX_ITEMS:,} items.")
+        raise EndlessError
     whole = evaluated(listed)
     return whole, whole is listed and not is_nested
 

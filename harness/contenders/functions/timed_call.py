@@ -53,6 +53,7 @@ class Job(NamedTuple):
     # From a result and the changed arguments by position, it makes what is read as the result.
     effect_of: Callable[[Any, Mapping[int, Any]], Any] | None = None
     leaves_files: bool = False  # Then every call is checked, since `setup` removes them.
+    evaluates: bool = True  # Otherwise a lazy result is left as it is.
     after_reading: Callable[[], None] | None = None  # Once all readings have been fetched.
 
 
@@ -217,7 +218,7 @@ class TimedCall:
         start = perf_counter()
         before = self._fingerprints(arguments)
         wall_s, cpu_s, result = self._clocked(arguments, count, cpu_clock, keeps=True)
-        result, evaluating_s = self._evaluated(result)
+        result, evaluating_s = self._evaluated(result) if self._job.evaluates else (result, 0.0)
         self._peak_mib, unshared = peak_mib(), object()
         is_shared = _count_references(result) > _count_references(unshared)
         self._is_result_held = is_shared and id(result) not in map(id, arguments)

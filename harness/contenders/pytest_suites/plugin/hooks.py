@@ -68,7 +68,8 @@ class _Plugin:
     def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> Generator[None, Any, None]:
         report = (yield).get_result()
         if report.failed and call.excinfo:
-            self._ending.setdefault("failed", _shortened(call.excinfo.exconly(tryshort=True)))
+            first_line = call.excinfo.exconly(tryshort=True).partition("\n")[0]
+            self._ending.setdefault("failed", _shortened(first_line))
         elif not report.passed:
             self._ending.setdefault(report.outcome, _reason_of(report))
 

@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import Any
 
 from harness.contenders.functions import worker_calls
+from harness.contenders.functions.lazy_results import EndlessError
 from harness.contenders.functions.timed_call import Job
 from harness.contenders.pytest_suites.plugin import answers
 from harness.contenders.pytest_suites.plugin.calls import BenchmarkCalls
@@ -78,7 +79,11 @@ class ServedCalls:
         """Give the number of calls made, what they spent, new answers, and whether any are left."""
         count = int(min(loops, self._left))
         self._left -= count
-        spent = worker_calls.time_calls(count, must_check=not self._left)
+        try:
+            spent = worker_calls.time_calls(count, must_check=not self._left)
+        except EndlessError:  # The test times the making of an iterator, and not its items.
+            worker_calls.load(lambda: self._job()._replace(evaluates=False), None)
+            spent = worker_calls.time_calls(count, must_check=not self._left)
         self._fixture.call_times_s.append(spent.wall_s / count)
         return count, tuple(spent), self._reader.new_readings(), bool(self._left)
 

@@ -2,10 +2,18 @@
 
 import os
 import sys
+from importlib.util import find_spec
 from multiprocessing.connection import Connection
 
 
+_OLDEST_PYTHON = 3, 9
+
+
 def main(descriptor: str) -> None:
+    if sys.version_info < _OLDEST_PYTHON:
+        sys.exit("The plug-in needs Python {}.{} or later.".format(*_OLDEST_PYTHON))
+    if find_spec("pytest") is None:
+        sys.exit("This interpreter has no pytest. Install it there, or name another in --python.")
     from harness.contenders.pytest_suites.plugin.fence import Fence
 
     connection = Connection(int(descriptor))
