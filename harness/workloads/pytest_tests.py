@@ -67,9 +67,7 @@ class PytestWorkload(UserWorkload):
         found, right = answer[RESULT], expected[RESULT]
         difference, doubt = "", found.doubt or right.doubt
         if found.data != right.data:
-            question = "compare", found.data, right.data, right.rtol, right.atol
-            unknown = "", doubt or "Neither version can load the other's result."
-            difference, doubt = found.consult(*question) or right.consult(*question) or unknown
+            difference, doubt = _compared(found, right)
         if doubt and not difference:
             raise IncomparableError(doubt)
         return difference or None
@@ -81,3 +79,19 @@ class PytestWorkload(UserWorkload):
         result = answer[RESULT]
         is_small = 3 * len(result.data) <= MAX_KEPT_OUTPUT_BYTES  # Text is longer than a pickle.
         return result.consult("as_text", result.data) if is_small else None
+
+
+def _compared(found: PickledResult, right: PickledResult) -> tuple[str, str]:
+    """Give where two results differ, and else why that cannot be told."""
+
+    def ask(alike: list[object]) -> Any:
+        question = "compare", found.data, right.data, right.rtol, right.atol, alike
+        unknown = found.doubt or right.doubt or "Neither version can load the other's result."
+        return found.consult(*question) or right.consult(*question) or ("", unknown, [])
+
+    difference, doubt, suspects = ask([])
+    # Where both have the same class, its == can be trusted on the other version's object.
+    alike = [s for s in suspects if found.consult("source_of", s) == right.consult("source_of", s)]
+    if alike and not difference:
+        difference, doubt, _ = ask(alike)
+    return difference, doubt

@@ -60,7 +60,9 @@ class PytestContender(Contender):
             return {"obstacle": str(error), "modules": [], "packages": {}, "python": ""}
 
     def _launch(self) -> Launch:
-        return Launch(python=self.python, folder=self.folder, arguments=self.arguments)
+        return Launch(
+            python=self.python, folder=self.folder, arguments=self.arguments, variables=self.env
+        )
 
     def _make_ready(self, timeout_s: float) -> None:
         """Do nothing, since the project is the user's to build."""

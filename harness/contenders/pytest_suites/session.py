@@ -104,7 +104,10 @@ class PytestSession(Session):
     def conclude(self) -> None:
         """Let the test go on to its assertions."""
         if ending := self._leave():
-            raise self._error_of(ending)
+            error = self._error_of(ending)
+            if isinstance(error, NewInputError):  # So today's code has mended its answer.
+                error = NewInputError(f"It fails today's checks of its result: {error}")
+            raise error
 
     def finish(self) -> None:
         """Let pytest tear down the fixtures that tests share."""

@@ -59,7 +59,8 @@ class ExportedSuite(PytestContender):
     def _source_folders(self) -> list[Path]:
         """Where its top-level modules may lie. A project need not be installed at all."""
         of_copies = (Path(source).parent for source in self.installed.copies.values())
-        usual = Path(self.project, "src"), Path(self.project)
+        projects = self.project, *self.installed.projects
+        usual = (Path(project, inner) for project in projects for inner in ("src", "."))
         return [
             self.tree / each for each in (*map(Path, self.installed.folders), *of_copies, *usual)
         ]
@@ -73,6 +74,8 @@ class ExportedSuite(PytestContender):
                 arguments += ["-c", str(tree / self.tests.settings_file)]
         copies = map(python_builds.module_of, self.installed.copies)
         names = {*self.installed.modules, *copies, *self.built_names}
+        files = {file for files in self.installed.projects.values() for file in files}
+        own = {"own_folder": str(self._private), "own_names": names}
         return Launch(
             python=self.python,
             folder=tree / self.folder.relative_to(top),
@@ -80,7 +83,7 @@ class ExportedSuite(PytestContender):
             variables=self._variables(),
             files=tuple(str(tree / file) for file in self.tests.selected) if self.tests else (),
             tree=str(tree),
-            fence={"own_folder": str(self._private), "repository": str(top), "own_names": names},
+            fence={**own, "repository": str(top), "installed_files": files},
             is_older=self.is_older_version,
             advice_if_failing=self.advice_if_failing,
         )
@@ -122,6 +125,9 @@ class ExportedSuite(PytestContender):
         self.installed.make_links(self.tree, self._private / "modules")
 
     def _take_todays_tests(self, tests: TodaysTests) -> None:
+        for file in list(self.tree.rglob("*")):  # A test may read all that a folder holds.
+            if tests.is_data(file.relative_to(self.tree).as_posix()) and file.is_file():
+                file.unlink()
         lacking = (name for name in tests.neighbours if not (self.tree / name).exists())
         settings = [tests.settings_file] * (tests.settings_file in tests.files_today)
         for name in [*tests.replaced, *lacking, *settings]:

@@ -1,13 +1,14 @@
 """The repository that holds a project and its pytest benchmarks. It is only ever read."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import cast
 
+from harness.contenders.processes.supervised import TaskError
 from harness.contenders.protocol import Contender
 from harness.contenders.pytest_suites.contender import PytestContender
 from harness.contenders.revisions import python_builds
@@ -22,7 +23,7 @@ from harness.contenders.revisions.repository import (
     is_documentation,
     require_top,
 )
-from harness.contenders.revisions.todays_tests import TodaysTests
+from harness.contenders.revisions.todays_tests import TodaysTests, folders_of_tests
 from impls.errors import InputError
 
 _MAX_NAMES = 5
@@ -52,7 +53,8 @@ class PytestRepository(Repository):
             today=contender.name,
             source_digest=_digest(stamps),
             project=project.relative_to(self.top).as_posix(),
-            needs_build=bool(products) or python_builds.has_compiled_sources(own_files),
+            needs_build=bool(products)
+            or python_builds.has_compiled_sources(self._without_tests(own_files)),
             installed=installed,
             stale_binaries=[
                 name
@@ -64,6 +66,7 @@ class PytestRepository(Repository):
         self._today.append(suite)
         if not suite.prepare(self._timeout_s).problem or not suite.products.exists():
             _require_rebuilt(products, suite)
+        self._require_all_tests(contender, suite)
         return suite
 
     def find(self, name: str) -> Revision:
@@ -76,8 +79,14 @@ class PytestRepository(Repository):
         self, revision: Revision, contenders: Sequence[Contender]
     ) -> dict[str, Contender]:
         tests, tracked = self._tests, tracked_files(self.top, revision.commit)
+        packages = tuple(
+            n.removesuffix("__init__.py") for n in tracked if n.endswith("/__init__.py")
+        )
         code = {
-            n: c for n, c in tracked.items() if not (n in tests.replaced or is_documentation(n))
+            name: content
+            for name, content in tracked.items()
+            if name not in tests.replaced and not tests.is_data(name)
+            if name.startswith(packages) or not is_documentation(name)  # It may be a template.
         }
         return {
             today.name: replace(
@@ -86,7 +95,8 @@ class PytestRepository(Repository):
                 is_older_version=True,
                 revision=revision,
                 source_digest=_digest(code),
-                needs_build=today.needs_build or python_builds.has_compiled_sources(code),
+                needs_build=today.needs_build
+                or python_builds.has_compiled_sources(self._without_tests(code)),
                 tests=tests,
                 built_names=[module_of(each) for each in _modules_in(today.products)],
             )
@@ -136,6 +146,26 @@ class PytestRepository(Repository):
         settings_file, root = (inside(first[key], suite) for key in ("settings_file", "root"))
         return TodaysTests(tuple(dict.fromkeys(files)), settings_file, root, self._files_today)
 
+    def _without_tests(self, names: Iterable[str]) -> list[str]:
+        folders = folders_of_tests(self._files_today)
+        return [name for name in names if not name.startswith(folders)]
+
+    def _require_all_tests(self, in_place: PytestContender, suite: ExportedSuite) -> None:
+        """Refuse an export that has lost tests, as where parameters are files that git ignores."""
+        try:
+            exported = suite.collection(self._timeout_s)["tests"]
+            unwriting = replace(in_place, env={"PYTHONDONTWRITEBYTECODE": "1"})
+            tests = unwriting.collection(self._timeout_s)["tests"]
+        except TaskError:  # The working tree need not be built, and the export's is told later.
+            return
+        if len(tests) > len(exported) and not suite.collection(self._timeout_s)["uncollected"]:
+            lost = (test.replace(f"{self.top}/", "") for test in tests)
+            raise InputError(
+                f"An export lacks the files that git ignores, and so the tests "
+                f"{_some_of(set(lost) - set(exported))}. Commit their data, keep it outside the "
+                "repository, or deselect them."
+            )
+
     def _project_of(self, contender: PytestContender) -> Path:
         """Find the nearest folder above the tests that pip could build, or else the top."""
         paths = (contender.folder / word.partition("::")[0] for word in contender.arguments)
@@ -159,6 +189,8 @@ class PytestRepository(Repository):
             if file.suffix in BINARY_SUFFIXES
             or (file.suffix == ".py" and folder in packages and name not in self._files_today)
         ]
+        installed_files = (Path(file) for files in installed.projects.values() for file in files)
+        products += [file for file in installed_files if file.suffix in BINARY_SUFFIXES]
         for copy, source in installed.copies.items():
             files = [copy] if copy.is_file() else copy.rglob("*")
             products += [

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from urllib.parse import unquote, urlsplit
 
 from harness.contenders.processes.file_watch import is_environment
 
@@ -21,10 +22,12 @@ _NOT_CODE = re.compile(r"HOME|TMPDIR|XDG_\w+|HEARTCLASS_\w+")  # Variables that 
 # It runs in the user's interpreter, and imports none of the modules that it finds.
 _PROBE = """
 import importlib.metadata, importlib.util, json, sys
-(names, url), places, ours = json.load(sys.stdin), {}, set()
+(names, url), places, ours, built = json.load(sys.stdin), {}, set(), {}
 for package in importlib.metadata.distributions():
-    source = json.loads(package.read_text("direct_url.json") or "{}").get("url", "")
-    if (source + "/").startswith(url + "/"):
+    source = json.loads(package.read_text("direct_url.json") or "{}")
+    if (source.get("url", "") + "/").startswith(url + "/"):
+        if not source.get("dir_info", {}).get("editable"):
+            built[source["url"]] = [str(file.locate()) for file in package.files or ()]
         ours.update((package.read_text("top_level.txt") or "").split())
 names = {*names, *ours}
 for name, finder in list(sys.modules.items()):
@@ -34,7 +37,7 @@ for name in names - set(sys.modules):
     spec = importlib.util.find_spec(name)
     if spec and spec.has_location:
         places[name] = (spec.submodule_search_locations or [spec.origin])[0]
-print(json.dumps([sys.path, places, list(ours)]))
+print(json.dumps([sys.path, places, list(ours), built]))
 """
 
 
@@ -45,6 +48,7 @@ class Installed:
     folders: list[str] = field(default_factory=list)  # Those that a .pth file puts on the path.
     modules: dict[str, str] = field(default_factory=dict)  # Those that a finder knows, by name.
     copies: dict[Path, str] = field(default_factory=dict)  # Installed copies, and their sources.
+    projects: dict[str, list[str]] = field(default_factory=dict)  # The files that pip made of each.
 
     def search_path(self, export: Path, links: Path) -> list[str]:
         """Give the further entries of PYTHONPATH that put the export's modules first."""
@@ -63,7 +67,9 @@ def find_installed(
     """Ask each interpreter where it finds the repository's top-level modules."""
     provided, found = _top_level_modules(tracked), Installed()
     for interpreter in interpreters:
-        path, places, installed_from_here = _ask(interpreter, provided, repository)
+        path, places, installed_from_here, built = _ask(interpreter, provided, repository)
+        for url, files in built.items():
+            found.projects[os.path.relpath(unquote(urlsplit(url).path), repository)] = files
         folders = [
             folder for entry in path if entry and (folder := _inside(Path(entry), repository))
         ]
@@ -133,7 +139,7 @@ def _top_level_modules(tracked: Collection[str]) -> dict[str, str]:
 
 def _ask(
     interpreter: Path, names: Iterable[str], repository: Path
-) -> tuple[list[str], dict[str, str], list[str]]:
+) -> tuple[list[str], dict[str, str], list[str], dict[str, list[str]]]:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):
         done = subprocess.run(
@@ -145,6 +151,6 @@ def _ask(
             env=environment,
             timeout=_PROBE_SECONDS,
         )
-        path, places, ours = json.loads(done.stdout.splitlines()[-1])
-        return path, places, ours
-    return [], {}, []  # The watch on its files is the second guard.
+        path, places, ours, built = json.loads(done.stdout.splitlines()[-1])
+        return path, places, ours, built
+    return [], {}, [], {}  # The watch on its files is the second guard.

@@ -6,9 +6,26 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePosixPath
 
-from harness.contenders.revisions.python_builds import BINARY_SUFFIXES, has_compiled_sources
+from harness.contenders.revisions.python_builds import BINARY_SUFFIXES
 
-_OF_TESTS = re.compile(r"(^|[_.-])(test|bench|perf)", re.IGNORECASE)  # In a folder's name.
+_WORD_FOR_TESTS = r"(unit|micro)?(tests?|testdata|bench(es|marks?)?|perf(ormance)?)"
+_OF_TESTS = re.compile(_WORD_FOR_TESTS, re.IGNORECASE)
+_ALSO_OF_TESTS = re.compile(rf"(.*[_-])?{_WORD_FOR_TESTS}([_-].*)?", re.IGNORECASE)
+_OF_DATA = re.compile(r".*data|cases|corpus|inputs|samples")
+
+
+def folders_of_tests(files: Collection[str]) -> tuple[str, ...]:
+    """Find the folders that are named for tests. A package such as `perf_tools` is none."""
+
+    def is_of_tests(folder: PurePosixPath) -> bool:
+        is_package = f"{folder}/__init__.py" in files
+        holds_tests = any(name.startswith((f"{folder}/test", f"{folder}/bench")) for name in files)
+        pattern = _OF_TESTS if is_package and not holds_tests else _ALSO_OF_TESTS
+        return bool(pattern.fullmatch(folder.name))
+
+    folders = {folder for name in files for folder in PurePosixPath(name).parents}
+    named = (folder for folder in folders if _ALSO_OF_TESTS.fullmatch(folder.name))
+    return tuple(f"{folder}/" for folder in named if is_of_tests(folder))
 
 
 @dataclass(frozen=True)
@@ -22,36 +39,45 @@ class TodaysTests:
 
     @cached_property
     def replaced(self) -> set[str]:
-        """The tests with their conftest.py, and the data in folders that are there for tests."""
+        """The tests with their conftest.py, and their data."""
         above = {folder for file in self.selected for folder in PurePosixPath(file).parents}
         conftests = {str(folder / "conftest.py") for folder in above}
-        data = {name for name in self._in_test_folders if not _is_code(name)}
-        return {name for name in (*self.selected, *conftests, *data) if name in self.files_today}
+        wanted = (*self.selected, *conftests, *filter(self.is_data, self.files_today))
+        return {name for name in wanted if name in self.files_today}
 
     @cached_property
     def neighbours(self) -> set[str]:
         """The modules beside the tests. A version gets only those that it lacks."""
-        folders = {PurePosixPath(file).parent for file in self.selected}
-        beside = {name for name in self.files_today if PurePosixPath(name).parent in folders}
-        return {name for name in beside if name.endswith(".py")} - self.replaced | self.helpers
+        beside = {name for name in self._modules if PurePosixPath(name).parent in self._folders}
+        return beside | self.helpers
 
     @cached_property
     def helpers(self) -> set[str]:
         """Those of them that are surely part of the tests, and not of the project."""
-        return {name for name in self._in_test_folders if name.endswith(".py")} - self.replaced
+        return {name for name in self._modules if name.startswith(self._test_folders)}
+
+    def is_data(self, name: str) -> bool:
+        """Tell whether a file is an input of tests. A formatter's may be Python."""
+        if not name.startswith(self._test_folders) or name.endswith(BINARY_SUFFIXES):
+            return False
+        if not name.endswith(".py"):
+            return True
+        inner = (f for f in PurePosixPath(name).parents if f"{f}/".startswith(self._test_folders))
+        return any(_OF_DATA.fullmatch(folder.name) for folder in inner)
 
     def may_import(self, name: str) -> bool:
         """Tell whether a module lies right beside the selected tests, and is no test itself."""
         path = PurePosixPath(name)
-        is_beside = any(path.parent == PurePosixPath(file).parent for file in self.selected)
-        return is_beside and not path.name.startswith("test_")
+        return path.parent in self._folders and not path.name.startswith("test_")
 
     @cached_property
-    def _in_test_folders(self) -> set[str]:
-        above = {folder for file in self.selected for folder in PurePosixPath(file).parents}
-        starts = tuple(f"{folder}/" for folder in above if _OF_TESTS.search(folder.name))
-        return {name for name in self.files_today if name.startswith(starts)}
+    def _modules(self) -> set[str]:
+        return {name for name in self.files_today if name.endswith(".py")} - self.replaced
 
+    @cached_property
+    def _folders(self) -> set[PurePosixPath]:
+        return {PurePosixPath(file).parent for file in self.selected}
 
-def _is_code(name: str) -> bool:
-    return name.endswith((".py", *BINARY_SUFFIXES)) or has_compiled_sources([name])
+    @cached_property
+    def _test_folders(self) -> tuple[str, ...]:
+        return folders_of_tests(self.files_today)

@@ -12,7 +12,7 @@ TESTS = """
 """
 WORK = """
     import dataclasses, itertools, os, pathlib, threading
-    V = {}
+    V = {0}
     counter = itertools.count()
     @dataclasses.dataclass
     class Point:
@@ -21,9 +21,14 @@ WORK = """
         pass
     class Reshaped:
         def __init__(self):
-            vars(self)[f"inner{{V}}"] = 1
+            self.inner{0} = 1
         def __eq__(self, other):
             return vars(self) == vars(other)
+    class Brief(Reshaped):
+        def __init__(self):
+            self.inner = V
+        def __repr__(self):
+            return "a summary"
     gives_same = lambda: ({{"a", "b", "c", "d"}}, Point(1), float("nan"))
     gives_list_then_tuple = lambda: (list, tuple)[V]("ab")
     gives_own_path = lambda: (pathlib.Path(__file__), __file__)
@@ -33,6 +38,7 @@ WORK = """
     gives_items = lambda: iter([1, V])
     gives_none_then_value = lambda: V or None
     gives_value_beside_opaque = lambda: (Opaque(), V)
+    gives_brief = Brief
     gives_none = lambda: None
     gives_opaque = Opaque
     gives_lock = threading.Lock
@@ -52,7 +58,7 @@ def test_only_a_result_that_surely_changed_fails_the_gate(project):
         found.setdefault(label, []).append(test.removeprefix("test[gives_").removesuffix("]"))
     assert found == {
         "ok": ["same", "list_then_tuple", "own_path", "tolerated"],
-        "differs": ["number", "field", "items", "none_then_value", "value_beside_opaque"],
+        "differs": ["number", "field", "items", "none_then_value", "value_beside_opaque", "brief"],
         "not compared": [
             *("none", "opaque", "lock", "reshaped"),
             *("count", "count_from_elsewhere", "process"),

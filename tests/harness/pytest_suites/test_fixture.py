@@ -188,4 +188,4 @@ def test_the_lent_modules_time_and_compare_on_python_3_9():
     printed = subprocess.check_output(
         ["pypy3", "-Bc", script], cwd=start_script().parent, text=True
     )
-    assert printed == "('first at result[1]: 1.0 against 1.5', '') ''\n"
+    assert printed == "('first at result[1]: 1.0 against 1.5', '', []) ''\n"

@@ -1,5 +1,6 @@
 """Each version runs today's tests on its own code."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -110,6 +111,58 @@ def test_no_version_imports_todays_installed_code(project, tmp_path, installed):
         shutil.copytree(source / "package", site / "package")
     assert "first at result: 1 against 2" in project.gate(python=python, status=1)
     assert project.labels() == {"test_value": "differs", "test_added": "new"}
+
+
+def test_a_namespace_package_that_pip_has_copied_is_each_versions_own(project, tmp_path):
+    test = TEST.replace("import package", "from acme import package")
+    module = "libs/core/src/acme/package/__init__.py"
+    project.commit({module: PACKAGE.format(1), "libs/app/tests/test_it.py": test})
+    project.write({module: PACKAGE.format(2)})
+    python, site = environment(tmp_path / "environment", {"core": ("1", "")})
+    shutil.copytree(project.folder / "libs/core/src/acme", site / "acme")
+    origin = {"url": (project.folder / "libs/core").as_uri(), "dir_info": {}}
+    (site / "core-1.dist-info/direct_url.json").write_text(json.dumps(origin))
+    (site / "core-1.dist-info/RECORD").write_text("acme/package/__init__.py,,\n")
+    assert "first at result: 1 against 2" in project.gate(python=python, status=1)
+
+
+def test_the_tests_data_is_todays_and_a_packages_data_is_its_own(project):
+    tests = """
+        import pathlib, pytest
+        @pytest.mark.parametrize("folder", ["tests/data", "perfkit", "perf_tools"])
+        def test(benchmark, folder):
+            files = sorted(pathlib.Path(folder).glob("*.*"))
+            benchmark(lambda: [file.read_text() for file in files])
+    """
+    data = "tests/data/a.c", "tests/data/a.py", "perfkit/rates.json", "perf_tools/rates.json"
+    packages = dict.fromkeys(("perfkit/__init__.py", "perf_tools/__init__.py"), "")
+    project.commit({**packages, **dict.fromkeys((*data, "tests/data/gone.txt"), "1")})
+    project.write({"perfkit/tests/test_it.py": tests, **dict.fromkeys(data, "2")})
+    (project.folder / "tests/data/gone.txt").unlink()
+    project.gate(status=1)
+    assert list(project.labels().values()) == ["ok", "differs", "differs"]
+
+
+def test_tests_that_an_export_would_lose_are_refused(project):
+    tests = """
+        import glob, pytest
+        @pytest.mark.parametrize("name", ["fixed", *glob.glob("corpus/*")])
+        def test(benchmark, name):
+            benchmark(len, name)
+    """
+    project.commit({"test_it.py": tests, ".gitignore": "corpus", "corpus/a": ""})
+    assert "and so the tests test_it.py::test[corpus/a]." in project.gate(status=2)
+
+
+def test_a_packages_template_makes_a_version_of_a_history(project):
+    source = "import pathlib\nvalue = pathlib.Path(__file__).with_name('page.md').read_text"
+    first = project.commit(
+        {"package/__init__.py": source, "package/page.md": "1", "test_it.py": TEST}
+    )
+    project.commit({"package/page.md": "2"})
+    project.commit({"README.md": "2"})
+    assert "3 commits hold 2 distinct" in project.run("history", f"{first}..HEAD", "--quick")
+    assert [row["change"] for row in read_csv(project.out / "history.csv")] == ["", "answer", ""]
 
 
 @needs("cc")

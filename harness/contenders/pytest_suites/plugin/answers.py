@@ -4,9 +4,13 @@ Only a version's own process has the classes of its results. So an answer travel
 is compared in a process that has given the other one, by the rule of `harness.time`.
 """
 
+import inspect
 import io
 import pickle
+import sys
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pprint import pformat
 from typing import Any
 
@@ -14,7 +18,9 @@ from harness.workloads import snapshots
 from harness.workloads.snapshots import Snapshot, TooDeepError
 from harness.workloads.values import ValueRule, spelled_out
 
-Verdict = tuple[str, str]  # Where two results differ, and else why they may differ unseen.
+ClassName = tuple[str, str]  # With its module.
+# Where two results differ, else why they may differ unseen, and the classes that may be to blame.
+Verdict = tuple[str, str, list[ClassName]]
 
 
 class _Unsent:
@@ -36,6 +42,8 @@ class _Rule(ValueRule):
     """It notes the parts that cannot be compared, and goes on to the others."""
 
     doubts: list[str] = field(default_factory=list)
+    suspects: list[ClassName] = field(default_factory=list)
+    alike: Collection[ClassName] = ()  # Their source is the same in both versions.
     rounding_advice = 'For rounding errors, set benchmark.extra_info["rtol"] before the call'
 
     def _fault(self, found: Any, right: Any) -> str | None:
@@ -49,7 +57,9 @@ class _Rule(ValueRule):
 
     def _of_others(self, found: Any, right: Any) -> str | None:
         fault = super()._of_others(found, right)
-        if fault and _may_be_reshaped(found, right):
+        name = type(found).__module__, type(found).__qualname__
+        if fault and name not in self.alike and _may_be_reshaped(found, right):
+            self.suspects.append(name)
             self._of_states(found, right, "is built otherwise in each version")
             return None
         return fault
@@ -106,13 +116,24 @@ def _doubt_about(data: bytes) -> str:
     return "".join(rule.doubts[:1])
 
 
-def compare(found: bytes, right: bytes, rtol: float, atol: float) -> Verdict | None:
+def compare(
+    found: bytes, right: bytes, rtol: float, atol: float, alike: Collection[ClassName] = ()
+) -> Verdict | None:
     """Compare two pickles, or give None if this version's classes cannot make sense of them."""
-    rule = _Rule(rtol, atol)
+    rule = _Rule(rtol, atol, alike=alike)
     try:
-        return rule.difference(_loaded(found), _loaded(right)) or "", "".join(rule.doubts[:1])
+        difference = rule.difference(_loaded(found), _loaded(right))
     except Exception:  # Any class's own code may raise.
         return None
+    return difference or "", "".join(rule.doubts[:1]), list(dict.fromkeys(rule.suspects))
+
+
+def source_of(name: ClassName) -> str:
+    """Give a class's source, or nothing if it is compiled."""
+    try:
+        return inspect.getsource(attrgetter(name[1])(sys.modules[name[0]]))
+    except (AttributeError, KeyError, OSError, TypeError):
+        return ""
 
 
 def as_text(data: bytes) -> str | None:

@@ -16,9 +16,16 @@ from typing import Any
 class Fence:
     """A finder that asks the others, and takes no module from another version."""
 
-    def __init__(self, own_folder: str, repository: str, own_names: Collection[str]) -> None:
+    def __init__(
+        self,
+        own_folder: str,
+        repository: str,
+        own_names: Collection[str],
+        installed_files: Collection[str],
+    ) -> None:
         """`own_names` are the project's top-level modules, of which a copy may be installed."""
         self._own_folder, self._repository, self._own_names = own_folder, repository, own_names
+        self._installed_files = installed_files  # Those that pip has made from today's code.
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -41,7 +48,9 @@ class Fence:
         is_todays = _is_inside(file, self._repository) and not (
             _is_inside(file, sys.prefix) and _is_inside(sys.prefix, self._repository)
         )
-        return is_todays or name.partition(".")[0] in self._own_names
+        return (
+            is_todays or file in self._installed_files or name.partition(".")[0] in self._own_names
+        )
 
 
 def breach() -> str:

@@ -30,7 +30,8 @@ class Channel:
 
     def serve(self, handlers: dict[str, Callable[..., Any]], until: str) -> None:
         """Answer requests. That of `until` is left for the caller to answer."""
-        handlers = {"compare": answers.compare, "as_text": answers.as_text, **handlers}
+        for question in (answers.compare, answers.source_of, answers.as_text):
+            handlers[question.__name__] = question
         while (request := self.connection.recv())[0] != until:
             name, arguments = request
             self.reply(handlers[name](*arguments))

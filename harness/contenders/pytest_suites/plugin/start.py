@@ -5,7 +5,6 @@ import sys
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
 
-
 _OLDEST_PYTHON = 3, 9
 
 
