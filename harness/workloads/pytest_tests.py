@@ -30,6 +30,7 @@ class PickledResult(NamedTuple):
     doubt: str  # Why it cannot be compared, if that is known from it alone.
     rtol: float
     atol: float
+    parameters: str  # A digest of the test's.
     consult: Callable[..., Any]  # It asks that process, and gives None if that cannot tell.
 
 
@@ -68,6 +69,8 @@ class PytestWorkload(UserWorkload):
         difference, doubt = "", found.doubt or right.doubt
         if found.data != right.data:
             difference, doubt = _compared(found, right)
+        if difference and found.parameters != right.parameters:
+            raise IncomparableError("Its parameters are not the same in each version.")
         if doubt and not difference:
             raise IncomparableError(doubt)
         return difference or None

@@ -97,7 +97,13 @@ class PytestSession(Session):
     def new_outcomes(self) -> list[Outcome]:
         new, self._readings = self._readings, []
         return [
-            Outcome({RESULT: PickledResult(data, doubt, self._rtol, self._atol, self._consult)})
+            Outcome(
+                {
+                    RESULT: PickledResult(
+                        data, doubt, self._rtol, self._atol, self._parameters, self._consult
+                    )
+                }
+            )
             for data, doubt in new
         ]
 
@@ -130,6 +136,7 @@ class PytestSession(Session):
             raise NewInputError(launch.obstacle)
         ours = [f"--basetemp={private}/pytest", "-o", f"cache_dir={private}/cache", "--color=no"]
         start = {"files": list(launch.files), "tree": launch.tree}
+        start["own_names"] = list(filter(None, [private.name, Path(launch.tree).parent.name]))
         start["arguments"] = [*ours, *launch.arguments]
         self._worker.prefix = self.prefix
         self._request("start", start, launch.fence, limit_s=self.timeout_s)
@@ -137,7 +144,7 @@ class PytestSession(Session):
 
     def _enter(self, result_count: int | None = None) -> None:
         self._start()
-        self._rtol, self._atol = self._ask("run", self._test, result_count)
+        self._rtol, self._atol, self._parameters = self._ask("run", self._test, result_count)
         self._is_inside = self._has_calls_left = True
 
     def _renew(self) -> None:

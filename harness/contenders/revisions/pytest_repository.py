@@ -1,6 +1,7 @@
 """The repository that holds a project and its pytest benchmarks. It is only ever read."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -27,6 +28,9 @@ from harness.contenders.revisions.todays_tests import TodaysTests, folders_of_te
 from impls.errors import InputError
 
 _MAX_NAMES = 5
+_PLACE_OF_DOCUMENTATION = re.compile(
+    r"[^/]*|(docs?|\.github)/.*"
+)  # Elsewhere, it may be a template.
 
 
 class PytestRepository(Repository):
@@ -79,14 +83,11 @@ class PytestRepository(Repository):
         self, revision: Revision, contenders: Sequence[Contender]
     ) -> dict[str, Contender]:
         tests, tracked = self._tests, tracked_files(self.top, revision.commit)
-        packages = tuple(
-            n.removesuffix("__init__.py") for n in tracked if n.endswith("/__init__.py")
-        )
         code = {
             name: content
             for name, content in tracked.items()
             if name not in tests.replaced and not tests.is_data(name)
-            if name.startswith(packages) or not is_documentation(name)  # It may be a template.
+            if not (is_documentation(name) and _PLACE_OF_DOCUMENTATION.fullmatch(name))
         }
         return {
             today.name: replace(

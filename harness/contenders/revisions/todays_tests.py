@@ -8,24 +8,27 @@ from pathlib import PurePosixPath
 
 from harness.contenders.revisions.python_builds import BINARY_SUFFIXES
 
-_WORD_FOR_TESTS = r"(unit|micro)?(tests?|testdata|bench(es|marks?)?|perf(ormance)?)"
-_OF_TESTS = re.compile(_WORD_FOR_TESTS, re.IGNORECASE)
-_ALSO_OF_TESTS = re.compile(rf"(.*[_-])?{_WORD_FOR_TESTS}([_-].*)?", re.IGNORECASE)
+_OF_TESTS = re.compile(r"(.*[_-]|unit)?test(s|data)?([_-].*)?", re.IGNORECASE)
+# A project may have code or data under such a name too.
+_OF_BENCHMARKS = re.compile(r"(.*[_-]|micro)?(bench(es|marks?)?|perf(ormance)?)([_-].*)?", re.I)
 _OF_DATA = re.compile(r".*data|cases|corpus|inputs|samples")
 
 
 def folders_of_tests(files: Collection[str]) -> tuple[str, ...]:
-    """Find the folders that are named for tests. A package such as `perf_tools` is none."""
+    """Find the folders that are named for tests. One that could be the project's must hold some."""
+    paths = list(map(PurePosixPath, files))
+    tests = (p for p in paths if p.suffix == ".py" and re.search("^(test|bench)|_test$", p.stem))
+    with_tests = {folder for path in tests for folder in path.parents}
 
     def is_of_tests(folder: PurePosixPath) -> bool:
         is_package = f"{folder}/__init__.py" in files
-        holds_tests = any(name.startswith((f"{folder}/test", f"{folder}/bench")) for name in files)
-        pattern = _OF_TESTS if is_package and not holds_tests else _ALSO_OF_TESTS
-        return bool(pattern.fullmatch(folder.name))
+        if _OF_TESTS.fullmatch(folder.name):
+            return folder in with_tests or not is_package
+        # A package's own tests lie in a folder of theirs, and its benchmarks directly in it.
+        holds_tests = folder in with_tests and not (is_package and folder / "tests" in with_tests)
+        return holds_tests and bool(_OF_BENCHMARKS.fullmatch(folder.name))
 
-    folders = {folder for name in files for folder in PurePosixPath(name).parents}
-    named = (folder for folder in folders if _ALSO_OF_TESTS.fullmatch(folder.name))
-    return tuple(f"{folder}/" for folder in named if is_of_tests(folder))
+    return tuple(f"{f}/" for f in {f for path in paths for f in path.parents} if is_of_tests(f))
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,21 @@ def test_only_a_result_that_surely_changed_fails_the_gate(project):
     assert kept == {"[1, 0]\n", "[1, 1]\n"}
 
 
+def test_a_temporary_path_hides_no_change_and_other_parameters_make_none(project):
+    source = """
+        import pytest, work
+        def test_path(benchmark, tmp_path):
+            benchmark(lambda: (tmp_path, str(tmp_path), work.CASES))
+        @pytest.mark.parametrize("case", work.CASES[:1])
+        def test_case(benchmark, case):
+            benchmark(sum, case)
+    """
+    project.commit({"test_it.py": source, "work.py": "CASES = [1], [2]"})
+    project.write({"work.py": "CASES = [2], [1]"})
+    project.gate(status=1)
+    assert project.labels() == {"test_path": "differs", "test_case[case0]": "not compared"}
+
+
 def test_two_environments_are_compared_and_their_packages_named(project, tmp_path):
     source = """
         import dependency

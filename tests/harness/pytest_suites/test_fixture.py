@@ -71,6 +71,9 @@ FORMS = """
     def test_skipped(benchmark):
         benchmark(int)
 
+    def test_by_name(request):
+        request.getfixturevalue("benchmark")(int)
+
     def test_no_benchmark():
         assert False
 """
@@ -89,7 +92,7 @@ def test_each_form_of_the_fixture_is_timed_and_passes_its_assertions(project):
     cells = {name: cell for name, (cell,) in project.cells().items()}
     untimed = {name: cell.label for name, cell in cells.items() if not cell.timed}
     assert untimed == {"test_expected_error": "skipped", "test_skipped": "skipped"}
-    assert len(cells) == 13
+    assert len(cells) == 14
     assert cells["test_statistics"].samples[0].median_s >= 0.001
 
 
@@ -180,7 +183,7 @@ def test_a_suite_that_cannot_start_is_refused_with_the_cause(project, source, wo
 def test_the_lent_modules_time_and_compare_on_python_3_9():
     script = """if True:
         from _heartclass_lent import answers, timed_call
-        reader = answers.Reader(2, "unused")
+        reader = answers.Reader(2, [])
         timed_call.TimedCall(timed_call.Job(lambda: (n / 2 for n in (1, 2)), reader.read)).time(1)
         ((data, doubt),) = reader.new_readings()
         print(answers.compare(data, answers.Snapshot([0.5, 1.5]).data, 0, 0), repr(doubt))

@@ -129,13 +129,18 @@ def test_a_namespace_package_that_pip_has_copied_is_each_versions_own(project, t
 def test_the_tests_data_is_todays_and_a_packages_data_is_its_own(project):
     tests = """
         import pathlib, pytest
-        @pytest.mark.parametrize("folder", ["tests/data", "perfkit", "perf_tools"])
+        @pytest.mark.parametrize("folder", ["tests/data", "perfkit", "perfkit/performance"])
         def test(benchmark, folder):
             files = sorted(pathlib.Path(folder).glob("*.*"))
             benchmark(lambda: [file.read_text() for file in files])
     """
-    data = "tests/data/a.c", "tests/data/a.py", "perfkit/rates.json", "perf_tools/rates.json"
-    packages = dict.fromkeys(("perfkit/__init__.py", "perf_tools/__init__.py"), "")
+    data = (
+        "tests/data/a.c",
+        "tests/data/a.py",
+        "perfkit/rates.json",
+        "perfkit/performance/rates.json",
+    )
+    packages = dict.fromkeys(("perfkit/__init__.py", "perfkit/performance/__init__.py"), "")
     project.commit({**packages, **dict.fromkeys((*data, "tests/data/gone.txt"), "1")})
     project.write({"perfkit/tests/test_it.py": tests, **dict.fromkeys(data, "2")})
     (project.folder / "tests/data/gone.txt").unlink()

@@ -7,9 +7,11 @@ is compared in a process that has given the other one, by the rule of `harness.t
 import inspect
 import io
 import pickle
+import re
 import sys
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from hashlib import sha256
 from operator import attrgetter
 from pprint import pformat
 from typing import Any
@@ -79,9 +81,9 @@ def _may_be_reshaped(found: Any, right: Any) -> bool:
 class Reader:
     """It reads so many of a test's results, over all the runs of that test."""
 
-    def __init__(self, count: int, own_name: str) -> None:
-        """`own_name` is that of the version's folder. Paths into two agree once it is blanked."""
-        self._left, self._own_name = count, own_name.encode()
+    def __init__(self, count: int, own_names: Collection[str]) -> None:
+        """`own_names` are of this process's folders. Two paths agree once those are blanked."""
+        self._left, self._own_names = count, own_names
         self._doubts: dict[bytes, str] = {}  # By pickle.
         self._given = 0
 
@@ -90,11 +92,20 @@ class Reader:
             return
         self._left -= 1
         try:
-            data = Snapshot(result).data.replace(self._own_name, b"_" * len(self._own_name))
+            data = Snapshot(result).data
         except TooDeepError:
             data = b""
+        for name in self._own_names:
+            data = data.replace(name.encode(), b"_" * len(name))
         if data not in self._doubts:
             self._doubts[data] = _doubt_about(data)
+
+    def described(self, parameters: object) -> str:
+        """Give a text that is the same in each version if a test's parameters are."""
+        text = re.sub(r" at 0x\w+", "", repr(parameters))
+        for name in self._own_names:
+            text = text.replace(name, "")
+        return sha256("".join(sorted(text)).encode(errors="replace")).hexdigest()  # Sets vary.
 
     def new_readings(self) -> list[tuple[bytes, str]]:
         """Give each new pickle, and why it cannot be compared even with itself."""

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Generator, Iterator
 from importlib.metadata import distributions
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 import pytest
@@ -21,19 +20,20 @@ _UNUSED = "It ends without a call of its benchmark that could be timed."
 
 
 def run_pytest(connection: Connection, start: dict[str, Any]) -> int:
-    """Take pytest's `arguments`, the `files` to collect in place of theirs, and our `tree`."""
+    """Take pytest's `arguments`, and the `files`, `tree` and `own_names` of this process."""
     stand_in.supply_missing_modules()
     blocked = [word for name in stand_in.BLOCKED for word in ("-p", f"no:{name}")]
     sys.argv = ["pytest", *blocked, "-o", "required_plugins=", *start["arguments"]]
-    plugin = _Plugin(Channel(connection), start["files"], start["tree"])
+    plugin = _Plugin(Channel(connection), start["files"], start["tree"], start["own_names"])
     return int(pytest.main(sys.argv[1:], [stand_in, plugin]))
 
 
 class _Plugin:
     """A reply that is a dictionary says that the test has ended, and how."""
 
-    def __init__(self, channel: Channel, files: list[str], tree: str) -> None:
+    def __init__(self, channel: Channel, files: list[str], tree: str, own_names: list[str]) -> None:
         self._channel, self._files, self._tree = channel, files, tree
+        self._own_names = own_names
         self._items: dict[str, pytest.Item] = {}
         self._followers: dict[pytest.Item, pytest.Item] = {}
         self._uncollected: dict[str, dict[str, str]] = {}  # How each such file has ended.
@@ -75,7 +75,7 @@ class _Plugin:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        items = [item for item in session.items if "benchmark" in getattr(item, "fixturenames", ())]
+        items = list(filter(_uses_benchmark, session.items))
         self._items = {self._id_of(item): item for item in items}
         self._followers = dict(zip(items, items[1:]))
         self._channel.reply(None)
@@ -114,7 +114,7 @@ class _Plugin:
         So many results are to be read. With None, the last run's reading goes on.
         """
         if result_count is not None:
-            self._reader = Reader(result_count, Path(self._tree).parent.name)
+            self._reader = Reader(result_count, self._own_names)
         if name not in self._items:
             files = (how for file, how in self._uncollected.items() if name.startswith(file))
             return next(files, {"skipped": "This version has no such test."})
@@ -141,6 +141,16 @@ class _Plugin:
             return run_plainly(fixture, calls)
         self._may_serve, self._served = False, calls
         return ServedCalls(fixture, calls, self._reader).serve(self._channel)
+
+
+def _uses_benchmark(item: Any) -> bool:
+    """Tell whether a test has the fixture, or whether it or a fixture may ask for it by name."""
+    if "benchmark" in getattr(item, "fixturenames", ()):
+        return True
+    fixtures = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {}).values()
+    functions: list[Any] = [getattr(item, "function", None), *(each[-1].func for each in fixtures)]
+    codes = [each.__code__ for each in functions if hasattr(each, "__code__")]
+    return any("getfixturevalue" in c.co_names and "benchmark" in c.co_consts for c in codes)
 
 
 def _name_and_version(distribution: Any) -> tuple[str, str]:

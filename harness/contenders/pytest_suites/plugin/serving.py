@@ -53,7 +53,8 @@ class ServedCalls:
             self._calls.warm_up()
             worker_calls.load(self._job, None)
             info = self._fixture.extra_info
-            channel.reply([float(info.get(key, 0)) for key in ("rtol", "atol")])
+            tolerances = (float(info.get(key, 0)) for key in ("rtol", "atol"))
+            channel.reply([*tolerances, self._reader.described(self._fixture.params)])
             try:
                 channel.serve({"time": self._time, "mark": self._mark}, until="leave")
             finally:

@@ -31,7 +31,7 @@ _OPTIONS: dict[str | int | None, str] = {
     "+": "benchmark-compare-fail",
 }
 # A test waits while other versions take their turns, and all must run their tests in one order.
-_UNWANTED_PLUGINS = ("timeout", "randomly", "random_order")
+_UNWANTED_PLUGINS = ("timeout", "random_order")
 _IN_ONE_PROCESS = {"numprocesses": 0, "dist": "no", "distload": False, "tx": []}
 
 
@@ -56,6 +56,10 @@ def pytest_cmdline_main(config: pytest.Config) -> Iterator[None]:
     """Overrule xdist, and the options by which a project keeps its benchmarks out of its tests."""
     enabled = {"benchmark_disable": False, "benchmark_skip": False, "benchmark_enable": True}
     vars(config.option).update(_IN_ONE_PROCESS, **enabled)
+    if hasattr(config.option, "randomly_seed"):  # Its seeding stays, and is the same for all.
+        seed = config.option.randomly_seed
+        config.option.randomly_seed = seed if isinstance(seed, int) else 0
+        config.option.randomly_reorganize = False
     yield
 
 
