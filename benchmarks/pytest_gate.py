@@ -1,10 +1,10 @@
 """How often a gate on pytest benchmarks finds a planted slowdown, beside pytest-benchmark's.
 
-Usage: python benchmarks/pytest_gate.py PYTHON [--runs N] [--seed S] [--tool NAME] [--plant WHERE]
+Usage: python benchmarks/pytest_gate.py PYTHON [--tool NAME] [--plant WHERE:RUNS] [--neighbours N]
 
 PYTHON needs pytest and pytest-benchmark. The project has 30 tests of ten kinds of work, whose calls
 take from about 10 µs to 2 ms. The slowdown is 3% more of the same work, in no test, in one that is
-drawn for each run, or in all. Another process keeps a core busy throughout.
+drawn for each run, or in all. Each neighbour keeps a core busy throughout.
 """
 
 import argparse
@@ -15,7 +15,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Collection
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
@@ -43,7 +45,7 @@ class Point:
     def __init__(self, x, y):
         self.x, self.y = x, y
 """
-# pytest-benchmark needs a statistic and a limit. Half of the planted slowdown is its best chance.
+# pytest-benchmark needs a statistic and a limit. This one lies between 0 and the planted 3%.
 PEER_LIMITS = ("min:2%", "median:2%", "mean:2%")
 
 
@@ -61,73 +63,77 @@ def write_project(folder: Path, slow: Collection[str]) -> None:
     (folder / "test_work.py").write_text(tests)
 
 
-def ours(folder: Path, python: str, slow: Collection[str]) -> dict[str, bool]:
-    write_project(folder, slow)
-    options = "--pytest", "test_work.py", "--python", python, "--against", "HEAD", "--json"
-    command = [sys.executable, "-m", "harness", "bench", *options]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    found = json.loads(done.stdout)["regressions"]
-    names_it = len(slow) != 1 or any(f"::{min(slow)}" in line for line in found)
-    return {"heartclass": bool(found) and names_it}
-
-
-def peer(folder: Path, python: str, slow: Collection[str]) -> dict[str, bool]:
-    """Run pytest-benchmark as its manual says. One comparison lists the failures of each limit."""
-    command = [python, "-B", "-m", "pytest", "test_work.py", "-q"]
-    subprocess.run([*command, "--benchmark-autosave"], cwd=folder, capture_output=True, check=True)
-    write_project(folder, slow)
-    command += ["--benchmark-compare", "--benchmark-compare-fail", *PEER_LIMITS]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    found = re.findall(r"(test_\w+\[\d+\]).* Field '(\w+)' has failed", done.stdout + done.stderr)
-    return {
-        f"pytest-benchmark, {limit}": any(
-            limit.startswith(field) and (len(slow) != 1 or test in slow) for test, field in found
-        )
-        for limit in PEER_LIMITS
-    }
-
-
-def trial(tool: str, python: str, slow: Collection[str]) -> tuple[dict[str, bool], float]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_project(folder, ())
+class Ours:
+    def __init__(self, folder: Path, python: str) -> None:
+        self.folder, self.python = folder, python
         author = "-c", "user.name=benchmark", "-c", "user.email=benchmark@localhost"
         for words in (("init",), ("add", "."), (*author, "commit", "-m", "Start")):
             subprocess.run(["git", *words], cwd=folder, capture_output=True, check=True)
+
+    def alarms(self, slow: Collection[str]) -> dict[str, bool]:
+        options = "--pytest", "test_work.py", "--python", self.python, "--against", "HEAD", "--json"
+        command = [sys.executable, "-m", "harness", "bench", *options]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        found = json.loads(done.stdout)["regressions"]
+        names_it = len(slow) != 1 or any(f"::{min(slow)}" in line for line in found)
+        return {"heartclass, for both versions": bool(found) and names_it}
+
+
+class Peer:
+    """It compares with its last saved run of the unchanged code, and times only the new one."""
+
+    def __init__(self, folder: Path, python: str) -> None:
+        self.folder, self.command = folder, [python, "-B", "-m", "pytest", "test_work.py", "-q"]
+        first = [*self.command, "--benchmark-autosave"]
+        subprocess.run(first, cwd=folder, capture_output=True, check=True)
+
+    def alarms(self, slow: Collection[str]) -> dict[str, bool]:
+        command = [*self.command, *["--benchmark-autosave"] * (not slow), "--benchmark-compare"]
+        command += ["--benchmark-compare-fail", *PEER_LIMITS]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        found = re.findall(
+            r"(test_\w+\[\d+\]).* Field '(\w+)' has failed", done.stdout + done.stderr
+        )
+        fields = {field for test, field in found if len(slow) != 1 or test in slow}
+        return {
+            f"pytest-benchmark {limit}, for one version": limit.partition(":")[0] in fields
+            for limit in PEER_LIMITS
+        }
+
+
+TOOLS = {"heartclass": Ours, "pytest-benchmark": Peer}
+
+
+def report(tool: Ours | Peer, where: str, runs: int, seed: int) -> None:
+    draw, alarms, seconds = random.Random(seed), Counter[str](), []
+    for _ in range(runs):
+        slow = {"none": [], "one": [draw.choice(TESTS)], "all": TESTS}[where]
+        write_project(tool.folder, slow)
         start = time.perf_counter()
-        alarms = (ours if tool == "heartclass" else peer)(folder, python, slow)
-        return alarms, time.perf_counter() - start
+        alarms.update({name: int(has_one) for name, has_one in tool.alarms(slow).items()})
+        seconds.append(time.perf_counter() - start)
+    duration = f"{median(seconds):.0f} s a run, and at most {max(seconds):.0f}"
+    for name, count in alarms.items():
+        print(f"3% in {where}: an alarm in {count} of {runs}. {name}: {duration}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python")
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--tool", nargs="+", choices=TOOLS, default=list(TOOLS))
+    parser.add_argument("--plant", nargs="+", default=["none:20", "one:10", "all:10"])
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--tool", nargs="+", default=["heartclass", "pytest-benchmark"])
-    parser.add_argument("--plant", nargs="+", default=["none", "one", "all"])
+    parser.add_argument("--neighbours", type=int, default=1)
     given = parser.parse_args()
-    draw = random.Random(given.seed)
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as neighbour:
-        try:
-            for where in given.plant:
-                plants = [
-                    {"none": [], "one": [draw.choice(TESTS)], "all": TESTS}[where]
-                    for _ in range(given.runs)
-                ]
-                for tool in given.tool:
-                    alarms, seconds = zip(
-                        *(trial(tool, given.python, s) for s in plants), strict=True
-                    )
-                    for name in alarms[0]:
-                        count = sum(each[name] for each in alarms)
-                        print(
-                            f"3% in {where}, {name}: an alarm in {count} of {given.runs} runs, "
-                            f"of {median(seconds):.0f} s each",
-                            flush=True,
-                        )
-        finally:
-            neighbour.kill()
+    with ExitStack() as stack:
+        for _ in range(given.neighbours):
+            stack.callback(subprocess.Popen([sys.executable, "-c", "while True: pass"]).kill)
+        for name in given.tool:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            write_project(folder, ())
+            tool = TOOLS[name](folder, given.python)
+            for where, runs in (plant.split(":") for plant in given.plant):
+                report(tool, where, int(runs), given.seed)
 
 
 if __name__ == "__main__":

@@ -113,6 +113,10 @@ def regressions(run: Run) -> list[str]:
         f"Regression. {f'{noun} {slow.input_name}, ' if slow.input_name else ''}{slow.workload}: "
         f"{slow.contender} is {in_words(slow.estimate, run.measure)} than {slow.baseline}{what}."
         for slow in ratios.slowdowns(run)
+    ] + [
+        f"Regression. {noun} {row.name}, {workload}: {old.baseline_for} is stopped at the limit, "
+        f"of which {old.name} needs under half."
+        for row, workload, old in ratios.newly_stopped(run)
     ]
 
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
+from harness.contenders.protocol import ContenderInfo
+from harness.runs.cells import Row
 from harness.runs.run import LEVEL, Run
 from harness.stats import pairs
 from harness.stats.statistics import Estimate, Logarithm, holm_correction
@@ -99,3 +102,13 @@ def slowdowns(run: Run) -> list[Ratio]:
     )
     slower = (ratio for ratio in changes if ratio.logarithm.centre > 0)
     return sorted(slower, key=lambda ratio: -ratio.logarithm.centre)
+
+
+def newly_stopped(run: Run) -> list[tuple[Row, str, ContenderInfo]]:
+    """Find where today's version passes `--limit`, and its older one is clearly within it."""
+    found = []
+    for row, workload, old in product(run.rows, run.called_workloads, run.older_versions):
+        then, now = (row.cell(workload, str(name)) for name in (old.name, old.baseline_for))
+        if then and then.timed and now and 2 * then.samples[0].median_s < (now.limit_s or 0):
+            found.append((row, workload, old))
+    return found

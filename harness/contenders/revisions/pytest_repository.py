@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
@@ -14,7 +14,7 @@ from harness.contenders.protocol import Contender
 from harness.contenders.pytest_suites.contender import PytestContender
 from harness.contenders.revisions import python_builds
 from harness.contenders.revisions.exported_suites import ExportedSuite
-from harness.contenders.revisions.git import require_commit, tracked_files, working_files
+from harness.contenders.revisions.git import git, require_commit, tracked_files, working_files
 from harness.contenders.revisions.python_builds import BINARY_SUFFIXES, module_of
 from harness.contenders.revisions.redirection import Installed, find_installed
 from harness.contenders.revisions.repository import (
@@ -111,10 +111,12 @@ class PytestRepository(Repository):
         self, contenders: Sequence[Contender], call: Callable[[Contender], bool]
     ) -> list[str]:
         """Name the modules beside the tests that are not alike. The plug-in guards the imports."""
-        lent, changed = set[str](), set[str]()
+        lent, changed, data = set[str](), set[str](), set[str]()
         older = (each for each in cast(Sequence[ExportedSuite], contenders) if each.tests)
         for version in older:
             tracked = tracked_files(self.top, version.revision.commit)
+            since = git(self.top, "diff-index", "--name-only", "-z", version.revision.commit, "--")
+            data.update(name for name in since.split("\0") if self._differs_in(name, tracked))
             loaded = set(version.collection(self._timeout_s)["modules"])
             for name in self._tests.neighbours:
                 file = version.tree / name
@@ -126,6 +128,7 @@ class PytestRepository(Repository):
         sentences = {
             "Older code that lacks these modules beside the tests got today's": lent,
             "These modules beside the tests have changed, and each version used its own": changed,
+            "These count as the tests' data, so every version got today's": data,
         }
         return [f"{start}: {_some_of(names)}." for start, names in sentences.items() if names]
 
@@ -146,6 +149,13 @@ class PytestRepository(Repository):
         first, suite = found[0]
         settings_file, root = (inside(first[key], suite) for key in ("settings_file", "root"))
         return TodaysTests(tuple(dict.fromkeys(files)), settings_file, root, self._files_today)
+
+    def _differs_in(self, name: str, tracked: Mapping[str, str]) -> bool:
+        """Tell whether a file of the tests' data had another content in a version."""
+        if not (self._tests.is_data(name) and name in self._files_today):
+            return False
+        then = tracked.get(name)
+        return bool(then) and git(self.top, "hash-object", "--", name) not in str(then)
 
     def _without_tests(self, names: Iterable[str]) -> list[str]:
         folders = folders_of_tests(self._files_today)

@@ -23,7 +23,7 @@ def folders_of_tests(files: Collection[str]) -> tuple[str, ...]:
     def is_of_tests(folder: PurePosixPath) -> bool:
         is_package = f"{folder}/__init__.py" in files
         if _OF_TESTS.fullmatch(folder.name):
-            return folder in with_tests or not is_package
+            return folder in with_tests or (not is_package and folder.name.startswith("test"))
         # A package's own tests lie in a folder of theirs, and its benchmarks directly in it.
         holds_tests = folder in with_tests and not (is_package and folder / "tests" in with_tests)
         return holds_tests and bool(_OF_BENCHMARKS.fullmatch(folder.name))

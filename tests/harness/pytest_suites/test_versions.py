@@ -17,7 +17,13 @@ TEST = """
     def test_value(benchmark):
         benchmark(package.value)
 """
-TEST_B = "def test_b(benchmark):\n    benchmark(added)\n"
+TEST_B = """
+    from package import added, value
+    def test_b(benchmark):
+        benchmark(added)
+    def test_beside_a_new_import(benchmark):
+        benchmark(value)
+"""
 PACKAGE = "def value():\n    return {}\n"
 EXTENSION = """
     #include <Python.h>
@@ -61,17 +67,18 @@ def test_todays_tests_helpers_data_and_settings_run_on_older_code(project):
             "package.py": PACKAGE.format(1) + "added = int\n",
             "pytest.ini": "[pytest]\npython_files = bench_*.py",
             "benchmarks/bench_a.py": tests,
-            "benchmarks/bench_b.py": "from package import added\n" + TEST_B,
+            "benchmarks/bench_b.py": TEST_B,
             "benchmarks/conftest.py": conftest,
             "benchmarks/helper.py": "MORE = 1",
             "benchmarks/size.txt": "2",
         }
     )
     before = git(project.folder, "status", "--short", "--ignored", "--untracked-files")
-    output = project.gate(tests="benchmarks/bench_a.py benchmarks/bench_b.py::test_b")
+    output = project.gate(tests="benchmarks")
     new = dict.fromkeys(("test_added", "test_asserts_what_is_new", "test_b"), "new")
-    assert project.labels() == {"test_old": "ok", **new}
+    assert project.labels() == {"test_old": "ok", "test_beside_a_new_import": "ok", **new}
     assert "got today's: benchmarks/helper.py." in output
+    assert "every version got today's: benchmarks/size.txt." in output
     assert git(project.folder, "status", "--short", "--ignored", "--untracked-files") == before
 
 
@@ -168,6 +175,13 @@ def test_a_packages_template_makes_a_version_of_a_history(project):
     project.commit({"README.md": "2"})
     assert "3 commits hold 2 distinct" in project.run("history", f"{first}..HEAD", "--quick")
     assert [row["change"] for row in read_csv(project.out / "history.csv")] == ["", "answer", ""]
+
+
+def test_a_test_that_only_todays_code_cannot_finish_is_a_regression(project):
+    project.commit({"package.py": PACKAGE.format(1), "test_it.py": TEST})
+    project.write({"package.py": PACKAGE.format("__import__('time').sleep(60)")})
+    output = project.run("bench", "--against", "HEAD", "--quick", "--limit", 1, status=1)
+    assert "Regression. Test test_it.py::test_value, pytest: " in output
 
 
 @needs("cc")

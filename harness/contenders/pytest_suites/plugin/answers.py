@@ -7,7 +7,6 @@ is compared in a process that has given the other one, by the rule of `harness.t
 import inspect
 import io
 import pickle
-import re
 import sys
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -102,15 +101,29 @@ class Reader:
 
     def described(self, parameters: object) -> str:
         """Give a text that is the same in each version if a test's parameters are."""
-        text = re.sub(r" at 0x\w+", "", repr(parameters))
+        text = _outline_of(parameters)
         for name in self._own_names:
             text = text.replace(name, "")
-        return sha256("".join(sorted(text)).encode(errors="replace")).hexdigest()  # Sets vary.
+        return sha256(text.encode(errors="replace")).hexdigest()
 
     def new_readings(self) -> list[tuple[bytes, str]]:
         """Give each new pickle, and why it cannot be compared even with itself."""
         readings, self._given = list(self._doubts.items())[self._given :], len(self._doubts)
         return readings
+
+
+def _outline_of(value: Any, depth: int = 4) -> str:
+    """Spell out plain values. Other objects may rightly look different in each version."""
+    if type(value) in (list, tuple, dict) and depth:
+        items = value.items() if type(value) is dict else value
+        return f"[{','.join(_outline_of(item, depth - 1) for item in items)}]"
+    return (
+        repr(value)
+        if type(value) in (bool, float, str, bytes)
+        else f"{value:x}"
+        if type(value) is int
+        else ""
+    )
 
 
 def _doubt_about(data: bytes) -> str:

@@ -13,6 +13,7 @@ from harness.contenders.pytest_suites.plugin import fence, stand_in
 from harness.contenders.pytest_suites.plugin.answers import Reader
 from harness.contenders.pytest_suites.plugin.calls import BenchmarkCalls
 from harness.contenders.pytest_suites.plugin.fixture import BenchmarkFixture
+from harness.contenders.pytest_suites.plugin.new_names import lenient_imports
 from harness.contenders.pytest_suites.plugin.serving import Channel, ServedCalls, run_plainly
 
 _MAX_REASON_LENGTH = 300  # Characters.
@@ -41,6 +42,7 @@ class _Plugin:
         self._may_serve = False  # A test is served once, although a plug-in may run it again.
         self._served: BenchmarkCalls | None = None
         self._module_count = 0
+        self._retried: set[str] = set()
 
     @pytest.fixture
     def benchmark(self, request: pytest.FixtureRequest) -> Iterator[BenchmarkFixture]:
@@ -59,6 +61,17 @@ class _Plugin:
     def pytest_configure(self, config: pytest.Config) -> None:
         # A test's id that an older version lacks would otherwise end the whole session.
         config.args = self._files or config.args
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_make_collect_report(self, collector: pytest.Collector) -> Generator[None, Any, None]:
+        """Give a file a second try on an older version, which is one that is given `files`."""
+        outcome, file = (yield), str(collector.path)
+        if outcome.get_result().failed and file in self._files and file not in self._retried:
+            self._retried.add(file)
+            with lenient_imports(file):
+                outcome.force_result(
+                    collector.ihook.pytest_make_collect_report(collector=collector)
+                )
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if not report.passed:
