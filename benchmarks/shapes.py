@@ -1,191 +1,212 @@
-"""The estimators against scikit-learn, intelex and faiss over a grid of shapes, on one thread.
+"""The estimators against scikit-learn, intelex and faiss, each with its default threads.
 
-Usage: python benchmarks/shapes.py OUT [PATTERN]
+Usage: python benchmarks/shapes.py OUT.csv [PATTERN]
 
-Each cell is fit and predict together, on made-up classes that overlap. The libraries take turns in
-one process, in random order, and a ratio is the median over the turns. OUT gets shapes.csv and
-shapes.svg. PATTERN picks cells by their row's title.
+Each cell is `fit` and `predict` together, on scikit-learn's `make_classification`. The libraries
+take turns in one process, in random order, and a figure is the median over the turns. A lead is
+over the fastest peer. PATTERN picks cells by their title.
 """
 
 import csv
 import random
 import re
 import sys
+import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import faiss
 import numpy as np
+import sklearn.discriminant_analysis
 import sklearn.neighbors
 import sklearn.svm
 import sklearnex.neighbors
 import sklearnex.svm
-from matplotlib.colors import LogNorm
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from sklearn.datasets import make_classification
 
-from harness.report.figures import new_figure, saved
-from heartclass import KNN, SVC
+from heartclass import KNN, LDA, SVC
 
-WIDTHS = (2, 4, 16, 100, 1000)
-SPARSE_WIDTH, DENSITY = 20_000, 0.002
-COLUMNS = (*WIDTHS, SPARSE_WIDTH)
-WIDE = 100  # From here on, intelex and faiss take part.
-NEIGHBOURS = 5
-MAX_QUERIES = 2000
-SECONDS_PER_CELL, MAX_TURNS = 1.0, 15
 OURS, PEERS = ("cython", "numba"), ("scikit-learn", "intelex", "faiss")
+ALONE = "one thread"  # Of cython.
+SECONDS_PER_CELL, MIN_TURNS, MAX_TURNS = 1.5, 3, 9
+SECONDS_TO_REST = 0.03  # A library's idle threads spin for a while, and would slow the next one.
+HOPELESS = 3  # A peer that takes this many times as long as the best one is timed only once.
+SPARSE_ENTRIES = 40  # In a row.
 
 
 @dataclass(frozen=True)
-class Series:
+class Cell:
     work: str
     rows: int
-    classes: int
-    columns: tuple[int, ...] = COLUMNS
-    distance: float = 3.0  # Between two classes' centres, in standard deviations.
+    columns: int
+    queries: int = 2000
+    classes: int = 2
+    form: str = "float64"
+    options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
-        return f"{self.work}, {self.rows:,} rows, {self.classes} classes"
+        parts = [f"{self.rows:,} × {self.columns:,}", f"{self.queries:,} queries"]
+        parts += [f"{self.classes} classes"] * (self.classes > 2)
+        parts += [self.form] * (self.form != "float64")
+        parts += [f"{name}={value}" for name, value in self.options.items()]
+        return ", ".join([self.work, *parts])
 
 
-# The largest series leave out the widths at which a peer needs minutes.
-SERIES = (
-    *(Series("kNN", rows, classes) for rows, classes in ((100, 2), (2000, 200), (10_000, 10))),
-    Series("kNN", 200_000, 2, WIDTHS[:4]),
-    *(Series("RBF SVC", rows, classes) for rows, classes in ((100, 2), (2000, 10), (2000, 200))),
-    Series("RBF SVC", 4000, 2),
-    Series("RBF SVC", 200_000, 2, WIDTHS[:3], distance=8.0),
-    *(Series("Linear SVC", rows, classes) for rows, classes in ((100, 2), (2000, 2), (2000, 200))),
+def knn(rows: int, columns: int, k: int = 5, metric: str = "", **more: Any) -> Cell:
+    options = {"n_neighbors": k} | ({"metric": metric} if metric else {})
+    return Cell("kNN", rows, columns, options=options, **more)
+
+
+CELLS = (
+    *(knn(1000, columns, queries=1000) for columns in (4, 16, 100)),
+    *(knn(200_000, columns, queries=20_000) for columns in (3, 8)),
+    *(knn(20_000, columns, 10) for columns in (5, 12, 16, 64, 128)),
+    knn(5000, 20),
+    knn(5000, 784),
+    knn(100_000, 32),
+    knn(20_000, 32, 100),
+    knn(20_000, 32, 1),
+    knn(20_000, 32, classes=100),
+    knn(20_000, 32, form="float32"),
+    *(knn(10_000, 24, metric=metric) for metric in ("manhattan", "chebyshev", "cosine")),
+    *(knn(50_000, 4, metric=metric) for metric in ("manhattan", "cosine")),
+    knn(10_000, 300, metric="cosine"),
+    *(knn(10_000, 20_000, metric=metric, form="sparse") for metric in ("", "cosine")),
+    Cell("SVC", 150, 4, 150, classes=3),
+    *(Cell("SVC", 1000, columns, 1000) for columns in (4, 100)),
+    *(Cell("SVC", 8000, columns) for columns in (4, 20, 300)),
+    Cell("SVC", 30_000, 16),
+    Cell("SVC", 9000, 200, classes=3),
+    Cell("SVC", 5000, 30, classes=20),
+    Cell("SVC", 8000, 100, form="float32"),
+    Cell("SVC", 3000, 20_000, form="sparse"),
+    *(Cell("SVC", 5000, 20, options={"kernel": name}) for name in ("linear", "poly", "sigmoid")),
+    Cell("LDA", 1000, 10, 1000),
+    Cell("LDA", 100_000, 50, 100_000),
+    Cell("LDA", 100_000, 50, 100_000, form="float32"),
+    Cell("LDA", 20_000, 400, classes=10),
 )
 
 
-def make_data(series: Series, width: int) -> tuple[Any, np.ndarray, Any]:
-    generator = np.random.default_rng(0)
-    total = series.rows + min(series.rows, MAX_QUERIES)
-    labels = np.arange(total) % series.classes
-    if width == SPARSE_WIDTH:
-        points = sparse.random_array((total, width), density=DENSITY, rng=0).tocsr()
-        marks = labels * 10 + generator.integers(10, size=total)  # Each class has its own words.
-        points = sparse.csr_matrix(points + sparse.eye_array(width, format="csr")[marks])
+def make_data(cell: Cell) -> tuple[Any, np.ndarray, Any]:
+    total = cell.rows + cell.queries
+    if cell.form == "sparse":
+        labels = np.arange(total) % cell.classes
+        density = SPARSE_ENTRIES / cell.columns
+        points = sparse.random_array((total, cell.columns), density=density, rng=0).tocsr()
+        marks = labels * 10 + np.random.default_rng(0).integers(10, size=total)  # A class's words.
+        points = sparse.csr_matrix(points + sparse.eye_array(cell.columns, format="csr")[marks])
     else:
-        centres = generator.normal(size=(series.classes, width))
-        centres *= series.distance / np.linalg.norm(centres[:-1] - centres[1:], axis=1).mean()
-        points = centres[labels] + generator.normal(size=(total, width))
-    return points[: series.rows], labels[: series.rows], points[series.rows :]
+        informative = min(cell.columns, max(10, cell.columns // 2))
+        points, labels = make_classification(
+            total,
+            cell.columns,
+            n_informative=informative,
+            n_redundant=0,
+            n_classes=cell.classes,
+            random_state=0,
+        )
+        points = points.astype(cell.form)
+    return points[: cell.rows], labels[: cell.rows], points[cell.rows :]
 
 
 class Faiss:
-    """Exact search in float32, and the vote."""
+    """Exhaustive search in float32, and the vote."""
+
+    def __init__(self, n_neighbors: int, metric: str = "") -> None:
+        self.k, self.metric = n_neighbors, metric
 
     def fit(self, points: np.ndarray, labels: np.ndarray) -> "Faiss":
-        self.index, self.labels = faiss.IndexFlatL2(points.shape[1]), labels
-        self.index.add(points.astype(np.float32))
+        kinds = {"manhattan": faiss.METRIC_L1, "chebyshev": faiss.METRIC_Linf}
+        kind = (kinds | {"cosine": faiss.METRIC_INNER_PRODUCT}).get(self.metric, faiss.METRIC_L2)
+        self.index, self.labels = faiss.IndexFlat(points.shape[1], kind), labels
+        self.index.add(self._prepared(points))
         return self
 
     def predict(self, queries: np.ndarray) -> np.ndarray:
-        _, rows = self.index.search(queries.astype(np.float32), NEIGHBOURS)
-        votes = np.zeros((len(queries), self.labels.max() + 1), dtype=np.intp)
-        np.add.at(votes, (np.arange(len(queries))[:, None], self.labels[rows]), 1)
-        return votes.argmax(axis=1)
+        _, rows = self.index.search(self._prepared(queries), self.k)
+        classes = self.labels.max() + 1
+        cells = self.labels[rows] + classes * np.arange(len(rows))[:, None]
+        votes = np.bincount(cells.ravel(), minlength=classes * len(rows))
+        return votes.reshape(-1, classes).argmax(axis=1)
+
+    def _prepared(self, rows: np.ndarray) -> np.ndarray:
+        if self.metric != "cosine":
+            return rows.astype(np.float32, copy=False)
+        faiss.normalize_L2(rows := rows.astype(np.float32))
+        return rows
 
 
-def makers(series: Series, width: int) -> dict[str, Callable[[], Any]]:
-    if series.work == "kNN":
-        found = {name: partial(KNN, NEIGHBOURS, backend=name) for name in OURS}
-        found["scikit-learn"] = partial(sklearn.neighbors.KNeighborsClassifier, NEIGHBOURS)
-        wide = {"intelex": partial(sklearnex.neighbors.KNeighborsClassifier, NEIGHBOURS, n_jobs=1)}
-        wide["faiss"] = Faiss
-    else:
-        kernel = series.work.split()[0].lower()
-        found = {name: partial(SVC, kernel=kernel, backend=name) for name in OURS}
-        found["scikit-learn"] = partial(sklearn.svm.SVC, kernel=kernel)
-        wide = {"intelex": partial(sklearnex.svm.SVC, kernel=kernel, n_jobs=1)}
-        wide = wide if series.classes < 100 else {}  # It needs minutes for so many pairs.
-    return found | wide if WIDE <= width < SPARSE_WIDTH else found
+def makers(cell: Cell) -> dict[str, Callable[[], Any]]:
+    if cell.work == "LDA":
+        return {"cython": LDA, PEERS[0]: sklearn.discriminant_analysis.LinearDiscriminantAnalysis}
+    ours, *peers = {
+        "kNN": (
+            KNN,
+            sklearn.neighbors.KNeighborsClassifier,
+            sklearnex.neighbors.KNeighborsClassifier,
+            *[Faiss] * (cell.form != "sparse"),
+        ),
+        "SVC": (SVC, sklearn.svm.SVC, sklearnex.svm.SVC),
+    }[cell.work]
+    found = {name: partial(ours, backend=name) for name in OURS}
+    found |= {ALONE: partial(ours, threads=1), **dict(zip(PEERS, peers, strict=False))}
+    return {name: partial(make, **cell.options) for name, make in found.items()}
 
 
-def measure(series: Series, width: int) -> dict[str, Any]:
-    points, labels, queries = make_data(series, width)
-    contenders, answers = makers(series, width), {}
-    for name, make in contenders.items():  # Imports and compilation, on few rows or classes.
-        some = np.flatnonzero(labels < 3)[: 4000 if name in OURS else 60]
-        make().fit(points[some], labels[some]).predict(queries[:300])
-    # The shape picks the kernels, and so what numba has yet to compile.
-    contenders["numba"]().fit(points, labels).predict(queries)
+def measure(cell: Cell) -> dict[str, Any]:
+    points, labels, queries = make_data(cell)
+    contenders, answers = makers(cell), {}
+    for name, make in contenders.items():  # The shape picks what numba has yet to compile.
+        rows = None if name == "numba" else 500
+        make().fit(points[:rows], labels[:rows]).predict(queries[:rows])
     times: dict[str, list[float]] = {name: [] for name in contenders}
-    start = perf_counter()
-    while len(times[OURS[0]]) < MAX_TURNS and perf_counter() - start < SECONDS_PER_CELL:
+    start = time.perf_counter()
+    for turn in range(MAX_TURNS):
+        if turn >= MIN_TURNS and time.perf_counter() - start > SECONDS_PER_CELL:
+            break
+        best_s = min((min(times[name]) for name in PEERS if times.get(name)), default=0.0)
         for name in random.sample(list(contenders), len(contenders)):
-            before = perf_counter()
+            if turn and name in PEERS and min(times[name]) > max(HOPELESS * best_s, 0.1):
+                continue
+            time.sleep(SECONDS_TO_REST)
+            before = time.perf_counter()
             answers[name] = contenders[name]().fit(points, labels).predict(queries)
-            times[name].append(perf_counter() - before)
-    best = min(OURS, key=lambda name: np.median(times[name]))
-    ratios = {
-        name: np.median(np.divide(durations, times[best])) for name, durations in times.items()
-    }
+            times[name].append(time.perf_counter() - before)
+    seconds = {name: float(np.median(each)) for name, each in times.items()}
+    peer = min((name for name in PEERS if name in seconds), key=seconds.__getitem__)
+
+    def ratio(slow: str, fast: str) -> str:
+        return f"{seconds[slow] / seconds[fast]:.3g}" if {slow, fast} <= seconds.keys() else ""
+
     return {
-        "series": series.title,
-        "columns": width,
-        "turns": len(times[best]),
-        "seconds": f"{np.median(times[best]):.3g}",
-        **{name: f"{ratios[name]:.3g}" if name in ratios else "" for name in (*OURS, *PEERS)},
-        "equal_to_scikit_learn": f"{np.mean(answers[best] == answers['scikit-learn']):.4f}",
+        "cell": cell.title,
+        "seconds": f"{seconds['cython']:.3g}",
+        "fastest_peer": peer,
+        "lead": ratio(peer, "cython"),
+        "lead_of_numba": ratio(peer, "numba"),
+        **{f"over_{name}": ratio(name, "cython") for name in PEERS},
+        "gain_by_threads": ratio(ALONE, "cython"),
+        "equal_to_scikit_learn": f"{np.mean(answers['cython'] == answers[PEERS[0]]):.4f}",
     }
-
-
-def heat_map(cells: list[dict[str, Any]]) -> bytes:
-    titles = list(dict.fromkeys(cell["series"] for cell in cells))
-    with new_figure(8.5, 1.2 + 0.3 * len(titles)) as figure:
-        grid = figure.subplots(1, 3, sharey=True, width_ratios=[len(COLUMNS), 2, 2])
-        for axes, peer in zip(grid, PEERS, strict=True):
-            widths = COLUMNS if peer == PEERS[0] else [w for w in WIDTHS if w >= WIDE]
-            ratios = np.full((len(titles), len(widths)), np.nan)
-            for cell in (cell for cell in cells if cell[peer]):
-                row, column, ratio = (
-                    titles.index(cell["series"]),
-                    widths.index(cell["columns"]),
-                    float(cell[peer]),
-                )
-                ratios[row, column] = ratio
-                ink = "white" if ratio > 9 else "black"
-                axes.text(
-                    column,
-                    row,
-                    f"{ratio:.{int(ratio < 9.95)}f}",
-                    ha="center",
-                    va="center",
-                    color=ink,
-                )
-            axes.imshow(ratios, cmap="RdBu", norm=LogNorm(1 / 40, 40), aspect="auto")
-            names = [f"{w:,}" + "\nsparse" * (w == SPARSE_WIDTH) for w in widths]
-            axes.set_xticks(range(len(widths)), names)
-            axes.set_yticks(range(len(titles)), titles)
-            axes.set(title=peer, xlabel="columns")
-        figure.suptitle("Fit and predict: times as fast as", fontweight="bold", fontsize=11)
-        return saved(figure, "svg")
 
 
 def main() -> None:
-    out, pattern, cells = Path(sys.argv[1]), "".join(sys.argv[2:]), []
-    for series in SERIES:
-        for width in series.columns:
-            if re.search(pattern, f"{series.title}, {width} columns"):
-                cells.append(measure(series, width))
-                print(*cells[-1].values(), sep="\t", flush=True)
-    with (out / "shapes.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(cells[0]), lineterminator="\n")
+    pattern, records = "".join(sys.argv[2:]), []
+    for cell in (cell for cell in CELLS if re.search(pattern, cell.title)):
+        records.append(measure(cell))
+        print(*records[-1].values(), sep="\t", flush=True)
+    with open(sys.argv[1], "w", newline="", encoding="utf-8") as file:  # noqa: PTH123
+        writer = csv.DictWriter(file, list(records[0]), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(cells)
-    (out / "shapes.svg").write_bytes(heat_map(cells))
+        writer.writerows(records)
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         main()

@@ -63,6 +63,11 @@ def thread_limit(threads: int) -> Iterator[None]:
         _blas.leave(threads)
 
 
+def openmp_threads() -> list[int]:
+    """Give each loaded OpenMP's setting for this thread, which threadpoolctl's users can lower."""
+    return [library.num_threads for library in _pools(len(sys.modules))[1].lib_controllers]
+
+
 @lru_cache(maxsize=1)
 def _pools(modules_loaded: int) -> tuple[Any, Any]:
     """Find the thread pools. That takes milliseconds, and only an import adds one."""

@@ -5,7 +5,7 @@ BLAS and SciPy sum in their own order, and a matrix product cancels far from its
 
 import numpy as np
 
-from impls.interface import Floats, Ints, Neighbours, Reach, Rows
+from impls.interface import MANHATTAN, Floats, Ints, Neighbours, Reach, Rows
 from impls.rules import POWER_STEPS, TIE_MARGIN
 from impls.threads import blocks
 from impls.validation import is_sparse
@@ -91,8 +91,7 @@ def settle_neighbours(
     cutoffs = (np.partition(minima, k - 1, axis=1)[:, k - 1] + 2 * errors) * slack
     query, row = np.divmod(np.flatnonzero(estimates <= cutoffs[:, None]), points.shape[0])
     distances = pair_distances(queries, query, points, row)
-    order = np.lexsort((distances, query))  # Stable, so equal distances keep their row order.
-    best = order[np.searchsorted(query, np.arange(len(errors)))[:, None] + np.arange(k)]
+    best = _first_of_each(query, distances, k)
     if reach is None:
         return Neighbours(row[best], distances[best], None)
     maybe = estimates <= reach.squared_radii * slack + errors[:, None]
@@ -101,6 +100,27 @@ def settle_neighbours(
     cells = (near_query * reach.group_count + reach.groups[near_row])[inside]
     reached = np.bincount(cells, minlength=len(errors) * reach.group_count)
     return Neighbours(row[best], distances[best], reached.reshape(len(errors), -1))
+
+
+def scanned_neighbours(points: Floats, queries: Floats, k: int, metric: int) -> Neighbours:
+    """Find neighbours by the Manhattan or the Chebyshev distance, in column order."""
+    combine, columns, parts = np.add if metric == MANHATTAN else np.maximum, points.T.copy(), []
+    for block in blocks(len(queries), BLOCK_VALUES // len(points)):
+        distances = np.zeros((len(queries[block]), len(points)))
+        for of_queries, of_points in zip(queries[block].T, columns, strict=True):
+            combine(distances, np.abs(of_queries[:, None] - of_points), out=distances)
+        cutoffs = np.partition(distances, k - 1, axis=1)[:, k - 1 : k]
+        query, row = np.nonzero(distances <= cutoffs)
+        best = _first_of_each(query, distances[query, row], k)
+        parts.append(Neighbours(row[best], distances[query, row][best], None))
+    return joined(parts)
+
+
+def _first_of_each(query: Ints, distances: Floats, k: int) -> Ints:
+    """Pick each query's k nearest among pairs that are listed by query and row."""
+    order = np.lexsort((distances, query))  # Stable, so equal distances keep their row order.
+    starts = np.searchsorted(query, np.arange(query[-1] + 1))
+    return np.asarray(order[starts[:, None] + np.arange(k)])
 
 
 def joined(parts: list[Neighbours]) -> Neighbours:

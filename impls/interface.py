@@ -20,6 +20,7 @@ Ints = NDArray[np.intp]
 Rows = Any  # Floats, or a SciPy CSR array. Only a fast path for sparse rows is given the latter.
 
 KERNEL_KINDS = ("linear", "polynomial", "rbf", "sigmoid")  # In libsvm's numbering.
+EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(3)  # The metrics. The first's distances are squared.
 PRECOMPUTED = "precomputed"  # A `Dual` of this kind has its kernel matrix for `points`.
 
 

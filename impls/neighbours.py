@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from impls import shapes
+from impls import exact, shapes
 from impls.errors import InputError
-from impls.interface import Backend, Floats, Ints, Neighbours, Reach, Rows
+from impls.interface import EUCLIDEAN, Backend, Floats, Ints, Neighbours, Reach, Rows
 from impls.validation import as_dense, as_rows, in_form_of, is_sparse, require_count
 
 SCORE_TIE = 1e-12
@@ -49,14 +49,17 @@ class Searcher:
     points: Rows
     reach: Reach | None = None
     kept: bool = False
+    metric: int = EUCLIDEAN  # Any other needs dense points, and has no `reach`.
 
     def search(self, queries: Rows, k: int, threads: int) -> Neighbours:
         """Search for validated queries."""
         points, backend = self.points, self.backend
         found: Neighbours
         if self._index:
-            method = shapes.for_search(points, queries.shape[0], kept=self.kept)
+            method = shapes.for_search(points, queries.shape[0], kept=self.kept, metric=self.metric)
             found = self._index.search(method, as_dense(queries), k, threads)
+        elif self.metric != EUCLIDEAN:
+            found = exact.scanned_neighbours(points, as_dense(queries), k, self.metric)
         elif is_sparse(points) and (sparse := backend.fast_path(shapes.Path.SPARSE_SEARCH)):
             found = sparse(points, in_form_of(points, queries), k, self.reach, threads)
         elif backend.neighbours:
@@ -66,7 +69,7 @@ class Searcher:
         return found
 
     def nearest(self, queries: Rows | None, k: int, threads: int) -> tuple[Ints, Floats]:
-        """Return rows and squared distances. Without queries, find each point's nearest others."""
+        """Return rows and distances. Without queries, find each point's nearest others."""
         found = self.search(
             self.points if queries is None else queries, k + (queries is None), threads
         )
@@ -81,7 +84,7 @@ class Searcher:
     @cached_property
     def _index(self) -> Any:
         make = None if is_sparse(self.points) else self.backend.fast_path(shapes.Path.INDEX)
-        return make and make(self.points, self.reach)
+        return make and make(self.points, self.reach, self.metric)
 
 
 def as_examples(values: Rows, classes: Ints, k: int, *, spare: int = 0) -> Examples:

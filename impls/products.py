@@ -7,7 +7,7 @@ import numpy as np
 from impls import exact
 from impls.interface import Floats, Ints, Kernel, Model, Neighbours, Reach, Rows
 from impls.svm.kernels import from_products, squared_norms
-from impls.threads import blocks
+from impls.threads import blocks, map_in_threads
 from impls.validation import as_dense, is_sparse
 
 Finish = Callable[[Kernel, Floats], Floats]  # From products, or for RBF squared distances.
@@ -81,8 +81,12 @@ class GivenMatrix:
 def decision_values(finish: Finish, model: Model, points: Rows, threads: int) -> Floats:
     matrix = KernelMatrix(model.kernel, points, model.vectors, finish)
     decisions = np.empty((points.shape[0], len(model.rho)))
-    for rows in blocks(len(decisions), _BLOCK_VALUES // max(1, model.vectors.shape[0])):
+
+    def decide(rows: slice) -> None:
         decisions[rows] = _by_pair(model, matrix.block(rows).T).T
+
+    parts = blocks(len(decisions), _BLOCK_VALUES // max(1, model.vectors.shape[0]))
+    map_in_threads(decide, parts, threads)
     decisions -= model.rho
     return decisions
 
@@ -98,14 +102,13 @@ def neighbours(
     points: Rows, queries: Rows, k: int, reach: Reach | None, threads: int
 ) -> Neighbours:
     products = Products(queries, points, distances=True)
-    return exact.joined(
-        [
-            exact.settle_neighbours(
-                products.block(b), products.errors[b], points, queries[b], k, reach
-            )
-            for b in blocks(queries.shape[0], _BLOCK_VALUES // points.shape[0])
-        ]
-    )
+
+    def search(rows: slice) -> Neighbours:
+        estimates, errors = products.block(rows), products.errors[rows]
+        return exact.settle_neighbours(estimates, errors, points, queries[rows], k, reach)
+
+    parts = blocks(queries.shape[0], _BLOCK_VALUES // points.shape[0])
+    return exact.joined(map_in_threads(search, parts, threads))
 
 
 def _by_pair(model: Model, per_vector: Rows) -> Floats:

@@ -5,8 +5,8 @@ A back end lists the methods that it has in `FAST_PATHS`. Without one, its plain
 The numba and Cython back ends have all of these:
 
 - For a few rows and a fitted SVC, one call vectorises across the support vectors, and also votes.
-- kNN and eNN search a k-d tree if the columns are few, and get their lower bounds from BLAS in
-  float32 if they are many.
+- kNN and eNN search a k-d tree if the columns are few, and otherwise rule rows out in float32.
+  For a few queries, those bounds come from BLAS.
 - Training on many columns gets its kernel rows from BLAS, 256 at a time.
 - For three or more small classes, each kernel value is computed once, and a compiled loop solves
   all pairs.
@@ -17,16 +17,15 @@ The numba and Cython back ends have all of these:
 
 from enum import StrEnum
 
-from impls.interface import Floats, Model, Rows
+from impls.interface import EUCLIDEAN, Floats, Model, Rows
 from impls.validation import is_sparse
 
 SMALL_CLASS = 200  # Rows. In a pair of these, setting up would cost more than solving.
 _SMALL_WIDE_CLASS = 1500  # In a pair of these, the kernel values would.
 _MAX_COLUMNS_FOR_A_TREE = 15
 _QUERIES_WORTH_A_TREE = 200
-_COLUMNS_WORTH_SEARCHING_BY_PRODUCTS = 24
 _COLUMNS_WORTH_TRAINING_BY_PRODUCTS = 96
-_QUERIES_WORTH_PRODUCTS = 16
+_QUERIES_WORTH_SHORTLISTS = 16
 _ROWS_WORTH_FLOAT32 = 48
 _FEW_ROWS = 12  # Fewer would leave most lanes of a tile empty.
 _VALUES_IN_CACHE = 2**15
@@ -55,18 +54,24 @@ class Search(StrEnum):
     TILES = "tiles"
     TREE = "tree"
     PRODUCTS = "products"
+    SHORTLISTS = "shortlists"
+    SCAN = "scan"
 
 
-def for_search(points: Floats, queries: int, *, kept: bool = False) -> Search:
+def for_search(
+    points: Floats, queries: int, *, kept: bool = False, metric: int = EUCLIDEAN
+) -> Search:
     """Choose a method. Where the index is `kept` for later calls, making it costs nothing."""
     rows, width = points.shape
     # Each column multiplies the leaves that a query must visit.
     narrow = width <= _MAX_COLUMNS_FOR_A_TREE and rows >= 100 * 1.7**width
     if narrow and (kept or queries >= _QUERIES_WORTH_A_TREE):
         return Search.TREE
-    if queries < _QUERIES_WORTH_PRODUCTS:
+    if metric != EUCLIDEAN:
+        return Search.SCAN
+    if queries < _QUERIES_WORTH_SHORTLISTS:
         return Search.PRODUCTS if kept and points.size > _VALUES_IN_CACHE else Search.TILES
-    return Search.PRODUCTS if width >= _COLUMNS_WORTH_SEARCHING_BY_PRODUCTS else Search.TILES
+    return Search.SHORTLISTS
 
 
 def for_decisions(model: Model, rows: int) -> list[Path]:

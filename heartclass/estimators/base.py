@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from heartclass.default_threads import default_threads
 from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import Backend, Ints, Rows
@@ -25,13 +26,14 @@ Labels = NDArray[Any]
 Prepared = TypeVar("Prepared")
 # Trees, tiles and packed vectors. They are kept apart from the estimators, and so out of pickles.
 _PREPARED: WeakKeyDictionary[BaseEstimator, Any] = WeakKeyDictionary()
+_ROWS_WORTH_THREADS = 32  # Fewer fill one tile at most.
 # as_rows looks for NaN and infinity.
 _CHECKS = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
 
 
 class BackendEstimator(BaseEstimator):
     backend: str
-    threads: int
+    threads: int | None
     classes_: Labels
     n_features_in_: int
 
@@ -40,18 +42,19 @@ class BackendEstimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    @property
-    def _threads(self) -> int:
-        return self.threads
+    def _threads_for(self, rows: int) -> int:
+        return self.threads or threads_for(rows)
 
     def _checked_backend(self) -> Backend:
-        require_count("threads", self.threads)
+        if self.threads is not None:
+            require_count("threads", self.threads)
         return load_backend(self.backend)
 
     @contextmanager
     def _running(self) -> Iterator[Backend]:
         backend = self._checked_backend()
-        with thread_limit(self._threads):
+        # BLAS rounds differently on several threads, and its own would spin on the cores of ours.
+        with thread_limit(1):
             yield backend
 
     def _prepared(self, fitted: object, make: Callable[[Backend], Prepared]) -> Prepared:
@@ -91,6 +94,11 @@ class BackendEstimator(BaseEstimator):
             rows = as_rows(X)
         self.classes_, numbers = class_numbers(y)
         return rows, numbers
+
+
+def threads_for(rows: int) -> int:
+    """Give the default number, which a call on a few rows does not stop to find out."""
+    return default_threads() if rows >= _ROWS_WORTH_THREADS else 1
 
 
 def class_numbers(labels: Labels) -> tuple[Labels, Ints]:

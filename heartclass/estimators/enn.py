@@ -31,8 +31,9 @@ class ENN(ClassifierMixin, BackendEstimator):
     backend : str, default="auto"
         The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
         "auto" is the first of "cython", "numba" and "numpy" that loads.
-    threads : int, default=1
-        The number of threads. It never changes a result.
+    threads : int, optional
+        The number of threads, which never changes a result. By default it is the cores that the
+        process may use, within `OMP_NUM_THREADS` and the share of a joblib worker.
 
     Attributes
     ----------
@@ -55,7 +56,7 @@ class ENN(ClassifierMixin, BackendEstimator):
         *,
         method: str = "incremental",
         backend: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.method = method
@@ -81,7 +82,7 @@ class ENN(ClassifierMixin, BackendEstimator):
         with unchanged_on_failure(self), self._running() as backend:
             points, numbers = self._examples(X, y)
             examples = neighbours.as_examples(points.copy(), numbers, self.n_neighbors, spare=1)
-            self._fitted = neighbours.fit_enn(backend, examples, self.threads)
+            self._fitted = neighbours.fit_enn(backend, examples, self._threads_for(len(numbers)))
         return self
 
     def predict(self, X: Data) -> Labels:
@@ -98,11 +99,12 @@ class ENN(ClassifierMixin, BackendEstimator):
             Values from `classes_`.
         """
         queries, fitted = self._rows(X), self._fitted
+        threads = self._threads_for(queries.shape[0])
         with self._running() as backend:
             if self.method == "basic":
-                best = neighbours.basic_enn(backend, fitted.examples, queries, self.threads)
+                best = neighbours.basic_enn(backend, fitted.examples, queries, threads)
             else:
-                best = neighbours.enn_with(self._searcher(fitted), fitted, queries, self.threads)
+                best = neighbours.enn_with(self._searcher(fitted), fitted, queries, threads)
         return self.classes_[best]
 
     def _searcher(self, fitted: neighbours.EnnStatistics) -> neighbours.Searcher:

@@ -1,13 +1,14 @@
 """G-means as a scikit-learn clusterer."""
 
 import warnings
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 
 from heartclass.estimators.base import BackendEstimator, Data, unchanged_on_failure
+from heartclass.estimators.gmeans_doubts import doubt_about_limit, doubt_about_ties
 from impls import exact, gmeans
 from impls.interface import Floats, Ints
 from impls.threads import blocks
@@ -19,7 +20,8 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
 
     It starts with one cluster. In each round it splits every cluster whose points, projected on the
     line between its two children, fail an Anderson–Darling test of normality. Nothing is random.
-    With some dozens of columns the test splits even a Gaussian, and `fit` then warns.
+    With some dozens of columns, or with coarsely rounded values, the test splits even a Gaussian.
+    `fit` then warns, as it does if `max_clusters` has ended the splitting.
 
     Parameters
     ----------
@@ -34,8 +36,9 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
     backend : str, default="auto"
         The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
         "auto" is the first of "cython", "numba" and "numpy" that loads.
-    threads : int, default=1
-        The number of threads. It never changes a result.
+    threads : int, optional
+        The number of threads, which never changes a result. By default it is the cores that the
+        process may use, within `OMP_NUM_THREADS` and the share of a joblib worker.
 
     Attributes
     ----------
@@ -71,7 +74,7 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
         critical_value: float = gmeans.CRITICAL_VALUE,
         split: str = "principal",
         backend: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
     ) -> None:
         self.max_clusters = max_clusters
         self.critical_value = critical_value
@@ -96,16 +99,20 @@ class GMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Ba
         """
         with unchanged_on_failure(self), self._running() as backend:
             points = as_dense(self._rows(X, fitting=True))
-            clustering = gmeans.cluster(
-                backend,
-                points,
-                max_clusters=self.max_clusters,
-                critical_value=self.critical_value,
-                split=self.split,
-                threads=self.threads,
-            )
-            doubt = gmeans.doubt_about_splits(points.shape, self.critical_value)
-            if doubt and len(clustering.centres) > 1:
+            settings: dict[str, Any] = {"critical_value": self.critical_value, "split": self.split}
+            threads = self._threads_for(len(points))
+
+            def cluster(rows: Floats, limit: int) -> gmeans.Clustering:
+                return gmeans.cluster(
+                    backend, rows, max_clusters=limit, threads=threads, **settings
+                )
+
+            clustering = cluster(points, self.max_clusters)
+            if len(clustering.centres) > 1 and (  # The cause comes before what follows from it.
+                doubt := gmeans.doubt_about_splits(points.shape, self.critical_value)
+                or doubt_about_ties(points, clustering, cluster)
+                or doubt_about_limit(clustering, self.max_clusters)
+            ):
                 warnings.warn(doubt, stacklevel=2)
         self.labels_, self.cluster_centers_ = clustering.labels, clustering.centres
         self.n_clusters_ = self._n_features_out = len(clustering.centres)

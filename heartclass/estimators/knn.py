@@ -1,7 +1,6 @@
 """kNN as a scikit-learn classifier."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse import csr_matrix, issparse
 from sklearn.base import ClassifierMixin, MultiOutputMixin
 from sklearn.utils.validation import column_or_1d, validate_data
 
+from heartclass.estimators import metrics
 from heartclass.estimators.base import (
     BackendEstimator,
     Data,
@@ -31,8 +31,9 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     """The k-nearest-neighbour classifier, in place of scikit-learn's `KNeighborsClassifier`.
 
     A query gets the majority class of its k nearest training rows. A tied vote goes to the smaller
-    label, and of equally distant rows the earlier is nearer. Our kernels serve Euclidean distance.
-    Any other metric goes to scikit-learn's search, with its rules for input.
+    label, and of equally distant rows the earlier is nearer. Our kernels serve the Euclidean and
+    cosine distances, and on dense rows the Manhattan and Chebyshev distances. Any other metric goes
+    to scikit-learn's search, with its rules for input.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         Each neighbour's vote is 1, or the inverse of its distance, or what the function makes of
         an array of distances.
     algorithm : {"auto", "ball_tree", "kd_tree", "brute"}, default="auto"
-        scikit-learn's search, for metrics other than Euclidean. Our kernels choose by the shape.
+        scikit-learn's search, for the metrics that go there. Our kernels choose by the shape.
     leaf_size : int, default=30
         The size of the leaves of scikit-learn's trees.
     p : float, default=2
@@ -56,8 +57,9 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     backend : str, default="auto"
         The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
         "auto" is the first of "cython", "numba" and "numpy" that loads.
-    threads : int, default=1
-        The number of threads. It never changes a result.
+    threads : int, optional
+        The number of threads, which never changes a result. By default it is the cores that the
+        process may use, within `OMP_NUM_THREADS` and the share of a joblib worker.
 
     Attributes
     ----------
@@ -70,8 +72,9 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
     -----
     These things differ from scikit-learn:
 
-    - On our kernels, `fit` refuses a single class or fewer rows than k, which are usually mistakes.
-    - With the Euclidean distance, `algorithm` and `leaf_size` are ignored. A tree or a fitted
+    - With the Euclidean distance, `fit` refuses a single class or fewer rows than k, which are
+      usually mistakes.
+    - On our kernels, `algorithm` and `leaf_size` are ignored. A tree or a fitted
       search as `X` is passed to scikit-learn's search, which uses both.
     - The order of equally distant rows is defined.
 
@@ -97,7 +100,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         metric_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         backend: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.weights = weights
@@ -140,7 +143,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         with unchanged_on_failure(self):
             self._fit_search(X)
             self._fit_classes(y)
-            if self._search is None:
+            if self._search is None and self.effective_metric_ == "euclidean":
                 neighbours.require_enough(self.n_samples_fit_, self._numbers, self.n_neighbors)
             else:
                 neighbours.require_labels(self.n_samples_fit_, self._numbers)
@@ -176,11 +179,12 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         if k > (available := self.n_samples_fit_ - (X is None)):
             raise InputError(f"n_neighbors is {k}, but there are only {available} rows to find.")
         queries = None if X is None else self._rows(X)
-        points = self._points
-        searcher = self._prepared(points, partial(neighbours.Searcher, points=points, kept=True))
+        space = self._space
+        searcher = self._prepared(space, space.searcher)
+        threads = self._threads_for((space.points if queries is None else queries).shape[0])
         with self._running():
-            rows, squares = searcher.nearest(queries, int(k), self._threads)
-        return (np.sqrt(squares), rows) if return_distance else rows
+            rows, distances = space.nearest(searcher, queries, int(k), threads)
+        return (distances, rows) if return_distance else rows
 
     def kneighbors_graph(
         self, X: Data = None, n_neighbors: int | None = None, mode: str = "connectivity"
@@ -243,17 +247,16 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         shares = [tally / tally.sum(axis=1, keepdims=True) for tally in self._tallies(X)]
         return shares if self.outputs_2d_ else shares[0]
 
-    @property
-    def _threads(self) -> int:
-        return max(self.threads, 1 if self.n_jobs is None else int(effective_n_jobs(self.n_jobs)))
+    def _threads_for(self, rows: int) -> int:
+        if self.n_jobs is None:
+            return super()._threads_for(rows)
+        return max(self.threads or 1, int(effective_n_jobs(self.n_jobs)))
 
     def _fit_search(self, X: Data) -> None:
-        squares = self.metric in ("euclidean", "l2") or (self.metric == "minkowski" and self.p == 2)
-        is_search = hasattr(X, "kneighbors") or hasattr(X, "query_radius")  # Fitted, or a tree.
-        if squares and not self.metric_params and not is_search:
-            self._points, self._search = self._rows(X, fitting=True).copy(), None
-            self.n_samples_fit_: int = self._points.shape[0]
-            self.effective_metric_ = "euclidean"
+        if name := metrics.own_metric(self.metric, self.p, self.metric_params, X):
+            self._space, self._search = metrics.Space.of(name, self._rows(X, fitting=True)), None
+            self.n_samples_fit_: int = self._space.points.shape[0]
+            self.effective_metric_ = name
             self.effective_metric_params_: dict[str, Any] = {}
             return
         from sklearn.neighbors import NearestNeighbors
@@ -261,7 +264,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
         shared = ("n_neighbors", "algorithm", "leaf_size", "p", "metric", "metric_params")
         search = NearestNeighbors(**{name: getattr(self, name) for name in shared})
         with as_input_error():
-            self._points, self._search = None, search.set_params(n_jobs=self._threads).fit(X)
+            self._search = search.set_params(n_jobs=self.n_jobs or self.threads).fit(X)
             validate_data(self, X, skip_check_array=True)
         for name in ("n_samples_fit_", "effective_metric_", "effective_metric_params_"):
             setattr(self, name, getattr(search, name))

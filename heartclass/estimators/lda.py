@@ -4,13 +4,23 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import svd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from heartclass.estimators.base import Data, unchanged_on_failure, warn_of_spellings
+from heartclass.estimators.base import (
+    Data,
+    Labels,
+    threads_for,
+    unchanged_on_failure,
+    warn_of_spellings,
+)
+from heartclass.estimators.scatter import whitening
+from heartclass.thread_limit import thread_limit
 from impls.errors import InputError
 from impls.interface import Floats
 from impls.validation import require_positive
 
+_MIN_ROWS_A_COLUMN = 4  # With fewer, the scatter matrix saves no time.
 _BEFORE_S, _AFTER_S = 0.063, 0.094
 # Floors for the divisors. One ratio to a wave lost in noise would swamp LDA's covariance.
 _NOISE_MV = 0.05
@@ -71,6 +81,36 @@ class LDA(LinearDiscriminantAnalysis):
         with unchanged_on_failure(self):
             super().fit(X, y)
         return self
+
+    def _solve_svd(self, X: Floats, y: Labels) -> None:
+        """Replace the step of scikit-learn's `fit` that takes nearly all of its time."""
+        found = None
+        if type(X) is np.ndarray and len(X) >= _MIN_ROWS_A_COLUMN * X.shape[1]:
+            numbers, threads = np.searchsorted(self.classes_, y), threads_for(len(X))
+            with thread_limit(1), np.errstate(over="ignore", invalid="ignore"):
+                found = whitening(X.astype(np.float64, copy=False), numbers, self.tol, threads)
+        if found is None or self.store_covariance or not found.matrix.size:
+            super()._solve_svd(X, y)
+            return
+        means, priors = found.means, self.priors_
+        centre = priors @ means
+        between = np.sqrt(priors)[:, None] * (means - centre) @ found.matrix
+        _, singular, directions = svd(between, full_matrices=False)
+        scalings = found.matrix @ directions[singular > self.tol * singular[0]].T
+        places = (means - centre) @ scalings
+        weights = places @ scalings.T
+        fitted = {
+            "means_": means,
+            "xbar_": centre,
+            "scalings_": scalings,
+            "coef_": weights,
+            "intercept_": np.log(priors) - (places**2).sum(axis=1) / 2 - weights @ centre,
+            "explained_variance_ratio_": (singular**2 / (singular @ singular))[
+                : self._max_components
+            ],
+        }
+        for name, value in fitted.items():
+            setattr(self, name, value.astype(X.dtype))
 
 
 def qrs_features(signal: ArrayLike, r_peaks: ArrayLike, fs: float) -> Floats:

@@ -78,8 +78,9 @@ class SVC(ClassifierMixin, SvcAttributes):
     backend : str, default="auto"
         The implementation: "python", "numpy", "numba", "cython", "libsvm" or an installed plug-in.
         "auto" is the first of "cython", "numba" and "numpy" that loads.
-    threads : int, default=1
-        The number of threads. It never changes a result.
+    threads : int, optional
+        The number of threads, which never changes a result. By default it is the cores that the
+        process may use, within `OMP_NUM_THREADS` and the share of a joblib worker.
 
     Attributes
     ----------
@@ -137,7 +138,7 @@ class SVC(ClassifierMixin, SvcAttributes):
         break_ties: bool = False,
         random_state: Any = None,
         backend: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
     ) -> None:
         self.kernel = kernel
         self.C = C
@@ -200,7 +201,7 @@ class SVC(ClassifierMixin, SvcAttributes):
                 max_steps=None if self.max_iter == -1 else int(self.max_iter),
                 shrinking=bool(self.shrinking),
                 cache_mb=self.cache_size,
-                threads=self.threads,
+                threads=self._threads_for(len(numbers)),
                 warn=self._warn_of_step_limit,
             )
             kept = np.searchsorted(codes, training.model.labels)
@@ -301,7 +302,9 @@ class SVC(ClassifierMixin, SvcAttributes):
         write_model(self._stored, Path(path))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, backend: str = "auto", threads: int = 1) -> Self:
+    def load(
+        cls, path: str | os.PathLike[str], *, backend: str = "auto", threads: int | None = None
+    ) -> Self:
         """Read a model that `save`, `heartclass train` or libsvm wrote.
 
         Parameters
@@ -310,8 +313,8 @@ class SVC(ClassifierMixin, SvcAttributes):
             The model file.
         backend : str, default="auto"
             The implementation to predict with.
-        threads : int, default=1
-            The number of threads.
+        threads : int, optional
+            The number of threads, by default the cores that the process may use.
 
         Returns
         -------
@@ -369,7 +372,7 @@ class SVC(ClassifierMixin, SvcAttributes):
         predictor = self._prepared(
             stored, lambda backend: Predictor(backend, stored.model, kept=True)
         )
-        prediction = predictor.prediction(points, self.threads)
+        prediction = predictor.prediction(points, self._threads_for(points.shape[0]))
         with nullcontext() if prediction.is_brief else self._running():
             if loaded:
                 stored.warn_if_distant(prediction, "the rows")

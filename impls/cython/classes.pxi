@@ -39,11 +39,43 @@ cdef inline void add_to(float* total, Floats amount) noexcept nogil:
     (load_floats(total) + amount).store(total)
 
 
-cdef Floats elect(
-    const float* shares, Py_ssize_t classes, const float* rho, const float* margins,
-    Floats growth, float* tallies,
+cdef inline Py_ssize_t fill_float_tile(
+    const float* points, Py_ssize_t left, Py_ssize_t width, float* tile
 ) noexcept nogil:
-    """Each lane's winner, or −1 if the pairs that are too close to call could change it."""
+    """Return the number of lanes that were filled. The others keep what they had."""
+    cdef Py_ssize_t lane, column, size = min(<Py_ssize_t>FLOAT_LANES, left)
+    for lane in range(size):
+        for column in range(width):
+            tile[column * FLOAT_LANES + lane] = points[lane * width + column]
+    return size
+
+
+cdef void add_kernel_sums(
+    const float* tile, const float* vectors, Py_ssize_t width, Py_ssize_t first, Py_ssize_t stop,
+    const float* weights, Py_ssize_t outputs, Py_ssize_t stride, float* values, float* totals,
+) noexcept nogil:
+    """Add Σ weight·K over some of the vectors, for each row of weights."""
+    cdef Py_ssize_t start, count, column
+    for start from first <= start < stop by BATCH:
+        count = min(<Py_ssize_t>BATCH, stop - start)
+        memset(values, 0, count * FLOAT_LANES * sizeof(float))
+        for column from 0 <= column < width by COLUMN_BLOCK:
+            add_float_products(
+                tile + column * FLOAT_LANES, vectors + start * width + column, count,
+                min(<Py_ssize_t>COLUMN_BLOCK, width - column), width, values,
+            )
+        to_powers_of_two(values, count)
+        add_float_products(values, weights + start, outputs, count, stride, totals)
+
+
+cdef Floats elect(
+    const float* shares, Py_ssize_t classes, const float* rho, Floats growth,
+    const float* margins, Floats unit, float* tallies,
+) noexcept nogil:
+    """Each lane's winner, or −1 if the pairs that are too close to call could change it.
+
+    A pair's bound is `growth` times its classes' last shares, plus `unit` times its margin.
+    """
     cdef float* wins = tallies
     cdef float* losses = tallies + classes * FLOAT_LANES
     cdef Py_ssize_t a, b, pair = 0, row = classes * FLOAT_LANES, last = row - FLOAT_LANES
@@ -56,7 +88,7 @@ cdef Floats elect(
             decision = decision + load_floats(shares + b * row + a * FLOAT_LANES)
             decision = decision - splat_floats(rho[pair])
             bound = load_floats(shares + a * row + last) + load_floats(shares + b * row + last)
-            bound = multiply_add(bound, growth, splat_floats(margins[pair]))
+            bound = multiply_add(bound, growth, unit * splat_floats(margins[pair]))
             sure = where_above(decision, bound, one, zero)
             add_to(wins + a * FLOAT_LANES, sure)
             add_to(losses + b * FLOAT_LANES, sure)
@@ -87,32 +119,21 @@ def sure_classes(
     cdef float* values = tile + width * FLOAT_LANES
     cdef float* shares = values + BATCH * FLOAT_LANES  # Per class and row of weights.
     cdef float* tallies = shares + classes * classes * FLOAT_LANES
-    cdef Py_ssize_t first, size, owner, start, count, column, lane
+    cdef Py_ssize_t first, size, owner, lane
     cdef Floats norms, factor
     with nogil:
         for first from 0 <= first < points.shape[0] by FLOAT_LANES:
-            size = min(<Py_ssize_t>FLOAT_LANES, points.shape[0] - first)
-            for lane in range(size):
-                for column in range(width):
-                    tile[column * FLOAT_LANES + lane] = points[first + lane, column]
+            size = fill_float_tile(&points[first, 0], points.shape[0] - first, width, tile)
             memset(shares, 0, classes * classes * FLOAT_LANES * sizeof(float))
             for owner in range(classes):
-                for start from class_starts[owner] <= start < class_starts[owner + 1] by BATCH:
-                    count = min(<Py_ssize_t>BATCH, class_starts[owner + 1] - start)
-                    memset(values, 0, count * FLOAT_LANES * sizeof(float))
-                    for column from 0 <= column < width by COLUMN_BLOCK:
-                        add_float_products(
-                            tile + column * FLOAT_LANES, &vectors[start, column], count,
-                            min(<Py_ssize_t>COLUMN_BLOCK, width - column), width, values,
-                        )
-                    to_powers_of_two(values, count)
-                    add_float_products(
-                        values, &weights[0, start], classes, count, weights.shape[1],
-                        shares + owner * classes * FLOAT_LANES,
-                    )
+                add_kernel_sums(
+                    tile, &vectors[0, 0], width, class_starts[owner], class_starts[owner + 1],
+                    &weights[0, 0], classes, weights.shape[1], values,
+                    shares + owner * classes * FLOAT_LANES,
+                )
             norms = splat_floats(0) - load_floats(tile + (width - 2) * FLOAT_LANES)
             factor = multiply_add(norms, splat_floats(growth), splat_floats(1))
             factor = where_above(splat_floats(1e30), norms, factor, splat_floats(INFINITY))
-            elect(shares, classes, &rho[0], &margins[0], factor, tallies).store(values)
+            elect(shares, classes, &rho[0], factor, &margins[0], splat_floats(1), tallies).store(values)
             for lane in range(size):
                 winners[first + lane] = <Py_ssize_t>values[lane]

@@ -2,7 +2,7 @@
 # Loops with a step use `for … from … by`: range() becomes a C loop only if its step is a literal.
 
 from cython cimport floating
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, NAN, erfc, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, M_LN2, M_PI, M_SQRT1_2, NAN, erfc, fabs, isnan, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
@@ -48,9 +48,12 @@ cdef extern from "simd.hpp" nogil:
     W maximum[W](W, W)
     W where_above[W](W, W, W, W)
     uint64_t above[W](W, W)
+    bint any_above[W](W, W)
     W in_registers[W](W)
     double lane_sum(Doubles)
     double lane_sum(Narrow)
+    Floats square_root(Floats)
+    Doubles absolute(Doubles)
     Doubles as_exponent(Doubles)
     Floats as_exponent(Floats)
     int first_lane "__builtin_ctzll"(uint64_t)
@@ -86,7 +89,9 @@ include "lloyd.pxi"
 include "split.pxi"
 include "predict.pxi"
 include "classes.pxi"
+include "series.pxi"
 include "smo.pxi"
 include "small_duals.pxi"
 include "nearest.pxi"
+include "shortlist.pxi"
 include "tree.pxi"

@@ -56,6 +56,34 @@ def neighbours(
                             cutoffs[lane] = distances[query, k - 1]
 
 
+def scan_neighbours(
+    const double[:, ::1] points, int metric, const double[:, ::1] queries,
+    Py_ssize_t[:, ::1] rows, double[:, ::1] distances,
+):
+    """Compute every distance in full, for a metric that is no product."""
+    cdef Py_ssize_t width = points.shape[1], k = rows.shape[1], first, size, row, lane
+    cdef vector[char] storage
+    cdef double* tile = scratch[double](storage, (width + 2) * DOUBLE_LANES)
+    cdef double* found = tile + width * DOUBLE_LANES
+    cdef double* cutoffs = found + DOUBLE_LANES
+    cdef Doubles total
+    cdef uint64_t near
+    with nogil:
+        for first from 0 <= first < queries.shape[0] by DOUBLE_LANES:
+            size = min(<Py_ssize_t>DOUBLE_LANES, queries.shape[0] - first)
+            fill_tile(&queries[first, 0], size, width, tile)
+            splat(INFINITY).store(cutoffs)
+            for row in range(points.shape[0]):
+                total = defined_distances(metric, tile, &points[row, 0], width)
+                near = above(load(cutoffs), total) & lanes_below(size)
+                while near:
+                    total.store(found)
+                    lane = first_lane(near)
+                    near &= near - 1
+                    offer(&rows[first + lane, 0], &distances[first + lane, 0], k, row, found[lane])
+                    cutoffs[lane] = distances[first + lane, k - 1]
+
+
 cdef inline uint64_t within_reach(
     const float* bounds, Py_ssize_t count, double cutoff
 ) noexcept nogil:

@@ -111,6 +111,13 @@ template <class W> INLINE uint64_t above(const W &a, const W &b) {
     return bits;
 }
 
+// Whether a > b in any lane.
+template <class W> INLINE bool any_above(const W &a, const W &b) {
+    const W gap = a - b;
+    const auto widest = greater(greater(gap.r[0], gap.r[1]), greater(gap.r[2], gap.r[3]));
+    return bits_above(widest, decltype(widest){}) != 0;
+}
+
 // Without this, GCC reads a value from memory again at each use, and loads become the limit.
 template <class W> INLINE W in_registers(W a) {
 #if defined(__AVX2__)
@@ -135,6 +142,12 @@ INLINE double lane_sum(Narrow a) {
 }
 INLINE double lane_sum(const Doubles &a) { return lane_sum((a.r[0] + a.r[1]) + (a.r[2] + a.r[3])); }
 
+INLINE FloatRegister square_root(FloatRegister a) {
+    for (unsigned lane = 0; lane < sizeof a / sizeof a[0]; lane++) a[lane] = __builtin_sqrtf(a[lane]);
+    return a;
+}
+INLINE Floats square_root(const Floats &a) { EACH(Floats, square_root(a.r[i])); }
+INLINE Doubles absolute(const Doubles &a) { EACH(Doubles, (DoubleRegister)((BitsRegister)a.r[i] & (~0ull >> 1))); }
 INLINE Doubles as_exponent(const Doubles &a) { EACH(Doubles, (DoubleRegister)((BitsRegister)a.r[i] << 52)); }
 INLINE Floats as_exponent(const Floats &a) { EACH(Floats, (FloatRegister)((FloatBitsRegister)a.r[i] << 23)); }
 

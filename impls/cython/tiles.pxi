@@ -6,6 +6,10 @@ cdef enum:
 cdef enum:
     BATCH = 32  # As in impls.tiled.buffers, whose error bounds count on both.
     COLUMN_BLOCK = 128
+    MAX_BISECTIONS = 10
+
+cdef enum:
+    EUCLIDEAN, MANHATTAN, CHEBYSHEV  # As in impls.interface.
 
 cdef struct Kernel:
     int kind
@@ -83,6 +87,23 @@ cdef inline void tile_distances(
             gap = load(tile + column * DOUBLE_LANES) - splat(rows[row * width + column])
             total = multiply_add(gap, gap, total)
         total.store(out + row * DOUBLE_LANES)
+
+
+cdef inline Doubles defined_distances(
+    int metric, const double* tile, const double* point, Py_ssize_t width
+) noexcept nogil:
+    """In column order, with no fused operations."""
+    cdef Doubles gap, total = splat(0)
+    cdef Py_ssize_t column
+    for column in range(width):
+        gap = splat(point[column]) - load(tile + column * DOUBLE_LANES)
+        if metric == EUCLIDEAN:
+            total = total + gap * gap
+        elif metric == MANHATTAN:
+            total = total + absolute(gap)
+        else:
+            total = maximum(total, absolute(gap))
+    return total
 
 
 cdef inline void tile_products(

@@ -19,31 +19,23 @@ def fill_boxes(const double[:, ::1] points, double[:, :, ::1] boxes):
 
 
 cdef inline double box_distance(
-    const double* box, const double* query, Py_ssize_t width
+    int metric, const double* box, const double* query, Py_ssize_t width
 ) noexcept nogil:
     """Summed as the defined distance is, so that rounding never lifts it above a member's."""
     cdef double total = 0, gap
     cdef Py_ssize_t column
     for column in range(width):
         gap = query[column] - min(max(query[column], box[column]), box[width + column])
-        total += gap * gap
-    return total
-
-
-cdef inline Doubles defined_distances(
-    const double* tile, const double* point, Py_ssize_t width
-) noexcept nogil:
-    cdef Doubles gap, total = splat(0)
-    cdef Py_ssize_t column
-    for column in range(width):
-        gap = splat(point[column]) - load(tile + column * DOUBLE_LANES)
-        total = total + gap * gap  # Not fused.
+        if metric == EUCLIDEAN:
+            total += gap * gap
+        else:
+            total = total + fabs(gap) if metric == MANHATTAN else max(total, fabs(gap))
     return total
 
 
 def search_tree(
     const double[:, :, ::1] boxes, const double[:, :, ::1] tiles, const Py_ssize_t[::1] numbers,
-    Py_ssize_t count, const double[:, ::1] queries, Py_ssize_t[:, ::1] rows,
+    Py_ssize_t count, int metric, const double[:, ::1] queries, Py_ssize_t[:, ::1] rows,
     double[:, ::1] distances,
 ):
     cdef Py_ssize_t width = queries.shape[1], k = rows.shape[1], leaves = boxes.shape[0] // 2
@@ -64,15 +56,15 @@ def search_tree(
                 if least[depth] > distances[query, k - 1]:
                     continue
                 if node < leaves:
-                    left = box_distance(&boxes[2 * node, 0, 0], point, width)
-                    right = box_distance(&boxes[2 * node + 1, 0, 0], point, width)
+                    left = box_distance(metric, &boxes[2 * node, 0, 0], point, width)
+                    right = box_distance(metric, &boxes[2 * node + 1, 0, 0], point, width)
                     # The nearer child goes on top.
                     nodes[depth], least[depth] = 2 * node + (left <= right), max(left, right)
                     nodes[depth + 1], least[depth + 1] = 2 * node + (left > right), min(left, right)
                     depth += 2
                     continue
                 for tile in range((node - leaves) * size, (node - leaves + 1) * size):
-                    total = defined_distances(&tiles[tile, 0, 0], point, width)
+                    total = defined_distances(metric, &tiles[tile, 0, 0], point, width)
                     total.store(found)
                     near = ~above(total, splat(distances[query, k - 1])) & lanes_below(DOUBLE_LANES)
                     while near:
@@ -100,14 +92,14 @@ def reach_in_tree(
             while depth:
                 depth -= 1
                 node = nodes[depth]
-                if box_distance(&boxes[node, 0, 0], &queries[query, 0], width) >= widest[node]:
+                if box_distance(EUCLIDEAN, &boxes[node, 0, 0], &queries[query, 0], width) >= widest[node]:
                     continue
                 if node < leaves:
                     nodes[depth], nodes[depth + 1] = 2 * node, 2 * node + 1
                     depth += 2
                     continue
                 for tile in range((node - leaves) * size, (node - leaves + 1) * size):
-                    distances = defined_distances(&tiles[tile, 0, 0], &queries[query, 0], width)
+                    distances = defined_distances(EUCLIDEAN, &tiles[tile, 0, 0], &queries[query, 0], width)
                     inside = above(load(&radii[tile * DOUBLE_LANES]), distances)
                     while inside:
                         reached[query, groups[tile * DOUBLE_LANES + first_lane(inside)]] += 1

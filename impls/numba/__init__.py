@@ -6,7 +6,20 @@ from types import SimpleNamespace
 import numba
 
 from impls.interface import TRAINING_OPTIONS as TRAINING_OPTIONS
-from impls.numba import classes, lloyd, predict, search, simd, small_duals, smo, split, tiles, tree
+from impls.numba import (
+    classes,
+    lloyd,
+    predict,
+    search,
+    series,
+    shortlist,
+    simd,
+    small_duals,
+    smo,
+    split,
+    tiles,
+    tree,
+)
 from impls.tiled import gmeans, nearest, svm, training
 from impls.tiled.fast_paths import fast_paths
 
@@ -20,6 +33,8 @@ _kernels = SimpleNamespace(
     decision_values=predict.decision_values,
     decide_few=predict.decide_few,
     sure_classes=classes.sure_classes,
+    symmetric_sums=series.symmetric_sums,
+    settle_by_series=series.settle_by_series,
     lift=tiles.lift,
     fill_tiles=tiles.fill_tiles,
     finish_values=tiles.finish_values,
@@ -31,6 +46,8 @@ _kernels = SimpleNamespace(
     reach_in_tree=tree.reach_in_tree,
     reach_by_bounds=search.reach_by_bounds,
     neighbours=search.neighbours,
+    scan_neighbours=search.scan_neighbours,
+    shortlist_neighbours=shortlist.shortlist_neighbours,
 )
 
 DETAIL = f"numba {numba.__version__}, {8 * simd.REGISTER_BYTES}-bit vectors"

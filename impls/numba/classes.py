@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from impls.numba.jit import Array, helper, kernel
+from impls.numba.jit import Array, callee, helper, kernel
 from impls.numba.simd import (
     FLOAT_LANES,
     Vector,
@@ -23,12 +23,12 @@ _ROUNDER = 1.5 * 2**23 + 127  # Adding it leaves a whole number, plus the bias, 
 
 
 @helper
-def _add_to(totals: Array, at: int, amount: Vector) -> None:
+def add_to(totals: Array, at: int, amount: Vector) -> None:
     store(load(totals, at * FLOAT_LANES) + amount, totals, at * FLOAT_LANES)
 
 
 @helper
-def _add_products(tile: Array, rows: Array, start: int, stop: int, out: Array) -> None:
+def add_float_products(tile: Array, rows: Array, start: int, stop: int, out: Array) -> None:
     """Each sum starts from 0 and is added last, which keeps its rounding error small."""
     for row in range(0, len(rows), 2):
         # Two rows share each load of the tile. An odd one out is paired with itself.
@@ -38,9 +38,29 @@ def _add_products(tile: Array, rows: Array, start: int, stop: int, out: Array) -
             values = load(tile, column * FLOAT_LANES)
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        _add_to(out, row, first)
+        add_to(out, row, first)
         if row + 1 < len(rows):
-            _add_to(out, row + 1, second)
+            add_to(out, row + 1, second)
+
+
+@helper
+def power_of_two(exponents: Vector) -> Vector:
+    x = maximum(exponents, splat_floats(LOWEST_FLOAT_EXPONENT))
+    shifted = x + splat_floats(_ROUNDER)
+    r, q = x - (shifted - splat_floats(_ROUNDER)), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
+    for term in range(1, len(SHORT_POWER_OF_TWO_SERIES)):
+        q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
+    return q * as_exponent(shifted)
+
+
+@helper
+def fill_float_tile(points: Array, first: int, tile: Array) -> int:
+    """Return the number of lanes that were filled. The others keep what they had."""
+    rows = points[first : first + FLOAT_LANES]
+    for lane in range(len(rows)):
+        for column in range(rows.shape[1]):
+            tile[column * FLOAT_LANES + lane] = rows[lane, column]
+    return len(rows)
 
 
 @helper
@@ -48,19 +68,32 @@ def _kernel_values(tile: Array, vectors: Array, values: Array) -> None:
     for row in range(len(vectors)):
         store(splat_floats(0.0), values, row * FLOAT_LANES)
     for column in range(0, vectors.shape[1], COLUMN_BLOCK):
-        _add_products(tile[column * FLOAT_LANES :], vectors, column, column + COLUMN_BLOCK, values)
+        add_float_products(
+            tile[column * FLOAT_LANES :], vectors, column, column + COLUMN_BLOCK, values
+        )
     for row in range(len(vectors)):
-        x = maximum(load(values, row * FLOAT_LANES), splat_floats(LOWEST_FLOAT_EXPONENT))
-        shifted = x + splat_floats(_ROUNDER)
-        r, q = x - (shifted - splat_floats(_ROUNDER)), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
-        for term in range(1, len(SHORT_POWER_OF_TWO_SERIES)):
-            q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
-        store(q * as_exponent(shifted), values, row * FLOAT_LANES)
+        store(power_of_two(load(values, row * FLOAT_LANES)), values, row * FLOAT_LANES)
+
+
+@callee
+def add_kernel_sums(
+    tile: Array, vectors: Array, first: int, last: int, weights: Array, values: Array, totals: Array
+) -> None:
+    """Add Σ weight·K over some of the vectors, for each row of weights."""
+    for start in range(first, last, BATCH):
+        stop = min(start + BATCH, last)
+        _kernel_values(tile, vectors[start:stop], values)
+        add_float_products(values, weights, start, stop, totals)
 
 
 @helper
-def _elect(shares: Array, rho: Array, margins: Array, growth: Vector, tallies: Array) -> Vector:
-    """Each lane's winner, or −1 if the pairs that are too close to call could change it."""
+def elect(
+    shares: Array, rho: Array, growth: Vector, margins: Array, unit: Vector, tallies: Array
+) -> Vector:
+    """Each lane's winner, or −1 if the pairs that are too close to call could change it.
+
+    A pair's bound is `growth` times its classes' last shares, plus `unit` times its margin.
+    """
     classes, wins, losses = len(shares), tallies[0], tallies[1]
     zero, one, last = splat_floats(0.0), splat_floats(1.0), (classes - 1) * FLOAT_LANES
     best, winner, rivals, pair = splat_floats(-1.0), zero, zero, 0
@@ -70,13 +103,13 @@ def _elect(shares: Array, rho: Array, margins: Array, growth: Vector, tallies: A
             decision = load(shares[a], (b - 1) * FLOAT_LANES) + load(shares[b], a * FLOAT_LANES)
             decision = decision - splat_floats(rho[pair])
             bound = load(shares[a], last) + load(shares[b], last)
-            bound = multiply_add(bound, growth, splat_floats(margins[pair]))
+            bound = multiply_add(bound, growth, unit * splat_floats(margins[pair]))
             sure = where_above(decision, bound, one, zero)
-            _add_to(wins, a, sure)
-            _add_to(losses, b, sure)
+            add_to(wins, a, sure)
+            add_to(losses, b, sure)
             sure = where_above(zero - decision, bound, one, zero)
-            _add_to(wins, b, sure)
-            _add_to(losses, a, sure)
+            add_to(wins, b, sure)
+            add_to(losses, a, sure)
             pair += 1
         score = load(wins, a * FLOAT_LANES)
         winner, best = where_above(score, best, splat_floats(a), winner), maximum(score, best)
@@ -110,19 +143,14 @@ def sure_classes(
     shares = all_shares.reshape((classes, -1))  # Per class and row of weights.
     tallies = scratch(2 * classes * FLOAT_LANES, np.float32).reshape((2, -1))
     for first in range(0, len(points), FLOAT_LANES):
-        size = min(FLOAT_LANES, len(points) - first)
-        for lane in range(size):
-            for column in range(width):
-                tile[column * FLOAT_LANES + lane] = points[first + lane, column]
+        size = fill_float_tile(points, first, tile)
         all_shares[:] = 0.0
         for owner in range(classes):
-            for start in range(class_starts[owner], class_starts[owner + 1], BATCH):
-                stop = min(start + BATCH, class_starts[owner + 1])
-                _kernel_values(tile, vectors[start:stop], values)
-                _add_products(values, weights, start, stop, shares[owner])
+            start, stop = class_starts[owner], class_starts[owner + 1]
+            add_kernel_sums(tile, vectors, start, stop, weights, values, shares[owner])
         norms = splat_floats(0.0) - load(tile, (width - 2) * FLOAT_LANES)
         factor = multiply_add(norms, splat_floats(growth), splat_floats(1.0))
         factor = where_above(splat_floats(1e30), norms, factor, splat_floats(np.inf))
-        elected = _elect(shares, rho, margins, factor, tallies)
+        elected = elect(shares, rho, factor, margins, splat_floats(1.0), tallies)
         for lane in range(size):
             winners[first + lane] = lane_of(elected, lane)

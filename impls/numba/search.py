@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from impls.interface import EUCLIDEAN, MANHATTAN
 from impls.numba.jit import Array, helper, kernel
 from impls.numba.simd import (
     DOUBLE_LANES,
+    Vector,
     above,
+    absolute,
     first_lane,
+    lane_of,
     lanes_below,
     load,
     load_widened,
@@ -71,6 +75,42 @@ def neighbours(
                     if distance < cutoffs[lane]:
                         offer(rows, distances, query, row, distance)
                         cutoffs[lane] = distances[query, -1]
+
+
+@helper
+def defined_distances(metric: int, tile: Array, point: Array) -> Vector:
+    """Sum in column order, with no fused operations."""
+    total = splat(0.0)
+    for column in range(len(point)):
+        gap = splat(point[column]) - load(tile, column * DOUBLE_LANES)
+        if metric == EUCLIDEAN:
+            total = total + gap * gap
+        elif metric == MANHATTAN:
+            total = total + absolute(gap)
+        else:
+            total = maximum(total, absolute(gap))
+    return total
+
+
+@kernel
+def scan_neighbours(
+    points: Array, metric: int, queries: Array, rows: Array, distances: Array
+) -> None:
+    """Compute every distance in full, for a metric that is no product."""
+    tile = scratch(points.shape[1] * DOUBLE_LANES, np.float64)
+    cutoffs = scratch(DOUBLE_LANES, np.float64)
+    for first in range(0, len(queries), DOUBLE_LANES):
+        fill_tile(queries, first, tile)
+        in_use = lanes_below(min(DOUBLE_LANES, len(queries) - first))
+        cutoffs[:] = np.inf
+        for row in range(len(points)):
+            total = defined_distances(metric, tile, points[row])
+            near = above(load(cutoffs, 0), total) & in_use
+            while near:
+                lane = first_lane(near)
+                near &= near - 1
+                offer(rows, distances, first + lane, row, lane_of(total, lane))
+                cutoffs[lane] = distances[first + lane, -1]
 
 
 @helper

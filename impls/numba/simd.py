@@ -173,6 +173,26 @@ def above(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def any_above(_: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, result: Any, x: Any, y: Any) -> Any:
+        name = f"llvm.vector.reduce.or.v{x.type.count}i1"
+        is_any = _call(builder, name, ir.IntType(1), builder.fcmp_ordered(">", x, y))
+        return builder.zext(is_any, result)
+
+    return types.int64(a, a), _lowered(emit)
+
+
+@intrinsic
+def absolute(_: Any, a: Any) -> Any:
+    return a(a), _lowered(lambda b, wide, x: _call(b, f"llvm.fabs.{_suffix(wide)}", wide, x))
+
+
+@intrinsic
+def square_root(_: Any, a: Any) -> Any:
+    return a(a), _lowered(lambda b, wide, x: _call(b, f"llvm.sqrt.{_suffix(wide)}", wide, x))
+
+
+@intrinsic
 def first_lane(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), _lowered(lambda b, _, x: b.cttz(x, ir.IntType(1)(0)))
 

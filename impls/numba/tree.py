@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from impls.interface import EUCLIDEAN, MANHATTAN
 from impls.numba.jit import Array, helper, kernel
-from impls.numba.search import offer
+from impls.numba.search import defined_distances, offer
 from impls.numba.simd import (
     DOUBLE_LANES,
     Vector,
@@ -34,29 +35,22 @@ def fill_boxes(points: Array, boxes: Array) -> None:
 
 
 @helper
-def _box_distance(box: Array, point: Array) -> float:
+def _box_distance(metric: int, box: Array, point: Array) -> float:
     """Sum as the defined distance does, so that rounding never lifts it above a member's."""
     total = 0.0
     for column in range(len(point)):
         gap = point[column] - min(max(point[column], box[0, column]), box[1, column])
-        total += gap * gap
+        if metric == EUCLIDEAN:
+            total += gap * gap
+        else:
+            total = total + abs(gap) if metric == MANHATTAN else max(total, abs(gap))
     return total
 
 
 @helper
-def _tile_distances(tile: Array, point: Array) -> Vector:
-    total = splat(0.0)
-    for column in range(len(point)):
-        gap = splat(point[column]) - load(tile, column * DOUBLE_LANES)
-        total = total + gap * gap  # Not fused: this is the defined distance.
-    return total
-
-
-@helper
-def _search_tile(
-    tile: Array, numbers: Array, count: int, point: Array, rows: Array, distances: Array, query: int
+def _offer_tile(
+    total: Vector, numbers: Array, count: int, rows: Array, distances: Array, query: int
 ) -> None:
-    total = _tile_distances(tile, point)
     near = ~above(total, splat(distances[query, -1])) & lanes_below(DOUBLE_LANES)
     while near:
         lane = first_lane(near)
@@ -71,6 +65,7 @@ def search_tree(
     tiles: Array,
     numbers: Array,
     count: int,
+    metric: int,
     queries: Array,
     rows: Array,
     distances: Array,
@@ -87,8 +82,8 @@ def search_tree(
             if least[depth] > distances[query, -1]:
                 continue
             if node < leaves:
-                left = _box_distance(boxes[2 * node], point)
-                right = _box_distance(boxes[2 * node + 1], point)
+                left = _box_distance(metric, boxes[2 * node], point)
+                right = _box_distance(metric, boxes[2 * node + 1], point)
                 # The nearer child goes on top.
                 nodes[depth], least[depth] = 2 * node + (left <= right), max(left, right)
                 nodes[depth + 1], least[depth + 1] = 2 * node + (left > right), min(left, right)
@@ -96,7 +91,8 @@ def search_tree(
                 continue
             for tile in range((node - leaves) * size, (node - leaves + 1) * size):
                 tile_numbers = numbers[tile * DOUBLE_LANES :]
-                _search_tile(tiles[tile], tile_numbers, count, point, rows, distances, query)
+                total = defined_distances(metric, tiles[tile], point)
+                _offer_tile(total, tile_numbers, count, rows, distances, query)
 
 
 @kernel
@@ -117,7 +113,7 @@ def reach_in_tree(
         while depth:
             depth -= 1
             node = nodes[depth]
-            if _box_distance(boxes[node], queries[query]) >= widest[node]:
+            if _box_distance(EUCLIDEAN, boxes[node], queries[query]) >= widest[node]:
                 continue
             if node < leaves:
                 nodes[depth], nodes[depth + 1] = 2 * node, 2 * node + 1
@@ -125,7 +121,9 @@ def reach_in_tree(
                 continue
             for tile in range((node - leaves) * size, (node - leaves + 1) * size):
                 first = tile * DOUBLE_LANES
-                inside = above(load(radii, first), _tile_distances(tiles[tile], queries[query]))
+                inside = above(
+                    load(radii, first), defined_distances(EUCLIDEAN, tiles[tile], queries[query])
+                )
                 while inside:
                     reached[query, groups[first + first_lane(inside)]] += 1
                     inside &= inside - 1

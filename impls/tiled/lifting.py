@@ -52,6 +52,11 @@ def for_lower_bounds(kernels: Kernels, rows: Floats, dtype: type[np.floating]) -
     return Lift(kernels, median_origin(rows), -2.0, 1 - shrink, dtype)
 
 
+def slack_of(lift: Lift) -> float:
+    """Give the most by which a distance exceeds its lower bound, as a share of the two norms."""
+    return 2.5 * (1 - lift.square)  # Once for the shrinking, once for rounding, and some to spare.
+
+
 def kernel_as_products(
     kernels: Kernels, kernel: Kernel, rows: Floats
 ) -> tuple[Floats, Lift | None, Settings]:

@@ -5,21 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from impls import rules
 from impls.interface import Floats, Ints, Kernel, Model
 from impls.threads import map_in_threads
 from impls.tiled.buffers import (
-    BATCH,
-    COLUMN_BLOCK,
     Kernels,
     aligned,
     kernel_arguments,
     query_blocks,
+    work_of,
 )
-from impls.tiled.lifting import Lift, for_exponents, kernel_as_products
-
-_ROUNDOFF = 2.0**-24
-_SAFETY = 1.25  # Covers the terms of second order.
+from impls.tiled.expansion import Expansion
+from impls.tiled.lifting import Lift, kernel_as_products
+from impls.tiled.screening import Screen, screen_of
 
 
 def decision_values(kernels: Kernels, model: Model, points: Floats, threads: int) -> Floats:
@@ -43,22 +40,32 @@ class PackedModel:
             queries = lift.points(points[block]) if lift else points[block]
             kernels.decision_values(queries, *terms, decisions[block])
 
-        parts = query_blocks(len(points), len(self._model.vectors), kernels.LANES, threads)
+        parts = query_blocks(len(points), work_of(terms[0]), kernels.LANES, threads)
         map_in_threads(decide, parts, threads)
         return decisions
 
     def sure_classes(self, points: Floats, threads: int) -> Ints:
         """Return each row's class number from float32, or −1 where rounding could change it."""
-        kernels, winners = self._kernels, np.full(len(points), -1, dtype=np.intp)
-        if self._in_float32:
-            lift, terms = self._in_float32
-            map_in_threads(
-                lambda block: kernels.sure_classes(
-                    lift.points(points[block]), *terms, winners[block]
-                ),
-                query_blocks(len(points), len(self._model.vectors), 2 * kernels.LANES, threads),
-                threads,
-            )
+        winners = np.full(len(points), -1, dtype=np.intp)
+        if self._in_float32 is None:
+            return winners
+        screen, expansion = self._in_float32
+        if expansion.settle(points, winners, threads):
+            left = np.flatnonzero(winners < 0)
+            winners[left] = self._screened(screen, points.take(left, axis=0), threads)
+            return winners
+        return self._screened(screen, points, threads)
+
+    def _screened(self, screen: Screen, points: Floats, threads: int) -> Ints:
+        kernels, winners = self._kernels, np.empty(len(points), dtype=np.intp)
+        model = screen.vectors, screen.weights, self._model.class_starts, screen.rho
+
+        def classify(block: slice) -> None:
+            lifted = screen.lift.points(points[block])
+            kernels.sure_classes(lifted, *model, screen.margins, screen.growth, winners[block])
+
+        parts = query_blocks(len(points), work_of(screen.vectors), 2 * kernels.LANES, threads)
+        map_in_threads(classify, parts, threads)
         return winners
 
     def decide_few(self, points: Floats, margins: Floats) -> tuple[Floats, Ints]:
@@ -75,37 +82,9 @@ class PackedModel:
         return lift, (vectors, model.coefficients, model.class_starts, model.rho, *settings)
 
     @cached_property
-    def _in_float32(self) -> tuple[Lift, tuple[Any, ...]] | None:
-        """The vectors with the terms of their error bound, or None if no bound can be proved.
-
-        In the proof of docs/error-bounds.md, B is `norms`, and c and ε are the two errors.
-        """
-        kernels, model = self._kernels, self._model
-        lift = for_exponents(kernels, model.kernel.gamma, model.vectors, np.float32)
-        vectors = lift.rows(model.vectors)
-        (count, width), norms = vectors.shape, -vectors[:, -1]
-        sizes = np.abs(model.coefficients).max(axis=0)
-        product_error = (min(width, COLUMN_BLOCK) + width // COLUMN_BLOCK + 5) * _ROUNDOFF
-        other_error = rules.SHORT_SERIES_ERROR + (BATCH + count // BATCH + 5) * _ROUNDOFF
-        largest = sizes.max()
-        provable = max(norms.max(), 10) * product_error <= 0.0025 and other_error < 0.01
-        if not (provable and largest > 1e-100):
-            return None
-        growth = 2 * np.log(2) * product_error
-        weights = np.empty((len(model.labels), count), dtype=np.float32)
-        weights[:-1] = model.coefficients / largest
-        weights[-1] = _SAFETY / largest * sizes * (growth * norms + other_error)
-        rho = (model.rho / largest).clip(-1e30, 1e30).astype(np.float32)
-        floor = count * 2.0 ** (rules.LOWEST_FLOAT_EXPONENT + 2)
-        margins = (4 * _ROUNDOFF * np.abs(rho) + floor).astype(np.float32)
-        return lift, (
-            vectors,
-            weights,
-            model.class_starts,
-            rho,
-            margins,
-            float(growth / other_error),
-        )
+    def _in_float32(self) -> tuple[Screen, Expansion] | None:
+        screen = screen_of(self._kernels, self._model)
+        return screen and (screen, Expansion(self._kernels, self._model, screen))
 
     @cached_property
     def _in_tiles(self) -> tuple[Any, ...]:

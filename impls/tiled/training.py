@@ -11,7 +11,15 @@ from impls.interface import PRECOMPUTED, CountedSolution, Dual, Floats, Ints, Mo
 from impls.svm.train import offset
 from impls.threads import blocks, map_in_threads
 from impls.tiled import svm
-from impls.tiled.buffers import CONVERGED, OUT_OF_STEPS, PART_FIELDS, Kernels, aligned, tile_count
+from impls.tiled.buffers import (
+    CONVERGED,
+    OUT_OF_STEPS,
+    PART_FIELDS,
+    Kernels,
+    aligned,
+    scattered,
+    tile_count,
+)
 from impls.tiled.lifting import kernel_as_products
 from impls.validation import is_sparse
 
@@ -48,11 +56,6 @@ def solve_dual(kernels: Kernels, dual: Dual, *, by_products: bool = False) -> So
     beta, residuals = solver.state[:2, : len(signs)]
     rho = offset(beta, residuals, lower, upper)
     return CountedSolution(beta[::-1], rho, converged).after(steps)
-
-
-def _scattered(count: int) -> Floats:
-    """Return numbers from 0 to 1 that are spread evenly over any stretch, by the golden ratio."""
-    return np.asarray(np.arange(count) * 0.618034 % 1)
 
 
 class _Solver:
@@ -139,7 +142,7 @@ class _Solver:
 
         Solving for those first spares all other rows the solver's early, passing changes.
         """
-        sample = np.flatnonzero(_scattered(self.count) < 1 / _SAMPLE_ONE_IN)
+        sample = np.flatnonzero(scattered(self.count) < 1 / _SAMPLE_ONE_IN)
         state = self.state[:, sample]
         state[3:] *= _SAMPLE_ONE_IN  # Each row stands for that many.
         rough = replace(self.dual, tolerance=_SAMPLE_TOLERANCE)
@@ -165,7 +168,7 @@ class _Solver:
         if (violation := rising.max() + falling.max()) <= self.dual.tolerance:
             return step, CONVERGED
         if step == 0:  # All are equally urgent, so they are drawn from all over.
-            rising, falling = np.array([rising, falling]) + _scattered(self.count) / 1000
+            rising, falling = np.array([rising, falling]) + scattered(self.count) / 1000
         half = _NEW_ROWS_PER_SET // 2
         new = np.concatenate([np.argpartition(side, -half)[-half:] for side in (rising, falling)])
         # The free rows of the last set stay, or the two sets would undo each other's work.
@@ -193,7 +196,7 @@ class _Solver:
         urgency = np.where(slot_of_row < 0, self._violations(), -np.inf)
         urgency[wanted] = np.inf
         if step == 0:  # All are equally urgent, and both classes will be needed.
-            urgency += _scattered(len(urgency)) / 1000
+            urgency += scattered(len(urgency)) / 1000
         whole = len(self.cache) == self.count
         most = min(_ROWS_PER_PRODUCT, self.count if whole else max(1, len(self.cache) // 4))
         rows = np.argsort(-urgency)[: min(most, np.count_nonzero(urgency > 0))]

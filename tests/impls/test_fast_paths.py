@@ -102,7 +102,7 @@ def test_classes_agree_at_any_scale(compiled, kind, seed, classes, power):
         assert np.array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize("method", [Search.TREE, Search.PRODUCTS])
+@pytest.mark.parametrize("method", [Search.TREE, Search.PRODUCTS, Search.SHORTLISTS])
 @settings(max_examples=60)
 @given(
     kind=KINDS,
@@ -129,7 +129,7 @@ def test_the_shape_chooses_the_method():
         return shapes.for_search(np.empty((rows, width)), queries)
 
     assert [search(10_000, 2), search(10_000, 16), search(1000, 600), search(10_000, 2, 1)] == [
-        *(Search.TREE, Search.TILES, Search.PRODUCTS, Search.TILES)
+        *(Search.TREE, Search.SHORTLISTS, Search.SHORTLISTS, Search.TILES)
     ]
     model = random_model(np.ones((5, 30)), "linear", 3)
     assert shapes.for_decisions(model, 1000) == [Path.WEIGHTS]
