@@ -9,8 +9,9 @@ from impls.errors import InputError
 from impls.interface import Floats, Ints, Rows
 
 LARGEST_VALUE = 1e100  # Squared distances must stay finite.
-# BLAS is faster, but its threads go on spinning on the cores that a large job's own threads need.
-_MAX_VALUES_FOR_BLAS = 2**18
+# For more than these, OpenBLAS wakes its threads. They then spin on the cores that our own need,
+# for longer than most calls last.
+_MAX_VALUES_FOR_BLAS = 10_000
 _DENSEST_KEPT_SPARSE = 0.05
 _NARROWEST_KEPT_SPARSE = 100
 
@@ -25,13 +26,21 @@ def as_points(values: ArrayLike, width: int | None = None) -> Floats:
     if width is not None and points.shape[1] != width:
         raise InputError(f"The rows have {points.shape[1]} columns, expected {width}.")
     # The sum of squares clears ordinary data in one fast pass.
-    is_small = points.size <= _MAX_VALUES_FOR_BLAS
-    squares = np.vdot(points, points) if is_small else np.einsum("ij,ij->", points, points)
-    cleared = squares < LARGEST_VALUE**2 / 2
+    cleared = _sum_of_squares(points.ravel()) < LARGEST_VALUE**2 / 2
     if not (cleared or (points.min() >= -LARGEST_VALUE and points.max() <= LARGEST_VALUE)):
         row, column = np.argwhere(~(np.abs(points) <= LARGEST_VALUE))[0]
         raise _unusable(row, column, points[row, column])
     return points
+
+
+def _sum_of_squares(values: Floats) -> float:
+    whole = len(values) - len(values) % _MAX_VALUES_FOR_BLAS
+    total = np.vdot(values[whole:], values[whole:])
+    if whole:
+        pieces = values[:whole].reshape(-1, _MAX_VALUES_FOR_BLAS)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total += np.vecdot(pieces, pieces).sum()
+    return float(total)
 
 
 def as_rows(values: Rows, width: int | None = None) -> Rows:

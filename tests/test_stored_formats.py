@@ -109,6 +109,12 @@ def test_a_joined_suite_of_version_5(tmp_path):
     assert cells == {"c": "0.00001", "go": "0.00002", "slow": "> 1 s", "absent": "not installed"}
 
 
+def test_a_pytest_gate_of_version_5(tmp_path):
+    output = cli("report", FIRST.with_name("6") / "pytest", "--out", tmp_path, status=1).output
+    assert "Of 5 tests: 2 slower, 2 with no change seen, 1 new." in output
+    assert "Not compared: 1 test, tests/test_words.py::test_nothing. It returns None." in output
+
+
 def test_rhythm_weights(tmp_path):
     """The layout is spelled out, as a stored file would be large."""
     tensors = {"16.weight": torch.zeros(2, 50_176), "16.bias": torch.tensor([0.0, 9.0])}

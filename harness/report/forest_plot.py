@@ -103,7 +103,7 @@ def _draw_pair(
     else:  # There is room to name the two extremes.
         ranked = sorted(zip(gains, inputs, strict=True), key=lambda pair: pair[0].value)
         for (gain, ratio), side, shift in ((ranked[0], "right", -4), (ranked[-1], "left", 4)):
-            name, place = shortened(str(ratio.input_name), 10), (gain.value, top)
+            name, place = _label_of(ratio, 10), (gain.value, top)
             axes.annotate(
                 name,
                 place,
@@ -119,8 +119,16 @@ def _draw_pair(
     axes.plot(whole.value, top, "D", color=COLOURS[0], markersize=4)
     if not named:
         return {}
-    names = (shortened(str(ratio.input_name), 14) for ratio in inputs)
+    names = (_label_of(ratio, 14) for ratio in inputs)
     return {top: ALL} | dict(zip(places.tolist(), names, strict=True))
+
+
+def _label_of(ratio: Ratio, length: int) -> str:
+    """Shorten an input's name. A test's is told apart by what follows its file."""
+    name = str(ratio.input_name)
+    return shortened(
+        name.rpartition("::")[2].removeprefix("test_") if "::" in name else name, length
+    )
 
 
 def _ratio_axis(axes: Axes) -> None:

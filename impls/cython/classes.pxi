@@ -1,5 +1,9 @@
 # RBF classes in float32, where rounding cannot have changed them. See docs/error-bounds.md.
 
+cdef inline void add_to(float* total, Floats amount) noexcept nogil:
+    (load_floats(total) + amount).store(total)
+
+
 cdef inline void add_float_products(
     const float* tile, const float* rows, Py_ssize_t count, Py_ssize_t width, Py_ssize_t stride,
     float* out,
@@ -9,34 +13,63 @@ cdef inline void add_float_products(
     cdef Py_ssize_t row, column
     cdef const float* one
     cdef const float* two
-    for row in range(0, count, 2):
-        # Two rows share each load of the tile. An odd one out is paired with itself.
-        one, two = rows + row * stride, rows + min(row + 1, count - 1) * stride
+    for row in range(0, count - 1, 2):  # Two rows share each load of the tile.
+        one, two = rows + row * stride, rows + (row + 1) * stride
         first = second = splat_floats(0)
         for column in range(width):
             values = in_registers(load_floats(tile + column * FLOAT_LANES))
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
-        (load_floats(out + row * FLOAT_LANES) + first).store(out + row * FLOAT_LANES)
-        if row + 1 < count:
-            (load_floats(out + (row + 1) * FLOAT_LANES) + second).store(out + (row + 1) * FLOAT_LANES)
+        add_to(out + row * FLOAT_LANES, first)
+        add_to(out + (row + 1) * FLOAT_LANES, second)
+    if count % 2:  # The odd one out has two sums too, of every other column.
+        one, first, second = rows + (count - 1) * stride, splat_floats(0), splat_floats(0)
+        for column in range(0, width - 1, 2):
+            first = multiply_add(load_floats(tile + column * FLOAT_LANES), splat_floats(one[column]), first)
+            second = multiply_add(load_floats(tile + (column + 1) * FLOAT_LANES), splat_floats(one[column + 1]), second)
+        if width % 2:
+            first = multiply_add(load_floats(tile + (width - 1) * FLOAT_LANES), splat_floats(one[width - 1]), first)
+        add_to(out + (count - 1) * FLOAT_LANES, first + second)
 
 
-cdef inline void to_powers_of_two(float* values, Py_ssize_t count) noexcept nogil:
-    cdef Floats rounder = splat_floats(12582912.0 + 127), x, shifted, r, q
-    cdef Py_ssize_t at
+cdef inline Floats float_power_of_two(Floats exponents) noexcept nogil:
+    cdef Floats rounder = splat_floats(12582912.0 + 127)
+    cdef Floats x = maximum(exponents, splat_floats(LOWEST_FLOAT_EXPONENT))
+    cdef Floats shifted = x + rounder
+    cdef Floats r = x - (shifted - rounder), q = splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
     cdef int term
-    for at from 0 <= at < count * FLOAT_LANES by FLOAT_LANES:
-        x = maximum(load_floats(values + at), splat_floats(LOWEST_FLOAT_EXPONENT))
-        shifted = x + rounder
-        r, q = x - (shifted - rounder), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
-        for term in range(1, 5):
-            q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
-        (q * as_exponent(shifted)).store(values + at)
+    for term in range(1, 5):
+        q = multiply_add(r, q, splat_floats(SHORT_POWER_OF_TWO_SERIES[term]))
+    return q * as_exponent(shifted)
 
 
-cdef inline void add_to(float* total, Floats amount) noexcept nogil:
-    (load_floats(total) + amount).store(total)
+cdef inline void kernel_values(
+    const float* tile, const float* vectors, Py_ssize_t count, Py_ssize_t width, float* out
+) noexcept nogil:
+    """The first block of columns starts from the two norms, which are the last two columns."""
+    cdef Py_ssize_t row, column, columns = width - 2, head = min(width, <Py_ssize_t>COLUMN_BLOCK) - 2
+    cdef Floats values, first, second
+    cdef const float* one
+    cdef const float* two
+    for row in range(0, count, 2):
+        one, two = vectors + row * width, vectors + min(row + 1, count - 1) * width
+        values = load_floats(tile + columns * FLOAT_LANES)
+        first, second = values + splat_floats(one[width - 1]), values + splat_floats(two[width - 1])
+        for column in range(head):
+            values = in_registers(load_floats(tile + column * FLOAT_LANES))
+            first = multiply_add(values, splat_floats(one[column]), first)
+            second = multiply_add(values, splat_floats(two[column]), second)
+        if head == columns:
+            first, second = float_power_of_two(first), float_power_of_two(second)
+        first.store(out + row * FLOAT_LANES)
+        second.store(out + (row + 1) * FLOAT_LANES)
+    for column from head <= column < columns by COLUMN_BLOCK:
+        add_float_products(
+            tile + column * FLOAT_LANES, vectors + column, count,
+            min(<Py_ssize_t>COLUMN_BLOCK, columns - column), width, out,
+        )
+    for row in range(count if head < columns else 0):
+        float_power_of_two(load_floats(out + row * FLOAT_LANES)).store(out + row * FLOAT_LANES)
 
 
 cdef inline Py_ssize_t fill_float_tile(
@@ -50,22 +83,21 @@ cdef inline Py_ssize_t fill_float_tile(
     return size
 
 
-cdef void add_kernel_sums(
-    const float* tile, const float* vectors, Py_ssize_t width, Py_ssize_t first, Py_ssize_t stop,
-    const float* weights, Py_ssize_t outputs, Py_ssize_t stride, float* values, float* totals,
+cdef void add_shares(
+    const float* tile, const float[:, ::1] vectors, Py_ssize_t first, Py_ssize_t last,
+    const float[:, ::1] weights, const Py_ssize_t[::1] class_starts, float* values, float* shares,
 ) noexcept nogil:
-    """Add Σ weight·K over some of the vectors, for each row of weights."""
-    cdef Py_ssize_t start, count, column
-    for start from first <= start < stop by BATCH:
-        count = min(<Py_ssize_t>BATCH, stop - start)
-        memset(values, 0, count * FLOAT_LANES * sizeof(float))
-        for column from 0 <= column < width by COLUMN_BLOCK:
+    """Add Σ weight·K over the vectors from `first` to `last`, by class and row of weights."""
+    cdef Py_ssize_t classes = weights.shape[0], owner, start, stop, count
+    for owner in range(classes):
+        stop = min(last, class_starts[owner + 1])
+        for start from max(first, class_starts[owner]) <= start < stop by BATCH:
+            count = min(<Py_ssize_t>BATCH, stop - start)
+            kernel_values(tile, &vectors[start, 0], count, vectors.shape[1], values)
             add_float_products(
-                tile + column * FLOAT_LANES, vectors + start * width + column, count,
-                min(<Py_ssize_t>COLUMN_BLOCK, width - column), width, values,
+                values, &weights[0, start], classes, count, weights.shape[1],
+                shares + owner * classes * FLOAT_LANES,
             )
-        to_powers_of_two(values, count)
-        add_float_products(values, weights + start, outputs, count, stride, totals)
 
 
 cdef Floats elect(
@@ -119,18 +151,13 @@ def sure_classes(
     cdef float* values = tile + width * FLOAT_LANES
     cdef float* shares = values + BATCH * FLOAT_LANES  # Per class and row of weights.
     cdef float* tallies = shares + classes * classes * FLOAT_LANES
-    cdef Py_ssize_t first, size, owner, lane
+    cdef Py_ssize_t first, size, lane
     cdef Floats norms, factor
     with nogil:
         for first from 0 <= first < points.shape[0] by FLOAT_LANES:
             size = fill_float_tile(&points[first, 0], points.shape[0] - first, width, tile)
             memset(shares, 0, classes * classes * FLOAT_LANES * sizeof(float))
-            for owner in range(classes):
-                add_kernel_sums(
-                    tile, &vectors[0, 0], width, class_starts[owner], class_starts[owner + 1],
-                    &weights[0, 0], classes, weights.shape[1], values,
-                    shares + owner * classes * FLOAT_LANES,
-                )
+            add_shares(tile, vectors, 0, vectors.shape[0], weights, class_starts, values, shares)
             norms = splat_floats(0) - load_floats(tile + (width - 2) * FLOAT_LANES)
             factor = multiply_add(norms, splat_floats(growth), splat_floats(1))
             factor = where_above(splat_floats(1e30), norms, factor, splat_floats(INFINITY))

@@ -30,21 +30,26 @@ def add_to(totals: Array, at: int, amount: Vector) -> None:
 @helper
 def add_float_products(tile: Array, rows: Array, start: int, stop: int, out: Array) -> None:
     """Each sum starts from 0 and is added last, which keeps its rounding error small."""
-    for row in range(0, len(rows), 2):
-        # Two rows share each load of the tile. An odd one out is paired with itself.
-        one, two = rows[row][start:stop], rows[min(row + 1, len(rows) - 1)][start:stop]
+    for row in range(0, len(rows) - 1, 2):  # Two rows share each load of the tile.
+        one, two = rows[row][start:stop], rows[row + 1][start:stop]
         first = second = splat_floats(0.0)
         for column in range(len(one)):
             values = load(tile, column * FLOAT_LANES)
             first = multiply_add(values, splat_floats(one[column]), first)
             second = multiply_add(values, splat_floats(two[column]), second)
         add_to(out, row, first)
-        if row + 1 < len(rows):
-            add_to(out, row + 1, second)
+        add_to(out, row + 1, second)
+    if len(rows) % 2:  # The odd one out has two sums too, of every other column.
+        one, first = rows[-1][start:stop], splat_floats(0.0)
+        second = first
+        for column in range(len(one)):
+            values = load(tile, column * FLOAT_LANES)
+            first, second = second, multiply_add(values, splat_floats(one[column]), first)
+        add_to(out, len(rows) - 1, first + second)
 
 
 @helper
-def power_of_two(exponents: Vector) -> Vector:
+def float_power_of_two(exponents: Vector) -> Vector:
     x = maximum(exponents, splat_floats(LOWEST_FLOAT_EXPONENT))
     shifted = x + splat_floats(_ROUNDER)
     r, q = x - (shifted - splat_floats(_ROUNDER)), splat_floats(SHORT_POWER_OF_TWO_SERIES[0])
@@ -65,25 +70,44 @@ def fill_float_tile(points: Array, first: int, tile: Array) -> int:
 
 @helper
 def _kernel_values(tile: Array, vectors: Array, values: Array) -> None:
-    for row in range(len(vectors)):
-        store(splat_floats(0.0), values, row * FLOAT_LANES)
-    for column in range(0, vectors.shape[1], COLUMN_BLOCK):
-        add_float_products(
-            tile[column * FLOAT_LANES :], vectors, column, column + COLUMN_BLOCK, values
-        )
-    for row in range(len(vectors)):
-        store(power_of_two(load(values, row * FLOAT_LANES)), values, row * FLOAT_LANES)
+    """Start the first block of columns from the two norms, which are the last two columns."""
+    columns, head = vectors.shape[1] - 2, min(vectors.shape[1], COLUMN_BLOCK) - 2
+    for row in range(0, len(vectors), 2):
+        one, two = vectors[row], vectors[min(row + 1, len(vectors) - 1)]
+        norms = load(tile, columns * FLOAT_LANES)
+        first, second = norms + splat_floats(one[-1]), norms + splat_floats(two[-1])
+        for column in range(head):
+            points = load(tile, column * FLOAT_LANES)
+            first = multiply_add(points, splat_floats(one[column]), first)
+            second = multiply_add(points, splat_floats(two[column]), second)
+        if head == columns:
+            first, second = float_power_of_two(first), float_power_of_two(second)
+        store(first, values, row * FLOAT_LANES)
+        store(second, values, (row + 1) * FLOAT_LANES)
+    for column in range(head, columns, COLUMN_BLOCK):
+        stop = min(column + COLUMN_BLOCK, columns)
+        add_float_products(tile[column * FLOAT_LANES :], vectors, column, stop, values)
+    for row in range(len(vectors) if head < columns else 0):
+        store(float_power_of_two(load(values, row * FLOAT_LANES)), values, row * FLOAT_LANES)
 
 
 @callee
-def add_kernel_sums(
-    tile: Array, vectors: Array, first: int, last: int, weights: Array, values: Array, totals: Array
+def add_shares(
+    tile: Array,
+    vectors: Array,
+    first: int,
+    weights: Array,
+    class_starts: Array,
+    values: Array,
+    shares: Array,
 ) -> None:
-    """Add Σ weight·K over some of the vectors, for each row of weights."""
-    for start in range(first, last, BATCH):
-        stop = min(start + BATCH, last)
-        _kernel_values(tile, vectors[start:stop], values)
-        add_float_products(values, weights, start, stop, totals)
+    """Add Σ weight·K over the vectors from `first` on, by class and row of weights."""
+    for owner in range(len(weights)):
+        last = min(len(vectors), class_starts[owner + 1])
+        for start in range(max(first, class_starts[owner]), last, BATCH):
+            stop = min(start + BATCH, last)
+            _kernel_values(tile, vectors[start:stop], values)
+            add_float_products(values, weights, start, stop, shares[owner])
 
 
 @helper
@@ -145,9 +169,7 @@ def sure_classes(
     for first in range(0, len(points), FLOAT_LANES):
         size = fill_float_tile(points, first, tile)
         all_shares[:] = 0.0
-        for owner in range(classes):
-            start, stop = class_starts[owner], class_starts[owner + 1]
-            add_kernel_sums(tile, vectors, start, stop, weights, values, shares[owner])
+        add_shares(tile, vectors, 0, weights, class_starts, values, shares)
         norms = splat_floats(0.0) - load(tile, (width - 2) * FLOAT_LANES)
         factor = multiply_add(norms, splat_floats(growth), splat_floats(1.0))
         factor = where_above(splat_floats(1e30), norms, factor, splat_floats(np.inf))

@@ -119,7 +119,7 @@ def measure(kind: int, tile: Array, rows: Array, out: Array) -> None:
 
 
 @helper
-def _power_of_two(x: Vector) -> Vector:
+def power_of_two(x: Vector) -> Vector:
     """2ˣ for x up to about 0. The floor keeps later products clear of slow subnormals."""
     x = maximum(x, splat(-860.0))
     shifted = x + splat(_ROUNDER)
@@ -170,7 +170,7 @@ def finish(settings: KernelSettings, values: Array, count: int) -> None:
             store(multiply_add(scale, q, scale), values, at)
     elif kind == POWER_OF_TWO:
         for at in range(0, count * DOUBLE_LANES, DOUBLE_LANES):
-            store(_power_of_two(load(values, at)), values, at)
+            store(power_of_two(load(values, at)), values, at)
     elif kind != LINEAR:
         for at in range(0, count * DOUBLE_LANES, DOUBLE_LANES):
             inner = multiply_add(load(values, at), splat(gamma), splat(coef0))

@@ -81,7 +81,7 @@ class Prediction:
                 for block in self._blocks(count, 1):
                     points = as_dense(self.points[block])
                     winners[block] = predictor.packed.sure_classes(points, self.threads)
-        unsure = np.flatnonzero(winners < 0)
+        (unsure,) = (winners < 0).nonzero()
         for block in self._blocks(len(unsure), len(model.rho)):
             points = self.points[block if len(unsure) == count else unsure[block]]
             winners[unsure[block]] = _elect(predictor, points, self._decide(points))

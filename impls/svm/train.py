@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -29,6 +30,8 @@ from impls.validation import as_dense, as_rows, require_count, require_positive,
 _LARGEST_KERNEL_VALUE = 1e36  # Kernel rows are cached in float32, as libsvm caches them.
 _ROWS_WORTH_THREADS = 4000
 _MIN_SMALL_CLASSES = 3
+_PAIRS_THAT_EVEN_OUT = 4  # For each thread. With fewer, the last would leave threads idle for long.
+_MAX_PADDING = 32  # Values that fill up a cached row.
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +121,14 @@ def train(
     solve_small = None if given else backend.fast_path(shapes.Path.SMALL_DUALS)
     if solve_small and len(small) >= _MIN_SMALL_CLASSES:
         solve_small(problem, small, threads)
-    if not (converged := _solve_the_rest(backend, problem, cache_mb, threads)):
+    pairs = ~np.tri(len(classes), dtype=bool)
+    unsolved = np.argwhere(np.isnan(rho) & pairs).tolist()
+    if not (converged := _solve_the_rest(backend, problem, unsolved, cache_mb, threads)):
         warn()
 
     is_vector = np.asarray(coefficients.any(axis=0))
     used = [rows[is_vector[rows]] for rows in members]
     support = np.concatenate(used)
-    pairs = ~np.tri(len(classes), dtype=bool)
     model = Model(
         # On the support rows' columns of a given matrix, a model is linear in unit vectors.
         Kernel("linear") if given else kernel,
@@ -157,17 +161,19 @@ def _require_options(backend: Backend, **wanted: bool) -> None:
             )
 
 
-def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads: int) -> bool:
+def _solve_the_rest(
+    backend: Backend, problem: Problem, pairs: list[list[int]], cache_mb: float, threads: int
+) -> bool:
     """Pair by pair. Returns whether all converged."""
     members = problem.members
-    pairs = np.argwhere(np.isnan(problem.rho) & ~np.tri(len(members), dtype=bool)).tolist()
+    if not pairs:
+        return True
     given, abandoned = problem.kernel.kind == PRECOMPUTED, Event()
     fast = None if given else backend.fast_path(shapes.for_dual(problem.points))
     if (solve := fast or backend.solve_dual) is None:
         raise backend.lacks("solve_dual")
-    side_by_side = threads if len(pairs) >= threads else 1  # Otherwise they share each pair.
 
-    def solve_pair(pair: list[int]) -> bool:
+    def solve_pair(pair: list[int], side_by_side: int) -> bool:
         first, second = pair
         rows, split = np.concatenate([members[first], members[second]]), len(members[first])
         points = problem.points[np.ix_(rows, rows)] if given else take_rows(problem.points, rows)
@@ -195,9 +201,37 @@ def _solve_the_rest(backend: Backend, problem: Problem, cache_mb: float, threads
         return bool(solution.converged)
 
     try:
-        return all(map_in_threads(solve_pair, pairs, side_by_side))
+        together, alone = _shared_out(problem, pairs, cache_mb, threads, has_costly_rows=bool(fast))
+        converged = map_in_threads(partial(solve_pair, side_by_side=threads), together, threads)
+        return all(converged + [solve_pair(pair, 1) for pair in alone])
     finally:
         abandoned.set()  # Ctrl-C reaches this thread only.
+
+
+def _shared_out(
+    problem: Problem,
+    pairs: list[list[int]],
+    cache_mb: float,
+    threads: int,
+    *,
+    has_costly_rows: bool,
+) -> tuple[list[list[int]], list[list[int]]]:
+    """Choose the pairs that get a thread each. The others get all threads, and the whole cache.
+
+    Costly rows must fit a thread's share of the cache, or they would be computed again and again.
+    """
+
+    def rows_of(pair: list[int]) -> int:
+        return sum(len(problem.members[number]) for number in pair)
+
+    def fits(pair: list[int]) -> bool:
+        return 4 * (rows_of(pair) + _MAX_PADDING) ** 2 <= cache_mb * 2**20 / threads
+
+    together = [pair for pair in pairs if fits(pair) or not has_costly_rows]
+    if len(together) < _PAIRS_THAT_EVEN_OUT * threads:
+        together = sorted(together, key=rows_of)[: len(together) - len(together) % threads]
+    chosen = set(map(tuple, together))
+    return together, [pair for pair in pairs if tuple(pair) not in chosen]
 
 
 def dual_objectives(model: Model, predictor: Backend) -> Floats:
@@ -217,12 +251,12 @@ def offset(coefficients: Floats, residuals: Floats, lower: Floats, upper: Floats
 
 
 def _classes(labels: Ints, sort: bool) -> Ints:
-    ascending, first_rows = np.unique(labels, return_index=True)
+    ascending = np.unique(labels)
     if len(ascending) < 2:
         raise InputError("The training rows hold one class only. An SVM needs at least two.")
     if sort:
         return ascending
-    classes = labels[np.sort(first_rows)]
+    classes: Ints = labels[np.sort(np.unique(labels, return_index=True)[1])]
     return classes[::-1].copy() if classes.tolist() == [-1, 1] else classes
 
 

@@ -19,7 +19,8 @@ These techniques make the kernels fast. docs/error-bounds.md shows that none cha
 - Training caches kernel rows as float32, and one pass both updates the gradient and selects the
   next pair. From 7,000 rows, about 500 of those that most violate the optimality conditions are
   solved together in the processor's cache, after a rough fit to a sample has found the rows near
-  the margin. From 4,000 rows or 10,000 steps, once under 30% of the rows violate the conditions,
+  the margin. Wide rows are cached instead, for as long as they fit.
+  From 4,000 rows or 10,000 steps, once under 30% of the rows violate the conditions,
   those are solved alone before all are checked again.
 - kNN bounds all distances by dot products in float32, and computes only a shortlist in full.
 - Work is divided into chunks by its size alone, so results do not depend on the number of threads.

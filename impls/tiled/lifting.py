@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from math import copysign, log
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Lift:
         return self._lifted(points, abs(self.factor) ** 0.5, 0)
 
     def rows(self, rows: Floats) -> NDArray[Any]:
-        return self._lifted(rows, np.copysign(abs(self.factor) ** 0.5, self.factor), 1)
+        return self._lifted(rows, copysign(abs(self.factor) ** 0.5, self.factor), 1)
 
     def _lifted(self, given: Floats, scale: float, norm_column: int) -> NDArray[Any]:
         lifted = np.empty((len(given), len(self.origin) + 2), self.dtype)
@@ -41,7 +42,7 @@ class Lift:
 
 def for_exponents(kernels: Kernels, gamma: float, rows: Floats, dtype: DTypeLike) -> Lift:
     """Lift so that the products are the RBF kernel's exponents, to base 2."""
-    rate = float(gamma / np.log(2))
+    rate = float(gamma / log(2))
     return Lift(kernels, median_origin(rows), 2 * rate, -rate, dtype)
 
 

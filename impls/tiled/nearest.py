@@ -1,7 +1,7 @@
 """Buffers and threads for the compiled nearest-neighbour kernels."""
 
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,22 +19,15 @@ from impls.tiled.buffers import (
     work_of,
 )
 from impls.tiled.lifting import Lift, for_lower_bounds, slack_of
+from impls.tiled.tree import Tree, grown_tree, order_of
 
 _NO_REACH = Reach(np.empty(0), np.empty(0, dtype=np.intp), 1)
 _BATCHES_IN_A_ROW = 8  # So that the processor still reads ahead.
-_LEAF_POINTS = 32
-_POINTS_TO_CHOOSE_AN_AXIS = 8
 _POINTS_A_QUERY_VISITS = 5000  # A guess, to share the queries among threads.
 _FLOAT32_NORMS = (1e-12, 1e30)  # Beyond these, products underflow or overflow.
 _MAX_FLOAT32_COLUMNS = 100_000
 _BOUNDS_IN_CACHE = 2**17
 _SPARE_PLACES = 6  # In a shortlist, beyond twice k.
-
-
-class _Tree(NamedTuple):
-    boxes: Floats
-    tiles: Floats
-    numbers: Ints  # The point in each lane.
 
 
 def neighbours(
@@ -53,6 +46,7 @@ class Index:
         self, kernels: Kernels, points: Floats, reach: Reach | None, metric: int = EUCLIDEAN
     ) -> None:
         self._kernels, self._points, self._reach, self._metric = kernels, points, reach, metric
+        self._tree: Tree | None = None
 
     def search(self, method: Search, queries: Floats, k: int, threads: int) -> Neighbours:
         rows = np.full((len(queries), k), len(self._points), dtype=np.intp)
@@ -150,15 +144,19 @@ class Index:
         self, queries: Floats, rows: Ints, distances: Floats, reached: Ints, threads: int
     ) -> None:
         """Search few columns, in a k-d tree whose leaves are tiles."""
-        kernels, tree, count = self._kernels, self._tree, len(self._points)
+        kernels, count = self._kernels, len(self._points)
+        tree = self._tree = self._tree or grown_tree(kernels, self._points, threads)
         reach = self._reach and (*tree[:2], *self._reach_by_leaf)
+        order = order_of(queries, tree, threads)
 
         def search(block: slice) -> None:
-            kernels.search_tree(
-                *tree, count, self._metric, queries[block], rows[block], distances[block]
-            )
+            numbers = order[block]
+            asked, found = queries[numbers], (rows[numbers], distances[numbers])
+            kernels.search_tree(*tree, count, self._metric, asked, *found)
+            rows[numbers], distances[numbers] = found
             if reach:
-                kernels.reach_in_tree(*reach, queries[block], reached[block])
+                kernels.reach_in_tree(*reach, asked, counts := reached[numbers])
+                reached[numbers] = counts
 
         parts = query_blocks(len(queries), _POINTS_A_QUERY_VISITS, 1, threads)
         map_in_threads(search, parts, threads)
@@ -178,14 +176,8 @@ class Index:
     def _batch_starts(self) -> Ints:
         """Scattered, since in sorted data each batch could be nearer than all before it."""
         starts = np.arange(0, len(self._points), BATCH)
-        return starts[
-            np.argsort(
-                scattered(len(starts) // _BATCHES_IN_A_ROW + 1).repeat(_BATCHES_IN_A_ROW)[
-                    : len(starts)
-                ],
-                kind="stable",
-            )
-        ]
+        places = scattered(len(starts)).repeat(_BATCHES_IN_A_ROW)[: len(starts)]
+        return starts[places.argsort(kind="stable")]
 
     @cached_property
     def _padded_radii(self) -> Floats:
@@ -193,39 +185,10 @@ class Index:
         return np.pad((self._reach or _NO_REACH).squared_radii, (0, self._kernels.LANES))
 
     @cached_property
-    def _tree(self) -> _Tree:
-        points, lanes, members = self._points, self._kernels.LANES, _leaves(self._points)
-        # A leaf is filled up with its last point, under a number that no search accepts.
-        padding = (0, 0), (0, -members.shape[1] % lanes)
-        numbers = np.pad(np.minimum(members, len(points)), padding, constant_values=len(points))
-        filled = points.take(np.pad(members, padding, mode="edge").ravel(), axis=0, mode="wrap")
-        tiles = aligned((len(filled) // lanes, points.shape[1], lanes))
-        self._kernels.fill_tiles(filled, tiles)
-        boxes = np.empty((2 * len(members), 2, points.shape[1]))
-        self._kernels.fill_boxes(filled, boxes)
-        return _Tree(boxes, tiles, numbers.ravel())
-
-    @cached_property
     def _reach_by_leaf(self) -> tuple[Floats, Floats, Ints]:
         """Each node's largest squared radius, and each lane's own with its group."""
-        boxes, _, numbers = self._tree
+        boxes, _, numbers = cast(Tree, self._tree)
         radii, ranges = self._padded_radii[numbers], np.empty((len(boxes), 2, 1))
         self._kernels.fill_boxes(radii[:, None], ranges)
         groups = (self._reach or _NO_REACH).groups.take(numbers, mode="clip")
         return ranges[:, 1, 0].copy(), radii, groups
-
-
-def _leaves(points: Floats) -> Ints:
-    """Find each leaf's points by halving every node at once. Numbers past the end wrap around."""
-    count = len(points)
-    depth = (tile_count(count, _LEAF_POINTS) - 1).bit_length()
-    members = np.arange(tile_count(count, 2**depth) << depth)[None]
-    columns = np.ascontiguousarray(points.take(members[0], axis=0, mode="wrap").T)
-    for _ in range(depth):
-        size = members.shape[1]
-        sample = columns[:, members[:, :: size // _POINTS_TO_CHOOSE_AN_AXIS].T]
-        axes = np.ptp(sample, axis=1).argmax(axis=0)
-        order = columns.take(members + columns.shape[1] * axes[:, None]).argpartition(size // 2)
-        order += size * np.arange(len(members))[:, None]
-        members = members.take(order).reshape(-1, size // 2)
-    return members

@@ -1,12 +1,13 @@
 """An RBF model in float32, with the terms of its error bound."""
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from impls import rules
-from impls.interface import Model
+from impls.interface import Ints, Model
 from impls.tiled.buffers import BATCH, COLUMN_BLOCK, Kernels
 from impls.tiled.lifting import Lift, for_exponents
 
@@ -18,6 +19,7 @@ class Screen(NamedTuple):
     lift: Lift
     vectors: NDArray[np.float32]
     weights: NDArray[np.float32]  # The coefficients, and then a row that sums up the error bound.
+    class_starts: Ints
     rho: NDArray[np.float32]
     margins: NDArray[np.float32]
     growth: float  # Of the bound, with a row's squared distance from the vectors.
@@ -39,11 +41,20 @@ def screen_of(kernels: Kernels, model: Model) -> Screen | None:
     provable = max(norms.max(), 10) * product_error <= 0.0025 and other_error < 0.01
     if not (provable and largest > 1e-100):
         return None
-    growth = 2 * np.log(2) * product_error
+    growth = 2 * log(2) * product_error
     weights = np.empty((len(model.labels), count), dtype=np.float32)
     weights[:-1] = model.coefficients / largest
     weights[-1] = _SAFETY / largest * sizes * (growth * norms + other_error)
-    rho = (model.rho / largest).clip(-1e30, 1e30).astype(np.float32)
+    rho = np.maximum(np.minimum(model.rho / largest, 1e30), -1e30).astype(np.float32)
     floor = count * 2.0 ** (rules.LOWEST_FLOAT_EXPONENT + 2)
     margins = (4 * ROUNDOFF * np.abs(rho) + floor).astype(np.float32)
-    return Screen(lift, vectors, weights, rho, margins, float(growth / other_error), largest)
+    return Screen(
+        lift,
+        vectors,
+        weights,
+        model.class_starts,
+        rho,
+        margins,
+        float(growth / other_error),
+        largest,
+    )

@@ -26,6 +26,9 @@ def _kernel_values(
     if in_parts:  # A matrix over all the rows would hold two more copies of them.
         return lambda a, b: matrix(points[order[a]], points[order[b]]).block(slice(None))
     points = points[order]
+    if len(order) <= SMALL_CLASS:  # A further call would cost more than the values that it spares.
+        whole = matrix(points, points).block(slice(None))
+        return lambda a, b: whole[a, b]
     return matrix(points, points).block
 
 
@@ -48,7 +51,7 @@ def solve_small_duals(kernels: Kernels, problem: Problem, classes: list[int], th
     def solve_pairs(first: int, others: slice) -> None:
         """Solve the pairs of one class with each of some later ones."""
         later = slice(starts[others.start], starts[others.stop])
-        across = values(spans[first], later).astype(np.float32)
+        across = values(spans[first], later).astype(np.float32, order="C")
         seconds, bounds = np.array(classes[others]), starts[others.start : others.stop + 1]
         of_first, theirs = np.zeros((len(seconds), sizes[first])), np.zeros(across.shape[1])
         rho, steps = np.full(len(seconds), np.nan), np.zeros(len(seconds), dtype=np.intp)

@@ -33,7 +33,8 @@ class PackedModel:
         self._kernels, self._model = kernels, model
 
     def decision_values(self, points: Floats, threads: int) -> Floats:
-        kernels, (lift, terms) = self._kernels, self._in_float64
+        kernels, is_worth_lifting = self._kernels, len(points) > self._kernels.LANES
+        lift, terms = self._in_float64 if is_worth_lifting else (None, self._as_it_is)
         decisions = np.empty((len(points), len(self._model.rho)))
 
         def decide(block: slice) -> None:
@@ -46,19 +47,18 @@ class PackedModel:
 
     def sure_classes(self, points: Floats, threads: int) -> Ints:
         """Return each row's class number from float32, or −1 where rounding could change it."""
-        winners = np.full(len(points), -1, dtype=np.intp)
         if self._in_float32 is None:
-            return winners
+            return np.full(len(points), -1, dtype=np.intp)
         screen, expansion = self._in_float32
-        if expansion.settle(points, winners, threads):
-            left = np.flatnonzero(winners < 0)
-            winners[left] = self._screened(screen, points.take(left, axis=0), threads)
-            return winners
-        return self._screened(screen, points, threads)
+        if (winners := expansion.settle(points, threads)) is None:
+            return self._screened(screen, points, threads)
+        (left,) = (winners < 0).nonzero()
+        winners[left] = self._screened(screen, points.take(left, axis=0), threads)
+        return winners
 
     def _screened(self, screen: Screen, points: Floats, threads: int) -> Ints:
         kernels, winners = self._kernels, np.empty(len(points), dtype=np.intp)
-        model = screen.vectors, screen.weights, self._model.class_starts, screen.rho
+        model = screen.vectors, screen.weights, screen.class_starts, screen.rho
 
         def classify(block: slice) -> None:
             lifted = screen.lift.points(points[block])
@@ -80,6 +80,11 @@ class PackedModel:
         model = self._model
         vectors, lift, settings = kernel_as_products(self._kernels, model.kernel, model.vectors)
         return lift, (vectors, model.coefficients, model.class_starts, model.rho, *settings)
+
+    @property
+    def _as_it_is(self) -> tuple[Any, ...]:
+        model, settings = self._model, kernel_arguments(self._model.kernel)
+        return model.vectors, model.coefficients, model.class_starts, model.rho, *settings
 
     @cached_property
     def _in_float32(self) -> tuple[Screen, Expansion] | None:

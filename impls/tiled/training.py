@@ -34,6 +34,8 @@ _MAX_PARTS = 32
 _ROWS_PER_PRODUCT, _VALUES_PER_PRODUCT = 256, 2**19
 # Tuned on MIT-BIH beats and on made-up classes, of 14,000 to 200,000 rows.
 _ROWS_WORTH_WORKING_SETS = 7000
+_MIN_CACHED_SHARE = 0.5  # Of the rows. Fewer seldom hold all the support vectors.
+_MAX_SUPPLIED_SHARE = 1.5  # Beyond that, they evidently do not.
 _NEW_ROWS_PER_SET = 512
 _SET_TOLERANCE_SHARE = 0.1  # Of the whole problem's violation, as in ThunderSVM.
 _SAMPLE_ONE_IN, _SAMPLE_TOLERANCE = 16, 0.2
@@ -82,8 +84,12 @@ class _Solver:
         self.parts = min(2 * (padded // _ROWS_WORTH_TWO_PARTS) or 1, _MAX_PARTS)
         self.finish = partial(svm.finish, kernels)
         self.by_products = by_products
-        self.by_sets = self.count >= _ROWS_WORTH_WORKING_SETS and dual.kernel.kind != PRECOMPUTED
-        self.by_sets &= not is_sparse(points)
+        is_large = self.count >= _ROWS_WORTH_WORKING_SETS
+        self.suits_sets = is_large and dual.kernel.kind != PRECOMPUTED and not is_sparse(points)
+        # Working sets compute a row anew each time. Wide ones are worth keeping while they fit.
+        may_fit = by_products and capacity >= _MIN_CACHED_SHARE * self.count
+        self.by_sets = self.suits_sets and not may_fit
+        self.rows_supplied = 0
         self.last_set = np.empty(0, dtype=np.intp)
         self.matrix: products.GivenMatrix | products.KernelMatrix | None = None
         if dual.kernel.kind == PRECOMPUTED:
@@ -115,7 +121,9 @@ class _Solver:
                 step, wanted = self._take_steps(step, last)
             if wanted == CONVERGED:
                 return True, step
-            if wanted >= 0:
+            if wanted >= 0 and self.suits_sets:
+                self.by_sets = self.rows_supplied > _MAX_SUPPLIED_SHARE * self.count
+            if wanted >= 0 and not self.by_sets:
                 self._supply_rows(wanted, step)
             elif shrinks and (
                 self.count >= _ROWS_WORTH_SHRINKING or step >= _STEPS_WORTH_SHRINKING
@@ -193,14 +201,19 @@ class _Solver:
     def _supply_rows(self, wanted: int, step: int) -> None:
         """Cache the wanted row, and those most likely to be wanted next."""
         slot_of_row, row_in_slot, last_used = self.slots
-        urgency = np.where(slot_of_row < 0, self._violations(), -np.inf)
+        violations = self._violations()
+        urgency = np.where(slot_of_row < 0, violations, -np.inf)
         urgency[wanted] = np.inf
         if step == 0:  # All are equally urgent, and both classes will be needed.
             urgency += scattered(len(urgency)) / 1000
         whole = len(self.cache) == self.count
         most = min(_ROWS_PER_PRODUCT, self.count if whole else max(1, len(self.cache) // 4))
         rows = np.argsort(-urgency)[: min(most, np.count_nonzero(urgency > 0))]
-        slots = np.argsort(last_used[:-1], kind="stable")[: len(rows)]
+        # Rows that are far from violating make room, but not the partner of the wanted one.
+        worth = np.where(row_in_slot < 0, -np.inf, violations[row_in_slot])
+        worth[last_used[:-1].argmax()] = np.inf if row_in_slot.max() >= 0 else -np.inf
+        slots = np.argsort(worth, kind="stable")[: len(rows)]
+        self.rows_supplied += len(rows)
         slot_of_row[row_in_slot[slots][row_in_slot[slots] >= 0]] = -1
         slot_of_row[rows], row_in_slot[slots], last_used[slots] = slots, rows, 2 * step
         if matrix := self.matrix:

@@ -14,7 +14,7 @@ from heartclass.io.model_files import read_model
 from impls.interface import Kernel, Model
 from impls.registry import load_backend
 from impls.shapes import Path
-from impls.svm.predict import predict
+from impls.svm.predict import class_pairs, pair_terms, predict
 
 REFERENCE = reference_backend()
 
@@ -30,10 +30,9 @@ def expansion_of(backend, model):
 
 def settled(backend, model, points, about=None):
     """Apply the series, whether or not that pays."""
-    expansion, winners = expansion_of(backend, model), np.full(len(points), -1)
+    expansion = expansion_of(backend, model)
     series = expansion._series_for(points if about is None else about)
-    expansion._settle(series, expansion._squared_norms, points, winners, 1)
-    return winners
+    return expansion._winners(series, expansion._squared_norms, series.lift.points(points))
 
 
 def made_up_model(draw, classes, width, gamma, size):
@@ -86,7 +85,9 @@ def test_the_norm_is_bounded_closely_from_above(compiled):
     model = made_up_model(np.random.default_rng(0), 4, 5, 0.05, 3.0)
     expansion = expansion_of(compiled, model)
     matrix = np.exp(-0.05 * cdist(model.vectors, model.vectors, "sqeuclidean"))
-    exact = np.einsum("pi,ij,pj->p", expansion._by_pair, matrix, expansion._by_pair)
+    terms = (pair_terms(model, *pair) for pair in class_pairs(model))
+    exact = np.array([w @ matrix[np.ix_(n, n)] @ w for n, w in terms])
+    exact /= np.abs(model.coefficients).max() ** 2
     assert (exact < expansion._squared_norms).all()
     assert expansion._squared_norms == pytest.approx(exact, rel=0.02)
 
@@ -94,11 +95,9 @@ def test_the_norm_is_bounded_closely_from_above(compiled):
 def test_it_settles_most_beats_and_stays_out_where_it_cannot_help(compiled):
     model = read_model(reference.package_model("standard")).model
     beats = prepare(read_package(reference.PACKAGES / "100.txt.gz")).svm_input
-    winners = np.full(len(beats), -1)
-    assert expansion_of(compiled, model).settle(beats, winners, 1)
-    assert (winners >= 0).mean() > 0.6
+    assert (expansion_of(compiled, model).settle(beats, 1) >= 0).mean() > 0.6
     assert np.array_equal(*(predict(b, model, beats).labels for b in (compiled, REFERENCE)))
     for other, rows in ((model, beats[:100]), (replace(model, kernel=Kernel("rbf", 1.0)), beats)):
         expansion = expansion_of(compiled, other)
-        assert not expansion.settle(rows, winners[: len(rows)], 1)
+        assert expansion.settle(rows, 1) is None
         assert "_squared_norms" not in vars(expansion)

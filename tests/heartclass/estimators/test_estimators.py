@@ -81,7 +81,8 @@ def test_too_few_rows_for_k(kind):
 
 
 def test_gmeans_attributes():
-    fitted = GMeans(max_clusters=2).fit(X)
+    with pytest.warns(UserWarning, match="max_clusters"):
+        fitted = GMeans(max_clusters=2).fit(X)
     assert fitted.n_clusters_ == len(fitted.cluster_centers_) == 2
     assert fitted.labels_[fitted.representatives_].tolist() == [0, 1]
     assert np.array_equal(fitted.predict(X), fitted.labels_)
@@ -89,7 +90,8 @@ def test_gmeans_attributes():
 
 
 def test_gmeans_transforms_and_says_why_it_stopped():
-    capped, free = GMeans(max_clusters=2).fit(X), GMeans(critical_value=1e6).fit(X)
+    with pytest.warns(UserWarning, match="max_clusters"):
+        capped, free = GMeans(max_clusters=2).fit(X), GMeans(critical_value=1e6).fit(X)
     assert (capped.reached_max_clusters_, capped.n_iter_) == (True, 2)
     assert (free.reached_max_clusters_, free.n_iter_) == (False, 1)
     assert capped.get_feature_names_out().tolist() == ["gmeans0", "gmeans1"]

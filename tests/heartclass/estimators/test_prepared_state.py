@@ -67,8 +67,8 @@ def test_prepared_state_is_shared_by_threads_but_not_pickled_and_ends_with_a_ref
 
 
 def test_a_tree_is_built_once(monkeypatch):
-    builds, build = [], nearest._leaves
-    monkeypatch.setattr(nearest, "_leaves", lambda points: builds.append(1) or build(points))
+    builds, build = [], nearest.grown_tree
+    monkeypatch.setattr(nearest, "grown_tree", lambda *given: builds.append(1) or build(*given))
     X, y = data(900, 2)
     fitted = KNN(backend="cython").fit(X, y)
     for rows in (1, 300, 1):
