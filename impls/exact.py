@@ -109,11 +109,16 @@ def scanned_neighbours(points: Floats, queries: Floats, k: int, metric: int) -> 
         distances = np.zeros((len(queries[block]), len(points)))
         for of_queries, of_points in zip(queries[block].T, columns, strict=True):
             combine(distances, np.abs(of_queries[:, None] - of_points), out=distances)
-        cutoffs = np.partition(distances, k - 1, axis=1)[:, k - 1 : k]
-        query, row = np.nonzero(distances <= cutoffs)
-        best = _first_of_each(query, distances[query, row], k)
-        parts.append(Neighbours(row[best], distances[query, row][best], None))
+        parts.append(least_of(distances, k))
     return joined(parts)
+
+
+def least_of(distances: Floats, k: int) -> Neighbours:
+    """Pick each row's k least in order. Of equal ones, the earlier comes first."""
+    cutoffs = np.partition(distances, k - 1, axis=1)[:, k - 1 : k]
+    query, row = np.nonzero(distances <= cutoffs)
+    best = _first_of_each(query, distances[query, row], k)
+    return Neighbours(row[best], distances[query, row][best], None)
 
 
 def _first_of_each(query: Ints, distances: Floats, k: int) -> Ints:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import comb
+from math import comb, dist, log, sqrt
 from statistics import fmean
 
 import numpy as np
@@ -48,11 +48,13 @@ class Logarithm:
     @classmethod
     def of_inputs(cls, terms: Sequence[ByRound], weights: Floats | None = None) -> "Logarithm":
         """Average over the inputs, each of which is given by a term for each of its rounds."""
-        centre = float(np.average([fmean(each.values()) for each in terms], weights=weights))
-        blocks = np.average(_in_blocks(terms), axis=0, weights=weights)
+        shares = None if weights is None else weights.tolist()
+        centre = fmean([fmean(each.values()) for each in terms], shares)
+        blocks = [fmean(block, shares) for block in zip(*_in_blocks(terms), strict=True)]
         if len(blocks) < MIN_VALUES:
             return cls(centre)
-        return cls(centre, float(blocks.std(ddof=1) / np.sqrt(len(blocks))), len(blocks) - 1)
+        spread = dist(blocks, [fmean(blocks)] * len(blocks))
+        return cls(centre, spread / sqrt(len(blocks) * (len(blocks) - 1)), len(blocks) - 1)
 
     @classmethod
     def of_trimmed(cls, logs: Sequence[ByRound], weights: Floats | None = None) -> "Logarithm":
@@ -111,7 +113,7 @@ def log_terms(values: ByRound, divisors: ByRound | None = None) -> dict[int, flo
         above, below = (log_terms({n: side[n] for n in shared}) for side in (values, divisors))
         return {number: above[number] - below[number] for number in shared}
     mean = fmean(values.values()) if values else 1.0
-    return {number: float(np.log(mean)) + (value / mean - 1) for number, value in values.items()}
+    return {number: log(mean) + (value / mean - 1) for number, value in values.items()}
 
 
 def _trimmed_count(count: int) -> int:
@@ -130,7 +132,7 @@ def _winsorised_terms(values: ByRound) -> dict[int, float]:
     return dict(zip(values, terms.tolist(), strict=True))
 
 
-def _in_blocks(inputs: Sequence[ByRound]) -> Floats:
+def _in_blocks(inputs: Sequence[ByRound]) -> list[list[float]]:
     """Average each input's values, which are by round, within blocks of rounds.
 
     A slow input is timed in fewer rounds than the others. So there are only as many blocks as the
@@ -141,13 +143,15 @@ def _in_blocks(inputs: Sequence[ByRound]) -> Floats:
     slowest = min(inputs, key=len)
     firsts = sorted(slowest)
     others = sorted({number for values in inputs for number in values} - set(firsts))
+    if all(len(values) == len(firsts) for values in inputs) and not others:
+        return [[values[number] for number in firsts] for values in inputs]
     blocks = [[number, *others[at :: len(firsts)]] for at, number in enumerate(firsts)]
 
     def mean_in(block: list[int], values: ByRound) -> float:
         # An input lacks a block only after a failure on a cluster.
         return fmean([values[number] for number in block if number in values] or values.values())
 
-    return np.array([[mean_in(block, values) for block in blocks] for values in inputs])
+    return [[mean_in(block, values) for block in blocks] for values in inputs]
 
 
 def median(times: Sequence[float]) -> Estimate:

@@ -22,6 +22,7 @@ from harness.workloads.number_rules import EachNumber
 from harness.workloads.outputs import Rule
 from harness.workloads.parameters import Size, Value, Values
 from harness.workloads.protocol import (
+    DIGEST,
     MAX_KEPT_OUTPUT_BYTES,
     NO_FILE,
     OUTPUT,
@@ -175,6 +176,8 @@ class FileWorkload(UserWorkload):
 
             rule = ValueRule(**asdict(self.rule))
             found = rule.difference(answer[_VALUE].copy(), expected[_VALUE].copy())
+        elif answer.get(DIGEST) and answer[DIGEST] == expected.get(DIGEST):
+            found = None
         else:
             found = self.rule.compare(answer[OUTPUT], expected[OUTPUT])
         sides = (side.get(FILES, NO_FILES) for side in (answer, expected))
@@ -196,7 +199,7 @@ class FileWorkload(UserWorkload):
     def digests(self, answer: Answer) -> dict[str, str]:
         if not self.is_checked:
             return {}
-        digests = {OUTPUT: digest_of_file(answer[OUTPUT])[:16]}
+        digests = {OUTPUT: (answer.get(DIGEST) or digest_of_file(answer[OUTPUT]))[:16]}
         if essential := sorted(answer.get(FILES, NO_FILES).essential.items()):
             entries = [(name, file.path and digest_of_file(file.path)) for name, file in essential]
             digests[FILES] = sha256(ascii(entries).encode()).hexdigest()[:16]

@@ -46,14 +46,17 @@ class Rule:
 
 def first_different_line(one: Path, other: Path) -> str | None:
     """Describe the first line in which two files differ, or return None if they are equal."""
-    offset, line = 0, 1
+    offset = 0
     with one.open("rb") as first, other.open("rb") as second:
         while (block := first.read(tokens.BLOCK_BYTES)) == (
             other_block := second.read(tokens.BLOCK_BYTES)
         ):
             if not block:
                 return None
-            offset, line = offset + len(block), line + block.count(b"\n")
+            offset += len(block)
+        first.seek(0)  # Counting lines takes longer than comparing, so equal files are spared it.
+        earlier = (first.read(tokens.BLOCK_BYTES) for _ in range(offset // tokens.BLOCK_BYTES))
+        line = 1 + sum(each.count(b"\n") for each in earlier)
     shared = min(len(block), len(other_block))
     unequal = np.frombuffer(block, np.uint8, shared) != np.frombuffer(other_block, np.uint8, shared)
     at = int(unequal.argmax()) if unequal.any() else shared

@@ -22,6 +22,7 @@ DEFAULT_FORMAT = "rows"  # Of a program's input file.
 
 Answer = dict[str, Any]  # Its parts by name. Only the workload looks inside, except for a file.
 OUTPUT = "output"  # The part of an answer that is a file, if it has one.
+DIGEST = "digest"  # Of that file, if it is known already.
 Function = Callable[..., Any]
 Log = Callable[[str], None]
 

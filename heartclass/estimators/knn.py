@@ -76,7 +76,7 @@ class KNN(ClassifierMixin, MultiOutputMixin, BackendEstimator):
       usually mistakes.
     - On our kernels, `algorithm` and `leaf_size` are ignored. A tree or a fitted
       search as `X` is passed to scikit-learn's search, which uses both.
-    - The order of equally distant rows is defined.
+    - The order of equally distant rows is defined. For that, cosine distances are rounded to 2e-13.
 
     Examples
     --------

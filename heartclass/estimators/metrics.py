@@ -7,11 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from heartclass.estimators.base import Data
+from impls import exact
 from impls.interface import CHEBYSHEV, EUCLIDEAN, MANHATTAN, Backend, Floats, Ints, Rows
 from impls.neighbours import Searcher
 from impls.svm.kernels import squared_norms
-from impls.validation import is_sparse
+from impls.threads import blocks, map_in_threads
+from impls.validation import as_dense, is_sparse
 
+_COSINE_STEP = 2.0**-42  # A thousand times the rounding error of a distance.
+_VALUES_AT_ONCE = 2**20
 _SYNONYMS = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 _BY_POWER = {2: "euclidean", 1: "manhattan", np.inf: "chebyshev"}
 # Between vectors of length 1, the cosine distance is half the squared Euclidean one.
@@ -64,18 +68,44 @@ class Space:
     def _by_cosine(
         self, searcher: Searcher, queries: Rows | None, k: int, threads: int
     ) -> tuple[Ints, Floats]:
-        """As in scikit-learn, a row of zeros is at the distance 1 from every row."""
-        units = None
+        """Rank by distances from which the rounding of the rows' lengths has been rounded away.
+
+        As in scikit-learn, a row of zeros is at the distance 1 from every row.
+        """
+        units, is_zero = self._as_units(queries)
+        available = self.points.shape[0] - (queries is None)
+        rows, squares = searcher.nearest(
+            None if queries is None else units, min(k + 1, available), threads
+        )
+        distances = _rounded(squares / 2)
+        rows = np.take_along_axis(rows, np.lexsort((rows, distances)), axis=1)
+        # A tie with the spare neighbour may reach on to rows that the search has left out.
+        is_open = is_zero | (distances[:, k:] == distances[:, k - 1 : k]).any(axis=1)
+        rows, distances = rows[:, :k].copy(), distances[:, :k].copy()
+
+        def settle(numbers: Ints) -> None:
+            cosines = as_dense(units[numbers] @ self.points.T) * ~is_zero[numbers, None]
+            to_all = _rounded(1 - cosines)
+            if queries is None:
+                to_all[np.arange(len(numbers)), numbers] = np.inf
+            rows[numbers], distances[numbers], _ = exact.least_of(to_all, k)
+
+        numbers = np.flatnonzero(is_open)
+        parts = blocks(len(numbers), _VALUES_AT_ONCE // self.points.shape[0])
+        map_in_threads(settle, [numbers[part] for part in parts], threads)
+        return rows, distances
+
+    def _as_units(self, queries: Rows | None) -> tuple[Rows, Any]:
         if queries is None:
-            last = self.points[:, [-1]]
-            is_zero = (last @ np.ones(1) > 0) & self.has_zero_column
-        else:
-            units, is_zero = _of_length_one(queries)
-            units = _with_column(units, np.zeros_like(is_zero)) if self.has_zero_column else units
-        rows, squares = searcher.nearest(units, k, threads)
-        own_rows = np.flatnonzero(is_zero)[:, None] if queries is None else k
-        rows[is_zero], squares[is_zero] = np.arange(k) + (np.arange(k) >= own_rows), 2
-        return rows, np.minimum(squares / 2, 2)
+            return self.points, (self.points[:, [-1]] @ np.ones(1) > 0) & self.has_zero_column
+        units, is_zero = _of_length_one(queries)
+        if self.has_zero_column:
+            units = _with_column(units, np.zeros_like(is_zero))
+        return units, is_zero
+
+
+def _rounded(distances: Floats) -> Floats:
+    return np.asarray((np.rint(distances / _COSINE_STEP) * _COSINE_STEP).clip(0, 2))
 
 
 def _of_length_one(points: Rows) -> tuple[Rows, Any]:

@@ -12,6 +12,7 @@ from impls.interface import Floats, Ints
 from impls.threads import blocks, map_in_threads
 
 _BLOCK_VALUES = 2**16  # A block stays in the L2 cache.
+_ROUNDING = 1e-8  # It bounds the relative error of a plain sum of 10⁸ values.
 _MAX_PARTS = 16  # They depend on the size alone, so that threads cannot change a sum.
 # Squaring the rows blurs singular values by about 1e-8 of the largest. Between these two, one is
 # neither surely 0 nor known to eight digits, or is near the usual `tol`.
@@ -30,15 +31,23 @@ def whitening(points: Floats, numbers: Ints, tol: float, threads: int) -> Whiten
     means = members @ points / sizes[:, None]
     # The signs of the singular vectors depend on the first rows, in the order of their classes.
     first = np.argsort(numbers.astype(np.min_scalar_type(len(sizes))), kind="stable")[:width]
-    head = points[first] - means[numbers[first]]
     scatter = _scatter(points, means, numbers, threads)
+    # A mean of equal values can be off by rounding, which must not pass for their spread.
+    for column in np.flatnonzero(
+        scatter.diagonal() < count * (_ROUNDING * abs(means)).max(axis=0) ** 2
+    ):
+        values = np.empty(len(sizes))
+        values[numbers] = points[:, column]
+        if (values[numbers] == points[:, column]).all():
+            means[:, column], scatter[column], scatter[:, column] = values, 0, 0
+    head = points[first] - means[numbers[first]]
     spreads = np.sqrt(scatter.diagonal() / count)
     spreads[spreads == 0] = 1
     if not np.isfinite(scatter).all():
         return None
     head /= spreads
-    values, vectors = np.linalg.eigh(scatter / np.outer(spreads, spreads) - head.T @ head)
-    tail = (vectors * np.sqrt(values.clip(0))).T  # It has the scatter of all the other rows.
+    squares, vectors = np.linalg.eigh(scatter / np.outer(spreads, spreads) - head.T @ head)
+    tail = (vectors * np.sqrt(squares.clip(0))).T  # It has the scatter of all the other rows.
     divisor = count - len(sizes) * _spends_a_row_on_each_mean()
     _, singular, directions = svd(np.vstack([head, tail]) / divisor**0.5, full_matrices=False)
     zero, sure = np.multiply(_UNSURE_SHARES, singular[0])

@@ -1,8 +1,9 @@
 /* Starts and times a command once for each line of its input, at the least cost per call.
 
-   Usage: launcher STDIN STDOUT COMMAND...
+   Usage: launcher ORDER
 
-   STDIN and STDOUT are the command's files.
+   The file ORDER holds the paths of the command's input and output, and then its words, each ended
+   by a zero byte. It is read anew for each call, so one launcher serves many inputs.
    A request is a number of bytes, by which the command's environment is padded. The reply is
    "STATUS WALL_NS CPU_NS PEAK_KIB HAD_CHILDREN CHILDREN_LEFT MISSES_CHILDREN", or "error" and why
    the command did not start. The peak is that of the largest process.
@@ -155,8 +156,22 @@ static void time_one_call(const char *input_path, const char *output_path, char 
     close(output);
 }
 
+/* Gives a list that ends in NULL, in one block with the words that it points to. */
+static char **read_order(const char *path) {
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    off_t size = lseek(file, 0, SEEK_END);
+    char **words = size > 0 ? malloc((size + 1) * sizeof *words + size) : NULL;
+    if (!words) return NULL;
+    char *text = (char *)(words + size + 1), **next = words;
+    if (pread(file, text, size, 0) != size) return NULL;
+    close(file);
+    for (char *word = text; word < text + size; word += strlen(word) + 1) *next++ = word;
+    *next = NULL;
+    return words;
+}
+
 int main(int count, char **arguments) {
-    if (count < 4) return 2;
+    if (count != 2) return 2;
 #ifdef __linux__
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     fault_counter = open_counter(PERF_COUNT_SW_PAGE_FAULTS);
@@ -174,7 +189,10 @@ int main(int count, char **arguments) {
     for (unsigned length; scanf("%u", &length) == 1;) {
         memset(value, 'x', length % MAX_PADDING);
         value[length % MAX_PADDING] = '\0';
-        time_one_call(arguments[1], arguments[2], arguments + 3);
+        char **words = read_order(arguments[1]);
+        if (!words) return 2;
+        time_one_call(words[0], words[1], words + 2);
+        free(words);
     }
     return 0;
 }

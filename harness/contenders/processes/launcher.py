@@ -26,28 +26,34 @@ _SHELL_OPERATORS = ("|", ">", ">>", "<", "2>", "2>&1", "&&")
 
 
 class Launcher(Server):
-    def __init__(
-        self,
-        words: Sequence[str],
-        streams: tuple[Path | None, Path | None],
-        folder: Path,
-        environment: Mapping[str, str],
-        space: Workspace,
+    def __init__(self, folder: Path, environment: Mapping[str, str], space: Workspace) -> None:
+        compiled, tools = compiled_launcher(), space.folder / TOOL_FOLDER
+        launcher = [str(compiled)] if compiled else [sys.executable, "-I", "-S", str(_SCRIPT)]
+        tools.mkdir(exist_ok=True)
+        self._printed, self._order, self.environment = (
+            tools / "printed",
+            tools / "order",
+            environment,
+        )
+        self._printed.open("wb").close()
+        super().__init__([*launcher, str(self._order)], folder, environment, space)
+        self._adopts_children = compiled is not None and sys.platform == "linux"
+
+    def aim(
+        self, words: Sequence[str], stdin: Path | None = None, stdout: Path | None = None
     ) -> None:
         """Take files as input and output, since draining a pipe would compete for the core.
 
         Without a file for it, the output is kept only for messages.
         """
-        compiled = compiled_launcher()
-        launcher = [str(compiled)] if compiled else [sys.executable, "-I", "-S", str(_SCRIPT)]
-        (space.folder / TOOL_FOLDER).mkdir(exist_ok=True)
-        self._printed = space.folder / TOOL_FOLDER / "printed"
-        self._printed.open("wb").close()
-        self.standard_output = streams[1] or self._printed
-        files = str(streams[0] or os.devnull), str(self.standard_output)
-        super().__init__([*launcher, *files, *words], folder, environment, space)
-        self._words = words
-        self._adopts_children = compiled is not None and sys.platform == "linux"
+        self._words, self.standard_output = words, stdout or self._printed
+        order = "".join(f"{word}\0" for word in (stdin or os.devnull, self.standard_output, *words))
+        try:
+            self._order.write_bytes(os.fsencode(order))
+        except UnicodeEncodeError:
+            raise TaskError(
+                f"This locale cannot spell {' '.join(words)!a}. Use a UTF-8 one."
+            ) from None
 
     def call(self, ok_exit: Collection[int], timeout_s: float) -> Timing:
         self.forget_log()

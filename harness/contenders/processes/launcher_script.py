@@ -37,4 +37,6 @@ def time_one_call(input_path: str, output_path: str, command: list[str], padding
 
 if __name__ == "__main__":
     for request in sys.stdin:
-        print(time_one_call(sys.argv[1], sys.argv[2], sys.argv[3:], int(request)), flush=True)
+        with open(sys.argv[1], "rb") as order:  # noqa: PTH123 (pathlib would slow its start)
+            input_path, output_path, *words = os.fsdecode(order.read()).split("\0")[:-1]
+        print(time_one_call(input_path, output_path, words, int(request)), flush=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from errno import EDQUOT, ENOSPC
 from pathlib import Path
 from stat import S_ISLNK, S_ISREG, S_IXUSR
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from harness.contenders.processes.guard import TOOL_FOLDER
 from harness.workloads.input_files import digest_of_file
@@ -29,6 +29,11 @@ _large_answers: set[Path] = set()
 
 class ScratchError(InputError):
     """The scratch folder failed, which says nothing about the contender's answer."""
+
+
+class Digests(NamedTuple):
+    of_output: str | None  # If that is a file.
+    of_all: tuple[object, ...]
 
 
 class Scratch:
@@ -76,12 +81,13 @@ class Scratch:
     def forget_output(self) -> None:
         _remove(self._output)
 
-    def digests(self) -> tuple[object, ...]:
+    def digests(self) -> Digests:
         """Identify all that the last call has left."""
         paths = [self._output, *self._left()]
         files = tuple((path, digest_of_file(path) if path.is_file() else None) for path in paths)
         links = tuple(path.readlink() for path in paths if path.is_symlink())
-        return files, links, self._listing() if self._output.is_dir() else None
+        listing = self._listing() if self._output.is_dir() else None
+        return Digests(files[0][1], (files, links, listing))
 
     def keep_answer(self, workload: Workload, input_: Input) -> tuple[Path, LeftFiles]:
         """Move the call's files out of the way of the next, unless they may have been cut short."""

@@ -18,7 +18,7 @@ from harness.contenders.programs.filters import normalise
 from harness.contenders.programs.placeholders import fill, fill_command, names_in
 from harness.contenders.protocol import Session
 from harness.workloads.left_files import FILES
-from harness.workloads.protocol import NO_FILE, OUTPUT, Filter, Input, Outcome, Workload
+from harness.workloads.protocol import DIGEST, NO_FILE, OUTPUT, Filter, Input, Outcome, Workload
 from harness.workloads.self_timing import SelfTiming
 from impls.errors import InputError
 
@@ -74,10 +74,11 @@ class ProgramSession(Session):
         self._seen.add(digests)
         with _as_failure():
             output, left = self._scratch.keep_answer(self._workload, self._input)
-            size = normalise(output, left, self._filters(), self.timeout_s)
+            size = normalise(output, left, filters := self._filters(), self.timeout_s)
             outcome = self._workload.read_answer(output, self._input)
         if OUTPUT in outcome.answer:
             outcome.answer[FILES] = left
+            outcome.answer[DIGEST] = None if filters else digests.of_output
         line = self.process.last_error_line() if self.process else ""
         self._outcomes.append(outcome._replace(output_bytes=size, last_error_line=line))
 
@@ -156,10 +157,11 @@ class ServingSession(ProgramSession):
 
 
 class RunningSession(ProgramSession):
+    _launcher: Launcher
     _preparations: Sequence[tuple[Launcher, Workspace]] = ()
 
     def load(self, workload: Workload, input_: Input) -> None:
-        self.stop()
+        self._stop_preparations()
         super().load(workload, input_)
         program, files, output = self._program, self._files, self._scratch.shown_output
         paths = {"input": files.input, "model": files.model, "output": output}
@@ -169,22 +171,30 @@ class RunningSession(ProgramSession):
         environment, named = {**self.environment, **declared}, names_in(self._command)
         stdin = None if "input" in named or files.input == NO_FILE else files.input
         stdout = None if "output" in named else output
-        self.process = self._launcher = Launcher(
-            words, (stdin, stdout), program.folder, environment, self.workspace
+        if self.process and self._launcher.environment != environment:
+            self.process.kill()
+            self.process = None
+        self.process = self._launcher = (
+            self._launcher
+            if self.process
+            else Launcher(program.folder, environment, self.workspace)
         )
+        self._launcher.aim(words, stdin, stdout)
         for command, folder in program.preparations_for(workload, input_):
             space = Workspace()  # Its processes are no part of the contender's.
-            launcher = Launcher(
-                fill_command(command, values), (None, None), folder, environment, space
-            )
+            launcher = Launcher(folder, environment, space)
             self._preparations = [*self._preparations, (launcher, space)]
+            launcher.aim(fill_command(command, values))
 
     def stop(self) -> None:
+        self._stop_preparations()
+        super().stop()
+
+    def _stop_preparations(self) -> None:
         for launcher, space in self._preparations:
             launcher.kill()
             space.close()
         self._preparations = ()
-        super().stop()
 
     def _as_it_tells(self, timing: Timing) -> Timing:
         """Take a program's own time, if it is to print one, and cut that line out."""

@@ -68,6 +68,23 @@ def test_the_cosine_keeps_sparse_rows_sparse():
     assert sparse.issparse(fitted._space.points)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_rows_that_share_no_column_with_a_query_tie_in_their_order(form):
+    X = np.random.default_rng(0).integers(1, 9, (40, 400)) * (np.arange(400) // 5 == np.c_[:40])
+    query = X[[7]] + np.eye(400)[[399]]
+    distances, rows = KNN(4, metric="cosine").fit(form(X), np.arange(40)).kneighbors(form(query))
+    assert rows.tolist() == [[7, 0, 1, 2]]
+    assert distances[0, 1:].tolist() == [1, 1, 1]
+
+
+def test_a_constant_column_does_not_change_lda():
+    X, y = make_classification(3000, 5, n_informative=3, n_classes=3, random_state=0)
+    wider = np.column_stack([X, np.full(len(X), 0.1)])
+    assert LDA().fit(wider, y).predict_proba(wider) == pytest.approx(
+        LDA().fit(X, y).predict_proba(X)
+    )
+
+
 @pytest.mark.parametrize("classes", [2, 5])
 @pytest.mark.parametrize(
     "spoil",

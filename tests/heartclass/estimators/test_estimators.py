@@ -100,7 +100,7 @@ def test_gmeans_transforms_and_says_why_it_stopped():
 
 def test_gmeans_warns_where_it_splits_noise_and_its_remedy_works(recwarn):
     noise = np.random.default_rng(0).normal(size=(2000, 100))
-    assert GMeans().fit(np.tile(X, (8, 1))).n_clusters_ > 1
+    assert GMeans().fit(X).n_clusters_ > 1
     assert GMeans(critical_value=11).fit(noise).n_clusters_ == 1
     assert not recwarn
     with pytest.warns(UserWarning, match="fewer columns.*critical_value of about 11"):
