@@ -30,7 +30,8 @@ class Rule:
         for block in tokens.tokens_of(tokens.blocks_of(output), _NAN_OR_LINE_END):
             for text, token in zip(*block, strict=True):
                 has_text, has_nan = has_text or bool(text.strip()), has_nan or len(token) > 1
-                if token.isdigit() or (token == b"\n" and has_text and not has_nan):
+                is_binary = b"\0" in text  # It may have no line end for gigabytes.
+                if is_binary or token.isdigit() or (token == b"\n" and has_text and not has_nan):
                     return False
                 if token == b"\n":
                     has_text = has_nan = False
