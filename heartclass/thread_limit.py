@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from threading import Lock
 from typing import Any
@@ -43,6 +44,7 @@ class _SharedLimit:
 
 
 _blas = _SharedLimit()
+_openmp_outside = ContextVar[list[int] | None]("OpenMP's settings", default=None)
 if hasattr(os, "register_at_fork"):  # Windows has no fork.
     os.register_at_fork(after_in_child=_blas.after_fork)
 
@@ -53,6 +55,7 @@ def thread_limit(threads: int) -> Iterator[None]:
     _blas.enter(blas.lib_controllers, threads)
     # OpenMP's setting is each thread's own. threadpoolctl's `limit` would cost more than a query.
     originals = [(library, library.num_threads) for library in openmp.lib_controllers]
+    outermost = _openmp_outside.set(_openmp_outside.get() or [count for _, count in originals])
     try:
         for library, _ in originals:
             library.set_num_threads(threads)
@@ -60,12 +63,14 @@ def thread_limit(threads: int) -> Iterator[None]:
     finally:
         for library, original in originals:
             library.set_num_threads(original)
+        _openmp_outside.reset(outermost)
         _blas.leave(threads)
 
 
 def openmp_threads() -> list[int]:
-    """Give each loaded OpenMP's setting for this thread, which threadpoolctl's users can lower."""
-    return [library.num_threads for library in _pools(len(sys.modules))[1].lib_controllers]
+    """Give each loaded OpenMP's setting for this thread, apart from our own limit."""
+    libraries = _pools(len(sys.modules))[1].lib_controllers
+    return _openmp_outside.get() or [library.num_threads for library in libraries]
 
 
 @lru_cache(maxsize=1)

@@ -11,8 +11,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
-from heartclass import KNN, LDA, SVC, GMeans, default_threads
-from heartclass.estimators import scatter
+from heartclass import ENN, KNN, LDA, SVC, GMeans, default_threads
+from heartclass.estimators import base, scatter
 
 
 @pytest.fixture
@@ -32,6 +32,19 @@ def test_the_default_threads_keep_within_each_limit(monkeypatch):
     assert joblib.Parallel(2, "threading")([joblib.delayed(count)()] * 2) == [1, 1]
     monkeypatch.setenv("OMP_NUM_THREADS", "2,1")
     assert count() == 2
+
+
+@pytest.mark.usefixtures("eight_cores")
+@pytest.mark.parametrize("kind", [KNN, ENN, SVC, LDA, GMeans])
+@pytest.mark.filterwarnings("ignore:G-means")
+def test_each_estimator_finds_the_default_threads(kind, monkeypatch):
+    found = []
+    monkeypatch.setattr(
+        base, "default_threads", lambda: found.append(default_threads.default_threads()) or 1
+    )
+    X, y = make_classification(100, 5, random_state=0)
+    kind().fit(X, y).predict(X)
+    assert set(found) == {8}
 
 
 def test_threads_change_no_bit_of_a_result():
