@@ -222,3 +222,12 @@ def finish_values(double[::1] values, int kind, double gamma, double coef0, int 
         memcpy(last, &values[0] + whole * DOUBLE_LANES, rest * sizeof(double))
         finish(kernel, last, 1)
         memcpy(&values[0] + whole * DOUBLE_LANES, last, rest * sizeof(double))
+
+
+def cache_powers(const double[:, ::1] exponents, const Py_ssize_t[::1] slots, float[:, ::1] cache):
+    """Write 2 to the power of each row into its slot. The rows fill whole tiles."""
+    cdef Py_ssize_t row, at
+    with nogil:
+        for row in range(exponents.shape[0]):
+            for at from 0 <= at < exponents.shape[1] by DOUBLE_LANES:
+                store_narrowed(power_of_two(load(&exponents[row, at])), &cache[slots[row], at])

@@ -38,6 +38,7 @@ _kernels = SimpleNamespace(
     settle_by_series=series.settle_by_series,
     lift=tiles.lift,
     fill_tiles=tiles.fill_tiles,
+    cache_powers=tiles.cache_powers,
     finish_values=tiles.finish_values,
     optimise=smo.optimise,
     solve_small=small_duals.solve_small,

@@ -187,3 +187,11 @@ def finish_values(values: Array, kind: int, gamma: float, coef0: float, degree: 
     finish((kind, gamma, coef0, degree), last, 1)
     for lane in range(rest):
         values[whole * DOUBLE_LANES + lane] = last[lane]
+
+
+@kernel
+def cache_powers(exponents: Array, slots: Array, cache: Array) -> None:
+    """Write 2 to the power of each row into its slot. The rows fill whole tiles."""
+    for row in range(len(exponents)):
+        for at in range(0, exponents.shape[1], DOUBLE_LANES):
+            store_narrowed(power_of_two(load(exponents[row], at)), cache[slots[row]], at)

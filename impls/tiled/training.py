@@ -20,6 +20,7 @@ from impls.tiled.buffers import (
     scattered,
     tile_count,
 )
+from impls.tiled.kernel_rows import Supplier, supplier_for
 from impls.tiled.lifting import kernel_as_products
 from impls.validation import is_sparse
 
@@ -91,12 +92,10 @@ class _Solver:
         self.by_sets = self.suits_sets and not may_fit
         self.rows_supplied = 0
         self.last_set = np.empty(0, dtype=np.intp)
-        self.matrix: products.GivenMatrix | products.KernelMatrix | None = None
-        if dual.kernel.kind == PRECOMPUTED:
-            self.matrix = products.GivenMatrix(points[:, ::-1])
-        elif by_products and not self.by_sets:
-            self.matrix = products.KernelMatrix(dual.kernel, points, points, self.finish)
-        if self.matrix or self.by_sets:
+        self.supply: Supplier | None = None
+        if dual.kernel.kind == PRECOMPUTED or (by_products and not self.by_sets):
+            self.supply = supplier_for(kernels, dual, points, self.cache)
+        if self.supply or self.by_sets:
             self.rows, self.tiles, self.settings = (
                 np.empty((0, 1)),
                 np.empty((0, 1, 1)),
@@ -216,12 +215,9 @@ class _Solver:
         self.rows_supplied += len(rows)
         slot_of_row[row_in_slot[slots][row_in_slot[slots] >= 0]] = -1
         slot_of_row[rows], row_in_slot[slots], last_used[slots] = slots, rows, 2 * step
-        if matrix := self.matrix:
-
-            def supply(part: slice) -> None:
-                self.cache[slots[part], : self.count] = matrix.block(rows[part])
-
-            map_in_threads(supply, blocks(len(rows), _ROWS_PER_PRODUCT // 2), self.dual.threads)
+        if supply := self.supply:
+            parts = blocks(len(rows), _ROWS_PER_PRODUCT // 4)
+            map_in_threads(lambda part: supply(rows[part], slots[part]), parts, self.dual.threads)
             self.cache[slots, self.count :] = 0
 
     def _settle_alone(self, dual: Dual, active: Ints, shrinks: int, most_steps: int) -> int:
