@@ -52,19 +52,19 @@ if hasattr(os, "register_at_fork"):  # Windows has no fork.
 @contextmanager
 def thread_limit(threads: int) -> Iterator[None]:
     blas, openmp = _pools(len(sys.modules))
-    _blas.enter(blas.lib_controllers, threads)
     # OpenMP's setting is each thread's own. threadpoolctl's `limit` would cost more than a query.
     originals = [(library, library.num_threads) for library in openmp.lib_controllers]
     outermost = _openmp_outside.set(_openmp_outside.get() or [count for _, count in originals])
+    _blas.enter(blas.lib_controllers, threads)  # A BLAS on OpenMP, as faiss's, sets that too.
     try:
         for library, _ in originals:
             library.set_num_threads(threads)
         yield
     finally:
+        _blas.leave(threads)
         for library, original in originals:
             library.set_num_threads(original)
         _openmp_outside.reset(outermost)
-        _blas.leave(threads)
 
 
 def openmp_threads() -> list[int]:

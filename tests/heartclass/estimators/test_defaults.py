@@ -1,6 +1,7 @@
 """What the estimators do unasked: their threads, their short cuts and their warnings."""
 
 import warnings
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
-from heartclass import ENN, KNN, LDA, SVC, GMeans, default_threads
+from heartclass import ENN, KNN, LDA, SVC, GMeans, default_threads, thread_limit
 from heartclass.estimators import base, scatter
 
 
@@ -45,6 +46,17 @@ def test_each_estimator_finds_the_default_threads(kind, monkeypatch):
     X, y = make_classification(100, 5, random_state=0)
     kind().fit(X, y).predict(X)
     assert set(found) == {8}
+
+
+@pytest.mark.usefixtures("eight_cores")
+def test_a_blas_that_runs_on_openmp_does_not_hide_the_default_threads(monkeypatch):
+    shared = SimpleNamespace(filepath="faiss's OpenBLAS", num_threads=6)
+    shared.set_num_threads = lambda count: setattr(shared, "num_threads", count)
+    pool = SimpleNamespace(lib_controllers=[shared])
+    monkeypatch.setattr(thread_limit, "_pools", lambda _: (pool, pool))
+    with thread_limit.thread_limit(1):
+        assert (shared.num_threads, default_threads.default_threads()) == (1, 6)
+    assert shared.num_threads == 6
 
 
 def test_threads_change_no_bit_of_a_result():
