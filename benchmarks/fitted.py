@@ -20,7 +20,7 @@ import numpy as np
 import onnxruntime
 import sklearn.neighbors
 import sklearn.svm
-from shapes import NEIGHBOURS, OURS, Series, make_data
+from clouds import clouds
 from skl2onnx import to_onnx
 from threadpoolctl import threadpool_limits
 
@@ -33,6 +33,7 @@ SHAPES = {
     "SVC": ((4500, 2), (4500, 16), (4000, 100)),
 }
 QUERIES = (1, 100, 10_000)
+NEIGHBOURS, OURS = 5, ("cython", "numba")
 SECONDS_PER_TURN, SECONDS_PER_CELL, MIN_TURNS = 0.005, 0.4, 2
 
 Predict = Callable[[np.ndarray], Any]
@@ -78,7 +79,7 @@ def main() -> None:
     cells = []
     for work in (work for work in SHAPES if re.search("".join(sys.argv[2:]), work)):
         for rows, width in SHAPES[work]:
-            points, labels, unseen = make_data(Series(work, rows, 2, distance=1.5), width)
+            points, labels, unseen = clouds(rows, width, distance=1.5)
             contenders = fitted(work, points, labels)
             for count in QUERIES:
                 shape = {"estimator": work, "rows": rows, "columns": width, "queries": count}

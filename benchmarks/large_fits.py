@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from shapes import Series, make_data
+from clouds import clouds
 
 from harness.heartbeats.loading import load_packages
 from heartclass import prepare
@@ -56,10 +56,10 @@ def main() -> None:
     mitdb, *other = (Path(argument).absolute() for argument in sys.argv[1:3])
     problems = {
         "beats, 109,895 × 16": lambda: beats(mitdb),
-        "overlapping, 50,000 × 16": lambda: make_data(Series("", 50_000, 2), 16)[:2],
-        "apart, 200,000 × 4": lambda: make_data(Series("", 200_000, 2, distance=6), 4)[:2],
-        "wide, 50,000 × 100": lambda: make_data(Series("", 50_000, 2, distance=5), 100)[:2],
-        "ten classes, 10,000 × 784": lambda: make_data(Series("", 10_000, 10, distance=8), 784)[:2],
+        "overlapping, 50,000 × 16": lambda: clouds(50_000, 16)[:2],
+        "apart, 200,000 × 4": lambda: clouds(200_000, 4, distance=6)[:2],
+        "wide, 50,000 × 100": lambda: clouds(50_000, 100, distance=5)[:2],
+        "ten classes, 10,000 × 784": lambda: clouds(10_000, 784, 10, distance=8)[:2],
     }
     with tempfile.TemporaryDirectory() as scratch:
         for name in (name for name in problems if re.search("".join(sys.argv[3:]), name)):
