@@ -11,6 +11,7 @@ from pathlib import Path
 
 from harness.contenders.processes.guard import TOOL_FOLDER, Workspace
 from harness.contenders.processes.metering import Timing
+from harness.contenders.processes.scratch import naming_a_full_disk
 from harness.contenders.processes.server import Server
 from harness.contenders.processes.sources import build_folder, digest_of, fill_once
 from harness.contenders.processes.supervised import (
@@ -49,7 +50,8 @@ class Launcher(Server):
         self._words, self.standard_output = words, stdout or self._printed
         order = "".join(f"{word}\0" for word in (stdin or os.devnull, self.standard_output, *words))
         try:
-            self._order.write_bytes(os.fsencode(order))
+            with naming_a_full_disk():
+                self._order.write_bytes(os.fsencode(order))
         except UnicodeEncodeError:
             raise TaskError(
                 f"This locale cannot spell {' '.join(words)!a}. Use a UTF-8 one."

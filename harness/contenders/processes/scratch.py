@@ -52,7 +52,7 @@ class Scratch:
 
     def fill(self, hand_over: Callable[[Path], Handed]) -> Handed:
         """Empty the folder, let a workload write its input there, and note what it wrote."""
-        with _naming_a_full_disk():
+        with naming_a_full_disk():
             _remove(self._folder)
             self._folder.mkdir(parents=True)
             handed = hand_over(self._shown_folder)
@@ -92,7 +92,7 @@ class Scratch:
     def keep_answer(self, workload: Workload, input_: Input) -> tuple[Path, LeftFiles]:
         """Move the call's files out of the way of the next, unless they may have been cut short."""
         folder, left = self._answers / str(self._answer_count), self._left()
-        with _naming_a_full_disk():
+        with naming_a_full_disk():
             folder.mkdir(parents=True, exist_ok=True)
             self._answer_count += 1
             (output := folder / "output").write_bytes(bytes(_SPARE_BYTES))
@@ -194,7 +194,7 @@ def discard_job(root: Path) -> None:
 
 
 @contextmanager
-def _naming_a_full_disk() -> Iterator[None]:
+def naming_a_full_disk() -> Iterator[None]:
     try:
         yield
     except OSError as error:
