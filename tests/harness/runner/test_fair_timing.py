@@ -54,9 +54,12 @@ class SimulatedSession:
         return []
 
     def after_first_call(self, needed_s=None, **declared):
-        pool, workload = SessionPool(settings_of(6)), SimpleNamespace(name="job")
+        pool = SessionPool(settings_of(6))
+        workload = SimpleNamespace(name="job", has_separate_inputs=False)
+        info = SimpleNamespace(warmup_s=declared.get("warmup_s"), is_in_caller=False)
+        roster = SimpleNamespace(infos={"a": info}, workloads={"job": workload})
         calls = Calls(
-            Task(pool, None, workload, None), Declaration(name="a", workloads=(), **declared)
+            Task(pool, roster, workload, None), Declaration(name="a", workloads=(), **declared)
         )
         if needed_s is not None:
             pool.needed_warmups_s[calls.key] = needed_s
@@ -143,7 +146,7 @@ def test_a_process_is_given_the_time_to_reach_a_late_slow_call(
     calls = SimulatedSession(monkeypatch, lambda now: 0.08).after_first_call(**declared)
     earlier = earlier_s and sample_of(0, earlier_s)
     cell = Cell(Status.OK, samples=[earlier] if earlier else [])
-    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})], ())
+    rounds._recall(calls.task.pool, [Row("p", 1, {"job": {"a": cell}})], calls.task.roster)
     assert schedule._allowance_s(calls, Schedule(6, 60, 16, 3, None, 0, 20), earlier) == expected_s
 
 
